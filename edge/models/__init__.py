@@ -1,0 +1,1 @@
+"""Models of the field, behind the interface in `base`."""
