@@ -1,0 +1,144 @@
+"""How far a robot may go along a straight line. Every planner and every granted leg asks here.
+
+A shore is an array of segments (s, 4): x₀, y₀, x₁, y₁ for each edge of the outline and its holes.
+A claim is the ground that a robot holds: the segments of the route it has still to drive, or the
+point where it stands. A robot's cell is the Voronoi cell of its anchor, the start of its next move,
+against the others' claims.
+"""
+
+import math
+from typing import NamedTuple
+
+from edge.arrays import Floats, Ints
+from edge.core.jit import compiled, inlined
+
+# A robot that is already too near something may only leave it, at this sine of an angle or steeper.
+_LEAVING = 0.3
+_ROUNDING = 1e-9
+
+
+class Limits(NamedTuple):
+    """All that bounds the fleet's next moves."""
+
+    shore: Floats  # (s, 4)
+    margin_m: float  # to keep from the shore
+    claims: Floats  # (c, 4)
+    owners: Ints  # (c,): the robot that holds each claim
+    gap_m: float  # to keep from others' claims: the separation, plus each robot's margin
+
+
+@inlined
+def _towards(segment: Floats, x: float, y: float) -> tuple[float, float]:
+    """The vector from (x, y) to the nearest point of a segment."""
+    ex, ey = segment[2] - segment[0], segment[3] - segment[1]
+    length2 = ex * ex + ey * ey
+    along = ((x - segment[0]) * ex + (y - segment[1]) * ey) / length2 if length2 > 0.0 else 0.0
+    along = min(max(along, 0.0), 1.0)
+    return segment[0] + along * ex - x, segment[1] + along * ey - y
+
+
+@compiled
+def clearances(segments: Floats, points: Floats, out: Floats) -> None:
+    """outᵢ ← distance from pointᵢ to the nearest segment. segments (s, 4), points (m, 2), out (m,)."""
+    for i in range(len(points)):
+        least = math.inf
+        for s in range(len(segments)):
+            dx, dy = _towards(segments[s], points[i, 0], points[i, 1])
+            least = min(least, dx * dx + dy * dy)
+        out[i] = math.sqrt(least)
+
+
+@inlined
+def _disc_hit(cx: float, cy: float, radius: float, ux: float, uy: float) -> float:
+    """Distance along the unit ray u from the origin to a disc at c that the origin is outside."""
+    along = cx * ux + cy * uy
+    inside2 = radius * radius - (cx * cx + cy * cy - along * along)
+    return along - math.sqrt(inside2) if along > 0.0 and inside2 > 0.0 else math.inf
+
+
+@inlined
+def _edge_hit(edge: Floats, margin: float, x: float, y: float, ux: float, uy: float) -> float:
+    """Distance along the unit ray u from (x, y) until it comes within `margin` of an edge."""
+    dx, dy = _towards(edge, x, y)
+    distance = math.sqrt(dx * dx + dy * dy)
+    if distance <= margin * (1.0 + _ROUNDING):
+        # Distance to a segment is convex along a ray: if it does not fall now, it never will.
+        allowed = _ROUNDING if distance > 0.5 * margin else -_LEAVING * distance
+        return math.inf if dx * ux + dy * uy <= allowed else 0.0
+    ax, ay, bx, by = edge[0] - x, edge[1] - y, edge[2] - x, edge[3] - y
+    hit = min(_disc_hit(ax, ay, margin, ux, uy), _disc_hit(bx, by, margin, ux, uy))
+    length = math.sqrt((bx - ax) ** 2 + (by - ay) ** 2)
+    if length > 0.0:
+        tx, ty = (bx - ax) / length, (by - ay) / length
+        offset, closing = ax * ty - ay * tx, ux * ty - uy * tx
+        if offset * closing > 0.0 and abs(offset) > margin:
+            side = (abs(offset) - margin) / abs(closing)
+            if 0.0 <= (side * ux - ax) * tx + (side * uy - ay) * ty <= length:
+                hit = min(hit, side)
+    return hit
+
+
+@compiled
+def shore_reach(shore: Floats, margin_m: float, x: float, y: float, to_x: float, to_y: float) -> float:
+    """The share, 0 to 1, of the move from (x, y) that stays `margin_m` clear of the shore (s, 4)."""
+    length = math.sqrt((to_x - x) ** 2 + (to_y - y) ** 2)
+    if length == 0.0:
+        return 1.0
+    ux, uy = (to_x - x) / length, (to_y - y) / length
+    west, east = min(x, to_x) - margin_m, max(x, to_x) + margin_m
+    south, north = min(y, to_y) - margin_m, max(y, to_y) + margin_m
+    free = length
+    for s in range(len(shore)):
+        edge = shore[s]
+        if max(edge[0], edge[2]) < west or min(edge[0], edge[2]) > east:
+            continue
+        if max(edge[1], edge[3]) < south or min(edge[1], edge[3]) > north:
+            continue
+        free = min(free, _edge_hit(edge, margin_m, x, y, ux, uy))
+    return free / length
+
+
+@compiled
+def shore_reaches(shore: Floats, margin_m: float, moves: Floats, out: Floats) -> None:
+    """`shore_reach` for each of the moves (m, 4), into out (m,)."""
+    for i in range(len(moves)):
+        out[i] = shore_reach(shore, margin_m, moves[i, 0], moves[i, 1], moves[i, 2], moves[i, 3])
+
+
+@compiled
+def cell_reach(limits: Limits, robot: int, x: float, y: float, to_x: float, to_y: float) -> float:
+    """The share, 0 to 1, of the move from the anchor (x, y) that stays in the robot's shrunk cell.
+
+    For each claim of another robot, at distance d in the unit direction n: (p − anchor) · n ≤
+    (d − gap) / 2. The whole claim lies beyond d along n, so the move keeps at least the gap from it.
+    """
+    mx, my = to_x - x, to_y - y
+    length = math.sqrt(mx * mx + my * my)
+    share = 1.0
+    for c in range(len(limits.claims)):
+        if limits.owners[c] == robot:
+            continue
+        dx, dy = _towards(limits.claims[c], x, y)
+        distance = math.sqrt(dx * dx + dy * dy)
+        if distance == 0.0:
+            return 0.0
+        closing = (dx * mx + dy * my) / distance
+        if distance < limits.gap_m - limits.margin_m and closing > -_LEAVING * length:
+            return 0.0
+        if closing > _ROUNDING * length:
+            share = min(share, max(0.5 * (distance - limits.gap_m), 0.0) / closing)
+    return share
+
+
+@compiled
+def confine(
+    limits: Limits, robot: int, x: float, y: float, to_x: float, to_y: float, reach_m: float
+) -> tuple[float, float]:
+    """Where the move from (x, y) ends when cut short by its reach, the robot's cell and the shore."""
+    mx, my = to_x - x, to_y - y
+    length = math.sqrt(mx * mx + my * my)
+    share = cell_reach(limits, robot, x, y, to_x, to_y)
+    if length * share > reach_m:
+        share = reach_m / length
+    share *= shore_reach(limits.shore, limits.margin_m, x, y, x + share * mx, y + share * my)
+    return x + share * mx, y + share * my

@@ -1,0 +1,1 @@
+"""Where things are: the local frame, the survey area, and ways across it."""

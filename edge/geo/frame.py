@@ -1,0 +1,48 @@
+"""Latitude and longitude (WGS 84) to and from a local east-north frame in metres."""
+
+import math
+
+from edge.arrays import Point
+
+_EQUATOR_M = 6_378_137.0
+_ECCENTRICITY2 = 6.694_379_990_14e-3
+
+Vector = tuple[float, float, float]
+
+
+def _earth_centred(lat: float, lon: float) -> Vector:
+    phi, lam = math.radians(lat), math.radians(lon)
+    radius = _EQUATOR_M / math.sqrt(1.0 - _ECCENTRICITY2 * math.sin(phi) ** 2)
+    ring = radius * math.cos(phi)
+    return ring * math.cos(lam), ring * math.sin(lam), radius * (1.0 - _ECCENTRICITY2) * math.sin(phi)
+
+
+def _ellipsoid_dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] / (1.0 - _ECCENTRICITY2)
+
+
+class LocalFrame:
+    """The plane that touches the Earth at an origin. Lengths are true to 1 part in 10⁵ within 25 km."""
+
+    def __init__(self, lat: float, lon: float) -> None:
+        phi, lam = math.radians(lat), math.radians(lon)
+        self._origin = _earth_centred(lat, lon)
+        self._east = (-math.sin(lam), math.cos(lam), 0.0)
+        self._north = (-math.sin(phi) * math.cos(lam), -math.sin(phi) * math.sin(lam), math.cos(phi))
+        self._up = (math.cos(phi) * math.cos(lam), math.cos(phi) * math.sin(lam), math.sin(phi))
+
+    def to_local(self, lat: float, lon: float) -> Point:
+        dx, dy, dz = (a - b for a, b in zip(_earth_centred(lat, lon), self._origin, strict=True))
+        east, north = self._east, self._north
+        return dx * east[0] + dy * east[1], dx * north[0] + dy * north[1] + dz * north[2]
+
+    def to_globe(self, x_m: float, y_m: float) -> tuple[float, float]:
+        """Latitude and longitude of the ground below a point of the plane."""
+        px, py, pz = (self._origin[i] + x_m * self._east[i] + y_m * self._north[i] for i in range(3))
+        point, up = (px, py, pz), self._up
+        # The nearer root of |point + height · up|² = equator², in the ellipsoid's own metric.
+        half_b, c = _ellipsoid_dot(point, up), _ellipsoid_dot(point, point) - _EQUATOR_M**2
+        height = -c / (half_b + math.sqrt(max(half_b**2 - _ellipsoid_dot(up, up) * c, 0.0)))
+        x, y, z = (point[i] + height * up[i] for i in range(3))
+        lat = math.atan2(z, (1.0 - _ECCENTRICITY2) * math.hypot(x, y))
+        return math.degrees(lat), math.degrees(math.atan2(y, x))

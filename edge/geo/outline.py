@@ -1,0 +1,44 @@
+"""Reading a shoreline from GeoJSON."""
+
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from edge.arrays import Point
+from edge.errors import BadInputError
+from edge.textfile import read_text
+
+Rings = list[list[Point]]
+
+
+def read_outline(path: Path) -> Rings:
+    """The one polygon in a GeoJSON file, as rings of (longitude, latitude): the outline, then its holes."""
+    try:
+        polygons = _polygons(msgspec.json.decode(read_text(path)))
+        shapes = msgspec.convert(polygons, list[list[list[list[float]]]])
+    except (msgspec.DecodeError, TypeError, RecursionError) as error:
+        raise BadInputError(f"{path} is not GeoJSON ({error})") from None
+    if len(shapes) != 1:
+        raise BadInputError(f"{path} holds {len(shapes)} polygons; keep exactly one, with islands as holes")
+    if not shapes[0] or any(len(ring) < 3 or min(map(len, ring)) < 2 for ring in shapes[0]):
+        raise BadInputError(f"{path} has a ring with fewer than 3 points of [longitude, latitude]")
+    rings = [[(point[0], point[1]) for point in ring] for ring in shapes[0]]
+    for lon, lat in (point for ring in rings for point in ring):
+        if not (abs(lon) <= 360 and abs(lat) <= 90):
+            raise BadInputError(
+                f"{path} has the point [{lon}, {lat}], which is not [longitude, latitude] in degrees; "
+                "save it in WGS 84 (EPSG:4326), or give local metres as area.polygon"
+            )
+    return rings
+
+
+def _polygons(node: Any) -> list[Any]:
+    if not isinstance(node, dict):
+        return []
+    if node.get("type") == "Polygon":
+        return [node.get("coordinates")]
+    if node.get("type") == "MultiPolygon":
+        return list(node.get("coordinates", []))
+    children = [node.get("geometry"), *node.get("features", []), *node.get("geometries", [])]
+    return [polygon for child in children for polygon in _polygons(child)]

@@ -1,0 +1,94 @@
+"""The survey area as a polygon with holes. Plain NumPy, so that reading a mission compiles nothing."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from edge.arrays import Bools, Floats, Point
+
+
+class Grid(NamedTuple):
+    """Cells that tile a region's bounding box. Row 0 is the southern one."""
+
+    xs: Floats  # centres, west to east
+    ys: Floats  # centres, south to north
+    inside: Bools  # (rows, columns)
+
+    @property
+    def centres(self) -> Floats:
+        """(rows, columns, 2)."""
+        return np.stack(np.meshgrid(self.xs, self.ys), axis=-1)
+
+    @property
+    def points(self) -> Floats:
+        """The centres that lie in the region, (m, 2)."""
+        return self.centres[self.inside]
+
+
+class Region:
+    """An outline and its holes, each a ring of points in metres. A ring need not repeat its first point."""
+
+    def __init__(self, rings: Sequence[Sequence[Point]]) -> None:
+        self.rings = [np.array(ring, dtype=np.float64) for ring in rings]
+        edges = np.vstack([np.hstack([ring, np.roll(ring, -1, axis=0)]) for ring in self.rings])
+        self.shore: Floats = edges[np.any(edges[:, :2] != edges[:, 2:], axis=1)]
+        west, south = self.rings[0].min(axis=0).tolist()
+        east, north = self.rings[0].max(axis=0).tolist()
+        self.bounds: tuple[float, float, float, float] = (west, south, east, north)
+        self.width_m, self.height_m = self.bounds[2] - self.bounds[0], self.bounds[3] - self.bounds[1]
+        self.longer_side_m = max(self.width_m, self.height_m)
+        self.area_m2 = _ring_area(self.rings[0]) - sum(_ring_area(hole) for hole in self.rings[1:])
+
+    def contains(self, points: ArrayLike) -> Bools:
+        """Which of the points (..., 2) are inside, by the even-odd rule. On the shore, either may come."""
+        x, y = np.moveaxis(np.asarray(points, dtype=np.float64), -1, 0)
+        inside = np.zeros(x.shape, dtype=bool)
+        for x0, y0, x1, y1 in self.shore.tolist():
+            if y0 != y1:
+                inside ^= ((y0 > y) != (y1 > y)) & (x < x0 + (y - y0) * (x1 - x0) / (y1 - y0))
+        return inside
+
+    def touches(self, point: Point) -> bool:
+        """Whether a point is inside, or on the shore to within a centimetre."""
+        return bool(self.contains(np.add(point, 0.01 * compass(16))).any())
+
+    def grid(self, cells_along_longer_side: int) -> Grid:
+        cell_m = self.longer_side_m / cells_along_longer_side
+        xs = _centres(self.bounds[0], self.width_m, cell_m)
+        ys = _centres(self.bounds[1], self.height_m, cell_m)
+        return Grid(xs, ys, self.contains(np.stack(np.meshgrid(xs, ys), axis=-1)))
+
+    def spread(self, count: int) -> Floats:
+        """At most `count` points (m, 2), evenly over the region."""
+        cells = math.ceil(self.longer_side_m / math.sqrt(self.area_m2 / count))
+        while len(points := self.grid(cells).points) > count:
+            cells = min(cells - 1, int(cells * math.sqrt(count / len(points))) + 1)
+        return points
+
+
+def compass(count: int) -> Floats:
+    """Unit vectors (count, 2), evenly spaced anticlockwise from east."""
+    angles = np.arange(count) * (2.0 * math.pi / count)
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def path_length(path: Sequence[Point]) -> float:
+    return sum(math.dist(a, b) for a, b in pairwise(path))
+
+
+def between(a: Point, b: Point, share: float) -> Point:
+    return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1])
+
+
+def _centres(start_m: float, extent_m: float, cell_m: float) -> Floats:
+    count = max(1, round(extent_m / cell_m))
+    return start_m + (np.arange(count, dtype=np.float64) + 0.5) * (extent_m / count)
+
+
+def _ring_area(ring: Floats) -> float:
+    x, y = (ring - ring[0]).T
+    return 0.5 * abs(float(x @ np.roll(y, -1) - y @ np.roll(x, -1)))

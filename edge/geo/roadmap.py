@@ -1,0 +1,105 @@
+"""Ways between two points that keep a margin from the shore."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from edge.arrays import Bools, Floats, Ints, Point
+from edge.core import geometry
+from edge.geo.region import Region, compass, path_length
+
+_CELLS = 160  # along the longer side; a channel narrower than a cell plus two margins may go unseen
+_SLACK = 0.95  # points are placed at the full margin and checked at this share of it
+
+
+class Roadmap:
+    """Straight where that is clear, else the shortest way over a grid, pulled taut."""
+
+    def __init__(self, region: Region, margin_m: float) -> None:
+        self.region, self.margin_m = region, margin_m
+        self._tree = lru_cache(maxsize=64)(self._grow_tree)
+
+    def clearances(self, points: Floats) -> Floats:
+        """Distance to the shore from points (m, 2); negative outside the area."""
+        out = np.empty(len(points))
+        geometry.clearances(self.region.shore, np.ascontiguousarray(points), out)
+        return np.where(self.region.contains(points), out, -out)
+
+    def nearest_free(self, point: Point, clearance_m: float) -> Point | None:
+        """The nearest point this far from the shore, if there is one within six margins."""
+        radii = np.linspace(0.0, 6.0 * self.margin_m, 61)
+        candidates = (point + radii[:, None, None] * compass(32)).reshape(-1, 2)
+        free = candidates[self.clearances(candidates) >= clearance_m]
+        return (float(free[0, 0]), float(free[0, 1])) if len(free) else None
+
+    def is_clear(self, start: Point, end: Point) -> bool:
+        return geometry.shore_reach(self.region.shore, _SLACK * self.margin_m, *start, *end) == 1.0
+
+    def path(self, start: Point, end: Point) -> list[Point] | None:
+        """Waypoints from `start` to `end`, both included. None if no way is known."""
+        if self.is_clear(start, end):
+            return [start, end]
+        node, last = self._node_in_sight(start), self._node_in_sight(end)
+        if node is None or last is None:
+            return None
+        towards_end = self._tree(last)
+        chain = [node]
+        while chain[-1] != last:
+            if (node := int(towards_end[chain[-1]])) < 0:
+                return None
+            chain.append(node)
+        return self._pull_taut(np.vstack([start, self._nodes[chain], end]))
+
+    def distance_m(self, start: Point, end: Point) -> float:
+        """The length of `path`; infinite if there is none."""
+        path = self.path(start, end)
+        return np.inf if path is None else path_length(path)
+
+    def _clear_moves(self, starts: Floats, ends: Floats) -> Bools:
+        moves = np.ascontiguousarray(np.hstack(np.broadcast_arrays(starts, ends)))
+        shares = np.empty(len(moves))
+        geometry.shore_reaches(self.region.shore, _SLACK * self.margin_m, moves, shares)
+        return np.equal(shares, 1.0)
+
+    def _pull_taut(self, points: Floats) -> list[Point]:
+        kept = [0]
+        while (here := kept[-1]) < len(points) - 1:
+            in_sight = np.flatnonzero(self._clear_moves(points[here : here + 1], points[here + 1 :]))
+            kept.append(here + 1 + int(in_sight.max(initial=0)))
+        return [(x, y) for x, y in points[kept].tolist()]
+
+    def _node_in_sight(self, point: Point) -> int | None:
+        distances = np.hypot(*(self._nodes - point).T)
+        near = np.flatnonzero(distances < 4.0 * (self.margin_m + self.region.longer_side_m / _CELLS))
+        near = near[self._clear_moves(np.array([point]), self._nodes[near])]
+        return int(near[distances[near].argmin()]) if len(near) else None
+
+    def _grow_tree(self, root: int) -> Ints:
+        """For each node, the next one on its way to `root`; negative where there is no way."""
+        return np.asarray(dijkstra(self._graph, directed=False, indices=root, return_predecessors=True)[1])
+
+    @cached_property
+    def _lattice(self) -> tuple[Floats, Bools]:
+        centres = self.region.grid(_CELLS).centres
+        return centres, self.clearances(centres.reshape(-1, 2)).reshape(centres.shape[:2]) >= self.margin_m
+
+    @cached_property
+    def _nodes(self) -> Floats:
+        centres, free = self._lattice
+        return centres[free]
+
+    @cached_property
+    def _graph(self) -> "csr_array[np.float64]":
+        _, free = self._lattice
+        nodes = self._nodes
+        number = np.full((free.shape[0] + 2, free.shape[1] + 2), -1)
+        number[1:-1, 1:-1][free] = np.arange(len(nodes))
+        rows, columns = np.nonzero(number >= 0)
+        a = np.tile(np.arange(len(nodes)), 4)
+        b = np.concatenate([number[rows + i, columns + j] for i, j in ((0, 1), (1, -1), (1, 0), (1, 1))])
+        a, b = a[b >= 0], b[b >= 0]
+        clear = self._clear_moves(nodes[a], nodes[b])
+        a, b = a[clear], b[clear]
+        return csr_array((np.hypot(*(nodes[a] - nodes[b]).T), (a, b)), shape=(len(nodes), len(nodes)))

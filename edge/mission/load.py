@@ -1,0 +1,152 @@
+"""From a mission file to a checked `Mission` that stands alone: local metres, and no other file."""
+
+import math
+import tomllib
+from collections.abc import Iterator
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from edge.errors import BadInputError
+from edge.geo.frame import LocalFrame
+from edge.geo.outline import read_outline
+from edge.geo.region import Region
+from edge.link.address import Address
+from edge.mission.explain import convert, did_you_mean, raise_all
+from edge.mission.schema import FORMAT, MAX_ROBOTS, STATION, Area, Mission, Origin, Robot
+from edge.textfile import read_text
+
+_LARGEST_AREA_M = 200_000
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        curly = any(quote in text for quote in "“”‘’")
+        hint = ' Use straight quotes ("), not curly ones.' if curly else ""
+        raise BadInputError(f"{path} is not valid TOML: {error}.{hint}") from None
+
+
+def load_mission(path: Path) -> Mission:
+    table = read_toml(path)
+    try:
+        return parse_mission(table, path.parent)
+    except BadInputError as error:
+        raise BadInputError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
+
+
+def parse_mission(table: dict[str, Any], folder: Path) -> Mission:
+    """`folder` is where the files that the mission names are looked for."""
+    if isinstance(version := table.get("format"), int) and version > FORMAT:
+        raise BadInputError(f"format = {version} is newer than this fieldfleet reads ({FORMAT}). Update it.")
+    written = convert(table, Mission)
+    mission = _in_local_metres(written, folder)
+    region = mission.area.region()
+    raise_all(_area_faults(mission, region))
+    raise_all([*_setting_faults(mission), *_robot_faults(mission, written, region)])
+    return mission
+
+
+def find_robot(mission: Mission, name: str) -> Robot:
+    if name not in mission.names:
+        hint = did_you_mean(name, mission.names)
+        raise BadInputError(f'no robot is named "{name}". The mission has {", ".join(mission.names)}.{hint}')
+    return mission.robots[mission.names.index(name)]
+
+
+def _in_local_metres(mission: Mission, folder: Path) -> Mission:
+    area = mission.area
+    given = [f"area.{key}" for key in ("bounds", "outline", "polygon") if getattr(area, key)]
+    if len(given) != 1:
+        has = " and ".join(given) or "none"
+        raise BadInputError(f"area needs exactly one of bounds, outline and polygon, and has {has}.")
+    if area.bounds is not None:
+        west, south, east, north = area.bounds
+        if west >= east or south >= north:
+            raise BadInputError(
+                f"area.bounds = {list(area.bounds)} encloses nothing. Give [west, south, east, north], "
+                "with west below east and south below north."
+            )
+        corners = ((west, south), (east, south), (east, north), (west, north))
+        return replace(mission, area=Area(polygon=(corners,), origin=area.origin))
+    if area.outline is None:
+        return mission
+    try:
+        rings = read_outline(folder / area.outline)
+    except BadInputError as error:
+        raise BadInputError(f"area.outline: {error}") from None
+    origin = area.origin or _south_west(rings[0])
+    frame = LocalFrame(origin.lat, origin.lon)
+    polygon = tuple(tuple(frame.to_local(lat, lon) for lon, lat in ring) for ring in rings)
+    robots = tuple(replace(robot, start=frame.to_local(*robot.start[::-1])) for robot in mission.robots)
+    return replace(mission, area=Area(polygon=polygon, origin=origin), robots=robots)
+
+
+def _south_west(ring: list[tuple[float, float]]) -> Origin:
+    # Longitudes are compared as offsets from the first, which also works across the date line.
+    west = ring[0][0] + min(math.remainder(lon - ring[0][0], 360.0) for lon, _ in ring)
+    return Origin(lat=min(lat for _, lat in ring), lon=math.remainder(west, 360.0))
+
+
+def _area_faults(mission: Mission, region: Region) -> Iterator[str]:
+    size = f"{region.width_m:.6g} × {region.height_m:.6g} m"
+    margin_m = mission.fleet.margin_m
+    if region.longer_side_m > _LARGEST_AREA_M:
+        yield f"area is {size}, over the limit of {_LARGEST_AREA_M // 1000} km. Survey it in parts."
+    elif region.area_m2 < 4.0 * margin_m * region.longer_side_m:
+        yield (
+            f"area ({size}) is too narrow for fleet.margin_m = {margin_m:g}. Lower the margin, or enlarge "
+            "the area: bounds and polygon are in metres, not degrees."
+        )
+    else:
+        for number, hole in enumerate(region.rings[1:], start=2):
+            if not Region([region.rings[0].tolist()]).contains(hole).any():
+                yield f"area: ring {number} lies outside the first. List the outline first, then its holes."
+
+
+def _setting_faults(mission: Mission) -> Iterator[str]:
+    if mission.survey.distance_m is None and mission.survey.duration_s is None:
+        yield "survey has no end. Add survey.distance_m or survey.duration_s."
+    elif mission.survey.sample_every_s * mission.fleet.speed_m_s > mission.range_m:
+        yield (
+            f"survey.sample_every_s = {mission.survey.sample_every_s:g} is longer than the whole survey. "
+            "Lower it, or raise survey.distance_m or survey.duration_s."
+        )
+    if not mission.model.learn and (mission.model.sd is None or mission.model.length_m is None):
+        yield "model.learn = false needs model.sd and model.length_m. Add them, or let the model learn."
+    try:
+        if Address.parse(mission.link.broker).login is not None:
+            yield "link.broker must hold no login, as runs keep a copy of the mission. Use the secrets file."
+    except BadInputError as error:
+        yield f"link.broker: {error}"
+
+
+def _robot_faults(mission: Mission, written: Mission, region: Region) -> Iterator[str]:
+    if not 1 <= len(mission.robots) <= MAX_ROBOTS:
+        yield f"robots lists {len(mission.robots)}. Give 1 to {MAX_ROBOTS} sections [[robots]]."
+        return
+    taken = {STATION}
+    for index, robot in enumerate(mission.robots):
+        if robot.name.lower() in taken:
+            yield f'robots[{index}].name = "{robot.name}" is taken. Give each robot a name of its own.'
+        taken.add(robot.name.lower())
+        if not region.touches(robot.start):
+            where = "[longitude, latitude] of a point inside the outline and off its islands"
+            if written.area.outline is None:
+                where = "a point inside it: x runs {0:g} to {2:g}, y {1:g} to {3:g}".format(*region.bounds)
+            start = list(written.robots[index].start)
+            yield f"robots[{index}].start = {start} ({robot.name}) is outside the area. Give {where}."
+        ports = [device.port for device in robot.devices.values()]
+        if len(set(ports)) < len(ports):
+            yield f"robots[{index}] ({robot.name}) names one port twice. Give each device its own port."
+    for (_, one), (index, other) in combinations(enumerate(mission.robots), 2):
+        apart_m = math.dist(one.start, other.start)
+        if apart_m < mission.fleet.separation_m or apart_m == 0:
+            yield (
+                f"robots[{index}].start ({other.name}) is {apart_m:.3g} m from {one.name}'s, and "
+                f"fleet.separation_m is {mission.fleet.separation_m:g}. Start them further apart."
+            )

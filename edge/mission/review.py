@@ -1,0 +1,63 @@
+"""What `check` tells of a valid mission: the choices made for the user, the memory, and doubts."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+from edge.link.address import Address
+from edge.mission.schema import ROLES, Mission
+from edge.models.learning import expected_samples, sample_stride, window_capacity
+from edge.surveyor import Surveyor, planner_kind
+
+
+def choices(mission: Mission) -> str:
+    """What will run, `auto` resolved, in one line."""
+    model = f"a {mission.model.kernel} window of {window_capacity(mission)} samples"
+    return f"Model: {model}. Planner: {planner_kind(mission)}."
+
+
+def review(mission: Mission) -> dict[str, Any]:
+    region, surveyor = mission.area.region(), Surveyor(mission)
+    memory = {"model": surveyor.model.nbytes, "planner": surveyor.planner.nbytes}
+    return {
+        "robots": mission.names,
+        "area_m2": round(region.area_m2),
+        "range_m": mission.range_m,
+        "driving_s": mission.range_m / mission.fleet.speed_m_s,
+        "model": "window",
+        "capacity": window_capacity(mission),
+        "planner": planner_kind(mission),
+        "choices": choices(mission),
+        "memory_bytes": memory | {"total": sum(memory.values())},
+        "notes": list(_notes(mission)),
+    }
+
+
+def review_text(result: dict[str, Any]) -> str:
+    memory = ", ".join(f"{part} {size:,} bytes" for part, size in result["memory_bytes"].items())
+    lines = [
+        f"Robots: {', '.join(result['robots'])}. Area: {result['area_m2']:,} m².",
+        f"Each drives up to {result['range_m']:,.0f} m, for about {result['driving_s'] / 60:.1f} minutes.",
+        result["choices"],
+        f"Memory claimed on the station: {memory}.",
+        *(f"Note: {note}" for note in result["notes"]),
+    ]
+    return "\n".join(lines)
+
+
+def _notes(mission: Mission) -> Iterator[str]:
+    if (stride := sample_stride(mission)) > 1:
+        yield f"so that the whole survey fits, the model takes 1 sample in {stride}. All are stored."
+    elif window_capacity(mission) < expected_samples(mission) and mission.model.timescale_s is None:
+        yield "the window may fill and forget early ground. Raise model.capacity, or use kind = \"auto\"."
+    gap_m = mission.fleet.gap_m
+    if any(math.dist(a.start, b.start) < gap_m for a, b in combinations(mission.robots, 2)):
+        yield f"routes keep {gap_m:g} m apart, so robots that start closer will stop short of home."
+    missing = ["area.origin"] if mission.area.origin is None else []
+    if bare := [robot.name for robot in mission.robots if len(robot.devices) < len(ROLES)]:
+        missing.append(f"the devices of {', '.join(bare)}")
+    if Address.parse(mission.link.broker).is_loopback:
+        missing.append("the laptop's address as link.broker")
+    if missing:
+        yield f"this is ready for sim and hil. Real robots also need {'; '.join(missing)}."

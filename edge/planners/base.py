@@ -1,0 +1,48 @@
+"""What a planner is told, and what it answers."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from edge.arrays import Point
+from edge.core.geometry import Limits
+from edge.models.base import Model
+
+
+@dataclass(frozen=True)
+class Prospect:
+    """One robot, as a planner sees it."""
+
+    ahead: tuple[Point, ...]  # where it is, then the waypoints it is already bound for
+    budget_m: float  # left to drive after those, including any way home
+    home: Point | None  # None if it need not return
+    wants_path: bool
+
+    @property
+    def anchor(self) -> Point:
+        """Where its next path begins."""
+        return self.ahead[-1]
+
+
+@dataclass(frozen=True)
+class Situation:
+    """A snapshot, so that a planner can take its time on another thread."""
+
+    time_s: float
+    robots: tuple[Prospect, ...]
+    limits: Limits
+
+    @property
+    def asking(self) -> list[int]:
+        return [index for index, robot in enumerate(self.robots) if robot.wants_path]
+
+
+# For each robot that asked, the waypoints after its anchor. Empty: ask again soon. None: it is done.
+Paths = dict[int, list[Point] | None]
+
+
+class Planner(Protocol):
+    def plan(self, situation: Situation, model: Model) -> Paths: ...
+
+    @property
+    def nbytes(self) -> int:
+        """The size of the arrays that it claimed at the start."""

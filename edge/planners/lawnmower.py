@@ -1,0 +1,165 @@
+"""The `lawnmower` baseline, laid out as a careful surveyor would.
+
+One back-and-forth path covers the area, and is cut into a piece for each robot. A robot that has
+further to go to reach its piece, or to get home from it, gets a shorter one. Lanes come in whole
+numbers, so their ends are then trimmed until the budgets are just used up. Of the directions, lane
+counts and starting corners that fit, the one that leaves the ground nearest to a track wins.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise, product
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from edge.arrays import Floats, Point
+from edge.geo.region import path_length
+from edge.geo.roadmap import Roadmap
+from edge.models.base import Model
+from edge.planners.base import Paths, Prospect, Situation
+from edge.planners.sweep import Sweep, round_the_shore
+
+Routes = list[list[Point]]  # for each robot, without its anchor and its home
+
+_BISECTIONS = 12
+_MOST_LANES = 400
+_STATIONS = 4000  # places at which a path may be cut
+_FINALISTS = 3
+
+
+class LawnmowerPlanner:
+    nbytes = 0
+
+    def __init__(self, roadmap: Roadmap) -> None:
+        self._roadmap = roadmap
+        self._routes: dict[int, list[Point]] | None = None
+
+    def plan(self, situation: Situation, model: Model) -> Paths:
+        """A robot gets its whole route when it first asks, and is done when it asks again."""
+        if self._routes is None:
+            self._routes = dict(enumerate(lay_out(self._roadmap, situation.robots)))
+        return {robot: self._routes.pop(robot, None) or None for robot in situation.asking}
+
+
+def lay_out(roadmap: Roadmap, robots: Sequence[Prospect]) -> Routes:
+    ground = roadmap.region.spread(3000)
+
+    def remoteness(routes: Routes) -> float:
+        """Mean squared distance from the ground to the nearest track."""
+        ways = (_door_to_door(robot, route) for robot, route in zip(robots, routes, strict=True))
+        tracks = np.vstack([_stations(way, 500)[1] for way in ways])
+        return float(np.mean(KDTree(tracks).query(ground)[0] ** 2))
+
+    # Ways round the shore are slow to find, so they wait for the few that look best without them.
+    drafts = [(layout, layout.fit(exact=False)) for layout in _layouts(roadmap, robots)]
+    ranked = sorted(((layout, routes) for layout, routes in drafts if routes), key=lambda d: remoteness(d[1]))
+    finals = [routes for layout, _ in ranked[:_FINALISTS] if (routes := layout.fit(exact=True))]
+    return min([*finals, _out_and_back(roadmap, robots, ground)], key=remoteness)
+
+
+class _Layout:
+    """A sweep, the corner it starts from, and the robots in the order in which they share it."""
+
+    def __init__(
+        self, roadmap: Roadmap, sweep: Sweep, backwards: bool, robots: Sequence[Prospect], order: list[int]
+    ) -> None:
+        self._roadmap, self._sweep, self._backwards = roadmap, sweep, backwards
+        self._robots, self._order = robots, order
+
+    def fit(self, exact: bool) -> Routes | None:
+        """The routes with the least trim that the budgets allow. None if no trim is enough."""
+        too_little, enough, routes = 0.0, 1.0, self._share(1.0, exact)
+        for _ in range(_BISECTIONS if routes else 0):
+            trim = 0.5 * (too_little + enough)
+            if (shared := self._share(trim, exact)) is None:
+                too_little = trim
+            else:
+                enough, routes = trim, shared
+        return routes
+
+    def _share(self, trim: float, exact: bool) -> Routes | None:
+        """Give each robot in turn as much of the path as it can drive. None if some is left over."""
+        path = self._sweep.corners(trim, self._backwards)
+        if not path:
+            return None
+        if exact:
+            path = round_the_shore(self._roadmap, path)
+        along, stations, is_corner = _stations(path, _STATIONS)
+        routes: Routes = [[] for _ in self._robots]
+        first = 0
+        for index in self._order:
+            last, reverse = self._longest_piece(self._robots[index], along[first:], stations[first:], exact)
+            if last > 0:
+                kept = [first, *(first + 1 + np.flatnonzero(is_corner[first + 1 : first + last])), first + last]
+                routes[index] = [(x, y) for x, y in stations[kept[::-1] if reverse else kept].tolist()]
+                first += last
+        return routes if first == len(stations) - 1 else None
+
+    def _longest_piece(self, robot: Prospect, along: Floats, stations: Floats, exact: bool) -> tuple[int, bool]:
+        """The last station that a robot can afford, and whether it then drives the piece in reverse."""
+        out = np.hypot(*(stations - robot.anchor).T)
+        back = np.zeros(len(stations)) if robot.home is None else np.hypot(*(stations - robot.home).T)
+        options = []
+        for reverse, transit in ((False, out[0] + back), (True, out + back[0])):
+            cost_m, detour_m = along - along[0] + transit, 0.0
+            for _ in range(4):  # a shorter piece has other ends, and so perhaps another detour
+                last = int(np.flatnonzero(cost_m + detour_m <= robot.budget_m).max(initial=0))
+                ends = stations[[last, 0] if reverse else [0, last]]
+                needed_m = self._transit_m(robot, ends) - transit[last] if exact and last else 0.0
+                if needed_m <= detour_m + 1e-6:
+                    break
+                detour_m = needed_m
+            options.append((last, -cost_m[last], reverse))
+        last, _, reverse = max(options)
+        return last, reverse
+
+    def _transit_m(self, robot: Prospect, ends: Floats) -> float:
+        (x0, y0), (x1, y1) = ends.tolist()
+        out_m = self._roadmap.distance_m(robot.anchor, (x0, y0))
+        return out_m + (0.0 if robot.home is None else self._roadmap.distance_m((x1, y1), robot.home))
+
+
+def _layouts(roadmap: Roadmap, robots: Sequence[Prospect]) -> Iterator[_Layout]:
+    region = roadmap.region
+    budget_m = sum(robot.budget_m for robot in robots)
+    axis = np.linalg.eigh(np.cov(region.spread(500).T))[1][:, 1]
+    lengthwise = round(math.degrees(math.atan2(axis[1], axis[0])) / 5) * 5
+    for degrees in sorted({0, 90, lengthwise % 180, (lengthwise + 90) % 180}):
+        angle = math.radians(degrees)
+        across = np.array([-math.sin(angle), math.cos(angle)])
+        order = sorted(range(len(robots)), key=lambda index: float(across @ robots[index].anchor))
+        # As many lanes as the budget would pay for with no turns and no transit, and counts around that.
+        ideal = budget_m * float(np.ptp(region.rings[0] @ across)) / region.area_m2
+        counts = {max(1, round(ideal * share)) for share in np.arange(0.5, 1.16, 0.05)} | {int(ideal) + 2}
+        for count in sorted({min(count, _MOST_LANES) for count in counts}):
+            sweep = Sweep(roadmap, angle, count)
+            for backwards, turn in product((False, True), (order, order[::-1])[: len(robots)]):
+                yield _Layout(roadmap, sweep, backwards, robots, turn)
+
+
+def _out_and_back(roadmap: Roadmap, robots: Sequence[Prospect], ground: Floats) -> Routes:
+    """For budgets too small for any sweep: each robot heads for the ground farthest from all the rest."""
+    ground = ground[roadmap.clearances(ground) >= roadmap.margin_m]
+    taken = [robot.anchor for robot in robots]
+    for robot in robots:
+        spot = ground[KDTree(taken).query(ground)[0].argmax()] if len(ground) else robot.anchor
+        taken.append((float(spot[0]), float(spot[1])))
+    routes = []
+    for robot, spot in zip(robots, taken[len(robots) :], strict=True):
+        along, stations, _ = _stations(roadmap.path(robot.anchor, spot) or [robot.anchor], 200)
+        x, y = stations[along <= max(robot.budget_m, 0.0) * (1.0 if robot.home is None else 0.5)][-1].tolist()
+        routes.append([(x, y)])
+    return routes
+
+
+def _door_to_door(robot: Prospect, route: list[Point]) -> list[Point]:
+    return [robot.anchor, *route, *([] if robot.home is None else [robot.home])]
+
+
+def _stations(path: list[Point], count: int) -> tuple[Floats, Floats, Floats]:
+    """Close points along a path, its corners among them: distances, positions, and which are corners."""
+    corners = np.cumsum([0.0, *(math.dist(a, b) for a, b in pairwise(path))])
+    along = np.union1d(corners, np.linspace(0.0, path_length(path), count, endpoint=False))
+    positions = np.column_stack([np.interp(along, corners, axis) for axis in np.transpose(path)])
+    return along, positions, np.isin(along, corners)

@@ -1,0 +1,33 @@
+"""The `random` baseline: full steps in directions drawn by lot."""
+
+import math
+
+import numpy as np
+
+from edge.arrays import Point
+from edge.core.geometry import confine
+from edge.models.base import Model
+from edge.planners.base import Paths, Situation
+
+_DRAWS = 32
+
+
+class RandomPlanner:
+    nbytes = 0
+
+    def __init__(self, step_m: float, seed: int) -> None:
+        self._step_m = step_m
+        self._random = np.random.default_rng(seed)
+
+    def plan(self, situation: Situation, model: Model) -> Paths:
+        return {robot: [self._step(situation, robot)] for robot in situation.asking}
+
+    def _step(self, situation: Situation, robot: int) -> Point:
+        """The first draw that allows half a step, or else the one that allows most."""
+        x, y = anchor = situation.robots[robot].anchor
+        reach_m = min(self._step_m, situation.robots[robot].budget_m)
+        ends = []
+        for angle in self._random.uniform(0.0, 2.0 * math.pi, _DRAWS):
+            to_x, to_y = x + reach_m * math.cos(angle), y + reach_m * math.sin(angle)
+            ends.append(confine(situation.limits, robot, x, y, to_x, to_y, reach_m))
+        return max(ends, key=lambda end: min(math.dist(anchor, end), 0.5 * reach_m))
