@@ -1,0 +1,68 @@
+"""The commands that need nothing beyond what a board has. Each imports its work when it runs."""
+
+from importlib.resources import files
+from pathlib import Path
+
+import click
+
+from edge.cli import PATH, json_option, mission_argument, report
+from edge.errors import BadInputError
+
+
+@click.command()
+@click.argument("folder", metavar="[DIR]", type=PATH, default=".")
+@json_option
+def init(folder: Path, as_json: bool) -> None:
+    """Write a commented mission and its secrets into DIR."""
+    from edge.mission.load import load_mission
+    from edge.mission.secrets import ensure_logins, secrets_path
+
+    path = folder / "mission.toml"
+    if path.exists():
+        raise BadInputError(f"{path} already exists, and is left as it is. Choose another folder.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(files("edge.mission").joinpath("template.toml").read_bytes())
+    except OSError as error:
+        raise BadInputError(f"cannot write {path}: {error.strerror}") from None
+    ensure_logins(path, load_mission(path))
+    text = f"Wrote {path} and {secrets_path(path)}.\nEdit the mission, then run: fieldfleet check {path}"
+    report({"mission": str(path), "secrets": str(secrets_path(path))}, text, as_json)
+
+
+@click.command()
+@mission_argument
+@json_option
+def check(mission_path: Path, as_json: bool) -> None:
+    """Validate a mission, and print what it will do and the memory it claims."""
+    from edge.mission.load import load_mission
+
+    mission = load_mission(mission_path)
+
+    from edge.mission.review import review, review_text
+
+    result = review(mission)
+    report(result, f"{mission_path} is valid.\n{review_text(result)}", as_json)
+
+
+@click.command()
+@mission_argument
+@click.option("--name", required=True, help="Which of the mission's robots this is.")
+@click.option("--broker", metavar="URL", help="mqtt://HOST:PORT, in place of the mission's link.broker.")
+@click.option("--journal", type=PATH, metavar="DIR", help="[default: journal/NAME beside the mission]")
+def robot(mission_path: Path, name: str, broker: str | None, journal: Path | None) -> None:
+    """Run one robot, on its board, until Ctrl-C."""
+    from edge.link.address import Address
+    from edge.mission.load import find_robot, load_mission
+    from edge.mission.secrets import login_of
+    from edge.pacing import interruption
+    from edge.robot.agent import require_hardware
+    from edge.robot.process import run_robot
+
+    mission = load_mission(mission_path)
+    this = find_robot(mission, name)
+    require_hardware(mission, this)
+    address = Address.parse(broker or mission.link.broker)
+    login = address.login or login_of(mission_path, name)
+    with interruption() as leave:
+        run_robot(mission, this, address, login, journal or mission_path.parent / "journal" / name, leave)

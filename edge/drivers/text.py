@@ -1,0 +1,48 @@
+"""A sensor that sends each reading as a line of text, such as `17.52` or `T=17.5 C, O2=8.1`."""
+
+import re
+
+from edge.drivers.base import Measurement, Reading
+from edge.drivers.lines import LineSplitter
+from edge.link.messages import LARGEST_VALUE
+from edge.mission.schema import TextDevice
+
+_SEPARATORS = re.compile(r"[\s,;:=]+")
+# A number, perhaps with its unit attached. NaN and infinity keep their place, so later columns do too.
+_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|[-+]?(?:nan|inf)\b)[a-z°µ%/]*", re.IGNORECASE)
+
+
+class TextDriver:
+    def __init__(self, device: TextDevice) -> None:
+        self.garbage = 0
+        self._column = device.column
+        self._lines = LineSplitter()
+        self._in_step = False
+
+    def exchange(self, received: bytes, now_s: float) -> tuple[list[Reading], bytes]:
+        readings: list[Reading] = []
+        for line in self._lines.feed(received):
+            if not self._in_step:
+                self._in_step = True  # the port may have opened mid-line, and 17.52 would read as 52
+            elif line is None or (value := self._parse(line)) is None:
+                self.garbage += 1
+            else:
+                readings.append(Measurement(value))
+        return readings, b""
+
+    def _parse(self, line: bytes) -> float | None:
+        try:
+            text = line.decode()
+        except UnicodeDecodeError:
+            text = line.replace(b"\xb0", b"").decode(errors="replace")  # a Latin-1 degree sign is no fault
+        if "\ufffd" in text or not text.replace("\t", " ").isprintable():
+            return None
+        numbers = []
+        for word in _SEPARATORS.split(text):
+            if match := _NUMBER.fullmatch(word):
+                numbers.append(float(match[1]))
+            elif word.lstrip("+-.")[:1].isdigit() and len(numbers) < self._column:
+                return None  # a broken number: the next one must not take its place
+        if len(numbers) < self._column or not abs(numbers[self._column - 1]) <= LARGEST_VALUE:
+            return None
+        return numbers[self._column - 1]

@@ -1,0 +1,103 @@
+"""paho-mqtt behind two calls that never wait: `send` and `receive`."""
+
+import logging
+import socket
+import threading
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.reasoncodes import ReasonCode
+
+from edge.link.address import Address, Login
+from edge.link.topics import MAX_PAYLOAD_BYTES, Packet
+from edge.mailbox import Mailbox
+
+log = logging.getLogger(__name__)
+
+_KEEPALIVE_S = 5
+
+
+class MqttLink:
+    """Connects, reconnects and resubscribes by itself. What it cannot send now, it drops.
+
+    Every message is repeated by its sender until it has had its effect, so nothing needs queueing here.
+    `capacity` bounds both the messages waiting to be read and those that paho has not yet written.
+    """
+
+    def __init__(self, address: Address, login: Login, name: str, subscription: str, capacity: int) -> None:
+        self.subscribed = threading.Event()
+        self.problem = ""  # why there is no connection, in a user's words
+        self._address, self._subscription, self._capacity = address, subscription, capacity
+        self._inbox: Mailbox[Packet] = Mailbox(capacity)
+        self._handed = self._written = self._unsent = 0
+        self._closing = False
+        self._client = client = Client(CallbackAPIVersion.VERSION2, client_id=f"fieldfleet-{name}")
+        client.username_pw_set(login.username, login.password)
+        client.suppress_exceptions = True  # an exception in a callback would end paho's thread in silence
+        client.max_queued_messages_set(capacity)
+        client.reconnect_delay_set(1, 5)
+        client.on_socket_open = self._on_socket_open
+        client.on_connect = self._on_connect
+        client.on_connect_fail = lambda *_: self._report("nothing answers there")
+        client.on_disconnect = self._on_disconnect
+        client.on_subscribe = self._on_subscribe
+        client.on_message = self._on_message
+        client.on_publish = self._on_publish
+        client.connect_async(address.host, address.port, _KEEPALIVE_S)
+        client.loop_start()
+
+    @property
+    def refused(self) -> int:
+        """Messages dropped because a queue was full."""
+        return self._inbox.refused + self._unsent
+
+    def send(self, packet: Packet) -> None:
+        if not self.subscribed.is_set():
+            return
+        # paho's own limit ignores QoS 0, which piles up without end behind a stalled socket.
+        full = self._handed - self._written >= self._capacity
+        if full or self._client.publish(*packet).rc != MQTTErrorCode.MQTT_ERR_SUCCESS:
+            self._unsent += 1
+        else:
+            self._handed += 1
+
+    def receive(self) -> list[Packet]:
+        return self._inbox.take_all()
+
+    def close(self) -> None:
+        self._closing = True
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def _report(self, problem: str) -> None:
+        if problem != self.problem and not self._closing:
+            log.warning("No link to the broker at %s: %s. Trying again.", self._address, problem)
+        self.problem = problem
+
+    def _on_socket_open(self, _client: Client, _userdata: Any, connection: Any) -> None:
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def _on_connect(self, client: Client, _userdata: Any, _flags: Any, reason: ReasonCode, _: Any) -> None:
+        if not reason.is_failure:
+            client.subscribe(self._subscription, qos=1)
+
+    def _on_subscribe(self, *_: Any) -> None:
+        if self.problem:
+            log.info("The link to the broker at %s is up.", self._address)
+        self.problem = ""
+        self._written = self._handed  # a new connection starts with nothing unwritten
+        self.subscribed.set()
+
+    def _on_disconnect(self, *_: Any) -> None:
+        # The embedded broker refuses a login by closing the socket, so the reason code tells nothing.
+        was_up = self.subscribed.is_set()
+        self.subscribed.clear()
+        self._report("the connection broke" if was_up else "it refused the login; check the secrets file")
+
+    def _on_message(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
+        # One byte past the limit is enough for the reader to count an oversized payload as garbage.
+        self._inbox.put(Packet(message.topic, message.payload[: MAX_PAYLOAD_BYTES + 1]))
+
+    def _on_publish(self, *_: Any) -> None:
+        self._written += 1

@@ -1,0 +1,1 @@
+"""One robot. `agent` and `courier` are its logic; `process` gives them ports, a disk and a clock."""

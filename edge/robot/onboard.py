@@ -1,0 +1,50 @@
+"""The two loops of a robot, joined by mailboxes. A board runs them on two threads, `sim` in turn."""
+
+from collections.abc import Iterable, Mapping
+
+from msgspec.structs import replace
+
+from edge.link.messages import Ack, Order, Sample
+from edge.link.topics import Packet, pack, unpack
+from edge.mailbox import Mailbox
+from edge.mission.schema import Role
+from edge.robot.agent import Agent
+from edge.robot.courier import Courier
+
+
+class Onboard:
+    def __init__(self, agent: Agent, courier: Courier) -> None:
+        self.agent, self.courier = agent, courier
+        self._samples: Mailbox[Sample] = Mailbox(4096)
+        self._acks: Mailbox[Ack] = Mailbox(256)
+        self._garbage = 0
+
+    def drive(
+        self, now_s: float, received: Mapping[Role, bytes], packets: Iterable[Packet], link_refused: int = 0
+    ) -> tuple[dict[Role, bytes], list[Packet]]:
+        """One pass of the motor loop, which never touches the card. Returns what to write and to send."""
+        for packet in packets:
+            message = unpack(packet)
+            if isinstance(message, Order):
+                self.agent.obey(message, now_s)
+            elif isinstance(message, Ack):
+                self._acks.put(message)
+            else:
+                self._garbage += 1
+        actions = self.agent.step(now_s, received)
+        for sample in actions.samples:
+            self._samples.put(sample)
+        if actions.status is None:
+            return actions.writes, []
+        status = replace(
+            actions.status,
+            backlog=self.courier.backlog + len(self._samples),
+            garbage=actions.status.garbage + self._garbage + self.courier.damaged,
+            refused=link_refused + self._samples.refused + self._acks.refused + self.courier.refused,
+        )
+        return actions.writes, [pack(status)]
+
+    def deliver(self, now_s: float) -> list[Packet]:
+        """One pass of the journal's loop, which may wait for the card. Returns what to send."""
+        due = self.courier.step(now_s, self._samples.take_all(), self._acks.take_all())
+        return [pack(sample) for sample in due]

@@ -1,0 +1,80 @@
+"""A serial port for the motor loop: reads and writes never wait, and a lost port is opened again."""
+
+import contextlib
+import logging
+import threading
+
+import serial
+
+log = logging.getLogger(__name__)
+
+_MOST_BYTES = 4096  # read in one pass
+_RETRY_S = 1.0
+
+
+class Port:
+    """`name` is a device or any URL that pyserial knows, such as socket://HOST:PORT."""
+
+    def __init__(self, name: str, baud: int) -> None:
+        self._name, self._baud = name, baud
+        self._serial: serial.Serial | None = None
+        self._problem = ""
+        self._closed = threading.Event()
+        self._broken: serial.Serial | None = None
+        # Opening and closing can block for seconds, so they have a thread of their own.
+        self._keeper = threading.Thread(target=self._keep_open, name=f"port {name}", daemon=True)
+        self._keeper.start()
+
+    def read(self) -> bytes:
+        if (port := self._serial) is not None:
+            try:
+                return port.read(_MOST_BYTES)
+            except OSError as error:
+                self._lose(port, error)
+        return b""
+
+    def write(self, data: bytes) -> None:
+        if (port := self._serial) is not None:
+            try:
+                port.write(data)
+            except OSError as error:
+                self._lose(port, error)
+
+    def close(self) -> None:
+        self._closed.set()
+        self._keeper.join(timeout=2.0)
+
+    def _lose(self, port: serial.Serial, error: Exception) -> None:
+        self._broken, self._serial = port, None
+        self._report(error)
+
+    def _report(self, error: Exception) -> None:
+        if str(error) != self._problem:
+            log.warning("%s: %s. Trying again.", self._name, error)
+        self._problem = str(error)
+
+    def _keep_open(self) -> None:
+        while True:
+            if self._serial is None:
+                _close_quietly(self._broken)
+                self._open()
+            if self._closed.wait(_RETRY_S):
+                break
+        _close_quietly(self._serial or self._broken)
+
+    def _open(self) -> None:
+        try:
+            # A write timeout of 0 would let pyserial retry a full buffer for ever.
+            self._serial = serial.serial_for_url(
+                self._name, self._baud, timeout=0, write_timeout=0.02, exclusive=True
+            )
+        except Exception as error:  # termios.error is no OSError, and does not exist on Windows
+            self._report(error)
+        else:
+            self._problem = ""
+
+
+def _close_quietly(port: serial.Serial | None) -> None:
+    if port is not None:
+        with contextlib.suppress(OSError):
+            port.close()
