@@ -86,6 +86,8 @@ class Surveyor:
         if not self._informed:
             return FieldMap(grid, mean, sd, {})
         points = grid.points
-        mean[grid.inside], variance = self.model.predict(np.column_stack([points, np.full(len(points), time_s)]))
+        mean[grid.inside], variance = self.model.predict(
+            np.column_stack([points, np.full(len(points), time_s)])
+        )
         sd[grid.inside] = np.sqrt(variance)
         return FieldMap(grid, mean, sd, self.model.describe())

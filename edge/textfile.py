@@ -30,7 +30,9 @@ def read_text(path: Path) -> str:
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
-        log.warning("%s is not UTF-8, so it is read as Windows-1252. If letters look wrong, save it as UTF-8.", path)
+        log.warning(
+            "%s is not UTF-8, so it is read as Windows-1252. If letters look wrong, save it as UTF-8.", path
+        )
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise BadInputError(f"{path} is not a text file")

@@ -18,9 +18,7 @@ def _compile(function: Function, **options: object) -> Function:
     # code. Cache files are named after the function: with this suffix, any edit here renews them all.
     function.__qualname__ += f"_{_FINGERPRINT}"
     # Without numba's runtime (_nrt), code that would allocate does not compile.
-    decorate = njit(
-        cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options
-    )
+    decorate = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options)
     return cast(Function, decorate(function))
 
 

@@ -53,9 +53,7 @@ def mean_offset(whitened: Floats, n: int) -> float:
 
 
 @compiled
-def predict(
-    window: Window, n: int, kernel: Floats, estimate_mean: bool, points: Floats, out: Floats
-) -> None:
+def predict(window: Window, n: int, kernel: Floats, estimate_mean: bool, points: Floats, out: Floats) -> None:
     """With v = U⁻ᵀ k: mean − centre = vᵀz and variance = σ² − vᵀv.
 
     An estimated mean adds β g and g² / eᵀe, with g = 1 − vᵀe (ordinary kriging).

@@ -84,7 +84,9 @@ class RoboClawDriver:
             self._timeout_is_set, self._encoders = False, None
         moving = self._timeout_is_set and counts_s != (0, 0)
         # Zero duty stops every firmware, and does so even with a dead encoder.
-        motion = request(address, Command.SPEED, *counts_s) if moving else request(address, Command.DUTY, 0, 0)
+        motion = (
+            request(address, Command.SPEED, *counts_s) if moving else request(address, Command.DUTY, 0, 0)
+        )
         if not self._to_send:
             if not self._timeout_is_set:
                 self._to_send.append(request(address, Command.SET_TIMEOUT, TIMEOUT_TENTHS))
@@ -133,4 +135,6 @@ class RoboClawDriver:
         )
         if max(abs(left_m), abs(right_m)) > 20.0 * max(now_s - before[2], 0.1):
             return []  # no wheel is that fast: the unit restarted and its counts went back to zero
-        return [Travel(0.5 * (left_m + right_m), (right_m - left_m) / self._device.track_m, now_s - before[2])]
+        return [
+            Travel(0.5 * (left_m + right_m), (right_m - left_m) / self._device.track_m, now_s - before[2])
+        ]

@@ -34,7 +34,9 @@ class Address:
                 return cls(parts.hostname, parts.port or 1883, Login(user, password) if user else None)
         except ValueError:
             pass
-        raise BadInputError("a broker's address has the form mqtt://HOST:PORT, as in mqtt://192.168.1.10:1883.")
+        raise BadInputError(
+            "a broker's address has the form mqtt://HOST:PORT, as in mqtt://192.168.1.10:1883."
+        )
 
     @property
     def is_loopback(self) -> bool:

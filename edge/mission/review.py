@@ -50,7 +50,7 @@ def _notes(mission: Mission) -> Iterator[str]:
     if (stride := sample_stride(mission)) > 1:
         yield f"so that the whole survey fits, the model takes 1 sample in {stride}. All are stored."
     elif window_capacity(mission) < expected_samples(mission) and mission.model.timescale_s is None:
-        yield "the window may fill and forget early ground. Raise model.capacity, or use kind = \"auto\"."
+        yield 'the window may fill and forget early ground. Raise model.capacity, or use kind = "auto".'
     gap_m = mission.fleet.gap_m
     if any(math.dist(a.start, b.start) < gap_m for a, b in combinations(mission.robots, 2)):
         yield f"routes keep {gap_m:g} m apart, so robots that start closer will stop short of home."

@@ -62,7 +62,9 @@ class Survey(Section, kw_only=True):
     distance_m: Metres | None = None
     duration_s: Seconds | None = None
     return_home: Switch = True
-    sample_every_s: Annotated[float, Meta(ge=0.1, le=1e6, description="a number of seconds, 0.1 or more")] = 5.0
+    sample_every_s: Annotated[float, Meta(ge=0.1, le=1e6, description="a number of seconds, 0.1 or more")] = (
+        5.0
+    )
 
 
 class Sensor(Section, kw_only=True):
@@ -88,7 +90,9 @@ class Fleet(Section, kw_only=True):
 class Model(Section, kw_only=True):
     kind: Literal["auto", "window"] = "auto"
     kernel: Literal["matern12", "matern32", "matern52", "squared-exponential"] = "matern32"
-    capacity: Annotated[int, Meta(ge=2, le=10_000, description="a whole number from 2 to 10000")] | None = None
+    capacity: Annotated[int, Meta(ge=2, le=10_000, description="a whole number from 2 to 10000")] | None = (
+        None
+    )
     mean: Annotated[float, Meta(ge=-1e30, le=1e30, description="a number in the sensor's unit")] | None = None
     sd: Magnitude | None = None
     length_m: Metres | None = None

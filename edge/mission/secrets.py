@@ -34,7 +34,9 @@ def read_logins(path: Path) -> dict[str, Login]:
 def login_of(mission_path: Path, name: str) -> Login:
     path = secrets_path(mission_path)
     if not path.exists() or name not in (logins := read_logins(path)):
-        raise BadInputError(f"{path} holds no login for {name}. Copy that file from beside the station's mission.")
+        raise BadInputError(
+            f"{path} holds no login for {name}. Copy that file from beside the station's mission."
+        )
     return logins[name]
 
 

@@ -91,12 +91,18 @@ class _Layout:
         for index in self._order:
             last, reverse = self._longest_piece(self._robots[index], along[first:], stations[first:], exact)
             if last > 0:
-                kept = [first, *(first + 1 + np.flatnonzero(is_corner[first + 1 : first + last])), first + last]
+                kept = [
+                    first,
+                    *(first + 1 + np.flatnonzero(is_corner[first + 1 : first + last])),
+                    first + last,
+                ]
                 routes[index] = [(x, y) for x, y in stations[kept[::-1] if reverse else kept].tolist()]
                 first += last
         return routes if first == len(stations) - 1 else None
 
-    def _longest_piece(self, robot: Prospect, along: Floats, stations: Floats, exact: bool) -> tuple[int, bool]:
+    def _longest_piece(
+        self, robot: Prospect, along: Floats, stations: Floats, exact: bool
+    ) -> tuple[int, bool]:
         """The last station that a robot can afford, and whether it then drives the piece in reverse."""
         out = np.hypot(*(stations - robot.anchor).T)
         back = np.zeros(len(stations)) if robot.home is None else np.hypot(*(stations - robot.home).T)

@@ -44,9 +44,11 @@ class Itinerary:
             return between(anchor, end, share)
         if cell_reach(standing, self._robot, *anchor, *end) >= worthwhile:
             return None  # whoever is in the way is moving on
-        taken = cell_reach(standing, self._robot, *goal, *anchor) == 0.0 or distance_m <= 2 * everyone.margin_m
+        taken = (
+            cell_reach(standing, self._robot, *goal, *anchor) == 0.0 or distance_m <= 2 * everyone.margin_m
+        )
         if self._sidesteps >= _MOST_SIDESTEPS or (taken and distance_m <= 2.0 * everyone.gap_m):
-            self._pass_waypoint()  # somebody is parked on it, and this is as near as is safe
+            self.pass_waypoint()  # somebody is parked on it, and this is as near as is safe
             return None
         return self._sidestep(anchor, goal, everyone)
 
@@ -59,10 +61,10 @@ class Itinerary:
                 if math.dist(anchor, self.waypoints[0]) > _SAME_PLACE_M:
                     return self.waypoints[0]
                 return path[1] if path[1] != anchor else path[2]
-            self._pass_waypoint()
+            self.pass_waypoint()
         return None
 
-    def _pass_waypoint(self) -> None:
+    def pass_waypoint(self) -> None:
         self.waypoints.popleft()
         self._sidesteps = 0
 

@@ -32,7 +32,9 @@ class Journal:
         header = self._file.read(len(HEADER))
         if not HEADER.startswith(header):
             self._file.close()
-            raise BadInputError(f"{path} is not a journal that this fieldfleet reads. Update it, or move the file.")
+            raise BadInputError(
+                f"{path} is not a journal that this fieldfleet reads. Update it, or move the file."
+            )
         self._end = self._file.seek(0, os.SEEK_END)
         if header != HEADER:
             self._write(HEADER[len(header) :])

@@ -32,7 +32,9 @@ def run_robot(
         onboard = Onboard(agent, Courier(stack.enter_context(closing(Journal(folder)))))
         link = MqttLink(address, login, robot.name, subscription(robot.name, DOWN), capacity=8 * WINDOW)
         stack.callback(link.close)
-        ports = {role: stack.enter_context(closing(Port(d.port, d.baud))) for role, d in robot.devices.items()}
+        ports = {
+            role: stack.enter_context(closing(Port(d.port, d.baud))) for role, d in robot.devices.items()
+        }
 
         def deliver() -> None:
             for _ in every(CONTROL_S):

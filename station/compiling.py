@@ -1,0 +1,25 @@
+"""Telling the user what goes on while the core is compiled."""
+
+import logging
+import threading
+
+from rich.console import Console
+
+from edge.pacing import stopwatch
+from edge.warmup import stages
+
+log = logging.getLogger(__name__)
+
+
+def compile_core(leave: threading.Event) -> None:
+    """Compile, or load from the cache, and say so meanwhile."""
+    log.info("Preparing the mathematics. The first time, numba compiles it, which takes a little while.")
+    console = Console(stderr=True)
+    for name, work in stages():
+        if leave.is_set():
+            return
+        clock = stopwatch()
+        with console.status(f"Compiling {name}"):
+            work()
+        if clock() > 1.0:
+            log.info("  %s is ready (%.0f s)", name, clock())

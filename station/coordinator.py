@@ -1,0 +1,167 @@
+"""The station's logic: status reports, commands, plans and the time go in; orders come out."""
+
+import logging
+import math
+from collections.abc import Mapping
+from enum import StrEnum
+from itertools import pairwise
+
+import numpy as np
+
+from edge.core.geometry import Limits
+from edge.geo.roadmap import Roadmap
+from edge.link.messages import Mode, Order, Status
+from edge.link.topics import HEARTBEAT_S
+from edge.mission.schema import Mission
+from edge.planners.base import Paths, Situation
+from station.pilot import Pilot
+
+log = logging.getLogger(__name__)
+
+
+class Phase(StrEnum):
+    READY = "ready"
+    SURVEYING = "surveying"
+    PAUSED = "paused"
+    RETURNING = "returning home"
+    STOPPED = "stopped"
+    FINISHED = "finished"
+
+    @property
+    def is_under_way(self) -> bool:
+        return self in (Phase.SURVEYING, Phase.RETURNING)
+
+
+class Command(StrEnum):
+    START = "Start"
+    PAUSE = "Pause"
+    RETURN = "Return home"
+    STOP = "Stop"
+
+
+# For each of the operator's commands, the phase that it leads to and those in which it is taken.
+TRANSITIONS: dict[Command, tuple[Phase, frozenset[Phase]]] = {
+    Command.START: (Phase.SURVEYING, frozenset(Phase) - {Phase.SURVEYING}),
+    Command.PAUSE: (Phase.PAUSED, frozenset({Phase.SURVEYING, Phase.RETURNING})),
+    Command.RETURN: (Phase.RETURNING, frozenset(Phase) - {Phase.RETURNING}),
+    Command.STOP: (Phase.STOPPED, frozenset(Phase)),
+}
+
+
+class Coordinator:
+    """`odometers_m` (by robot and boot) and `elapsed_s` carry a resumed run's use of its budget."""
+
+    def __init__(
+        self, mission: Mission, run: int, odometers_m: Mapping[str, dict[int, float]], elapsed_s: float = 0.0
+    ) -> None:
+        self.phase = Phase.READY
+        self.elapsed_s = elapsed_s  # under way, so a pause costs no budget
+        self._mission, self._run = mission, run
+        self._roadmap = Roadmap(mission.area.region(), mission.fleet.margin_m)
+        self.pilots = {
+            name: Pilot(mission, index, self._roadmap, odometers_m.get(name, {}))
+            for index, name in enumerate(mission.names)
+        }
+        self._stepped_s: float | None = None
+        self._sent: dict[str, Order] = {}
+
+    def command(self, command: Command) -> None:
+        phase, taken_in = TRANSITIONS[command]
+        if self.phase not in taken_in:
+            return
+        self.phase = phase
+        if phase.is_under_way:  # robots drift, or are carried about, while they hold
+            for pilot in self.pilots.values():
+                pilot.set_out(recalled=phase is Phase.RETURNING)
+
+    def hear(self, status: Status, now_s: float) -> None:
+        pilot = self.pilots[status.robot]
+        if not pilot.escort.is_news(status):
+            return
+        if pilot.escort.is_new_boot(status):
+            pilot.set_out(pilot.is_recalled)
+        pilot.escort.hear(status, self._run, now_s)
+
+    def situation(self, now_s: float) -> Situation | None:
+        """What the planner needs, if any robot is waiting for it."""
+        pilots = self.pilots.values()
+        if self.phase is not Phase.SURVEYING or not any(pilot.wants_path(now_s) for pilot in pilots):
+            return None
+        prospects = tuple(pilot.prospect(now_s, self.elapsed_s) for pilot in pilots)
+        return Situation(now_s, prospects, self._limits(now_s)[0])
+
+    def follow(self, paths: Paths, now_s: float) -> None:
+        for index, path in paths.items():
+            self.pilots[self._mission.robots[index].name].follow(path, now_s)
+
+    def step(self, now_s: float) -> list[Order]:
+        """The orders to send now: those that have changed, and those due to be repeated."""
+        if self.phase.is_under_way:
+            self.elapsed_s += 0.0 if self._stepped_s is None else now_s - self._stepped_s
+            self._clear_legs(now_s)
+            if all(pilot.is_done for pilot in self.pilots.values()):
+                self._finish()
+        self._stepped_s = now_s
+        orders = (pilot.escort.order(self._mode(pilot), self._run, now_s) for pilot in self.pilots.values())
+        due = [order for order in orders if order is not None and self._is_due(order)]
+        self._sent.update((order.robot, order) for order in due)
+        return due
+
+    def _finish(self) -> None:
+        self.phase = Phase.FINISHED
+        for pilot in self.pilots.values():
+            short_m = math.dist(pilot.escort.position, pilot.home)
+            if pilot.is_homeward and short_m > 2.0 * self._mission.fleet.margin_m:
+                log.warning(
+                    "%s stopped %.0f m from home: it could not safely get nearer.", pilot.name, short_m
+                )
+
+    def _mode(self, pilot: Pilot) -> Mode:
+        if self.phase is Phase.STOPPED:
+            return Mode.STOP
+        if not self.phase.is_under_way or pilot.is_done:
+            return Mode.HOLD
+        return Mode.HOME if pilot.is_homeward else Mode.SURVEY
+
+    def _is_due(self, order: Order) -> bool:
+        last = self._sent.get(order.robot)
+        if last is None or order.time_s - last.time_s >= HEARTBEAT_S:
+            return True
+        return any(
+            getattr(order, key) != getattr(last, key) for key in ("boot", "mode", "route", "waypoints")
+        )
+
+    def _clear_legs(self, now_s: float) -> None:
+        limits = None
+        for pilot in self.pilots.values():
+            while pilot.wants_leg and pilot.escort.is_linked(now_s):
+                limits = limits or self._limits(now_s)
+                if not pilot.clear_leg(now_s, self.elapsed_s, *limits):
+                    break
+                limits = None  # the new leg is a new claim
+
+    def _limits(self, now_s: float) -> tuple[Limits, Limits]:
+        """The limits set by all claims, and by those of the robots that are not on the move."""
+        rows = [
+            (*start, *end, index, pilot.escort.is_moving(now_s))
+            for index, pilot in enumerate(self.pilots.values())
+            for start, end in pairwise(
+                [pilot.escort.position, *(pilot.escort.to_come or [pilot.escort.position])]
+            )
+        ]
+        table, fleet, shore = (
+            np.array(rows, dtype=np.float64),
+            self._mission.fleet,
+            self._roadmap.region.shore,
+        )
+        everyone, standing = (
+            Limits(
+                shore,
+                fleet.margin_m,
+                np.ascontiguousarray(part[:, :4]),
+                part[:, 4].astype(np.int64),
+                fleet.gap_m,
+            )
+            for part in (table, table[table[:, 5] == 0.0])
+        )
+        return everyone, standing

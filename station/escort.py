@@ -1,0 +1,114 @@
+"""The station's view of one robot: what it last said, and the route that it has been cleared for."""
+
+import math
+from collections import deque
+
+from edge.arrays import Point
+from edge.geo.region import path_length
+from edge.geo.roadmap import Roadmap
+from edge.link.messages import Mode, Order, Status
+from edge.link.topics import SILENCE_S
+
+_STILL_M_S = 0.1
+
+
+class Escort:
+    """A route only grows, so old and new orders never conflict. To change one, it is withdrawn: the
+    robot is sent an empty route, and when it reports standing still a new one is anchored there.
+    Until then it may still be driving the old one, which therefore stays claimed.
+    """
+
+    def __init__(self, position: Point, roadmap: Roadmap, odometers_m: dict[int, float]) -> None:
+        self.status: Status | None = None
+        self.position = position  # as last reported; at first, the mission's word for it
+        self.odometers_m = odometers_m  # by boot
+        self.is_anchored = False
+        self.is_outside = False
+        self.heard_s = -math.inf
+        self._roadmap = roadmap
+        self._route = self._first = 0
+        self._waypoints = [position]  # the last one passed, then those to come
+        self._former_boots: deque[int] = deque(maxlen=8)
+
+    @property
+    def to_come(self) -> list[Point]:
+        return self._waypoints[1:]
+
+    @property
+    def anchor(self) -> Point:
+        """Where the next leg begins."""
+        return self._waypoints[-1]
+
+    @property
+    def claim(self) -> list[Point]:
+        return [self.position, *self.to_come]
+
+    @property
+    def cleared_m(self) -> float:
+        return path_length(self.claim)
+
+    @property
+    def driven_m(self) -> float:
+        return sum(self.odometers_m.values())
+
+    def is_linked(self, now_s: float) -> bool:
+        return now_s - self.heard_s < SILENCE_S
+
+    def is_moving(self, now_s: float) -> bool:
+        """Whether its claim can be expected to shrink."""
+        return self.status is not None and self.is_linked(now_s) and self.status.state.is_driving
+
+    def is_news(self, status: Status) -> bool:
+        if self.status is not None and status.boot == self.status.boot:
+            return status.uptime_s > self.status.uptime_s
+        return status.boot not in self._former_boots
+
+    def is_new_boot(self, status: Status) -> bool:
+        return self.status is None or status.boot != self.status.boot
+
+    def hear(self, status: Status, run: int, now_s: float) -> None:
+        if self.is_new_boot(status):
+            self._former_boots.extend([self.status.boot] if self.status else [])
+            self._route = max(self._route, status.route)
+            self.withdraw()
+        self.status, self.heard_s = status, now_s
+        if status.run == run:
+            self.odometers_m[status.boot] = status.distance_m
+        if status.x_m is None or status.y_m is None:
+            return
+        self.position = status.x_m, status.y_m
+        if status.route != self._route:
+            return
+        if self.is_anchored:
+            passed = min(max(status.reached - self._first, 0), len(self._waypoints) - 1)
+            del self._waypoints[:passed]
+            self._first += passed
+        elif abs(status.speed_m_s) < _STILL_M_S:
+            # Receiver noise can put a robot at the water's edge just outside.
+            anchor = self._roadmap.nearest_free(self.position, 0.1 * self._roadmap.margin_m)
+            self._waypoints, self._first = [anchor or self.position], 0
+            self.is_anchored, self.is_outside = anchor is not None, anchor is None
+
+    def withdraw(self) -> None:
+        self._route += 1
+        self.is_anchored = False
+
+    def extend(self, waypoint: Point) -> None:
+        self._waypoints.append(waypoint)
+
+    def order(self, mode: Mode, run: int, now_s: float) -> Order | None:
+        """None until the robot has been heard, as an order must name its boot."""
+        if self.status is None:
+            return None
+        cleared = self._waypoints if self.is_anchored else []
+        return Order(
+            robot=self.status.robot,
+            boot=self.status.boot,
+            run=run,
+            time_s=round(now_s, 3),
+            echo_s=self.status.uptime_s,
+            mode=mode,
+            route=self._route,
+            first=self._first if self.is_anchored else 0,
+            waypoints=tuple((round(x, 3), round(y, 3)) for x, y in cleared),
+        )

@@ -1,0 +1,42 @@
+"""What the laptop's commands share, kept light enough to load on a board."""
+
+from datetime import datetime
+from importlib.util import find_spec
+from pathlib import Path
+
+import click
+
+from edge.cli import PATH
+from edge.errors import RunError
+
+_LAPTOP_MODULES = ("iotcore", "matplotlib", "nicegui", "threadpoolctl", "tomli_w")
+
+out_option = click.option(
+    "--out", type=PATH, metavar="DIR", help="The run's folder.  [default: runs/DATE-TIME]"
+)
+broker_option = click.option(
+    "--broker",
+    default="auto",
+    metavar="KIND|URL",
+    help="Start mosquitto or embedded (auto prefers Mosquitto), or use mqtt://[USER:PASSWORD@]HOST:PORT.",
+)
+port_option = click.option(
+    "--port", type=click.IntRange(0, 65535), help="The page's port.  [default: 8080, or any that is free]"
+)
+
+
+def run_folder(out: Path | None) -> Path:
+    return out or Path("runs") / datetime.now().strftime("%Y%m%d-%H%M%S")
+
+
+class LaptopCommand(click.Command):
+    """Says what to install, before it asks for any argument."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        missing = [name for name in _LAPTOP_MODULES if find_spec(name) is None]
+        if missing and not set(args) & set(ctx.help_option_names):
+            raise RunError(
+                f"`fieldfleet {self.name}` needs the laptop extra, fieldfleet[laptop] (missing: "
+                f'{", ".join(missing)}). In a checkout of fieldfleet, run: pip install ".[laptop]"'
+            )
+        return super().parse_args(ctx, args)

@@ -1,0 +1,31 @@
+"""Run a command, and end it when standard input closes.
+
+The parent holds the other end of that pipe, and the system closes it however the parent dies. So
+not even `kill -9` leaves a broker or a robot behind. Run as a script; it needs no package.
+"""
+
+import subprocess
+import sys
+import threading
+
+GRACE_S = 8.0
+
+
+def guard(command: list[str]) -> int:
+    child = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+
+    def end_with_parent() -> None:
+        with open(sys.stdin.fileno(), "rb", buffering=0, closefd=False) as pipe:
+            pipe.read()
+        child.terminate()
+        try:
+            child.wait(GRACE_S)
+        except subprocess.TimeoutExpired:
+            child.kill()
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    return child.wait()
+
+
+if __name__ == "__main__":
+    sys.exit(guard(sys.argv[1:]))

@@ -1,0 +1,92 @@
+"""The shell around a station in real time: MQTT, the worker thread, the page and the clock."""
+
+import logging
+import secrets
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+from edge.errors import RunError
+from edge.link.address import Address, Login
+from edge.link.messages import State
+from edge.link.mqtt import MqttLink
+from edge.link.topics import UP, subscription
+from edge.mailbox import Mailbox
+from edge.mission.schema import STATION
+from edge.pacing import every, stopwatch
+from station.coordinator import Command
+from station.hub import STEP_S, Hub
+from station.runfolder import map_grid
+from station.store import Run, Store
+from station.view import Viewer
+
+log = logging.getLogger(__name__)
+
+_CONNECT_S = 8.0
+_WIND_DOWN_S = 6.0
+
+
+def new_run(is_rehearsal: bool) -> Run:
+    return Run(secrets.randbits(40) + 1, time.time(), is_rehearsal)
+
+
+class LiveStation:
+    """Other threads may read `view` and put into `commands`. `stack` closes what is opened here."""
+
+    def __init__(self, stack: ExitStack, store: Store, address: Address, login: Login) -> None:
+        resumed_s = max(
+            time.time() - store.run.started_unix_s, store.fact("clock_s", 0.0), store.last_sample_s()
+        )
+        since_s = stopwatch()
+        self.clock: Callable[[], float] = lambda: resumed_s + since_s()
+        self.commands: Mailbox[Command] = Mailbox(16)
+        worker = stack.enter_context(ThreadPoolExecutor(1, "mathematics"))
+        self.hub = Hub(store, worker, seed=store.run.id, live_grid=map_grid(store.mission))
+        capacity = 1024 + 128 * len(store.mission.robots)
+        self._link = MqttLink(address, login, STATION, subscription("+", UP), capacity)
+        stack.callback(self._link.close)
+        if not self._link.subscribed.wait(_CONNECT_S):
+            raise RunError(
+                f"cannot use the broker at {address}: {self._link.problem or 'it does not answer'}."
+            )
+        self._viewer = Viewer(self.hub)
+        self.view = self._viewer.look(self.clock(), "")
+
+    def run(self, until: Callable[[], bool], at_most_s: float = float("inf")) -> None:
+        for _ in every(STEP_S, at_most_s):
+            for command in self.commands.take_all():
+                self.hub.coordinator.command(command)
+            self._step()
+            if until():
+                return
+
+    def wind_down(self) -> None:
+        """Stop the robots, and collect the samples that they still hold. The page has no say any more."""
+        self.hub.coordinator.command(Command.STOP)
+        for _ in every(STEP_S, _WIND_DOWN_S):
+            self._step()
+            if not (unsettled := self._unsettled()):
+                break
+        else:
+            log.warning(
+                "%s did not confirm the stop with an empty journal. Any samples left stay on board until "
+                "the station runs again with the same --out.",
+                ", ".join(unsettled),
+            )
+        self.hub.save(self.clock())
+
+    def _unsettled(self) -> list[str]:
+        statuses = (pilot.escort.status for pilot in self.hub.coordinator.pilots.values())
+        return [
+            status.robot
+            for status in statuses
+            if status and (status.state is not State.STOPPED or status.backlog or abs(status.speed_m_s) > 0.1)
+        ]
+
+    def _step(self) -> None:
+        now_s = self.clock()
+        for packet in self.hub.step(now_s, self._link.receive()):
+            self._link.send(packet)
+        problem = self._link.problem and f"No link to the broker: {self._link.problem}."
+        self.view = self._viewer.look(now_s, problem)

@@ -1,0 +1,142 @@
+"""One robot's progress through a survey: its planned path, its budget, and the way home."""
+
+import logging
+import math
+
+from edge.arrays import Point
+from edge.core.geometry import Limits
+from edge.geo.region import between, path_length
+from edge.geo.roadmap import Roadmap
+from edge.link.messages import MAX_WAYPOINTS, State
+from edge.mission.schema import Mission
+from edge.planners.base import Prospect
+from edge.planners.traffic import Itinerary
+from station.escort import Escort
+
+log = logging.getLogger(__name__)
+
+LEAD_S = 6.0  # a robot is kept cleared for between one and two times this much driving
+_PACE = 0.9  # corners bring the average speed down to about this share of cruise
+_HOME_RESERVE = 1.01
+_SPENT_M = 0.5
+_ASK_AGAIN_S = 1.0
+_PATIENCE_S = 60.0
+
+
+class Pilot:
+    def __init__(self, mission: Mission, index: int, roadmap: Roadmap, odometers_m: dict[int, float]) -> None:
+        robot = mission.robots[index]
+        self.name = robot.name
+        self.home = roadmap.nearest_free(robot.start, roadmap.margin_m) or robot.start
+        self.escort = Escort(self.home, roadmap, odometers_m)
+        self.is_spent = False  # its budget or its plan has run out
+        self.is_recalled = False
+        self._mission, self._index, self._roadmap = mission, index, roadmap
+        self._lead_m = max(LEAD_S * mission.fleet.speed_m_s, mission.fleet.speed_m_s**2, 2 * roadmap.margin_m)
+        self._survey = Itinerary(roadmap, index)
+        self._way_home: Itinerary | None = None
+        self._ask_after_s = -math.inf
+        self._unblocked_s = math.inf
+
+    @property
+    def is_homeward(self) -> bool:
+        return self.is_recalled or (self.is_spent and self._mission.survey.return_home)
+
+    @property
+    def is_done(self) -> bool:
+        if not self.escort.is_anchored or self.escort.to_come:
+            return False
+        return (
+            self._way_home is not None and not self._way_home.waypoints if self.is_homeward else self.is_spent
+        )
+
+    @property
+    def wants_leg(self) -> bool:
+        escort = self.escort
+        has_room = len(escort.to_come) < MAX_WAYPOINTS - 1 and escort.cleared_m < self._lead_m
+        return escort.is_anchored and has_room and not self.is_done
+
+    def set_out(self, recalled: bool) -> None:
+        """Begin afresh from wherever the robot now is. What it has not driven of its survey is kept."""
+        escort = self.escort
+        if escort.is_anchored and escort.to_come and not self.is_homeward:
+            self._survey.waypoints.extendleft(reversed(escort.claim))
+        escort.withdraw()
+        self.is_recalled, self._way_home, self._unblocked_s = recalled, None, math.inf
+
+    def wants_path(self, now_s: float) -> bool:
+        idle = not (self._survey.waypoints or self.is_spent or self.is_recalled)
+        return idle and self.escort.is_anchored and now_s >= self._ask_after_s
+
+    def prospect(self, now_s: float, elapsed_s: float) -> Prospect:
+        planned = [] if self.is_spent or self.is_recalled else list(self._survey.waypoints)
+        anchor = self.escort.anchor
+        return Prospect(
+            ahead=(self.escort.position, *(self.escort.to_come or [anchor]), *planned),
+            budget_m=max(self._left_m(elapsed_s) - path_length([anchor, *planned]), 0.0),
+            home=self.home if self._mission.survey.return_home else None,
+            wants_path=self.wants_path(now_s),
+        )
+
+    def follow(self, path: list[Point] | None, now_s: float) -> None:
+        self._ask_after_s = now_s + _ASK_AGAIN_S
+        self._survey.waypoints.extend(path or [])
+        self.is_spent |= path is None and not self._survey.waypoints
+
+    def clear_leg(self, now_s: float, elapsed_s: float, everyone: Limits, standing: Limits) -> bool:
+        """Add one leg to the robot's route, if one is safe and within its means."""
+        anchor = self.escort.anchor
+        if not (self.is_spent or self.is_recalled):
+            self.is_spent = self._slack_m(anchor, elapsed_s) < _SPENT_M
+        if self.is_homeward:
+            self._way_home = self._way_home or Itinerary(self._roadmap, self._index, [self.home])
+            end = self._way_home.next_leg(anchor, self._lead_m, everyone, standing)
+        elif not self.is_spent and (end := self._survey.next_leg(anchor, self._lead_m, everyone, standing)):
+            end = self._affordable(anchor, end, elapsed_s)
+        else:
+            end = None
+        if end is not None:
+            self.escort.extend(end)
+        self._watch_for_deadlock(now_s)
+        return end is not None
+
+    def _left_m(self, elapsed_s: float) -> float:
+        """What may still be driven beyond the anchor."""
+        survey, fleet = self._mission.survey, self._mission.fleet
+        by_distance = (survey.distance_m or math.inf) - self.escort.driven_m
+        by_time = _PACE * fleet.speed_m_s * ((survey.duration_s or math.inf) - elapsed_s)
+        return min(by_distance, by_time) - self.escort.cleared_m
+
+    def _slack_m(self, point: Point, elapsed_s: float) -> float:
+        """What would be left over after going on to a point, and from there home if that is wanted."""
+        home_m = self._roadmap.distance_m(point, self.home) if self._mission.survey.return_home else 0.0
+        return self._left_m(elapsed_s) - math.dist(self.escort.anchor, point) - _HOME_RESERVE * home_m
+
+    def _affordable(self, anchor: Point, end: Point, elapsed_s: float) -> Point | None:
+        """As much of a leg as leaves enough to get home."""
+        if (slack_m := self._slack_m(end, elapsed_s)) >= 0.0:
+            return end
+        if slack_m == -math.inf:  # a nook from which no way home is known
+            self._survey.pass_waypoint()
+            return None
+        self.is_spent = True
+        fits, too_far = 0.0, 1.0
+        for _ in range(8):
+            share = 0.5 * (fits + too_far)
+            if self._slack_m(between(anchor, end, share), elapsed_s) >= 0.0:
+                fits = share
+            else:
+                too_far = share
+        return between(anchor, end, fits) if fits * math.dist(anchor, end) >= _SPENT_M else None
+
+    def _watch_for_deadlock(self, now_s: float) -> None:
+        status = self.escort.status
+        if self.escort.to_come or status is None or status.state is not State.WAITING:
+            self._unblocked_s = math.inf
+            return
+        self._unblocked_s = min(self._unblocked_s, now_s)
+        if now_s - self._unblocked_s > _PATIENCE_S:
+            log.warning("%s has found no safe way on for %d s, and gives up.", self.name, _PATIENCE_S)
+            self._unblocked_s, self.is_spent = math.inf, True
+            if self._way_home is not None:
+                self._way_home.waypoints.clear()

@@ -1,0 +1,133 @@
+"""Writing a run's CSV files and summary from its store alone."""
+
+import csv
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, TextIO
+
+import msgspec
+import numpy as np
+
+from edge.geo.region import Grid
+from edge.mission.schema import Mission
+from edge.surveyor import FieldMap, Surveyor, planner_kind
+from station.store import Store
+
+MAP_CELLS = 100  # along the longer side
+
+
+class Truth(msgspec.Struct):
+    """What only a harness knows."""
+
+    field: list[float]  # at the points of `map_grid`, at the time of the last sample
+    distance_m: float
+    min_separation_m: float | None  # None with one robot
+
+
+def map_grid(mission: Mission) -> Grid:
+    return mission.area.region().grid(MAP_CELLS)
+
+
+def write_run_folder(store: Store) -> dict[str, Any]:
+    """Returns the summary. The map is made afresh, so it does not depend on the order of arrival."""
+    _write_samples(store)  # first: they are what cannot be made again
+    truth = msgspec.convert(store.fact("truth"), Truth | None)
+    if store.run.is_rehearsal:
+        _write_csv(store.folder / "track.csv", ("robot", "time_s", "x_m", "y_m"), store.true_track())
+    surveyor = Surveyor(store.mission)
+    surveyor.absorb(store.samples())
+    field_map = surveyor.map(map_grid(store.mission), store.last_sample_s())
+    _write_map(store.folder / "map.csv", field_map)
+    summary = _summarise(store, field_map, truth)
+    with _replacing(store.folder / "summary.json") as file:
+        json.dump(summary, file, indent=2, allow_nan=False)
+        file.write("\n")
+    return summary
+
+
+def summary_text(summary: dict[str, Any], folder: Path) -> str:
+    unit = f" {summary['unit']}".rstrip()
+    lines = [
+        f"{summary['samples']} samples over {summary['distance_m']:.0f} m in {summary['duration_s']:.0f} s."
+    ]
+    if not summary["finished"]:
+        lines.append("The survey was ended before it had finished.")
+    if summary.get("rmse") is not None:
+        lines.append(
+            f"The map is off by {summary['rmse']:.3g}{unit} (RMSE), on a field that varies by "
+            f"{summary['field_sd']:.3g}{unit}. Its 95 % intervals hold the truth in "
+            f"{100 * summary['coverage_95']:.0f} % of cells."
+        )
+    if summary.get("min_separation_m") is not None:
+        lines.append(f"The robots kept at least {summary['min_separation_m']:.1f} m apart.")
+    return "\n".join([*lines, f"The run is in {folder}"])
+
+
+def _summarise(store: Store, field_map: FieldMap, truth: Truth | None) -> dict[str, Any]:
+    samples, strays = store.count_samples()
+    summary = {
+        "samples": samples,
+        "distance_m": round(sum(sum(by_boot.values()) for by_boot in store.odometers_m().values()), 2),
+        "duration_s": round(store.fact("elapsed_s", 0.0), 1),
+        "finished": store.fact("finished", False),
+        "quantity": store.mission.sensor.quantity,
+        "unit": store.mission.sensor.unit,
+        "planner": planner_kind(store.mission),
+        "learned": field_map.learned,
+        "garbage": store.fact("garbage", 0),
+        "samples_of_other_runs": strays,
+    }
+    if truth is None:
+        return summary
+    inside = field_map.grid.inside
+    errors = field_map.mean[inside] - truth.field
+    known = bool(field_map.learned)
+    return summary | {
+        "distance_m": round(truth.distance_m, 2),
+        "rmse": float(np.sqrt(np.mean(errors**2))) if known else None,
+        "coverage_95": float(np.mean(np.abs(errors) <= 1.96 * field_map.sd[inside])) if known else None,
+        "field_sd": float(np.std(truth.field)),
+        "min_separation_m": truth.min_separation_m,
+    }
+
+
+def _write_samples(store: Store) -> None:
+    frame = store.mission.area.frame()
+
+    def rows() -> Iterator[list[object]]:
+        for sample in store.samples():
+            row: list[object] = [getattr(sample, name) for name in columns]
+            if frame is not None:
+                when = datetime.fromtimestamp(store.run.started_unix_s + sample.time_s, UTC)
+                row.append(when.isoformat(timespec="milliseconds").replace("+00:00", "Z"))
+                row += [f"{degrees:.8f}" for degrees in frame.to_globe(sample.x_m, sample.y_m)]
+            yield row
+
+    columns = ("robot", "boot", "seq", "time_s", "x_m", "y_m", "value")
+    _write_csv(store.folder / "samples.csv", columns + (("time", "lat", "lon") if frame else ()), rows())
+
+
+def _write_map(path: Path, field_map: FieldMap) -> None:
+    inside = field_map.grid.inside
+    table = np.column_stack([field_map.grid.points, field_map.mean[inside], field_map.sd[inside]])
+    rows = ([f"{number:.10g}" if np.isfinite(number) else "" for number in row] for row in table)
+    _write_csv(path, ("x_m", "y_m", "mean", "sd"), rows)
+
+
+def _write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with _replacing(path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows(rows)
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[TextIO]:
+    """A file that takes the old one's place only when it is whole."""
+    draft = path.with_name(path.name + ".new")
+    with draft.open("w", encoding="utf-8", newline="") as file:
+        yield file
+    draft.replace(path)
