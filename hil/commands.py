@@ -1,0 +1,180 @@
+"""The harness's commands. Each imports its work when it runs."""
+
+import logging
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from edge.cli import json_option, mission_argument, report
+from edge.errors import RunError
+from station.extra import LaptopCommand, broker_option, out_option, port_option, run_folder
+
+if TYPE_CHECKING:
+    from edge.mission.schema import Mission
+
+log = logging.getLogger(__name__)
+
+_field_option = click.option(
+    "--field", required=True, metavar="FILE", help="The true field: a 2-D .npy array, random or plume."
+)
+_seed_option = click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    show_default=True,
+    help="Decides all that is drawn by lot.",
+)
+_sockets_option = click.option(
+    "--sockets",
+    is_flag=True,
+    help="Mock serial ports with TCP sockets, even where there are pseudo-terminals.",
+)
+
+
+@click.command(cls=LaptopCommand)
+@mission_argument
+@_field_option
+@_seed_option
+@out_option
+@click.option("--loss", type=click.FloatRange(0, 0.9), default=0.0, help="Share of messages lost.")
+@click.option("--repeat", type=click.FloatRange(0, 1), default=0.0, help="Share of messages sent twice.")
+@click.option(
+    "--delay", type=click.FloatRange(0, 3), default=0.02, help="Mean delay of a message, in seconds."
+)
+@click.option("--compass/--no-compass", default=True, help="Whether the receivers send a heading sentence.")
+@json_option
+def sim(
+    mission_path: Path,
+    field: str,
+    seed: int,
+    out: Path | None,
+    loss: float,
+    repeat: float,
+    delay: float,
+    compass: bool,
+    as_json: bool,
+) -> None:
+    """Rehearse a mission in virtual time. The same seed gives the same run."""
+    from edge.mission.load import load_mission
+    from edge.pacing import interruption, stopwatch
+
+    mission, folder = load_mission(mission_path), run_folder(out)
+    with interruption() as leave:
+        from rich.console import Console
+        from rich.progress import Progress
+
+        from edge.mission.review import choices
+        from hil.sim import Simulation
+        from hil.world.fields import load_field
+        from hil.world.lake import patience_s
+        from hil.world.radio import Weather
+        from station.compiling import compile_core
+        from station.coordinator import Command
+        from station.runfolder import summary_text, write_run_folder
+        from station.store import Store
+
+        truth = load_field(field, mission.area.region(), seed)
+        log.info("%s", choices(mission))
+        compile_core(leave)
+        clock, console = stopwatch(), Console(stderr=True)
+        with (
+            Simulation(mission, truth, seed, folder, Weather(loss, delay, repeat), compass) as simulation,
+            Progress(console=console, transient=True, disable=not console.is_terminal) as progress,
+        ):
+            bar = progress.add_task("Surveying", total=mission.range_m / mission.fleet.speed_m_s)
+            simulation.hub.coordinator.command(Command.START)
+            while not (simulation.is_over or leave.is_set() or simulation.now_s > patience_s(mission)):
+                simulation.run(10.0)
+                progress.update(bar, completed=simulation.now_s)
+        with closing(Store(folder)) as store:
+            summary = write_run_folder(store)
+        speed_up = simulation.now_s / clock()
+        if not (simulation.is_over or leave.is_set()):
+            raise RunError(
+                f"the survey had not finished after {simulation.now_s:.0f} s. What it did is in {folder}"
+            )
+    log.info("That was %.0f times faster than life.", speed_up)
+    report(summary | {"times_faster_than_life": round(speed_up, 1)}, summary_text(summary, folder), as_json)
+
+
+@click.command(cls=LaptopCommand)
+@mission_argument
+@_field_option
+@_seed_option
+@out_option
+@broker_option
+@port_option
+@_sockets_option
+@json_option
+def hil(
+    mission_path: Path,
+    field: str,
+    seed: int,
+    out: Path | None,
+    broker: str,
+    port: int | None,
+    sockets: bool,
+    as_json: bool,
+) -> None:
+    """Run a mission in real time, over mocked serial ports and a real broker.
+
+    Every device is emulated, with the mission's settings where it names any. No real port is opened.
+    """
+    from edge.mission.load import load_mission
+
+    _in_the_loop(load_mission(mission_path), field, seed, out, broker, port, sockets, False, as_json)
+
+
+@click.command(cls=LaptopCommand)
+@click.option("--headless", is_flag=True, help="Open no browser, and end after a survey of about a minute.")
+@_seed_option
+@out_option
+@broker_option
+@port_option
+@_sockets_option
+@json_option
+def demo(
+    headless: bool, seed: int, out: Path | None, broker: str, port: int | None, sockets: bool, as_json: bool
+) -> None:
+    """Watch three emulated boats map a pond. Needs no file and no network."""
+    from hil.demo import demo_mission
+
+    mission = demo_mission(duration_s=50.0 if headless else 120.0)
+    _in_the_loop(mission, "random", seed, out, broker, port, sockets, not headless, as_json)
+
+
+@click.command(cls=LaptopCommand)
+@json_option
+def bench(as_json: bool) -> None:
+    """Time the core beside its peers."""
+    from hil.bench import bench_text, run_bench
+
+    result = run_bench()
+    report(result, bench_text(result), as_json)
+
+
+def _in_the_loop(
+    mission: "Mission",
+    field: str,
+    seed: int,
+    out: Path | None,
+    broker: str,
+    port: int | None,
+    sockets: bool,
+    attended: bool,
+    as_json: bool,
+) -> None:
+    from edge.pacing import interruption
+
+    with interruption() as leave:
+        from hil.loop import Options, run_in_the_loop
+        from hil.world.fields import load_field
+        from station.broker import choose_broker
+        from station.runfolder import summary_text
+
+        folder, options = run_folder(out), Options(choose_broker(broker), port, sockets, attended)
+        truth = load_field(field, mission.area.region(), seed)
+        summary = run_in_the_loop(mission, truth, seed, folder, options, leave)
+    report(summary, summary_text(summary, folder), as_json)

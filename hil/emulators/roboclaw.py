@@ -1,0 +1,93 @@
+"""A RoboClaw in packet serial mode, driving a vehicle's wheels.
+
+Where the real unit's behaviour is not known, this takes the worse case: the serial timeout starts
+switched off, and reads restart it just as drive commands do.
+"""
+
+import struct
+from binascii import crc_hqx
+from random import Random
+
+from edge.mission.schema import RoboClawDevice
+from hil.emulators.wire import Wire
+from hil.world.vehicle import Vehicle
+
+_VERSION = b"USB Roboclaw 2x15a v4.2.8\n\0"
+_RESYNCHRONISE_S = 0.010
+_LATENCY_S = 0.001
+_WRITE_SIZES = {14: 1, 20: 0, 34: 4, 37: 8}  # data bytes, by command
+_READS = (15, 16, 17, 21, 24, 78, 90)
+
+
+class RoboClawEmulator:
+    def __init__(self, device: RoboClawDevice, vehicle: Vehicle, random: Random) -> None:
+        self.inbound, self.outbound = Wire(device.baud, random), Wire(device.baud, random)
+        self.timeout_tenths = 0
+        self._device, self._vehicle, self._random = device, vehicle, random
+        self._packet = bytearray()
+        self._last_byte_s = self._last_packet_s = 0.0
+        self._zero_m = [0.0, 0.0]
+        self._laps_read = [0, 0]
+
+    def exchange(self, received: bytes, now_s: float) -> bytes:
+        self.inbound.send(received, now_s)
+        for begins_s, data in self.inbound.arrivals(now_s):
+            if begins_s - self._last_byte_s > _RESYNCHRONISE_S:
+                self._packet.clear()
+            self._last_byte_s = begins_s + len(data) * self.inbound.byte_s
+            for byte in data:
+                if reply := self._take(byte):
+                    self._last_packet_s = self._last_byte_s
+                    self.outbound.send(reply, self._last_byte_s + _LATENCY_S)
+        if self.timeout_tenths and now_s - self._last_packet_s > 0.1 * self.timeout_tenths:
+            self._vehicle.wanted_m_s = [0.0, 0.0]
+        return self.outbound.receive(now_s)
+
+    def _take(self, byte: int) -> bytes:
+        """Collect one byte, and answer if it completes a good packet. Only a gap ends a bad one."""
+        if len(self._packet) < 64:
+            self._packet.append(byte)
+        packet = bytes(self._packet)
+        if len(packet) < 2 or packet[0] != self._device.address:
+            return b""
+        command = packet[1]
+        if command in _READS:
+            self._packet.clear()
+            data = self._read(command)
+            return data + crc_hqx(packet + data, 0).to_bytes(2)
+        if command in _WRITE_SIZES and len(packet) == _WRITE_SIZES[command] + 4 and crc_hqx(packet, 0) == 0:
+            self._packet.clear()
+            self._write(command, packet[2:-2])
+            return b"\xff"
+        return b""
+
+    def _write(self, command: int, data: bytes) -> None:
+        vehicle = self._vehicle
+        if command == 14:
+            self.timeout_tenths = data[0]
+        elif command == 20:
+            self._zero_m, self._laps_read = list(vehicle.rolled_m), [0, 0]
+        elif command == 34:
+            vehicle.wanted_m_s = [duty / 32767 * vehicle.top_speed_m_s for duty in struct.unpack(">hh", data)]
+        else:
+            vehicle.wanted_m_s = [rate / self._device.counts_per_m for rate in struct.unpack(">ii", data)]
+
+    def _read(self, command: int) -> bytes:
+        if command == 15:
+            return bytes([self.timeout_tenths])
+        if command in (16, 17):
+            side = command - 16
+            lap, count = divmod(self._count(side), 2**32)
+            before, self._laps_read[side] = self._laps_read[side], lap
+            flags = (lap < before) | (self._vehicle.wheels_m_s[side] < 0) << 1 | (lap > before) << 2
+            return struct.pack(">IB", count, flags)
+        if command == 21:
+            return _VERSION
+        if command == 24:
+            return struct.pack(">H", round(10 * self._random.gauss(self._vehicle.volts, 0.02)))
+        if command == 78:
+            return struct.pack(">II", self._count(0) % 2**32, self._count(1) % 2**32)
+        return struct.pack(">I", 0x80000 if self._vehicle.charge < 0.1 else 0)  # main voltage low
+
+    def _count(self, side: int) -> int:
+        return round((self._vehicle.rolled_m[side] - self._zero_m[side]) * self._device.counts_per_m)

@@ -1,0 +1,41 @@
+"""One direction of a serial line: bytes take 10 / baud seconds each, and may be corrupted."""
+
+from collections import deque
+from random import Random
+
+_MOST_BURSTS = 256
+
+
+class Wire:
+    def __init__(self, baud: int, random: Random, corruption: float = 0.0) -> None:
+        self.byte_s = 10.0 / baud
+        self.corruption = corruption  # chance for each byte of a flipped bit
+        self._random = random
+        self._bursts: deque[tuple[float, bytes]] = deque()  # when each begins, and its bytes
+        self._free_s = 0.0
+
+    def send(self, data: bytes, now_s: float) -> None:
+        if not data or len(self._bursts) >= _MOST_BURSTS:  # a sender that outruns the line overflows
+            return
+        if self.corruption:
+            flips = (
+                1 << self._random.randrange(8) if self._random.random() < self.corruption else 0 for _ in data
+            )
+            data = bytes(byte ^ flip for byte, flip in zip(data, flips, strict=True))
+        begins_s = max(now_s, self._free_s)
+        self._bursts.append((begins_s, data))
+        self._free_s = begins_s + len(data) * self.byte_s
+
+    def arrivals(self, now_s: float) -> list[tuple[float, bytes]]:
+        """The runs of bytes that have arrived, each with the time at which it began."""
+        arrived = []
+        while self._bursts and (count := int((now_s - self._bursts[0][0]) / self.byte_s)) > 0:
+            begins_s, data = self._bursts.popleft()
+            arrived.append((begins_s, data[:count]))
+            if count < len(data):
+                self._bursts.appendleft((begins_s + count * self.byte_s, data[count:]))
+                break
+        return arrived
+
+    def receive(self, now_s: float) -> bytes:
+        return b"".join(data for _, data in self.arrivals(now_s)) if self._bursts else b""

@@ -1,0 +1,57 @@
+"""The emulated world behind mocked serial ports, moving in real time on a thread of its own."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+
+from msgspec.structs import replace
+
+from edge.mission.schema import ROLES, Mission, Robot
+from edge.pacing import every
+from hil.jacks import open_jack
+from hil.world.lake import Lake
+
+_POLL_S = 0.005
+
+
+class WiredLake:
+    """`stack` stops the thread and closes the ports."""
+
+    def __init__(self, stack: ExitStack, lake: Lake, clock: Callable[[], float], use_sockets: bool) -> None:
+        self._lake, self._clock = lake, clock
+        self._jacks = {
+            name: {role: stack.enter_context(closing(open_jack(use_sockets))) for role in ROLES}
+            for name in lake.rigs
+        }
+        self._ended = threading.Event()
+        self._motion = stack.enter_context(ThreadPoolExecutor(1, "world")).submit(self._move)
+        stack.callback(self._ended.set)
+
+    def plug_in(self, mission: Mission) -> Mission:
+        """An equipped mission with each device's port replaced by its mocked one."""
+
+        def wired(robot: Robot) -> Robot:
+            jacks = self._jacks[robot.name]
+            return replace(
+                robot, **{role: replace(d, port=jacks[role].name) for role, d in robot.devices.items()}
+            )
+
+        return replace(mission, robots=tuple(map(wired, mission.robots)))
+
+    def check(self) -> None:
+        """Raise whatever has ended the world's thread."""
+        if self._motion.done():
+            self._motion.result()
+
+    def _move(self) -> None:
+        for _ in every(_POLL_S):
+            if self._ended.is_set():
+                return
+            now_s = self._clock()
+            self._lake.advance(now_s)
+            for name, jacks in self._jacks.items():
+                written = {role: jack.read() for role, jack in jacks.items()}
+                for role, data in self._lake.rigs[name].exchange(written, now_s).items():
+                    if data:
+                        jacks[role].write(data)

@@ -1,0 +1,1 @@
+"""The truth that robots never see directly."""
