@@ -48,7 +48,7 @@ def choose_broker(choice: str) -> str | Address:
 
 @contextmanager
 def running_broker(choice: str | Address, wanted: Address, logins: Mapping[str, Login]) -> Iterator[Address]:
-    """Yields where this machine reaches the broker. It listens on the network only if `wanted` is on it."""
+    """Yields where this machine reaches the broker. If `wanted` is loopback, nobody else can."""
     if isinstance(choice, Address):
         yield choice
         return

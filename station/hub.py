@@ -87,7 +87,7 @@ class Hub:
         return [status for pilot in self.coordinator.pilots.values() if (status := pilot.escort.status)]
 
     def _keep(self, samples: list[Sample]) -> list[Ack]:
-        """Store first, acknowledge after. Repeats are acknowledged again: the first word may have been lost."""
+        """Store first, acknowledge after. So are repeats, as the first answer may have been lost."""
         for sample in self.store.add_samples(samples):
             if sample.run == self.store.run.id:
                 self._unmodelled.put(sample)

@@ -11,12 +11,12 @@ from edge.link.messages import MAX_WAYPOINTS, State
 from edge.mission.schema import Mission
 from edge.planners.base import Prospect
 from edge.planners.traffic import Itinerary
+from edge.robot.follower import corner_delay_s, right_angles
 from station.escort import Escort
 
 log = logging.getLogger(__name__)
 
 LEAD_S = 6.0  # a robot is kept cleared for between one and two times this much driving
-_PACE = 0.9  # corners bring the average speed down to about this share of cruise
 _HOME_RESERVE = 1.01
 _SPENT_M = 0.5
 _ASK_AGAIN_S = 1.0
@@ -33,6 +33,11 @@ class Pilot:
         self.is_recalled = False
         self._mission, self._index, self._roadmap = mission, index, roadmap
         self._lead_m = max(LEAD_S * mission.fleet.speed_m_s, mission.fleet.speed_m_s**2, 2 * roadmap.margin_m)
+        self._corner_m = corner_delay_s(mission.fleet.speed_m_s) * mission.fleet.speed_m_s
+        # For going round the others at the dock.
+        self._reserve_m = (
+            mission.fleet.gap_m if mission.survey.return_home and len(mission.robots) > 1 else 0.0
+        )
         self._survey = Itinerary(roadmap, index)
         self._way_home: Itinerary | None = None
         self._ask_after_s = -math.inf
@@ -60,7 +65,7 @@ class Pilot:
         """Begin afresh from wherever the robot now is. What it has not driven of its survey is kept."""
         escort = self.escort
         if escort.is_anchored and escort.to_come and not self.is_homeward:
-            self._survey.waypoints.extendleft(reversed(escort.claim))
+            self._survey.insert(escort.claim)
         escort.withdraw()
         self.is_recalled, self._way_home, self._unblocked_s = recalled, None, math.inf
 
@@ -76,6 +81,8 @@ class Pilot:
             budget_m=max(self._left_m(elapsed_s) - path_length([anchor, *planned]), 0.0),
             home=self.home if self._mission.survey.return_home else None,
             wants_path=self.wants_path(now_s),
+            time_budget_m=self._time_left_m(elapsed_s),
+            corner_m=self._corner_m,
         )
 
     def follow(self, path: list[Point] | None, now_s: float) -> None:
@@ -90,8 +97,10 @@ class Pilot:
             self.is_spent = self._slack_m(anchor, elapsed_s) < _SPENT_M
         if self.is_homeward:
             self._way_home = self._way_home or Itinerary(self._roadmap, self._index, [self.home])
-            end = self._way_home.next_leg(anchor, self._lead_m, everyone, standing)
-        elif not self.is_spent and (end := self._survey.next_leg(anchor, self._lead_m, everyone, standing)):
+            end = self._way_home.next_leg(anchor, self._lead_m, everyone, standing, now_s)
+        elif not self.is_spent and (
+            end := self._survey.next_leg(anchor, self._lead_m, everyone, standing, now_s)
+        ):
             end = self._affordable(anchor, end, elapsed_s)
         else:
             end = None
@@ -102,10 +111,15 @@ class Pilot:
 
     def _left_m(self, elapsed_s: float) -> float:
         """What may still be driven beyond the anchor."""
-        survey, fleet = self._mission.survey, self._mission.fleet
-        by_distance = (survey.distance_m or math.inf) - self.escort.driven_m
-        by_time = _PACE * fleet.speed_m_s * ((survey.duration_s or math.inf) - elapsed_s)
-        return min(by_distance, by_time) - self.escort.cleared_m
+        by_distance = (self._mission.survey.distance_m or math.inf) - self.escort.driven_m
+        return min(by_distance - self._reserve_m - self.escort.cleared_m, self._time_left_m(elapsed_s))
+
+    def _time_left_m(self, elapsed_s: float) -> float:
+        """The time left on reaching the anchor, in metres at cruise, less the stops at the end."""
+        survey, escort = self._mission.survey, self.escort
+        straight_m = self._mission.fleet.speed_m_s * ((survey.duration_s or math.inf) - elapsed_s)
+        corners = right_angles(escort.claim) + 1 + survey.return_home
+        return straight_m - self._reserve_m - escort.cleared_m - corners * self._corner_m
 
     def _slack_m(self, point: Point, elapsed_s: float) -> float:
         """What would be left over after going on to a point, and from there home if that is wanted."""

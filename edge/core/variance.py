@@ -116,7 +116,7 @@ def variance_drop(outlook: Outlook, trial: Trial, n: int, moves: Moves, first: i
     total = 0.0
     for j in range(m):
         total += dot(gains[j], gains[j], p)
-    return total / m
+    return total / len(gains)
 
 
 @compiled

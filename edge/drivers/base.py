@@ -43,6 +43,9 @@ Reading = Fix | Course | Heading | Travel | Battery | Measurement
 class Driver(Protocol):
     garbage: int  # lines or replies dropped as unreadable
 
+    def restart(self) -> None:
+        """The port has just been opened: forget all that was known of the line and the device."""
+
     def exchange(self, received: bytes, now_s: float) -> tuple[list[Reading], bytes]:
         """Take what came from the port, if anything. Return what it meant, and what to write now."""
 

@@ -20,6 +20,9 @@ class NmeaDriver:
         self._lines = LineSplitter()
         self._last_fix: tuple[Any, Fix] | None = None
 
+    def restart(self) -> None:
+        self._lines = LineSplitter()
+
     def exchange(self, received: bytes, now_s: float) -> tuple[list[Reading], bytes]:
         readings: list[Reading] = []
         for line in self._lines.feed(received):

@@ -58,6 +58,9 @@ class RoboClawDriver:
         self._timeout_is_set = False
         self._encoders: tuple[int, int, float] | None = None  # left, right, when
 
+    def restart(self) -> None:
+        self._timeout_is_set, self._encoders = False, None
+
     def command(self, speed_m_s: float, turn_rad_s: float) -> None:
         swing_m_s, scale = 0.5 * self._device.track_m * turn_rad_s, self._device.counts_per_m
         self._wanted = round((speed_m_s - swing_m_s) * scale), round((speed_m_s + swing_m_s) * scale)
@@ -81,7 +84,7 @@ class RoboClawDriver:
         """One round: the motion first, then whatever the last round had no time for, or new polls."""
         address = self._device.address
         if not self.is_ready(now_s):  # it may have restarted, and forgotten its timeout and its counts
-            self._timeout_is_set, self._encoders = False, None
+            self.restart()
         moving = self._timeout_is_set and counts_s != (0, 0)
         # Zero duty stops every firmware, and does so even with a dead encoder.
         motion = (

@@ -17,14 +17,14 @@ class TextDriver:
         self.garbage = 0
         self._column = device.column
         self._lines = LineSplitter()
-        self._in_step = False
+
+    def restart(self) -> None:
+        self._lines = LineSplitter()
 
     def exchange(self, received: bytes, now_s: float) -> tuple[list[Reading], bytes]:
         readings: list[Reading] = []
         for line in self._lines.feed(received):
-            if not self._in_step:
-                self._in_step = True  # the port may have opened mid-line, and 17.52 would read as 52
-            elif line is None or (value := self._parse(line)) is None:
+            if line is None or (value := self._parse(line)) is None:
                 self.garbage += 1
             else:
                 readings.append(Measurement(value))

@@ -14,6 +14,14 @@ _CELLS = 160  # along the longer side; a channel narrower than a cell plus two m
 _SLACK = 0.95  # points are placed at the full margin and checked at this share of it
 
 
+def clear_moves(segments: Floats, margin_m: float, starts: Floats, ends: Floats) -> Bools:
+    """Which of the moves from starts (m or 1, 2) to ends (m, 2) keep a margin from the segments (s, 4)."""
+    moves = np.ascontiguousarray(np.hstack(np.broadcast_arrays(starts, ends)))
+    shares = np.empty(len(moves))
+    geometry.shore_reaches(segments, margin_m, moves, shares)
+    return np.equal(shares, 1.0)
+
+
 class Roadmap:
     """Straight where that is clear, else the shortest way over a grid, pulled taut."""
 
@@ -37,6 +45,9 @@ class Roadmap:
     def is_clear(self, start: Point, end: Point) -> bool:
         return geometry.shore_reach(self.region.shore, _SLACK * self.margin_m, *start, *end) == 1.0
 
+    def are_clear(self, starts: Floats, ends: Floats) -> Bools:
+        return clear_moves(self.region.shore, _SLACK * self.margin_m, starts, ends)
+
     def path(self, start: Point, end: Point) -> list[Point] | None:
         """Waypoints from `start` to `end`, both included. None if no way is known."""
         if self.is_clear(start, end):
@@ -57,28 +68,23 @@ class Roadmap:
         path = self.path(start, end)
         return np.inf if path is None else path_length(path)
 
-    def _clear_moves(self, starts: Floats, ends: Floats) -> Bools:
-        moves = np.ascontiguousarray(np.hstack(np.broadcast_arrays(starts, ends)))
-        shares = np.empty(len(moves))
-        geometry.shore_reaches(self.region.shore, _SLACK * self.margin_m, moves, shares)
-        return np.equal(shares, 1.0)
-
     def _pull_taut(self, points: Floats) -> list[Point]:
         kept = [0]
         while (here := kept[-1]) < len(points) - 1:
-            in_sight = np.flatnonzero(self._clear_moves(points[here : here + 1], points[here + 1 :]))
+            in_sight = np.flatnonzero(self.are_clear(points[here : here + 1], points[here + 1 :]))
             kept.append(here + 1 + int(in_sight.max(initial=0)))
         return [(x, y) for x, y in points[kept].tolist()]
 
     def _node_in_sight(self, point: Point) -> int | None:
         distances = np.hypot(*(self._nodes - point).T)
         near = np.flatnonzero(distances < 4.0 * (self.margin_m + self.region.longer_side_m / _CELLS))
-        near = near[self._clear_moves(np.array([point]), self._nodes[near])]
+        near = near[self.are_clear(np.array([point]), self._nodes[near])]
         return int(near[distances[near].argmin()]) if len(near) else None
 
     def _grow_tree(self, root: int) -> Ints:
         """For each node, the next one on its way to `root`; negative where there is no way."""
-        return np.asarray(dijkstra(self._graph, directed=False, indices=root, return_predecessors=True)[1])
+        _, predecessors = dijkstra(self._graph, directed=False, indices=[root], return_predecessors=True)
+        return np.asarray(predecessors[0])
 
     @cached_property
     def _lattice(self) -> tuple[Floats, Bools]:
@@ -100,6 +106,6 @@ class Roadmap:
         a = np.tile(np.arange(len(nodes)), 4)
         b = np.concatenate([number[rows + i, columns + j] for i, j in ((0, 1), (1, -1), (1, 0), (1, 1))])
         a, b = a[b >= 0], b[b >= 0]
-        clear = self._clear_moves(nodes[a], nodes[b])
+        clear = self.are_clear(nodes[a], nodes[b])
         a, b = a[clear], b[clear]
         return csr_array((np.hypot(*(nodes[a] - nodes[b]).T), (a, b)), shape=(len(nodes), len(nodes)))

@@ -25,7 +25,7 @@ class Address:
 
     @classmethod
     def parse(cls, url: str) -> "Address":
-        """Read mqtt://[USER:PASSWORD@]HOST[:PORT]. The error does not repeat the URL: it may hold a secret."""
+        """Read mqtt://[USER:PASSWORD@]HOST[:PORT]. The error leaves out the URL: it may hold a secret."""
         try:
             parts = urlsplit(url)
             if parts.scheme == "mqtt" and parts.hostname and parts.path in ("", "/") and parts.port != 0:

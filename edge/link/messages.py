@@ -47,7 +47,7 @@ class Message(Struct, frozen=True, kw_only=True):
     boot: Count  # drawn afresh each time the robot's program starts
 
 
-class Sample(Message, kw_only=True):
+class Sample(Message, frozen=True, kw_only=True):
     seq: Count
     run: Count
     time_s: Real  # on the run's clock
@@ -56,13 +56,13 @@ class Sample(Message, kw_only=True):
     value: Annotated[float, Meta(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
 
 
-class Ack(Message, kw_only=True):
+class Ack(Message, frozen=True, kw_only=True):
     """These samples of `boot` are on the station's disk."""
 
     seqs: Annotated[tuple[Count, ...], Meta(max_length=MAX_ACKED)]
 
 
-class Status(Message, kw_only=True):
+class Status(Message, frozen=True, kw_only=True):
     uptime_s: Real
     state: State
     cause: Annotated[str, Meta(max_length=200)] = ""
@@ -80,7 +80,7 @@ class Status(Message, kw_only=True):
     refused: Count = 0  # items that a full queue or disk could not take
 
 
-class Order(Message, kw_only=True):
+class Order(Message, frozen=True, kw_only=True):
     run: Count
     time_s: Real  # the run's clock when this was sent
     echo_s: Real  # the robot's uptime as last heard, which dates the order with no shared clock

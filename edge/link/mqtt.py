@@ -97,7 +97,7 @@ class MqttLink:
 
     def _on_message(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
         # One byte past the limit is enough for the reader to count an oversized payload as garbage.
-        self._inbox.put(Packet(message.topic, message.payload[: MAX_PAYLOAD_BYTES + 1]))
+        self._inbox.put(Packet(message.topic, bytes(message.payload[: MAX_PAYLOAD_BYTES + 1])))
 
     def _on_publish(self, *_: Any) -> None:
         self._written += 1

@@ -27,12 +27,12 @@ class Section(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unkn
     pass
 
 
-class Origin(Section, kw_only=True):
+class Origin(Section, frozen=True, kw_only=True):
     lat: Annotated[float, Meta(ge=-90, le=90, description="a latitude in degrees, from -90 to 90")]
     lon: Annotated[float, Meta(ge=-180, le=180, description="a longitude in degrees, from -180 to 180")]
 
 
-class Area(Section, kw_only=True):
+class Area(Section, frozen=True, kw_only=True):
     """A user gives one of `bounds`, `outline` and `polygon`. Once loaded, it is always `polygon`."""
 
     bounds: (
@@ -57,7 +57,7 @@ class Area(Section, kw_only=True):
         return None if self.origin is None else LocalFrame(self.origin.lat, self.origin.lon)
 
 
-class Survey(Section, kw_only=True):
+class Survey(Section, frozen=True, kw_only=True):
     goal: Literal["map"] = "map"
     distance_m: Metres | None = None
     duration_s: Seconds | None = None
@@ -67,7 +67,7 @@ class Survey(Section, kw_only=True):
     )
 
 
-class Sensor(Section, kw_only=True):
+class Sensor(Section, frozen=True, kw_only=True):
     noise: Annotated[
         float, Meta(ge=0, le=1e30, description="the standard deviation of one reading, such as 0.05")
     ]
@@ -75,7 +75,7 @@ class Sensor(Section, kw_only=True):
     unit: Label = ""
 
 
-class Fleet(Section, kw_only=True):
+class Fleet(Section, frozen=True, kw_only=True):
     mode: Literal["station"] = "station"
     speed_m_s: Annotated[float, Meta(ge=0.05, le=10, description="metres a second, from 0.05 to 10")] = 1.0
     separation_m: Annotated[float, Meta(ge=0, le=1e7, description="a number of metres, 0 or more")] = 3.0
@@ -87,7 +87,7 @@ class Fleet(Section, kw_only=True):
         return self.separation_m + 2.0 * self.margin_m
 
 
-class Model(Section, kw_only=True):
+class Model(Section, frozen=True, kw_only=True):
     kind: Literal["auto", "window"] = "auto"
     kernel: Literal["matern12", "matern32", "matern52", "squared-exponential"] = "matern32"
     capacity: Annotated[int, Meta(ge=2, le=10_000, description="a whole number from 2 to 10000")] | None = (
@@ -100,18 +100,18 @@ class Model(Section, kw_only=True):
     learn: Switch = True
 
 
-class Planner(Section, kw_only=True):
+class Planner(Section, frozen=True, kw_only=True):
     kind: Literal["auto", "variance", "lawnmower", "random"] = "auto"
     step_s: Annotated[float, Meta(ge=1, le=1e6, description="a number of seconds, 1 or more")] | None = None
 
 
-class Link(Section, kw_only=True):
+class Link(Section, frozen=True, kw_only=True):
     broker: Annotated[str, Meta(description='an address in quotes, such as "mqtt://192.168.1.10:1883"')] = (
         "mqtt://localhost:1883"
     )
 
 
-class RoboClawDevice(Section, kw_only=True):
+class RoboClawDevice(Section, frozen=True, kw_only=True):
     """Motor 1 is the left one. Positive counts drive forward."""
 
     port: Port
@@ -124,13 +124,13 @@ class RoboClawDevice(Section, kw_only=True):
     address: Annotated[int, Meta(ge=128, le=135, description="a whole number from 128 to 135")] = 128
 
 
-class NmeaDevice(Section, kw_only=True):
+class NmeaDevice(Section, frozen=True, kw_only=True):
     port: Port
     kind: Literal["nmea"] = "nmea"
     baud: Baud = 38400
 
 
-class TextDevice(Section, kw_only=True):
+class TextDevice(Section, frozen=True, kw_only=True):
     port: Port
     kind: Literal["text"] = "text"
     baud: Baud = 9600
@@ -142,7 +142,7 @@ Role = Literal["drive", "position", "sensor"]
 ROLES: tuple[Role, ...] = ("drive", "position", "sensor")
 
 
-class Robot(Section, kw_only=True):
+class Robot(Section, frozen=True, kw_only=True):
     # Names become MQTT topics, logins and CSV cells, so they hold nothing with a meaning there.
     name: Annotated[
         str,
@@ -162,7 +162,7 @@ class Robot(Section, kw_only=True):
         return {role: device for role in ROLES if (device := getattr(self, role)) is not None}
 
 
-class Mission(Section, kw_only=True):
+class Mission(Section, frozen=True, kw_only=True):
     format: Annotated[int, Meta(ge=1, description="the mission format's version, 1")] = FORMAT
     area: Area
     survey: Survey

@@ -1,5 +1,6 @@
 """What a planner is told, and what it answers."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -16,6 +17,8 @@ class Prospect:
     budget_m: float  # left to drive after those, including any way home
     home: Point | None  # None if it need not return
     wants_path: bool
+    time_budget_m: float = math.inf  # the time left, as metres of straight driving
+    corner_m: float = 0.0  # what a right-angled corner takes from that
 
     @property
     def anchor(self) -> Point:

@@ -13,7 +13,7 @@ from itertools import pairwise, product
 import numpy as np
 from scipy.spatial import KDTree
 
-from edge.arrays import Floats, Point
+from edge.arrays import Bools, Floats, Point
 from edge.geo.region import path_length
 from edge.geo.roadmap import Roadmap
 from edge.models.base import Model
@@ -89,7 +89,10 @@ class _Layout:
         routes: Routes = [[] for _ in self._robots]
         first = 0
         for index in self._order:
-            last, reverse = self._longest_piece(self._robots[index], along[first:], stations[first:], exact)
+            robot = self._robots[index]
+            corners = np.cumsum(is_corner[first:])
+            budget_m = np.minimum(robot.budget_m, robot.time_budget_m - robot.corner_m * corners)
+            last, reverse = self._longest_piece(robot, budget_m, along[first:], stations[first:], exact)
             if last > 0:
                 kept = [
                     first,
@@ -101,7 +104,7 @@ class _Layout:
         return routes if first == len(stations) - 1 else None
 
     def _longest_piece(
-        self, robot: Prospect, along: Floats, stations: Floats, exact: bool
+        self, robot: Prospect, budget_m: Floats, along: Floats, stations: Floats, exact: bool
     ) -> tuple[int, bool]:
         """The last station that a robot can afford, and whether it then drives the piece in reverse."""
         out = np.hypot(*(stations - robot.anchor).T)
@@ -110,7 +113,7 @@ class _Layout:
         for reverse, transit in ((False, out[0] + back), (True, out + back[0])):
             cost_m, detour_m = along - along[0] + transit, 0.0
             for _ in range(4):  # a shorter piece has other ends, and so perhaps another detour
-                last = int(np.flatnonzero(cost_m + detour_m <= robot.budget_m).max(initial=0))
+                last = int(np.flatnonzero(cost_m + detour_m <= budget_m).max(initial=0))
                 ends = stations[[last, 0] if reverse else [0, last]]
                 needed_m = self._transit_m(robot, ends) - transit[last] if exact and last else 0.0
                 if needed_m <= detour_m + 1e-6:
@@ -149,7 +152,7 @@ def _out_and_back(roadmap: Roadmap, robots: Sequence[Prospect], ground: Floats) 
     ground = ground[roadmap.clearances(ground) >= roadmap.margin_m]
     taken = [robot.anchor for robot in robots]
     for robot in robots:
-        spot = ground[KDTree(taken).query(ground)[0].argmax()] if len(ground) else robot.anchor
+        spot = ground[np.argmax(KDTree(taken).query(ground)[0])] if len(ground) else robot.anchor
         taken.append((float(spot[0]), float(spot[1])))
     routes = []
     for robot, spot in zip(robots, taken[len(robots) :], strict=True):
@@ -163,7 +166,7 @@ def _door_to_door(robot: Prospect, route: list[Point]) -> list[Point]:
     return [robot.anchor, *route, *([] if robot.home is None else [robot.home])]
 
 
-def _stations(path: list[Point], count: int) -> tuple[Floats, Floats, Floats]:
+def _stations(path: list[Point], count: int) -> tuple[Floats, Floats, Bools]:
     """Close points along a path, its corners among them: distances, positions, and which are corners."""
     corners = np.cumsum([0.0, *(math.dist(a, b) for a, b in pairwise(path))])
     along = np.union1d(corners, np.linspace(0.0, path_length(path), count, endpoint=False))

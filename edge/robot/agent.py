@@ -89,6 +89,9 @@ class Agent:
         if self.state.is_driving and self._mode in (Mode.STOP, Mode.HOLD):
             self._control_due_s = now_s
 
+    def port_opened(self, role: Role) -> None:
+        self._drivers[role].restart()
+
     def shut_down(self) -> None:
         """Stop the wheels from the next step on."""
         self._mode, self._control_due_s = Mode.STOP, -math.inf

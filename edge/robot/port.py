@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import threading
+from collections.abc import Callable
 
 import serial
 
@@ -13,10 +14,14 @@ _RETRY_S = 1.0
 
 
 class Port:
-    """`name` is a device or any URL that pyserial knows, such as socket://HOST:PORT."""
+    """`name` is a device or any URL that pyserial knows, such as socket://HOST:PORT.
 
-    def __init__(self, name: str, baud: int) -> None:
-        self._name, self._baud = name, baud
+    `read` calls `on_open` before the first bytes of each opening.
+    """
+
+    def __init__(self, name: str, baud: int, on_open: Callable[[], None]) -> None:
+        self._name, self._baud, self._on_open = name, baud, on_open
+        self._last_read: serial.Serial | None = None
         self._serial: serial.Serial | None = None
         self._problem = ""
         self._closed = threading.Event()
@@ -27,6 +32,9 @@ class Port:
 
     def read(self) -> bytes:
         if (port := self._serial) is not None:
+            if port is not self._last_read:
+                self._last_read = port
+                self._on_open()
             try:
                 return port.read(_MOST_BYTES)
             except OSError as error:

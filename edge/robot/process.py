@@ -5,6 +5,7 @@ import secrets
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 
 from edge.link.address import Address, Login
@@ -33,7 +34,10 @@ def run_robot(
         link = MqttLink(address, login, robot.name, subscription(robot.name, DOWN), capacity=8 * WINDOW)
         stack.callback(link.close)
         ports = {
-            role: stack.enter_context(closing(Port(d.port, d.baud))) for role, d in robot.devices.items()
+            role: stack.enter_context(
+                closing(Port(device.port, device.baud, partial(agent.port_opened, role)))
+            )
+            for role, device in robot.devices.items()
         }
 
         def deliver() -> None:

@@ -21,7 +21,7 @@ _LARGEST_RASTER = 100_000_000  # cells
 
 
 class Raster:
-    """Stretched over a bounding box and read bilinearly. Row 0 is on its southern edge, column 0 on its western."""
+    """Stretched over a bounding box and read bilinearly. Cell [0, 0] is on its south-western corner."""
 
     def __init__(self, values: Floats, region: Region) -> None:
         self._values, self._region = values, region

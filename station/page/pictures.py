@@ -117,6 +117,10 @@ def _layer(values: Floats, colour_map: str, lowest: float) -> Layer:
     imsave(
         png, values[tuple(nearest)], vmin=lowest, vmax=highest, cmap=colour_map, origin="lower", format="png"
     )
-    marks = [float(mark) for mark in MaxNLocator(5).tick_values(lowest, highest) if lowest <= mark <= highest]
+    marks = [
+        float(mark)
+        for mark in MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(lowest, highest)
+        if lowest <= mark <= highest
+    ]
     ticks = tuple(((mark - lowest) / (highest - lowest), f"{mark + 0.0:.8g}") for mark in marks)
     return Layer("data:image/png;base64," + base64.b64encode(png.getvalue()).decode(), ticks)
