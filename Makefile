@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-install lint clean
+
+demo: .venv/laptop.stamp
+	$(BIN)/fieldfleet demo $(ARGS)
+
+test: .venv/dev.stamp .venv/browser.stamp
+	$(BIN)/pytest -m "not install" $(ARGS)
+
+test-install: .venv/dev.stamp
+	$(BIN)/pytest -m install $(ARGS)
+
+lint: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+clean:
+	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache .hypothesis
+	find . -name __pycache__ -prune -exec rm -rf {} +
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fieldfleet needs Python 3.11 or newer: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/laptop.stamp: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[laptop]"
+	touch $@
+
+.venv/dev.stamp: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[laptop,dev]"
+	touch $@ .venv/laptop.stamp
+
+# The page's tests use a Chromium on the PATH, or else Playwright's own. With neither, they skip.
+.venv/browser.stamp: | .venv/dev.stamp
+	-command -v chromium || command -v chromium-browser || command -v google-chrome || $(BIN)/playwright install chromium
+	touch $@

@@ -1,0 +1,31 @@
+import pytest
+from hypothesis import settings
+
+from tests.support import DATA
+
+# No deadline: the first example may compile. No chance: a failure in CI must be one here too.
+settings.register_profile("fieldfleet", deadline=None, derandomize=True)
+settings.load_profile("fieldfleet")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--forbid-skips", action="store_true", help="fail skipped tests, unless real data is absent"
+    )
+
+
+def _lacks_data(item):
+    return item.get_closest_marker("real_data") is not None and not DATA.is_dir()
+
+
+def pytest_runtest_setup(item):
+    if _lacks_data(item):
+        pytest.skip("the public data sets are not in ../shared/data")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--forbid-skips") and not _lacks_data(item):
+        report.outcome, report.longrepr = "failed", f"skipping is forbidden: {report.longrepr}"
+    return report

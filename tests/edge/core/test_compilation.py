@@ -1,0 +1,76 @@
+"""What is promised of the compiled steps as a whole. Each needs a fresh interpreter."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT
+
+_SURVEY = """
+import json, sys, tempfile
+from pathlib import Path
+import numba, numpy as np
+from numba.core.runtime import rtsys
+from edge import WindowGP, kernels, warmup
+from hil.sim import Simulation
+from hil.world.fields import load_field
+from station.coordinator import Command
+from tests.support import FORKED, mission
+
+def signatures():
+    modules = [module for name, module in sys.modules.items() if name.startswith("edge.core.")]
+    steps = {id(v): v for module in modules for v in vars(module).values() if numba.extending.is_jitted(v)}
+    return sum(len(step.signatures) for step in steps.values())
+
+def allocations():
+    return rtsys.get_allocation_stats().alloc
+
+for _, work in warmup.stages():
+    work()
+wasteful = numba.njit(lambda n: np.ones(n).sum())
+wasteful(1)
+compiled, before = signatures(), allocations()
+for planner in ("variance", "lawnmower", "random"):
+    plan = mission(area={"polygon": FORKED}, planner={"kind": planner}, model={"kind": "window", "capacity": 40},
+                   survey={"return_home": True})
+    with tempfile.TemporaryDirectory() as folder:
+        with Simulation(plan, load_field("random", plan.area.region(), 0), 0, Path(folder)) as simulation:
+            simulation.hub.coordinator.command(Command.START)
+            simulation.run(1000)
+            assert simulation.is_over and simulation.hub.samples > 80
+during = allocations() - before
+wasteful(5)
+print(json.dumps({"ours": during, "control": allocations() - before - during, "late": signatures() - compiled}))
+"""
+
+
+@pytest.fixture(scope="module")
+def counts():
+    environment = os.environ | {"NUMBA_NRT_STATS": "1"}
+    return json.loads(subprocess.check_output([sys.executable, "-c", _SURVEY], env=environment, cwd=ROOT))
+
+
+def test_compiled_steps_allocate_nothing_in_whole_surveys(counts):
+    assert counts["control"] == 1
+    assert counts["ours"] == 0
+
+
+def test_nothing_is_left_to_compile_once_robots_move(counts):
+    assert counts["late"] == 0
+
+
+def test_editing_a_callee_renews_its_cached_callers_in_other_files(tmp_path):
+    shutil.copytree(ROOT / "edge", tmp_path / "edge", ignore=shutil.ignore_patterns("__pycache__"))
+    script = "from edge.core.covariance import correlation; print(correlation(0.0, 0.0)[0])"
+
+    def answer():
+        return float(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path))
+
+    assert answer() == 1.0
+    callee = tmp_path / "edge" / "core" / "vectors.py"
+    callee.write_text(callee.read_text("utf-8").replace("return series *", "return 2.0 * series *"), "utf-8")
+    assert answer() == 2.0

@@ -1,0 +1,100 @@
+import math
+
+import numpy as np
+import pytest
+import shapely
+
+from edge.geo.region import Region, path_length
+from edge.geo.roadmap import Roadmap
+from edge.planners.base import Prospect, Situation
+from edge.planners.lawnmower import lay_out
+from edge.planners.traffic import Itinerary
+from edge.surveyor import Surveyor, step_s
+from tests.support import FORKED, mission, robots_at, sample, standing_at
+
+SQUARE = [[(0, 0), (400, 0), (400, 400), (0, 400)]]
+SLANTED = [[(0, 60), (80, 0), (440, 480), (360, 540)]]
+
+
+@pytest.mark.parametrize("kind", ["variance", "random"])
+def test_moves_keep_the_speed_limit_the_area_and_the_shrunk_voronoi_cell(kind):
+    anchors = np.array([(10.0, 10), (22, 12), (15, 50), (80, 30)])
+    plan = mission(area={"polygon": FORKED}, planner={"kind": kind}, robots=robots_at(*anchors.tolist()))
+    surveyor, water = Surveyor(plan), shapely.Polygon(FORKED[0], FORKED[1:])
+    for lap in range(25):
+        robots = tuple(Prospect((tuple(anchor),), 1e9, None, True) for anchor in anchors.tolist())
+        paths = surveyor.plan(Situation(0.0, robots, standing_at(plan.area.region(), anchors, 1.5, 6.0)))
+        ends = np.array([paths[robot][0] for robot in range(4)])
+        for robot, (anchor, end) in enumerate(zip(anchors, ends, strict=True)):
+            assert 0 < math.dist(anchor, end) <= step_s(plan) + 1e-9
+            assert shapely.LineString([anchor, end]).distance(water.boundary) >= 1.5 - 1e-6
+            for other in np.delete(anchors, robot, axis=0):
+                apart_m = math.dist(anchor, other)
+                assert (end - anchor) @ (other - anchor) / apart_m <= (apart_m - 6.0) / 2 + 1e-6
+        anchors = ends
+        surveyor.absorb(
+            sample(4 * lap + i, x_m=x, y_m=y, value=math.sin(x / 40)) for i, (x, y) in enumerate(ends)
+        )
+
+
+def mow(rings, starts, budget_m, home):
+    roadmap = Roadmap(Region(rings), 1.5)
+    starts = [(float(x), float(y)) for x, y in starts]
+    robots = [Prospect((start,), budget_m, start if home else None, True) for start in starts]
+    ways = []
+    for start, route in zip(starts, lay_out(roadmap, robots), strict=True):
+        ways.append([start])
+        for waypoint in [*route, *([start] if home else [])]:
+            ways[-1] += roadmap.path(ways[-1][-1], waypoint)[1:]
+    return roadmap.region, ways
+
+
+@pytest.mark.parametrize("home", [False, True])
+@pytest.mark.parametrize(
+    ("rings", "starts", "budget_m"),
+    [
+        (SQUARE, [(10, 10)], 2000),
+        (SQUARE, [(10, 10), (30, 10)], 1200),
+        (SQUARE, [(10, 10), (30, 10)], 1600),
+        (SQUARE, [(10, 10), (30, 10), (50, 10), (70, 10)], 2500),
+        (SLANTED, [(60, 60), (80, 50)], 1800),
+        (FORKED, [(10, 10), (20, 10)], 900),
+    ],
+)
+def test_the_lawnmower_covers_the_area_and_uses_up_every_budget(rings, starts, budget_m, home):
+    region, ways = mow(rings, starts, budget_m, home)
+    for way in ways:
+        assert 0.96 * budget_m <= path_length(way) <= 1.005 * budget_m
+    # With no turns or transit to pay for, no ground would be further than half this from a lane.
+    ideal_spacing_m = region.area_m2 / (len(starts) * budget_m)
+    to_track_m = shapely.distance(shapely.MultiLineString(ways), shapely.points(region.spread(2000)))
+    assert np.sqrt(np.mean(to_track_m**2)) < 0.5 * ideal_spacing_m
+    assert to_track_m.max() < 1.6 * ideal_spacing_m
+
+
+def test_a_budget_too_small_for_any_sweep_is_still_used():
+    _, ways = mow(SQUARE, [(10, 10), (30, 10)], 100, home=True)
+    assert [path_length(way) for way in ways] == pytest.approx([100, 100], rel=0.06)
+
+
+def travel(others, goal):
+    region = Region(SQUARE)
+    itinerary, way = Itinerary(Roadmap(region, 1.5), 0, [goal]), [(100.0, 100.0)]
+    for now_s in range(200):
+        limits = standing_at(region, np.array([way[-1], *others]), 1.5, 6.0)
+        way += filter(None, [itinerary.next_leg(way[-1], 6.0, limits, limits, now_s)])
+    assert not itinerary.waypoints
+    assert shapely.LineString(way).distance(shapely.MultiPoint(others)) >= 6.0 - 1e-9
+    return way
+
+
+def test_a_robot_goes_round_a_wall_of_parked_ones():
+    way = travel([(120.0, y) for y in (90.0, 97.0, 104.0, 111.0)], goal=(140.0, 100.0))
+    assert way[-1] == pytest.approx((140, 100))
+    assert path_length(way) < 75
+
+
+def test_a_waypoint_that_another_robot_is_parked_on_is_given_up_nearby():
+    way = travel([(140.0, 100.0)], goal=(140.0, 100.0))
+    assert math.dist(way[-1], (140, 100)) < 8
+    assert path_length(way) < 40

@@ -1,0 +1,128 @@
+"""One agent on emulated hardware, with the test in the station's place."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+import shapely
+
+from edge.link.messages import Mode, Order, State
+from edge.robot.agent import POLL_S, Agent
+from edge.robot.states import Conditions, decide
+from hil.world.lake import Lake, equip
+from tests.support import mission, robots_at
+
+ZIGZAG = ((10.0, 10.0), (40.0, 10.0), (40.0, 20.0), (15.0, 22.0), (45.0, 30.0), (50.0, 60.0))
+
+
+class Boat:
+    def __init__(self, has_compass=True, **changes):
+        plan = equip(mission(robots=robots_at((10, 10)), **changes))
+        self.lake = Lake(plan, lambda x, y, t: np.atleast_1d(x), 0, has_compass)
+        self.rig, self.agent = self.lake.rigs["r0"], Agent(plan, plan.robots[0], boot=5)
+        self.vehicle = self.rig.vehicle
+        self.now_s, self.samples, self.track, self.drive_writes = 0.0, [], [], []
+        self.unplugged = set()
+        self.run(1)
+
+    def order(self, mode=Mode.SURVEY, **changes):
+        fields = {"robot": "r0", "boot": 5, "run": 1, "time_s": self.now_s + 1000, "echo_s": self.now_s}
+        order = Order(**fields | {"mode": mode, "route": 1, "waypoints": ZIGZAG} | changes)
+        self.agent.obey(order, self.now_s)
+        return order
+
+    def run(self, seconds):
+        for _ in range(round(seconds / POLL_S)):
+            self.now_s += POLL_S
+            self.lake.advance(self.now_s)
+            received = self.rig.exchange({}, self.now_s)
+            actions = self.agent.step(
+                self.now_s, {r: d for r, d in received.items() if r not in self.unplugged}
+            )
+            self.rig.exchange(actions.writes, self.now_s)
+            self.samples += actions.samples
+            self.drive_writes += actions.writes.values()
+            self.track.append((self.vehicle.x_m, self.vehicle.y_m, self.vehicle.speed_m_s))
+
+
+@pytest.mark.parametrize("has_compass", [True, False])
+@pytest.mark.parametrize("speed_m_s", [0.3, 1.0, 4.0])
+def test_it_follows_a_route_within_the_margin_and_the_speed_limit(speed_m_s, has_compass):
+    boat = Boat(has_compass, fleet={"speed_m_s": speed_m_s})
+    boat.order()
+    boat.run(130 / speed_m_s + 50)
+    track = np.array(boat.track)
+    assert math.dist(track[-1, :2], ZIGZAG[-1]) < 1.0 and abs(track[-1, 2]) < 0.01
+    assert shapely.distance(shapely.LineString(ZIGZAG), shapely.points(track[:, :2])).max() < 1.5
+    assert 0.95 * speed_m_s < track[:, 2].max() <= 1.001 * speed_m_s
+
+
+def test_samples_come_on_the_beat_with_the_place_and_the_runs_time():
+    boat = Boat()
+    boat.order()
+    boat.run(29)
+    assert [item.seq for item in boat.samples] == list(range(15))
+    assert [item.time_s for item in boat.samples] == pytest.approx(1001.2 + 2 * np.arange(15), abs=0.3)
+    assert [item.value for item in boat.samples] == pytest.approx(
+        [item.x_m for item in boat.samples], abs=1.0
+    )
+
+
+def test_the_wheels_are_commanded_ten_times_a_second():
+    boat = Boat()
+    boat.order()
+    boat.run(2)
+    boat.drive_writes.clear()
+    boat.run(10)
+    assert sum(packet[1] == 37 for packet in boat.drive_writes) == 100
+
+
+def test_stop_acts_within_a_tick_and_only_an_order_to_move_releases_it():
+    boat = Boat()
+    earlier = boat.order()
+    boat.run(3)
+    boat.order(Mode.STOP)
+    boat.run(0.1)
+    assert boat.vehicle.wanted_m_s == [0, 0]
+    boat.agent.obey(earlier, boat.now_s)
+    boat.order(Mode.HOLD)
+    boat.run(1)
+    assert (boat.agent.state, boat.vehicle.wanted_m_s) == (State.STOPPED, [0, 0])
+    boat.order()
+    boat.run(1)
+    assert boat.vehicle.speed_m_s > 0.5
+
+
+@pytest.mark.parametrize("changes", [{"boot": 6}, {"echo_s": 2.0}, {"echo_s": 99.0}])
+def test_an_order_for_another_boot_or_another_time_moves_nothing(changes):
+    boat = Boat()
+    boat.run(10)
+    boat.order(**changes)
+    boat.run(2)
+    assert boat.vehicle.distance_m == 0
+
+
+@pytest.mark.parametrize(("role", "words"), [("position", "fix"), ("drive", "motor"), ("sensor", "sensor")])
+def test_it_holds_while_a_device_is_silent_and_says_why(role, words):
+    boat = Boat()
+    boat.order()
+    boat.run(3)
+    boat.unplugged = {role}
+    boat.run(11)
+    assert (boat.agent.state, boat.vehicle.wanted_m_s) == (State.FAULT, [0, 0])
+    assert words in boat.agent.cause
+    boat.unplugged = set()
+    boat.run(3)
+    assert boat.agent.state is State.SURVEYING and boat.vehicle.speed_m_s > 0.5
+
+
+def test_in_no_circumstances_does_it_drive_without_orders_motors_fix_and_route():
+    states = set()
+    for row in itertools.product(Mode, *[[False, True]] * 5):
+        conditions = Conditions(*row)
+        state, _ = decide(conditions)
+        states.add(state)
+        may = conditions.drive_ready and conditions.has_fix and conditions.has_leg
+        assert not state.is_driving or (may and conditions.mode in (Mode.SURVEY, Mode.HOME))
+    assert states == set(State)

@@ -1,0 +1,61 @@
+import json
+
+import pytest
+
+from edge.mission.load import load_mission
+from edge.surveyor import Surveyor
+from tests.support import fieldfleet
+
+
+@pytest.fixture
+def path(tmp_path):
+    assert fieldfleet("init", tmp_path).returncode == 0
+    return tmp_path / "mission.toml"
+
+
+def test_init_writes_a_mission_that_check_accepts_and_sizes(path):
+    result = json.loads(fieldfleet("check", path, "--json").stdout)
+    surveyor = Surveyor(load_mission(path))
+    assert result["memory_bytes"]["total"] == surveyor.model.nbytes + surveyor.planner.nbytes > 0
+    assert (result["model"], result["planner"]) == ("window", "variance")
+    assert path.with_name("mission.secrets.toml").exists()
+
+
+def test_the_templates_commented_keys_are_real(path):
+    text = path.read_text(encoding="utf-8")
+    for key in ("origin", "drive", "position", "sensor", "timescale_s"):
+        text = text.replace(f"# {key} =", f"{key} =")
+    path.write_text(text, encoding="utf-8")
+    assert list(load_mission(path).robots[0].devices) == ["drive", "position", "sensor"]
+
+
+def test_init_overwrites_nothing(path):
+    path.write_text("mine")
+    assert fieldfleet("init", path.parent).returncode == 2
+    assert path.read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["check", "absent.toml"], "absent.toml"),
+        (["check", "typo.toml"], 'Did you mean "distance_m"'),
+        (["station", "typo.toml"], 'Did you mean "distance_m"'),
+        (["station", "mission.toml", "--broker", "mosqito"], "--broker"),
+        (["robot", "mission.toml", "--name", "herron"], 'Did you mean "heron"'),
+        (["robot", "mission.toml", "--name", "heron"], "area.origin"),
+        (["sim", "mission.toml", "--field", "plum"], 'Did you mean "plume"'),
+        (["sim", "mission.toml", "--field", "plume", "--loss", "nan"], "--loss"),
+        (["hil", "mission.toml", "--field", "mission.toml"], "not a .npy"),
+    ],
+)
+def test_bad_input_exits_2_with_one_plain_message(path, arguments, words):
+    path.with_name("typo.toml").write_bytes(path.read_bytes().replace(b"distance_m =", b"distance ="))
+    result = fieldfleet(*arguments, cwd=path.parent)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert words in result.stderr and "Traceback" not in result.stderr
+
+
+def test_help_lists_the_commands_of_all_three_packages():
+    listed = fieldfleet("--help").stdout.partition("Commands:")[2]
+    assert {"init", "check", "robot", "station", "sim", "hil", "demo", "bench"} <= set(listed.split())

@@ -1,0 +1,104 @@
+"""Real processes, mocked serial ports and real brokers."""
+
+import json
+import math
+import sys
+
+import tomli_w
+from playwright.sync_api import expect
+
+from tests.processes import Running, both_brokers, browsing, query
+from tests.support import read_csv, table, wait_for
+
+RUN_FILES = {"map.csv", "run.sqlite", "samples.csv", "summary.json", "track.csv"}
+expect.set_options(timeout=60_000)
+
+
+def files_in(folder):
+    return {path.name for path in folder.iterdir()}
+
+
+@both_brokers
+def test_the_headless_demo_maps_the_pond(broker, tmp_path):
+    with Running(
+        tmp_path, "demo", "--headless", "--broker", broker, "--out", "run", "--port", 0, "--json"
+    ) as demo:
+        summary = json.loads(demo.finish())
+        assert f"The {broker} broker" in demo.said
+    assert files_in(tmp_path / "run") == RUN_FILES
+    assert summary["finished"] and summary["samples"] > 150
+    assert summary["rmse"] < 0.75 * summary["field_sd"]
+    assert summary["min_separation_m"] >= 3
+    assert {row["robot"] for row in read_csv(tmp_path / "run" / "samples.csv")} == {"heron", "egret", "grebe"}
+
+
+def test_hil_works_over_sockets_where_there_are_no_pseudo_terminals(tmp_path):
+    plan = table(survey={"distance_m": 15, "sample_every_s": 1}, fleet={"speed_m_s": 2})
+    (tmp_path / "mission.toml").write_text(tomli_w.dumps(plan))
+    with Running(
+        tmp_path, "hil", "mission.toml", "--field", "plume", "--sockets", "--port", 0, "--json"
+    ) as hil:
+        summary = json.loads(hil.finish())
+    assert summary["finished"] and 27 < summary["distance_m"] < 33
+
+
+def test_the_page_shows_the_map_grow_and_its_buttons_move_and_halt_the_wheels(tmp_path):
+    run, opened = tmp_path / "run", tmp_path / "opened"
+    browser = f"{sys.executable} -c \"open('{opened}','w').write('%s')\""
+
+    def moved_m(seconds):
+        """The most that any robot truly travels in the next seconds of the world's time."""
+        ((began_s,),) = query(run, "SELECT MAX(time_s) FROM true_track")
+        wait_for(lambda: query(run, f"SELECT 1 FROM true_track WHERE time_s > {began_s + seconds}"))
+        spans = f"SELECT MAX(x_m) - MIN(x_m), MAX(y_m) - MIN(y_m) FROM true_track WHERE time_s >= {began_s}"
+        return max(math.hypot(*span) for span in query(run, spans + " GROUP BY robot"))
+
+    def press(button, robots_say):
+        page.get_by_role("button", name=button).click()
+        expect(page.locator(".doing")).to_have_text([robots_say] * 3)
+
+    with Running(tmp_path, "demo", "--out", run, "--port", 0, BROWSER=browser) as demo:
+        with browsing(url := demo.page_address()) as page:
+            wait_for(lambda: opened.exists() and opened.read_text() == url)
+            for name in ("mean", "sd"):
+                panel = page.locator(f"[data-map={name}]")
+                expect(panel.locator("img")).to_be_visible()
+                expect(panel.locator("img")).not_to_have_attribute(
+                    "src", panel.locator("img").get_attribute("src")
+                )
+                expect(panel.locator(".title")).to_contain_text("(°C)")
+                expect(panel.locator(".ticks > div").nth(1)).to_be_visible()
+                expect(panel.locator(".robot")).to_have_count(3)
+                expect(panel.locator(".track")).to_have_count(3)
+            assert moved_m(3) > 2
+            for halt, state in [("Stop", "stopped by the operator"), ("Pause", "holding")]:
+                press(halt, state)
+                moved_m(4)  # coasting
+                assert moved_m(2) < 0.02
+                press("Start", "surveying")
+                assert moved_m(3) > 1
+            press("Return home", "returning")
+            assert page.request.get(url, headers={"Host": "elsewhere.example"}).status == 400
+        assert "ended before it had finished" in demo.ctrl_c()
+    assert files_in(run) == RUN_FILES
+    assert (
+        json.loads((run / "summary.json").read_text())["samples"] == len(read_csv(run / "samples.csv")) > 20
+    )
+
+
+def test_ctrl_c_during_start_up_also_leaves_a_whole_folder(tmp_path):
+    with Running(tmp_path, "demo", "--headless", "--out", "run", "--port", 0) as demo:
+        demo.await_words("Preparing")
+        demo.ctrl_c()
+    assert files_in(tmp_path / "run") == RUN_FILES
+
+
+@both_brokers
+def test_not_even_kill_9_leaves_a_process_behind(broker, tmp_path):
+    with Running(
+        tmp_path, "demo", "--headless", "--broker", broker, "--port", 0, TMPDIR=str(tmp_path)
+    ) as demo:
+        demo.page_address()
+        wait_for(lambda: sum(process.cmdline()[3:5] == ["edge", "robot"] for process in demo.family()) == 3)
+        demo.process.kill()
+        wait_for(lambda: not demo.family(), 20)

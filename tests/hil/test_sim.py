@@ -1,0 +1,206 @@
+"""Whole surveys in virtual time."""
+
+import json
+import math
+from contextlib import closing, contextmanager
+
+import numpy as np
+import pytest
+import shapely
+from scipy.interpolate import RegularGridInterpolator
+
+from edge.link.messages import State
+from edge.link.topics import Packet
+from hil.sim import Simulation
+from hil.world.fields import load_field
+from hil.world.radio import Weather
+from station.coordinator import Command, Phase
+from station.runfolder import write_run_folder
+from station.store import Store
+from tests.support import DATA, FORKED, ROOT, fieldfleet, mission, read_csv, robots_at
+
+REFERENCE = ROOT / "docs" / "reference-mission.toml"
+STORM = Weather(loss=0.3, delay_s=0.5, repeat=0.3)
+
+
+@contextmanager
+def started(plan, folder, seed=0, **options):
+    with Simulation(
+        plan, load_field("random", plan.area.region(), seed), seed, folder, **options
+    ) as simulation:
+        simulation.hub.coordinator.command(Command.START)
+        yield simulation
+
+
+def vehicles(simulation):
+    return [rig.vehicle for rig in simulation.lake.rigs.values()]
+
+
+def places(simulation):
+    return np.array([(vehicle.x_m, vehicle.y_m) for vehicle in vehicles(simulation)])
+
+
+def written(folder):
+    with closing(Store(folder)) as store:
+        return write_run_folder(store)
+
+
+def columns(path, *names):
+    return np.array([[float(row[name]) for name in names] for row in read_csv(path)])
+
+
+@pytest.mark.real_data
+def test_the_reference_mission_maps_mount_st_helens(tmp_path):
+    raster = DATA / "rasters" / "helens.npy"
+    summary = json.loads(fieldfleet("sim", REFERENCE, "--field", raster, "--out", tmp_path, "--json").stdout)
+    x, y, mean, sd = columns(tmp_path / "map.csv", "x_m", "y_m", "mean", "sd").T
+    heights, axis = np.load(raster), np.linspace(0, 400, 100)
+    errors = mean - RegularGridInterpolator((axis, axis), heights)((y, x))
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(summary["rmse"])
+    assert np.mean(np.abs(errors) <= 1.96 * sd) == pytest.approx(summary["coverage_95"])
+    assert summary["rmse"] < 0.35 * heights.std()
+    assert summary["distance_m"] == pytest.approx(2400, rel=0.01)
+    assert summary["samples"] == len(read_csv(tmp_path / "samples.csv"))
+
+
+def test_the_same_seed_gives_the_same_files_and_another_does_not(tmp_path):
+    fieldfleet("init", tmp_path)
+    path = tmp_path / "mission.toml"
+    path.write_bytes(path.read_bytes().replace(b"= 600", b"= 120").replace(b"# origin", b"origin"))
+
+    def run(seed):
+        arguments = ["--field", "plume", "--seed", seed, "--loss", 0.2, "--out", tmp_path / "run"]
+        assert fieldfleet("sim", path, *arguments).returncode == 0
+        return [(tmp_path / "run" / name).read_bytes() for name in ("samples.csv", "map.csv", "track.csv")]
+
+    first = run(3)
+    assert first[0].startswith(b"robot,boot,seq,time_s,x_m,y_m,value,time,lat,lon\n")
+    assert run(3) == first
+    assert run(4)[0] != first[0]
+
+
+@pytest.mark.parametrize("weather", [Weather(), STORM], ids=["calm", "storm"])
+@pytest.mark.parametrize("planner", ["variance", "lawnmower", "random"])
+def test_every_planner_keeps_the_limits_gets_home_and_delivers_each_sample_once(planner, weather, tmp_path):
+    starts = [(10, 10), (18, 10), (26, 10)]
+    plan = mission(
+        area={"polygon": FORKED},
+        survey={"distance_m": 500, "return_home": True},
+        fleet={"speed_m_s": 2},
+        planner={"kind": planner},
+        robots=robots_at(*starts),
+    )
+    with started(plan, tmp_path, weather=weather, has_compass=weather is not STORM) as simulation:
+        simulation.run(1500)
+        assert simulation.is_over
+        assert np.hypot(*(places(simulation) - starts).T).max() < 1.5
+        assert [vehicle.distance_m for vehicle in vehicles(simulation)] == pytest.approx([495] * 3, rel=0.04)
+        taken = {name: robot.agent._seq for name, robot in simulation.robots.items()}
+    assert written(tmp_path)["min_separation_m"] >= 3
+    track = columns(tmp_path / "track.csv", "time_s", "x_m", "y_m").reshape(-1, 3, 3)
+    assert shapely.contains_xy(shapely.Polygon(FORKED[0], FORKED[1:]), track[..., 1], track[..., 2]).all()
+    steps = np.diff(track, axis=0)
+    assert steps[..., 0].max() <= 1 and (np.hypot(steps[..., 1], steps[..., 2]) / steps[..., 0]).max() <= 2.01
+    stored = sorted((row["robot"], int(row["seq"])) for row in read_csv(tmp_path / "samples.csv"))
+    assert stored == [(name, seq) for name, count in taken.items() for seq in range(count)]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_crowd_keeps_its_separation_and_finishes(seed, tmp_path):
+    plan = mission(
+        area={"bounds": [0, 0, 40, 40]},
+        survey={"distance_m": 120, "return_home": True},
+        planner={"kind": "random"},
+        robots=robots_at(*[(3 + 8 * i, 3) for i in range(5)]),
+    )
+    with started(plan, tmp_path, seed, weather=STORM) as simulation:
+        simulation.run(1200)
+        assert simulation.is_over
+    assert written(tmp_path)["min_separation_m"] >= 3
+
+
+@pytest.mark.parametrize("planner", ["variance", "lawnmower"])
+def test_a_survey_by_time_is_home_on_time(planner, tmp_path):
+    plan = mission(
+        survey={"distance_m": 1e5, "duration_s": 200, "return_home": True}, planner={"kind": planner}
+    )
+    with started(plan, tmp_path) as simulation:
+        simulation.run(400)
+        assert simulation.is_over and 180 < simulation.now_s < 205
+
+
+@pytest.mark.parametrize("command", [Command.PAUSE, Command.STOP, Command.RETURN])
+def test_after_any_interruption_start_carries_the_survey_on(command, tmp_path):
+    with started(mission(planner={"kind": "lawnmower"}, survey={"distance_m": 300}), tmp_path) as simulation:
+        coordinator = simulation.hub.coordinator
+        simulation.run(40)
+        coordinator.command(command)
+        simulation.run(120 if command is Command.RETURN else 4)
+        halted, samples = places(simulation), simulation.hub.samples
+        for _ in range(100):
+            simulation.tick()
+        np.testing.assert_allclose(places(simulation), halted, atol=0.3)
+        assert simulation.hub.samples == samples
+        if command is Command.RETURN:
+            assert coordinator.phase is Phase.FINISHED
+            np.testing.assert_allclose(halted, [(10, 10), (30, 10)], atol=1.0)
+        coordinator.command(Command.START)
+        simulation.run(600)
+        assert simulation.is_over
+        assert [vehicle.distance_m for vehicle in vehicles(simulation)] == pytest.approx([300, 300], rel=0.02)
+
+
+def test_nothing_moves_before_start(tmp_path):
+    plan = mission()
+    with Simulation(plan, load_field("random", plan.area.region(), 0), 0, tmp_path) as simulation:
+        simulation.run(20)
+        assert [vehicle.distance_m for vehicle in vehicles(simulation)] == [0, 0]
+    assert written(tmp_path)["rmse"] is None
+    assert {row["mean"] for row in read_csv(tmp_path / "map.csv")} == {""}
+
+
+def test_a_robot_that_crashes_out_of_range_loses_no_sample_and_carries_on(tmp_path):
+    with started(mission(), tmp_path) as simulation:
+        simulation.run(30)
+        simulation.radio.weather = Weather(loss=1.0)
+        simulation.run(30)
+        crashed = simulation.robots["heron"]
+        assert crashed.courier.backlog > 0
+        assert (crashed.agent.state, crashed.agent.cause) == (State.HOLDING, "no word from the station")
+        simulation.boot("heron")
+        simulation.radio.weather = Weather()
+        simulation.run(600)
+        assert simulation.is_over
+        assert vehicles(simulation)[0].distance_m == pytest.approx(150, abs=13)
+        taken = crashed.agent._seq + sum(robot.agent._seq for robot in simulation.robots.values())
+    assert written(tmp_path)["samples"] == taken
+
+
+def test_garbage_on_topics_and_ports_is_counted_and_the_survey_goes_on(tmp_path):
+    with started(mission(), tmp_path) as simulation:
+        simulation.run(10)
+        rig = simulation.lake.rigs["heron"]
+        for topic in ("fleet/heron/up/sample", "fleet/heron/cmd/order"):
+            simulation.radio.send(Packet(topic, b"{]"), simulation.now_s)
+        for wire in (rig.position.outbound, rig.sensor.outbound):
+            wire.send(b"\xff\x00\r\n", simulation.now_s)
+        simulation.run(600)
+        assert simulation.is_over
+    assert written(tmp_path)["garbage"] == 4
+
+
+def test_a_robot_that_is_not_where_the_mission_thinks_is_not_driven(tmp_path):
+    with started(mission(), tmp_path) as simulation:
+        lost, other = vehicles(simulation)
+        lost.x_m = -500.0
+        simulation.run(30)
+        assert simulation.hub.coordinator.pilots["heron"].escort.is_outside
+        assert lost.distance_m == 0 < other.distance_m
+
+
+def test_one_robot_can_start_in_the_very_corner(tmp_path):
+    with started(mission(robots=robots_at((0, 0)), survey={"return_home": True}), tmp_path) as simulation:
+        simulation.run(600)
+        assert simulation.is_over and math.hypot(*places(simulation)[0]) < 3
+    summary = written(tmp_path)
+    assert summary["min_separation_m"] is None and summary["distance_m"] > 140

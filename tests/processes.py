@@ -1,0 +1,103 @@
+"""Running the product as a user does, for the tests that take real time."""
+
+import os
+import re
+import shutil
+import signal
+import sqlite3
+import subprocess
+import uuid
+from contextlib import closing, contextmanager, suppress
+
+import psutil
+import pytest
+from playwright.sync_api import Error, sync_playwright
+
+from tests.support import FIELDFLEET, wait_for
+
+needs_mosquitto = pytest.mark.skipif(not shutil.which("mosquitto"), reason="Mosquitto is not on the PATH")
+both_brokers = pytest.mark.parametrize(
+    "broker", ["embedded", pytest.param("mosquitto", marks=needs_mosquitto)]
+)
+
+
+class Running:
+    """A command in a process group of its own, as in a terminal. Leaving the block ends it."""
+
+    def __init__(self, folder, *arguments, command=FIELDFLEET, **environment):
+        self._mark = uuid.uuid4().hex
+        self._out, self._err = folder / f"{self._mark}.out", folder / f"{self._mark}.err"
+        with self._out.open("w") as out, self._err.open("w") as err:
+            self.process = subprocess.Popen(
+                [*command, *map(str, arguments)],
+                cwd=folder,
+                env=os.environ | environment | {"TEST_MARK": self._mark},
+                stdout=out,
+                stderr=err,
+                start_new_session=True,
+            )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+        print(self.said)
+
+    @property
+    def said(self):
+        return self._err.read_text(encoding="utf-8")
+
+    def await_words(self, pattern):
+        wait_for(lambda: re.search(pattern, self.said) or self.process.poll() is not None, 240)
+        return re.search(pattern, self.said)[0]
+
+    def page_address(self):
+        return self.await_words(r"http://127\.0\.0\.1:\d+")
+
+    def family(self):
+        """Every live process that descends from the command, however it was orphaned."""
+        found = []
+        for process in psutil.process_iter():
+            with suppress(psutil.Error):
+                if process.environ().get("TEST_MARK") == self._mark:
+                    found.append(process)
+        return found
+
+    def finish(self):
+        """Wait for a clean end, and return the standard output."""
+        assert self.process.wait(240) == 0
+        wait_for(lambda: not self.family(), 5)
+        assert "Traceback" not in self.said
+        return self._out.read_text(encoding="utf-8")
+
+    def ctrl_c(self):
+        os.killpg(self.process.pid, signal.SIGINT)
+        return self.finish()
+
+
+def query(run_folder, sql):
+    with closing(sqlite3.connect(run_folder / "run.sqlite")) as db:
+        return db.execute(sql).fetchall()
+
+
+@contextmanager
+def browsing(url):
+    """A page in Chromium, which must log no error and ask no other host for anything."""
+    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
+    with sync_playwright() as playwright:
+        try:
+            browser = playwright.chromium.launch(executable_path=next(found, None))
+        except Error:
+            pytest.skip("there is no Chromium")
+        page, faults = browser.new_page(), []
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on(
+            "request", lambda request: request.url.startswith((url, "data:")) or faults.append(request.url)
+        )
+        page.goto(url)
+        yield page
+        assert faults == []
+        browser.close()

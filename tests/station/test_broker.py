@@ -1,0 +1,74 @@
+import socket
+from contextlib import ExitStack, closing
+
+import pytest
+
+from edge.errors import RunError
+from edge.link.address import Address, Login
+from edge.link.mqtt import MqttLink
+from edge.link.topics import UP, pack, subscription
+from edge.mission.secrets import new_logins
+from station.broker import LOOPBACK, choose_broker, free_port, running_broker
+from tests.processes import both_brokers, needs_mosquitto
+from tests.support import mission, sample, wait_for
+
+LOGINS = new_logins(mission())
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as opened:
+        yield opened
+
+
+def start(stack, broker, port=None):
+    return stack.enter_context(running_broker(broker, Address(LOOPBACK, port or free_port()), LOGINS))
+
+
+def connect(stack, address, name, login=None):
+    topics = subscription("+", UP) if name == "station" else subscription(name, "cmd")
+    return stack.enter_context(closing(MqttLink(address, login or LOGINS[name], name, topics, 16)))
+
+
+@both_brokers
+@pytest.mark.parametrize("login", [Login("heron", "wrong"), Login("", "")], ids=["wrong", "anonymous"])
+def test_only_the_fleets_logins_are_admitted(broker, login, stack):
+    link = connect(stack, start(stack, broker), "heron", login)
+    assert "refused the login" in wait_for(lambda: link.problem)
+    assert not link.subscribed.is_set()
+
+
+@both_brokers
+def test_links_wait_for_the_broker_and_outlive_its_restart(broker, stack):
+    address = Address(LOOPBACK, free_port())
+    station, heron = (connect(stack, address, name) for name in ("station", "heron"))
+    for seq in range(2):
+        wait_for(lambda: station.problem and heron.problem)
+        with ExitStack() as inner:
+            start(inner, broker, address.port)
+            assert station.subscribed.wait(60) and heron.subscribed.wait(60)
+            heron.send(pack(sample(seq)))
+            wait_for(
+                lambda sent=pack(sample(seq)): sent.payload in [got.payload for got in station.receive()]
+            )
+
+
+@needs_mosquitto
+def test_mosquitto_lets_a_robot_report_only_in_its_own_name(stack):
+    address = start(stack, "mosquitto")
+    station, heron = (connect(stack, address, name) for name in ("station", "heron"))
+    assert station.subscribed.wait(60) and heron.subscribed.wait(60)
+    heron.send(pack(sample(0, robot="egret")))
+    heron.send(pack(sample(1)))
+    assert [packet.topic for packet in wait_for(station.receive)] == ["fleet/heron/up/sample"]
+
+
+def test_without_mosquitto_auto_is_the_embedded_broker(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    assert choose_broker("auto") == "embedded"
+    assert choose_broker("mqtt://me:p%40ss@localhost") == Address("localhost", 1883, Login("me", "p@ss"))
+
+
+def test_a_port_in_use_is_explained(stack):
+    with socket.create_server((LOOPBACK, 0)) as taken, pytest.raises(RunError, match=r"link\.broker"):
+        start(stack, "embedded", taken.getsockname()[1])

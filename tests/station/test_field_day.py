@@ -1,0 +1,84 @@
+"""`fieldfleet station` and `fieldfleet robot` as on a real lake. Only the devices are emulated."""
+
+import json
+from contextlib import ExitStack
+
+import msgspec
+from playwright.sync_api import expect
+
+from edge.link.address import Address
+from edge.mission.secrets import ensure_logins
+from edge.pacing import stopwatch
+from hil.wiring import WiredLake
+from hil.world.fields import load_field
+from hil.world.lake import Lake, equip
+from station.broker import free_port, running_broker
+from tests.processes import Running, browsing, query
+from tests.support import mission, read_csv, robots_at, wait_for
+
+expect.set_options(timeout=60_000)
+MARKUP = "<b id=injected>O₂</b>"
+
+
+def test_a_survey_outlasts_a_killed_robot_and_a_killed_station(tmp_path):
+    plan = equip(
+        mission(
+            robots=robots_at((10, 10)),
+            survey={"distance_m": 40, "sample_every_s": 0.5},
+            fleet={"speed_m_s": 2},
+            sensor={"quantity": MARKUP},
+            link={"broker": f"mqtt://127.0.0.1:{free_port()}"},
+        )
+    )
+    lake, path, run = (
+        Lake(plan, load_field("random", plan.area.region(), 0), 0),
+        tmp_path / "m.toml",
+        tmp_path / "run",
+    )
+    vehicle = lake.rigs["r0"].vehicle
+    with ExitStack() as stack:
+
+        def launch(*arguments):
+            return stack.enter_context(Running(tmp_path, *arguments))
+
+        path.write_bytes(msgspec.toml.encode(WiredLake(stack, lake, stopwatch(), False).plug_in(plan)))
+        station = launch("station", path, "--out", run, "--port", 0)
+        with browsing(station.page_address()) as page:
+            expect(page.locator(".doing")).to_have_text("not heard from yet")
+            expect(page.locator("[data-map=mean] .title")).to_have_text(MARKUP)
+            robot = launch("robot", path, "--name", "r0")
+            expect(page.locator(".doing")).to_have_text("holding")
+            assert vehicle.distance_m == 0
+            page.get_by_role("button", name="Start").click()
+            wait_for(lambda: vehicle.distance_m > 5 and vehicle.speed_m_s > 1)
+            robot.process.kill()
+            wait_for(lambda: vehicle.wanted_m_s == [0, 0])  # by the controller's own timeout
+            robot = launch("robot", path, "--name", "r0")
+            wait_for(lambda: vehicle.distance_m > 15)
+        station.process.kill()
+        wait_for(lambda: not station.family())
+        robot.await_words(r"(?s)surveying.*no word from the station")
+        ((stored,),) = query(run, "SELECT COUNT(*) FROM samples")
+
+        # This time on a broker that somebody else runs.
+        logins = ensure_logins(path, plan)
+        address = stack.enter_context(running_broker("embedded", Address.parse(plan.link.broker), logins))
+        station = launch("station", path, "--out", run, "--port", 0, "--broker", address, "--json")
+        with browsing(station.page_address()) as page:
+            expect(page.locator(".doing")).to_have_text("holding")
+            wait_for(lambda: query(run, "SELECT COUNT(*) FROM samples")[0][0] > stored)
+            page.get_by_role("button", name="Start").click()
+            expect(page.locator(".phase")).to_have_text("Finished")
+        wait_for((run / "summary.json").exists)
+        summary = json.loads(station.ctrl_c())
+        robot.ctrl_c()
+
+    assert summary["finished"] and 38 < vehicle.distance_m < 46
+    seqs = {}
+    for row in read_csv(run / "samples.csv"):
+        seqs.setdefault(row["boot"], []).append(int(row["seq"]))
+    assert [numbers == list(range(len(numbers))) for numbers in seqs.values()] == [True, True]
+    everything = (
+        b"".join(file.read_bytes() for file in run.iterdir()).decode("latin-1") + station.said + robot.said
+    )
+    assert not any(login.password in everything for login in logins.values())

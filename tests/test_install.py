@@ -1,0 +1,73 @@
+"""The package as users get it: in a new environment, away from the checkout."""
+
+import json
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import msgspec
+import pytest
+
+from edge.link.address import Address
+from edge.mission.secrets import ensure_logins
+from edge.pacing import stopwatch
+from hil.wiring import WiredLake
+from hil.world.fields import load_field
+from hil.world.lake import Lake, equip
+from station.broker import free_port, running_broker
+from station.coordinator import Command
+from station.live import LiveStation, new_run
+from station.store import Store
+from tests.processes import Running
+from tests.support import ROOT, mission, robots_at
+
+pytestmark = pytest.mark.install
+
+
+def install(folder, requirement):
+    subprocess.run([sys.executable, "-m", "venv", folder / "env"], check=True)
+    subprocess.run([folder / "env" / "bin" / "pip", "install", "--quiet", requirement], check=True)
+    return [folder / "env" / "bin" / "fieldfleet"]
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    subprocess.run(
+        [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "-w", folder, ROOT], check=True
+    )
+    return next(folder.glob("*.whl"))
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_demo_runs(source, wheel, tmp_path):
+    command = install(
+        tmp_path, f"{wheel}[laptop]" if source == "wheel" else f"fieldfleet[laptop] @ git+{ROOT.as_uri()}"
+    )
+    with Running(tmp_path, "demo", "--headless", "--port", 0, "--json", command=command) as demo:
+        summary = json.loads(demo.finish())
+        assert "numba compiles" in demo.said
+    assert summary["finished"] and summary["samples"] > 150
+
+
+def test_without_the_laptop_extra_a_robot_surveys_and_the_rest_say_what_to_install(wheel, tmp_path):
+    command = install(tmp_path, wheel)
+    for name in ("demo", "station", "sim", "hil", "bench"):
+        result = subprocess.run([*command, name], capture_output=True, text=True, cwd=tmp_path)
+        assert result.returncode == 1 and 'pip install ".[laptop]"' in result.stderr
+    for arguments in (["--help"], ["init"], ["check", "mission.toml"]):
+        subprocess.run([*command, *arguments], check=True, cwd=tmp_path)
+
+    plan = equip(mission(robots=robots_at((10, 10)), link={"broker": f"mqtt://127.0.0.1:{free_port()}"}))
+    lake, path = Lake(plan, load_field("random", plan.area.region(), 0), 0), tmp_path / "board.toml"
+    with ExitStack() as stack:
+        path.write_bytes(msgspec.toml.encode(WiredLake(stack, lake, stopwatch(), False).plug_in(plan)))
+        logins = ensure_logins(path, plan)
+        address = stack.enter_context(running_broker("embedded", Address.parse(plan.link.broker), logins))
+        stack.callback((store := Store.begin(tmp_path / "run", plan, new_run(True))).close)
+        live = LiveStation(stack, store, address, logins["station"])
+        robot = stack.enter_context(Running(tmp_path, "robot", path, "--name", "r0", command=command))
+        live.commands.put(Command.START)
+        live.run(lambda: live.view.samples >= 3, at_most_s=120)
+        robot.ctrl_c()
+    assert live.view.samples >= 3 and lake.rigs["r0"].vehicle.distance_m > 2

@@ -1,0 +1,45 @@
+import ast
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT
+
+FORBIDDEN = {"edge": {"station", "hil"}, "station": {"hil"}}
+IO_AND_CLOCKS = {"time", "datetime", "socket", "serial", "paho", "threading", "sqlite3", "os", "subprocess"}
+LOGIC = [
+    "edge/core/*.py",
+    "edge/drivers/*.py",
+    "edge/models/*.py",
+    "edge/planners/*.py",
+    *(f"edge/robot/{name}.py" for name in ("agent", "courier", "follower", "onboard", "pose", "states")),
+    *(f"station/{name}.py" for name in ("coordinator", "escort", "pilot")),
+]
+
+
+def imports(pattern):
+    paths = list(ROOT.glob(pattern))
+    assert paths
+    for path in paths:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [node.module] if isinstance(node, ast.ImportFrom) else [a.name for a in node.names]
+                yield from ((path.name, name.split(".")[0]) for name in names)
+
+
+@pytest.mark.parametrize("package", FORBIDDEN)
+def test_imports_point_one_way(package):
+    assert [entry for entry in imports(f"{package}/**/*.py") if entry[1] in FORBIDDEN[package]] == []
+
+
+@pytest.mark.parametrize("pattern", LOGIC)
+def test_logic_owns_no_io_and_no_clock(pattern):
+    assert [entry for entry in imports(pattern) if entry[1] in IO_AND_CLOCKS] == []
+
+
+def test_a_robot_that_only_drives_loads_no_compiler():
+    script = (
+        "import sys, edge.commands, edge.robot.process, edge.mission.secrets; print('numba' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
