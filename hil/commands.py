@@ -1,9 +1,10 @@
 """The harness's commands. Each imports its work when it runs."""
 
 import logging
+import math
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,6 +16,16 @@ if TYPE_CHECKING:
     from edge.mission.schema import Mission
 
 log = logging.getLogger(__name__)
+
+
+class _Between(click.FloatRange):
+    """A range that also refuses NaN, which fails no comparison."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        if math.isnan(number := super().convert(value, param, ctx)):
+            self.fail(f"{value} is not a number.", param, ctx)
+        return float(number)
+
 
 _field_option = click.option(
     "--field", required=True, metavar="FILE", help="The true field: a 2-D .npy array, random or plume."
@@ -38,11 +49,9 @@ _sockets_option = click.option(
 @_field_option
 @_seed_option
 @out_option
-@click.option("--loss", type=click.FloatRange(0, 0.9), default=0.0, help="Share of messages lost.")
-@click.option("--repeat", type=click.FloatRange(0, 1), default=0.0, help="Share of messages sent twice.")
-@click.option(
-    "--delay", type=click.FloatRange(0, 3), default=0.02, help="Mean delay of a message, in seconds."
-)
+@click.option("--loss", type=_Between(0, 0.9), default=0.0, help="Share of messages lost.")
+@click.option("--repeat", type=_Between(0, 1), default=0.0, help="Share of messages sent twice.")
+@click.option("--delay", type=_Between(0, 3), default=0.02, help="Mean delay of a message, in seconds.")
 @click.option("--compass/--no-compass", default=True, help="Whether the receivers send a heading sentence.")
 @json_option
 def sim(

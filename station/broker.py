@@ -57,9 +57,9 @@ def running_broker(choice: str | Address, wanted: Address, logins: Mapping[str, 
         socket.create_server((host, wanted.port)).close()
     except OSError as error:
         raise RunError(
-            f"cannot start a broker on port {wanted.port}: {os.strerror(error.errno or 0)}. If another station "
-            "is running, end it. Otherwise change the port in link.broker, or use the broker that is there "
-            f"with --broker mqtt://localhost:{wanted.port}."
+            f"cannot start a broker on port {wanted.port}: {os.strerror(error.errno or 0)}. If another "
+            "station is running, end it. Otherwise change the port in link.broker, or use the broker that is "
+            f"there with --broker mqtt://localhost:{wanted.port}."
         ) from None
     with tempfile.TemporaryDirectory(prefix="fieldfleet-broker-") as name:
         folder = Path(name)

@@ -29,6 +29,7 @@ class Escort:
         self._route = self._first = 0
         self._waypoints = [position]  # the last one passed, then those to come
         self._former_boots: deque[int] = deque(maxlen=8)
+        self._placed_boot: int | None = None  # the boot that reported `position`
 
     @property
     def to_come(self) -> list[Point]:
@@ -76,7 +77,11 @@ class Escort:
             self.odometers_m[status.boot] = status.distance_m
         if status.x_m is None or status.y_m is None:
             return
-        self.position = status.x_m, status.y_m
+        if self._placed_boot != status.boot and self._placed_boot in self.odometers_m:
+            # A crash took the last of that boot's odometer with it. It drove no more than was cleared.
+            unreported_m = math.dist(self.position, (status.x_m, status.y_m))
+            self.odometers_m[self._placed_boot] += min(unreported_m, self.cleared_m)
+        self.position, self._placed_boot = (status.x_m, status.y_m), status.boot
         if status.route != self._route:
             return
         if self.is_anchored:

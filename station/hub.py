@@ -49,9 +49,9 @@ class Hub:
         return self._garbage + sum(status.garbage for status in self._statuses())
 
     @property
-    def backlog(self) -> int:
-        """Samples that the robots last said they were still holding."""
-        return sum(status.backlog for status in self._statuses())
+    def refused(self) -> int:
+        """Items that a full queue or card could not take, here and on the robots."""
+        return self._unmodelled.refused + sum(status.refused for status in self._statuses())
 
     def step(self, now_s: float, packets: Iterable[Packet]) -> list[Packet]:
         samples = []

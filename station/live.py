@@ -51,7 +51,7 @@ class LiveStation:
                 f"cannot use the broker at {address}: {self._link.problem or 'it does not answer'}."
             )
         self._viewer = Viewer(self.hub)
-        self.view = self._viewer.look(self.clock(), "")
+        self.view = self._viewer.look(self.clock(), "", 0)
 
     def run(self, until: Callable[[], bool], at_most_s: float = float("inf")) -> None:
         for _ in every(STEP_S, at_most_s):
@@ -89,4 +89,4 @@ class LiveStation:
         for packet in self.hub.step(now_s, self._link.receive()):
             self._link.send(packet)
         problem = self._link.problem and f"No link to the broker: {self._link.problem}."
-        self.view = self._viewer.look(now_s, problem)
+        self.view = self._viewer.look(now_s, problem, self._link.refused)

@@ -35,6 +35,7 @@ class View:
     elapsed_s: float
     samples: int
     garbage: int
+    refused: int
     problem: str
     robots: tuple[RobotView, ...]
     field_map: FieldMap | None
@@ -48,11 +49,18 @@ class Viewer:
             name: deque(maxlen=_TRACK_POINTS) for name in hub.coordinator.pilots
         }
 
-    def look(self, now_s: float, problem: str) -> View:
+    def look(self, now_s: float, problem: str, link_refused: int) -> View:
         hub, coordinator = self._hub, self._hub.coordinator
         robots = tuple(self._robot(pilot, now_s) for pilot in coordinator.pilots.values())
         return View(
-            coordinator.phase, coordinator.elapsed_s, hub.samples, hub.garbage, problem, robots, hub.field_map
+            phase=coordinator.phase,
+            elapsed_s=coordinator.elapsed_s,
+            samples=hub.samples,
+            garbage=hub.garbage,
+            refused=hub.refused + link_refused,
+            problem=problem,
+            robots=robots,
+            field_map=hub.field_map,
         )
 
     def _robot(self, pilot: Pilot, now_s: float) -> RobotView:

@@ -9,6 +9,7 @@ from edge.drivers.base import Course, Fix, Heading, Reading
 from edge.drivers.lines import LineSplitter
 
 KNOT_M_S = 1852.0 / 3600.0
+_FASTEST_KNOTS = 1000
 _WANTED = (b"GGA", b"RMC", b"VTG", b"HDT")
 _MEASURED_QUALITIES = (1, 2, 3, 4, 5)  # not none, dead reckoning, typed in or simulated
 _UNMEASURED_MODES = ("N", "E", "M", "S")
@@ -49,12 +50,14 @@ class NmeaDriver:
             return getattr(sentence, name, "")  # empty means unknown, and old versions end early
 
         if kind == b"HDT":
-            return [Heading(field("headingT"))] if _known(field("headingT")) else []
+            return [Heading(_bearing(field("headingT")))] if _known(field("headingT")) else []
         if field("posMode") in _UNMEASURED_MODES:
             return []
         if kind == b"VTG":
             return _course(field("cogt"), field("sogn"))
         if field("quality") not in _MEASURED_QUALITIES and field("status") != "A":
+            return []
+        if field("numSV") == 0:  # some receivers claim a fix before they track any satellite
             return []
         readings = _course(field("cog"), field("spd"))
         if _known(field("lat"), field("lon")) and field("NS") in ("N", "S") and field("EW") in ("E", "W"):
@@ -68,7 +71,17 @@ class NmeaDriver:
 
 
 def _course(degrees: Any, knots: Any) -> list[Reading]:
-    return [Course(degrees, knots * KNOT_M_S)] if _known(degrees, knots) else []
+    if not _known(degrees, knots):
+        return []
+    if not 0 <= knots <= _FASTEST_KNOTS:
+        raise ValueError("no receiver reports such a speed")
+    return [Course(_bearing(degrees), knots * KNOT_M_S)]
+
+
+def _bearing(degrees: float) -> float:
+    if abs(degrees) > 360:
+        raise ValueError("no such direction")
+    return degrees
 
 
 def _known(*values: Any) -> bool:

@@ -8,8 +8,12 @@ from edge.link.messages import LARGEST_VALUE
 from edge.mission.schema import TextDevice
 
 _SEPARATORS = re.compile(r"[\s,;:=]+")
-# A number, perhaps with its unit attached. NaN and infinity keep their place, so later columns do too.
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|[-+]?(?:nan|inf)\b)[a-z°µ%/]*", re.IGNORECASE)
+# Only known units may touch a number: with any letter allowed, a garbled 175 would read as 17.
+_UNIT = (
+    r"°?[CFK]|°|%(?:RH)?|pH|pp[mbt]|PSU|[NF][TN]U|[cm]?m|ft|m?V|[hk]?Pa|m?bar|lu?x|[mµμun]?[gS]/(?:L|c?m3?)"
+)
+# NaN and infinity keep their place, so later columns do too.
+_NUMBER = re.compile(rf"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf))(?:{_UNIT})?", re.IGNORECASE)
 
 
 class TextDriver:

@@ -33,8 +33,11 @@ class LocalFrame:
 
     def to_local(self, lat: float, lon: float) -> Point:
         dx, dy, dz = (a - b for a, b in zip(_earth_centred(lat, lon), self._origin, strict=True))
-        east, north = self._east, self._north
-        return dx * east[0] + dy * east[1], dx * north[0] + dy * north[1] + dz * north[2]
+        x_m, y_m, up_m = (dx * a[0] + dy * a[1] + dz * a[2] for a in (self._east, self._north, self._up))
+        if up_m < -_EQUATOR_M:  # the far side of the Earth would otherwise fall near the origin
+            bearing = math.atan2(y_m, x_m)
+            return _EQUATOR_M * math.cos(bearing), _EQUATOR_M * math.sin(bearing)
+        return x_m, y_m
 
     def to_globe(self, x_m: float, y_m: float) -> tuple[float, float]:
         """Latitude and longitude of the ground below a point of the plane."""

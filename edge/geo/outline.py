@@ -25,12 +25,17 @@ def read_outline(path: Path) -> Rings:
         raise BadInputError(f"{path} has a ring with fewer than 3 points of [longitude, latitude]")
     rings = [[(point[0], point[1]) for point in ring] for ring in shapes[0]]
     for lon, lat in (point for ring in rings for point in ring):
-        if not (abs(lon) <= 360 and abs(lat) <= 90):
+        if not is_lon_lat((lon, lat)):
             raise BadInputError(
                 f"{path} has the point [{lon}, {lat}], which is not [longitude, latitude] in degrees; "
                 "save it in WGS 84 (EPSG:4326), or give local metres as area.polygon"
             )
     return rings
+
+
+def is_lon_lat(point: Point) -> bool:
+    """Longitudes may also run from 0 to 360."""
+    return abs(point[0]) <= 360 and abs(point[1]) <= 90
 
 
 def _polygons(node: Any) -> list[Any]:

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from edge.errors import BadInputError
 from edge.geo.frame import LocalFrame
-from edge.geo.outline import read_outline
+from edge.geo.outline import is_lon_lat, read_outline
 from edge.geo.region import Region
 from edge.link.address import Address
 from edge.mission.explain import convert, did_you_mean, raise_all
@@ -19,6 +19,7 @@ from edge.mission.schema import FORMAT, MAX_ROBOTS, STATION, Area, Mission, Orig
 from edge.textfile import read_text
 
 _LARGEST_AREA_M = 200_000
+_ON_THE_WATER = "[longitude, latitude] of a point inside the outline and off its islands"
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -82,6 +83,11 @@ def _in_local_metres(mission: Mission, folder: Path) -> Mission:
     origin = area.origin or _south_west(rings[0])
     frame = LocalFrame(origin.lat, origin.lon)
     polygon = tuple(tuple(frame.to_local(lat, lon) for lon, lat in ring) for ring in rings)
+    raise_all(
+        f"robots[{index}].start = {list(robot.start)} is not on the globe. Give {_ON_THE_WATER}."
+        for index, robot in enumerate(mission.robots)
+        if not is_lon_lat(robot.start)
+    )
     robots = tuple(replace(robot, start=frame.to_local(*robot.start[::-1])) for robot in mission.robots)
     return replace(mission, area=Area(polygon=polygon, origin=origin), robots=robots)
 
@@ -97,7 +103,7 @@ def _area_faults(mission: Mission, region: Region) -> Iterator[str]:
     margin_m = mission.fleet.margin_m
     if region.longer_side_m > _LARGEST_AREA_M:
         yield f"area is {size}, over the limit of {_LARGEST_AREA_M // 1000} km. Survey it in parts."
-    elif region.area_m2 < 4.0 * margin_m * region.longer_side_m:
+    elif region.area_m2 <= 4.0 * margin_m * region.longer_side_m:
         yield (
             f"area ({size}) is too narrow for fleet.margin_m = {margin_m:g}. Lower the margin, or enlarge "
             "the area: bounds and polygon are in metres, not degrees."
@@ -135,7 +141,7 @@ def _robot_faults(mission: Mission, written: Mission, region: Region) -> Iterato
             yield f'robots[{index}].name = "{robot.name}" is taken. Give each robot a name of its own.'
         taken.add(robot.name.lower())
         if not region.touches(robot.start):
-            where = "[longitude, latitude] of a point inside the outline and off its islands"
+            where = _ON_THE_WATER
             if written.area.outline is None:
                 where = "a point inside it: x runs {0:g} to {2:g}, y {1:g} to {3:g}".format(*region.bounds)
             start = list(written.robots[index].start)

@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Protocol
 
-from edge.arrays import Point
+import numpy as np
+from numpy.typing import ArrayLike
+
+from edge.arrays import Floats, Point
 from edge.core.geometry import Limits
 from edge.models.base import Model
 
@@ -24,6 +27,10 @@ class Prospect:
     def anchor(self) -> Point:
         """Where its next path begins."""
         return self.ahead[-1]
+
+    def budget_with_corners_m(self, corners: ArrayLike) -> Floats:
+        """How long a path with this many corners may be."""
+        return np.asarray(np.minimum(self.budget_m, self.time_budget_m - np.multiply(self.corner_m, corners)))
 
 
 @dataclass(frozen=True)

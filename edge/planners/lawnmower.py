@@ -4,23 +4,21 @@ One back-and-forth path covers the area, and is cut into a piece for each robot.
 further to go to reach its piece, or to get home from it, gets a shorter one. Lanes come in whole
 numbers, so their ends are then trimmed until the budgets are just used up. Of the directions, lane
 counts and starting corners that fit, the one that leaves the ground nearest to a track wins.
+Where the shore leaves a robot with budget to spare, or no sweep fits at all, excursions spend it.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import pairwise, product
+from itertools import islice, product
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from edge.arrays import Bools, Floats, Point
-from edge.geo.region import path_length
+from edge.arrays import Floats, Point
 from edge.geo.roadmap import Roadmap
 from edge.models.base import Model
 from edge.planners.base import Paths, Prospect, Situation
-from edge.planners.sweep import Sweep, round_the_shore
-
-Routes = list[list[Point]]  # for each robot, without its anchor and its home
+from edge.planners.excursions import Routes, distances_to_tracks, door_to_door, use_up
+from edge.planners.sweep import Sweep, round_the_shore, stations_along
 
 _BISECTIONS = 12
 _MOST_LANES = 400
@@ -47,15 +45,15 @@ def lay_out(roadmap: Roadmap, robots: Sequence[Prospect]) -> Routes:
 
     def remoteness(routes: Routes) -> float:
         """Mean squared distance from the ground to the nearest track."""
-        ways = (_door_to_door(robot, route) for robot, route in zip(robots, routes, strict=True))
-        tracks = np.vstack([_stations(way, 500)[1] for way in ways])
-        return float(np.mean(KDTree(tracks).query(ground)[0] ** 2))
+        ways = [door_to_door(robot, route) for robot, route in zip(robots, routes, strict=True)]
+        return float(np.mean(distances_to_tracks(ways, ground) ** 2))
 
     # Ways round the shore are slow to find, so they wait for the few that look best without them.
     drafts = [(layout, layout.fit(exact=False)) for layout in _layouts(roadmap, robots)]
     ranked = sorted(((layout, routes) for layout, routes in drafts if routes), key=lambda d: remoteness(d[1]))
-    finals = [routes for layout, _ in ranked[:_FINALISTS] if (routes := layout.fit(exact=True))]
-    return min([*finals, _out_and_back(roadmap, robots, ground)], key=remoteness)
+    finals = islice(filter(None, (layout.fit(exact=True) for layout, _ in ranked)), _FINALISTS)
+    no_sweep: Routes = [[] for _ in robots]
+    return min((use_up(roadmap, robots, routes, ground) for routes in [*finals, no_sweep]), key=remoteness)
 
 
 class _Layout:
@@ -85,13 +83,12 @@ class _Layout:
             return None
         if exact:
             path = round_the_shore(self._roadmap, path)
-        along, stations, is_corner = _stations(path, _STATIONS)
+        along, stations, is_corner = stations_along(path, _STATIONS)
         routes: Routes = [[] for _ in self._robots]
         first = 0
         for index in self._order:
             robot = self._robots[index]
-            corners = np.cumsum(is_corner[first:])
-            budget_m = np.minimum(robot.budget_m, robot.time_budget_m - robot.corner_m * corners)
+            budget_m = robot.budget_with_corners_m(np.cumsum(is_corner[first:]))
             last, reverse = self._longest_piece(robot, budget_m, along[first:], stations[first:], exact)
             if last > 0:
                 kept = [
@@ -145,30 +142,3 @@ def _layouts(roadmap: Roadmap, robots: Sequence[Prospect]) -> Iterator[_Layout]:
             sweep = Sweep(roadmap, angle, count)
             for backwards, turn in product((False, True), (order, order[::-1])[: len(robots)]):
                 yield _Layout(roadmap, sweep, backwards, robots, turn)
-
-
-def _out_and_back(roadmap: Roadmap, robots: Sequence[Prospect], ground: Floats) -> Routes:
-    """For budgets too small for any sweep: each robot heads for the ground farthest from all the rest."""
-    ground = ground[roadmap.clearances(ground) >= roadmap.margin_m]
-    taken = [robot.anchor for robot in robots]
-    for robot in robots:
-        spot = ground[np.argmax(KDTree(taken).query(ground)[0])] if len(ground) else robot.anchor
-        taken.append((float(spot[0]), float(spot[1])))
-    routes = []
-    for robot, spot in zip(robots, taken[len(robots) :], strict=True):
-        along, stations, _ = _stations(roadmap.path(robot.anchor, spot) or [robot.anchor], 200)
-        x, y = stations[along <= max(robot.budget_m, 0.0) * (1.0 if robot.home is None else 0.5)][-1].tolist()
-        routes.append([(x, y)])
-    return routes
-
-
-def _door_to_door(robot: Prospect, route: list[Point]) -> list[Point]:
-    return [robot.anchor, *route, *([] if robot.home is None else [robot.home])]
-
-
-def _stations(path: list[Point], count: int) -> tuple[Floats, Floats, Bools]:
-    """Close points along a path, its corners among them: distances, positions, and which are corners."""
-    corners = np.cumsum([0.0, *(math.dist(a, b) for a, b in pairwise(path))])
-    along = np.union1d(corners, np.linspace(0.0, path_length(path), count, endpoint=False))
-    positions = np.column_stack([np.interp(along, corners, axis) for axis in np.transpose(path)])
-    return along, positions, np.isin(along, corners)

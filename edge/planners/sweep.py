@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from edge.arrays import Floats, Point
+from edge.arrays import Bools, Floats, Point
 from edge.core.lanes import crossings
-from edge.geo.region import between
+from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap
 
 Lane = tuple[Point, Point]
@@ -84,3 +84,11 @@ def round_the_shore(roadmap: Roadmap, corners: list[Point]) -> list[Point]:
     for _, corner in pairwise(corners):
         path += (roadmap.path(path[-1], corner) or [])[1:]
     return path
+
+
+def stations_along(path: list[Point], count: int) -> tuple[Floats, Floats, Bools]:
+    """Close points along a path, its corners among them: distances, positions, and which are corners."""
+    corners = np.cumsum([0.0, *(math.dist(a, b) for a, b in pairwise(path))])
+    along = np.union1d(corners, np.linspace(0.0, path_length(path), count, endpoint=False))
+    positions = np.column_stack([np.interp(along, corners, axis) for axis in np.transpose(path)])
+    return along, positions, np.isin(along, corners)

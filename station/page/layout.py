@@ -137,4 +137,6 @@ class Page:
             )
         if view.garbage:
             notes.append(f"Unreadable lines and messages dropped: {view.garbage}.")
+        if view.refused:
+            notes.append(f"Items that a full queue or card could not take: {view.refused}.")
         return " ".join(notes)

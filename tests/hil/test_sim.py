@@ -171,7 +171,7 @@ def test_a_robot_that_crashes_out_of_range_loses_no_sample_and_carries_on(tmp_pa
         simulation.radio.weather = Weather()
         simulation.run(600)
         assert simulation.is_over
-        assert vehicles(simulation)[0].distance_m == pytest.approx(150, abs=13)
+        assert vehicles(simulation)[0].distance_m == pytest.approx(150, rel=0.03)
         taken = crashed.agent._seq + sum(robot.agent._seq for robot in simulation.robots.values())
     assert written(tmp_path)["samples"] == taken
 

@@ -47,10 +47,8 @@ def test_links_wait_for_the_broker_and_outlive_its_restart(broker, stack):
         with ExitStack() as inner:
             start(inner, broker, address.port)
             assert station.subscribed.wait(60) and heron.subscribed.wait(60)
-            heron.send(pack(sample(seq)))
-            wait_for(
-                lambda sent=pack(sample(seq)): sent.payload in [got.payload for got in station.receive()]
-            )
+            heron.send(sent := pack(sample(seq)))
+            wait_for(lambda sent=sent: sent.payload in [got.payload for got in station.receive()])
 
 
 @needs_mosquitto

@@ -35,8 +35,8 @@ wasteful = numba.njit(lambda n: np.ones(n).sum())
 wasteful(1)
 compiled, before = signatures(), allocations()
 for planner in ("variance", "lawnmower", "random"):
-    plan = mission(area={"polygon": FORKED}, planner={"kind": planner}, model={"kind": "window", "capacity": 40},
-                   survey={"return_home": True})
+    plan = mission(area={"polygon": FORKED}, planner={"kind": planner},
+                   model={"kind": "window", "capacity": 40}, survey={"return_home": True})
     with tempfile.TemporaryDirectory() as folder:
         with Simulation(plan, load_field("random", plan.area.region(), 0), 0, Path(folder)) as simulation:
             simulation.hub.coordinator.command(Command.START)
@@ -44,7 +44,8 @@ for planner in ("variance", "lawnmower", "random"):
             assert simulation.is_over and simulation.hub.samples > 80
 during = allocations() - before
 wasteful(5)
-print(json.dumps({"ours": during, "control": allocations() - before - during, "late": signatures() - compiled}))
+control = allocations() - before - during
+print(json.dumps({"ours": during, "control": control, "late": signatures() - compiled}))
 """
 
 

@@ -49,6 +49,7 @@ def test_any_talker_will_do(talker):
         "GNGGA,101500.00,,,,,1,09,0.9,,,,,,",
         GGA.replace("W,1,", "W,0,"),
         GGA.replace("W,1,", "W,6,"),
+        GGA.replace("W,1,09", "W,1,00"),
         RMC.replace(",A,", ",V,"),
         RMC[:-1] + "E",
         "HEHDT,,T",
@@ -109,6 +110,7 @@ def test_real_receivers_give_only_positions_that_gpsd_also_finds(name):
         (b"T=17.5 C, O2=8.1\r\n", 2, 8.1),
         ("temp1: 17.5°C\n".encode(), 1, 17.5),
         (b"17.5\xb0C\n", 1, 17.5),
+        (b"8.1mg/L 412uS/cm 3.2NTU\n", 3, 3.2),
         (b"nan;4\t.5\n", 3, 0.5),
     ],
 )

@@ -69,7 +69,7 @@ def test_all_faults_are_told_at_once():
 
 
 def test_a_survey_needs_an_end():
-    with pytest.raises(BadInputError, match="distance_m or survey.duration_s"):
+    with pytest.raises(BadInputError, match=r"distance_m or survey\.duration_s"):
         parse_mission(table() | {"survey": {}}, Path())
 
 

@@ -63,7 +63,10 @@ def test_samples_come_on_the_beat_with_the_place_and_the_runs_time():
     boat.order()
     boat.run(29)
     assert [item.seq for item in boat.samples] == list(range(15))
-    assert [item.time_s for item in boat.samples] == pytest.approx(1001.2 + 2 * np.arange(15), abs=0.3)
+    # Each is the first reading after its beat, and the sensor reads four times a second.
+    times_s = np.array([item.time_s for item in boat.samples])
+    assert 1001.0 < times_s[0] < 1001.5
+    assert times_s - times_s[0] == pytest.approx(2 * np.arange(15), abs=0.25 + POLL_S)
     assert [item.value for item in boat.samples] == pytest.approx(
         [item.x_m for item in boat.samples], abs=1.0
     )
