@@ -17,6 +17,7 @@ Routes = list[list[Point]]  # for each robot, without its anchor and its home
 _SPENT = 0.01  # of the budget
 _AT_ONCE = 0.6  # of what is left: all of it would go out and back along one line, not round a loop
 _ROUNDS = 12
+_COMPASS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.radians(range(0, 360, 45))])
 
 
 def door_to_door(robot: Prospect, route: list[Point]) -> list[Point]:
@@ -31,14 +32,17 @@ def distances_to_tracks(ways: Sequence[list[Point]], ground: Floats) -> Floats:
 
 def use_up(roadmap: Roadmap, robots: Sequence[Prospect], routes: Routes, ground: Floats) -> Routes:
     """The routes, with the waypoints that lead round the shore and the excursions that they can afford."""
-    ground = ground[roadmap.clearances(ground) >= roadmap.margin_m]
     ways = [round_the_shore(roadmap, door_to_door(*pair)) for pair in zip(robots, routes, strict=True)]
-    for _ in range(_ROUNDS if len(ground) else 0):
+    for _ in range(_ROUNDS):
         for robot, way in zip(robots, ways, strict=True):
             left_m = float(robot.budget_with_corners_m(len(way) - 1)) - path_length(way)
             if left_m > _SPENT * robot.budget_m:
-                remoteness_m = distances_to_tracks(ways, ground)
-                _add_excursion(roadmap, way, robot.home is None, _AT_ONCE * left_m, ground, remoteness_m)
+                most_m = _AT_ONCE * left_m
+                # The last few metres may not reach any point of the ground's grid.
+                spots = np.vstack([ground, way[-1] + 0.49 * most_m * _COMPASS])
+                if len(spots := spots[roadmap.clearances(spots) >= roadmap.margin_m]):
+                    remoteness_m = distances_to_tracks(ways, spots)
+                    _add_excursion(roadmap, way, robot.home is None, most_m, spots, remoteness_m)
     return [way[1 : None if robot.home is None else -1] for robot, way in zip(robots, ways, strict=True)]
 
 
