@@ -1,0 +1,81 @@
+"""The manual is held to the code that it describes."""
+
+import re
+import tomllib
+from importlib.metadata import entry_points
+from pathlib import Path
+
+import click
+import msgspec
+import pytest
+from msgspec import inspect
+
+from edge.link.messages import Message
+from edge.link.topics import TOPICS
+from edge.mission.load import parse_mission
+from edge.mission.schema import Mission
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def first_column(text):
+    """All that is set as code in the first cells of a text's tables."""
+    return {name for cell in re.findall(r"(?m)^\|([^|]*)\|", text) for name in re.findall("`(.+?)`", cell)}
+
+
+def example(name, language):
+    return re.search(rf"(?s)```{language}\n(.*?)```", page(name))[1]
+
+
+def keys(kind, path=""):
+    if isinstance(kind, inspect.StructType):
+        return {key for field in kind.fields for key in keys(field.type, f"{path}.{field.name}")}
+    if isinstance(kind, inspect.Metadata):
+        return keys(kind.type, path)
+    if isinstance(kind, inspect.UnionType):
+        return keys(kind.types[0], path)
+    if isinstance(kind, inspect.VarTupleType):
+        return keys(kind.item_type, path)
+    return {path[1:]}
+
+
+def test_every_mission_key_is_listed_and_no_other():
+    assert first_column(page("mission.md")) == keys(inspect.type_info(Mission))
+
+
+def test_every_topic_and_message_key_is_listed_and_no_other():
+    common, *sections = page("messages.md").split("\n## ")
+    own_keys = {section.split()[0]: first_column(section) for section in sections}
+    for kind, topic in TOPICS.items():
+        assert f"| `{topic.name('NAME')}` | {topic.qos} |" in common
+        fields = {field.name for field in msgspec.structs.fields(kind)}
+        assert own_keys.pop(topic.leaf) == fields - set(Message.__struct_fields__)
+    assert not own_keys
+
+
+def test_every_command_and_flag_is_listed_and_no_other():
+    text, flags = page("interface.md"), set()
+    for entry in entry_points(group="fieldfleet.commands"):
+        assert f"| `fieldfleet {entry.name}" in text
+        for option in entry.load().params:
+            flags.update(option.opts + option.secondary_opts if isinstance(option, click.Option) else [])
+    assert set(re.findall(r"--[a-z][a-z-]+", text)) == flags
+
+
+def test_the_examples_run():
+    assert parse_mission(tomllib.loads(example("mission.md", "toml")), Path()).names == ["heron"]
+    exec(example("interface.md", "python"), names := {})
+    assert names["mean"][0] == pytest.approx(20.8, abs=0.05)
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_and_paths_lead_somewhere(path):
+    text = path.read_text(encoding="utf-8")
+    links = [path.parent / link for link in re.findall(r"\]\((?!http)([^)#]+)", text)]
+    sources = [ROOT / name for name in re.findall(r"`((?:edge|station|hil|tests|docs)/[\w./-]*)`", text)]
+    assert [target for target in links + sources if not target.exists()] == []
