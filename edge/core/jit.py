@@ -13,12 +13,21 @@ _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.g
 _FINGERPRINT = hashlib.sha256(_SOURCES).hexdigest()[:8]
 
 
-def _compile(function: Function, **options: object) -> Function:
+def _compile(function: Function, fastmath: set[str]) -> Function:
     # numba checks only a function's own file, so a cached caller would keep an edited callee's old
     # code. Cache files are named after the function: with this suffix, any edit here renews them all.
     function.__qualname__ += f"_{_FINGERPRINT}"
-    # Without numba's runtime (_nrt), code that would allocate does not compile.
-    decorate = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options)
+    decorate = njit(
+        cache=True,
+        nogil=True,
+        fastmath=fastmath,
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        # Each caller holds its own copy of a callee, and the copies round differently. A call would go
+        # to whichever was loaded first, so the run that compiles would differ from those that follow.
+        forceinline=True,
+        _nrt=False,  # without numba's runtime, code that would allocate does not compile
+    )
     return cast(Function, decorate(function))
 
 
@@ -28,5 +37,5 @@ def compiled(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A scalar helper, merged into its caller's loop with its arithmetic kept in order."""
-    return _compile(function, fastmath={"contract"}, forceinline=True)
+    """A scalar helper, whose arithmetic is kept in order within its caller's loop."""
+    return _compile(function, fastmath={"contract"})

@@ -48,6 +48,25 @@ control = allocations() - before - during
 print(json.dumps({"ours": during, "control": control, "late": signatures() - compiled}))
 """
 
+_PLANS = """
+import numpy as np
+from edge import warmup
+from edge.planners.base import Prospect, Situation
+from edge.surveyor import Surveyor
+from tests.support import FORKED, mission, sample, standing_at
+
+for _, work in warmup.stages():
+    work()
+plan, random = mission(area={"polygon": FORKED}), np.random.default_rng(0)
+surveyor = Surveyor(plan)
+for lap in range(20):
+    places = random.uniform(5, 35, (10, 2)) * (5, 1)
+    surveyor.absorb(sample(0, x_m=x, y_m=y, value=np.sin(x / 30) + y / 20) for x, y in places)
+    robots = tuple(Prospect((tuple(place),), 1e9, None, True) for place in places[:2].tolist())
+    print(surveyor.plan(Situation(0.0, robots, standing_at(plan.area.region(), places[:2]))))
+    print(surveyor.map(plan.area.region().grid(4), 0.0).sd.tolist())
+"""
+
 
 @pytest.fixture(scope="module")
 def counts():
@@ -62,6 +81,14 @@ def test_compiled_steps_allocate_nothing_in_whole_surveys(counts):
 
 def test_nothing_is_left_to_compile_once_robots_move(counts):
     assert counts["late"] == 0
+
+
+def test_the_run_that_compiles_and_one_from_the_cache_agree_to_the_last_bit(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", _PLANS], env=environment, cwd=ROOT) for _ in range(2)
+    )
+    assert first == second and first.count(b"\n") == 40
 
 
 def test_editing_a_callee_renews_its_cached_callers_in_other_files(tmp_path):
