@@ -57,13 +57,18 @@ def summary_text(summary: dict[str, Any], folder: Path) -> str:
         lines.append("The survey was ended before it had finished.")
     if summary.get("rmse") is not None:
         lines.append(
-            f"The map is off by {summary['rmse']:.3g}{unit} (RMSE), on a field that varies by "
-            f"{summary['field_sd']:.3g}{unit}. Its 95 % intervals hold the truth in "
+            f"The map is off by {significant(summary['rmse'], 3)}{unit} (RMSE), on a field that varies by "
+            f"{significant(summary['field_sd'], 3)}{unit}. Its 95 % intervals hold the truth in "
             f"{100 * summary['coverage_95']:.0f} % of cells."
         )
     if summary.get("min_separation_m") is not None:
         lines.append(f"The robots kept at least {summary['min_separation_m']:.1f} m apart.")
     return "\n".join([*lines, f"The run is in {folder}"])
+
+
+def significant(number: float, digits: int) -> str:
+    """1210, where the format .3g alone gives 1.21e+03."""
+    return f"{float(f'{number:.{digits}g}'):g}"
 
 
 def _summarise(store: Store, field_map: FieldMap, truth: Truth | None) -> dict[str, Any]:

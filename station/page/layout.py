@@ -9,6 +9,7 @@ from nicegui import ui
 from edge.mission.schema import Mission
 from station.coordinator import TRANSITIONS, Command
 from station.page.pictures import Layer, Painter, css_gradient, robot_colour
+from station.runfolder import significant
 from station.view import RobotView, View
 
 _REFRESH_S = 0.33
@@ -131,7 +132,7 @@ class Page:
     def _notes(self, view: View) -> str:
         notes = []
         if view.field_map is not None and (learned := view.field_map.learned):
-            scatter = f"{learned['noise']:.2g} {self._unit}".rstrip()
+            scatter = f"{significant(learned['noise'], 2)} {self._unit}".rstrip()
             notes.append(
                 f"The model: features about {learned['length_m']:.0f} m across, readings good to {scatter}."
             )

@@ -52,7 +52,8 @@ def columns(path, *names):
 @pytest.mark.real_data
 def test_the_reference_mission_maps_mount_st_helens(tmp_path):
     raster = DATA / "rasters" / "helens.npy"
-    summary = json.loads(fieldfleet("sim", REFERENCE, "--field", raster, "--out", tmp_path, "--json").stdout)
+    assert "varies by 1210." in fieldfleet("sim", REFERENCE, "--field", raster, "--out", tmp_path).stdout
+    summary = json.loads((tmp_path / "summary.json").read_text())
     x, y, mean, sd = columns(tmp_path / "map.csv", "x_m", "y_m", "mean", "sd").T
     heights, axis = np.load(raster), np.linspace(0, 400, 100)
     errors = mean - RegularGridInterpolator((axis, axis), heights)((y, x))
