@@ -20,6 +20,11 @@ from edge.textfile import read_text
 
 _LARGEST_AREA_M = 200_000
 _ON_THE_WATER = "[longitude, latitude] of a point inside the outline and off its islands"
+# What text copied from a word processor or a web page brings with it.
+_PASTED = {
+    "“”‘’": ' Use straight quotes ("), not curly ones.',
+    "\u00a0\u202f": " The file holds non-breaking spaces: type plain ones in their place.",
+}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -27,8 +32,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        curly = any(quote in text for quote in "“”‘’")
-        hint = ' Use straight quotes ("), not curly ones.' if curly else ""
+        hint = "".join(advice for marks, advice in _PASTED.items() if any(mark in text for mark in marks))
         raise BadInputError(f"{path} is not valid TOML: {error}.{hint}") from None
 
 

@@ -137,3 +137,12 @@ def test_logins_are_private_and_outlast_a_growing_fleet(tmp_path):
     assert len({login.password for login in second.values()}) == 4
     assert first["heron"].password not in repr(first)
     assert os.name != "posix" or secrets_path(path).stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"), [("unit = “m”", "straight quotes"), ('unit =\u00a0"m"', "non-breaking spaces")]
+)
+def test_what_a_word_processor_leaves_behind_is_named(line, advice, tmp_path):
+    (path := tmp_path / "mission.toml").write_text(line, encoding="utf-8")
+    with pytest.raises(BadInputError, match=advice):
+        load_mission(path)
