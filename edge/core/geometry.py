@@ -94,6 +94,9 @@ def shore_reach(shore: Floats, margin_m: float, x: float, y: float, to_x: float,
             continue
         if max(edge[1], edge[3]) < south or min(edge[1], edge[3]) > north:
             continue
+        side0, side1 = (edge[0] - x) * uy - (edge[1] - y) * ux, (edge[2] - x) * uy - (edge[3] - y) * ux
+        if min(side0, side1) > margin_m or max(side0, side1) < -margin_m:
+            continue
         free = min(free, _edge_hit(edge, margin_m, x, y, ux, uy))
     return free / length
 

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.arrays import Bools, Floats, Point
+from edge.arrays import Bools, Floats, Ints, Point
+
+_SLIVER = 0.01  # of the area
 
 
 class Grid(NamedTuple):
@@ -46,11 +48,28 @@ class Region:
     def contains(self, points: ArrayLike) -> Bools:
         """Which of the points (..., 2) are inside, by the even-odd rule. On the shore, either may come."""
         x, y = np.moveaxis(np.asarray(points, dtype=np.float64), -1, 0)
-        inside = np.zeros(x.shape, dtype=bool)
-        for x0, y0, x1, y1 in self.shore.tolist():
-            if y0 != y1:
-                inside ^= ((y0 > y) != (y1 > y)) & (x < x0 + (y - y0) * (x1 - x0) / (y1 - y0))
-        return inside
+        edge, point = _level_with(self.shore, y.ravel())
+        x0, y0, x1, y1 = self.shore[edge].T
+        is_east = x.ravel()[point] < x0 + (y.ravel()[point] - y0) * (x1 - x0) / (y1 - y0)
+        return np.equal(np.bincount(point[is_east], minlength=x.size) % 2, 1).reshape(x.shape)
+
+    def twist(self) -> Point | None:
+        """Where the outline crosses itself, unless that cuts off only a sliver, as on a traced shore."""
+        ring = self.rings[0]
+        edges = np.hstack([ring, np.roll(ring, -1, axis=0)])
+        one, other = _level_with(edges, edges[:, 1::2].min(axis=1))
+        u, v = (edges[which, 2:] - edges[which, :2] for which in (one, other))
+        offset = ring[other] - ring[one]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            s, t = _cross(offset, v) / _cross(u, v), _cross(offset, u) / _cross(u, v)
+        for pair in np.flatnonzero((s > 0) & (s < 1) & (t > 0) & (t < 1)):
+            first, last = sorted((one[pair] + 1, other[pair] + 1))
+            point = ring[one[pair]] + s[pair] * u[pair]
+            loops = np.vstack([point, ring[first:last]]), np.vstack([point, ring[last:], ring[:first]])
+            smaller_m2, larger_m2 = sorted(map(_ring_area, loops))
+            if smaller_m2 > _SLIVER * larger_m2:
+                return float(point[0]), float(point[1])
+        return None
 
     def touches(self, point: Point) -> bool:
         """Whether a point is inside, or on the shore to within a centimetre."""
@@ -87,6 +106,18 @@ def between(a: Point, b: Point, share: float) -> Point:
 def _centres(start_m: float, extent_m: float, cell_m: float) -> Floats:
     count = max(1, round(extent_m / cell_m))
     return start_m + (np.arange(count, dtype=np.float64) + 0.5) * (extent_m / count)
+
+
+def _level_with(edges: Floats, ys: Floats) -> tuple[Ints, Ints]:
+    """Indices of each edge (s, 4) and each of the ys from its southern end up to, not at, its northern."""
+    order = np.argsort(ys)
+    first, stop = np.searchsorted(ys[order], np.sort(edges[:, 1::2], axis=1)).T
+    edge = np.repeat(np.arange(len(edges)), stop - first)
+    return edge, order[np.arange(len(edge)) + (stop - np.cumsum(stop - first))[edge]]
+
+
+def _cross(a: Floats, b: Floats) -> Floats:
+    return a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]
 
 
 def _ring_area(ring: Floats) -> float:

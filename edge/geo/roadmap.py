@@ -14,6 +14,13 @@ _CELLS = 160  # along the longer side; a channel narrower than a cell plus two m
 _SLACK = 0.95  # points are placed at the full margin and checked at this share of it
 
 
+def distances_to(segments: Floats, points: Floats) -> Floats:
+    """From each of the points (m, 2) to the nearest of the segments (s, 4); infinite if there is none."""
+    out = np.empty(len(points))
+    geometry.clearances(segments, np.ascontiguousarray(points), out)
+    return out
+
+
 def clear_moves(segments: Floats, margin_m: float, starts: Floats, ends: Floats) -> Bools:
     """Which of the moves from starts (m or 1, 2) to ends (m, 2) keep a margin from the segments (s, 4)."""
     moves = np.ascontiguousarray(np.hstack(np.broadcast_arrays(starts, ends)))
@@ -31,9 +38,7 @@ class Roadmap:
 
     def clearances(self, points: Floats) -> Floats:
         """Distance to the shore from points (m, 2); negative outside the area."""
-        out = np.empty(len(points))
-        geometry.clearances(self.region.shore, np.ascontiguousarray(points), out)
-        return np.where(self.region.contains(points), out, -out)
+        return distances_to(self.region.shore, points) * np.where(self.region.contains(points), 1.0, -1.0)
 
     def nearest_free(self, point: Point, clearance_m: float) -> Point | None:
         """The nearest point this far from the shore, if there is one within six margins."""

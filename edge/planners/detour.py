@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from edge.arrays import Point
-from edge.core.geometry import Limits, cell_reach, clearances
+from edge.core.geometry import Limits, cell_reach
 from edge.geo.region import compass
-from edge.geo.roadmap import Roadmap, clear_moves
+from edge.geo.roadmap import Roadmap, clear_moves, distances_to
 
 _CORNERS = 12  # of each ring
 _MOST_RINGS = 10
@@ -23,8 +23,7 @@ def find_detour(roadmap: Roadmap, standing: Limits, robot: int, anchor: Point, g
     centres = np.unique(obstacles.reshape(-1, 2), axis=0)
     centres = centres[np.argsort(np.hypot(*(centres - anchor).T))[:_MOST_RINGS]]
     ring = (centres[:, None] + radius_m * compass(_CORNERS)).reshape(-1, 2)
-    room_m = np.empty(len(ring))
-    clearances(obstacles, ring, room_m)
+    room_m = distances_to(obstacles, ring)
     nodes = np.vstack(
         [anchor, goal, ring[(room_m >= keep_m) & (roadmap.clearances(ring) >= roadmap.margin_m)]]
     )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from edge.arrays import Floats, Point
-from edge.geo.region import path_length
+from edge.geo.region import compass, path_length
 from edge.geo.roadmap import Roadmap
 from edge.planners.base import Prospect
 from edge.planners.sweep import round_the_shore, stations_along
@@ -16,8 +16,7 @@ Routes = list[list[Point]]  # for each robot, without its anchor and its home
 
 _SPENT = 0.01  # of the budget
 _AT_ONCE = 0.6  # of what is left: all of it would go out and back along one line, not round a loop
-_ROUNDS = 12
-_COMPASS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.radians(range(0, 360, 45))])
+_ROUNDS = 30
 
 
 def door_to_door(robot: Prospect, route: list[Point]) -> list[Point]:
@@ -32,6 +31,7 @@ def distances_to_tracks(ways: Sequence[list[Point]], ground: Floats) -> Floats:
 
 def use_up(roadmap: Roadmap, robots: Sequence[Prospect], routes: Routes, ground: Floats) -> Routes:
     """The routes, with the waypoints that lead round the shore and the excursions that they can afford."""
+    ground = ground[roadmap.clearances(ground) >= roadmap.margin_m]
     ways = [round_the_shore(roadmap, door_to_door(*pair)) for pair in zip(robots, routes, strict=True)]
     for _ in range(_ROUNDS):
         for robot, way in zip(robots, ways, strict=True):
@@ -39,8 +39,8 @@ def use_up(roadmap: Roadmap, robots: Sequence[Prospect], routes: Routes, ground:
             if left_m > _SPENT * robot.budget_m:
                 most_m = _AT_ONCE * left_m
                 # The last few metres may not reach any point of the ground's grid.
-                spots = np.vstack([ground, way[-1] + 0.49 * most_m * _COMPASS])
-                if len(spots := spots[roadmap.clearances(spots) >= roadmap.margin_m]):
+                near = np.vstack([way[at] + 0.49 * most_m * compass(8) for at in (len(way) // 2, -1)])
+                if len(spots := np.vstack([ground, near[roadmap.clearances(near) >= roadmap.margin_m]])):
                     remoteness_m = distances_to_tracks(ways, spots)
                     _add_excursion(roadmap, way, robot.home is None, most_m, spots, remoteness_m)
     return [way[1 : None if robot.home is None else -1] for robot, way in zip(robots, ways, strict=True)]
@@ -56,10 +56,10 @@ def _add_excursion(
         [out + back - leg_m for (out, back), leg_m in zip(pairwise(to_waypoint_m), legs_m, strict=True)]
         + ([to_waypoint_m[-1]] if open_ended else [])
     ).reshape(-1, len(ground))
-    for after, cost_m in enumerate(costs_m):
-        for waypoint in way[after : after + 2]:
-            near = np.flatnonzero(cost_m <= most_m)
-            cost_m[near[~roadmap.are_clear(np.array([waypoint]), ground[near])]] = np.inf
-    if len(affordable := np.flatnonzero((costs_m <= most_m).any(axis=0))):
-        spot = affordable[remoteness_m[affordable].argmax()]
-        way.insert(int(costs_m[:, spot].argmin()) + 1, (float(ground[spot, 0]), float(ground[spot, 1])))
+    for spot in np.argsort(-remoteness_m, kind="stable"):
+        point = float(ground[spot, 0]), float(ground[spot, 1])
+        affordable = np.flatnonzero(costs_m[:, spot] <= most_m)
+        for after in affordable[np.argsort(costs_m[affordable, spot], kind="stable")].tolist():
+            if all(roadmap.is_clear(waypoint, point) for waypoint in way[after : after + 2]):
+                way.insert(after + 1, point)
+                return

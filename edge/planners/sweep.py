@@ -8,7 +8,7 @@ import numpy as np
 from edge.arrays import Bools, Floats, Point
 from edge.core.lanes import crossings
 from edge.geo.region import between, path_length
-from edge.geo.roadmap import Roadmap
+from edge.geo.roadmap import Roadmap, distances_to
 
 Lane = tuple[Point, Point]
 
@@ -27,6 +27,7 @@ class Sweep:
         offsets = extent.min() + self.spacing_m * (np.arange(count) + 0.5)
         self._lines = [lanes for offset in offsets if (lanes := self._lanes_on(along, across, offset))]
         self.longest_m = max((math.dist(*lane) for line in self._lines for lane in line), default=0.0)
+        self._orders = {backwards: self._in_order(backwards) for backwards in (False, True)}
 
     def corners(self, trim: float, backwards: bool) -> list[Point]:
         """The lanes' ends in driving order. The first lane runs against the angle if `backwards`.
@@ -34,7 +35,7 @@ class Sweep:
         `trim`, 0 to 1, shortens every lane: at 1 the longest has shrunk to its middle.
         """
         corners: list[Point] = []
-        for start, end in self._in_order(backwards):
+        for start, end in self._orders[backwards]:
             share = min(0.5 * trim * self.longest_m / math.dist(start, end), 0.5)
             corners += [between(start, end, share), between(end, start, share)]
         return corners
@@ -44,13 +45,15 @@ class Sweep:
         found = np.empty(len(shore))
         count = crossings(shore, across[0], across[1], offset, found)
         margin_m = self._roadmap.margin_m
+        sides_m = shore.reshape(-1, 2, 2) @ across - offset
+        near = shore[(sides_m.min(axis=1) < margin_m) & (sides_m.max(axis=1) > -margin_m)]
         lanes = []
         for enter, leave in np.sort(found[:count]).reshape(-1, 2):
             if leave - enter <= 3.0 * margin_m:
                 continue
             places = np.linspace(enter + 1.001 * margin_m, leave - 1.001 * margin_m, _PROBES)
             points = offset * across + places[:, None] * along
-            free = self._roadmap.clearances(points) >= margin_m
+            free = distances_to(near, points) >= margin_m
             changes = np.flatnonzero(np.diff(free, prepend=False, append=False)).reshape(-1, 2)
             lanes += [
                 (tuple(points[first].tolist()), tuple(points[stop - 1].tolist()))

@@ -73,7 +73,9 @@ def test_the_lawnmower_covers_the_area_and_uses_up_every_budget(rings, starts, b
 
 
 @pytest.mark.parametrize("home", [False, True])
-@pytest.mark.parametrize(("rings", "budget_m"), [(SQUARE, 100), (FORKED, 150), (FORKED, 300), (FORKED, 500)])
+@pytest.mark.parametrize(
+    ("rings", "budget_m"), [(SQUARE, 20), (SQUARE, 100), (FORKED, 150), (FORKED, 300), (FORKED, 500)]
+)
 def test_a_budget_too_small_to_reach_all_of_the_area_is_still_used_up(rings, budget_m, home):
     _, ways = mow(rings, [(10, 10), (18, 10), (26, 10)], budget_m, home)
     assert [path_length(way) for way in ways] == pytest.approx([budget_m] * 3, rel=0.02)
