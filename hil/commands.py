@@ -14,6 +14,7 @@ from station.extra import LaptopCommand, broker_option, out_option, port_option,
 
 if TYPE_CHECKING:
     from edge.mission.schema import Mission
+    from hil.world.fields import Field
 
 log = logging.getLogger(__name__)
 
@@ -74,9 +75,8 @@ def sim(
         from rich.console import Console
         from rich.progress import Progress
 
-        from edge.mission.review import choices
+        from edge.mission.review import briefing
         from hil.sim import Simulation
-        from hil.world.fields import load_field
         from hil.world.lake import patience_s
         from hil.world.radio import Weather
         from station.compiling import compile_core
@@ -84,9 +84,10 @@ def sim(
         from station.runfolder import summary_text, write_run_folder
         from station.store import Store
 
-        truth = load_field(field, mission.area.region(), seed)
-        log.info("%s", choices(mission))
+        truth = _true_field(field, mission, seed)
+        log.info("%s", briefing(mission))
         compile_core(leave)
+        log.info("Surveying in virtual time.")
         clock, console = stopwatch(), Console(stderr=True)
         with (
             Simulation(mission, truth, seed, folder, Weather(loss, delay, repeat), compass) as simulation,
@@ -164,6 +165,14 @@ def bench(as_json: bool) -> None:
     report(result, bench_text(result), as_json)
 
 
+def _true_field(name: str, mission: "Mission", seed: int) -> "Field":
+    from hil.world.fields import load_field
+
+    if name == "plume" and mission.model.timescale_s is None:
+        log.warning("The plume drifts, but the model takes the field to stand still. Set model.timescale_s.")
+    return load_field(name, mission.area.region(), seed)
+
+
 def _in_the_loop(
     mission: "Mission",
     field: str,
@@ -179,11 +188,10 @@ def _in_the_loop(
 
     with interruption() as leave:
         from hil.loop import Options, run_in_the_loop
-        from hil.world.fields import load_field
         from station.broker import choose_broker
         from station.runfolder import summary_text
 
         folder, options = run_folder(out), Options(choose_broker(broker), port, sockets, attended)
-        truth = load_field(field, mission.area.region(), seed)
+        truth = _true_field(field, mission, seed)
         summary = run_in_the_loop(mission, truth, seed, folder, options, leave)
     report(summary, summary_text(summary, folder), as_json)

@@ -13,7 +13,7 @@ import msgspec
 
 from edge.errors import RunError
 from edge.link.address import Address, Login
-from edge.mission.review import choices
+from edge.mission.review import briefing
 from edge.mission.schema import STATION, Link, Mission
 from edge.mission.secrets import new_logins, secrets_path, write_logins
 from hil.wiring import WiredLake
@@ -46,7 +46,7 @@ def run_in_the_loop(
     mission: Mission, field: Field, seed: int, folder: Path, options: Options, leave: threading.Event
 ) -> dict[str, Any]:
     """Returns the summary. However this ends, the run's folder is whole and no process is left."""
-    log.info("%s", choices(mission))
+    log.info("%s", briefing(mission))
     compile_core(leave)
     lake = Lake(equip(mission), field, seed)
     with closing(Store.begin(folder, mission, new_run(is_rehearsal=True))) as store:

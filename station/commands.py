@@ -29,7 +29,7 @@ def station(mission_path: Path, out: Path | None, broker: str, port: int | None,
     mission = load_mission(mission_path)
     with interruption() as leave:
         from edge.link.address import Address
-        from edge.mission.review import choices
+        from edge.mission.review import briefing
         from edge.mission.schema import STATION
         from edge.mission.secrets import ensure_logins
         from station.broker import choose_broker, running_broker
@@ -41,7 +41,7 @@ def station(mission_path: Path, out: Path | None, broker: str, port: int | None,
         from station.store import Store
 
         chosen, logins, folder = choose_broker(broker), ensure_logins(mission_path, mission), run_folder(out)
-        log.info("%s", choices(mission))
+        log.info("%s", briefing(mission))
         with (
             running_broker(chosen, Address.parse(mission.link.broker), logins) as address,
             closing(Store.begin(folder, mission, new_run(is_rehearsal=False))) as store,

@@ -1,6 +1,7 @@
 """From a mission file to a checked `Mission` that stands alone: local metres, and no other file."""
 
 import math
+import re
 import tomllib
 from collections.abc import Iterator
 from itertools import combinations
@@ -20,10 +21,13 @@ from edge.textfile import read_text
 
 _LARGEST_AREA_M = 200_000
 _ON_THE_WATER = "[longitude, latitude] of a point inside the outline and off its islands"
-# What text copied from a word processor or a web page brings with it.
-_PASTED = {
-    "“”‘’": ' Use straight quotes ("), not curly ones.',
-    "\u00a0\u202f": " The file holds non-breaking spaces: type plain ones in their place.",
+_SLIPS = {
+    r"^[^#]*[“”‘’]": 'Use straight quotes ("), not curly ones.',
+    r"^[^#]*[\u00a0\u202f]": "It holds non-breaking spaces: type plain ones in their place.",
+    r"^[^#]*=\s*-?\d+,\d": "Use a point as the decimal mark, and no mark for thousands.",
+    r"^[^#]*=\s*(True|TRUE|False|FALSE|(?i:yes|no))\b": "Write true or false, in lower case.",
+    r"^[^#]*=\s*-?[\d.]+\s*[^\W\d]": "Leave the unit off a number.",
+    r"^[^#]*=\s*[^\W\d]": "Put text in quotes.",
 }
 
 
@@ -32,11 +36,20 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = "".join(advice for marks, advice in _PASTED.items() if any(mark in text for mark in marks))
-        raise BadInputError(f"{path} is not valid TOML: {error}.{hint}") from None
+        raise BadInputError(f"{path} is not valid TOML: {error}.{_toml_advice(text, str(error))}") from None
+
+
+def _toml_advice(text: str, error: str) -> str:
+    if (place := re.search(r"at line (\d+)", error)) is None:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1]
+    advice = next((advice for slip, advice in _SLIPS.items() if re.search(slip, line)), "")
+    return f" That line is {line.strip()[:80]!r}. {advice}".rstrip()
 
 
 def load_mission(path: Path) -> Mission:
+    if (inside := path / "mission.toml").is_file():
+        raise BadInputError(f'{path} is a folder. Did you mean "{inside}"?')
     table = read_toml(path)
     try:
         return parse_mission(table, path.parent)
@@ -107,6 +120,11 @@ def _area_faults(mission: Mission, region: Region) -> Iterator[str]:
     margin_m = mission.fleet.margin_m
     if region.longer_side_m > _LARGEST_AREA_M:
         yield f"area is {size}, over the limit of {_LARGEST_AREA_M // 1000} km. Survey it in parts."
+    elif (twist := region.twist()) is not None:
+        yield (
+            f"area: the outline crosses itself at [{twist[0]:.6g}, {twist[1]:.6g}] in local metres. "
+            "List its corners in the order in which one would walk round it."
+        )
     elif region.area_m2 <= 4.0 * margin_m * region.longer_side_m:
         yield (
             f"area ({size}) is too narrow for fleet.margin_m = {margin_m:g}. Lower the margin, or enlarge "

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
+import numpy as np
+
 from edge.link.address import Address
 from edge.mission.schema import ROLES, Mission
 from edge.models.learning import expected_samples, sample_stride, window_capacity
@@ -15,6 +17,11 @@ def choices(mission: Mission) -> str:
     """What will run, `auto` resolved, in one line."""
     model = f"a {mission.model.kernel} window of {window_capacity(mission)} samples"
     return f"Model: {model}. Planner: {planner_kind(mission)}."
+
+
+def briefing(mission: Mission) -> str:
+    """What a run says before it starts."""
+    return "\n".join([choices(mission), *(f"Note: {doubt}" for doubt in _doubts(mission))])
 
 
 def review(mission: Mission) -> dict[str, Any]:
@@ -30,7 +37,7 @@ def review(mission: Mission) -> dict[str, Any]:
         "planner": planner_kind(mission),
         "choices": choices(mission),
         "memory_bytes": memory | {"total": sum(memory.values())},
-        "notes": list(_notes(mission)),
+        "notes": [*_doubts(mission), *_readiness(mission)],
     }
 
 
@@ -46,7 +53,20 @@ def review_text(result: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _notes(mission: Mission) -> Iterator[str]:
+def _share_out_of_reach(mission: Mission) -> float:
+    """At least this much of the area: the shore can only make the way longer."""
+    reach_m = mission.range_m / (2.0 if mission.survey.return_home else 1.0)
+    ground = mission.area.region().spread(500)
+    nearest_m = np.min([np.hypot(*(ground - robot.start).T) for robot in mission.robots], axis=0)
+    return float(np.sum(nearest_m > reach_m)) / max(len(ground), 1)
+
+
+def _doubts(mission: Mission) -> Iterator[str]:
+    if (share := _share_out_of_reach(mission)) > 0.05:
+        yield (
+            f"{100 * share:.0f} % of the area or more is out of every robot's reach. There the map is a "
+            "guess, and its error bars may be far too narrow. Raise the budget, or survey a smaller area."
+        )
     if (stride := sample_stride(mission)) > 1:
         yield f"so that the whole survey fits, the model takes 1 sample in {stride}. All are stored."
     elif window_capacity(mission) < expected_samples(mission) and mission.model.timescale_s is None:
@@ -54,6 +74,9 @@ def _notes(mission: Mission) -> Iterator[str]:
     gap_m = mission.fleet.gap_m
     if any(math.dist(a.start, b.start) < gap_m for a, b in combinations(mission.robots, 2)):
         yield f"routes keep {gap_m:g} m apart, so robots that start closer will stop short of home."
+
+
+def _readiness(mission: Mission) -> Iterator[str]:
     missing = ["area.origin"] if mission.area.origin is None else []
     if bare := [robot.name for robot in mission.robots if len(robot.devices) < len(ROLES)]:
         missing.append(f"the devices of {', '.join(bare)}")

@@ -9,6 +9,7 @@ import pytest
 
 from edge.errors import BadInputError
 from edge.mission.load import load_mission, parse_mission
+from edge.mission.review import briefing
 from edge.mission.secrets import ensure_logins, read_logins, secrets_path
 from tests.support import FORKED, ROOT, mission, robots_at, table
 
@@ -140,9 +141,41 @@ def test_logins_are_private_and_outlast_a_growing_fleet(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("line", "advice"), [("unit = “m”", "straight quotes"), ('unit =\u00a0"m"', "non-breaking spaces")]
+    ("line", "advice"),
+    [
+        ("unit = “m”", "straight quotes"),
+        ('unit =\u00a0"m"', "non-breaking spaces"),
+        ("noise = 0,05", "decimal mark"),
+        ("return_home = False", "lower case"),
+        ("distance_m = 600 m", "unit off"),
+        ("name = heron  # “the old one”", "in quotes"),
+    ],
 )
-def test_what_a_word_processor_leaves_behind_is_named(line, advice, tmp_path):
-    (path := tmp_path / "mission.toml").write_text(line, encoding="utf-8")
-    with pytest.raises(BadInputError, match=advice):
+def test_a_slip_in_the_toml_is_shown_with_its_fix(line, advice, tmp_path):
+    (path := tmp_path / "mission.toml").write_text(f"[section]\n{line}\n", encoding="utf-8")
+    with pytest.raises(BadInputError, match=f"{line.split()[0]}.*{advice}"):
         load_mission(path)
+    with pytest.raises(BadInputError, match=r"Did you mean .*mission\.toml"):
+        load_mission(tmp_path)
+
+
+@pytest.mark.parametrize("turn", range(4))
+def test_corners_in_the_wrong_order_are_refused(turn):
+    corners = [[0, 0], [200, 0], [0, 200], [200, 200]]
+    with pytest.raises(BadInputError, match=r"crosses itself at \[100, 100\]"):
+        mission(area={"polygon": [corners[turn:] + corners[:turn]]})
+
+
+def test_a_sliver_where_a_traced_shore_crosses_itself_is_let_through():
+    shore = [[0, 0], [101, 0], [100, -1], [100, 80], [0, 80]]
+    assert mission(area={"polygon": [shore]}).area.region().area_m2 == pytest.approx(8000, abs=1)
+
+
+@pytest.mark.parametrize(("home", "words"), [(False, None), (True, "50 % of the area or more")])
+def test_ground_out_of_reach_is_pointed_out(home, words):
+    strip = mission(
+        area={"bounds": [0, 0, 1000, 20]},
+        survey={"distance_m": 1000, "return_home": home},
+        robots=robots_at((0, 10)),
+    )
+    assert words in briefing(strip) if words else "Note" not in briefing(strip)
