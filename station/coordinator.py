@@ -1,7 +1,5 @@
 """The station's logic: status reports, commands, plans and the time go in; orders come out."""
 
-import logging
-import math
 from collections.abc import Mapping
 from enum import StrEnum
 from itertools import pairwise
@@ -14,9 +12,8 @@ from edge.link.messages import Mode, Order, Status
 from edge.link.topics import HEARTBEAT_S
 from edge.mission.schema import Mission
 from edge.planners.base import Paths, Situation
+from station.dock import Dock
 from station.pilot import Pilot
-
-log = logging.getLogger(__name__)
 
 
 class Phase(StrEnum):
@@ -62,6 +59,7 @@ class Coordinator:
             name: Pilot(mission, index, self._roadmap, odometers_m.get(name, {}))
             for index, name in enumerate(mission.names)
         }
+        self._dock = Dock(self._roadmap, mission.fleet.gap_m, list(self.pilots.values()))
         self._stepped_s: float | None = None
         self._sent: dict[str, Order] = {}
 
@@ -71,6 +69,7 @@ class Coordinator:
             return
         self.phase = phase
         if phase.is_under_way:  # robots drift, or are carried about, while they hold
+            self._dock.reset()
             for pilot in self.pilots.values():
                 pilot.set_out(recalled=phase is Phase.RETURNING)
 
@@ -99,22 +98,13 @@ class Coordinator:
         if self.phase.is_under_way:
             self.elapsed_s += 0.0 if self._stepped_s is None else now_s - self._stepped_s
             self._clear_legs(now_s)
-            if all(pilot.is_done for pilot in self.pilots.values()):
-                self._finish()
+            if all(pilot.is_done for pilot in self.pilots.values()) and not self._dock.untangle():
+                self.phase = Phase.FINISHED
         self._stepped_s = now_s
         orders = (pilot.escort.order(self._mode(pilot), self._run, now_s) for pilot in self.pilots.values())
         due = [order for order in orders if order is not None and self._is_due(order)]
         self._sent.update((order.robot, order) for order in due)
         return due
-
-    def _finish(self) -> None:
-        self.phase = Phase.FINISHED
-        for pilot in self.pilots.values():
-            short_m = math.dist(pilot.escort.position, pilot.home)
-            if pilot.is_homeward and short_m > 2.0 * self._mission.fleet.margin_m:
-                log.warning(
-                    "%s stopped %.0f m from home: it could not safely get nearer.", pilot.name, short_m
-                )
 
     def _mode(self, pilot: Pilot) -> Mode:
         if self.phase is Phase.STOPPED:

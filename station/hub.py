@@ -66,8 +66,10 @@ class Hub:
         acks = self._keep(samples) if samples else []
         self._think(now_s)
         orders = self.coordinator.step(now_s)
-        if self.coordinator.phase.is_under_way or self.coordinator.phase is Phase.FINISHED:
-            self._has_finished = self.coordinator.phase is Phase.FINISHED
+        if self.coordinator.phase in (Phase.SURVEYING, Phase.FINISHED):
+            self._has_finished = self.coordinator.phase is Phase.FINISHED and (
+                self._has_finished or all(pilot.is_spent for pilot in self.coordinator.pilots.values())
+            )
         if now_s - self._saved_s >= _SAVE_EVERY_S:
             self.save(now_s)
         return [pack(message) for message in (*orders, *acks)]
@@ -81,6 +83,9 @@ class Hub:
             elapsed_s=self.coordinator.elapsed_s,
             finished=self._has_finished,
             garbage=self.garbage,
+            short_of_home_m={
+                name: round(pilot.short_m, 1) for name, pilot in pilots.items() if pilot.short_m
+            },
         )
 
     def _statuses(self) -> list[Status]:

@@ -56,6 +56,14 @@ class Pilot:
         )
 
     @property
+    def short_m(self) -> float:
+        """How far from home it has stopped on its way there; 0 if it has not."""
+        if not (self.is_homeward and self.is_done):
+            return 0.0
+        short_m = math.dist(self.escort.position, self.home)
+        return short_m if short_m > 2.0 * self._roadmap.margin_m else 0.0
+
+    @property
     def wants_leg(self) -> bool:
         escort = self.escort
         has_room = len(escort.to_come) < MAX_WAYPOINTS - 1 and escort.cleared_m < self._lead_m
@@ -68,6 +76,10 @@ class Pilot:
             self._survey.insert(escort.claim)
         escort.withdraw()
         self.is_recalled, self._way_home, self._unblocked_s = recalled, None, math.inf
+
+    def head_for(self, goal: Point) -> None:
+        """After stopping short: home once more, or to a place out of another's way."""
+        self._way_home = Itinerary(self._roadmap, self._index, [goal])
 
     def wants_path(self, now_s: float) -> bool:
         idle = not (self._survey.waypoints or self.is_spent or self.is_recalled)
@@ -151,6 +163,7 @@ class Pilot:
         self._unblocked_s = min(self._unblocked_s, now_s)
         if now_s - self._unblocked_s > _PATIENCE_S:
             log.warning("%s has found no safe way on for %d s, and gives up.", self.name, _PATIENCE_S)
-            self._unblocked_s, self.is_spent = math.inf, True
+            self._unblocked_s = math.inf
+            self.is_spent |= not self.is_recalled
             if self._way_home is not None:
                 self._way_home.waypoints.clear()

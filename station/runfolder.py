@@ -11,6 +11,7 @@ from typing import Any, TextIO
 import msgspec
 import numpy as np
 
+from edge.geo.frame import LocalFrame
 from edge.geo.region import Grid
 from edge.mission.schema import Mission
 from edge.surveyor import FieldMap, Surveyor, planner_kind
@@ -40,7 +41,7 @@ def write_run_folder(store: Store) -> dict[str, Any]:
     surveyor = Surveyor(store.mission)
     surveyor.absorb(store.samples())
     field_map = surveyor.map(map_grid(store.mission), store.last_sample_s())
-    _write_map(store.folder / "map.csv", field_map)
+    _write_map(store.folder / "map.csv", field_map, store.mission.area.frame())
     summary = _summarise(store, field_map, truth)
     with _replacing(store.folder / "summary.json") as file:
         json.dump(summary, file, indent=2, allow_nan=False)
@@ -55,6 +56,8 @@ def summary_text(summary: dict[str, Any], folder: Path) -> str:
     ]
     if not summary["finished"]:
         lines.append("The survey was ended before it had finished.")
+    for name, short_m in summary["short_of_home_m"].items():
+        lines.append(f"{name} stopped {short_m:.0f} m from home: it could not safely get nearer.")
     if summary.get("rmse") is not None:
         lines.append(
             f"The map is off by {significant(summary['rmse'], 3)}{unit} (RMSE), on a field that varies by "
@@ -78,6 +81,7 @@ def _summarise(store: Store, field_map: FieldMap, truth: Truth | None) -> dict[s
         "distance_m": round(sum(sum(by_boot.values()) for by_boot in store.odometers_m().values()), 2),
         "duration_s": round(store.fact("elapsed_s", 0.0), 1),
         "finished": store.fact("finished", False),
+        "short_of_home_m": store.fact("short_of_home_m", {}),
         "quantity": store.mission.sensor.quantity,
         "unit": store.mission.sensor.unit,
         "planner": planner_kind(store.mission),
@@ -108,18 +112,25 @@ def _write_samples(store: Store) -> None:
             if frame is not None:
                 when = datetime.fromtimestamp(store.run.started_unix_s + sample.time_s, UTC)
                 row.append(when.isoformat(timespec="milliseconds").replace("+00:00", "Z"))
-                row += [f"{degrees:.8f}" for degrees in frame.to_globe(sample.x_m, sample.y_m)]
+                row += _lat_lon(frame, sample.x_m, sample.y_m)
             yield row
 
     columns = ("robot", "boot", "seq", "time_s", "x_m", "y_m", "value")
     _write_csv(store.folder / "samples.csv", columns + (("time", "lat", "lon") if frame else ()), rows())
 
 
-def _write_map(path: Path, field_map: FieldMap) -> None:
+def _write_map(path: Path, field_map: FieldMap, frame: LocalFrame | None) -> None:
     inside = field_map.grid.inside
     table = np.column_stack([field_map.grid.points, field_map.mean[inside], field_map.sd[inside]])
-    rows = ([f"{number:.10g}" if np.isfinite(number) else "" for number in row] for row in table)
-    _write_csv(path, ("x_m", "y_m", "mean", "sd"), rows)
+    rows = (
+        [f"{number:.10g}" if np.isfinite(number) else "" for number in row] + _lat_lon(frame, *row[:2])
+        for row in table
+    )
+    _write_csv(path, ("x_m", "y_m", "mean", "sd") + (("lat", "lon") if frame else ()), rows)
+
+
+def _lat_lon(frame: LocalFrame | None, x_m: float, y_m: float) -> list[str]:
+    return [] if frame is None else [f"{degrees:.8f}" for degrees in frame.to_globe(x_m, y_m)]
 
 
 def _write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

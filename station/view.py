@@ -94,4 +94,6 @@ def _doing(pilot: Pilot, now_s: float) -> tuple[str, bool]:
         return status.cause, status.state is not State.STOPPED
     if escort.is_outside:
         return "outside the area: bring it in, or check area.origin", True
+    if pilot.short_m:
+        return f"stopped {pilot.short_m:.0f} m from home", True
     return ("finished" if pilot.is_done else status.state), False

@@ -23,6 +23,8 @@ def test_a_store_and_a_mission_of_version_1(tmp_path):
         summary = write_run_folder(store)
     assert (summary["distance_m"], summary["duration_s"], summary["unit"]) == (12.5, 2.5, "°C")
     assert read_csv(tmp_path / "samples.csv")[2]["time"] == "2026-05-28T20:26:42.000Z"
+    corner = read_csv(tmp_path / "map.csv")[0]  # half a metre north and east of the origin
+    assert (corner["lat"], corner["lon"]) == ("46.85000450", "7.05000656")
 
 
 def test_a_journal_of_version_1(tmp_path):

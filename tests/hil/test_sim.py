@@ -120,6 +120,45 @@ def test_a_crowd_keeps_its_separation_and_finishes(seed, tmp_path):
     assert written(tmp_path)["min_separation_m"] >= 3
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_robots_whose_ways_home_cross_at_the_dock_take_turns(seed, tmp_path):
+    starts = [(3, 3), (12, 3)]
+    plan = mission(
+        area={"bounds": [0, 0, 30, 20]},
+        survey={"return_home": True, "sample_every_s": 1},
+        planner={"kind": "lawnmower"},
+        robots=robots_at(*starts),
+    )
+    with started(plan, tmp_path, seed) as simulation:
+        simulation.run(600)
+        assert simulation.is_over and np.hypot(*(places(simulation) - starts).T).max() < 1.5
+    summary = written(tmp_path)
+    assert summary["min_separation_m"] >= 3 and summary["short_of_home_m"] == {}
+
+
+def test_a_robot_whose_home_is_taken_says_how_short_it_stopped(tmp_path):
+    starts = {"r0": (10, 10), "r1": (13.2, 10), "r2": (16.4, 10)}
+    with started(mission(robots=robots_at(*starts.values()), survey={"return_home": True}), tmp_path) as run:
+        run.run(600)
+        assert run.is_over
+    short_m = written(tmp_path)["short_of_home_m"]
+    truth_m = {
+        name: math.dist(start, place)
+        for (name, start), place in zip(starts.items(), places(run), strict=True)
+    }
+    assert short_m and short_m == pytest.approx({name: truth_m[name] for name in short_m}, abs=1)
+
+
+@pytest.mark.parametrize(("recalled_after_s", "finished"), [(30, False), (600, True)])
+def test_a_survey_counts_as_finished_unless_a_recall_cut_it_short(recalled_after_s, finished, tmp_path):
+    with started(mission(), tmp_path) as simulation:
+        simulation.run(recalled_after_s)
+        simulation.hub.coordinator.command(Command.RETURN)
+        simulation.run(600)
+        assert simulation.is_over
+    assert written(tmp_path)["finished"] is finished
+
+
 @pytest.mark.parametrize("planner", ["variance", "lawnmower"])
 def test_a_survey_by_time_is_home_on_time(planner, tmp_path):
     plan = mission(
