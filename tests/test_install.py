@@ -41,9 +41,8 @@ def wheel(tmp_path_factory):
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_demo_runs(source, wheel, tmp_path):
-    command = install(
-        tmp_path, f"{wheel}[laptop]" if source == "wheel" else f"fieldfleet[laptop] @ git+{ROOT.as_uri()}"
-    )
+    url = ROOT.as_uri().replace("file://", "git+file://localhost")  # the pip of Python 3.11 wants a host
+    command = install(tmp_path, f"{wheel}[laptop]" if source == "wheel" else f"fieldfleet[laptop] @ {url}")
     with Running(tmp_path, "demo", "--headless", "--port", 0, "--json", command=command) as demo:
         summary = json.loads(demo.finish())
         assert "numba compiles" in demo.said
