@@ -64,13 +64,13 @@ class Simulation:
             self._cards = Path(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldfleet-")))
             for name in mission.names:
                 self.boot(name)
-            self._opened = self._stack.pop_all()
+            self._stack = self._stack.pop_all()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._opened, self._stack:
+        with self._stack:
             self.hub.save(self.now_s)
             self.lake.save_truth(self.store)
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from edge.arrays import Point
-from edge.geo.region import compass
+from edge.geo.region import places_round
 from edge.geo.roadmap import Roadmap, clear_moves, distances_to
 from station.pilot import Pilot
 
@@ -42,8 +42,7 @@ class Dock:
     def _lay_by(self, pilot: Pilot, way: list[Point]) -> Point | None:
         """The nearest place that is well clear of the way, and that it can drive straight to."""
         here = np.array([pilot.escort.anchor])
-        radii_m = np.linspace(0.0, 3.0 * self._gap_m, 19)
-        spots = (here + radii_m[:, None, None] * compass(32)).reshape(-1, 2)
+        spots = places_round(pilot.escort.anchor, 3.0 * self._gap_m, 19)
         legs = np.array([(*start, *end) for start, end in pairwise(way)])
         others = np.array([other.escort.position * 2 for other in self._pilots if other is not pilot])
         free = (

@@ -9,7 +9,7 @@ from edge.geo.roadmap import Roadmap
 from edge.link.messages import Mode, Order, Status
 from edge.link.topics import SILENCE_S
 
-_STILL_M_S = 0.1
+STILL_M_S = 0.1
 
 
 class Escort:
@@ -88,7 +88,7 @@ class Escort:
             passed = min(max(status.reached - self._first, 0), len(self._waypoints) - 1)
             del self._waypoints[:passed]
             self._first += passed
-        elif abs(status.speed_m_s) < _STILL_M_S:
+        elif abs(status.speed_m_s) < STILL_M_S:
             # Receiver noise can put a robot at the water's edge just outside.
             anchor = self._roadmap.nearest_free(self.position, 0.1 * self._roadmap.margin_m)
             self._waypoints, self._first = [anchor or self.position], 0

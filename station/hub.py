@@ -46,12 +46,12 @@ class Hub:
     @property
     def garbage(self) -> int:
         """Unreadable messages here, and what the robots report of their own ports and topics."""
-        return self._garbage + sum(status.garbage for status in self._statuses())
+        return self._garbage + sum(status.garbage for status in self.statuses())
 
     @property
     def refused(self) -> int:
         """Items that a full queue or card could not take, here and on the robots."""
-        return self._unmodelled.refused + sum(status.refused for status in self._statuses())
+        return self._unmodelled.refused + sum(status.refused for status in self.statuses())
 
     def step(self, now_s: float, packets: Iterable[Packet]) -> list[Packet]:
         samples = []
@@ -66,10 +66,10 @@ class Hub:
         acks = self._keep(samples) if samples else []
         self._think(now_s)
         orders = self.coordinator.step(now_s)
-        if self.coordinator.phase in (Phase.SURVEYING, Phase.FINISHED):
-            self._has_finished = self.coordinator.phase is Phase.FINISHED and (
-                self._has_finished or all(pilot.is_spent for pilot in self.coordinator.pilots.values())
-            )
+        if self.coordinator.phase is Phase.SURVEYING:
+            self._has_finished = False
+        elif self.coordinator.phase is Phase.FINISHED:  # which a recall also ends in
+            self._has_finished |= all(pilot.is_spent for pilot in self.coordinator.pilots.values())
         if now_s - self._saved_s >= _SAVE_EVERY_S:
             self.save(now_s)
         return [pack(message) for message in (*orders, *acks)]
@@ -88,7 +88,8 @@ class Hub:
             },
         )
 
-    def _statuses(self) -> list[Status]:
+    def statuses(self) -> list[Status]:
+        """The latest of each robot that has been heard."""
         return [status for pilot in self.coordinator.pilots.values() if (status := pilot.escort.status)]
 
     def _keep(self, samples: list[Sample]) -> list[Ack]:

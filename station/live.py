@@ -16,6 +16,7 @@ from edge.mailbox import Mailbox
 from edge.mission.schema import STATION
 from edge.pacing import every, stopwatch
 from station.coordinator import Command
+from station.escort import STILL_M_S
 from station.hub import STEP_S, Hub
 from station.runfolder import map_grid
 from station.store import Run, Store
@@ -77,11 +78,10 @@ class LiveStation:
         self.hub.save(self.clock())
 
     def _unsettled(self) -> list[str]:
-        statuses = (pilot.escort.status for pilot in self.hub.coordinator.pilots.values())
         return [
             status.robot
-            for status in statuses
-            if status and (status.state is not State.STOPPED or status.backlog or abs(status.speed_m_s) > 0.1)
+            for status in self.hub.statuses()
+            if status.state is not State.STOPPED or status.backlog or abs(status.speed_m_s) > STILL_M_S
         ]
 
     def _step(self) -> None:

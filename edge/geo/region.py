@@ -36,7 +36,7 @@ class Region:
 
     def __init__(self, rings: Sequence[Sequence[Point]]) -> None:
         self.rings = [np.array(ring, dtype=np.float64) for ring in rings]
-        edges = np.vstack([np.hstack([ring, np.roll(ring, -1, axis=0)]) for ring in self.rings])
+        edges = np.vstack([_edges(ring) for ring in self.rings])
         self.shore: Floats = edges[np.any(edges[:, :2] != edges[:, 2:], axis=1)]
         west, south = self.rings[0].min(axis=0).tolist()
         east, north = self.rings[0].max(axis=0).tolist()
@@ -56,7 +56,7 @@ class Region:
     def twist(self) -> Point | None:
         """Where the outline crosses itself, unless that cuts off only a sliver, as on a traced shore."""
         ring = self.rings[0]
-        edges = np.hstack([ring, np.roll(ring, -1, axis=0)])
+        edges = _edges(ring)
         one, other = _level_with(edges, edges[:, 1::2].min(axis=1))
         u, v = (edges[which, 2:] - edges[which, :2] for which in (one, other))
         offset = ring[other] - ring[one]
@@ -95,6 +95,12 @@ def compass(count: int) -> Floats:
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
+def places_round(point: Point, furthest_m: float, rings: int) -> Floats:
+    """Points (m, 2) on evenly spaced rings about a point, nearest first. The first is the point itself."""
+    radii_m = np.linspace(0.0, furthest_m, rings)
+    return np.reshape(point + radii_m[:, None, None] * compass(32), (-1, 2))
+
+
 def path_length(path: Sequence[Point]) -> float:
     return sum(math.dist(a, b) for a, b in pairwise(path))
 
@@ -106,6 +112,10 @@ def between(a: Point, b: Point, share: float) -> Point:
 def _centres(start_m: float, extent_m: float, cell_m: float) -> Floats:
     count = max(1, round(extent_m / cell_m))
     return start_m + (np.arange(count, dtype=np.float64) + 0.5) * (extent_m / count)
+
+
+def _edges(ring: Floats) -> Floats:
+    return np.hstack([ring, np.roll(ring, -1, axis=0)])
 
 
 def _level_with(edges: Floats, ys: Floats) -> tuple[Ints, Ints]:

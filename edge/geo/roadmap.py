@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from edge.arrays import Bools, Floats, Ints, Point
 from edge.core import geometry
-from edge.geo.region import Region, compass, path_length
+from edge.geo.region import Region, path_length, places_round
 
 _CELLS = 160  # along the longer side; a channel narrower than a cell plus two margins may go unseen
 _SLACK = 0.95  # points are placed at the full margin and checked at this share of it
@@ -40,10 +40,13 @@ class Roadmap:
         """Distance to the shore from points (m, 2); negative outside the area."""
         return distances_to(self.region.shore, points) * np.where(self.region.contains(points), 1.0, -1.0)
 
+    def are_free(self, points: Floats) -> Bools:
+        """Which of the points (m, 2) keep the margin from the shore."""
+        return self.clearances(points) >= self.margin_m
+
     def nearest_free(self, point: Point, clearance_m: float) -> Point | None:
         """The nearest point this far from the shore, if there is one within six margins."""
-        radii = np.linspace(0.0, 6.0 * self.margin_m, 61)
-        candidates = (point + radii[:, None, None] * compass(32)).reshape(-1, 2)
+        candidates = places_round(point, 6.0 * self.margin_m, 61)
         free = candidates[self.clearances(candidates) >= clearance_m]
         return (float(free[0, 0]), float(free[0, 1])) if len(free) else None
 
@@ -94,7 +97,7 @@ class Roadmap:
     @cached_property
     def _lattice(self) -> tuple[Floats, Bools]:
         centres = self.region.grid(_CELLS).centres
-        return centres, self.clearances(centres.reshape(-1, 2)).reshape(centres.shape[:2]) >= self.margin_m
+        return centres, self.are_free(centres.reshape(-1, 2)).reshape(centres.shape[:2])
 
     @cached_property
     def _nodes(self) -> Floats:

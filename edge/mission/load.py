@@ -131,8 +131,9 @@ def _area_faults(mission: Mission, region: Region) -> Iterator[str]:
             "the area: bounds and polygon are in metres, not degrees."
         )
     else:
+        outline = Region([region.rings[0].tolist()])
         for number, hole in enumerate(region.rings[1:], start=2):
-            if not Region([region.rings[0].tolist()]).contains(hole).any():
+            if not outline.contains(hole).any():
                 yield f"area: ring {number} lies outside the first. List the outline first, then its holes."
 
 

@@ -23,10 +23,8 @@ def find_detour(roadmap: Roadmap, standing: Limits, robot: int, anchor: Point, g
     centres = np.unique(obstacles.reshape(-1, 2), axis=0)
     centres = centres[np.argsort(np.hypot(*(centres - anchor).T))[:_MOST_RINGS]]
     ring = (centres[:, None] + radius_m * compass(_CORNERS)).reshape(-1, 2)
-    room_m = distances_to(obstacles, ring)
-    nodes = np.vstack(
-        [anchor, goal, ring[(room_m >= keep_m) & (roadmap.clearances(ring) >= roadmap.margin_m)]]
-    )
+    has_room = distances_to(obstacles, ring) >= keep_m
+    nodes = np.vstack([anchor, goal, ring[has_room & roadmap.are_free(ring)]])
 
     starts, ends = np.repeat(nodes, len(nodes), axis=0), np.tile(nodes, (len(nodes), 1))
     clear = clear_moves(obstacles, keep_m, starts, ends) & roadmap.are_clear(starts, ends)

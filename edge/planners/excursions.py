@@ -30,8 +30,10 @@ def distances_to_tracks(ways: Sequence[list[Point]], ground: Floats) -> Floats:
 
 
 def use_up(roadmap: Roadmap, robots: Sequence[Prospect], routes: Routes, ground: Floats) -> Routes:
-    """The routes, with the waypoints that lead round the shore and the excursions that they can afford."""
-    ground = ground[roadmap.clearances(ground) >= roadmap.margin_m]
+    """The routes, with the waypoints that lead round the shore and the excursions that they can afford.
+
+    `ground` (m, 2) is where an excursion may go, and keeps the margin from the shore.
+    """
     ways = [round_the_shore(roadmap, door_to_door(*pair)) for pair in zip(robots, routes, strict=True)]
     for _ in range(_ROUNDS):
         for robot, way in zip(robots, ways, strict=True):
@@ -40,7 +42,7 @@ def use_up(roadmap: Roadmap, robots: Sequence[Prospect], routes: Routes, ground:
                 most_m = _AT_ONCE * left_m
                 # The last few metres may not reach any point of the ground's grid.
                 near = np.vstack([way[at] + 0.49 * most_m * compass(8) for at in (len(way) // 2, -1)])
-                if len(spots := np.vstack([ground, near[roadmap.clearances(near) >= roadmap.margin_m]])):
+                if len(spots := np.vstack([ground, near[roadmap.are_free(near)]])):
                     remoteness_m = distances_to_tracks(ways, spots)
                     _add_excursion(roadmap, way, robot.home is None, most_m, spots, remoteness_m)
     return [way[1 : None if robot.home is None else -1] for robot, way in zip(robots, ways, strict=True)]

@@ -53,7 +53,8 @@ def lay_out(roadmap: Roadmap, robots: Sequence[Prospect]) -> Routes:
     ranked = sorted(((layout, routes) for layout, routes in drafts if routes), key=lambda d: remoteness(d[1]))
     finals = islice(filter(None, (layout.fit(exact=True) for layout, _ in ranked)), _FINALISTS)
     no_sweep: Routes = [[] for _ in robots]
-    return min((use_up(roadmap, robots, routes, ground) for routes in [*finals, no_sweep]), key=remoteness)
+    free = ground[roadmap.are_free(ground)]
+    return min((use_up(roadmap, robots, routes, free) for routes in [*finals, no_sweep]), key=remoteness)
 
 
 class _Layout:

@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.arrays import Bools, Floats, Point
 from edge.core.lanes import crossings
-from edge.geo.region import between, path_length
+from edge.geo.region import between
 from edge.geo.roadmap import Roadmap, distances_to
 
 Lane = tuple[Point, Point]
@@ -84,7 +84,7 @@ class Sweep:
 def round_the_shore(roadmap: Roadmap, corners: list[Point]) -> list[Point]:
     """The corners with the waypoints that lead from each to the next. Those out of reach are left out."""
     path = corners[:1]
-    for _, corner in pairwise(corners):
+    for corner in corners[1:]:
         path += (roadmap.path(path[-1], corner) or [])[1:]
     return path
 
@@ -92,6 +92,6 @@ def round_the_shore(roadmap: Roadmap, corners: list[Point]) -> list[Point]:
 def stations_along(path: list[Point], count: int) -> tuple[Floats, Floats, Bools]:
     """Close points along a path, its corners among them: distances, positions, and which are corners."""
     corners = np.cumsum([0.0, *(math.dist(a, b) for a, b in pairwise(path))])
-    along = np.union1d(corners, np.linspace(0.0, path_length(path), count, endpoint=False))
+    along = np.union1d(corners, np.linspace(0.0, corners[-1], count, endpoint=False))
     positions = np.column_stack([np.interp(along, corners, axis) for axis in np.transpose(path)])
     return along, positions, np.isin(along, corners)

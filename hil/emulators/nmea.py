@@ -32,7 +32,6 @@ class NmeaEmulator:
         self, device: NmeaDevice, vehicle: Vehicle, frame: LocalFrame, random: Random, has_compass: bool
     ) -> None:
         self.outbound = Wire(device.baud, random)
-        self.has_fix = True
         self._vehicle, self._frame, self._random, self._has_compass = vehicle, frame, random, has_compass
         self._period_s = max(0.2, _EPOCH_BYTES * self.outbound.byte_s)
         self._due_s = 0.0
@@ -46,10 +45,6 @@ class NmeaEmulator:
 
     def _epoch(self, when: datetime) -> bytes:
         clock, date = when.strftime("%H%M%S.%f")[:-4], when.strftime("%d%m%y")
-        if not self.has_fix:
-            return sentence(f"GNGGA,{clock},,,,,0,00,99.99,,,,,,") + sentence(
-                f"GNRMC,{clock},V,,,,,,,{date},,,N"
-            )
         vehicle, gauss = self._vehicle, self._random.gauss
         kept = math.exp(-self._period_s / _WANDER_S)
         self._error_m = [

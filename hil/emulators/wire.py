@@ -7,9 +7,9 @@ _MOST_BURSTS = 256
 
 
 class Wire:
-    def __init__(self, baud: int, random: Random, corruption: float = 0.0) -> None:
+    def __init__(self, baud: int, random: Random) -> None:
         self.byte_s = 10.0 / baud
-        self.corruption = corruption  # chance for each byte of a flipped bit
+        self.corruption = 0.0  # chance for each byte of a flipped bit
         self._random = random
         self._bursts: deque[tuple[float, bytes]] = deque()  # when each begins, and its bytes
         self._free_s = 0.0

@@ -91,24 +91,15 @@ class Lake:
         self._now_s = self._track_due_s = 0.0
         self._track: Mailbox[TrackRow] = Mailbox(1 << 16)
         self._least_m = math.inf
+        self._observe()
 
     def advance(self, now_s: float) -> None:
         """Move the vehicles on to this time, in steps small enough for their physics."""
-        vehicles = [rig.vehicle for rig in self.rigs.values()]
-        while True:
-            for one, other in combinations(vehicles, 2):
-                self._least_m = min(self._least_m, math.hypot(one.x_m - other.x_m, one.y_m - other.y_m))
-            if self._now_s >= self._track_due_s - 1e-9:
-                self._track_due_s += _TRACK_EVERY_S
-                for name, vehicle in zip(self.rigs, vehicles, strict=True):
-                    self._track.put(
-                        (name, round(self._now_s, 3), round(vehicle.x_m, 3), round(vehicle.y_m, 3))
-                    )
-            if (step_s := min(now_s - self._now_s, _LONGEST_STEP_S)) <= 1e-9:
-                return
+        while (step_s := min(now_s - self._now_s, _LONGEST_STEP_S)) > 1e-9:
             self._now_s += step_s
-            for vehicle in vehicles:
-                vehicle.advance(step_s)
+            for rig in self.rigs.values():
+                rig.vehicle.advance(step_s)
+            self._observe()
 
     def save_track(self, store: Store) -> None:
         if rows := self._track.take_all():
@@ -123,3 +114,12 @@ class Lake:
             min_separation_m=round(self._least_m, 3) if math.isfinite(self._least_m) else None,
         )
         store.note(truth=truth)
+
+    def _observe(self) -> None:
+        vehicles = [rig.vehicle for rig in self.rigs.values()]
+        for one, other in combinations(vehicles, 2):
+            self._least_m = min(self._least_m, math.hypot(one.x_m - other.x_m, one.y_m - other.y_m))
+        if self._now_s >= self._track_due_s - 1e-9:
+            self._track_due_s += _TRACK_EVERY_S
+            for name, vehicle in zip(self.rigs, vehicles, strict=True):
+                self._track.put((name, round(self._now_s, 3), round(vehicle.x_m, 3), round(vehicle.y_m, 3)))
