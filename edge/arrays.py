@@ -1,14 +1,34 @@
 """Names for the arrays and points that are passed around."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Indices = NDArray[np.int32]
 Bools = NDArray[np.bool_]
 Point = tuple[float, float]  # east and north, in metres
+
+LARGEST = 1e150  # squares of anything larger overflow
 
 
 def claim(*shape: int) -> Floats:
     """Zeros whose pages are really taken now. `np.zeros` would take them on first use, mid-survey."""
     return np.full(shape, 0.0)
+
+
+def bytes_of(*parts: object) -> int:
+    """The size of arrays, of anything else that has `nbytes`, and of tuples and lists of them."""
+    return sum(
+        bytes_of(*part) if isinstance(part, tuple | list) else getattr(part, "nbytes", 0) for part in parts
+    )
+
+
+def as_points(points: ArrayLike) -> Floats:
+    """A caller's (m, 3) points of x, y, t, checked and fit for compiled code."""
+    where = np.asarray(points, dtype=np.float64, order="C")
+    if where.ndim != 2 or where.shape[1] != 3:
+        raise ValueError(f"points must have shape (m, 3), for x, y and t, not {where.shape}")
+    if not np.abs(where).max(initial=0.0) < LARGEST:
+        raise ValueError("points must be finite")
+    return where if where.flags.writeable else where.copy()  # a read-only array would compile anew

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.arrays import Floats
+from edge.arrays import Floats, Point
 from edge.geo.region import Grid
 from edge.geo.roadmap import Roadmap
 from edge.link.messages import Sample
 from edge.mission.schema import Mission
-from edge.models.base import Model
-from edge.models.learning import LearningWindow, sample_stride, window_capacity
+from edge.models.base import Facts
+from edge.models.choice import build_guide, build_model, capacity
+from edge.models.window import WindowGP
 from edge.planners.base import Paths, Planner, Situation
 from edge.planners.lawnmower import LawnmowerPlanner
 from edge.planners.random_walk import RandomPlanner
@@ -31,7 +32,7 @@ class FieldMap:
     grid: Grid
     mean: Floats
     sd: Floats
-    learned: dict[str, float]
+    learned: Facts
 
 
 def planner_kind(mission: Mission) -> str:
@@ -59,27 +60,34 @@ def build_planner(mission: Mission, seed: int) -> Planner:
         case "random":
             return RandomPlanner(fleet.speed_m_s * step_s(mission), seed)
         case _:
-            targets, capacity = region.spread(_TARGETS), window_capacity(mission)
-            return VariancePlanner(targets, len(mission.robots), capacity, fleet.speed_m_s, step_s(mission))
+            targets, size = region.spread(_TARGETS), capacity(mission)
+            return VariancePlanner(targets, len(mission.robots), size, fleet.speed_m_s, step_s(mission))
 
 
 class Surveyor:
     def __init__(self, mission: Mission, seed: int = 0) -> None:
-        self.model: Model = LearningWindow(mission)
-        self.planner = build_planner(mission, seed)
-        self._stride = sample_stride(mission)
+        self.model, self.planner = build_model(mission), build_planner(mission, seed)
+        is_guided = isinstance(self.planner, VariancePlanner)
+        self._guide = build_guide(mission, self.model) if is_guided else self.model
+        self._latest: dict[str, Point] | None = None if mission.model.radius_m is None else {}
         self._informed = False
+
+    def memory_bytes(self) -> dict[str, int]:
+        stand_in = 0 if self._guide is self.model else self._guide.nbytes
+        return {"model": self.model.nbytes, "planner": self.planner.nbytes + stand_in}
 
     def absorb(self, samples: Iterable[Sample]) -> None:
         """Each sample must come only once: a model that hears one twice grows overconfident."""
         for sample in samples:
-            if sample.seq % self._stride == 0:
-                self.model.add(sample.x_m, sample.y_m, sample.time_s, sample.value)
-                self._informed = True
-        self.model.learn()
+            if self._latest is not None and isinstance(self.model, WindowGP):
+                self._latest[sample.robot] = sample.x_m, sample.y_m
+                self.model.focus(list(self._latest.values()))
+            for model in {self.model, self._guide}:
+                model.add(sample.x_m, sample.y_m, sample.time_s, sample.value)
+            self._informed = True
 
     def plan(self, situation: Situation) -> Paths:
-        return self.planner.plan(situation, self.model)
+        return self.planner.plan(situation, self._guide)
 
     def map(self, grid: Grid, time_s: float) -> FieldMap:
         mean, sd = np.full((2, *grid.inside.shape), np.nan)

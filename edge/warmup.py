@@ -3,35 +3,55 @@
 from collections.abc import Callable
 
 import numpy as np
+from msgspec.structs import replace
 
 from edge.core.geometry import Limits, cell_reach, confine
 from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
+from edge.kernels import Matern32
 from edge.link.messages import Sample
-from edge.mission.schema import Area, Mission, Robot, Sensor, Survey
+from edge.mission.schema import Area, Mission, Model, Robot, Sensor, Survey
+from edge.models.window import WindowGP
 from edge.planners.base import Prospect, Situation
 from edge.planners.sweep import Sweep
 from edge.surveyor import Surveyor
 
 
-def stages() -> list[tuple[str, Callable[[], None]]]:
-    """Small jobs that between them call every compiled step, each with a name to show meanwhile."""
+def stages(settings: Model) -> list[tuple[str, Callable[[], None]]]:
+    """Small jobs that call every compiled step that a survey with this model needs, each with a name to show."""
     square = ((0.0, 0.0), (50.0, 0.0), (50.0, 50.0), (0.0, 50.0))
     start = (10.0, 10.0)
     mission = Mission(
         area=Area(polygon=(square,)),
         survey=Survey(distance_m=50.0),
         sensor=Sensor(noise=0.1),
+        model=replace(
+            settings,
+            capacity=24,
+            spacing_m=10.0,
+            points=9,
+            length_m=10.0,
+            wanted_sd=None,
+            age_s=None,
+            radius_m=None,
+        ),
         robots=(Robot(name="any", start=start),),
     )
     region, surveyor = mission.area.region(), Surveyor(mission)
     limits = Limits(region.shore, 1.0, np.zeros((1, 4)), np.zeros(1, dtype=np.int64), 1.0)
 
     def model() -> None:
-        surveyor.absorb(
-            Sample(robot="any", boot=0, seq=i, run=0, time_s=i, x_m=i, y_m=i, value=i % 3) for i in range(10)
-        )
-        surveyor.map(region.grid(4), 0.0)
+        for seqs in (range(30), [30]):  # a fit, and then a step between fits
+            surveyor.absorb(
+                Sample(robot="any", boot=0, seq=i, run=0, time_s=i, x_m=i, y_m=7 * i % 50, value=i % 3)
+                for i in seqs
+            )
+            surveyor.map(region.grid(4), 0.0)
+        window = WindowGP(
+            Matern32(), 0.1, 1, age=9.0
+        )  # for the planner's stand-in, if the model is no window
+        for second in range(2):
+            window.add(0.0, 0.0, second, 0.0)
 
     def geometry() -> None:
         cell_reach(limits, 0, *start, *start)

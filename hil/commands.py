@@ -86,7 +86,7 @@ def sim(
 
         truth = _true_field(field, mission, seed)
         log.info("%s", briefing(mission))
-        compile_core(leave)
+        compile_core(mission, leave)
         log.info("Surveying in virtual time.")
         clock, console = stopwatch(), Console(stderr=True)
         with (

@@ -47,7 +47,7 @@ def run_in_the_loop(
 ) -> dict[str, Any]:
     """Returns the summary. However this ends, the run's folder is whole and no process is left."""
     log.info("%s", briefing(mission))
-    compile_core(leave)
+    compile_core(mission, leave)
     lake = Lake(equip(mission), field, seed)
     with closing(Store.begin(folder, mission, new_run(is_rehearsal=True))) as store:
         try:

@@ -48,7 +48,7 @@ def station(mission_path: Path, out: Path | None, broker: str, port: int | None,
         ):
             try:
                 with ExitStack() as stack:
-                    compile_core(leave)
+                    compile_core(mission, leave)
                     live = LiveStation(stack, store, address, address.login or logins[STATION])
                     url = stack.enter_context(serving_page(mission, live, port))
                     stack.callback(live.wind_down)

@@ -5,17 +5,18 @@ import threading
 
 from rich.console import Console
 
+from edge.mission.schema import Mission
 from edge.pacing import stopwatch
 from edge.warmup import stages
 
 log = logging.getLogger(__name__)
 
 
-def compile_core(leave: threading.Event) -> None:
+def compile_core(mission: Mission, leave: threading.Event) -> None:
     """Compile, or load from the cache, and say so meanwhile."""
     log.info("Preparing the mathematics. The first time, numba compiles it, which takes a little while.")
     console = Console(stderr=True)
-    for name, work in stages():
+    for name, work in stages(mission.model):
         if leave.is_set():
             return
         clock = stopwatch()

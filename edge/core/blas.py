@@ -6,12 +6,10 @@ All matrices are C-ordered. Fortran sees their transposes, so our upper factor U
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from numba.extending import get_cython_function_address
 
 from edge.arrays import Floats
+from edge.core.foreign import linked
 from edge.core.jit import compiled
 
 _LEFT = _LOWER = np.uint8(ord("L"))
@@ -20,31 +18,8 @@ _TRANSPOSED = np.uint8(ord("T"))
 
 
 def _bind(library: str, routine: str) -> Any:
-    """Make `routine` callable with a tuple of arguments, each passed by reference from the stack.
-
-    The call links by name. An address, as ctypes would embed, keeps numba from caching the caller.
-    The call's value is its last argument afterwards, which is where LAPACK reports failure.
-    """
-    symbol = f"fieldfleet_{routine}"
-    binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", routine))
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointers = []
-        for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, values[0]), strict=True):
-            if isinstance(kind, types.Array):
-                pointers.append(context.make_array(kind)(context, builder, value).data)
-            else:
-                narrow = isinstance(kind, types.Integer) and kind.bitwidth == 64
-                scalar = builder.trunc(value, ir.IntType(32)) if narrow else value
-                pointers.append(cgutils.alloca_once_value(builder, scalar))
-        prototype = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
-        builder.call(cgutils.get_or_insert_function(builder.module, prototype, symbol), pointers)
-        return builder.load(pointers[-1])
-
-    def call(_typing_context: Any, arguments: Any) -> Any:
-        return types.int32(arguments), generate
-
-    return intrinsic(call)
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", routine)
+    return linked(f"fieldfleet_{routine}", address)
 
 
 _dgemm = _bind("blas", "dgemm")

@@ -1,41 +1,58 @@
-"""The one way in which this package compiles a function."""
+"""The ways in which this package compiles a function."""
 
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
-from numba import njit
+from numba import cfunc, njit
+from numba.extending import register_jitable
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from edge.core.scalars import UNREGISTERED, Function
 
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_CORE = Path(__file__).parent
+_SOURCES = b"".join(path.read_bytes() for path in (*sorted(_CORE.glob("*.py")), _CORE.parent / "kernels.py"))
 _FINGERPRINT = hashlib.sha256(_SOURCES).hexdigest()[:8]
+
+_IN_ORDER = {"contract"}
+_ANY_ORDER = {"contract", "reassoc", "nsz"}
+_OPTIONS = {
+    "error_model": "numpy",
+    "_nrt": False,  # without numba's runtime, code that would allocate does not compile
+    # Each caller holds its own copy of a callee, and the copies round differently. A call would go
+    # to whichever was loaded first, so the run that compiles would differ from those that follow.
+    "forceinline": True,
+}
+
+
+def _stamped(function: Function, variant: str = "") -> Function:
+    # numba checks only a function's own file, so a cached caller would keep an edited callee's old
+    # code. Cache files are named after the function: with this suffix, any edit here renews them all.
+    function.__qualname__ += f"{variant}_{_FINGERPRINT}"
+    return function
 
 
 def _compile(function: Function, fastmath: set[str]) -> Function:
-    # numba checks only a function's own file, so a cached caller would keep an edited callee's old
-    # code. Cache files are named after the function: with this suffix, any edit here renews them all.
-    function.__qualname__ += f"_{_FINGERPRINT}"
-    decorate = njit(
-        cache=True,
-        nogil=True,
-        fastmath=fastmath,
-        error_model="numpy",
-        no_cfunc_wrapper=True,
-        # Each caller holds its own copy of a callee, and the copies round differently. A call would go
-        # to whichever was loaded first, so the run that compiles would differ from those that follow.
-        forceinline=True,
-        _nrt=False,  # without numba's runtime, code that would allocate does not compile
-    )
-    return cast(Function, decorate(function))
+    decorate = njit(cache=True, nogil=True, fastmath=fastmath, no_cfunc_wrapper=True, **_OPTIONS)
+    return cast(Function, decorate(_stamped(function)))
 
 
 def compiled(function: Function) -> Function:
     """A compiled step. Sums may be reordered, which lets them use vector instructions."""
-    return _compile(function, fastmath={"contract", "reassoc", "nsz"})
+    return _compile(function, _ANY_ORDER)
 
 
 def inlined(function: Function) -> Function:
     """A scalar helper, whose arithmetic is kept in order within its caller's loop."""
-    return _compile(function, fastmath={"contract"})
+    return _compile(function, _IN_ORDER)
+
+
+def callback(function: Callable[..., None], signature: Any, variant: str) -> Any:
+    """A loop that steps call by its `address`, so it is compiled once and only if it is used.
+
+    It may be a closure over `scalar` functions, which `variant` must then name.
+    """
+    while UNREGISTERED:
+        register_jitable(fastmath=_IN_ORDER, **_OPTIONS)(UNREGISTERED.pop())
+    suffix = "_" + hashlib.sha256(variant.encode()).hexdigest()[:8]  # short, for Windows' paths
+    return cfunc(signature, cache=True, fastmath=_ANY_ORDER, **_OPTIONS)(_stamped(function, suffix))

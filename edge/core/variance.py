@@ -10,10 +10,10 @@ from typing import NamedTuple
 from edge.arrays import Floats, Ints
 from edge.core.blas import factorise, multiply, solve_rows
 from edge.core.cholesky import append_point
-from edge.core.covariance import covariances, cross_covariance, position_gradient
+from edge.core.covariance import add_position_gradient, covariances, cross_covariance
 from edge.core.geometry import Limits, confine
 from edge.core.jit import compiled
-from edge.core.vectors import copy, dot
+from edge.core.vectors import copy, dot, fill
 
 PROBES = 4
 _DIRECTIONS = 24
@@ -25,7 +25,7 @@ _SMALLEST_STEP = 2e-3  # of the reach
 class Outlook(NamedTuple):
     """The model's factor, extended by readings that are planned but not yet taken."""
 
-    kernel: Floats  # (5,)
+    kernel: Floats
     noise_variance: Floats  # (1,)
     points: Floats  # (3, N)
     factor: Floats  # (N, N): U
@@ -123,8 +123,8 @@ def variance_drop(outlook: Outlook, trial: Trial, n: int, moves: Moves, first: i
 def drop_gradient(outlook: Outlook, trial: Trial, n: int, count: int) -> None:
     """After `variance_drop` on moves 0 to `count`: its gradient by their ends, into `trial.slopes`.
 
-    With A = S⁻¹ C, B = A Aᵀ and W = (A V_targets − B V_probes) U⁻ᵀ, the gradient by probe i is
-    (2 / m) [Σⱼ Aᵢⱼ ∂k(pᵢ, targetⱼ) − Σⱼ Bᵢⱼ ∂k(pᵢ, pⱼ) − Σⱼ Wᵢⱼ ∂k(pᵢ, sampleⱼ)].
+    With A = S⁻¹ C, B = −A Aᵀ and W = −(A V_targets + B V_probes) U⁻ᵀ, the gradient by probe i is
+    (2 / m) [Σⱼ Aᵢⱼ ∂k(pᵢ, targetⱼ) + Σⱼ Bᵢⱼ ∂k(pᵢ, pⱼ) + Σⱼ Wᵢⱼ ∂k(pᵢ, sampleⱼ)].
     """
     kernel, _, points, factor, targets, whitened_targets = outlook
     probes, among, a, weights = trial.probes, trial.among, trial.gains_by_probe, trial.weights
@@ -133,21 +133,21 @@ def drop_gradient(outlook: Outlook, trial: Trial, n: int, count: int) -> None:
     for i in range(p):
         for j in range(m):
             a[i, j] = trial.gains[j, i]
-    multiply(1.0, a, a, True, 0.0, among, p, p, m)
-    multiply(1.0, a, whitened_targets, False, 0.0, weights, p, n, m)
+    multiply(-1.0, a, a, True, 0.0, among, p, p, m)
+    multiply(-1.0, a, whitened_targets, False, 0.0, weights, p, n, m)
     multiply(-1.0, among, trial.whitened, False, 1.0, weights, p, n, p)
     solve_rows(factor, n, weights, p, True)
     for move in range(count):
-        slope_x = slope_y = 0.0
+        slope, slope_x, slope_y = trial.slopes[move], 0.0, 0.0
         for k in range(PROBES):
             i, share = move * PROBES + k, (k + 1) / PROBES
             x, y, t = probes[0, i], probes[1, i], probes[2, i]
-            by_targets = position_gradient(kernel, x, y, t, targets, m, a[i])
-            by_probes = position_gradient(kernel, x, y, t, probes, p, among[i])
-            by_samples = position_gradient(kernel, x, y, t, points, n, weights[i])
-            slope_x += share * (by_targets[0] - by_probes[0] - by_samples[0])
-            slope_y += share * (by_targets[1] - by_probes[1] - by_samples[1])
-        trial.slopes[move, 0], trial.slopes[move, 1] = 2.0 * slope_x / m, 2.0 * slope_y / m
+            fill(slope, 0.0)
+            add_position_gradient(kernel, x, y, t, targets, m, a[i], slope)
+            add_position_gradient(kernel, x, y, t, probes, p, among[i], slope)
+            add_position_gradient(kernel, x, y, t, points, n, weights[i], slope)
+            slope_x, slope_y = slope_x + share * slope[0], slope_y + share * slope[1]
+        slope[0], slope[1] = 2.0 * slope_x / m, 2.0 * slope_y / m
 
 
 @compiled

@@ -1,133 +1,173 @@
-"""The exact Gaussian process on the latest samples: its steps and its likelihood.
+"""The exact Gaussian process on a bounded set of samples: its steps and its likelihood.
 
-With Uᵀ U = K + noise · I, the state is U, z = U⁻ᵀ (y − centre) and e = U⁻ᵀ 1. A known mean is the
-centre. An estimated one lies β = eᵀz / eᵀe above it (generalised least squares).
+With Uᵀ U = K + noise, the state is U and the whitened columns U⁻ᵀ [y, F] of `edge.core.trend`.
 """
 
 import math
 from typing import NamedTuple
 
 from edge.arrays import Floats
-from edge.core.blas import factorise, invert, solve_rows, solve_vector
-from edge.core.cholesky import append_point, delete_first
-from edge.core.covariance import VARIANCE, add_parameter_gradient, covariances
+from edge.core.blas import factorise, invert, solve_rows
+from edge.core.cholesky import append_point, delete_point
+from edge.core.covariance import VARIANCE, add_parameter_gradient, covariance, covariances, pooling_variance
 from edge.core.jit import compiled
-from edge.core.vectors import copy, dot
+from edge.core.vectors import copy, dot, fill
+
+# The rows of a table of samples. A sample's noise variance is SHARE of the model's, plus its OWN. One
+# that stands for a group has a SPREAD in each of x, y and t. TAG is its owner's. F follows VALUE.
+X, Y, T, SHARE, OWN, SPREAD, TAG, VALUE = 0, 1, 2, 3, 4, 5, 8, 9
+
+# The noise variance is at least this share of the kernel's, or repeated positions make K singular.
+NOISE_FLOOR = 1e-10
 
 
 class Window(NamedTuple):
-    """The arrays of a window, oldest sample first."""
+    """The arrays of a window, in the order in which its samples came."""
 
-    samples: Floats  # (4, capacity): x, y, t, value − centre
+    samples: Floats  # (VALUE + 1 + p, capacity)
     factor: Floats  # (capacity, capacity): U
-    whitened: Floats  # (2, capacity): z, e
-    scratch: Floats  # (batch, capacity)
+    whitened: Floats  # (1 + p, capacity)
+    scratch: Floats  # (batch, capacity), with a batch of 2 or more
 
 
 @compiled
-def add(
-    window: Window, n: int, kernel: Floats, noise_variance: float, x: float, y: float, t: float, value: float
-) -> int:
-    """Take in one sample, after dropping the oldest if the window is full. Returns the new count.
+def _least_noise(kernel: Floats) -> float:
+    total = 0.0
+    for term in kernel:
+        total += term[VARIANCE]
+    return NOISE_FLOOR * total
 
-    z gains (value − vᵀz) / d and e gains (1 − vᵀe) / d, with v and d the factor's new column.
+
+@compiled
+def _noise_of(samples: Floats, i: int, kernel: Floats, noise_variance: float) -> float:
+    total = samples[SHARE, i] * noise_variance + samples[OWN, i]
+    sx, sy, st = samples[SPREAD, i], samples[SPREAD + 1, i], samples[SPREAD + 2, i]
+    if sx + sy + st > 0.0:
+        total += pooling_variance(kernel, samples[X, i], samples[Y, i], samples[T, i], sx, sy, st)
+    return max(total, _least_noise(kernel))
+
+
+@compiled
+def append(window: Window, n: int, kernel: Floats, noise_variance: float) -> None:
+    """Take in the sample that has been written to column n.
+
+    Each whitened column z gains (its entry − vᵀz) / d, with v and d the factor's new column.
     """
     samples, factor, whitened, scratch = window
-    column = scratch[0]
-    if n == factor.shape[0]:
-        delete_first(factor, n, whitened, column)
-        n -= 1
-        for row in range(4):
-            copy(samples[row, 1:], samples[row], n)
-    pivot = append_point(kernel, noise_variance, samples, factor, n, x, y, t, column)
-    samples[3, n] = value
-    whitened[0, n] = (value - dot(column, whitened[0], n)) / pivot
-    whitened[1, n] = (1.0 - dot(column, whitened[1], n)) / pivot
-    return n + 1
+    noise, column = _noise_of(samples, n, kernel, noise_variance), scratch[0]
+    pivot = append_point(
+        kernel, noise, samples, factor, n, samples[X, n], samples[Y, n], samples[T, n], column
+    )
+    for row in range(len(whitened)):
+        whitened[row, n] = (samples[VALUE + row, n] - dot(column, whitened[row], n)) / pivot
 
 
 @compiled
-def mean_offset(whitened: Floats, n: int) -> float:
-    """β = eᵀz / eᵀe. whitened (2, ≥n), n ≥ 1."""
-    return dot(whitened[1], whitened[0], n) / dot(whitened[1], whitened[1], n)
-
-
-@compiled
-def predict(window: Window, n: int, kernel: Floats, estimate_mean: bool, points: Floats, out: Floats) -> None:
-    """With v = U⁻ᵀ k: mean − centre = vᵀz and variance = σ² − vᵀv.
-
-    An estimated mean adds β g and g² / eᵀe, with g = 1 − vᵀe (ordinary kriging).
-    points (m, 3), out (2, m): means, variances.
-    """
+def remove(window: Window, n: int, i: int) -> None:
+    """Let sample i of n leave, in O(n (n − i))."""
     samples, factor, whitened, scratch = window
-    estimate_mean = estimate_mean and n > 0
-    offset = mean_offset(whitened, n) if estimate_mean else 0.0
-    mean_precision = dot(whitened[1], whitened[1], n)
+    delete_point(factor, n, i, whitened, scratch[0])
+    for row in range(len(samples)):
+        copy(samples[row, i + 1 :], samples[row, i:], n - i - 1)
+
+
+@compiled
+def last_outside(samples: Floats, n: int, after_s: float, centres: Floats, radius_m: float) -> int:
+    """The last sample that is no later than `after_s`, or beyond the radius of all centres (c, 2); or −1."""
+    for i in range(n - 1, -1, -1):
+        is_near = len(centres) == 0
+        for centre in centres:
+            is_near |= (samples[X, i] - centre[0]) ** 2 + (samples[Y, i] - centre[1]) ** 2 <= radius_m**2
+        if samples[T, i] <= after_s or not is_near:
+            return i
+    return -1
+
+
+@compiled
+def krige(window: Window, n: int, kernel: Floats, points: Floats, out: Floats) -> None:
+    """With v = U⁻ᵀ k: the variance σ² − vᵀv, then vᵀz for each column z. points (m, 3), out (2 + p, m)."""
+    samples, factor, whitened, scratch = window
     for first in range(0, len(points), len(scratch)):
         count = min(len(scratch), len(points) - first)
         for i in range(count):
-            point = points[first + i]
-            covariances(kernel, point[0], point[1], point[2], samples, 0, n, scratch[i])
+            x, y, t = points[first + i, 0], points[first + i, 1], points[first + i, 2]
+            covariances(kernel, x, y, t, samples, 0, n, scratch[i])
+            out[0, first + i] = covariance(kernel, x, y, t, x, y, t)
         solve_rows(factor, n, scratch, count, False)
         for i in range(count):
-            mean = dot(scratch[i], whitened[0], n)
-            variance = max(kernel[VARIANCE] - dot(scratch[i], scratch[i], n), 0.0)
-            if estimate_mean:
-                gap = 1.0 - dot(scratch[i], whitened[1], n)
-                mean += offset * gap
-                variance += gap * gap / mean_precision
-            out[0, first + i], out[1, first + i] = mean, variance
+            out[0, first + i] = max(out[0, first + i] - dot(scratch[i], scratch[i], n), 0.0)
+            for row in range(len(whitened)):
+                out[1 + row, first + i] = dot(scratch[i], whitened[row], n)
 
 
 @compiled
-def rebuild(window: Window, n: int, kernel: Floats, noise_variance: float) -> None:
-    """U, z and e afresh in O(n³), for new hyperparameters."""
+def summarise(window: Window, n: int, gram: Floats) -> float:
+    """The Gram matrix (1 + p, 1 + p) of the whitened columns. Returns log det C = 2 Σ log Uᵢᵢ."""
+    for a in range(len(gram)):
+        for b in range(len(gram)):
+            gram[a, b] = dot(window.whitened[a], window.whitened[b], n)
+    log_det = 0.0
+    for i in range(n):
+        log_det += 2.0 * math.log(window.factor[i, i])
+    return log_det
+
+
+@compiled
+def rebuild(window: Window, n: int, kernel: Floats, noise_variance: float) -> bool:
+    """U and the whitened columns afresh, in O(n³). False if LAPACK gives up on rounding error."""
     samples, factor, whitened, _ = window
     for i in range(n):
-        covariances(kernel, samples[0, i], samples[1, i], samples[2, i], samples, i, n, factor[i])
-        factor[i, i] += noise_variance
-        whitened[0, i], whitened[1, i] = samples[3, i], 1.0
-    if factorise(factor, n):
-        solve_rows(factor, n, whitened, 2, False)
-        return
-    for i in range(n):  # LAPACK gave up on rounding error; appending survives it
-        add(window, i, kernel, noise_variance, samples[0, i], samples[1, i], samples[2, i], samples[3, i])
-
-
-@compiled
-def log_likelihood(window: Window, n: int, estimate_mean: bool) -> float:
-    """−½ rᵀr − Σ log Uᵢᵢ − ½ n log 2π, with r = z − β e. Leaves r in the first row of scratch."""
-    _, factor, whitened, scratch = window
-    offset = mean_offset(whitened, n) if estimate_mean and n > 0 else 0.0
-    total = -0.5 * n * math.log(2.0 * math.pi)
-    for i in range(n):
-        scratch[0, i] = whitened[0, i] - offset * whitened[1, i]
-        total -= 0.5 * scratch[0, i] ** 2 + math.log(factor[i, i])
-    return total
+        covariances(kernel, samples[X, i], samples[Y, i], samples[T, i], samples, i, n, factor[i])
+        factor[i, i] += _noise_of(samples, i, kernel, noise_variance)
+    for row in range(len(whitened)):
+        copy(samples[VALUE + row], whitened[row], n)
+    if not factorise(factor, n):
+        return False
+    solve_rows(factor, n, whitened, len(whitened), False)
+    return True
 
 
 @compiled
 def likelihood_and_gradient(
-    window: Window, n: int, kernel: Floats, noise_variance: float, estimate_mean: bool, gradient: Floats
-) -> float:
-    """The log likelihood at these hyperparameters, and its gradient ½ tr((α αᵀ − K⁻¹) ∂K), α = U⁻¹ r.
+    window: Window, n: int, kernel: Floats, noise_variance: float, restricted: bool, gradient: Floats
+) -> tuple[float, float]:
+    """The log likelihood of n ≥ 1 samples, with p ≤ 1, and its slope by the log of the noise variance.
 
-    gradient (5,) is by the logs of σ², length_x, length_y, timescale and the noise variance.
-    K⁻¹ takes the factor's place, so `rebuild` must run before the window is used again.
+    It is −½ (rᵀr + log det C + n log 2π), with r = z − β e the whitened residual. If `restricted`, β is
+    integrated out and not fitted, which adds −½ log(eᵀe / 2π). The slopes by the kernel's parameters,
+    ½ tr((α αᵀ + γ γᵀ − C⁻¹) ∂C) with α = U⁻¹ r and γ = U⁻¹ e / |e| or 0, go to gradient (terms, 6).
+    C⁻¹ takes the factor's place, so `rebuild` must run before the window is used again.
     """
-    samples, factor, _, scratch = window
-    rebuild(window, n, kernel, noise_variance)
-    value = log_likelihood(window, n, estimate_mean)
-    alpha = scratch[0]
-    solve_vector(factor, n, alpha, True)
-    invert(factor, n)
-    for k in range(5):
-        gradient[k] = 0.0
+    samples, factor, whitened, scratch = window
+    alpha, gamma = scratch[0], scratch[1]
+    value = -0.5 * n * math.log(2.0 * math.pi)
+    copy(whitened[0], alpha, n)
+    fill(gamma, 0.0)
+    if len(whitened) > 1:
+        precision = dot(whitened[1], whitened[1], n)
+        offset = dot(whitened[1], whitened[0], n) / precision
+        scale = 1.0 / math.sqrt(precision) if restricted else 0.0
+        for i in range(n):
+            alpha[i] -= offset * whitened[1, i]
+            gamma[i] = scale * whitened[1, i]
+        value -= 0.5 * math.log(precision / (2.0 * math.pi)) if restricted else 0.0
     for i in range(n):
-        weights, later = factor[i, i:], alpha[i:]
+        value -= 0.5 * alpha[i] ** 2 + math.log(factor[i, i])
+    solve_rows(factor, n, scratch, 2, True)
+    invert(factor, n)
+    for row in gradient:
+        fill(row, 0.0)
+    by_noise = by_floor = 0.0
+    for i in range(n):
+        weights, later_alpha, later_gamma = factor[i, i:], alpha[i:], gamma[i:]
         for j in range(n - i):
-            weights[j] = alpha[i] * later[j] - weights[j]
+            weights[j] = alpha[i] * later_alpha[j] + gamma[i] * later_gamma[j] - weights[j]
         weights[0] *= 0.5  # every other entry also stands for its mirror image
-        gradient[4] += weights[0] * noise_variance
+        if samples[SHARE, i] * noise_variance + samples[OWN, i] < _least_noise(kernel):
+            by_floor += weights[0] * NOISE_FLOOR
+        else:
+            by_noise += weights[0] * samples[SHARE, i] * noise_variance
         add_parameter_gradient(kernel, samples, i, n, factor[i], gradient)
-    return value
+    for index, term in enumerate(kernel):
+        gradient[index, 0] += by_floor * term[VARIANCE]
+    return value, by_noise

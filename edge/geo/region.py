@@ -45,6 +45,41 @@ class Region:
         self.longer_side_m = max(self.width_m, self.height_m)
         self.area_m2 = _ring_area(self.rings[0]) - sum(_ring_area(hole) for hole in self.rings[1:])
 
+    @classmethod
+    def of(cls, area: "Area") -> "Region":
+        """From a caller's (west, south, east, north), or rings of (x, y): the outline, then any holes."""
+        if isinstance(area, Region):
+            return area
+        try:
+            parts = [np.array(part, dtype=np.float64) for part in area]
+        except (TypeError, ValueError):
+            parts = []
+        if [part.ndim for part in parts] == [0] * 4 and parts[0] < parts[2] and parts[1] < parts[3]:
+            west, south, east, north = parts
+            parts = [np.array([(west, south), (east, south), (east, north), (west, north)])]
+        if parts and all(
+            part.shape[1:] == (2,) and len(part) > 2 and np.isfinite(part).all() for part in parts
+        ):
+            region = cls([part.tolist() for part in parts])
+            if region.area_m2 > 0:
+                return region
+        raise ValueError(
+            "area must be (west, south, east, north), or a list of rings of (x, y), and must enclose some ground"
+        )
+
+    @property
+    def is_box(self) -> bool:
+        """Whether it fills its bounding box."""
+        return math.isclose(self.area_m2, self.width_m * self.height_m, rel_tol=1e-9)
+
+    def along_shore(self, step_m: float) -> Floats:
+        """The shore cut into segments (s, 4) no longer than the step."""
+        starts, ways = self.shore[:, :2], self.shore[:, 2:] - self.shore[:, :2]
+        pieces = np.ceil(np.hypot(*ways.T) / step_m).astype(np.int64)
+        edge = np.repeat(np.arange(len(pieces)), pieces)
+        index = np.arange(len(edge)) - (np.cumsum(pieces) - pieces)[edge]
+        return np.hstack([starts[edge] + ways[edge] * ((index + k) / pieces[edge])[:, None] for k in (0, 1)])
+
     def contains(self, points: ArrayLike) -> Bools:
         """Which of the points (..., 2) are inside, by the even-odd rule. On the shore, either may come."""
         x, y = np.moveaxis(np.asarray(points, dtype=np.float64), -1, 0)
@@ -87,6 +122,9 @@ class Region:
         while len(points := self.grid(cells).points) > count:
             cells = min(cells - 1, int(cells * math.sqrt(count / len(points))) + 1)
         return points
+
+
+Area = Region | Sequence[float] | Sequence[Sequence[Point]]
 
 
 def compass(count: int) -> Floats:

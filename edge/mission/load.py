@@ -16,6 +16,7 @@ from edge.geo.outline import is_lon_lat, read_outline
 from edge.geo.region import Region
 from edge.link.address import Address
 from edge.mission.explain import convert, did_you_mean, raise_all
+from edge.mission.modelkeys import model_faults
 from edge.mission.schema import FORMAT, MAX_ROBOTS, STATION, Area, Mission, Origin, Robot
 from edge.textfile import read_text
 
@@ -145,8 +146,7 @@ def _setting_faults(mission: Mission) -> Iterator[str]:
             f"survey.sample_every_s = {mission.survey.sample_every_s:g} is longer than the whole survey. "
             "Lower it, or raise survey.distance_m or survey.duration_s."
         )
-    if not mission.model.learn and (mission.model.sd is None or mission.model.length_m is None):
-        yield "model.learn = false needs model.sd and model.length_m. Add them, or let the model learn."
+    yield from model_faults(mission)
     try:
         if Address.parse(mission.link.broker).login is not None:
             yield "link.broker must hold no login, as runs keep a copy of the mission. Use the secrets file."

@@ -9,14 +9,13 @@ import numpy as np
 
 from edge.link.address import Address
 from edge.mission.schema import ROLES, Mission
-from edge.models.learning import expected_samples, sample_stride, window_capacity
+from edge.models.choice import capacity, model_doubts, model_text
 from edge.surveyor import Surveyor, planner_kind
 
 
 def choices(mission: Mission) -> str:
     """What will run, `auto` resolved, in one line."""
-    model = f"a {mission.model.kernel} window of {window_capacity(mission)} samples"
-    return f"Model: {model}. Planner: {planner_kind(mission)}."
+    return f"Model: {model_text(mission)}. Planner: {planner_kind(mission)}."
 
 
 def briefing(mission: Mission) -> str:
@@ -26,14 +25,14 @@ def briefing(mission: Mission) -> str:
 
 def review(mission: Mission) -> dict[str, Any]:
     region, surveyor = mission.area.region(), Surveyor(mission)
-    memory = {"model": surveyor.model.nbytes, "planner": surveyor.planner.nbytes}
+    memory = surveyor.memory_bytes()
     return {
         "robots": mission.names,
         "area_m2": round(region.area_m2),
         "range_m": mission.range_m,
         "driving_s": mission.range_m / mission.fleet.speed_m_s,
-        "model": "window",
-        "capacity": window_capacity(mission),
+        "model": mission.model.kind,
+        "capacity": capacity(mission),
         "planner": planner_kind(mission),
         "choices": choices(mission),
         "memory_bytes": memory | {"total": sum(memory.values())},
@@ -67,10 +66,7 @@ def _doubts(mission: Mission) -> Iterator[str]:
             f"{100 * share:.0f} % of the area or more is out of every robot's reach. There the map is a "
             "guess, and its error bars may be far too narrow. Raise the budget, or survey a smaller area."
         )
-    if (stride := sample_stride(mission)) > 1:
-        yield f"so that the whole survey fits, the model takes 1 sample in {stride}. All are stored."
-    elif window_capacity(mission) < expected_samples(mission) and mission.model.timescale_s is None:
-        yield 'the window may fill and forget early ground. Raise model.capacity, or use kind = "auto".'
+    yield from model_doubts(mission)
     gap_m = mission.fleet.gap_m
     if any(math.dist(a.start, b.start) < gap_m for a, b in combinations(mission.robots, 2)):
         yield f"routes keep {gap_m:g} m apart, so robots that start closer will stop short of home."

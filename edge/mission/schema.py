@@ -19,6 +19,10 @@ Seconds = Annotated[float, Meta(gt=0, le=1e9, description="a number of seconds a
 Magnitude = Annotated[float, Meta(ge=1e-30, le=1e30, description="a number above 0, in the sensor's unit")]
 Switch = Annotated[bool, Meta(description="true or false, without quotes")]
 Label = Annotated[str, Meta(max_length=60, description="text in quotes, 60 characters at most")]
+KernelName = Annotated[str, Meta(max_length=100, description='a name in quotes, such as "matern32"')]
+Gamma = Annotated[
+    tuple[Magnitude, Magnitude], Meta(description="[shape, scale], both above 0, such as [5, 2]")
+]
 Port = Annotated[str, Meta(min_length=1, description='a serial port in quotes, such as "/dev/ttyUSB0"')]
 Baud = Annotated[int, Meta(ge=1200, le=4_000_000, description="a baud rate of 1200 or more, such as 9600")]
 
@@ -87,17 +91,37 @@ class Fleet(Section, frozen=True, kw_only=True):
         return self.separation_m + 2.0 * self.margin_m
 
 
+class Priors(Section, frozen=True, kw_only=True):
+    sd: Gamma | None = None
+    length_m: Gamma | None = None
+    timescale_s: Gamma | None = None
+    noise: Gamma | None = None
+
+
 class Model(Section, frozen=True, kw_only=True):
-    kind: Literal["auto", "window"] = "auto"
-    kernel: Literal["matern12", "matern32", "matern52", "squared-exponential"] = "matern32"
-    capacity: Annotated[int, Meta(ge=2, le=10_000, description="a whole number from 2 to 10000")] | None = (
-        None
-    )
+    """`edge.mission.modelkeys` says which kind takes which key."""
+
+    kind: Literal["auto", "window", "bayes", "mesh", "lattice", "local"] = "auto"
     mean: Annotated[float, Meta(ge=-1e30, le=1e30, description="a number in the sensor's unit")] | None = None
+    trend: Literal["constant", "linear"] = "constant"
+    transform: Literal["none", "log"] = "none"
+    kernel: KernelName | None = None
+    time_kernel: KernelName | None = None
+    anchor: Position | None = None
     sd: Magnitude | None = None
     length_m: Metres | None = None
     timescale_s: Seconds | None = None
     learn: Switch = True
+    isotropic: Switch = True
+    priors: Priors = Priors()
+    capacity: Annotated[int, Meta(ge=2, le=10_000, description="a whole number from 2 to 10000")] | None = (
+        None
+    )
+    wanted_sd: Magnitude | None = None
+    age_s: Seconds | None = None
+    radius_m: Metres | None = None
+    points: Annotated[int, Meta(ge=2, le=1000, description="a whole number from 2 to 1000")] | None = None
+    spacing_m: Metres | None = None
 
 
 class Planner(Section, frozen=True, kw_only=True):

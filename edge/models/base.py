@@ -1,8 +1,21 @@
-"""What a survey asks of any model, and what a planner may know of it."""
+"""What every model does, and what a planner may know of it."""
 
-from typing import NamedTuple, Protocol
+import math
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
-from edge.arrays import Floats
+import numpy as np
+from numpy.typing import ArrayLike
+
+from edge.arrays import LARGEST, Floats, as_points, bytes_of
+from edge.kernels import _NAMED, Kernel
+
+Prediction = tuple[Floats, Floats]  # means and variances
+Facts = dict[str, float | str]
+
+NEGLIGIBLE = 1e-12  # a hypothesis of less weight is left out of predictions
 
 
 class Belief(NamedTuple):
@@ -18,20 +31,139 @@ class Belief(NamedTuple):
     size: int
 
 
-class Model(Protocol):
-    def add(self, x: float, y: float, t: float, value: float) -> None:
-        """Take in one sample."""
+class Schedule:
+    """Learning is due when the samples have grown by a share, or at most `limit` of them are new."""
 
-    def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        """Mean and variance of the field at (m, 3) points of x, y, t."""
-
-    def learn(self) -> None:
-        """Do whatever slow work is due, such as fitting hyperparameters."""
-
-    def belief(self) -> Belief: ...
-
-    def describe(self) -> dict[str, float]:
-        """What has been learned, under names that carry their units."""
+    def __init__(self, growth: float = 0.25, limit: float = math.inf, least: int = 1) -> None:
+        self.samples = 0
+        self._growth, self._limit, self._least, self._due_at = growth, limit, least, float(least)
 
     @property
-    def nbytes(self) -> int: ...
+    def is_due(self) -> bool:
+        return self.samples >= self._due_at
+
+    def done(self) -> None:
+        self._due_at = self.samples + max(min(self._growth * self.samples, self._limit), self._least)
+
+
+class Model(ABC):
+    """A field, estimated from samples in memory that is claimed at the start. For one thread at a time."""
+
+    _schedule: Schedule | None = None  # for those that learn by themselves, which they do when next asked
+
+    def add(self, x: float, y: float, t: float, value: float) -> None:
+        """Take in one sample. One that is not finite raises `ValueError`, and changes nothing."""
+        self._take(*as_sample(x, y, t, value))
+
+    def predict(self, points: ArrayLike) -> Prediction:
+        """Mean and variance of the field, without sensor noise, at (m, 3) points of x, y, t."""
+        where = as_points(points)
+        self._catch_up()
+        return self._predict(where)
+
+    def describe(self) -> Facts:
+        """What it takes the field to be: at least its `mean`, `sd`, `length_m`, and a reading's `noise`."""
+        self._catch_up()
+        return self._facts()
+
+    def belief(self) -> Belief:
+        """For planners. Only the exact Gaussian processes have one; the others get a `StandIn`."""
+        self._catch_up()
+        return self._belief()
+
+    @property
+    def nbytes(self) -> int:
+        return bytes_of(*vars(self).values())
+
+    @property
+    def _is_due(self) -> bool:
+        return self._schedule is not None and self._schedule.is_due
+
+    def _take(self, *sample: Any) -> None:
+        if self._schedule is not None:
+            self._schedule.samples += 1
+        self._add(*sample)
+
+    def _catch_up(self) -> None:
+        if self._schedule is not None and self._schedule.is_due:
+            self._schedule.done()
+            self._learn()
+
+    def _learn(self) -> None:
+        raise NotImplementedError
+
+    @abstractmethod
+    def _facts(self) -> Facts: ...
+
+    @abstractmethod
+    def _add(self, x: float, y: float, t: float, value: float) -> None: ...
+
+    @abstractmethod
+    def _predict(self, points: Floats) -> Prediction: ...
+
+    def _belief(self) -> Belief:
+        raise NotImplementedError
+
+
+def as_sample(x: float, y: float, t: float, value: float) -> tuple[float, float, float, float]:
+    x, y, t, value = float(x), float(y), float(t), float(value)
+    if not abs(x) + abs(y) + abs(t) + abs(value) < LARGEST:
+        raise ValueError(f"a sample must be finite, not x={x}, y={y}, t={t}, value={value}")
+    return x, y, t, value
+
+
+def as_noise(noise: float) -> float:
+    if not 0 <= noise < LARGEST:
+        raise ValueError(f"noise must be a finite standard deviation, 0 or more, not {noise!r}")
+    return float(noise)
+
+
+def as_count(name: str, count: int, least: int = 1) -> int:
+    if operator.index(count) < least:
+        raise ValueError(f"{name} must be {least} or more, not {count!r}")
+    return int(count)
+
+
+def as_positive(name: str, number: float) -> float:
+    if not 0 < number < LARGEST:
+        raise ValueError(f"{name} must be positive and finite, not {number!r}")
+    return float(number)
+
+
+def as_limit(name: str, limit: float | None) -> float:
+    return math.inf if limit is None else as_positive(name, limit)
+
+
+def normalised(log_weights: ArrayLike) -> Floats:
+    weights = np.exp(np.subtract(log_weights, np.max(log_weights)))
+    return np.asarray(weights / weights.sum())
+
+
+def mixture(parts: Iterable[tuple[float, Prediction]]) -> Prediction:
+    """The mean and variance of weighted predictions, whose disagreement adds to the variance."""
+    total, mean, squares = 0.0, np.zeros(1), np.zeros(1)
+    for weight, (part_mean, part_variance) in parts:
+        step, share = part_mean - mean, weight / (total + weight)
+        mean = mean + share * step
+        squares = squares + weight * part_variance + total * share * step * step
+        total += weight
+    return mean, squares / total
+
+
+def name_of(kernel: Kernel) -> str:
+    """As a mission would call it; of a product, the part in space."""
+    names = {kind: name for name, kind in _NAMED.items()}
+    kinds = (getattr(term, "space", type(term)) for term in kernel.terms)
+    return " + ".join(names.get(kind, kind.__name__.lower()) for kind in kinds)
+
+
+def facts_of(kernel: Kernel, noise: float, mean: float) -> Facts:
+    facts: Facts = {"kernel": name_of(kernel), "mean": mean, "sd": math.sqrt(kernel.variance), "noise": noise}
+    along, across = kernel.length
+    facts["length_m"] = max(along, across)
+    if along != across:
+        bearing = 90.0 - math.degrees(kernel.angle) + (90.0 if across > along else 0.0)
+        facts |= {"length_across_m": min(along, across), "bearing_deg": bearing % 180.0}
+    if math.isfinite(kernel.timescale):
+        facts["timescale_s"] = kernel.timescale
+    return facts

@@ -23,7 +23,7 @@ class VariancePlanner:
         m, probes = len(targets), robots * steps.PROBES
         size = capacity + probes + robots * _PENDING
         self._outlook = steps.Outlook(
-            claim(5), claim(1), claim(3, size), claim(size, size), claim(3, m), claim(m, size)
+            claim(0, 0), claim(1), claim(3, size), claim(size, size), claim(3, m), claim(m, size)
         )
         self._outlook.targets[:2] = targets.T
         self._trial = steps.Trial(
@@ -62,7 +62,7 @@ class VariancePlanner:
 
     def _look_ahead(self, situation: Situation, belief: Belief) -> int:
         """Load the belief and add the readings still to come on the way. Returns the count of points."""
-        self._outlook.kernel[:] = belief.kernel
+        self._outlook = self._outlook._replace(kernel=belief.kernel)
         self._outlook.noise_variance[0] = belief.noise_variance
         steps.load(self._outlook, belief.points, belief.factor, belief.size)
         n = belief.size

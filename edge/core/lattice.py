@@ -1,0 +1,189 @@
+"""A Gaussian Markov random field on a lattice, one sample at a time (Xu 2011, section 7.3).
+
+A reading is aᵀz plus noise, where a weighs the corners of its cell. Each hypothesis keeps the factor of
+its precision, the posterior means of the columns of `edge.core.trend`, and the covariances of the
+*pairs* of nodes that share a cell, which are all that a prediction needs.
+"""
+
+import math
+from typing import NamedTuple
+
+from edge.arrays import Floats, Indices
+from edge.core import sparse
+from edge.core.jit import compiled, inlined
+from edge.core.sparse import Pattern
+from edge.core.trend import add_outer
+from edge.core.vectors import fill
+
+
+class Cells(NamedTuple):
+    """A lattice's geometry. Corners go south-west, south-east, north-west, north-east."""
+
+    frame: Floats  # (3,): the first node's x and y, and the spacing
+    corners: Indices  # (rows, columns, 4): nodes, or −1 on land
+    pairs: Indices  # (rows, columns, 4, 4): for two corners, their pair
+    anchors: Floats  # (n, 2): a point of water for each node
+    shore: Floats  # (s, 4): the segments near each cell in turn
+    shore_starts: Indices  # (rows · columns + 1,)
+
+
+class Hypothesis(NamedTuple):
+    factor: Floats  # (entries,): L
+    means: Floats  # (1 + p, n)
+    covariances: Floats  # (pairs,)
+    gram: Floats  # (1 + p, 1 + p)
+
+
+@inlined
+def _side(ax: float, ay: float, bx: float, by: float, x: float, y: float) -> bool:
+    return (bx - ax) * (y - ay) > (by - ay) * (x - ax)
+
+
+@compiled
+def _is_blocked(shore: Floats, x: float, y: float, to_x: float, to_y: float) -> bool:
+    for edge in shore:
+        ax, ay, bx, by = edge[0], edge[1], edge[2], edge[3]
+        if _side(x, y, to_x, to_y, ax, ay) != _side(x, y, to_x, to_y, bx, by) and (
+            _side(ax, ay, bx, by, x, y) != _side(ax, ay, bx, by, to_x, to_y)
+        ):
+            return True
+    return False
+
+
+@compiled
+def cut_links(cells: Cells, links: Indices, is_cut: Indices) -> None:
+    """Which links (l, 3), each two nodes and a cell that they share, cross the shore. is_cut (l,)."""
+    for index, link in enumerate(links):
+        a, b = cells.anchors[link[0]], cells.anchors[link[1]]
+        shore = cells.shore[cells.shore_starts[link[2]] : cells.shore_starts[link[2] + 1]]
+        is_cut[index] = _is_blocked(shore, a[0], a[1], b[0], b[1])
+
+
+@compiled
+def locate(cells: Cells, x: float, y: float, weights: Floats) -> tuple[int, int]:
+    """The row and column of a point's cell, and its bilinear weights (4,) on the corners in its sight.
+
+    A point with none in sight, as on land, takes the nearest corner. With no corner, the row is −1.
+    """
+    rows, columns = cells.corners.shape[:2]
+    across, up = (x - cells.frame[0]) / cells.frame[2], (y - cells.frame[1]) / cells.frame[2]
+    if not (0.0 <= across <= columns and 0.0 <= up <= rows):
+        return -1, 0
+    row, column = min(int(up), rows - 1), min(int(across), columns - 1)
+    cell = row * columns + column
+    shore = cells.shore[cells.shore_starts[cell] : cells.shore_starts[cell + 1]]
+    total, nearest, least = 0.0, -1, math.inf
+    for corner in range(4):
+        node, weights[corner] = cells.corners[row, column, corner], 0.0
+        if node < 0:
+            continue
+        to_x, to_y = cells.anchors[node, 0], cells.anchors[node, 1]
+        if not _is_blocked(shore, x, y, to_x, to_y):
+            weights[corner] = abs((1 - corner % 2 - (across - column)) * (1 - corner // 2 - (up - row)))
+            total += weights[corner]
+        distance2 = (x - to_x) ** 2 + (y - to_y) ** 2
+        if distance2 < least:
+            nearest, least = corner, distance2
+    if nearest < 0:
+        return -1, 0
+    if total == 0.0:
+        weights[nearest] = total = 1.0
+    for corner in range(4):
+        weights[corner] /= total
+    return row, column
+
+
+@compiled
+def accumulate(
+    nodes: Indices, pairs: Indices, weights: Floats, columns: Floats, products: Floats, sums: Floats
+) -> None:
+    """Add a reading to all that any hypothesis needs of the data: a aᵀ by pair, and a c by column.
+
+    nodes and weights (4,), pairs (4, 4), columns (1 + p,), products (pairs,), sums (1 + p, n).
+    """
+    for a in range(4):
+        if weights[a] != 0.0:
+            for c in range(len(columns)):
+                sums[c, nodes[a]] += weights[a] * columns[c]
+            for b in range(a + 1):
+                if weights[b] != 0.0:
+                    products[pairs[a, b]] += weights[a] * weights[b]
+
+
+@compiled
+def _scatter(nodes: Indices, weights: Floats, scale: float, vector: Floats) -> int:
+    """v ← scale · a. Returns its lowest index."""
+    fill(vector, 0.0)
+    first = len(vector)
+    for corner in range(4):
+        if weights[corner] != 0.0:
+            vector[nodes[corner]] = scale * weights[corner]
+            first = min(first, nodes[corner])
+    return first
+
+
+@compiled
+def _interpolate(nodes: Indices, weights: Floats, vector: Floats) -> float:
+    total = 0.0
+    for corner in range(4):
+        if weights[corner] != 0.0:
+            total += weights[corner] * vector[nodes[corner]]
+    return total
+
+
+@compiled
+def add(
+    pattern: Pattern,
+    pair_nodes: Indices,
+    state: Hypothesis,
+    nodes: Indices,
+    weights: Floats,
+    columns: Floats,
+    noise_variance: float,
+    work: Floats,
+) -> float:
+    """Take in a reading. Returns the log of its predicted variance s = aᵀh + noise.
+
+    h = Q⁻¹ a uses the precision *before* the reading. By Sherman-Morrison the covariances lose
+    h hᵀ / s and each column's mean gains h e / s, where e is its innovation. Then Q gains a aᵀ / noise.
+    pair_nodes (2, pairs), work (2, n).
+    """
+    factor, means, covariances, gram = state
+    gain, innovations = work[0], work[1]
+    _scatter(nodes, weights, 1.0, gain)
+    sparse.forward(pattern, factor, gain)
+    sparse.backward(pattern, factor, gain)
+    inverse = 1.0 / (_interpolate(nodes, weights, gain) + noise_variance)
+    for pair in range(len(covariances)):
+        covariances[pair] -= inverse * gain[pair_nodes[0, pair]] * gain[pair_nodes[1, pair]]
+    for c, mean in enumerate(means):
+        innovations[c] = columns[c] - _interpolate(nodes, weights, mean)
+        step = inverse * innovations[c]
+        for node in range(len(mean)):
+            mean[node] += step * gain[node]
+    add_outer(gram, innovations, inverse)
+    sparse.update(pattern, factor, _scatter(nodes, weights, 1.0 / math.sqrt(noise_variance), gain), gain)
+    return -math.log(inverse)
+
+
+@compiled
+def krige(
+    cells: Cells, state: Hypothesis, prior: float, points: Floats, weights: Floats, out: Floats
+) -> None:
+    """The variance aᵀ Σ a and each column's aᵀ mean, at points (m, 3), into out (2 + p, m).
+
+    Off the lattice the variance is the `prior` one, and only the trend is known. weights (4,) is scratch.
+    """
+    for i in range(len(points)):
+        row, column = locate(cells, points[i, 0], points[i, 1], weights)
+        if row < 0:
+            for c in range(len(out)):
+                out[c, i] = 0.0 if c else prior
+            continue
+        variance = 0.0
+        for a in range(4):
+            if weights[a] != 0.0:
+                variance += weights[a] * _interpolate(cells.pairs[row, column, a], weights, state.covariances)
+        out[0, i] = max(variance, 0.0)
+        for c, mean in enumerate(state.means):
+            out[1 + c, i] = _interpolate(cells.corners[row, column], weights, mean)

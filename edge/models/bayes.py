@@ -1,0 +1,175 @@
+"""Fully Bayesian prediction in constant time (Xu 2011, sections 5.1.4 and 5.2.1)."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtr
+
+from edge.arrays import Floats, as_points, claim
+from edge.kernels import Kernel, SpaceTime
+from edge.models import base
+from edge.models.base import Belief, Facts, Model, Prediction
+from edge.models.exact import BATCH, Exact, row_of
+from edge.models.trend import Estimate, Mean, Trend
+
+_ANYWHERE = np.empty((0, 2))
+
+
+class _Blocks:
+    """For each hypothesis, all that is needed of samples that are uncorrelated with the present ones."""
+
+    def __init__(self, hypotheses: int, columns: int) -> None:
+        self.grams, self.log_dets, self.count = claim(hypotheses, columns, columns), claim(hypotheses), 0
+
+    @property
+    def nbytes(self) -> int:
+        return self.grams.nbytes + self.log_dets.nbytes
+
+
+class BayesGP(Model):
+    """A bank of `kernels`, equally likely at first, with the trend and the variance integrated out.
+
+    Under each, readings have the covariance s · (kernel + noise²), where s has the inverse gamma `prior`
+    (shape, scale). `mean` is None for an unknown constant, "linear" for an unknown plane, or a number.
+
+    Predictions use the samples of the last `block` seconds, up to `capacity` of them. Earlier ones
+    inform the trend, s and the weights, in blocks of that length with `gap` seconds dropped between
+    them. Both are by default the longest timescale, and need kernels that are compact in time.
+    Kernels with no timescale make no blocks.
+    """
+
+    def __init__(
+        self,
+        kernels: Sequence[Kernel],
+        noise: float,
+        capacity: int,
+        mean: Mean = None,
+        *,
+        block: float | None = None,
+        gap: float | None = None,
+        prior: tuple[float, float] = (2.0, 1.0),
+    ) -> None:
+        if not kernels:
+            raise ValueError("kernels must hold at least one")
+        if not (1 < prior[0] < math.inf and 0 < prior[1] < math.inf):
+            raise ValueError(f"prior must be a shape above 1 and a positive scale, not {prior!r}")
+        memory_s = max(_memory_s(term) for kernel in kernels for term in kernel.terms)
+        if memory_s == math.inf and (block, gap) != (None, None):
+            raise ValueError(
+                "blocks need kernels that are compact in time, such as SpaceTime(..., Compact(...))"
+            )
+        self._block_s = memory_s if block is None else base.as_positive("block", block)
+        self._period_s = self._block_s + (memory_s if gap is None else base.as_positive("gap", gap))
+        self._trend = Trend(mean, max(max(kernel.length) for kernel in kernels))
+        self._scratch, columns = claim(BATCH, base.as_count("capacity", capacity)), self._trend.columns
+        self._bank = [Exact(k, base.as_noise(noise), capacity, columns, self._scratch) for k in kernels]
+        self._prior = prior
+        # The latest whole block waits apart until the recent samples are a gap away from it.
+        self._settled, self._waiting = _Blocks(len(kernels), columns), _Blocks(len(kernels), columns)
+        self._newest_s = self._waiting_until_s = -math.inf
+
+    @property
+    def kernels(self) -> list[Kernel]:
+        return [exact.kernel for exact in self._bank]
+
+    @property
+    def weights(self) -> Floats:
+        """The posterior probability of each kernel."""
+        return base.normalised(self.log_likelihoods())
+
+    def log_likelihoods(self) -> Floats:
+        """For each kernel, the log density of the samples in use."""
+        return np.array([self._posterior(index)[0] for index in range(len(self._bank))])
+
+    def probability_below(self, points: ArrayLike, level: float) -> Floats:
+        """That the field at (m, 3) points is below a level, from the mixture of Student's t distributions."""
+        where, shape = as_points(points), self._shape()
+        total = np.zeros(len(where))
+        for weight, (mean, variance) in self._parts(where):
+            scale = np.sqrt(np.maximum(variance * (shape - 1.0) / shape, 1e-300))
+            total += weight * stdtr(2.0 * shape, (level - mean) / scale)
+        return total
+
+    def _facts(self) -> Facts:
+        best = int(self.weights.argmax())
+        (_, estimate, scale), exact = self._posterior(best), self._bank[best]
+        x, y = exact.table[:2].mean(axis=1) if exact.count else (0.0, 0.0)
+        return base.facts_of(
+            scale * exact.kernel, math.sqrt(scale) * exact.noise, self._trend.at(estimate, x, y)
+        )
+
+    def _add(self, x: float, y: float, t: float, value: float) -> None:
+        if self._block_s < math.inf:
+            if t <= self._newest_s - self._block_s:
+                return
+            self._advance(t)
+        sample = row_of(x, y, t, self._trend.columns_of(x, y, value))
+        for exact in self._bank:
+            exact.append(sample)
+
+    def _advance(self, t: float) -> None:
+        """Block j is the time from j periods to a block after that, its end included."""
+        if t <= self._newest_s:
+            return
+        if self._newest_s > -math.inf:
+            start_s = self._period_s * math.ceil((self._newest_s - self._block_s) / self._period_s)
+            if t > start_s + self._block_s:
+                self._close_block(start_s)
+        self._newest_s = t
+        for exact in self._bank:
+            exact.truncate(t - self._block_s, _ANYWHERE, math.inf)
+
+    def _close_block(self, start_s: float) -> None:
+        settled, waiting = self._settled, self._waiting
+        settled.grams += waiting.grams
+        settled.log_dets += waiting.log_dets
+        settled.count += waiting.count
+        for index, exact in enumerate(self._bank):
+            exact.truncate(start_s, _ANYWHERE, math.inf)
+            waiting.grams[index], waiting.log_dets[index] = exact.summary()
+            waiting.count = exact.count
+        self._waiting_until_s = start_s + self._period_s + self._block_s
+
+    def _earlier(self) -> list[_Blocks]:
+        return [self._settled, self._waiting] if self._newest_s >= self._waiting_until_s else [self._settled]
+
+    def _count(self) -> int:
+        return self._bank[0].count + sum(blocks.count for blocks in self._earlier())
+
+    def _shape(self) -> float:
+        return self._prior[0] + 0.5 * self._count()
+
+    def _posterior(self, index: int) -> tuple[float, Estimate, float]:
+        """One kernel's log likelihood (equation 5.7), its trend, and the posterior mean of s."""
+        gram, log_det = self._bank[index].summary()
+        for blocks in self._earlier():
+            gram, log_det = gram + blocks.grams[index], log_det + blocks.log_dets[index]
+        estimate = self._trend.estimate(gram, self._bank[index].kernel.variance)
+        (a, b), shape = self._prior, self._shape()
+        rate = b + 0.5 * estimate.residual
+        value = self._trend.log_evidence(estimate._replace(residual=0.0), log_det, self._count())
+        value += a * math.log(b) - shape * math.log(rate) + math.lgamma(shape) - math.lgamma(a)
+        return value, estimate, rate / (shape - 1.0)
+
+    def _parts(self, points: Floats) -> list[tuple[float, Prediction]]:
+        posteriors = [self._posterior(index) for index in range(len(self._bank))]
+        weights, parts = base.normalised([posterior[0] for posterior in posteriors]), []
+        for weight, exact, (_, estimate, scale) in zip(weights, self._bank, posteriors, strict=True):
+            if weight > base.NEGLIGIBLE:
+                mean, variance = self._trend.conclude(estimate, points, exact.krige(points))
+                parts.append((weight, (mean, scale * variance)))
+        return parts
+
+    def _predict(self, points: Floats) -> Prediction:
+        return base.mixture(self._parts(points))
+
+    def _belief(self) -> Belief:
+        return self._bank[int(self.weights.argmax())].belief()
+
+
+def _memory_s(term: Kernel) -> float:
+    """The lag from which on a term's correlation is exactly zero."""
+    in_time = term.time if isinstance(term, SpaceTime) else type(term)
+    return term.timescale if in_time._is_compact else math.inf

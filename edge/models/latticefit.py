@@ -1,0 +1,181 @@
+"""Placing a lattice's bank of hypotheses, from a record of the data that does not grow."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from edge.arrays import Floats, Indices, Ints, bytes_of, claim
+from edge.core import lattice as steps
+from edge.core import sparse
+from edge.core.trend import add_outer
+from edge.core.window import NOISE_FLOOR
+from edge.models.nodes import Nodes
+from edge.models.trend import Trend
+
+BANK = 9
+_SHORTEST = 1.0  # length, in spacings
+_LONGEST = 1000.0  # beyond it (α I + Laplacian)² is singular to rounding
+_RATIOS = (1e-7, 1e4)  # of the noise variance to the field's
+
+
+class Guess(NamedTuple):
+    kappa: float
+    alpha: float
+    noise_variance: float
+    variance: float  # the field's, before any sample
+
+
+class _Prior(NamedTuple):
+    """The precision for one α, rescaled so that every node has the variance 1."""
+
+    entries: Ints
+    values: Floats
+    log_det: float
+    variance: float  # of open water, before rescaling
+
+
+class Record:
+    """The sums a aᵀ, a c and c cᵀ over all readings, which give the posterior under any hypothesis."""
+
+    def __init__(self, nodes: Nodes, trend: Trend) -> None:
+        self.nodes, self.trend, self.count = nodes, trend, 0
+        self._products, self._sums = claim(len(nodes.pair_entries)), claim(trend.columns, nodes.count)
+        self.squares, self._whitened = claim(trend.columns, trend.columns), claim(trend.columns, nodes.count)
+        self._factor, self._inverse = claim(2, len(nodes.pattern.rows))
+        self._work = claim(2, nodes.count)
+        self._variances: dict[float, tuple[Floats, float]] = {}  # for each α, of which there are few
+        self._latest: tuple[float, _Prior] | None = None
+
+    @property
+    def nbytes(self) -> int:
+        return bytes_of(self._products, self._sums, self._whitened, self._factor, self._inverse, self._work)
+
+    def add(self, corners: Indices, pairs: Indices, weights: Floats, columns: Floats) -> None:
+        steps.accumulate(corners, pairs, weights, columns, self._products, self._sums)
+        add_outer(self.squares, columns, 1.0)
+        self.count += 1
+
+    def guess(self, kappa: float, alpha: float, noise: float) -> Guess:
+        variance = self.prior(alpha).variance / kappa
+        return Guess(kappa, alpha, max(noise**2, NOISE_FLOOR * variance), variance)
+
+    def prior(self, alpha: float) -> _Prior:
+        """Beside a shore the variance would double, and in a creek grow without bound."""
+        if self._latest is None or self._latest[0] != alpha:
+            entries, (a, b), values = self.nodes.precision(alpha)
+            if alpha not in self._variances:
+                self._factor[:] = 0.0
+                self._factor[entries] = values
+                log_det = self._factorise(self._factor)
+                sparse.invert_on_pattern(self.nodes.pattern, self._factor, self._inverse, self._work)
+                self._variances[alpha] = self._inverse[self.nodes.pattern.starts[:-1]], log_det
+            variances, log_det = self._variances[alpha]
+            values = values * np.sqrt(variances[a] * variances[b])
+            self._latest = (
+                alpha,
+                _Prior(entries, values, log_det + np.log(variances).sum(), float(variances.min())),
+            )
+        return self._latest[1]
+
+    def summary(self, alpha: float, ratio: float, factor: Floats | None = None) -> tuple[Floats, float]:
+        """The columns' Gram matrix and log det C, for a noise variance of 1 and a field's of 1 / ratio."""
+        prior, factor = self.prior(alpha), self._factor if factor is None else factor
+        factor[:] = 0.0
+        factor[prior.entries] = ratio * prior.values
+        factor[self.nodes.pair_entries] += self._products
+        log_det = self._factorise(factor) - prior.log_det - self.nodes.count * math.log(ratio)
+        self._whitened[:] = self._sums
+        for row in self._whitened:
+            sparse.forward(self.nodes.pattern, factor, row)
+        return self.squares - self._whitened @ self._whitened.T, log_det
+
+    def condition(self, guess: Guess, state: steps.Hypothesis) -> float:
+        """Make a hypothesis as it would be after all the readings. Returns their log det C."""
+        pattern, noise_variance = self.nodes.pattern, guess.noise_variance
+        gram, log_det = self.summary(guess.alpha, noise_variance / guess.variance, state.factor)
+        state.gram[:], state.means[:] = gram / noise_variance, self._whitened
+        for row in state.means:
+            sparse.backward(pattern, state.factor, row)
+        state.factor[:] /= math.sqrt(noise_variance)
+        sparse.invert_on_pattern(pattern, state.factor, self._inverse, self._work)
+        state.covariances[:] = self._inverse[self.nodes.pair_entries]
+        return log_det + self.count * math.log(noise_variance)
+
+    def _factorise(self, values: Floats) -> float:
+        if math.isnan(log_det := sparse.factorise(self.nodes.pattern, values, self._work[0])):
+            raise ValueError("the precision is singular to rounding error; raise α or the noise")
+        return log_det
+
+
+class _Peak(NamedTuple):
+    """The most likely variances at one α."""
+
+    log_posterior: float
+    alpha: float
+    ratio: float
+    noise_variance: float
+
+
+def place_bank(record: Record, noise: float, side_m: float) -> list[Guess]:
+    """Three lengths about the most likely of a ladder, each with three variances about its own best.
+
+    Empty while the samples say nothing of the field's variance.
+    """
+    squares, count = record.squares, record.count
+    spread2 = max(record.trend.estimate(squares).residual / max(count, 1), noise**2)
+    if count < 2 or spread2 <= 0.0:
+        return []
+    longest = min(2.0 * side_m / record.nodes.spacing_m, _LONGEST)
+    ladder = _SHORTEST * 2.0 ** np.arange(max(math.floor(math.log2(longest / _SHORTEST)) + 1, 3))
+    peaks: dict[int, _Peak] = {}
+    rung = max(len(ladder) - 3, 1)
+    for _ in ladder:  # the likelihood has one hill in the length, so walk up it
+        for index in sorted({rung - 1, rung, rung + 1} - set(peaks)):
+            peaks[index] = _peak(
+                record, float(ladder[index]) ** -2.0, max(noise**2, 1e-8 * spread2), spread2, longest
+            )
+        best = min(max(max(peaks, key=lambda index: peaks[index].log_posterior), 1), len(ladder) - 2)
+        if best == rung:
+            break
+        rung = best
+    step = math.exp(min(1.5 * math.sqrt(2.0 / min(count, record.nodes.count)), 1.0))  # 1.5 standard errors
+    return [
+        Guess(record.prior(peak.alpha).variance / variance, peak.alpha, peak.noise_variance, variance)
+        for peak in (peaks[rung + shift] for shift in (-1, 0, 1))
+        for variance in (peak.noise_variance / peak.ratio * step**power for power in (-1, 0, 1))
+    ]
+
+
+def _peak(record: Record, alpha: float, least_noise2: float, spread2: float, longest: float) -> _Peak:
+    """Under the weak priors of `Search`. At a given ratio, the best noise has a closed form."""
+
+    def at(log_ratio: float) -> _Peak:
+        ratio, count = math.exp(log_ratio), record.count
+        gram, log_det = record.summary(alpha, ratio)
+        estimate = record.trend.estimate(gram, 1.0 / ratio)
+        freedom = count - min(record.trend.columns - 1, 1)
+        noise_variance = max(estimate.residual / freedom, least_noise2)
+        value = -0.5 * (
+            estimate.residual / noise_variance
+            + estimate.log_det
+            + log_det
+            + freedom * math.log(noise_variance / spread2)
+        )
+        sd, length = math.sqrt(noise_variance / ratio / spread2) / 20.0, 2.0 / (math.sqrt(alpha) * longest)
+        return _Peak(
+            value + 2.0 * math.log(sd) - sd + 0.5 * math.log(length) - length, alpha, ratio, noise_variance
+        )
+
+    tried: list[_Peak] = []
+
+    def cost(log_ratio: float) -> float:
+        tried.append(at(log_ratio))
+        return -tried[-1].log_posterior
+
+    lowest = max(min(_RATIOS[0], 1e-4 * least_noise2 / spread2), 100 * NOISE_FLOOR)
+    minimize_scalar(
+        cost, bounds=(math.log(lowest), math.log(_RATIOS[1])), method="bounded", options={"xatol": 0.05}
+    )
+    return max(tried)

@@ -1,0 +1,141 @@
+"""Models that learn on a schedule while a fleet drives. Like `AutoGP`, they do so when they are next asked."""
+
+import math
+
+import numpy as np
+
+from edge.arrays import Floats
+from edge.core.window import SHARE, VALUE
+from edge.geo.region import Region
+from edge.kernels import Kernel, Matern32
+from edge.models.auto import AutoGP
+from edge.models.base import Model, Prediction, Schedule
+from edge.models.fitting import Priors
+from edge.models.local import LocalGP
+from edge.models.mesh import MeshGP
+from edge.models.meshfit import Layout, MeshFit
+from edge.models.pool import Pool, Reservoir
+from edge.models.selection import Weighted, spread_of, weak_priors, wide_ranges
+from edge.models.window import WindowGP
+
+_MESH_CELLS, _MESH_SINGLES = 2000, 600
+_FEWEST_POINTS = 9
+_LEASH = 0.15  # of the spacing
+_BLOCKS = 25  # to the area, in cross-validation
+
+
+class LearningWindow(WindowGP):
+    """Climbs from its last hyperparameters to the greatest posterior, whenever a quarter of it is new.
+
+    The sensor's noise is only a floor. Position error on a slope, and detail finer than the kernel
+    can follow, also scatter the readings, and a model that denied it would chase that scatter.
+    """
+
+    def learn_from(self, side_m: float, priors: Priors, isotropic: bool) -> None:
+        self._schedule = Schedule(limit=0.25 * self.capacity, least=min(4, self.capacity))
+        self._side_m, self._priors, self._isotropic = side_m, priors, isotropic
+        self._sensor_noise, self._timescale_s = self.noise, self.kernel.timescale
+        self._is_warm = False
+
+    def _learn(self) -> None:
+        spread = max(spread_of(self._exact.table), self._sensor_noise) if len(self) > 1 else 0.0
+        if spread == 0.0:
+            return
+        ranges = wide_ranges(self._side_m, spread, self._sensor_noise, self._timescale_s)
+        if not self._is_warm and "sd" not in self._priors:
+            self.set_hyperparameters(
+                spread**2 / self.kernel.variance * self.kernel, max(self.noise, 0.05 * spread)
+            )
+        self._is_warm = True
+        self.fit(
+            ranges, priors={**weak_priors(self._side_m, spread), **self._priors}, isotropic=self._isotropic
+        )
+
+
+class LearningMesh(MeshGP):
+    """Fits even layouts of ever more points when the samples have grown by half, and picks one by AIC.
+
+    Each point stays near its place in the layout, or all would crowd onto the tracks. After a fit the
+    earlier samples come back pooled in cells. A mesh is sure of what it cannot follow, so the misfit
+    counts as the field's variance, and cross-validation widens the error bars further.
+    """
+
+    def __init__(
+        self, region: Region, noise: float, mean: float | None, sd: float, most: int, radius_m: float | None
+    ) -> None:
+        counts = sorted({min(_FEWEST_POINTS << power, most) for power in range(most.bit_length())})
+        self._layouts = [points for count in counts if len(points := region.spread(count)) > 1]
+        self._layouts = self._layouts or [np.reshape(region.bounds, (2, 2))]
+        super().__init__(max(self._layouts, key=len), noise, mean, scale=sd, radius=radius_m)
+        self._schedule = Schedule(growth=0.5, least=4)
+        self._area_m2, self._sensor_noise, self._known_mean = region.area_m2, noise, mean
+        self._widening = self._share = 1.0
+        self._pool, self._singles = Pool(region, _MESH_CELLS), Reservoir(4, _MESH_SINGLES)
+
+    def _add(self, x: float, y: float, t: float, value: float) -> None:
+        self._regress(x, y, value, self._share)
+        self._pool.add(x, y, value)
+        self._singles.add((x, y, t, value))
+
+    def _predict(self, points: Floats) -> Prediction:
+        mean, variance = super()._predict(points)
+        return mean, self._widening * (variance + max(self._noise_variance - self._sensor_noise**2, 0.0))
+
+    def _learn(self) -> None:
+        # Along a track the misfit repeats, and would pass for evidence. So take one sample for each patch.
+        table = self._singles.table()
+        patches = np.floor((table[:2] - table[:2, :1]) / (0.7 * self._spacing_m(self._layouts[-1])))
+        table = table[:, np.unique(patches, axis=1, return_index=True)[1]]
+        fit = MeshFit(table[:2].T, table[3], self._sensor_noise, self._known_mean, self._wiring)
+        layouts = [
+            fit.climb(fit.layout(points), _LEASH * self._spacing_m(points), steps=25)
+            for points in self._layouts
+            if len(points) <= max(table.shape[1], len(self._layouts[0]))
+        ]
+        best = min(layouts, key=lambda layout: layout.aic)
+        self._widening = max(self._surprise(best, table), 1.0)
+        self._start(*best[:3])
+        self._share = self._singles.count / table.shape[1]
+        for cell in self._pool.table().T:
+            self._regress(cell[0], cell[1], cell[VALUE], self._share * cell[SHARE])
+
+    def _surprise(self, layout: Layout, table: Floats) -> float:
+        """Mean squared error over predicted variance, when blocks of ground are left out in turn."""
+        column, row = np.floor((table[:2] - table[:2, :1]) / math.sqrt(self._area_m2 / _BLOCKS))
+        folds, ratios = (column + 2 * row) % 5, [1.0]
+        for fold in np.unique(folds) if np.ptp(folds) else ():
+            self._start(*layout[:3])
+            for x, y, _, value in table[:, folds != fold].T:
+                self._regress(x, y, value, 1.0)
+            mean, variance = super()._predict(np.ascontiguousarray(table[:3, folds == fold].T))
+            ratios += ((table[3, folds == fold] - mean) ** 2 / (variance + self._noise_variance)).tolist()
+        return float(np.mean(ratios))
+
+    def _spacing_m(self, points: Floats) -> float:
+        return math.sqrt(self._area_m2 / len(points))
+
+
+class LearningLocal(LocalGP):
+    """Its nodes fit whenever a quarter of the readings are new."""
+
+    def learn_on_schedule(self) -> None:
+        self._schedule = Schedule(limit=0.25 * self._readings.samples.shape[1], least=4)
+
+    def _learn(self) -> None:
+        self.learn()
+
+
+class StandIn(AutoGP):
+    """For a planner that needs a kernel: a Matérn process on the same samples, with a model's own scales."""
+
+    def __init__(
+        self, model: Model, region: Region, noise: float, capacity: int, timescale_s: float | None
+    ) -> None:
+        first: Kernel = Matern32((10.0 * noise or 1.0) ** 2, region.longer_side_m / 4.0, timescale_s)
+        super().__init__(region, noise, capacity=capacity, kernels=[first])
+        self._describe = model.describe
+
+    def _choose(self, table: Floats) -> list[Weighted]:
+        sd, length_m, noise = (float(self._describe()[name]) for name in ("sd", "length_m", "noise"))
+        kernel = Matern32(sd**2 or 1.0, min(length_m, self._side_m), self._timescale_s)
+        return [Weighted(1.0, kernel, math.sqrt(max(noise**2 - self._sensor_noise**2, 0.0)))]

@@ -1,0 +1,170 @@
+"""Fitting kernels to samples of which nothing is known, and comparing them. No step depends on a unit."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.arrays import Floats, Ints
+from edge.core.window import OWN, VALUE
+from edge.kernels import Kernel
+from edge.models.base import normalised
+from edge.models.exact import Exact
+from edge.models.fitting import Fit, Priors, Ranges, climb
+
+_BLOCK = 256  # samples
+_FINE_BLOCKS, _COARSE_BLOCKS = 12, 4
+_THINNING = 4
+_TOLERANCE = 2e-6
+_LEAST_WEIGHT = 0.01
+_FEW, _FLANK = 120, 1.8  # samples, and the factor on the length
+
+
+class Weighted(NamedTuple):
+    weight: float
+    kernel: Kernel
+    noise: float
+
+
+class Evidence:
+    """The likelihood of a table of samples, with an unknown mean integrated out.
+
+    It is exact if they fit in `work`. Else it adds up the likelihoods of blocks of neighbours, taken
+    from ever thinner draws of the samples so that all scales count. `pace` is metres for each second.
+    """
+
+    def __init__(self, work: Exact, table: Floats, pace: float = 0.0) -> None:
+        self._work = work
+        self._blocks = [table] if table.shape[1] <= work.capacity else list(self._blocks_of(table, pace))
+        self.count = sum(block.shape[1] for block in self._blocks)
+
+    def __call__(self, kernel: Kernel, noise: float) -> tuple[float, Floats]:
+        total, gradient = 0.0, np.zeros(kernel._parameters.size + 1)
+        for block in self._blocks:
+            self._work.load(block)
+            value, slopes = self._work.likelihood(kernel, noise, restricted=True)
+            total, gradient = total + value, gradient + slopes
+        return total, gradient
+
+    def _blocks_of(self, table: Floats, pace: float) -> Iterator[Floats]:
+        random, size = np.random.default_rng(0), min(_BLOCK, self._work.capacity)
+        places, drawn, wanted = (
+            table[:3].T * (1.0, 1.0, pace),
+            random.permutation(table.shape[1]),
+            _FINE_BLOCKS,
+        )
+        while True:
+            groups = _neighbourhoods(places, drawn, math.ceil(len(drawn) / size))
+            yield from (table[:, groups[index]] for index in random.permutation(len(groups))[:wanted])
+            if len(groups) == 1:
+                return
+            drawn, wanted = drawn[: max(len(drawn) // _THINNING, size)], _COARSE_BLOCKS
+
+
+def _neighbourhoods(places: Floats, members: Ints, count: int) -> list[Ints]:
+    """The members in `count` compact groups of equal size."""
+    if count == 1:
+        return [members]
+    mine, fewer = places[members], count // 2
+    ranked = members[np.argsort(mine[:, mine.std(axis=0).argmax()], kind="stable")]
+    cut = len(members) * fewer // count
+    return _neighbourhoods(places, ranked[:cut], fewer) + _neighbourhoods(places, ranked[cut:], count - fewer)
+
+
+def spread_of(table: Floats) -> float:
+    """How much the values vary about their mean, or a known one; or their own noise, if that is more."""
+    values = table[VALUE] - (table[VALUE].mean() if len(table) > VALUE + 1 else 0.0)
+    return math.sqrt(max(np.mean(values**2), table[OWN].mean()))
+
+
+def wide_ranges(side_m: float, spread: float, least_noise: float, timescale_s: float = math.inf) -> Ranges:
+    """All that is plausible, in an area of this size and for values of this spread."""
+    ranges = {
+        "variance": ((0.02 * spread) ** 2, (100.0 * spread) ** 2),
+        "length": (side_m / 10_000.0, 5.0 * side_m),
+        "angle": (-math.tau, math.tau),
+        "bias": (1e-3, 1e3),
+        "noise": (max(least_noise, 1e-4 * spread), 2.0 * spread),
+    }
+    return (
+        ranges
+        if timescale_s == math.inf
+        else ranges | {"timescale": (timescale_s / 10.0, timescale_s * 10.0)}
+    )
+
+
+def weak_priors(side_m: float, spread: float) -> Priors:
+    """They keep a few samples from seeming to settle anything.
+
+    A shape of 3 on the sd takes two degrees of freedom from its estimate, as Student's t would.
+    """
+    return {"sd": (3.0, 20.0 * spread), "length": (1.5, side_m), "noise": (1.2, 10.0 * spread)}
+
+
+class Search:
+    """Fits within `ranges` and under `weak_priors`."""
+
+    def __init__(self, evidence: Evidence, side_m: float, spread: float, ranges: Ranges) -> None:
+        self.evidence, self._side_m, self._spread = evidence, side_m, spread
+        self._ranges, self._priors = ranges, weak_priors(side_m, spread)
+
+    def score(self, fit: Fit) -> float:
+        """The log evidence, by Schwarz's approximation."""
+        return fit.log_likelihood - 0.5 * fit.free * math.log(max(self.evidence.count, 3))
+
+    def afresh(self, kernel: Kernel) -> Fit:
+        """Fit a kernel's formula, alike in all directions, from the best of a few lengths."""
+        noise = float(np.clip(0.1 * self._spread, *self._ranges["noise"]))
+        starts = []
+        for share in (1 / 64, 1 / 16, 1 / 4):
+            stretch = share * self._side_m / max(kernel.length)
+            starts.append(
+                kernel._with(
+                    kernel._parameters * [self._spread**2 / kernel.variance, stretch, stretch, 1, 1, 1]
+                )
+            )
+        return self.climb(max(starts, key=lambda start: self.evidence(start, noise)[0]), noise)
+
+    def climb(self, kernel: Kernel, noise: float, isotropic: bool = True) -> Fit:
+        return climb(
+            self.evidence,
+            self.evidence.count,
+            kernel,
+            noise,
+            self._ranges,
+            self._priors,
+            isotropic,
+            _TOLERANCE,
+        )
+
+    def flanks(self, fit: Fit) -> list[Fit]:
+        """The best fits with shorter and with longer lengths. Few samples leave the length in doubt."""
+        if self.evidence.count > _FEW:
+            return []
+        ranges = {name: limits for name, limits in self._ranges.items() if name in ("variance", "noise")}
+        flanks = []
+        for stretch in (1.0 / _FLANK, _FLANK):
+            kernel = fit.kernel._with(fit.kernel._parameters * [1, stretch, stretch, 1, 1, 1])
+            found = climb(self.evidence, self.evidence.count, kernel, fit.noise, ranges, self._priors, True, _TOLERANCE)
+            flanks.append(found._replace(free=fit.free))
+        return flanks
+
+    def stretched(self, fit: Fit) -> Fit:
+        """Let an isotropic fit have a long and a short axis, starting the way that the likelihood rises."""
+        parameters, rises = fit.kernel._parameters, []
+        for angle in (0.0, math.pi / 4.0):
+            parameters[:, 4] = angle
+            slopes = self.evidence(fit.kernel._with(parameters), fit.noise)[1][:-1].reshape(-1, 6)
+            rises.append(slopes[:, 1] - slopes[:, 2])
+        parameters[:, 4] = 0.5 * np.arctan2(rises[1], rises[0])
+        return self.climb(
+            fit.kernel._with(parameters * [1, 1.2, 1 / 1.2, 1, 1, 1]), fit.noise, isotropic=False
+        )
+
+
+def weigh(fits: Sequence[Fit], scores: Sequence[float], most: int = 12) -> list[Weighted]:
+    """The few fits that count, the best first, with weights in proportion to exp(score)."""
+    weights = normalised(scores)
+    kept = [index for index in np.argsort(-weights, kind="stable")[:most] if weights[index] >= _LEAST_WEIGHT]
+    return [Weighted(float(weights[index] / weights[kept].sum()), *fits[index][:2]) for index in kept]
