@@ -1,7 +1,9 @@
 """Reading a user's text file, however their editor saved it."""
 
 import codecs
+import gzip
 import logging
+import zlib
 from pathlib import Path
 
 from edge.errors import BadInputError
@@ -18,15 +20,15 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """The file's text with plain newlines and no byte-order mark."""
+def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
+    """The file's text, unpacked if it is gzipped, with plain newlines and no byte-order mark."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise BadInputError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise BadInputError(f"{path} is larger than {MAX_BYTES >> 20} MB; is it the right file?")
+            data = (gzip.open(file) if file.peek(2).startswith(b"\x1f\x8b") else file).read(max_bytes + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise BadInputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
+    if len(data) > max_bytes:
+        raise BadInputError(f"{path} is larger than {max_bytes >> 20} MB; is it the right file?")
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -37,7 +38,7 @@ def write_run_folder(store: Store) -> dict[str, Any]:
     _write_samples(store)  # first: they are what cannot be made again
     truth = msgspec.convert(store.fact("truth"), Truth | None)
     if store.run.is_rehearsal:
-        _write_csv(store.folder / "track.csv", ("robot", "time_s", "x_m", "y_m"), store.true_track())
+        write_csv(store.folder / "track.csv", ("robot", "time_s", "x_m", "y_m"), store.true_track())
     surveyor = Surveyor(store.mission)
     surveyor.absorb(store.samples())
     field_map = surveyor.map(map_grid(store.mission), store.last_sample_s())
@@ -112,28 +113,29 @@ def _write_samples(store: Store) -> None:
             if frame is not None:
                 when = datetime.fromtimestamp(store.run.started_unix_s + sample.time_s, UTC)
                 row.append(when.isoformat(timespec="milliseconds").replace("+00:00", "Z"))
-                row += _lat_lon(frame, sample.x_m, sample.y_m)
+                row += lat_lon(frame, sample.x_m, sample.y_m)
             yield row
 
     columns = ("robot", "boot", "seq", "time_s", "x_m", "y_m", "value")
-    _write_csv(store.folder / "samples.csv", columns + (("time", "lat", "lon") if frame else ()), rows())
+    write_csv(store.folder / "samples.csv", columns + (("time", "lat", "lon") if frame else ()), rows())
 
 
 def _write_map(path: Path, field_map: FieldMap, frame: LocalFrame | None) -> None:
     inside = field_map.grid.inside
     table = np.column_stack([field_map.grid.points, field_map.mean[inside], field_map.sd[inside]])
-    rows = (
-        [f"{number:.10g}" if np.isfinite(number) else "" for number in row] + _lat_lon(frame, *row[:2])
-        for row in table
-    )
-    _write_csv(path, ("x_m", "y_m", "mean", "sd") + (("lat", "lon") if frame else ()), rows)
+    rows = (cells_of(row) + lat_lon(frame, *row[:2]) for row in table.tolist())
+    write_csv(path, ("x_m", "y_m", "mean", "sd") + (("lat", "lon") if frame else ()), rows)
 
 
-def _lat_lon(frame: LocalFrame | None, x_m: float, y_m: float) -> list[str]:
+def cells_of(numbers: Iterable[float], digits: int = 10) -> list[str]:
+    return [f"{number:.{digits}g}" if math.isfinite(number) else "" for number in numbers]
+
+
+def lat_lon(frame: LocalFrame | None, x_m: float, y_m: float) -> list[str]:
     return [] if frame is None else [f"{degrees:.8f}" for degrees in frame.to_globe(x_m, y_m)]
 
 
-def _write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     with _replacing(path) as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)

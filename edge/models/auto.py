@@ -81,7 +81,9 @@ class AutoGP(Model):
 
     def _facts(self) -> Facts:
         facts = base.facts_of(
-            self._fits[0].kernel, math.hypot(self._own_noise(), self._fits[0].noise), self._trend.at(self._estimate())
+            self._fits[0].kernel,
+            math.hypot(self._own_noise(), self._fits[0].noise),
+            self._trend.at(self._estimate()),
         )
         if self._log is not None:
             facts |= {"transform": "log", "mean": float(facts["mean"]) + math.log(self._log.floor)}

@@ -146,7 +146,9 @@ class Search:
         flanks = []
         for stretch in (1.0 / _FLANK, _FLANK):
             kernel = fit.kernel._with(fit.kernel._parameters * [1, stretch, stretch, 1, 1, 1])
-            found = climb(self.evidence, self.evidence.count, kernel, fit.noise, ranges, self._priors, True, _TOLERANCE)
+            found = climb(
+                self.evidence, self.evidence.count, kernel, fit.noise, ranges, self._priors, True, _TOLERANCE
+            )
             flanks.append(found._replace(free=fit.free))
         return flanks
 

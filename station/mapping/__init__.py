@@ -1,0 +1,1 @@
+"""From tables of logged samples to a map, with no robot involved."""
