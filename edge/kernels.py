@@ -37,7 +37,6 @@ class Kernel:
     timescale: float
     angle: float
 
-    _join: ClassVar[Join] = staticmethod(forms.metric)
     _is_compact: ClassVar[bool] = False  # ρ is 0 from r = 1 on
 
     def __init_subclass__(cls, name: str = "") -> None:
@@ -117,12 +116,19 @@ class Kernel:
         """ρ and dρ/d(r²)."""
         return 1.0, 0.0
 
+    @staticmethod
+    @scalar
+    def _join(space: Profile, time: Profile, h2: float, u2: float) -> Triple:
+        """ρ, and its slopes by h² and u². Here time is a third direction."""
+        value, slope = space(h2 + u2)
+        return value, slope, slope
+
     @classmethod
     def _is_radial(cls) -> bool:
         return cls._profile is not Kernel._profile
 
     def _formula(self) -> tuple[Form, Join, Profile, Profile]:
-        return forms.stationary, type(self)._join, self._profile, self._profile
+        return forms.stationary, self._join, self._profile, self._profile
 
     @property
     def _parameters(self) -> Floats:

@@ -23,8 +23,8 @@ _MARKS = (
 def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
     """The file's text, unpacked if it is gzipped, with plain newlines and no byte-order mark."""
     try:
-        with path.open("rb") as file:
-            data = (gzip.open(file) if file.peek(2).startswith(b"\x1f\x8b") else file).read(max_bytes + 1)
+        with path.open("rb") as file, gzip.open(file) as unpacked:
+            data = (unpacked if file.peek(2).startswith(b"\x1f\x8b") else file).read(max_bytes + 1)
     except (OSError, EOFError, zlib.error) as error:
         raise BadInputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
     if len(data) > max_bytes:

@@ -18,7 +18,7 @@ from edge.surveyor import Surveyor
 
 
 def stages(settings: Model) -> list[tuple[str, Callable[[], None]]]:
-    """Small jobs that call every compiled step that a survey with this model needs, each with a name to show."""
+    """Small jobs that call every compiled step that this model's survey needs, each with a name to show."""
     square = ((0.0, 0.0), (50.0, 0.0), (50.0, 50.0), (0.0, 50.0))
     start = (10.0, 10.0)
     mission = Mission(

@@ -14,6 +14,7 @@ from edge.arrays import Floats
 from edge.errors import RunError
 from edge.kernels import SquaredExponential
 from edge.models.window import WindowGP
+from hil.steady import steadiness, steadiness_lines
 
 Answer = tuple[Floats, Floats]
 Slide = Callable[[int], Answer]  # take in sample i, then give mean and variance at the targets
@@ -30,12 +31,14 @@ def run_bench() -> dict[str, Any]:
     _slide_and_predict(4, with_peer=False)  # loads BLAS, so that the limit below can find it
     with threadpool_limits(1):
         rows = [_slide_and_predict(window, bool(peers)) for window in _WINDOWS]
+        steady = steadiness()
     versions = {name: version(name) for name in ("numba", "numpy", "scipy", *peers)}
     return {
         "machine": platform.machine(),
         "python": platform.python_version(),
         "versions": versions,
         "rows": rows,
+        "steady": steady,
     }
 
 
@@ -46,6 +49,7 @@ def bench_text(result: dict[str, Any]) -> str:
         if row["ratio"] is not None:
             peer = f"{row['ratio']:.1f} times as fast as a scikit-learn refit ({row['peer_ms']:.2f} ms)"
         lines.append(f"  window of {row['window']}: {row['ours_ms']:.3f} ms, {peer}")
+    lines += steadiness_lines(result["steady"])
     return "\n".join([*lines, f"Median of {_ROUNDS} alternating rounds on one thread, {result['machine']}."])
 
 

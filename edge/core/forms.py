@@ -22,13 +22,6 @@ Form = Callable[[Join, Profile, Profile, Scales, Triple, Triple], Slopes]
 
 
 @scalar
-def metric(space: Profile, time: Profile, h2: float, u2: float) -> Triple:
-    """ρ(h² + u²): time is a third direction."""
-    value, slope = space(h2 + u2)
-    return value, slope, slope
-
-
-@scalar
 def product(space: Profile, time: Profile, h2: float, u2: float) -> Triple:
     """ρ_space(h²) · ρ_time(u²)."""
     near, by_space = space(h2)

@@ -64,7 +64,7 @@ class Region:
             if region.area_m2 > 0:
                 return region
         raise ValueError(
-            "area must be (west, south, east, north), or a list of rings of (x, y), and must enclose some ground"
+            "area must be (west, south, east, north), or rings of (x, y), and enclose some ground"
         )
 
     @property

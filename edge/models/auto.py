@@ -141,7 +141,7 @@ class AutoGP(Model):
             self._exact.rebuild(self._fits[0].kernel, self._fits[0].noise)
 
     def _choose(self, table: Floats) -> list[Weighted]:
-        """Kernels and scatters, the best first. They are from a neutral start: a fit to the first few metres is a poor guide."""
+        """Always from a neutral start: a fit to the first few metres is a poor guide to the lake."""
         count, spread = table.shape[1], spread_of(table)
         if count < 2 or spread == 0.0:
             return self._fits

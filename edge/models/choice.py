@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from itertools import product
+from functools import lru_cache
 
-from edge import kernels
 from edge.errors import BadInputError
-from edge.kernels import Kernel
 from edge.mission.schema import Mission
 from edge.models.auto import CAPACITY, FIRST_SD, SHAPES, AutoGP
-from edge.models.base import Model
+from edge.models.base import Model, name_of
 from edge.models.bayes import BayesGP
+from edge.models.guesses import SUPPORTS, bayes_bank, first_kernel, first_length_m, first_sd
 from edge.models.lattice import NODES, LatticeGP
 from edge.models.live import LearningLocal, LearningMesh, LearningWindow, StandIn
 from edge.models.local import NEIGHBOURS
@@ -23,9 +22,6 @@ MESH_POINTS = 150
 _HEADROOM = 1.2  # corners slow a robot down, so it takes more samples than its distance suggests
 _BANK_BYTES = 96 << 20
 _STAND_IN_CELLS = 1000
-# A `bayes` bank: multiples of the length, of the timescale, and of the sd, with and without a guess at it.
-_LENGTHS, _SUPPORTS = (0.125, 0.25, 0.5, 1.0, 2.0, 4.0), (1.0, 2.0, 4.0)
-_SDS, _UNKNOWN_SDS = (0.5, 1.0, 2.0), (0.5, 2.0, 8.0, 32.0)
 
 
 def expected_samples(mission: Mission, seconds: float = math.inf) -> int:
@@ -42,8 +38,10 @@ def capacity(mission: Mission) -> int:
     if settings.wanted_sd is not None:
         return _capacity_for_error(mission, settings.wanted_sd)
     if settings.kind == "bayes":
-        block_s = _SUPPORTS[-1] * (settings.timescale_s or math.inf)
-        return min(expected_samples(mission, block_s), math.isqrt(_BANK_BYTES // 8 // len(_bank(mission))))
+        block_s = SUPPORTS[-1] * (settings.timescale_s or math.inf)
+        return min(
+            expected_samples(mission, block_s), math.isqrt(_BANK_BYTES // 8 // len(bayes_bank(mission)))
+        )
     limit = _STAND_IN_CELLS if settings.kind in ("mesh", "lattice") else CAPACITY
     return min(expected_samples(mission, settings.age_s or math.inf), limit)
 
@@ -75,7 +73,7 @@ def model_text(mission: Mission) -> str:
         case "auto" | "window":
             return f"a Gaussian process on the latest {size} samples"
         case "bayes":
-            return f"a bank of {len(_bank(mission))} Gaussian processes on the latest {size} samples"
+            return f"a bank of {len(bayes_bank(mission))} Gaussian processes on the latest {size} samples"
         case "mesh":
             return f"a mesh of up to {settings.points or MESH_POINTS} generating points"
         case "lattice":
@@ -91,7 +89,9 @@ def model_doubts(mission: Mission) -> Iterator[str]:
         if capacity(mission) < expected_samples(mission):
             yield 'the model may fill and forget early ground. Raise model.capacity, or use kind = "auto".'
         if settings.kind == "window" and settings.radius_m is not None:
-            yield "with model.radius_m the window forgets all ground that no robot is near, and so does the map."
+            yield "with model.radius_m, the window and the map forget all ground that no robot is near."
+    if settings.kind == "mesh":
+        yield "a mesh misses detail finer than its points, and between tracks its error bars are too narrow."
     if settings.kind == "bayes" and settings.timescale_s is not None:
         yield "bayes maps the field as it is now, and leaves the samples between its blocks unused."
 
@@ -102,19 +102,19 @@ def _build(mission: Mission) -> Model:
     match settings.kind:
         case "auto":
             is_free = settings.kernel is None and settings.learn
-            names = [name for shape in SHAPES for name, kind in kernels._NAMED.items() if kind is shape]
+            names = [name_of(shape()) for shape in SHAPES]
             return AutoGP(
                 region,
                 noise,
                 log=settings.transform == "log",
                 capacity=capacity(mission),
                 mean=settings.mean,
-                kernels=[_kernel(mission, name) for name in (names if is_free else [None])],
+                kernels=[first_kernel(mission, name) for name in (names if is_free else [None])],
                 learn=settings.learn,
             )
         case "window":
             window = LearningWindow(
-                _kernel(mission),
+                first_kernel(mission),
                 noise,
                 capacity(mission),
                 settings.mean,
@@ -133,10 +133,12 @@ def _build(mission: Mission) -> Model:
                 window.learn_from(region.longer_side_m, chosen, settings.isotropic)
             return window
         case "bayes":
-            return BayesGP(_bank(mission), noise or _sd(mission) / FIRST_SD, capacity(mission), trend)
+            return BayesGP(
+                bayes_bank(mission), noise or first_sd(mission) / FIRST_SD, capacity(mission), trend
+            )
         case "mesh":
             most = settings.points or MESH_POINTS
-            return LearningMesh(region, noise, settings.mean, _sd(mission), most, settings.radius_m)
+            return LearningMesh(region, noise, settings.mean, first_sd(mission), most, settings.radius_m)
         case "lattice":
             return LatticeGP(region, noise, _spacing_m(mission), trend)
         case "local":
@@ -148,8 +150,8 @@ def _build(mission: Mission) -> Model:
                 capacity(mission),
                 settings.mean,
                 radius=settings.radius_m or 4.0 * region.longer_side_m,
-                variance=_sd(mission) ** 2,
-                length=3.0 * _length_m(mission),
+                variance=first_sd(mission) ** 2,
+                length=3.0 * first_length_m(mission),
                 age=settings.age_s or settings.timescale_s,
             )
             if settings.learn:
@@ -157,67 +159,16 @@ def _build(mission: Mission) -> Model:
             return local
 
 
-def _sd(mission: Mission) -> float:
-    return mission.model.sd or (
-        1.0 if mission.model.transform == "log" else FIRST_SD * mission.sensor.noise or 1.0
-    )
-
-
-def _length_m(mission: Mission) -> float:
-    return mission.model.length_m or mission.area.region().longer_side_m / 4.0
-
-
 def _spacing_m(mission: Mission) -> float:
     return mission.model.spacing_m or spacing_for(mission.area.region(), NODES)
 
 
-def _kernel(mission: Mission, name: str | None = None) -> Kernel:
-    """A sum's terms share the variance, and each starts a quarter as long as the one before."""
-    settings = mission.model
-    names = [part.strip() for part in (name or settings.kernel or "matern32").split("+")]
-    terms = [
-        _term(
-            mission,
-            part,
-            _sd(mission) ** 2 / len(names),
-            _length_m(mission) / 4.0**index,
-            settings.timescale_s,
-        )
-        for index, part in enumerate(names)
-    ]
-    return terms[0] if len(terms) == 1 else kernels.Sum(terms)
-
-
-def _term(mission: Mission, name: str, variance: float, length_m: float, timescale_s: float | None) -> Kernel:
-    settings, kind = mission.model, kernels._NAMED[name]
-    if kind is kernels.NeuralNetwork:
-        west, south, east, north = mission.area.region().bounds
-        x, y = settings.anchor or (0.5 * (west + east), 0.5 * (south + north))
-        return kernels.NeuralNetwork(variance, length_m, timescale_s, origin=(x, y, 0.0))
-    in_time = settings.time_kernel or ("compact" if settings.kind == "bayes" else None)
-    if in_time is None or timescale_s is None:
-        term = kind(variance, length_m, timescale_s)
-    else:
-        term = kernels.SpaceTime(kind(variance, length_m), kernels._NAMED[in_time](timescale=timescale_s))
-    return term if settings.anchor is None else kernels.Anchored(term, (*settings.anchor, 0.0))
-
-
-def _bank(mission: Mission) -> list[Kernel]:
-    kernel, settings = _kernel(mission), mission.model
-    grid = product(
-        _SDS if settings.sd else _UNKNOWN_SDS, _LENGTHS, _SUPPORTS if settings.timescale_s else [1.0]
-    )
-    return [
-        kernel._with(kernel._parameters * [sd**2, length, length, support, 1, 1])
-        for sd, length, support in grid
-    ]
-
-
+@lru_cache(maxsize=4)
 def _capacity_for_error(mission: Mission, wanted_sd: float) -> int:
     robots, every_s = len(mission.robots), mission.survey.sample_every_s
     try:
         size = window_size(
-            _kernel(mission), mission.sensor.noise, mission.area.region(), robots, every_s, wanted_sd**2
+            first_kernel(mission), mission.sensor.noise, mission.area.region(), robots, every_s, wanted_sd**2
         )
     except ValueError as error:
         raise BadInputError(f"model.wanted_sd = {wanted_sd:g} is out of reach: {error}.") from None

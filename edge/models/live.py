@@ -1,4 +1,4 @@
-"""Models that learn on a schedule while a fleet drives. Like `AutoGP`, they do so when they are next asked."""
+"""Models that learn on a schedule while a fleet drives. They do so when they are next asked."""
 
 import math
 

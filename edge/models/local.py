@@ -83,7 +83,7 @@ class LocalGP(Model):
         self._nodes[:] = places
 
     def learn(self) -> None:
-        """Each node fits its own readings, and keeps `smoothing` of its old values; its first fit is taken whole."""
+        """Each node fits its own readings. After its first fit, it keeps `smoothing` of its old values."""
         for node, old in enumerate(self._hyperparameters):
             size = self._gather(node)[1]
             members = self._work.members[:, :size]

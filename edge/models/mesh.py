@@ -93,7 +93,7 @@ class MeshGP(Model):
         radius: float | None = None,
         support: float | None = None,
     ) -> Self:
-        """A mesh that holds (n, 4) samples of x, y, t and value, with points and scale of greatest likelihood.
+        """A mesh that holds (n, 4) samples of x, y, t and value, with the most likely points and scale.
 
         Their number, from `least` to `most`, is the one that Akaike's criterion prefers.
         """

@@ -74,14 +74,14 @@ class Nodes:
         return bytes_of(*vars(self).values(), self._laplacian.data, self._laplacian.indices)
 
     def precision(self, alpha: float) -> tuple[Ints, Ints, Floats]:
-        """The lower triangle of (α I + Laplacian)²: each entry's place in the pattern, its nodes, its value."""
+        """The lower triangle of (α I + Laplacian)²: its entries' places in the pattern, nodes and values."""
         root = self._laplacian + alpha * sparse.eye_array(self.count)
         lower = sparse.tril(root @ root).tocoo()
         nodes = np.array([lower.row, lower.col], dtype=np.int64)
         return self._entries(*nodes), nodes, lower.data
 
     def _entries(self, a: Ints, b: Ints) -> Ints:
-        return np.searchsorted(self._keys, np.minimum(a, b) * self.count + np.maximum(a, b))
+        return np.asarray(np.searchsorted(self._keys, np.minimum(a, b) * self.count + np.maximum(a, b)))
 
 
 def _small(array: Ints | Floats) -> Indices:
@@ -111,7 +111,7 @@ def _wet_nodes(
 def _shore_by_cell(
     region: Region, corner: Floats, spacing_m: float, rows: int, columns: int
 ) -> tuple[Floats, Indices]:
-    """For each cell in turn, the pieces of shore in it and its eight neighbours; and where each cell's begin."""
+    """For each cell in turn, the shore in it and its eight neighbours; and where each cell's begins."""
     pieces = np.empty((0, 4)) if region.is_box else region.along_shore(spacing_m)
     column, row = np.floor((0.5 * (pieces[:, :2] + pieces[:, 2:]) - corner) / spacing_m).astype(int).T
     cell = np.concatenate(
@@ -146,7 +146,7 @@ def _fill_reducing_rank(graph: "sparse.csc_array[np.float64]") -> Ints:
 
 
 def _pattern(graph: "sparse.csc_array[np.float64]") -> Pattern:
-    """A column of the factor has the rows of the graph's, and those of its children in the elimination tree."""
+    """A column of the factor has the graph's rows, and those of its children in the elimination tree."""
     lower, count = sparse.csc_array(sparse.tril(graph)), graph.shape[0]
     inherited: list[list[Indices]] = [[] for _ in range(count)]
     columns = []

@@ -41,7 +41,7 @@ class _Given:
 
 
 class Sampler:
-    """`family` makes a kernel of the bandwidths θ, whose prior is uniform within `ranges` of (lowest, highest).
+    """`family` makes a kernel of bandwidths θ, whose prior is uniform in `ranges` of (lowest, highest).
 
     `samples` is (n, 4) of x, y, t and value. `noise`, `mean` and `prior` are as for `BayesGP`.
     """
@@ -90,7 +90,7 @@ class Sampler:
         return Draws(thetas, rates / random.gamma(self._shape, size=draws), weights, *base.mixture(parts))
 
     def gibbs(self, points: ArrayLike, draws: int = 1000, seed: int = 0) -> Draws:
-        """Draw β, s and θ in turn from their conditionals; θ by a Metropolis step, as it has no closed form."""
+        """Draw β, s and θ in turn from their conditionals. θ takes a Metropolis step."""
         thetas, scales = np.empty((base.as_count("draws", draws), len(self._lowest))), np.empty(draws)
 
         def parts() -> Iterator[tuple[float, Prediction]]:
@@ -108,9 +108,8 @@ class Sampler:
         given, size = self._given(theta, points), self._trend.columns - 1
         while True:
             root = given.estimate.root
-            beta = np.linalg.solve(
-                root[1:, 1:], root[1:, 0] + math.sqrt(scale) * random.standard_normal(size)
-            )
+            jolt = math.sqrt(scale) * random.standard_normal(size)
+            beta = np.asarray(np.linalg.solve(root[1:, 1:], root[1:, 0] + jolt), dtype=np.float64)
             squares, log_density = self._conditional(given, beta)
             scale = (self._prior[1] + 0.5 * squares) / random.gamma(self._shape + 0.5 * size)
             proposal = theta + step * (self._highest - self._lowest) * random.standard_normal(len(theta))

@@ -127,16 +127,18 @@ class Search:
         return self.climb(max(starts, key=lambda start: self.evidence(start, noise)[0]), noise)
 
     def climb(self, kernel: Kernel, noise: float, isotropic: bool = True) -> Fit:
+        likelihood = self.evidence if isotropic else self._wary_of_streaks
         return climb(
-            self.evidence,
-            self.evidence.count,
-            kernel,
-            noise,
-            self._ranges,
-            self._priors,
-            isotropic,
-            _TOLERANCE,
+            likelihood, self.evidence.count, kernel, noise, self._ranges, self._priors, isotropic, _TOLERANCE
         )
+
+    def _wary_of_streaks(self, kernel: Kernel, noise: float) -> tuple[float, Floats]:
+        """A standard normal prior on each term's log aspect, since any two samples lie on some streak."""
+        value, gradient = self.evidence(kernel, noise)
+        aspects = np.log([term.length[0] / term.length[1] for term in kernel.terms])
+        gradient[1:-1:6] -= aspects
+        gradient[2:-1:6] += aspects
+        return value - 0.5 * float(aspects @ aspects), gradient
 
     def flanks(self, fit: Fit) -> list[Fit]:
         """The best fits with shorter and with longer lengths. Few samples leave the length in doubt."""

@@ -23,7 +23,7 @@ def truncation_error(
     points: ArrayLike,
     probability: float = 0.95,
 ) -> Floats:
-    """At each point, what the predicted mean shifts by at most, with this probability, if samples are dropped.
+    """The most that dropping samples shifts the predicted mean at each point, with this probability.
 
     By Theorem 4.1.1 the shift is Gaussian, with the variance that the prediction gains. So the bound is
     tight, holds for any kernel, and needs only where and when the samples are: (n, 3) of x, y, t.
@@ -92,7 +92,7 @@ def window_errors(
         gp.predict(targets)
         whitened = gp._exact.window.scratch[: len(targets)]
         explained += np.cumsum(np.mean(whitened**2, axis=0)) / runs
-    return np.subtract(np.diag(kernel(targets, targets)).mean(), explained[robots - 1 :: robots])
+    return float(np.diag(kernel(targets, targets)).mean()) - explained[robots - 1 :: robots]
 
 
 def window_size(

@@ -67,7 +67,7 @@ class WindowGP(Model):
     @property
     def values(self) -> Floats:
         """A copy of the window's values, in the order in which they came."""
-        return np.add(self._exact.table[VALUE], self._trend.centre)
+        return self._exact.table[VALUE, :] + self._trend.centre
 
     def add(self, x: float, y: float, t: float, value: float, noise: float | None = None) -> None:
         """Take in a sample in O(n²). A `noise` given here is this reading's own, and is never fitted."""

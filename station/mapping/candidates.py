@@ -37,7 +37,9 @@ class Candidates:
         if self._table.shape[1] >= _TWO_SCALES_FROM:
             found.append(self._two_scales(best[0]))
             yield found[-1]
-            best = sorted(found, key=self.search.score, reverse=True)[:2]
+            # A fine scale that lasts has only the stations' few places to show its direction by.
+            if not (self._uses_time and self._stations):
+                best = sorted(found, key=self.search.score, reverse=True)[:2]
         if np.unique(self._table[:2], axis=1).shape[1] >= _STRETCH_FROM:
             yield from map(self.search.stretched, best)
         for fit in found:

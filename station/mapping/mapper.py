@@ -1,4 +1,4 @@
-"""A field from logged samples alone: kernels are fitted, weighed by evidence and cross-validation, and averaged."""
+"""Kernels are fitted to samples, weighed by evidence and cross-validation, and averaged."""
 
 import math
 from collections.abc import Callable

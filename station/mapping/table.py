@@ -49,7 +49,7 @@ class Table:
         return next((self._keys.index(key) for key in _NAMES[role] if key in self._keys), None)
 
     def value_column(self, wanted: str | None) -> int:
-        """The one that is asked for; else one named value; else the only one of numbers with no other role."""
+        """The one asked for; else one named value; else the only one of numbers with no other role."""
         known = {key for names in _NAMES.values() for key in names} | set(_LABELS)
         measured = [i for i, key in enumerate(self._keys) if key not in known and self._suits(self.number(i))]
         listed = ", ".join(self.header[index] for index in measured)
@@ -77,7 +77,7 @@ class Table:
         return measured[0]
 
     def number(self, column: int) -> Parser:
-        """Where commas part the columns, a cell's own comma could as well mark thousands, so it is refused."""
+        """Where commas part the columns, one in a cell could as well mark thousands, so it is refused."""
         mark = "." if self._separator == "," else ","
         return lambda row: float(row[column].replace(mark, ".").replace("−", "-"))
 

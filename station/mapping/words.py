@@ -28,7 +28,7 @@ def map_text(result: dict[str, Any]) -> str:
         ]
         if len(models) > 1:
             lines.append(
-                f"That is the likeliest of {len(models)} models that the map averages ({models[0]['weight']:.0%})."
+                f"The map averages {len(models)} models, of which that one weighs {models[0]['weight']:.0%}."
             )
     for name, errors in result["cross_validation"].items():
         left_out = (

@@ -132,7 +132,9 @@ class Page:
     def _notes(self, view: View) -> str:
         notes = []
         if view.field_map is not None and (learned := view.field_map.learned):
-            scatter = f"{significant(learned['noise'], 2)} {self._unit}".rstrip()
+            noise = float(learned["noise"])
+            in_unit = f"{significant(noise, 2)} {self._unit}".rstrip()
+            scatter = f"{significant(100.0 * noise, 2)} %" if "transform" in learned else in_unit
             notes.append(
                 f"The model: features about {learned['length_m']:.0f} m across, readings good to {scatter}."
             )

@@ -15,7 +15,8 @@ import json, sys, tempfile
 from pathlib import Path
 import numba, numpy as np
 from numba.core.runtime import rtsys
-from edge import WindowGP, kernels, warmup
+from edge import warmup
+from edge.core.covariance import loops
 from hil.sim import Simulation
 from hil.world.fields import load_field
 from station.coordinator import Command
@@ -24,28 +25,30 @@ from tests.support import FORKED, mission
 def signatures():
     modules = [module for name, module in sys.modules.items() if name.startswith("edge.core.")]
     steps = {id(v): v for module in modules for v in vars(module).values() if numba.extending.is_jitted(v)}
-    return sum(len(step.signatures) for step in steps.values())
+    return sum(len(step.signatures) for step in steps.values()) + loops.cache_info().currsize
 
 def allocations():
     return rtsys.get_allocation_stats().alloc
 
-for _, work in warmup.stages():
-    work()
 wasteful = numba.njit(lambda n: np.ones(n).sum())
 wasteful(1)
-compiled, before = signatures(), allocations()
-for planner in ("variance", "lawnmower", "random"):
-    plan = mission(area={"polygon": FORKED}, planner={"kind": planner},
-                   model={"kind": "window", "capacity": 40}, survey={"return_home": True})
+before, late = allocations(), 0
+for planner, model in json.loads(sys.argv[1]):
+    plan = mission(area={"polygon": FORKED}, planner={"kind": planner}, model=model,
+                   survey={"return_home": True, "distance_m": 250})
+    for _, work in warmup.stages(plan.model):
+        work()
+    compiled = signatures()
     with tempfile.TemporaryDirectory() as folder:
         with Simulation(plan, load_field("random", plan.area.region(), 0), 0, Path(folder)) as simulation:
             simulation.hub.coordinator.command(Command.START)
             simulation.run(1000)
-            assert simulation.is_over and simulation.hub.samples > 80
+            assert simulation.is_over and simulation.hub.samples > 150
+            assert np.isfinite(simulation.hub._surveyor.map(plan.area.region().grid(9), 0.0).sd).any()
+    late += signatures() - compiled
 during = allocations() - before
 wasteful(5)
-control = allocations() - before - during
-print(json.dumps({"ours": during, "control": control, "late": signatures() - compiled}))
+print(json.dumps({"ours": during, "control": allocations() - before - during, "late": late}))
 """
 
 _PLANS = """
@@ -55,9 +58,9 @@ from edge.planners.base import Prospect, Situation
 from edge.surveyor import Surveyor
 from tests.support import FORKED, mission, sample, standing_at
 
-for _, work in warmup.stages():
-    work()
 plan, random = mission(area={"polygon": FORKED}), np.random.default_rng(0)
+for _, work in warmup.stages(plan.model):
+    work()
 surveyor = Surveyor(plan)
 for lap in range(20):
     places = random.uniform(5, 35, (10, 2)) * (5, 1)
@@ -68,10 +71,21 @@ for lap in range(20):
 """
 
 
-@pytest.fixture(scope="module")
-def counts():
-    environment = os.environ | {"NUMBA_NRT_STATS": "1"}
-    return json.loads(subprocess.check_output([sys.executable, "-c", _SURVEY], env=environment, cwd=ROOT))
+_WINDOW = {"kind": "window", "capacity": 40, "age_s": 60, "radius_m": 50}
+_RUNS = {
+    "window": [(planner, _WINDOW) for planner in ("variance", "lawnmower", "random")],
+    "auto": [("auto", {"capacity": 60}), ("auto", {"timescale_s": 300, "transform": "log"})],
+    "bayes": [("auto", {"kind": "bayes", "timescale_s": 10, "trend": "linear"})],
+    "mesh": [("auto", {"kind": "mesh"})],
+    "lattice": [("auto", {"kind": "lattice", "spacing_m": 6})],
+    "local": [("auto", {"kind": "local", "age_s": 100})],
+}
+
+
+@pytest.fixture(scope="module", params=_RUNS)
+def counts(request):
+    command = [sys.executable, "-c", _SURVEY, json.dumps(_RUNS[request.param])]
+    return json.loads(subprocess.check_output(command, env=os.environ | {"NUMBA_NRT_STATS": "1"}, cwd=ROOT))
 
 
 def test_compiled_steps_allocate_nothing_in_whole_surveys(counts):
@@ -93,12 +107,12 @@ def test_the_run_that_compiles_and_one_from_the_cache_agree_to_the_last_bit(tmp_
 
 def test_editing_a_callee_renews_its_cached_callers_in_other_files(tmp_path):
     shutil.copytree(ROOT / "edge", tmp_path / "edge", ignore=shutil.ignore_patterns("__pycache__"))
-    script = "from edge.core.covariance import correlation; print(correlation(0.0, 0.0)[0])"
+    script = "from edge import kernels; print(kernels.Matern32()([[0, 0, 0]], [[0, 0, 0]]).item())"
 
     def answer():
         return float(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path))
 
     assert answer() == 1.0
-    callee = tmp_path / "edge" / "core" / "vectors.py"
+    callee = tmp_path / "edge" / "core" / "scalars.py"
     callee.write_text(callee.read_text("utf-8").replace("return series *", "return 2.0 * series *"), "utf-8")
     assert answer() == 2.0

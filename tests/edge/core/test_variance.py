@@ -7,8 +7,9 @@ from edge.core.geometry import confine
 from edge.geo.region import Region, compass
 from edge.planners.base import Prospect, Situation
 from edge.planners.variance import VariancePlanner
+from tests.draws import EVERY_KERNEL, kernel_id
 from tests.support import standing_at
-from tests.twins import PROFILES, mean_variance
+from tests.twins import mean_variance
 
 REGION = Region([[(0, 0), (100, 0), (100, 100), (0, 100)]])
 TARGETS = REGION.spread(64)
@@ -22,7 +23,7 @@ class Problem:
         gp = WindowGP(kernel, NOISE, 25)
         for point in self.samples:
             gp.add(*point, 0.0)
-        self.belief = gp._belief
+        self.belief = gp.belief
         self.planner = VariancePlanner(TARGETS, len(anchors), 25, 1.0, STEP_S)
         robots = tuple(Prospect(ahead or (tuple(anchor),), 1e9, None, True) for anchor in self.anchors)
         self.situation = Situation(0.0, robots, standing_at(REGION, self.anchors))
@@ -44,9 +45,9 @@ class Problem:
         )
 
 
-@pytest.mark.parametrize("shape", PROFILES, ids=lambda shape: shape.__name__)
-def test_the_drop_and_its_gradient_match_the_dense_twin(shape):
-    problem = Problem(shape(2.0, (25.0, 35.0), 200.0), [(20, 20), (70, 60)])
+@pytest.mark.parametrize("kernel", EVERY_KERNEL, ids=kernel_id)
+def test_the_drop_and_its_gradient_match_the_dense_twin(kernel):
+    problem = Problem(kernel._with(kernel._parameters * [1, 50, 50, 70, 1, 1]), [(20, 20), (70, 60)])
     problem.plan()
     outlook, trial = problem.planner._outlook, problem.planner._trial
     trial.ends[:] = ends = np.array([[33.0, 29.0], [61.0, 75.0]])

@@ -1,0 +1,64 @@
+"""The kernels that a mission describes, before anything is learned."""
+
+from itertools import product
+
+from edge import kernels
+from edge.kernels import Kernel
+from edge.mission.schema import Mission
+from edge.models.auto import FIRST_SD
+
+# A `bayes` bank: multiples of the length, of the timescale, and of the sd, with and without a guess at it.
+_LENGTHS, SUPPORTS = (0.125, 0.25, 0.5, 1.0, 2.0, 4.0), (1.0, 2.0, 4.0)
+_SDS, _UNKNOWN_SDS = (0.5, 1.0, 2.0), (0.5, 2.0, 8.0, 32.0)
+
+
+def first_sd(mission: Mission) -> float:
+    return mission.model.sd or (
+        1.0 if mission.model.transform == "log" else FIRST_SD * mission.sensor.noise or 1.0
+    )
+
+
+def first_length_m(mission: Mission) -> float:
+    return mission.model.length_m or mission.area.region().longer_side_m / 4.0
+
+
+def first_kernel(mission: Mission, name: str | None = None) -> Kernel:
+    """A sum's terms share the variance, and each starts a quarter as long as the one before."""
+    settings = mission.model
+    names = [part.strip() for part in (name or settings.kernel or "matern32").split("+")]
+    terms = [
+        _term(
+            mission,
+            part,
+            first_sd(mission) ** 2 / len(names),
+            first_length_m(mission) / 4.0**index,
+            settings.timescale_s,
+        )
+        for index, part in enumerate(names)
+    ]
+    return terms[0] if len(terms) == 1 else kernels.Sum(terms)
+
+
+def _term(mission: Mission, name: str, variance: float, length_m: float, timescale_s: float | None) -> Kernel:
+    settings, kind = mission.model, kernels._NAMED[name]
+    if kind is kernels.NeuralNetwork:
+        west, south, east, north = mission.area.region().bounds
+        x, y = settings.anchor or (0.5 * (west + east), 0.5 * (south + north))
+        return kernels.NeuralNetwork(variance, length_m, timescale_s, origin=(x, y, 0.0))
+    in_time = settings.time_kernel or ("compact" if settings.kind == "bayes" else None)
+    if in_time is None or timescale_s is None:
+        term = kind(variance, length_m, timescale_s)
+    else:
+        term = kernels.SpaceTime(kind(variance, length_m), kernels._NAMED[in_time](timescale=timescale_s))
+    return term if settings.anchor is None else kernels.Anchored(term, (*settings.anchor, 0.0))
+
+
+def bayes_bank(mission: Mission) -> list[Kernel]:
+    kernel, settings = first_kernel(mission), mission.model
+    grid = product(
+        _SDS if settings.sd else _UNKNOWN_SDS, _LENGTHS, SUPPORTS if settings.timescale_s else [1.0]
+    )
+    return [
+        kernel._with(kernel._parameters * [sd**2, length, length, support, 1, 1])
+        for sd, length, support in grid
+    ]
