@@ -24,8 +24,8 @@ Stage = Callable[[str, int], Callable[[int], None]]  # begins a named piece of w
 _SHORTLIST, _SLOW_SHORTLIST = 16, 4
 _CHOOSING_TESTS = 600
 _STATION_TESTS = 25_000
-# Beyond this many samples no model is right enough for its lead to be believed in full.
-_BELIEVED = 200
+# A model's lead counts as if from this many samples at most. In full, one outlier would decide it.
+_BELIEVED = 50
 
 
 def quiet(name: str, steps: int) -> Callable[[int], None]:
