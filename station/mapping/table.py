@@ -5,6 +5,7 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache
 from itertools import islice
@@ -21,6 +22,8 @@ MAX_BYTES = 256 << 20
 _TITLE_LINES = 100
 _GLIMPSE = 500  # rows from which a column's kind is judged
 _LARGEST = 1e100
+_LIKE_A_NUMBER = re.compile(r"\s*[-+−<>(]*\s*[.,]?\d[\d.,'\s]*[-)%]?\s*")
+_MISSPELT_SHARE = 0.001  # of the rows: so many may be a logger's slips
 _NAMES = {
     "x": ("xm", "x", "easting", "east", "eastingm"),
     "y": ("ym", "y", "northing", "north", "northingm"),
@@ -32,6 +35,10 @@ _LABELS = ("", "id", "index", "station", "site", "robot", "boot", "seq", "name")
 SYSTEMS = (("x", "y"), ("lat", "lon"))
 
 Parser = Callable[[list[str]], float]
+
+
+class _MisspeltError(Exception):
+    """A cell is meant for a number, and is not a plain one."""
 
 
 class Table:
@@ -77,9 +84,22 @@ class Table:
         return measured[0]
 
     def number(self, column: int) -> Parser:
-        """Where commas part the columns, one in a cell could as well mark thousands, so it is refused."""
-        mark = "." if self._separator == "," else ","
-        return lambda row: float(row[column].replace(mark, ".").replace("−", "-"))
+        """A column has one decimal mark. The other could as well mark thousands, so it is not guessed at."""
+        cells = (row[column] for row in self._glimpse if column < len(row))
+        has_commas = self._separator != "," and any(
+            re.fullmatch(r"\s*[-+−]?[\d.]*,\d+\s*", cell) for cell in cells
+        )
+        marks = str.maketrans(",.−", ".,-") if has_commas else str.maketrans("−", "-")
+
+        def parse(row: list[str]) -> float:
+            try:
+                return float(row[column].translate(marks))
+            except ValueError:
+                if _LIKE_A_NUMBER.fullmatch(row[column]):
+                    raise _MisspeltError(f'{self.header[column]} is "{row[column].strip()}"') from None
+                raise
+
+        return parse
 
     def clocks(self) -> dict[str, Parser]:
         """The ways in which this file tells the time: as "dates", in Unix seconds, or as plain "numbers"."""
@@ -95,18 +115,38 @@ class Table:
         return clocks
 
     def read(self, parsers: Sequence[Parser]) -> Floats:
-        """(rows, parsers), with NaN for each cell that is missing, unreadable or not finite."""
-        width = len(self.header)
+        """(rows, parsers), with NaN for each cell that is missing, unreadable or not finite.
+
+        Many numbers in an unknown spelling are refused: leaving out all large or all negative ones would
+        make a wrong map.
+        """
+        width, misspelt, first = len(self.header), 0, ""
 
         def cells() -> Iterator[float]:
-            for row in self._rows():
-                is_shifted = len(row) > width and any(cell.strip() for cell in row[width:])
-                yield from (math.nan if is_shifted else _attempt(parser, row) for parser in parsers)
+            nonlocal misspelt, first
+            for number, row in enumerate(self._rows(), start=1):
+                try:
+                    if len(row) > width and any(cell.strip() for cell in row[width:]):
+                        raise _MisspeltError("there are more cells than the header has")
+                    yield from [_attempt(parser, row) for parser in parsers]
+                except _MisspeltError as error:
+                    misspelt, first = misspelt + 1, first or f"row {number}, {error}"
+                    yield from [math.nan] * len(parsers)
 
-        return np.fromiter(cells(), np.float64).reshape(-1, len(parsers))
+        rows = np.fromiter(cells(), np.float64).reshape(-1, len(parsers))
+        if misspelt > max(1, _MISSPELT_SHARE * len(rows)):
+            raise BadInputError(
+                f"{self.path} has {misspelt} rows that cannot be read: in {first}. Write plain numbers, such "
+                "as -1234.5, with no mark for thousands, and leave a cell empty where there is none."
+            )
+        return rows
 
     def _suits(self, parser: Parser) -> bool:
-        return any(not math.isnan(_attempt(parser, row)) for row in self._glimpse)
+        for row in self._glimpse:
+            with suppress(_MisspeltError):
+                if not math.isnan(_attempt(parser, row)):
+                    return True
+        return False
 
     def _rows(self) -> Iterator[list[str]]:
         lines = islice(io.StringIO(self._text), self._skipped + 1, None)
