@@ -8,7 +8,8 @@ from edge.mission.schema import Mission
 from edge.models.auto import FIRST_SD
 
 # A `bayes` bank: multiples of the length, of the timescale, and of the sd, with and without a guess at it.
-_LENGTHS, SUPPORTS = (0.125, 0.25, 0.5, 1.0, 2.0, 4.0), (1.0, 2.0, 4.0)
+_LENGTHS, SUPPORTS = (0.125, 0.25, 0.5, 1.0, 2.0), (1.0, 2.0, 4.0)
+_SMOOTHNESSES = ("matern32", "matern52")
 _SDS, _UNKNOWN_SDS = (0.5, 1.0, 2.0), (0.5, 2.0, 8.0, 32.0)
 
 
@@ -54,11 +55,14 @@ def _term(mission: Mission, name: str, variance: float, length_m: float, timesca
 
 
 def bayes_bank(mission: Mission) -> list[Kernel]:
-    kernel, settings = first_kernel(mission), mission.model
+    settings = mission.model
+    shapes = [
+        first_kernel(mission, name) for name in ([settings.kernel] if settings.kernel else _SMOOTHNESSES)
+    ]
     grid = product(
-        _SDS if settings.sd else _UNKNOWN_SDS, _LENGTHS, SUPPORTS if settings.timescale_s else [1.0]
+        shapes, _SDS if settings.sd else _UNKNOWN_SDS, _LENGTHS, SUPPORTS if settings.timescale_s else [1.0]
     )
     return [
         kernel._with(kernel._parameters * [sd**2, length, length, support, 1, 1])
-        for sd, length, support in grid
+        for kernel, sd, length, support in grid
     ]

@@ -12,7 +12,7 @@ from edge.geo.region import Area, Region
 from edge.models import base
 from edge.models.auto import FIRST_SD
 from edge.models.base import Facts, Model, Prediction, Schedule
-from edge.models.latticefit import BANK, Guess, Record, place_bank
+from edge.models.latticefit import BANK, CoarseRecord, Guess, Record, place_bank
 from edge.models.nodes import Nodes, spacing_for
 from edge.models.trend import Estimate, Mean, Trend
 
@@ -60,6 +60,7 @@ class LatticeGP(Model):
         ]
         self._log_dets = claim(len(self._states))
         self._work, self._weights, self._columns = claim(2, max(nodes.count, 4)), claim(4), claim(columns)
+        self._coarse, self._widening = None if pairs else CoarseRecord(nodes, self._trend), 1.0
         self._schedule = None if pairs else Schedule(growth=0.5)
         guesses = [self._record.guess(kappa, alpha, self._noise) for kappa, alpha in pairs]
         if not guesses:
@@ -104,6 +105,8 @@ class LatticeGP(Model):
         corners = cells.corners[row, column]
         self._columns[:] = self._trend.columns_of(x, y, value)
         self._record.add(corners, cells.pairs[row, column], weights, self._columns)
+        if self._coarse is not None:
+            self._coarse.add(corners, cells.pairs[row, column], weights, self._columns)
         if self._is_due:
             return  # the bank is about to be placed afresh, from the record
         pattern, pair_nodes = self._nodes.pattern, self._nodes.pair_nodes
@@ -124,7 +127,8 @@ class LatticeGP(Model):
                     guess.noise_variance - max(self._noise**2, NOISE_FLOOR * guess.variance), 0.0
                 )
                 parts.append((weight, self._trend.conclude(estimate, points, kriged)))
-        return base.mixture(parts)
+        mean, variance = base.mixture(parts)
+        return mean, self._widening * variance
 
     def _estimates(self) -> list[Estimate]:
         return [
@@ -134,6 +138,8 @@ class LatticeGP(Model):
 
     def _learn(self) -> None:
         self._seat(place_bank(self._record, self._noise, self._side_m) or self._guesses)
+        if self._coarse is not None:
+            self._widening = self._coarse.surprise(self._guesses[int(self.weights.argmax())])
 
     def _seat(self, guesses: list[Guess]) -> None:
         self._guesses = guesses

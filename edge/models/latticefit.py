@@ -15,6 +15,7 @@ from edge.models.nodes import Nodes
 from edge.models.trend import Trend
 
 BANK = 9
+_PATCHES = 100
 _SHORTEST = 1.0  # length, in spacings
 _LONGEST = 1000.0  # beyond it (α I + Laplacian)² is singular to rounding
 _RATIOS = (1e-7, 1e4)  # of the noise variance to the field's
@@ -107,6 +108,31 @@ class Record:
         if math.isnan(log_det := sparse.factorise(self.nodes.pattern, values, self._work[0])):
             raise ValueError("the precision is singular to rounding error; raise α or the noise")
         return log_det
+
+
+class CoarseRecord(Record):
+    """The first reading from each of about a hundred patches.
+
+    The lattice's roughness is fixed. Fitted to close readings of a smoother field, it expects too little
+    change over the gaps between tracks. These few readings show by how much.
+    """
+
+    def __init__(self, nodes: Nodes, trend: Trend) -> None:
+        super().__init__(nodes, trend)
+        side_m = nodes.spacing_m * math.ceil(math.sqrt(nodes.count / _PATCHES))
+        patches = np.floor((nodes.cells.anchors - nodes.cells.frame[:2]) / side_m + 1e-6)
+        self._patch_of = np.unique(patches, axis=0, return_inverse=True)[1].ravel()
+        self._is_taken = np.full(self._patch_of.max() + 1, False)
+
+    def add(self, corners: Indices, pairs: Indices, weights: Floats, columns: Floats) -> None:
+        if not self._is_taken[patch := self._patch_of[corners[weights.argmax()]]]:
+            self._is_taken[patch] = True
+            super().add(corners, pairs, weights, columns)
+
+    def surprise(self, guess: Guess) -> float:
+        """How many times more these readings vary than a hypothesis expects; at least 1."""
+        gram = self.summary(guess.alpha, guess.noise_variance / guess.variance)[0] / guess.noise_variance
+        return max(self.trend.estimate(gram, guess.variance).residual / max(self.count - 1, 1), 1.0)
 
 
 class _Peak(NamedTuple):

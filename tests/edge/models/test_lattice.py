@@ -5,11 +5,11 @@ import pytest
 import shapely
 from scipy.special import kv, softmax
 
-from edge import AutoGP, LatticeGP
+from edge import AutoGP, LatticeGP, kernels
 from edge.core import sparse
 from edge.geo.outline import read_outline
 from edge.geo.region import Region
-from tests.draws import assert_same, draw, feed, is_covered, lanes, scatter, shuffled
+from tests.draws import assert_same, draw, draw_field, feed, is_covered, lanes, scatter, shuffled
 from tests.support import DATA
 from tests.twins import DenseLattice, mixed, regress
 
@@ -78,7 +78,8 @@ def test_a_bank_that_it_places_itself_matches_too_and_carries_on_sample_by_sampl
     twins = [regress(twin_of(gp, pair, water=water), 0.3, points, values, targets) for pair in placed]
     logs = [fit.log_likelihood(restricted=True) for fit, _ in twins]
     assert_same(gp.log_likelihoods(), logs, 1e-7)  # the twin inverts a matrix of condition 10⁸
-    assert_same(gp.predict(targets), mixed(logs, [prediction for _, prediction in twins]))
+    mean, variance = mixed(logs, [prediction for _, prediction in twins])
+    assert_same(gp.predict(targets), (mean, gp._widening * variance))
 
 
 @pytest.mark.parametrize(("alpha", "variance"), [(0.01, 8.07), (0.0025, 38.1)])
@@ -136,6 +137,20 @@ def test_with_no_settings_its_intervals_hold_draws_of_a_continuous_matern_field(
         lengths.append(gp.describe()["length_m"])
     assert 0.92 <= np.mean(hits) <= 0.98
     assert 10 < np.median(lengths) < 40
+
+
+def test_between_tracks_its_intervals_hold_a_field_smoother_than_it_is():
+    random, hits = np.random.default_rng(0), []
+    places = np.vstack([lanes(400, 5, 100), scatter(300, random, (100, 100))])
+    for _ in range(15):
+        field = draw_field(kernels.Matern32(4.0, 18.0), places, random)
+        gp = feed(
+            LatticeGP((0, 0, 100, 100), 0.05, 2.5),
+            places[:400],
+            field[:400] + 0.05 * random.standard_normal(400),
+        )
+        hits.append(is_covered(gp.predict(places[400:]), field[400:]))
+    assert 0.92 <= np.mean(hits) <= 0.98
 
 
 def test_ground_off_the_lattice_gets_the_prior_and_gives_nothing():
