@@ -24,8 +24,7 @@ Stage = Callable[[str, int], Callable[[int], None]]  # begins a named piece of w
 _SHORTLIST, _SLOW_SHORTLIST = 16, 4
 _CHOOSING_TESTS = 600
 _STATION_TESTS = 25_000
-# A model's lead counts as if from this many samples at most. In full, one outlier would decide it.
-_BELIEVED = 50
+_BELIEVED = 1 / 3  # of a model's lead in log density: in full, one outlier would decide it
 
 
 def quiet(name: str, steps: int) -> Callable[[int], None]:
@@ -120,10 +119,9 @@ class Mapper:
         advance, scores = self._stage("Cross-validating", len(fits) * len(trial.tested)), []
         for fit in fits:
             mean, variance = self._run(trial, fit.kernel, fit.noise, advance)
-            density = -0.5 * np.mean(
-                (self._table[VALUE, trial.tested] - mean) ** 2 / variance + np.log(variance)
-            )
-            scores.append(0.5 * (search.score(fit) / search.evidence.count + density) * min(count, _BELIEVED))
+            errors = self._table[VALUE, trial.tested] - mean
+            log_density = -0.5 * float(np.sum(errors**2 / variance + np.log(variance)))
+            scores.append(_BELIEVED * 0.5 * (search.score(fit) + log_density))
         self.members = weigh(fits, scores, _SHORTLIST if is_quick else 2)
 
     def _run(self, trial: Trial, kernel: Kernel, noise: float, advance: Callable[[int], None]) -> Prediction:
