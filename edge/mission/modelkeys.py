@@ -30,6 +30,15 @@ def model_faults(mission: Mission) -> Iterator[str]:
     is_known = settings.sd is not None and settings.length_m is not None
     if not settings.learn and not is_known:
         yield "model.learn = false needs model.sd and model.length_m. Add them, or let the model learn."
+    if not settings.learn and (settings.priors != defaults["priors"] or not settings.isotropic):
+        yield "model.priors and model.isotropic guide learning. Remove them, or model.learn = false."
+    if settings.priors.timescale_s is not None and settings.timescale_s is None:
+        yield "model.priors.timescale_s needs model.timescale_s. Add it, or remove the prior."
+    if (
+        settings.spacing_m is not None
+        and settings.spacing_m > (side_m := mission.area.region().longer_side_m) / 4
+    ):
+        yield f"model.spacing_m is over a quarter of the area's {side_m:.6g} m. Lower it, or remove it."
     if settings.wanted_sd is not None and (not is_known or settings.capacity is not None):
         yield "model.wanted_sd needs model.sd and model.length_m, and takes the place of model.capacity."
     if settings.trend == "linear" and settings.mean is not None:

@@ -55,8 +55,12 @@ class AutoGP(Model):
                 "log needs a noise above 0, which is where the logarithm ends, and no known mean"
             )
         self._log = Logarithm(self._sensor_noise) if log else None
+        if kernels and timescale is not None:
+            raise ValueError("give the timescale to each of the kernels, or leave the kernels out")
         sd = 1.0 if log else FIRST_SD * noise or 1.0
-        self._candidates = list(kernels) or [shape(sd**2, self._side_m / 4.0, timescale) for shape in SHAPES]
+        self._candidates = [base.as_kernel(kernel) for kernel in kernels] or [
+            shape(sd**2, self._side_m / 4.0, timescale) for shape in SHAPES
+        ]
         self._fits, self._trend = [Weighted(1.0, self._candidates[0], 0.0)], Trend(mean)
         self._timescale_s = min(term.timescale for term in self._fits[0].kernel.terms)
         is_changing, columns = self._timescale_s < math.inf, self._trend.columns
@@ -92,6 +96,7 @@ class AutoGP(Model):
     def _add(self, x: float, y: float, t: float, value: float) -> None:
         noise = self._sensor_noise
         if self._log is not None:
+            self._log = self._log.having_seen(value)
             value, noise = float(self._log.of(value)), self._log.noise_of(value, noise)
         columns = self._trend.columns_of(x, y, value)
         sample = (x, y, t if self._pool is None else 0.0, 1.0, noise**2, 0.0, 0.0, 0.0, 0.0, *columns)

@@ -112,6 +112,12 @@ def as_sample(x: float, y: float, t: float, value: float) -> tuple[float, float,
     return x, y, t, value
 
 
+def as_kernel(kernel: object) -> Kernel:
+    if not isinstance(kernel, Kernel):
+        raise TypeError(f"a kernel is made like kernels.Matern32(4.0, 30.0), and cannot be {kernel!r}")
+    return kernel
+
+
 def as_noise(noise: float) -> float:
     if not 0 <= noise < LARGEST:
         raise ValueError(f"noise must be a finite standard deviation, 0 or more, not {noise!r}")

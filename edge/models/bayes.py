@@ -55,7 +55,7 @@ class BayesGP(Model):
             raise ValueError("kernels must hold at least one")
         if not (1 < prior[0] < math.inf and 0 < prior[1] < math.inf):
             raise ValueError(f"prior must be a shape above 1 and a positive scale, not {prior!r}")
-        memory_s = max(_memory_s(term) for kernel in kernels for term in kernel.terms)
+        memory_s = max(_memory_s(term) for kernel in kernels for term in base.as_kernel(kernel).terms)
         if memory_s == math.inf and (block, gap) != (None, None):
             raise ValueError(
                 "blocks need kernels that are compact in time, such as SpaceTime(..., Compact(...))"

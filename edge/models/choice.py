@@ -4,6 +4,9 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 
+import numpy as np
+
+from edge.arrays import Floats
 from edge.errors import BadInputError
 from edge.mission.schema import Mission
 from edge.models.auto import CAPACITY, FIRST_SD, SHAPES, AutoGP
@@ -20,7 +23,7 @@ from edge.models.truncation import window_size
 
 MESH_POINTS = 150
 _HEADROOM = 1.2  # corners slow a robot down, so it takes more samples than its distance suggests
-_BANK_BYTES = 96 << 20
+_BANK_BYTES, _MOST_BANK_BYTES = 100e6, 2e9
 _STAND_IN_CELLS = 1000
 
 
@@ -40,7 +43,7 @@ def capacity(mission: Mission) -> int:
     if settings.kind == "bayes":
         block_s = SUPPORTS[-1] * (settings.timescale_s or math.inf)
         return min(
-            expected_samples(mission, block_s), math.isqrt(_BANK_BYTES // 8 // len(bayes_bank(mission)))
+            expected_samples(mission, block_s), math.isqrt(int(_BANK_BYTES) // 8 // len(bayes_bank(mission)))
         )
     limit = _STAND_IN_CELLS if settings.kind in ("mesh", "lattice") else CAPACITY
     return min(expected_samples(mission, settings.age_s or math.inf), limit)
@@ -49,6 +52,8 @@ def capacity(mission: Mission) -> int:
 def build_model(mission: Mission) -> Model:
     try:
         return _build(mission)
+    except BadInputError:
+        raise
     except ValueError as error:
         raise BadInputError(f'model.kind = "{mission.model.kind}": {error}.') from None
 
@@ -87,9 +92,13 @@ def model_doubts(mission: Mission) -> Iterator[str]:
     is_still = settings.timescale_s is None and settings.age_s is None
     if settings.kind in ("window", "bayes", "local") and is_still:
         if capacity(mission) < expected_samples(mission):
-            yield 'the model may fill and forget early ground. Raise model.capacity, or use kind = "auto".'
+            yield 'the model may fill and forget early ground. Give it more room, or use kind = "auto".'
         if settings.kind == "window" and settings.radius_m is not None:
             yield "with model.radius_m, the window and the map forget all ground that no robot is near."
+    if settings.kind == "local" and settings.radius_m is not None:
+        region, nodes = mission.area.region(), _nodes(mission)
+        if settings.radius_m < (apart_m := math.sqrt(region.area_m2 / len(nodes))):
+            yield f"nodes are {apart_m:.0f} m apart and hear less far, so much ground will go unmapped."
     if settings.kind == "mesh":
         yield "a mesh misses detail finer than its points, and between tracks its error bars are too narrow."
     if settings.kind == "bayes" and settings.timescale_s is not None:
@@ -133,6 +142,8 @@ def _build(mission: Mission) -> Model:
                 window.learn_from(region.longer_side_m, chosen, settings.isotropic)
             return window
         case "bayes":
+            if (size := 8 * len(bayes_bank(mission)) * capacity(mission) ** 2) > _MOST_BANK_BYTES:
+                raise ValueError(f"its bank would take {size / 1e9:.1f} GB. Lower model.capacity")
             return BayesGP(
                 bayes_bank(mission), noise or first_sd(mission) / FIRST_SD, capacity(mission), trend
             )
@@ -142,10 +153,8 @@ def _build(mission: Mission) -> Model:
         case "lattice":
             return LatticeGP(region, noise, _spacing_m(mission), trend)
         case "local":
-            # Enough nodes that each one's readings reach well beyond the ground that it predicts.
-            nodes = region.spread(settings.points or max(6 * capacity(mission) // NEIGHBOURS, 4))
             local = LearningLocal(
-                nodes if len(nodes) else [mission.robots[0].start],
+                _nodes(mission),
                 noise,
                 capacity(mission),
                 settings.mean,
@@ -157,6 +166,12 @@ def _build(mission: Mission) -> Model:
             if settings.learn:
                 local.learn_on_schedule()
             return local
+
+
+def _nodes(mission: Mission) -> Floats:
+    """By default so many that each one's readings reach well beyond the ground that it predicts."""
+    nodes = mission.area.region().spread(mission.model.points or max(6 * capacity(mission) // NEIGHBOURS, 4))
+    return nodes if len(nodes) else np.array([mission.robots[0].start])
 
 
 def _spacing_m(mission: Mission) -> float:

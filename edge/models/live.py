@@ -79,13 +79,13 @@ class LearningMesh(MeshGP):
 
     def _predict(self, points: Floats) -> Prediction:
         mean, variance = super()._predict(points)
-        return mean, self._widening * (variance + max(self._noise_variance - self._sensor_noise**2, 0.0))
+        return mean, self._widening * variance
 
     def _learn(self) -> None:
         # Along a track the misfit repeats, and would pass for evidence. So take one sample for each patch.
-        table = self._singles.table()
-        patches = np.floor((table[:2] - table[:2, :1]) / (0.7 * self._spacing_m(self._layouts[-1])))
-        table = table[:, np.unique(patches, axis=1, return_index=True)[1]]
+        singles = self._singles.table()
+        patches = np.floor((singles[:2] - singles[:2, :1]) / (0.7 * self._spacing_m(self._layouts[-1])))
+        table = singles[:, np.unique(patches, axis=1, return_index=True)[1]]
         fit = MeshFit(table[:2].T, table[3], self._sensor_noise, self._known_mean, self._wiring)
         layouts = [
             fit.climb(fit.layout(points), _LEASH * self._spacing_m(points), steps=25)
@@ -93,23 +93,23 @@ class LearningMesh(MeshGP):
             if len(points) <= max(table.shape[1], len(self._layouts[0]))
         ]
         best = min(layouts, key=lambda layout: layout.aic)
-        self._widening = max(self._surprise(best, table), 1.0)
+        self._share = singles.shape[1] / table.shape[1]
+        self._widening = max(self._surprise(best, singles), 1.0)
         self._start(*best[:3])
-        self._share = self._singles.count / table.shape[1]
         for cell in self._pool.table().T:
             self._regress(cell[0], cell[1], cell[VALUE], self._share * cell[SHARE])
 
     def _surprise(self, layout: Layout, table: Floats) -> float:
-        """Mean squared error over predicted variance, when blocks of ground are left out in turn."""
+        """The factor on the variance that holds 95 % of the samples, when blocks of ground are left out."""
         column, row = np.floor((table[:2] - table[:2, :1]) / math.sqrt(self._area_m2 / _BLOCKS))
-        folds, ratios = (column + 2 * row) % 5, [1.0]
+        folds, ratios = (column + 2 * row) % 5, [0.0]
         for fold in np.unique(folds) if np.ptp(folds) else ():
             self._start(*layout[:3])
             for x, y, _, value in table[:, folds != fold].T:
-                self._regress(x, y, value, 1.0)
+                self._regress(x, y, value, self._share)
             mean, variance = super()._predict(np.ascontiguousarray(table[:3, folds == fold].T))
-            ratios += ((table[3, folds == fold] - mean) ** 2 / (variance + self._noise_variance)).tolist()
-        return float(np.mean(ratios))
+            ratios += ((table[3, folds == fold] - mean) ** 2 / (variance + self._sensor_variance)).tolist()
+        return float(np.quantile(ratios, 0.95)) / 1.96**2
 
     def _spacing_m(self, points: Floats) -> float:
         return math.sqrt(self._area_m2 / len(points))

@@ -56,6 +56,8 @@ class MeshGP(Model):
     γ has the precision (degree + slack − adjacency) / scale² on their Delaunay graph, or with a `radius`,
     on the graph of all pairs within it. Each r is `support`, or else the radius, or else the distance to
     the point's furthest neighbour. With `mean=None` the mean is estimated.
+
+    The variance is right for a field of just this form. Any other has detail that it does not allow for.
     """
 
     def __init__(
@@ -80,6 +82,7 @@ class MeshGP(Model):
             claim(columns),
         )
         self._start(points, base.as_positive("scale", scale), base.as_noise(noise))
+        self._sensor_variance = self._noise_variance
 
     @classmethod
     def fitted(
@@ -95,7 +98,8 @@ class MeshGP(Model):
     ) -> Self:
         """A mesh that holds (n, 4) samples of x, y, t and value, with the most likely points and scale.
 
-        Their number, from `least` to `most`, is the one that Akaike's criterion prefers.
+        Their number, from `least` to `most`, is the one that Akaike's criterion prefers. What the mesh
+        cannot follow is learned as further noise, and is added to the variance that it predicts.
         """
         from edge.models.meshfit import MeshFit
 
@@ -105,6 +109,9 @@ class MeshGP(Model):
         fit = MeshFit(rows[:, :2], rows[:, 3], base.as_noise(noise), mean, Wiring(radius, support))
         best = min(fit.layouts(least, most), key=lambda layout: layout.aic)
         mesh = cls(best.points, noise, mean, scale=best.scale, radius=radius, support=support)
+        # The points' coordinates were fitted to these samples, so new ones will be missed by more.
+        freedom = min(best.points.size / len(rows), 0.5)
+        mesh._start(best.points, best.scale, best.noise * math.sqrt((1.0 + freedom) / (1.0 - freedom)))
         for row in rows:
             mesh.add(*row)
         return mesh
@@ -162,4 +169,5 @@ class MeshGP(Model):
         return kriged
 
     def _predict(self, points: Floats) -> Prediction:
-        return self._trend.conclude(self._trend.estimate(self._gram), points, self._krige(points))
+        mean, variance = self._trend.conclude(self._trend.estimate(self._gram), points, self._krige(points))
+        return mean, variance + max(self._noise_variance - self._sensor_variance, 0.0)

@@ -24,14 +24,15 @@ class Estimate(NamedTuple):
 class Trend:
     """Values and positions are taken from the first sample's, which keeps the digits of a small signal."""
 
-    def __init__(self, mean: Mean, length_m: float = 1.0) -> None:
-        is_known = mean is not None and mean != "linear"
+    def __init__(self, mean: Mean, length_m: float | None = None) -> None:
+        """A model that can estimate a plane gives the length over which it expects a slope to show."""
+        is_known = mean is not None and (mean != "linear" or length_m is None)
         if is_known and (isinstance(mean, str) or not abs(mean or 0.0) < LARGEST):
-            raise ValueError(f"mean must be finite, or None to estimate it, not {mean!r}")
+            raise ValueError(f"mean must be a finite number, or None to estimate it, not {mean!r}")
         self.columns = 1 if is_known else 2 if mean is None else 4
         self.centre = float(mean or 0.0) if is_known else 0.0
         self._origin: tuple[float, float] | None = None
-        self._length_m = length_m
+        self._length_m = length_m or 1.0
 
     def columns_of(self, x: float, y: float, value: float) -> tuple[float, ...]:
         """A sample's [y, F]."""

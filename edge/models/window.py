@@ -38,7 +38,10 @@ class WindowGP(Model):
     ) -> None:
         self._trend = Trend(mean)
         self._exact = Exact(
-            kernel, base.as_noise(noise), base.as_count("capacity", capacity), self._trend.columns
+            base.as_kernel(kernel),
+            base.as_noise(noise),
+            base.as_count("capacity", capacity),
+            self._trend.columns,
         )
         self._age_s, self._radius_m = base.as_limit("age", age), base.as_limit("radius", radius)
         self._newest_s = -math.inf
@@ -88,7 +91,7 @@ class WindowGP(Model):
 
     def set_hyperparameters(self, kernel: Kernel, noise: float) -> None:
         """Keep the samples and factorise again, in O(n³)."""
-        self._exact.rebuild(kernel, base.as_noise(noise))
+        self._exact.rebuild(base.as_kernel(kernel), base.as_noise(noise))
 
     def fit(
         self, ranges: Ranges | None = None, *, priors: Priors | None = None, isotropic: bool = False

@@ -21,9 +21,9 @@ _STRETCH_FROM, _TWO_SCALES_FROM = 20, 100  # places, and samples
 class Candidates:
     """With `uses_time` the field may change; and if the samples are not of `stations`, it may not."""
 
-    def __init__(self, table: Floats, uses_time: bool, stations: bool) -> None:
+    def __init__(self, table: Floats, side_m: float, uses_time: bool, stations: bool) -> None:
         self._table, self._uses_time, self._stations = table, uses_time, stations
-        self._side_m, self._spread = float(np.ptp(table[:2], axis=1).max()), spread_of(table)
+        self._side_m, self._spread = side_m, spread_of(table)
         self._work = Exact(Matern32(), 0.0, min(table.shape[1], _EXACT_FIT), 2, np.empty((2, _EXACT_FIT)))
         self._ranges = dict(wide_ranges(self._side_m, self._spread, 0.0))
         self.search = self._search(0.0)

@@ -10,7 +10,8 @@ import numpy as np
 from edge.arrays import Floats
 from edge.errors import BadInputError
 from edge.geo.region import Grid, Region
-from station.mapping.mapper import Mapper, Stage, is_of_stations
+from station.mapping.layout import are_strays, doubts, is_of_stations
+from station.mapping.mapper import Mapper, Stage
 from station.mapping.survey import Survey, read_survey
 from station.runfolder import cells_of, lat_lon, write_csv
 
@@ -34,8 +35,18 @@ class Job:
         stage("Reading", 1)
         survey = read_survey(self.files, self.value, self.at, self.with_time)
         when_s = self._settle_time(survey)
+        if when_s is None and not survey.asks_times and survey.clock is not None:
+            # Times do not count, so rows that lack one are wanted after all.
+            is_timed, survey = (
+                np.ptp(survey.points[:, 2]),
+                read_survey(self.files, self.value, self.at, False),
+            )
+            if is_timed:
+                survey.notes.append(
+                    "The field is taken to stand still. If it changed meanwhile, give --when."
+                )
         mapper = Mapper(survey.points, survey.values, self.log, stage)
-        grid = _grid(survey.points, self.cells)
+        grid = _grid(survey.points[~are_strays(survey.points[:, :2])], self.cells)
         points = (
             np.pad(grid.points, ((0, 0), (0, 1))) if survey.asked is None else survey.in_metres(survey.asked)
         )
@@ -45,22 +56,28 @@ class Job:
         answers[known] = np.transpose(mapper.predict(points[known]))
         answers[:, 1] **= 0.5
         stage("Writing", 1)
-        self._write(survey, grid, answers)
+        when = None if when_s is None else survey.time_text(when_s)
+        self._write(survey, grid, answers, when)
         return {
             "samples": len(survey.values),
             "dropped": survey.dropped,
             "quantity": survey.quantity,
             "lowest": float(survey.values.min()),
             "highest": float(survey.values.max()),
+            "columns": survey.columns,
+            "side_m": mapper.side_m,
             "log": self.log,
             "clock": survey.clock,
-            "when": None if when_s is None else survey.time_text(when_s),
+            "times": None
+            if survey.clock is None
+            else [survey.time_text(f(survey.points[:, 2])) for f in (min, max)],
+            "when": when,
             "models": mapper.models(),
             "cross_validation": mapper.validate(thorough=self.at is None),
             "gap_m": mapper.gap_m,
             "points": len(points),
             "out": str(self.out),
-            "notes": [*survey.notes, *_doubts(survey, points[known])],
+            "notes": [*survey.notes, *doubts(survey, points[known])],
         }
 
     def _check_output(self) -> None:
@@ -78,7 +95,7 @@ class Job:
             raise BadInputError(f"cannot write {self.out}: {error.strerror}") from None
 
     def _settle_time(self, survey: Survey) -> float | None:
-        """The one time that is mapped, if there is one. Times that are not to count become 0.
+        """The one time that is mapped, if there is one.
 
         On one pass along a track, change in time looks just like change in space. So a moving survey
         is taken to be of a field that stands still, unless a time is asked for.
@@ -89,23 +106,16 @@ class Job:
             raise BadInputError(f"--when cannot be used, as {why}.")
         if self.when is not None:
             return survey.time_of(self.when)
-        if is_timed and survey.asks_times:
-            return None
-        if is_timed and is_of_stations(survey.points):
-            return float(survey.points[:, 2].max())
-        if is_timed:
-            survey.notes.append(
-                "The field is taken to stand still. If it changed during the survey, give --when."
-            )
-        survey.points[:, 2], survey.clock, survey.asks_times = 0.0, None, False
-        return None
+        survey.asks_times &= is_timed
+        is_last_wanted = is_timed and not survey.asks_times and is_of_stations(survey.points)
+        return float(survey.points[:, 2].max()) if is_last_wanted else None
 
-    def _write(self, survey: Survey, grid: Grid, answers: Floats) -> None:
+    def _write(self, survey: Survey, grid: Grid, answers: Floats, when: str | None) -> None:
         frame = survey.frame
         if self.out.suffix.lower() == ".png":
             from station.mapping.picture import draw
 
-            draw(self.out, grid, answers, survey)
+            draw(self.out, grid, answers, survey, when, self.log)
         elif survey.asked is None:
             rows = (cells_of(row) + lat_lon(frame, *row[:2]) for row in _rows(grid.points, answers))
             write_csv(self.out, ("x_m", "y_m", "mean", "sd") + (("lat", "lon") if frame else ()), rows)
@@ -131,16 +141,3 @@ def _grid(points: Floats, cells: int) -> Grid:
     lowest, highest = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
     pad = 0.5 * np.maximum(_NARROWEST * (highest - lowest).max() - (highest - lowest), 0.0)
     return Region.of([*(lowest - pad), *(highest + pad)]).grid(cells)
-
-
-def _doubts(survey: Survey, asked: Floats) -> Iterator[str]:
-    places = survey.points[:, :2] - survey.points[:, :2].mean(axis=0)
-    if not np.ptp(survey.values):
-        yield "All values are the same, so the map is flat and its sd is 0. Was the sensor working?"
-    elif len(survey.values) < 10:
-        yield "So few samples say little of the field's scales. Take the error bars as a rough guide."
-    if np.divide(*np.linalg.eigvalsh(places.T @ places)) < 1e-4:
-        yield "The samples lie on one line. Off it, the field is taken to vary as it does along it."
-    beyond = np.abs(asked[:, :2] - survey.points[:, :2].mean(axis=0)).max(axis=1) > 3.0 * np.abs(places).max()
-    if beyond.mean() > 0.5:
-        yield "Most of the points asked for are far from all samples. Are both in the same coordinates?"

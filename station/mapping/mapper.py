@@ -10,13 +10,14 @@ from edge.arrays import Floats
 from edge.core.window import OWN, VALUE
 from edge.errors import BadInputError
 from edge.kernels import Kernel
-from edge.models.base import Prediction, facts_of, mixture
+from edge.models.base import Facts, Prediction, facts_of, mixture
 from edge.models.exact import table_of
 from edge.models.logarithm import Logarithm
 from edge.models.selection import Weighted, weigh
 from station.mapping import validation
 from station.mapping.candidates import STEPS, Candidates
 from station.mapping.kriging import krige
+from station.mapping.layout import are_strays, is_of_stations
 from station.mapping.validation import Trial
 
 Stage = Callable[[str, int], Callable[[int], None]]  # begins a named piece of work of so many steps
@@ -31,11 +32,6 @@ def quiet(name: str, steps: int) -> Callable[[int], None]:
     return lambda _: None
 
 
-def is_of_stations(points: Floats) -> bool:
-    """Whether samples (n, 3) come from fixed places, each at several times."""
-    return 3 * len(np.unique(points[:, :2], axis=0)) <= len(np.unique(points, axis=0))
-
-
 class Mapper:
     """For `values` at points (n, 3). A field whose samples all have one time stands still."""
 
@@ -47,6 +43,7 @@ class Mapper:
                 else f"all {len(values)} samples are from one spot"
             )
             raise BadInputError(f"{taken}. A map needs samples from two places or more.")
+        self._flat = float(values[0])
         self._stage, self._log = stage, _logarithm(values) if log else None
         values = values if self._log is None else self._log.of(values)
         self._origin, self._centre = points.mean(axis=0), float(np.median(values))
@@ -54,7 +51,9 @@ class Mapper:
         self.members: list[Weighted] = []
         self._results: dict[tuple[int, Kernel], Prediction] = {}
         self._trials: list[Trial] = []
-        self.gap_m = validation.gap_between_tracks(self._table)
+        self._places = self._table[:2, ~are_strays(self._table[:2].T)].T
+        self.side_m = float(np.ptp(self._places, axis=0).max())
+        self.gap_m = validation.gap_between_tracks(self._places)
         self._is_of_stations = is_of_stations(points)
         if np.ptp(values):
             self._choose(bool(np.ptp(points[:, 2])))
@@ -62,16 +61,14 @@ class Mapper:
     def predict(self, points: Floats) -> Prediction:
         """Mean and variance of the field at (m, 3) points."""
         advance, where = self._stage("Mapping", len(points) * len(self.members)), points - self._origin
-        parts = [
-            (weight, krige(self._table, kernel, noise, where, advance))
-            for weight, kernel, noise in self.members
-        ]
-        mean, variance = mixture(parts) if parts else np.zeros((2, len(points)))
-        return (
-            (mean + self._centre, variance)
-            if self._log is None
-            else self._log.undo(mean + self._centre, variance)
-        )
+        if not self.members:
+            return np.full(len(points), self._flat), np.zeros(len(points))
+        # What one plausible model calls noise and another does not may be the field's own fine detail.
+        least_noise = min(member.noise for member in self.members)
+        mean, variance = mixture((m.weight, krige(self._table, *m[1:], where, advance)) for m in self.members)
+        variance += sum(member.weight * (member.noise**2 - least_noise**2) for member in self.members)
+        mean += self._centre
+        return (mean, variance) if self._log is None else self._log.undo(mean, variance)
 
     def models(self) -> list[dict[str, Any]]:
         """Each kernel that counts, with its weight, the noise and its terms."""
@@ -79,14 +76,7 @@ class Mapper:
             {
                 "weight": weight,
                 "noise": math.sqrt(noise**2 + self._within),
-                "terms": [
-                    {
-                        name: fact
-                        for name, fact in facts_of(term, 0.0, 0.0).items()
-                        if name not in ("mean", "noise")
-                    }
-                    for term in kernel.terms
-                ],
+                "terms": list(map(self._facts, kernel.terms)),
             }
             for weight, kernel, noise in self.members
         ]
@@ -104,8 +94,16 @@ class Mapper:
             name: self._errors(trial, advance) for name, trial in zip(("place", "gap"), trials, strict=False)
         }
 
+    def _facts(self, term: Kernel) -> Facts:
+        """Features far larger than the area have an sd that it never shows, so give the one within too."""
+        some = self._table[:3, :: self._table.shape[1] // 300 + 1].T
+        facts = facts_of(term, 0.0, 0.0) | {
+            "sd_within": math.sqrt(max(term.variance - term(some, some).mean(), 0.0))
+        }
+        return {name: fact for name, fact in facts.items() if name not in ("mean", "noise")}
+
     def _choose(self, uses_time: bool) -> None:
-        candidates, fits = Candidates(self._table, uses_time, self._is_of_stations), []
+        candidates, fits = Candidates(self._table, self.side_m, uses_time, self._is_of_stations), []
         advance = self._stage("Fitting kernels", STEPS)
         for fit in candidates.fits():
             fits.append(fit)
@@ -148,8 +146,8 @@ def _logarithm(values: Floats) -> Logarithm:
         raise BadInputError(
             "--log needs values above 0, and there are none. Leave it out, or change their sign."
         )
-    least = float(values[values > 0].min())
-    return Logarithm(1e-6 * least if values.min() > 0 else max(least, -float(values.min())))
+    least, lowest = float(values[values > 0].min()), min(float(values.min()), 0.0)
+    return Logarithm(1e-6 * least if values.min() > 0 else max(least, -lowest), lowest, float(values.max()))
 
 
 def _merge_repeats(points: Floats, values: Floats) -> tuple[Floats, Floats, float]:

@@ -21,6 +21,7 @@ class Survey:
     points: Floats  # (n, 3): metres and seconds; all times are 0 without a `clock`
     values: Floats
     quantity: str
+    columns: list[str]  # the first file's, for the position
     clock: str | None  # "dates" or "numbers"
     frame: LocalFrame | None
     asked: Floats | None = None  # (m, 3) as the file has them; NaN where it has none
@@ -74,9 +75,14 @@ def read_survey(paths: Sequence[Path], value: str | None, at: Path | None, with_
         parts.append(_usable(table, rows, table.header[column], notes))
         dropped += len(rows) - len(parts[-1])
     rows = np.vstack(parts)
-    survey = Survey(
-        rows[:, :3], rows[:, 3], tables[0].header[columns[0]], clock, None, None, False, dropped, notes
+    header, position = (
+        tables[0].header,
+        [index for role in system if (index := tables[0].find(role)) is not None],
     )
+    survey = Survey(
+        rows[:, :3], rows[:, 3], header[columns[0]], [header[index] for index in position], clock, None
+    )
+    survey.dropped, survey.notes = dropped, notes
     if system == SYSTEMS[1]:
         offsets = (rows[:, 1] - rows[0, 1] + 180.0) % 360.0 - 180.0  # which also works across the date line
         survey.frame = LocalFrame(float(np.median(rows[:, 0])), float(rows[0, 1] + np.median(offsets)))
@@ -141,7 +147,12 @@ def _read(table: Table, system: tuple[str, str], clock: str | None, *columns: in
 
 def _usable(table: Table, rows: Floats, quantity: str, notes: list[str]) -> Floats:
     is_bad = np.isnan(rows)
-    reasons = {"position": is_bad[:, :2].any(axis=1), "time": is_bad[:, 2], quantity: is_bad[:, 3]}
+    is_lost = is_bad[:, :2].any(axis=1)
+    reasons = {
+        "position": is_lost,
+        "time": is_bad[:, 2] & ~is_lost,
+        quantity: is_bad[:, 3] & ~is_bad[:, :3].any(axis=1),
+    }
     counts = [f"{int(bad.sum())} with no usable {what}" for what, bad in reasons.items() if bad.any()]
     if (is_dropped := is_bad.any(axis=1)).all():
         raise BadInputError(f"{table.path} has no usable row: {', '.join(counts)}.")

@@ -25,8 +25,8 @@ _LARGEST = 1e100
 _LIKE_A_NUMBER = re.compile(r"\s*[-+−<>(]*\s*[.,]?\d[\d.,'\s]*[-)%]?\s*")
 _MISSPELT_SHARE = 0.001  # of the rows: so many may be a logger's slips
 _NAMES = {
-    "x": ("xm", "x", "easting", "east", "eastingm"),
-    "y": ("ym", "y", "northing", "north", "northingm"),
+    "x": ("xm", "x", "easting", "eastingm"),
+    "y": ("ym", "y", "northing", "northingm"),
     "lat": ("lat", "latitude", "latdeg", "latitudedeg"),
     "lon": ("lon", "longitude", "long", "lng", "londeg", "longitudedeg"),
     "time": ("times", "time", "t", "datetime", "timestamp", "timeutc", "date"),
@@ -178,7 +178,9 @@ def _split(lines: Iterator[str], separator: str) -> Iterator[list[str]]:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
+    """A column's name without case, punctuation or a unit that changes nothing. T is a temperature."""
+    plain = re.sub(r"[(\[]\s*(°?\s*[ne]?|deg\w*|m|s|utc)\s*[)\]]|[\W_]", "", name.casefold())
+    return "temperature" if name == "T" else plain
 
 
 def _attempt(parser: Parser, row: list[str]) -> float:

@@ -86,9 +86,9 @@ def by_place(table: Floats, most: int) -> Trial:
     )
 
 
-def gap_between_tracks(table: Floats) -> float | None:
+def gap_between_tracks(places: Floats) -> float | None:
     """How far the ground among the samples typically is from one, if that is far more than they are apart."""
-    places, random = np.unique(table[:2], axis=1).T, np.random.default_rng(0)
+    places, random = np.unique(places, axis=0), np.random.default_rng(0)
     try:
         hull = Delaunay(places[:: max(len(places) // 2000, 1)])
     except QhullError:

@@ -1,5 +1,6 @@
 """What `map` found, in plain words."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from station.runfolder import significant
@@ -16,46 +17,55 @@ _POINTS = ("north-south", "north-east to south-west", "east-west", "north-west t
 
 def map_text(result: dict[str, Any]) -> str:
     lowest, highest = (significant(result[key], 4) for key in ("lowest", "highest"))
-    of_log = " in the natural logarithm" if result["log"] else ""
-    lines = [f"{result['samples']:,} samples of {result['quantity']}, from {lowest} to {highest}."]
-    if models := result["models"]:
-        features = " On top of that: ".join(
-            _term_text(term, result["clock"], of_log) for term in models[0]["terms"]
-        )
-        lines += [
-            f"The field: {features}",
-            f"Single readings scatter by {significant(models[0]['noise'], 2)}{of_log}.",
-        ]
-        if len(models) > 1:
-            lines.append(
-                f"The map averages {len(models)} models, of which that one weighs {models[0]['weight']:.0%}."
-            )
-    for name, errors in result["cross_validation"].items():
-        left_out = (
-            "each place"
-            if name == "place"
-            else f"all within {_distance(result['gap_m'])}, as between the tracks,"
-        )
-        lines.append(
-            f"With {left_out} left out, readings are predicted to {significant(errors['rmse'], 4)}{of_log} "
-            f"(RMSE of {errors['tested']:,}), and {errors['coverage_95']:.0%} lie in their 95% interval."
-        )
-    lines += [f"Note: {note}" for note in result["notes"]]
+    of_log, times = " in the natural logarithm" if result["log"] else "", result["times"]
+    span = "" if times is None else f", at times from {times[0]} to {times[1]}"
     when = "" if result["when"] is None else f", for the time {result['when']}"
-    return "\n".join([*lines, f"Wrote {result['points']:,} points to {result['out']}{when}."])
+    lines = [
+        f"{result['samples']:,} samples of {result['quantity']}, from {lowest} to {highest}, "
+        f"placed by {' and '.join(result['columns'])}{span}.",
+        *_model_lines(result, of_log),
+        *_error_lines(result, of_log),
+        *(f"Note: {note}" for note in result["notes"]),
+        f"Wrote {result['points']:,} points to {result['out']}{when}.",
+    ]
+    return "\n".join(lines)
 
 
-def _term_text(term: dict[str, Any], clock: str | None, of_log: str) -> str:
-    size = f"about {_distance(term['length_m'])} across"
+def _model_lines(result: dict[str, Any], of_log: str) -> Iterator[str]:
+    if not (models := result["models"]):
+        return
+    best = models[0]
+    if len(models) > 1:
+        yield f"The map averages {len(models)} models. By the likeliest ({best['weight']:.0%} of the weight):"
+    for index, term in enumerate(best["terms"]):
+        yield f"{'It also' if index else 'The field'} has {_term_text(term, result, of_log)}"
+    yield f"Single readings scatter by {significant(best['noise'], 2)}{of_log}."
+
+
+def _error_lines(result: dict[str, Any], of_log: str) -> Iterator[str]:
+    for name, errors in result["cross_validation"].items():
+        trial = "With each place left out"
+        if name == "gap":
+            trial = f"With no sample within {_distance(result['gap_m'])}, as between the tracks"
+        yield (
+            f"{trial}, the RMSE over {errors['tested']:,} readings is {significant(errors['rmse'], 4)}"
+            f"{of_log}, and {errors['coverage_95']:.0%} lie in their 95% interval."
+        )
+
+
+def _term_text(term: dict[str, Any], result: dict[str, Any], of_log: str) -> str:
+    length, is_vast = _distance(term["length_m"]), term["length_m"] > result["side_m"]
+    size = "wider than the area" if is_vast else f"about {length} across"
     if "bearing_deg" in term:
         way = f"{_POINTS[round(term['bearing_deg'] / 45.0) % 4]}, {term['bearing_deg']:.0f}°"
-        size = (
-            f"about {_distance(term['length_m'])} long ({way}) and {_distance(term['length_across_m'])} wide"
-        )
-    lasting = f" and last about {_duration(term['timescale_s'], clock)}" if "timescale_s" in term else ""
+        size = f"{term['length_m'] / term['length_across_m']:.1f} times as long ({way}) as wide, and "
+        size += "longer than the area" if is_vast else f"about {length} long"
+    lasting = (
+        f", and last about {_duration(term['timescale_s'], result['clock'])}" if "timescale_s" in term else ""
+    )
     return (
-        f"{_TEXTURES[term['kernel']]} features ({term['kernel']}) that are {size}, "
-        f"vary by {significant(term['sd'], 2)}{of_log}{lasting}."
+        f"{_TEXTURES[term['kernel']]} features ({term['kernel']}) that are {size}. "
+        f"They vary by {significant(term['sd_within'], 2)}{of_log}{lasting}."
     )
 
 

@@ -3,6 +3,7 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
+from scipy.stats import lognorm
 
 from edge import AutoGP, kernels
 from edge.geo.region import Region
@@ -156,9 +157,17 @@ def test_the_logarithm_maps_a_concentration_better_and_takes_zeros():
 
 
 def test_undoing_the_logarithm_gives_the_moments_of_the_value():
-    nodes, weights = np.polynomial.hermite_e.hermegauss(60)
-    values, weights = 2 * 0.3 * np.sinh(1.2 + 0.7 * nodes), weights / weights.sum()
-    assert_same(Logarithm(0.3).of(values), 1.2 + 0.7 * nodes)
-    assert_same(
-        Logarithm(0.3).undo(1.2, 0.49), [weights @ values, weights @ values**2 - (weights @ values) ** 2]
+    mean, variance = Logarithm(1e-9, 0.0, 1e9).undo(np.array([math.log(5e9)]), np.array([0.49]))
+    assert (mean[0], variance[0]) == pytest.approx(lognorm(0.7, scale=5.0).stats("mv"))
+
+
+def test_away_from_a_hot_spot_the_logarithm_stays_near_what_was_read():
+    random = np.random.default_rng(1)
+    points = scatter(100, random, (0.6, 0.6))
+    values = 100 * np.exp(-np.sum((points[:, :2] - 0.3) ** 2, axis=1) / 0.02) + 0.05 * random.standard_normal(
+        100
     )
+    for count in (3, 100):
+        gp = feed(AutoGP(SQUARE, 0.05, log=True), points[:count], values[:count])
+        mean, variance = gp.predict(scatter(500, random))
+        assert -0.2 < mean.min() < mean.max() <= 2 * values[:count].max() and variance.max() < 2e4

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from edge import MeshGP
+from edge import MeshGP, kernels
 from edge.models.mesh import Wiring
 from edge.models.meshfit import MeshFit
-from tests.draws import assert_same, draw, feed, is_covered, scatter, shuffled, stream
+from tests.draws import assert_same, draw, draw_field, feed, is_covered, scatter, shuffled, stream
 from tests.twins import DenseMesh, regress
 
 every_graph = pytest.mark.parametrize(
@@ -68,6 +68,18 @@ def test_its_intervals_hold_draws_from_its_own_prior():
         gp = feed(MeshGP(GENERATORS, 0.2), points[:40], field[:40] + 0.2 * random.standard_normal(40))
         hits.append(is_covered(gp.predict(points[40:]), field[40:]))
     assert 0.92 <= np.mean(hits) <= 0.98
+
+
+def test_a_fitted_mesh_owns_up_to_what_it_cannot_follow():
+    random, hits = np.random.default_rng(0), []
+    for _ in range(4):
+        points = scatter(450, random)
+        field = draw_field(kernels.Matern32(4.0, 0.2), points, random)
+        samples = np.column_stack([points, field + 0.05 * random.standard_normal(450)])[:150]
+        hits.append(
+            is_covered(MeshGP.fitted(samples, 0.05, 8, support=0.4).predict(points[150:]), field[150:])
+        )
+    assert np.mean(hits) > 0.88  # the misfit has heavy tails
 
 
 def test_points_on_one_line_form_a_chain_and_repeated_ones_are_refused():

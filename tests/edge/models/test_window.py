@@ -109,6 +109,7 @@ def test_it_recovers_fully_once_clashing_repeats_have_left():
         (lambda: WindowGP(kernels.Matern32(), 1, 5).predict([[0, 0, math.nan]]), "finite"),
         (lambda: WindowGP(kernels.Matern32(), 1, 5).fit({"colour": (1, 2)}), "colour"),
         (lambda: WindowGP(kernels.Matern32(), 1, 5).fit(priors={"sd": (0, 2)}), "shape"),
+        (lambda: WindowGP(kernels.Matern32(), 1, 5, "linear"), "mean"),
         (lambda: WindowGP(kernels.Matern32(), 1, 5, age=-1), "age"),
         (lambda: WindowGP(kernels.Matern32(), 1, 5).add(0, 0, 0, 0, noise=math.nan), "noise"),
         (lambda: WindowGP(kernels.Matern32(), 1, 5).focus([0, 0]), "focus"),

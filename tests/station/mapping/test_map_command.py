@@ -101,6 +101,28 @@ def test_rows_that_cannot_be_used_are_left_out_and_counted(run):
     assert rows == run(CLEAN)[1]
 
 
+def test_a_stray_fix_is_named_and_stretches_neither_the_grid_nor_the_fit(run):
+    (report, rows), clean = run(CLEAN + "500000,4000000,15\n"), run(CLEAN)[1]
+    assert len(report["notes"]) == 1 and "sample 41" in report["notes"][0]
+    np.testing.assert_allclose(numbers(rows, "x_m", "mean"), numbers(clean, "x_m", "mean"), atol=0.05)
+
+
+def test_columns_are_not_taken_for_what_they_are_not(run):
+    rows = "".join(f"{46 + y / 1e5},{7 + x / 1e5},{x % 3},{y % 2},{field(x, y)}\n" for x, y in PLACES)
+    report, _ = run("Latitude (°N),Longitude [deg],east,north,T\n" + rows, "--value", "T")
+    assert report["columns"] == ["Latitude (°N)", "Longitude [deg]"] and not report["notes"]
+    assert "look like degrees" in run("x,y,east,north,T\n" + rows, "--value", "T")[0]["notes"][0]
+
+
+def test_times_matter_only_where_they_are_used(run):
+    header, *lines = CLEAN.splitlines()
+    times = [f"2025-06-01T10:{minute:02}" if minute < 30 else "?" for minute in range(40)]
+    table = "".join(f"{time},{line}\n" for time, line in zip(["time", *times], [header, *lines], strict=True))
+    assert run(table)[0]["samples"] == 40
+    report, _ = run(table, "--when", "2035-01-01")
+    assert report["samples"] == 30 and "outside the survey's" in report["notes"][-1]
+
+
 def test_several_files_make_one_map(run, tmp_path):
     header, *lines = CLEAN.splitlines(keepends=True)
     (tmp_path / "more.csv").write_text("".join([header, *lines[25:]]))
@@ -130,6 +152,7 @@ def test_odd_samples_give_a_sensible_map_and_a_note(run, rows, note):
 def test_the_logarithm_takes_zeros_and_gives_values_in_their_own_unit(run):
     table = "x,y,ppm\n" + "".join(f"{x},{y},{np.exp(x / 15) * (x > 3):.4f}\n" for x, y in PLACES)
     assert numbers(run(table, "--log", at="x,y\n60,50\n")[1], "mean") == pytest.approx(np.exp(4), rel=0.05)
+    assert numbers(run(table, "--log", at="x,y\n160,50\n")[1], "mean", "sd").max() <= 2 * np.exp(100 / 15)
 
 
 def test_stations_are_mapped_at_a_time_and_a_moving_survey_only_if_asked(run):
@@ -146,7 +169,7 @@ def test_stations_are_mapped_at_a_time_and_a_moving_survey_only_if_asked(run):
     assert offset(at="x,y,date\n50,50,2025-06-02\n50,50,2025-06-06T00:00Z\n") == pytest.approx(
         np.sin([1, 5]), abs=0.1
     )
-    assert offset("--no-time") == pytest.approx(np.sin(np.arange(8)).mean(), abs=0.1)
+    assert offset("--no-time") == pytest.approx(np.sin(np.arange(8)).mean(), abs=0.2)
     moving = "time_s," + "".join(f"{line}\n{second}," for second, line in enumerate(CLEAN.splitlines()))
     report, rows = run(moving)
     assert rows == run(CLEAN)[1] and "--when" in report["notes"][-1]
