@@ -6,6 +6,7 @@ import numpy as np
 
 from edge.arrays import Bools, Floats
 from station.mapping.survey import Survey
+from station.runfolder import significant
 
 _STRAY = 8.0  # times the distance from the middle within which nine places in ten lie
 
@@ -41,8 +42,8 @@ def doubts(survey: Survey, asked: Floats) -> Iterator[str]:
     if is_stray.any():
         away_m = np.hypot(*(survey.points[is_stray, :2] - middle).T).min()
         yield (
-            f"{int(is_stray.sum())} of the samples lie {away_m:,.0f} m or more from the rest, the first "
-            f"being sample {int(is_stray.argmax()) + 1}. They count, but no grid is drawn out to them."
+            f"{int(is_stray.sum())} of the samples lie {significant(away_m, 2)} m or more from the rest, "
+            f"the first being sample {int(is_stray.argmax()) + 1}. They count, but no grid reaches them."
         )
     if np.divide(*np.linalg.eigvalsh((places - middle).T @ (places - middle))) < 1e-4:
         yield "The samples lie on one line. Off it, the field is taken to vary as it does along it."
