@@ -93,7 +93,7 @@ def sim(
             Simulation(mission, truth, seed, folder, Weather(loss, delay, repeat), compass) as simulation,
             Progress(console=console, transient=True, disable=not console.is_terminal) as progress,
         ):
-            bar = progress.add_task("Surveying", total=mission.range_m / mission.fleet.speed_m_s)
+            bar = progress.add_task("Surveying", total=mission.budget_m / mission.fleet.speed_m_s)
             simulation.hub.coordinator.command(Command.START)
             while not (simulation.is_over or leave.is_set() or simulation.now_s > patience_s(mission)):
                 simulation.run(10.0)

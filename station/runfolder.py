@@ -15,7 +15,7 @@ import numpy as np
 from edge.geo.frame import LocalFrame
 from edge.geo.region import Grid
 from edge.mission.schema import Mission
-from edge.surveyor import FieldMap, Surveyor, planner_kind
+from edge.surveyor import FieldMap, Surveyor
 from station.store import Store
 
 MAP_CELLS = 100  # along the longer side
@@ -85,7 +85,7 @@ def _summarise(store: Store, field_map: FieldMap, truth: Truth | None) -> dict[s
         "short_of_home_m": store.fact("short_of_home_m", {}),
         "quantity": store.mission.sensor.quantity,
         "unit": store.mission.sensor.unit,
-        "planner": planner_kind(store.mission),
+        "planner": store.mission.planner_kind,
         "learned": field_map.learned,
         "garbage": store.fact("garbage", 0),
         "samples_of_other_runs": strays,

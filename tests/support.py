@@ -7,11 +7,9 @@ import sys
 import time
 from pathlib import Path
 
-import numpy as np
-
-from edge.core.geometry import Limits
 from edge.link.messages import Sample
 from edge.mission.load import parse_mission
+from edge.planners.base import standing_limits
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
@@ -60,9 +58,7 @@ def sample(seq, **changes):
 
 
 def standing_at(region, points, margin_m=1.0, gap_m=5.0):
-    """Limits for robots that each hold only the point where they are."""
-    claims = np.hstack([points, points]).astype(float)
-    return Limits(region.shore, margin_m, claims, np.arange(len(points)), gap_m)
+    return standing_limits(region, points, margin_m, gap_m)
 
 
 def fieldfleet(*arguments, **options):

@@ -15,6 +15,9 @@ from edge.core.jit import compiled, inlined
 # A robot that is already too near something may only leave it, at this sine of an angle or steeper.
 _LEAVING = 0.3
 _ROUNDING = 1e-9
+_CLEAR = 1.0 + 1e-6  # of the margin, so that a move along the shore is not cut short by rounding
+
+Wall = tuple[float, float, float]  # a move m must keep m · (nx, ny) ≤ room
 
 
 class Limits(NamedTuple):
@@ -145,3 +148,68 @@ def confine(
         share = reach_m / length
     share *= shore_reach(limits.shore, limits.margin_m, x, y, x + share * mx, y + share * my)
     return x + share * mx, y + share * my
+
+
+@inlined
+def _wall(limits: Limits, robot: int, x: float, y: float, side_m: float, index: int) -> Wall:
+    """The claims, the edges of the shore, and the four sides of a square about (x, y), each as a wall."""
+    claims, edges = len(limits.claims), len(limits.shore)
+    if index >= claims + edges:
+        side = index - claims - edges
+        return (side == 0) - 1.0 * (side == 1), (side == 2) - 1.0 * (side == 3), side_m
+    is_claim = index < claims
+    dx, dy = _towards(limits.claims[index] if is_claim else limits.shore[index - claims], x, y)
+    distance = math.sqrt(dx * dx + dy * dy)
+    if distance == 0.0 or (is_claim and limits.owners[index] == robot):
+        return 0.0, 0.0, 0.0
+    room = 0.5 * (distance - limits.gap_m) if is_claim else distance - _CLEAR * limits.margin_m
+    return dx / distance, dy / distance, max(room, 0.0)
+
+
+@compiled
+def _within_walls(
+    limits: Limits, robot: int, x: float, y: float, mx: float, my: float, radius_m: float, side_m: float
+) -> tuple[float, float]:
+    """The move nearest to (mx, my) that is within a radius and behind every wall (Seidel's method).
+
+    If a wall shuts out the best move so far, the next best lies on that wall, between the earlier ones.
+    """
+    share = min(radius_m / math.sqrt(mx * mx + my * my + 1e-300), 1.0)
+    best_x, best_y = share * mx, share * my
+    for index in range(len(limits.claims) + len(limits.shore) + 4):
+        nx, ny, room = _wall(limits, robot, x, y, side_m, index)
+        if best_x * nx + best_y * ny <= room:
+            continue
+        most = math.sqrt(max(radius_m * radius_m - room * room, 0.0))
+        least = -most
+        for earlier in range(index):
+            ex, ey, its_room = _wall(limits, robot, x, y, side_m, earlier)
+            rate, left = nx * ey - ny * ex, its_room - room * (nx * ex + ny * ey)
+            if rate > _ROUNDING:
+                most = min(most, left / rate)
+            elif rate < -_ROUNDING:
+                least = max(least, left / rate)
+        along = min(max(nx * my - ny * mx, least), most)
+        best_x, best_y = room * nx - along * ny, room * ny + along * nx
+    return best_x, best_y
+
+
+@compiled
+def nearest_allowed(
+    limits: Limits, robot: int, x: float, y: float, to_x: float, to_y: float, reach_m: float, is_square: bool
+) -> tuple[float, float]:
+    """The nearest to a wanted end that a move from (x, y) may have. Its reach is a disc, or a square.
+
+    In a convex area this is the exact projection. Near a headland the walls shut out water that a straight
+    move could reach, so the move that is merely cut short is taken if it comes nearer.
+    """
+    mx, my = to_x - x, to_y - y
+    longest_m = math.sqrt(2.0) * reach_m if is_square else reach_m
+    wx, wy = _within_walls(limits, robot, x, y, mx, my, longest_m, reach_m if is_square else math.inf)
+    slid_x, slid_y = confine(limits, robot, x, y, x + wx, y + wy, longest_m)
+    if is_square and (mx != 0.0 or my != 0.0):
+        longest_m = reach_m * math.sqrt(mx * mx + my * my) / max(abs(mx), abs(my))
+    cut_x, cut_y = confine(limits, robot, x, y, to_x, to_y, longest_m)
+    if (cut_x - to_x) ** 2 + (cut_y - to_y) ** 2 < (slid_x - to_x) ** 2 + (slid_y - to_y) ** 2:
+        return cut_x, cut_y
+    return slid_x, slid_y

@@ -2,11 +2,12 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import singledispatch
 from pathlib import Path
 from typing import Any, cast
 
 from numba import cfunc, njit
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from edge.core.scalars import UNREGISTERED, Function
 
@@ -45,6 +46,25 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A scalar helper, whose arithmetic is kept in order within its caller's loop."""
     return _compile(function, _IN_ORDER)
+
+
+def generic(function: Function) -> Function:
+    """A step that has a version for each type of its first argument, which `implements` registers.
+
+    A caller is compiled once for each such type, so no goal is compiled that a survey does not use.
+    """
+    dispatcher = singledispatch(function)
+
+    def choose(first: Any, *_: Any) -> Any:
+        return dispatcher.dispatch(first.instance_class).py_func  # type: ignore[attr-defined]
+
+    overload(dispatcher, jit_options={"fastmath": _ANY_ORDER, **_OPTIONS}, strict=False)(choose)
+    return cast(Function, dispatcher)
+
+
+def implements(step: Any, kind: type) -> Callable[[Function], Function]:
+    """Compile a function as the version of a `generic` step for one kind of named tuple."""
+    return lambda function: cast(Function, step.register(kind, compiled(function)))
 
 
 def callback(function: Callable[..., None], signature: Any, variant: str) -> Any:

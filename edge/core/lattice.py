@@ -167,6 +167,28 @@ def add(
 
 
 @compiled
+def covariances_with(
+    pattern: Pattern, cells: Cells, factor: Floats, points: Floats, index: int, work: Floats, out: Floats
+) -> None:
+    """outᵢ ← aᵢᵀ Q⁻¹ a between each of the points (m, 3) and one of them; 0 off the lattice.
+
+    work (2, ≥max(n, 4)) is scratch, out (m,).
+    """
+    gain, weights = work[0], work[1]
+    fill(out, 0.0)
+    row, column = locate(cells, points[index, 0], points[index, 1], weights)
+    if row < 0:
+        return
+    _scatter(cells.corners[row, column], weights, 1.0, gain)
+    sparse.forward(pattern, factor, gain)
+    sparse.backward(pattern, factor, gain)
+    for i in range(len(points)):
+        row, column = locate(cells, points[i, 0], points[i, 1], weights)
+        if row >= 0:
+            out[i] = _interpolate(cells.corners[row, column], weights, gain)
+
+
+@compiled
 def krige(
     cells: Cells, state: Hypothesis, prior: float, points: Floats, weights: Floats, out: Floats
 ) -> None:

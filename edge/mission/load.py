@@ -10,6 +10,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from edge.arrays import Point
 from edge.errors import BadInputError
 from edge.geo.frame import LocalFrame
 from edge.geo.outline import is_lon_lat, read_outline
@@ -17,6 +18,7 @@ from edge.geo.region import Region
 from edge.link.address import Address
 from edge.mission.explain import convert, did_you_mean, raise_all
 from edge.mission.modelkeys import model_faults
+from edge.mission.plannerkeys import fleet_faults, planner_faults
 from edge.mission.schema import FORMAT, MAX_ROBOTS, STATION, Area, Mission, Origin, Robot
 from edge.textfile import read_text
 
@@ -66,7 +68,7 @@ def parse_mission(table: dict[str, Any], folder: Path) -> Mission:
     mission = _in_local_metres(written, folder)
     region = mission.area.region()
     raise_all(_area_faults(mission, region))
-    raise_all([*_setting_faults(mission), *_robot_faults(mission, written, region)])
+    raise_all([*_setting_faults(mission), *_point_faults(mission, written, region), *_robot_faults(mission)])
     return mission
 
 
@@ -102,12 +104,31 @@ def _in_local_metres(mission: Mission, folder: Path) -> Mission:
     frame = LocalFrame(origin.lat, origin.lon)
     polygon = tuple(tuple(frame.to_local(lat, lon) for lon, lat in ring) for ring in rings)
     raise_all(
-        f"robots[{index}].start = {list(robot.start)} is not on the globe. Give {_ON_THE_WATER}."
-        for index, robot in enumerate(mission.robots)
-        if not is_lon_lat(robot.start)
+        f"{key} = {list(point)} is not on the globe. Give {_ON_THE_WATER}."
+        for key, point in _points(mission).items()
+        if not is_lon_lat(point)
+    )
+    planner = replace(
+        mission.planner, targets=tuple(frame.to_local(*at[::-1]) for at in mission.planner.targets)
     )
     robots = tuple(replace(robot, start=frame.to_local(*robot.start[::-1])) for robot in mission.robots)
-    return replace(mission, area=Area(polygon=polygon, origin=origin), robots=robots)
+    return replace(mission, area=Area(polygon=polygon, origin=origin), planner=planner, robots=robots)
+
+
+def _points(mission: Mission) -> dict[str, Point]:
+    """Those that are given in degrees if the area is, by their keys."""
+    starts = {f"robots[{index}].start": robot.start for index, robot in enumerate(mission.robots)}
+    return starts | {f"planner.targets[{index}]": at for index, at in enumerate(mission.planner.targets)}
+
+
+def _point_faults(mission: Mission, written: Mission, region: Region) -> Iterator[str]:
+    where = _ON_THE_WATER
+    if written.area.outline is None:
+        where = "a point inside it: x runs {0:g} to {2:g}, y {1:g} to {3:g}".format(*region.bounds)
+    names = {f"robots[{index}].start": f" ({name})" for index, name in enumerate(mission.names)}
+    for (key, point), given in zip(_points(mission).items(), _points(written).values(), strict=True):
+        if not region.touches(point):
+            yield f"{key} = {list(given)}{names.get(key, '')} is outside the area. Give {where}."
 
 
 def _south_west(ring: list[tuple[float, float]]) -> Origin:
@@ -139,14 +160,20 @@ def _area_faults(mission: Mission, region: Region) -> Iterator[str]:
 
 
 def _setting_faults(mission: Mission) -> Iterator[str]:
-    if mission.survey.distance_m is None and mission.survey.duration_s is None:
-        yield "survey has no end. Add survey.distance_m or survey.duration_s."
-    elif mission.survey.sample_every_s * mission.fleet.speed_m_s > mission.range_m:
+    survey = mission.survey
+    if not (survey.distance_m or survey.duration_s or survey.steps or survey.until_sd):
+        yield "survey has no end. Add survey.distance_m or survey.duration_s, or steps or until_sd."
+    elif not mission.robots:
+        return
+    elif mission.survey.sample_every_s * mission.fleet.speed_m_s > mission.budget_m:
         yield (
             f"survey.sample_every_s = {mission.survey.sample_every_s:g} is longer than the whole survey. "
             "Lower it, or raise survey.distance_m or survey.duration_s."
         )
+    else:
+        yield from planner_faults(mission)
     yield from model_faults(mission)
+    yield from fleet_faults(mission)
     try:
         if Address.parse(mission.link.broker).login is not None:
             yield "link.broker must hold no login, as runs keep a copy of the mission. Use the secrets file."
@@ -154,7 +181,7 @@ def _setting_faults(mission: Mission) -> Iterator[str]:
         yield f"link.broker: {error}"
 
 
-def _robot_faults(mission: Mission, written: Mission, region: Region) -> Iterator[str]:
+def _robot_faults(mission: Mission) -> Iterator[str]:
     if not 1 <= len(mission.robots) <= MAX_ROBOTS:
         yield f"robots lists {len(mission.robots)}. Give 1 to {MAX_ROBOTS} sections [[robots]]."
         return
@@ -163,12 +190,6 @@ def _robot_faults(mission: Mission, written: Mission, region: Region) -> Iterato
         if robot.name.lower() in taken:
             yield f'robots[{index}].name = "{robot.name}" is taken. Give each robot a name of its own.'
         taken.add(robot.name.lower())
-        if not region.touches(robot.start):
-            where = _ON_THE_WATER
-            if written.area.outline is None:
-                where = "a point inside it: x runs {0:g} to {2:g}, y {1:g} to {3:g}".format(*region.bounds)
-            start = list(written.robots[index].start)
-            yield f"robots[{index}].start = {start} ({robot.name}) is outside the area. Give {where}."
         ports = [device.port for device in robot.devices.values()]
         if len(set(ports)) < len(ports):
             yield f"robots[{index}] ({robot.name}) names one port twice. Give each device its own port."

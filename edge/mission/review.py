@@ -10,12 +10,12 @@ import numpy as np
 from edge.link.address import Address
 from edge.mission.schema import ROLES, Mission
 from edge.models.choice import capacity, model_doubts, model_text
-from edge.surveyor import Surveyor, planner_kind
+from edge.surveyor import Surveyor
 
 
 def choices(mission: Mission) -> str:
     """What will run, `auto` resolved, in one line."""
-    return f"Model: {model_text(mission)}. Planner: {planner_kind(mission)}."
+    return f"Model: {model_text(mission)}. Planner: {mission.planner_kind}."
 
 
 def briefing(mission: Mission) -> str:
@@ -29,11 +29,11 @@ def review(mission: Mission) -> dict[str, Any]:
     return {
         "robots": mission.names,
         "area_m2": round(region.area_m2),
-        "range_m": mission.range_m,
-        "driving_s": mission.range_m / mission.fleet.speed_m_s,
+        "budget_m": mission.budget_m,
+        "driving_s": mission.budget_m / mission.fleet.speed_m_s,
         "model": mission.model.kind,
         "capacity": capacity(mission),
-        "planner": planner_kind(mission),
+        "planner": mission.planner_kind,
         "choices": choices(mission),
         "memory_bytes": memory | {"total": sum(memory.values())},
         "notes": [*_doubts(mission), *_readiness(mission)],
@@ -44,7 +44,7 @@ def review_text(result: dict[str, Any]) -> str:
     memory = ", ".join(f"{part} {size:,} bytes" for part, size in result["memory_bytes"].items())
     lines = [
         f"Robots: {', '.join(result['robots'])}. Area: {result['area_m2']:,} m².",
-        f"Each drives up to {result['range_m']:,.0f} m, for about {result['driving_s'] / 60:.1f} minutes.",
+        f"Each drives up to {result['budget_m']:,.0f} m, for about {result['driving_s'] / 60:.1f} minutes.",
         result["choices"],
         f"Memory claimed on the station: {memory}.",
         *(f"Note: {note}" for note in result["notes"]),
@@ -54,7 +54,7 @@ def review_text(result: dict[str, Any]) -> str:
 
 def _share_out_of_reach(mission: Mission) -> float:
     """At least this much of the area: the shore can only make the way longer."""
-    reach_m = mission.range_m / (2.0 if mission.survey.return_home else 1.0)
+    reach_m = mission.budget_m / (2.0 if mission.survey.return_home else 1.0)
     ground = mission.area.region().spread(500)
     nearest_m = np.min([np.hypot(*(ground - robot.start).T) for robot in mission.robots], axis=0)
     return float(np.sum(nearest_m > reach_m)) / max(len(ground), 1)

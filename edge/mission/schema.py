@@ -10,6 +10,9 @@ from edge.geo.region import Region
 
 FORMAT = 1
 MAX_ROBOTS = 200
+MAX_TARGETS = 100
+PEER_MESH_POINTS = 49
+_FINEST_LANES = 40  # across the area: where a survey with no other budget ends
 STATION = "station"  # the one name that no robot may have
 
 Coordinate = Annotated[float, Meta(ge=-1e7, le=1e7)]
@@ -65,6 +68,10 @@ class Survey(Section, frozen=True, kw_only=True):
     goal: Literal["map"] = "map"
     distance_m: Metres | None = None
     duration_s: Seconds | None = None
+    steps: (
+        Annotated[int, Meta(ge=1, le=1_000_000, description="a whole number of moves, 1 or more")] | None
+    ) = None
+    until_sd: Magnitude | None = None
     return_home: Switch = True
     sample_every_s: Annotated[float, Meta(ge=0.1, le=1e6, description="a number of seconds, 0.1 or more")] = (
         5.0
@@ -80,7 +87,8 @@ class Sensor(Section, frozen=True, kw_only=True):
 
 
 class Fleet(Section, frozen=True, kw_only=True):
-    mode: Literal["station"] = "station"
+    mode: Literal["station", "peers"] = "station"
+    range_m: Metres | None = None
     speed_m_s: Annotated[float, Meta(ge=0.05, le=10, description="metres a second, from 0.05 to 10")] = 1.0
     separation_m: Annotated[float, Meta(ge=0, le=1e7, description="a number of metres, 0 or more")] = 3.0
     margin_m: Annotated[float, Meta(ge=0.1, le=1e4, description="a number of metres, 0.1 or more")] = 1.5
@@ -125,8 +133,30 @@ class Model(Section, frozen=True, kw_only=True):
 
 
 class Planner(Section, frozen=True, kw_only=True):
-    kind: Literal["auto", "variance", "lawnmower", "random"] = "auto"
+    """`edge.mission.plannerkeys` says which kind takes which key."""
+
+    kind: Literal[
+        "auto",
+        "variance",
+        "fisher",
+        "entropy",
+        "information",
+        "joint-entropy",
+        "coverage",
+        "grid",
+        "lawnmower",
+        "random",
+    ] = "auto"
     step_s: Annotated[float, Meta(ge=1, le=1e6, description="a number of seconds, 1 or more")] | None = None
+    targets: Annotated[
+        tuple[Position, ...],
+        Meta(max_length=MAX_TARGETS, description=f"a list of up to {MAX_TARGETS} points, such as [[50, 80]]"),
+    ] = ()
+    ahead: Switch = False
+    criterion: Literal["A", "D"] = "A"
+    solver: Literal["admm", "gradient"] = "admm"
+    restarts: Annotated[int, Meta(ge=0, le=20, description="a whole number from 0 to 20")] = 5
+    cells: Annotated[int, Meta(ge=2, le=1000, description="a whole number from 2 to 1000")] | None = None
 
 
 class Link(Section, frozen=True, kw_only=True):
@@ -202,7 +232,46 @@ class Mission(Section, frozen=True, kw_only=True):
         return [robot.name for robot in self.robots]
 
     @property
-    def range_m(self) -> float:
-        """The farthest that one robot can drive within the survey's budget."""
-        by_time = self.fleet.speed_m_s * (self.survey.duration_s or math.inf)
-        return min(self.survey.distance_m or math.inf, by_time)
+    def planner_kind(self) -> str:
+        return "variance" if self.planner.kind == "auto" else self.planner.kind
+
+    @property
+    def distance_m(self) -> float:
+        """Each robot's limit. A survey that ends on `until_sd` alone gets one too, in case it never does."""
+        survey = self.survey
+        if survey.distance_m or survey.duration_s or survey.steps:
+            return survey.distance_m or math.inf
+        region = self.area.region()
+        return _FINEST_LANES * math.sqrt(region.area_m2) / len(self.robots) + 2.0 * region.longer_side_m
+
+    @property
+    def reserve_m(self) -> float:
+        """What a robot keeps back, for going round the others at the dock."""
+        return self.fleet.gap_m if self.survey.return_home and len(self.robots) > 1 else 0.0
+
+    @property
+    def budget_m(self) -> float:
+        """The farthest that one robot can drive in the survey."""
+        if self.survey.steps is None:
+            return self._unstepped_m
+        moves_m = self.survey.steps * self.fleet.speed_m_s * self.step_s
+        home_m = min(moves_m, 2.0 * self.area.region().longer_side_m) if self.survey.return_home else 0.0
+        return min(self._unstepped_m, moves_m + home_m)
+
+    @property
+    def step_s(self) -> float:
+        """How long one planned move lasts: by default, as long as crossing between a lawnmower's lanes.
+
+        Much shorter moves dither over nearby ground. Much longer ones cannot turn towards what is unknown.
+        """
+        if self.planner.step_s is not None:
+            return self.planner.step_s
+        area_m2 = self.area.region().area_m2
+        lanes_apart_m, side_m = area_m2 / (len(self.robots) * self._unstepped_m), math.sqrt(area_m2)
+        return (
+            max(min(max(lanes_apart_m, side_m / 10.0), side_m / 3.0), self.fleet.gap_m) / self.fleet.speed_m_s
+        )
+
+    @property
+    def _unstepped_m(self) -> float:
+        return min(self.distance_m, self.fleet.speed_m_s * (self.survey.duration_s or math.inf))

@@ -32,7 +32,8 @@ class BayesGP(Model):
     """A bank of `kernels`, equally likely at first, with the trend and the variance integrated out.
 
     Under each, readings have the covariance s · (kernel + noise²), where s has the inverse gamma `prior`
-    (shape, scale). `mean` is None for an unknown constant, "linear" for an unknown plane, or a number.
+    (shape, scale), or with None is 1. `mean` is None for an unknown constant, "linear" for an unknown
+    plane, or a number.
 
     Predictions use the samples of the last `block` seconds, up to `capacity` of them. Earlier ones
     inform the trend, s and the weights, in blocks of that length with `gap` seconds dropped between
@@ -49,11 +50,11 @@ class BayesGP(Model):
         *,
         block: float | None = None,
         gap: float | None = None,
-        prior: tuple[float, float] = (2.0, 1.0),
+        prior: tuple[float, float] | None = (2.0, 1.0),
     ) -> None:
         if not kernels:
             raise ValueError("kernels must hold at least one")
-        if not (1 < prior[0] < math.inf and 0 < prior[1] < math.inf):
+        if prior is not None and not (1 < prior[0] < math.inf and 0 < prior[1] < math.inf):
             raise ValueError(f"prior must be a shape above 1 and a positive scale, not {prior!r}")
         memory_s = max(_memory_s(term) for kernel in kernels for term in base.as_kernel(kernel).terms)
         if memory_s == math.inf and (block, gap) != (None, None):
@@ -66,6 +67,7 @@ class BayesGP(Model):
         self._scratch, columns = claim(BATCH, base.as_count("capacity", capacity)), self._trend.columns
         self._bank = [Exact(k, base.as_noise(noise), capacity, columns, self._scratch) for k in kernels]
         self._prior = prior
+        self.hearsay = np.zeros(len(kernels))  # for peers: the log likelihoods of other robots' samples
         # The latest whole block waits apart until the recent samples are a gap away from it.
         self._settled, self._waiting = _Blocks(len(kernels), columns), _Blocks(len(kernels), columns)
         self._newest_s = self._waiting_until_s = -math.inf
@@ -77,7 +79,7 @@ class BayesGP(Model):
     @property
     def weights(self) -> Floats:
         """The posterior probability of each kernel."""
-        return base.normalised(self.log_likelihoods())
+        return base.normalised(self.log_likelihoods() + self.hearsay)
 
     def log_likelihoods(self) -> Floats:
         """For each kernel, the log density of the samples in use."""
@@ -88,7 +90,7 @@ class BayesGP(Model):
         where, shape = as_points(points), self._shape()
         total = np.zeros(len(where))
         for weight, (mean, variance) in self._parts(where):
-            scale = np.sqrt(np.maximum(variance * (shape - 1.0) / shape, 1e-300))
+            scale = np.sqrt(np.maximum(variance * (1.0 - 1.0 / shape), 1e-300))
             total += weight * stdtr(2.0 * shape, (level - mean) / scale)
         return total
 
@@ -139,7 +141,7 @@ class BayesGP(Model):
         return self._bank[0].count + sum(blocks.count for blocks in self._earlier())
 
     def _shape(self) -> float:
-        return self._prior[0] + 0.5 * self._count()
+        return math.inf if self._prior is None else self._prior[0] + 0.5 * self._count()
 
     def _posterior(self, index: int) -> tuple[float, Estimate, float]:
         """One kernel's log likelihood (equation 5.7), its trend, and the posterior mean of s."""
@@ -147,6 +149,8 @@ class BayesGP(Model):
         for blocks in self._earlier():
             gram, log_det = gram + blocks.grams[index], log_det + blocks.log_dets[index]
         estimate = self._trend.estimate(gram, self._bank[index].kernel.variance)
+        if self._prior is None:
+            return self._trend.log_evidence(estimate, log_det, self._count()), estimate, 1.0
         (a, b), shape = self._prior, self._shape()
         rate = b + 0.5 * estimate.residual
         value = self._trend.log_evidence(estimate._replace(residual=0.0), log_det, self._count())
@@ -155,7 +159,7 @@ class BayesGP(Model):
 
     def _parts(self, points: Floats) -> list[tuple[float, Prediction]]:
         posteriors = [self._posterior(index) for index in range(len(self._bank))]
-        weights, parts = base.normalised([posterior[0] for posterior in posteriors]), []
+        weights, parts = base.normalised(self.hearsay + [posterior[0] for posterior in posteriors]), []
         for weight, exact, (_, estimate, scale) in zip(weights, self._bank, posteriors, strict=True):
             if weight > base.NEGLIGIBLE:
                 mean, variance = self._trend.conclude(estimate, points, exact.krige(points))

@@ -1,7 +1,8 @@
 """A bank of sparse Markov random fields on one lattice (Xu 2011, sections 7.1 to 7.3)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,12 @@ from edge.models.trend import Estimate, Mean, Trend
 
 NODES = 3000
 MARGIN = 4  # nodes
+
+
+class Joint(NamedTuple):
+    variances: Floats
+    noise_variance: float
+    covariances: Callable[[int], Floats]  # of one of the points with all
 
 
 class LatticeGP(Model):
@@ -86,6 +93,25 @@ class LatticeGP(Model):
         rows = zip(self._estimates(), self._log_dets.tolist(), strict=False)
         return np.array([self._trend.log_evidence(*row, self._record.count) for row in rows])
 
+    def joint(self, points: Floats) -> Joint:
+        """For planners: the field at (m, 3) points under the whole bank, the trend's doubt included."""
+        parts = list(self._parts(points))
+        mean, variances = base.mixture((weight, (rows[1], rows[0])) for weight, _, _, rows in parts)
+
+        def covariances(index: int) -> Floats:
+            total, own = np.zeros(len(points)), np.empty(len(points))
+            for weight, _, state, rows in parts:
+                steps.covariances_with(
+                    self._nodes.pattern, self._nodes.cells, state.factor, points, index, self._work, own
+                )
+                apart = rows[1] - mean
+                total += weight * (own + rows[2:, index] @ rows[2:] + apart[index] * apart)
+            return total
+
+        return Joint(
+            variances, sum(weight * guess.noise_variance for weight, guess, _, _ in parts), covariances
+        )
+
     def _facts(self) -> Facts:
         best = int(self.weights.argmax())
         guess, (x, y) = self._guesses[best], self._nodes.cells.anchors.mean(axis=0)
@@ -115,19 +141,24 @@ class LatticeGP(Model):
                 pattern, pair_nodes, state, corners, weights, self._columns, guess.noise_variance, self._work
             )
 
-    def _predict(self, points: Floats) -> Prediction:
-        parts = []
+    def _parts(self, points: Floats) -> Iterator[tuple[float, Guess, steps.Hypothesis, Floats]]:
+        """The hypotheses that count, each with its rows of variance, mean and the trend's whitened error."""
         for weight, guess, state, estimate in zip(
-            self.weights, self._guesses, self._states, self._estimates(), strict=False
+            self.weights.tolist(), self._guesses, self._states, self._estimates(), strict=False
         ):
             if weight > base.NEGLIGIBLE:
                 kriged = np.empty((1 + self._trend.columns, len(points)))
                 steps.krige(self._nodes.cells, state, guess.variance, points, self._weights, kriged)
-                kriged[0] += max(
-                    guess.noise_variance - max(self._noise**2, NOISE_FLOOR * guess.variance), 0.0
-                )
-                parts.append((weight, self._trend.conclude(estimate, points, kriged)))
-        mean, variance = base.mixture(parts)
+                self._trend.conclude(estimate, points, kriged)
+                yield weight, guess, state, kriged
+
+    def _predict(self, points: Floats) -> Prediction:
+        def detail(guess: Guess) -> float:
+            return max(guess.noise_variance - max(self._noise**2, NOISE_FLOOR * guess.variance), 0.0)
+
+        mean, variance = base.mixture(
+            (weight, (rows[1], rows[0] + detail(guess))) for weight, guess, _, rows in self._parts(points)
+        )
         return mean, self._widening * variance
 
     def _estimates(self) -> list[Estimate]:

@@ -125,6 +125,18 @@ class MeshGP(Model):
         residual = self._trend.estimate(self._gram).residual
         return -0.5 * (residual + self._log_det + self._count * math.log(2.0 * math.pi))
 
+    def design(self, places: Floats) -> Floats:
+        """For peers: the weights λ (n, m) of the generating points at (n, 2) places."""
+        out = np.empty((len(places), len(self._generators)))
+        steps.design(self._generators, np.array(places.T, dtype=np.float64, order="C"), out)
+        return out
+
+    def normal_equations(self) -> tuple[Floats, Floats]:
+        """For peers: Q̂ and ŷ, the heights' precision and its product with their mean, about a known mean."""
+        size = len(self._generators)
+        root = np.triu(self._factor[:size, :size])
+        return root.T @ root, root.T @ self._whitened[0, :size]
+
     def _facts(self) -> Facts:
         return {
             "mean": self._trend.at(self._trend.estimate(self._gram)),

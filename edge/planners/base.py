@@ -1,6 +1,7 @@
 """What a planner is told, and what it answers."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from edge.arrays import Floats, Point
 from edge.core.geometry import Limits
+from edge.geo.region import Region
 from edge.models.base import Model
 
 
@@ -44,6 +46,16 @@ class Situation:
     @property
     def asking(self) -> list[int]:
         return [index for index, robot in enumerate(self.robots) if robot.wants_path]
+
+
+def standing_limits(
+    region: Region, places: Sequence[Point] | Floats, margin_m: float, gap_m: float
+) -> Limits:
+    """For robots that each hold only the place where they stand."""
+    points = np.array(places, dtype=np.float64).reshape(-1, 2)
+    return Limits(
+        region.shore, float(margin_m), np.hstack([points, points]), np.arange(len(points)), float(gap_m)
+    )
 
 
 # For each robot that asked, the waypoints after its anchor. Empty: ask again soon. None: it is done.

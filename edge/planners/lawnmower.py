@@ -13,10 +13,9 @@ from itertools import islice, product
 
 import numpy as np
 
-from edge.arrays import Floats, Point
+from edge.arrays import Floats
 from edge.geo.roadmap import Roadmap
-from edge.models.base import Model
-from edge.planners.base import Paths, Prospect, Situation
+from edge.planners.base import Prospect
 from edge.planners.excursions import Routes, distances_to_tracks, door_to_door, use_up
 from edge.planners.sweep import Sweep, round_the_shore, stations_along
 
@@ -24,20 +23,6 @@ _BISECTIONS = 12
 _MOST_LANES = 400
 _STATIONS = 4000  # places at which a path may be cut
 _FINALISTS = 3
-
-
-class LawnmowerPlanner:
-    nbytes = 0
-
-    def __init__(self, roadmap: Roadmap) -> None:
-        self._roadmap = roadmap
-        self._routes: dict[int, list[Point]] | None = None
-
-    def plan(self, situation: Situation, model: Model) -> Paths:
-        """A robot gets its whole route when it first asks, and is done when it asks again."""
-        if self._routes is None:
-            self._routes = dict(enumerate(lay_out(self._roadmap, situation.robots)))
-        return {robot: self._routes.pop(robot, None) or None for robot in situation.asking}
 
 
 def lay_out(roadmap: Roadmap, robots: Sequence[Prospect]) -> Routes:

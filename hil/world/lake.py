@@ -41,7 +41,7 @@ def equip(mission: Mission) -> Mission:
 
 def patience_s(mission: Mission) -> float:
     """How long a rehearsal may take before something must be wrong."""
-    return 5.0 * mission.range_m / mission.fleet.speed_m_s + 600.0
+    return 5.0 * mission.budget_m / mission.fleet.speed_m_s + 600.0
 
 
 class Rig:

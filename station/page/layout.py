@@ -54,8 +54,8 @@ class _Map:
 
 
 class _RobotCard:
-    def __init__(self, index: int, name: str, range_m: float) -> None:
-        self._range_m = range_m
+    def __init__(self, index: int, name: str, budget_m: float) -> None:
+        self._budget_m = budget_m
         with _box("card robot-card").props(f"data-robot={index}") as self._card:
             with _box("heading"):
                 _box("swatch").style(f"background: {robot_colour(index)}")
@@ -66,7 +66,7 @@ class _RobotCard:
     def show(self, robot: RobotView) -> None:
         self._doing.set_text(str(robot.doing))
         self._card.classes(**{"add" if robot.needs_attention else "remove": "attention"})
-        figures = [f"{abs(robot.speed_m_s):.1f} m/s", f"{robot.distance_m:.0f} of {self._range_m:.0f} m"]
+        figures = [f"{abs(robot.speed_m_s):.1f} m/s", f"{robot.distance_m:.0f} of {self._budget_m:.0f} m"]
         if robot.battery_v is not None:
             figures.append(f"{robot.battery_v:.1f} V")
         if robot.backlog > 2:
@@ -104,7 +104,7 @@ class Page:
             )
         with _box("robots"):
             self._cards = [
-                _RobotCard(index, name, mission.range_m) for index, name in enumerate(mission.names)
+                _RobotCard(index, name, mission.budget_m) for index, name in enumerate(mission.names)
             ]
         self._footnote = ui.label().classes("footnote")
         self._refresh()

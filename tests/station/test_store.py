@@ -92,7 +92,7 @@ def test_a_real_run_is_resumed_and_never_overwritten(tmp_path):
         with pytest.raises(BadInputError, match="--out"):
             Store.begin(tmp_path, plan, run)
     with closing(Store.begin(tmp_path, mission(survey={"distance_m": 900}), Run(5, 0.0, False))) as store:
-        assert (store.run, store.mission.range_m, list(store.samples())) == (REAL, 900, [sample(0)])
+        assert (store.run, store.mission.budget_m, list(store.samples())) == (REAL, 900, [sample(0)])
 
 
 def test_files_that_are_not_ours_are_left_alone(tmp_path):

@@ -1,0 +1,98 @@
+"""`entropy` with no station: each robot makes its own projection (Le, Nguyen and Nghiem, remark 1).
+
+The robots iterate in lockstep, on all the starts at once, so a lost word delays them and changes nothing.
+They stop waiting for one that has fallen silent.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge.arrays import Floats
+from edge.core import admm, search
+from edge.core.moves import Moves, differentiate, score
+from edge.peers.bout import Words
+from edge.planners.gait import Gait
+from edge.planners.solvers import Admm, Problem, seed_greedily
+
+PATIENCE = 8  # rounds
+STANDING = np.empty(0)  # the word of a robot that has no move to choose
+_UNSEEDED = -1
+
+
+class AdmmBout:
+    """`problem` holds this robot's one move. `robot` is its place in the order of seeding.
+
+    A word is the iteration that its sender has reached, its anchor, and its ends at the iteration before and
+    at that one. It is never more than one ahead of a robot that it waits for.
+    """
+
+    def __init__(self, problem: Problem, gait: Gait, solver: Admm, robot: int) -> None:
+        self.problem, self._gait, self._solver, self._robot = problem, gait, solver, robot
+        self._scale_m = solver.scale_m(problem, gait)
+        self.iteration = _UNSEEDED
+        self._states = solver.states(problem.moves, 0)
+        self._ends = np.zeros((2, len(self._states), 2))
+        self._latest: dict[int, Floats] = {}
+        self._silences: dict[int, int] = {}
+        self._scores = np.zeros(len(self._states))
+
+    def speak(self, heard: Words, neighbours: Sequence[int]) -> Words:
+        self._latest.update(
+            (other, word) for other, word in heard.items() if len(word) in (0, 4 + self._ends.size)
+        )
+        self._silences = {
+            other: 0 if other in heard else self._silences.get(other, 0) + 1 for other in neighbours
+        }
+        is_seeding = self.iteration == _UNSEEDED
+        wanted = max(self.iteration, 0)
+        others = [other for other in sorted(neighbours) if not is_seeding or other < self._robot]
+        if self.iteration < admm.ITERATIONS and not any(self._is_awaited(other, wanted) for other in others):
+            words = [
+                word for other in others if len(word := self._latest.get(other, STANDING)) and word[0] >= 0
+            ]
+            anchors = np.reshape([word[1:4] for word in words], (-1, 3))
+            ends = [word[4:].reshape(self._ends.shape)[int(word[0] <= wanted)] for word in words]
+            if is_seeding:
+                self._seed(anchors, [end[0] for end in ends])
+            else:
+                self._iterate(anchors, ends)
+            self._project()
+        return dict.fromkeys(
+            neighbours, np.concatenate([[self.iteration], self.problem.moves.anchors[0], self._ends.ravel()])
+        )
+
+    def _is_awaited(self, other: int, iteration: int) -> bool:
+        word = self._latest.get(other)
+        return self._silences[other] <= PATIENCE and (word is None or (len(word) > 0 and word[0] < iteration))
+
+    def _moves(self, anchors: Floats) -> Moves:
+        return self._gait.moves_from(range(len(anchors)), anchors, np.zeros(len(anchors)))
+
+    def _seed(self, anchors: Floats, seeds: list[Floats]) -> None:
+        """Counting on the seeds of the robots before it."""
+        if self._solver.is_seeded:
+            earlier, n = self._moves(anchors), self.problem.n
+            for move, seed in enumerate(seeds):
+                earlier.ends[move] = seed
+                n = search.count_on_move(self.problem.goal, n, earlier, move)
+            seed_greedily(self.problem._replace(n=n), self._gait, passes=1)
+        self._states = self._solver.states(self.problem.moves, 0)
+
+    def _iterate(self, anchors: Floats, ends: list[Floats]) -> None:
+        goal, n, _, own = self.problem
+        moves = self._moves(np.vstack([own.anchors, anchors]))
+        for start, tried in enumerate(np.stack([self._ends[1], *ends], axis=1)):
+            moves.tried[:] = tried
+            self._scores[start] = score(goal, n, moves)
+            if self._scores[start] > -np.inf:
+                differentiate(goal, n, moves)
+                admm.relax(moves, 0, self._states[start], self._scale_m)
+        own.ends[0] = self._ends[1, self._scores.argmax()]
+
+    def _project(self) -> None:
+        own = self.problem.moves
+        self.iteration, self._ends[0] = self.iteration + 1, self._ends[1]
+        for start, state in enumerate(self._states):
+            admm.project(self.problem.limits, own, 0, state, self._scale_m)
+            self._ends[1, start] = own.tried[0]

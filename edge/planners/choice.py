@@ -1,0 +1,93 @@
+"""From a mission to its planner."""
+
+import math
+
+import numpy as np
+
+from edge.arrays import Floats
+from edge.geo.roadmap import Roadmap
+from edge.mission.schema import MAX_TARGETS, Mission
+from edge.models.choice import capacity
+from edge.models.guesses import first_kernel
+from edge.models.window import WindowGP
+from edge.planners.ahead import WholeRoutes, at_launch, open_loop
+from edge.planners.aims import EntropyAim, FisherAim, InformationAim, VarianceAim
+from edge.planners.base import Planner
+from edge.planners.coverage import CoveragePlanner
+from edge.planners.excursions import Routes
+from edge.planners.gait import Gait
+from edge.planners.joint import JointEntropyPlanner
+from edge.planners.lawnmower import lay_out
+from edge.planners.random_walk import RandomPlanner
+from edge.planners.solvers import Admm, Ascent, GridSearch
+from edge.planners.stepwise import StepPlanner
+
+_GROUND = 625  # points that stand for the area
+_REFERENCES = 64  # fewer, as the information in a dense set is just the readings' entropy
+_CELLS, _PLACES_IN_A_STEP = 50, 4
+
+
+def default_targets(mission: Mission) -> Floats:
+    return mission.area.region().spread(_REFERENCES if mission.planner_kind == "information" else _GROUND)
+
+
+def build_planner(mission: Mission, seed: int, robots: int | None = None) -> Planner:
+    """`robots` is the most that it will see at once, if that is not the whole fleet."""
+    is_lawnmower = mission.planner_kind == "lawnmower"
+    if mission.planner.ahead or (is_lawnmower and mission.fleet.mode == "peers"):
+        return WholeRoutes(lambda _: routes_before_launch(mission))
+    if is_lawnmower:
+        roadmap = Roadmap(mission.area.region(), mission.fleet.margin_m)
+        return WholeRoutes(lambda situation: lay_out(roadmap, situation.robots))
+    return _stepwise(mission, seed, robots or len(mission.robots))
+
+
+def routes_before_launch(mission: Mission) -> Routes:
+    """From the mission alone, so whoever works them out gets the same."""
+    roadmap = Roadmap(mission.area.region(), mission.fleet.margin_m)
+    if mission.planner_kind == "lawnmower":
+        return lay_out(roadmap, at_launch(mission, roadmap))
+    model = WindowGP(first_kernel(mission), mission.sensor.noise, capacity(mission))
+    return open_loop(mission, roadmap, _stepwise(mission, 0, len(mission.robots)), model)
+
+
+def _stepwise(mission: Mission, seed: int, robots: int) -> Planner:
+    settings, fleet, size = mission.planner, mission.fleet, capacity(mission)
+    least_m = max(2.0 * fleet.margin_m, fleet.speed_m_s * mission.survey.sample_every_s)
+    gait = Gait(fleet.speed_m_s, mission.step_s, least_m=least_m)
+    to_the_end = gait._replace(probes=1)
+    targets = np.array(settings.targets) if settings.targets else default_targets(mission)
+    match mission.planner_kind:
+        case "variance":
+            return StepPlanner(VarianceAim(targets, robots, size, _GROUND), Ascent(), gait)
+        case "information":
+            return StepPlanner(InformationAim(targets, robots, size, MAX_TARGETS), Ascent(), gait)
+        case "fisher":
+            return StepPlanner(FisherAim(_learned(mission), settings.criterion, robots, size), Ascent(), gait)
+        case "entropy":
+            solver = Admm(settings.restarts, seed=seed) if settings.solver == "admm" else Ascent()
+            return StepPlanner(EntropyAim(robots, size), solver, to_the_end)
+        case "grid":
+            return StepPlanner(EntropyAim(robots, size), GridSearch(_places(mission)), to_the_end)
+        case "joint-entropy":
+            return JointEntropyPlanner(_places(mission), to_the_end)
+        case "coverage":
+            roadmap = Roadmap(mission.area.region(), fleet.margin_m)
+            ground = roadmap.region.spread(max(_GROUND, 30 * len(mission.robots)))
+            return CoveragePlanner(ground[roadmap.are_free(ground)], gait)
+        case _:
+            return RandomPlanner(gait.step_m, seed)
+
+
+def _learned(mission: Mission) -> list[str]:
+    """The hyperparameters that the mission's model learns."""
+    model = mission.model
+    lengths = ["length"] if model.isotropic else ["length_x", "length_y"]
+    return ["sd", *lengths, "noise", *(["timescale"] if model.timescale_s else [])]
+
+
+def _places(mission: Mission) -> Floats:
+    region = mission.area.region()
+    steps = region.longer_side_m / (mission.fleet.speed_m_s * mission.step_s)
+    cells = mission.planner.cells or min(max(_CELLS, math.ceil(_PLACES_IN_A_STEP * steps)), 1000)
+    return region.grid(cells).points

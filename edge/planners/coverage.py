@@ -1,0 +1,39 @@
+"""The `coverage` planner: towards the centroid of a Voronoi cell weighted by entropy (Gu and Hu 2012, IV)."""
+
+import numpy as np
+
+from edge.arrays import Floats
+from edge.core.moves import try_end
+from edge.core.places import centroid
+from edge.models.base import Model
+from edge.planners.base import Paths, Situation
+from edge.planners.gait import Gait, paths_of
+
+_FAINTEST = 1e-6  # of the largest variance, in place of a noise of 0
+
+
+class CoveragePlanner:
+    """Cells are summed over the `ground` (m, 2). A vehicle that has reached its centroid would take no
+    more samples there, so it drives on to the least known point of its cell.
+    """
+
+    nbytes = 0
+
+    def __init__(self, ground: Floats, gait: Gait) -> None:
+        self._ground, self._gait = ground, gait
+
+    def plan(self, situation: Situation, model: Model) -> Paths:
+        moves, density = self._gait.moves(situation, situation.asking), self.density(model, situation.time_s)
+        sites = np.array([robot.anchor for robot in situation.robots], dtype=np.float64)
+        for move, robot in enumerate(situation.asking):
+            x, y, least_known = centroid(self._ground, density, sites, robot)
+            try_end(situation.limits, moves, move, x, y)
+            has_arrived = self._gait.is_too_short(moves, move, moves.tried[move]) and least_known >= 0
+            moves.ends[move] = self._ground[least_known] if has_arrived else moves.tried[move]
+        return paths_of(moves)
+
+    def density(self, model: Model, time_s: float) -> Floats:
+        """A reading's entropy less that of its noise. The field's own entropy can be negative."""
+        variance = model.predict(np.column_stack([self._ground, np.full(len(self._ground), time_s)]))[1]
+        floor = max(float(model.describe()["noise"]) ** 2, _FAINTEST * variance.max(initial=0.0)) or 1.0
+        return np.asarray(0.5 * np.log1p(variance / floor))

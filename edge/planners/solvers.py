@@ -1,0 +1,106 @@
+"""The ways to find the moves that serve a goal. Each leaves its answer in `moves.ends`."""
+
+import math
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from edge.arrays import Floats
+from edge.core import admm, search
+from edge.core.geometry import Limits
+from edge.core.moves import Moves
+from edge.geo.region import compass
+from edge.planners.gait import Gait
+
+RESTARTS = 5
+_SETTLING = 0.25
+
+
+class Problem(NamedTuple):
+    """As the compiled searches take it."""
+
+    goal: Any
+    n: int  # readings taken or counted on
+    limits: Limits
+    moves: Moves
+
+
+class Solver(Protocol):
+    def solve(self, problem: Problem, gait: Gait) -> None: ...
+
+
+def seed_greedily(problem: Problem, gait: Gait, passes: int) -> None:
+    search.seed(*problem, np.pad(gait.fans(problem.moves), ((0, 0), (0, 0), (0, 1))), passes)
+
+
+def rated(problem: Problem, move: int, wanted: Floats) -> Floats:
+    """For one move, the allowed ends nearest to the wanted (c, 2), each with its score, best first."""
+    options = np.pad(wanted, ((0, 0), (0, 1)))
+    search.rate_ends(*problem, move, options)
+    return options[np.argsort(-options[:, 2], kind="stable")]
+
+
+class Ascent(NamedTuple):
+    """Projected gradient ascent, from a greedy seed or, as in the papers, from where the robots are."""
+
+    is_seeded: bool = True
+
+    def solve(self, problem: Problem, gait: Gait) -> None:
+        if not self.is_seeded:
+            search.climb(*problem)
+            return
+        moves, best = problem.moves, -math.inf
+        # Who chooses first can decide who gets the best ground, so both orders are tried.
+        for order in (slice(None), slice(None, None, -1))[: len(moves.robots)]:
+            turned = gait.moves_from(moves.robots[order], moves.anchors[order].copy(), moves.reach_m[order])
+            seed_greedily(trial := problem._replace(moves=turned), gait, passes=2)
+            if (value := search.climb(*trial)) > best:
+                best, moves.ends[order] = value, turned.ends
+
+
+class Admm(NamedTuple):
+    """For entropy alone: proximal ADMM from `restarts` directions drawn by lot, and from a greedy seed."""
+
+    restarts: int = RESTARTS
+    is_seeded: bool = True
+    seed: int = 0
+    paper_scale_m: float | None = None  # 2 gives the paper's own ρ and L
+
+    def solve(self, problem: Problem, gait: Gait) -> None:
+        moves = problem.moves
+        if self.is_seeded:
+            seed_greedily(problem, gait, passes=1)
+        states = np.stack([self.states(moves, move) for move in range(len(moves.robots))], axis=1)
+        admm.solve(*problem, states, self.scale_m(problem, gait))
+
+    def states(self, moves: Moves, move: int) -> Floats:
+        """One move's first z and μ for each start, (starts, 2, 2).
+
+        The draw depends on that move alone, so a robot that makes it by itself gets the same.
+        """
+        anchor = moves.anchors[move]
+        random = np.random.default_rng([self.seed, *anchor[:2].copy().view(np.uint64).tolist()])
+        ends = anchor[:2] + moves.reach_m[move] * random.choice(compass(360), self.restarts)
+        starts = np.vstack([moves.ends[move : move + self.is_seeded], ends])
+        return np.stack([starts, np.zeros_like(starts)], axis=1)
+
+    def scale_m(self, problem: Problem, gait: Gait) -> float:
+        """The entropy curves over a step, or over the kernel's length if that is shorter.
+
+        The iteration settles only if ρ is well above that curvature (the paper's lemma 1).
+        """
+        length_m = 1.0 / float(problem.goal.outlook.kernel[:, 1:3].max())
+        return self.paper_scale_m or _SETTLING * min(gait.step_m, length_m)
+
+
+class GridSearch(NamedTuple):
+    """Each robot in turn takes the best of the `places` (m, 2) that it can reach."""
+
+    places: Floats
+
+    def solve(self, problem: Problem, gait: Gait) -> None:
+        goal, n, limits, moves = problem
+        for move in range(len(moves.robots)):
+            if len(near := gait.reachable(limits, moves, move, self.places)):
+                moves.ends[move] = rated(problem._replace(n=n), move, near)[0, :2]
+            n = search.count_on_move(goal, n, moves, move)
