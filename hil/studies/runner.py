@@ -1,0 +1,118 @@
+"""Spreading a study's runs over processes or a cluster. The answers come back in the runs' order."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from importlib.util import find_spec
+from typing import Any, NamedTuple, Protocol
+
+from threadpoolctl import ThreadpoolController
+
+from edge.errors import BadInputError, RunError
+from hil.studies.study import Run, Trial
+
+_POLL_S = 0.05
+_CONNECT_S = 10.0
+
+
+class Batch(NamedTuple):
+    run: Callable[[Trial], Any]
+    seed: int
+    runs: int
+    data: Any = None
+
+
+class Pending(Protocol):
+    def done(self) -> bool: ...
+
+    def result(self) -> Any: ...
+
+
+@cache
+def _libraries() -> Any:
+    return ThreadpoolController()
+
+
+def perform(run: Callable[[Trial], Run], seed: int, number: int, data: Any) -> Run:
+    with _libraries().limit(limits=1):  # more BLAS threads would add up in another order
+        return run(Trial(seed, number, data))
+
+
+def collect(pending: Sequence[Pending], advance: Callable[[int], None], leave: threading.Event) -> list[Any]:
+    answers: dict[int, Any] = {}
+    while len(answers) < len(pending):
+        if leave.wait(_POLL_S):
+            raise RunError(f"stopped after {len(answers)} of {len(pending)} runs; nothing was written")
+        for number, job in enumerate(pending):
+            if number not in answers and job.done():
+                answers[number] = job.result()
+                advance(1)
+    return [answers[number] for number in range(len(pending))]
+
+
+@contextmanager
+def on_pool(batch: Batch, workers: int | None) -> Iterator[Sequence[Pending]]:
+    """With no number of workers, one for each core."""
+    others = set(multiprocessing.active_children())
+    count = min(workers or os.cpu_count() or 1, batch.runs)
+    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _serve_parent) as pool:
+        try:
+            with _deaf_to_ctrl_c():  # a worker inherits that, and so is quiet even while it starts
+                jobs = [pool.submit(perform, batch.run, batch.seed, n, batch.data) for n in range(batch.runs)]
+            yield jobs
+        except BaseException as error:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()  # or the pool would finish its runs first
+            if isinstance(error, BrokenExecutor):
+                raise RunError("a worker died, perhaps for want of memory. Try fewer --workers") from error
+            raise
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def _serve_parent() -> None:
+    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+
+    def follow() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=follow, daemon=True).start()
+
+
+@contextmanager
+def on_cluster(batch: Batch, address: str) -> Iterator[Sequence[Pending]]:
+    """The workers need fieldfleet, but none of the data's files."""
+    if find_spec("distributed") is None:
+        raise RunError('--scheduler needs Dask. In a checkout of fieldfleet, run: pip install ".[cluster]"')
+    dask: Any = __import__("distributed")
+    try:
+        client = dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except ValueError as error:
+        raise BadInputError(f"--scheduler takes an address like tcp://HOST:8786, not {address!r}") from error
+    except OSError as error:
+        raise RunError(f"no Dask scheduler answers at {address}") from error
+    with client:  # closing it cancels what is left
+        if not client.nthreads():
+            raise RunError(f"the scheduler at {address} has no workers. Start some: dask worker {address}")
+        [data] = client.scatter([batch.data], broadcast=True, hash=False)
+        try:
+            yield [
+                client.submit(perform, batch.run, batch.seed, n, data, pure=False) for n in range(batch.runs)
+            ]
+        except (dask.KilledWorker, dask.CancelledError) as error:
+            raise RunError(f"the cluster at {address} lost a run: {error}") from error
