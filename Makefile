@@ -30,7 +30,7 @@ $(BIN)/pip:
 	touch $@
 
 .venv/dev.stamp: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[laptop,dev]"
+	$(BIN)/pip install --quiet --editable ".[laptop,cluster,dev]"
 	touch $@ .venv/laptop.stamp
 
 # The page's tests use a Chromium on the PATH, or else Playwright's own. With neither, they skip.

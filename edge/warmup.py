@@ -1,6 +1,7 @@
 """Compiling the core before anything moves. The compiler holds Python's lock for seconds at a time."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from msgspec.structs import replace
@@ -10,23 +11,27 @@ from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
 from edge.kernels import Matern32
 from edge.link.messages import Sample
-from edge.mission.schema import Area, Mission, Model, Robot, Sensor, Survey
+from edge.mission.schema import Area, Fleet, Mission, Robot, Sensor, Survey
 from edge.models.window import WindowGP
+from edge.peers.warmup import rehearse
 from edge.planners.base import Prospect, Situation
+from edge.planners.stepwise import StepPlanner
 from edge.planners.sweep import Sweep
 from edge.surveyor import Surveyor
 
 
-def stages(settings: Model) -> list[tuple[str, Callable[[], None]]]:
-    """Small jobs that call every compiled step that this model's survey needs, each with a name to show."""
+def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
+    """Small jobs that call every compiled step that this mission's survey needs, each with a name to show."""
     square = ((0.0, 0.0), (50.0, 0.0), (50.0, 50.0), (0.0, 50.0))
     start = (10.0, 10.0)
     mission = Mission(
         area=Area(polygon=(square,)),
         survey=Survey(distance_m=50.0),
         sensor=Sensor(noise=0.1),
+        fleet=Fleet(mode=real.fleet.mode),
+        planner=replace(real.planner, step_s=None, targets=(), cells=None),
         model=replace(
-            settings,
+            real.model,
             capacity=24,
             spacing_m=10.0,
             points=9,
@@ -35,7 +40,7 @@ def stages(settings: Model) -> list[tuple[str, Callable[[], None]]]:
             age_s=None,
             radius_m=None,
         ),
-        robots=(Robot(name="any", start=start),),
+        robots=(Robot(name="any", start=start), Robot(name="other", start=(40.0, 10.0))),
     )
     region, surveyor = mission.area.region(), Surveyor(mission)
     limits = Limits(region.shore, 1.0, np.zeros((1, 4)), np.zeros(1, dtype=np.int64), 1.0)
@@ -62,6 +67,9 @@ def stages(settings: Model) -> list[tuple[str, Callable[[], None]]]:
 
     def planner() -> None:
         robot = Prospect(((5.0, 5.0), start), budget_m=50.0, home=None, wants_path=True)
-        surveyor.plan(Situation(0.0, (robot,), limits))
+        surveyor.plan(situation := Situation(0.0, (robot,), limits))
+        if isinstance(stepwise := surveyor.planner, StepPlanner):  # a move that is too short is seldom met
+            stepwise.conclude(stepwise.pose(situation, surveyor.guide, stepwise.gait.moves(situation, [0])))
 
-    return [("the model", model), ("the geometry", geometry), ("the planner", planner)]
+    talks = [("the talks between robots", partial(rehearse, mission))] * (real.fleet.mode == "peers")
+    return [("the model", model), ("the geometry", geometry), ("the planner", planner), *talks]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from edge.cli import json_option, mission_argument, report
-from edge.errors import RunError
+from edge.errors import BadInputError, RunError
 from station.extra import LaptopCommand, broker_option, out_option, port_option, run_folder
 
 if TYPE_CHECKING:
@@ -28,6 +28,24 @@ class _Between(click.FloatRange):
         return float(number)
 
 
+class _When(click.ParamType[tuple[str, float]]):
+    name = "NAME@SECONDS"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[str, float]:
+        name, at, seconds = str(value).partition("@")
+        if not at:
+            self.fail(f"{value} is not a robot's name and a time, such as heron@120.", param, ctx)
+        return name, _Between(0, 1e6).convert(seconds, param, ctx)
+
+
+_station_option = click.option(
+    "--station/--no-station",
+    "has_station",
+    default=True,
+    help="Without one, peers start by themselves, and it comes to collect when they have finished.",
+)
 _field_option = click.option(
     "--field", required=True, metavar="FILE", help="The true field: a 2-D .npy array, random or plume."
 )
@@ -54,6 +72,9 @@ _sockets_option = click.option(
 @click.option("--repeat", type=_Between(0, 1), default=0.0, help="Share of messages sent twice.")
 @click.option("--delay", type=_Between(0, 3), default=0.02, help="Mean delay of a message, in seconds.")
 @click.option("--compass/--no-compass", default=True, help="Whether the receivers send a heading sentence.")
+@_station_option
+@click.option("--leave", "leaving", type=_When(), multiple=True, help="This peer loses power at this time.")
+@click.option("--join", "joining", type=_When(), multiple=True, help="This peer is off until this time.")
 @json_option
 def sim(
     mission_path: Path,
@@ -64,13 +85,23 @@ def sim(
     repeat: float,
     delay: float,
     compass: bool,
+    has_station: bool,
+    leaving: tuple[tuple[str, float], ...],
+    joining: tuple[tuple[str, float], ...],
     as_json: bool,
 ) -> None:
     """Rehearse a mission in virtual time. The same seed gives the same run."""
-    from edge.mission.load import load_mission
+    from edge.mission.load import find_robot, load_mission
     from edge.pacing import interruption, stopwatch
 
     mission, folder = load_mission(mission_path), run_folder(out)
+    _require_peers(
+        mission, {"--no-station": not has_station, "--leave": bool(leaving), "--join": bool(joining)}
+    )
+    for name, _ in (*leaving, *joining):
+        find_robot(mission, name)
+    if set(dict(leaving)) == set(mission.names):
+        raise BadInputError("--leave names every robot, and none would be left to finish.")
     with interruption() as leave:
         from rich.console import Console
         from rich.progress import Progress
@@ -88,14 +119,26 @@ def sim(
         log.info("%s", briefing(mission))
         compile_core(mission, leave)
         log.info("Surveying in virtual time.")
+        limit_s = patience_s(mission) + max(dict(joining).values(), default=0.0)
         clock, console = stopwatch(), Console(stderr=True)
         with (
-            Simulation(mission, truth, seed, folder, Weather(loss, delay, repeat), compass) as simulation,
+            Simulation(
+                mission,
+                truth,
+                seed,
+                folder,
+                Weather(loss, delay, repeat),
+                compass,
+                has_station=has_station,
+                join=dict(joining),
+                leave=dict(leaving),
+            ) as simulation,
             Progress(console=console, transient=True, disable=not console.is_terminal) as progress,
         ):
             bar = progress.add_task("Surveying", total=mission.budget_m / mission.fleet.speed_m_s)
-            simulation.hub.coordinator.command(Command.START)
-            while not (simulation.is_over or leave.is_set() or simulation.now_s > patience_s(mission)):
+            if has_station:
+                simulation.hub.coordinator.command(Command.START)
+            while not (simulation.is_over or leave.is_set() or simulation.now_s > limit_s):
                 simulation.run(10.0)
                 progress.update(bar, completed=simulation.now_s)
         with closing(Store(folder)) as store:
@@ -106,7 +149,10 @@ def sim(
                 f"the survey had not finished after {simulation.now_s:.0f} s. What it did is in {folder}"
             )
     log.info("That was %.0f times faster than life.", speed_up)
-    report(summary | {"times_faster_than_life": round(speed_up, 1)}, summary_text(summary, folder), as_json)
+    robot_s = max(simulation.now_s, 1.0) * len(mission.robots)
+    sent = {leaf: round(size / robot_s) for leaf, size in sorted(simulation.radio.sent_bytes.items())}
+    extras = {"times_faster_than_life": round(speed_up, 1), "sent_bytes_per_robot_s": sent}
+    report(summary | extras, summary_text(summary, folder), as_json)
 
 
 @click.command(cls=LaptopCommand)
@@ -117,6 +163,7 @@ def sim(
 @broker_option
 @port_option
 @_sockets_option
+@_station_option
 @json_option
 def hil(
     mission_path: Path,
@@ -126,6 +173,7 @@ def hil(
     broker: str,
     port: int | None,
     sockets: bool,
+    has_station: bool,
     as_json: bool,
 ) -> None:
     """Run a mission in real time, over mocked serial ports and a real broker.
@@ -134,7 +182,10 @@ def hil(
     """
     from edge.mission.load import load_mission
 
-    _in_the_loop(load_mission(mission_path), field, seed, out, broker, port, sockets, False, as_json)
+    mission = load_mission(mission_path)
+    _require_peers(mission, {"--no-station": not has_station})
+    options = {"has_station": has_station, "mission_path": mission_path}
+    _in_the_loop(mission, field, seed, out, broker, as_json, page_port=port, use_sockets=sockets, **options)
 
 
 @click.command(cls=LaptopCommand)
@@ -152,7 +203,17 @@ def demo(
     from hil.demo import demo_mission
 
     mission = demo_mission(duration_s=50.0 if headless else 120.0)
-    _in_the_loop(mission, "random", seed, out, broker, port, sockets, not headless, as_json)
+    _in_the_loop(
+        mission,
+        "random",
+        seed,
+        out,
+        broker,
+        as_json,
+        page_port=port,
+        use_sockets=sockets,
+        attended=not headless,
+    )
 
 
 @click.command(cls=LaptopCommand)
@@ -163,6 +224,12 @@ def bench(as_json: bool) -> None:
 
     result = run_bench()
     report(result, bench_text(result), as_json)
+
+
+def _require_peers(mission: "Mission", flags: dict[str, bool]) -> None:
+    for flag, is_given in flags.items():
+        if is_given and mission.fleet.mode != "peers":
+            raise BadInputError(f'{flag} needs a mission with fleet.mode = "peers".')
 
 
 def _true_field(name: str, mission: "Mission", seed: int) -> "Field":
@@ -179,10 +246,8 @@ def _in_the_loop(
     seed: int,
     out: Path | None,
     broker: str,
-    port: int | None,
-    sockets: bool,
-    attended: bool,
     as_json: bool,
+    **options: Any,
 ) -> None:
     from edge.pacing import interruption
 
@@ -191,7 +256,7 @@ def _in_the_loop(
         from station.broker import choose_broker
         from station.runfolder import summary_text
 
-        folder, options = run_folder(out), Options(choose_broker(broker), port, sockets, attended)
+        folder, chosen = run_folder(out), Options(choose_broker(broker), **options)
         truth = _true_field(field, mission, seed)
-        summary = run_in_the_loop(mission, truth, seed, folder, options, leave)
+        summary = run_in_the_loop(mission, truth, seed, folder, chosen, leave)
     report(summary, summary_text(summary, folder), as_json)

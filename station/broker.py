@@ -8,14 +8,12 @@ import subprocess
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
+from importlib.util import find_spec
 from pathlib import Path
-
-import tomli_w
 
 from edge.errors import BadInputError, RunError
 from edge.link.address import Address, Login
-from edge.link.topics import DOWN, UP, subscription
-from edge.mission.schema import STATION
+from edge.link.topics import filters
 from edge.mission.secrets import write_private
 from edge.pacing import every
 from station.children import Child, python_module
@@ -31,6 +29,15 @@ _MAX_PACKET_BYTES = 65536
 def free_port() -> int:
     with socket.create_server((LOOPBACK, 0)) as probe:
         return int(probe.getsockname()[1])
+
+
+def answers(address: Address) -> bool:
+    """Whether anything listens there."""
+    try:
+        socket.create_connection((address.host, address.port), timeout=2.0).close()
+    except OSError:
+        return False
+    return True
 
 
 def choose_broker(choice: str) -> str | Address:
@@ -74,11 +81,8 @@ def _await_listener(child: Child, port: int) -> None:
     for _ in every(0.05, _START_S):
         if not child.is_running:
             break
-        try:
-            socket.create_connection((LOOPBACK, port), timeout=1.0).close()
+        if answers(Address(LOOPBACK, port)):
             return
-        except OSError:
-            continue
     raise RunError(f"the broker did not start. It said:\n{child.last_words()}")
 
 
@@ -107,14 +111,19 @@ def _mosquitto(folder: Path, host: str, port: int, logins: Mapping[str, Login]) 
 
 
 def _rules(name: str, login: Login) -> str:
-    robot, writes, reads = ("+", DOWN, UP) if name == STATION else (name, UP, DOWN)
-    return (
-        f"user {login.username}\n"
-        f"topic write {subscription(robot, writes)}\ntopic read {subscription(robot, reads)}\n"
+    rules = (
+        f"topic {right} {topic}\n"
+        for right, topics in zip(("write", "read"), filters(name), strict=True)
+        for topic in topics
     )
+    return f"user {login.username}\n{''.join(rules)}"
 
 
 def _embedded(folder: Path, host: str, port: int, logins: Mapping[str, Login]) -> list[str]:
+    if not (find_spec("iotcore") and find_spec("tomli_w")):
+        raise RunError('there is no broker to start. Install Mosquitto, or run: pip install ".[laptop]"')
+    import tomli_w
+
     router = {
         "max_connections": 2 * len(logins) + 16,
         "max_outgoing_packet_count": 200,

@@ -21,7 +21,8 @@ log = logging.getLogger(__name__)
 def station(mission_path: Path, out: Path | None, broker: str, port: int | None, as_json: bool) -> None:
     """Run the base station until Ctrl-C. Robots hold until you press Start on the page.
 
-    Given the folder of an earlier run of this survey, it carries that run on.
+    Given the folder of an earlier run of this survey, it carries that run on. In peers mode it joins a
+    broker that already runs at link.broker, collects the samples, and leaves the robots be when it ends.
     """
     from edge.mission.load import load_mission
     from edge.pacing import interruption
@@ -32,36 +33,85 @@ def station(mission_path: Path, out: Path | None, broker: str, port: int | None,
         from edge.mission.review import briefing
         from edge.mission.schema import STATION
         from edge.mission.secrets import ensure_logins
-        from station.broker import choose_broker, running_broker
+        from station.broker import answers, choose_broker, running_broker
         from station.compiling import compile_core
-        from station.coordinator import Phase
         from station.live import LiveStation, new_run
         from station.page.server import serving_page
         from station.runfolder import summary_text, write_run_folder
         from station.store import Store
 
         chosen, logins, folder = choose_broker(broker), ensure_logins(mission_path, mission), run_folder(out)
+        wanted, are_peers = Address.parse(mission.link.broker), mission.fleet.mode == "peers"
+        if are_peers and broker == "auto" and answers(wanted):
+            chosen = wanted
         log.info("%s", briefing(mission))
         with (
-            running_broker(chosen, Address.parse(mission.link.broker), logins) as address,
+            running_broker(chosen, wanted, logins) as address,
             closing(Store.begin(folder, mission, new_run(is_rehearsal=False))) as store,
         ):
             try:
                 with ExitStack() as stack:
                     compile_core(mission, leave)
-                    live = LiveStation(stack, store, address, address.login or logins[STATION])
+                    live = LiveStation(stack, store, address, address.login or logins[STATION], mission_path)
                     url = stack.enter_context(serving_page(mission, live, port))
-                    stack.callback(live.wind_down)
-                    log.info("The page is at %s. Ctrl-C stops the robots and ends the run.", url)
+                    # Peers cannot go on without a broker, and one that was started here ends here.
+                    can_leave = are_peers and isinstance(chosen, Address)
+                    stack.callback(live.sign_off if can_leave else live.wind_down)
+                    ending = (
+                        "leaves the robots to carry on" if can_leave else "stops the robots and ends the run"
+                    )
+                    log.info("The page is at %s. Ctrl-C %s.", url, ending)
                     while not leave.is_set():
-                        live.run(lambda: leave.is_set() or live.view.phase is Phase.FINISHED)
+                        live.run(lambda: leave.is_set() or live.view.is_complete)
                         if not leave.is_set():
                             live.hub.save(live.clock())
                             log.info("%s", summary_text(write_run_folder(store), folder))
-                        live.run(lambda: leave.is_set() or live.view.phase is not Phase.FINISHED)
+                        live.run(lambda: leave.is_set() or not live.view.is_complete)
             finally:
                 summary = write_run_folder(store)
     report(summary, summary_text(summary, folder), as_json)
+
+
+@click.command()
+@mission_argument
+@click.option(
+    "--broker",
+    "kind",
+    type=click.Choice(["auto", "mosquitto", "embedded"]),
+    default="auto",
+    help="Which to start; auto prefers Mosquitto.",
+)
+def broker(mission_path: Path, kind: str) -> None:
+    """Run the broker alone until Ctrl-C, at the port of link.broker, for a fleet with no station."""
+    from edge.errors import RunError
+    from edge.link.address import Address
+    from edge.mission.load import load_mission
+    from edge.mission.secrets import all_logins
+    from edge.pacing import interruption
+    from station.broker import answers, choose_broker, running_broker
+
+    mission = load_mission(mission_path)
+    logins, wanted = all_logins(mission_path, mission), Address.parse(mission.link.broker)
+    with interruption() as leave, running_broker(choose_broker(kind), wanted, logins) as address:
+        while not leave.wait(5.0):
+            if not answers(address):
+                raise RunError("the broker has ended.")
+
+
+@click.command(cls=LaptopCommand)
+@mission_argument
+@click.option("--out", type=PATH, metavar="FILE", required=True, help="The waypoints, as CSV.")
+@json_option
+def plan(mission_path: Path, out: Path, as_json: bool) -> None:
+    """Write the routes that the robots will drive with planner.ahead = true, or with the lawnmower."""
+    from edge.mission.load import load_mission
+
+    mission = load_mission(mission_path)
+
+    from station.routes import routes_text, write_routes
+
+    result = write_routes(mission, out)
+    report(result, routes_text(result), as_json)
 
 
 @click.command("map", cls=LaptopCommand)

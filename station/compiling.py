@@ -16,7 +16,7 @@ def compile_core(mission: Mission, leave: threading.Event) -> None:
     """Compile, or load from the cache, and say so meanwhile."""
     log.info("Preparing the mathematics. The first time, numba compiles it, which takes a little while.")
     console = Console(stderr=True)
-    for name, work in stages(mission.model):
+    for name, work in stages(mission):
         if leave.is_set():
             return
         clock = stopwatch()

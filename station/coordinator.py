@@ -2,31 +2,17 @@
 
 from collections.abc import Mapping
 from enum import StrEnum
-from itertools import pairwise
-
-import numpy as np
 
 from edge.core.geometry import Limits
+from edge.fleet.claims import Claim, limits_of
+from edge.fleet.pilot import Pilot
 from edge.geo.roadmap import Roadmap
-from edge.link.messages import Mode, Order, Status
+from edge.link.messages import Order, Phase, Status
 from edge.link.topics import HEARTBEAT_S
 from edge.mission.schema import Mission
 from edge.planners.base import Paths, Situation
 from station.dock import Dock
-from station.pilot import Pilot
-
-
-class Phase(StrEnum):
-    READY = "ready"
-    SURVEYING = "surveying"
-    PAUSED = "paused"
-    RETURNING = "returning home"
-    STOPPED = "stopped"
-    FINISHED = "finished"
-
-    @property
-    def is_under_way(self) -> bool:
-        return self in (Phase.SURVEYING, Phase.RETURNING)
+from station.standing import Standing
 
 
 class Command(StrEnum):
@@ -46,17 +32,23 @@ TRANSITIONS: dict[Command, tuple[Phase, frozenset[Phase]]] = {
 
 
 class Coordinator:
-    """`odometers_m` (by robot and boot) and `elapsed_s` carry a resumed run's use of its budget."""
+    """`odometers_m` (by robot and boot), `elapsed_s` and `steps` carry a resumed run's use of its budget."""
 
     def __init__(
-        self, mission: Mission, run: int, odometers_m: Mapping[str, dict[int, float]], elapsed_s: float = 0.0
+        self,
+        mission: Mission,
+        run: int,
+        odometers_m: Mapping[str, dict[int, float]],
+        elapsed_s: float,
+        steps: Mapping[str, int],
     ) -> None:
+        self.is_precise = False
         self.phase = Phase.READY
         self.elapsed_s = elapsed_s  # under way, so a pause costs no budget
         self._mission, self._run = mission, run
         self._roadmap = Roadmap(mission.area.region(), mission.fleet.margin_m)
         self.pilots = {
-            name: Pilot(mission, index, self._roadmap, odometers_m.get(name, {}))
+            name: Pilot(mission, index, self._roadmap, odometers_m.get(name, {}), steps.get(name, 0))
             for index, name in enumerate(mission.names)
         }
         self._dock = Dock(self._roadmap, mission.fleet.gap_m, list(self.pilots.values()))
@@ -74,12 +66,30 @@ class Coordinator:
                 pilot.set_out(recalled=phase is Phase.RETURNING)
 
     def hear(self, status: Status, now_s: float) -> None:
-        pilot = self.pilots[status.robot]
-        if not pilot.escort.is_news(status):
-            return
-        if pilot.escort.is_new_boot(status):
-            pilot.set_out(pilot.is_recalled)
-        pilot.escort.hear(status, self._run, now_s)
+        self.pilots[status.robot].hear(status, self._run, now_s)
+
+    def conclude(self) -> None:
+        """The map is good enough."""
+        self.is_precise = True
+        for pilot in self.pilots.values():
+            pilot.is_spent = True
+
+    def standings(self) -> list[Standing]:
+        return [
+            Standing(
+                name=name,
+                status=pilot.escort.status,
+                heard_s=pilot.escort.heard_s,
+                claim=pilot.escort.claim,
+                odometers_m=pilot.escort.odometers_m,
+                steps=pilot.steps,
+                short_m=pilot.short_m,
+                is_outside=pilot.escort.is_outside,
+                is_spent=pilot.is_spent,
+                is_done=pilot.is_done,
+            )
+            for name, pilot in self.pilots.items()
+        ]
 
     def situation(self, now_s: float) -> Situation | None:
         """What the planner needs, if any robot is waiting for it."""
@@ -101,17 +111,12 @@ class Coordinator:
             if all(pilot.is_done for pilot in self.pilots.values()) and not self._dock.untangle():
                 self.phase = Phase.FINISHED
         self._stepped_s = now_s
-        orders = (pilot.escort.order(self._mode(pilot), self._run, now_s) for pilot in self.pilots.values())
+        orders = (
+            pilot.escort.order(pilot.mode(self.phase), self._run, now_s) for pilot in self.pilots.values()
+        )
         due = [order for order in orders if order is not None and self._is_due(order)]
         self._sent.update((order.robot, order) for order in due)
         return due
-
-    def _mode(self, pilot: Pilot) -> Mode:
-        if self.phase is Phase.STOPPED:
-            return Mode.STOP
-        if not self.phase.is_under_way or pilot.is_done:
-            return Mode.HOLD
-        return Mode.HOME if pilot.is_homeward else Mode.SURVEY
 
     def _is_due(self, order: Order) -> bool:
         last = self._sent.get(order.robot)
@@ -126,32 +131,12 @@ class Coordinator:
         for pilot in self.pilots.values():
             while pilot.wants_leg and pilot.escort.is_linked(now_s):
                 limits = limits or self._limits(now_s)
-                if not pilot.clear_leg(now_s, self.elapsed_s, *limits):
+                if (end := pilot.next_leg(now_s, self.elapsed_s, *limits)) is None:
                     break
+                pilot.escort.extend(end)
                 limits = None  # the new leg is a new claim
 
     def _limits(self, now_s: float) -> tuple[Limits, Limits]:
-        """The limits set by all claims, and by those of the robots that are not on the move."""
-        rows = [
-            (*start, *end, index, pilot.escort.is_moving(now_s))
-            for index, pilot in enumerate(self.pilots.values())
-            for start, end in pairwise(
-                [pilot.escort.position, *(pilot.escort.to_come or [pilot.escort.position])]
-            )
-        ]
-        table, fleet, shore = (
-            np.array(rows, dtype=np.float64),
-            self._mission.fleet,
-            self._roadmap.region.shore,
-        )
-        everyone, standing = (
-            Limits(
-                shore,
-                fleet.margin_m,
-                np.ascontiguousarray(part[:, :4]),
-                part[:, 4].astype(np.int64),
-                fleet.gap_m,
-            )
-            for part in (table, table[table[:, 5] == 0.0])
-        )
-        return everyone, standing
+        escorts = (pilot.escort for pilot in self.pilots.values())
+        claims = (Claim(index, escort.claim, escort.is_moving(now_s)) for index, escort in enumerate(escorts))
+        return limits_of(claims, self._roadmap.region.shore, self._mission.fleet)

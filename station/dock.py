@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from edge.arrays import Point
+from edge.fleet.pilot import Pilot
 from edge.geo.region import places_round
 from edge.geo.roadmap import Roadmap, clear_moves, distances_to
-from station.pilot import Pilot
 
 _TURNS = 2  # for each robot, so that an untangling which cannot succeed ends
 

@@ -1,23 +1,48 @@
 """The station's parts joined up: packets in, packets out. A laptop and `sim` both run this."""
 
+import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterable
 from concurrent.futures import Executor, Future
+from typing import NamedTuple
 
+from msgspec.structs import replace
+
+from edge.arrays import Point
 from edge.geo.region import Grid
-from edge.link.messages import MAX_ACKED, Ack, Sample, Status
-from edge.link.topics import Packet, pack, unpack
+from edge.link.messages import MAX_ACKED, Ack, Beacon, Phase, Sample, Status
+from edge.link.topics import SILENCE_S, Packet, pack, unpack
 from edge.mailbox import Mailbox
 from edge.planners.base import Paths, Situation
+from edge.planners.precision import CHECK_EVERY_S
 from edge.surveyor import FieldMap, Surveyor
-from station.coordinator import Coordinator, Phase
+from station.coordinator import Coordinator
+from station.observer import Observer
+from station.standing import Standing
 from station.store import Store
+
+log = logging.getLogger(__name__)
 
 STEP_S = 0.05
 _MAP_EVERY_S = 1.0
 _SAVE_EVERY_S = 5.0
 _BATCH = 256  # samples that may gather before the model is given them unasked
+
+
+class _Question(NamedTuple):
+    time_s: float
+    samples: list[Sample]
+    targets: tuple[Point, ...] | None  # if they have changed
+    situation: Situation | None
+    grid: Grid | None
+    asks_precision: bool
+
+
+class _Answer(NamedTuple):
+    paths: Paths
+    field_map: FieldMap | None
+    is_precise: bool
 
 
 class Hub:
@@ -28,8 +53,11 @@ class Hub:
 
     def __init__(self, store: Store, executor: Executor, seed: int, live_grid: Grid | None = None) -> None:
         self.store = store
-        self.coordinator = Coordinator(
-            store.mission, store.run.id, store.odometers_m(), store.fact("elapsed_s", 0.0)
+        mission, run, used = store.mission, store.run, (store.odometers_m(), store.fact("elapsed_s", 0.0))
+        self.coordinator = (
+            Observer(mission, run.id, run.started_unix_s, *used)
+            if mission.fleet.mode == "peers"
+            else Coordinator(mission, run.id, *used, store.fact("steps", {}))
         )
         self.field_map: FieldMap | None = None
         self.samples = store.count_samples()[0]
@@ -39,9 +67,11 @@ class Hub:
         self._surveyor = Surveyor(store.mission, seed)
         self._surveyor.absorb(store.samples())
         self._unmodelled: Mailbox[Sample] = Mailbox(1 << 17)
-        self._job: Future[tuple[Paths, FieldMap | None]] | None = None
+        self._job: Future[_Answer] | None = None
+        self._names, self._new_targets = frozenset(mission.names), Mailbox[tuple[Point, ...]](1)
+        self._strange_run = 0
         self._mapped_samples = -1
-        self._mapped_s = self._saved_s = -math.inf
+        self._mapped_s = self._saved_s = self._checked_s = -math.inf
 
     @property
     def garbage(self) -> int:
@@ -57,40 +87,90 @@ class Hub:
         samples = []
         for packet in packets:
             message = unpack(packet)
-            if not isinstance(message, Status | Sample) or message.robot not in self.coordinator.pilots:
+            if message is None or message.robot not in self._names:
                 self._garbage += 1
+            elif isinstance(message, Sample):
+                samples.append(message)
             elif isinstance(message, Status):
                 self.coordinator.hear(message, now_s)
+            elif isinstance(message, Beacon) and isinstance(self.coordinator, Observer):
+                self._join(self.coordinator, message, now_s)
+                self.coordinator.hear(message, now_s)
             else:
-                samples.append(message)
+                self._garbage += 1
         acks = self._keep(samples) if samples else []
         self._think(now_s)
         orders = self.coordinator.step(now_s)
         if self.coordinator.phase is Phase.SURVEYING:
             self._has_finished = False
         elif self.coordinator.phase is Phase.FINISHED:  # which a recall also ends in
-            self._has_finished |= all(pilot.is_spent for pilot in self.coordinator.pilots.values())
+            self._has_finished |= all(
+                robot.is_spent or self._is_lost(robot, now_s) for robot in self.coordinator.standings()
+            )
         if now_s - self._saved_s >= _SAVE_EVERY_S:
             self.save(now_s)
         return [pack(message) for message in (*orders, *acks)]
 
+    def retarget(self, targets: tuple[Point, ...]) -> None:
+        """From the next move on. With none, the whole area counts again."""
+        self._new_targets.put(targets)
+        if isinstance(self.coordinator, Observer):
+            self.coordinator.targets = targets
+        mission = self.store.mission
+        self.store.mission = replace(mission, planner=replace(mission.planner, targets=targets))
+        self.store.note(mission=self.store.mission)
+
     def save(self, now_s: float) -> None:
         """Record how far the run has come."""
-        self._saved_s, pilots = now_s, self.coordinator.pilots
-        self.store.save_odometers({name: pilot.escort.odometers_m for name, pilot in pilots.items()})
+        self._saved_s, robots = now_s, self.coordinator.standings()
+        self.store.save_odometers({robot.name: robot.odometers_m for robot in robots})
         self.store.note(
-            clock_s=now_s,
+            clock_s=self._run_clock_s(now_s),
             elapsed_s=self.coordinator.elapsed_s,
+            steps={robot.name: robot.steps for robot in robots},
             finished=self._has_finished,
+            is_precise=self.coordinator.is_precise or self.store.fact("is_precise", False),
             garbage=self.garbage,
-            short_of_home_m={
-                name: round(pilot.short_m, 1) for name, pilot in pilots.items() if pilot.short_m
-            },
+            short_of_home_m={robot.name: round(robot.short_m, 1) for robot in robots if robot.short_m},
+            lost=[robot.name for robot in robots if self._is_lost(robot, now_s)],
         )
 
     def statuses(self) -> list[Status]:
         """The latest of each robot that has been heard."""
-        return [status for pilot in self.coordinator.pilots.values() if (status := pilot.escort.status)]
+        return [robot.status for robot in self.coordinator.standings() if robot.status]
+
+    def _is_lost(self, robot: Standing, now_s: float) -> bool:
+        """Only peers can finish without one of them."""
+        is_silent = not robot.is_done and now_s - robot.heard_s >= SILENCE_S
+        return is_silent and isinstance(self.coordinator, Observer)
+
+    def _run_clock_s(self, now_s: float) -> float:
+        return now_s + (self.coordinator.offset_s if isinstance(self.coordinator, Observer) else 0.0)
+
+    def _join(self, observer: Observer, beacon: Beacon, now_s: float) -> None:
+        """A station with no samples of its own takes up a run that is going on, or that it is sent."""
+        run = self.store.run
+        if beacon.run in (0, run.id):
+            return
+        is_going_on = beacon.decree > 0 and not beacon.is_done and not observer.is_starting
+        if self.samples and is_going_on and beacon.run != self._strange_run:
+            self._strange_run = beacon.run
+            log.warning(
+                "The fleet is on another run than this folder's. Its samples are kept, but not mapped."
+            )
+        if self.samples or observer.is_starting or not (is_going_on or self.store.holds(beacon.run)):
+            return
+        # A board has no clock of its own worth trusting, so the station's dates the run if it can.
+        started_unix_s = run.started_unix_s + self._run_clock_s(now_s) - beacon.time_s
+        self.store.adopt(
+            replace(
+                run, id=beacon.run, started_unix_s=started_unix_s if beacon.decree else beacon.started_unix_s
+            )
+        )
+        observer.join(beacon.run, self.store.run.started_unix_s, beacon.time_s - now_s)
+        for sample in self.store.samples():
+            self._unmodelled.put(sample)
+            self.samples += 1
 
     def _keep(self, samples: list[Sample]) -> list[Ack]:
         """Store first, acknowledge after. So are repeats, as the first answer may have been lost."""
@@ -108,24 +188,46 @@ class Hub:
         ]
 
     def _think(self, now_s: float) -> None:
+        director = self.coordinator if isinstance(self.coordinator, Coordinator) else None
         if self._job is not None:
             if not self._job.done():
                 return
-            job, self._job = self._job, None
-            paths, field_map = job.result()
-            self.coordinator.follow(paths, now_s)
-            self.field_map = field_map or self.field_map
-        situation = self.coordinator.situation(now_s)
+            answer, self._job = self._job.result(), None
+            self.field_map = answer.field_map or self.field_map
+            if director is not None:
+                director.follow(answer.paths, now_s)
+                if answer.is_precise:
+                    director.conclude()
+        situation, asks_precision = None, False
+        if director is not None and director.phase is Phase.SURVEYING:
+            situation = director.situation(now_s)
+            asks_precision = (
+                bool(self.store.mission.survey.until_sd) and now_s - self._checked_s >= CHECK_EVERY_S
+            )
+            self._checked_s = now_s if asks_precision else self._checked_s
         map_is_old = self.samples != self._mapped_samples and now_s - self._mapped_s >= _MAP_EVERY_S
         grid = self._live_grid if map_is_old else None
         if grid is not None:
             self._mapped_samples, self._mapped_s = self.samples, now_s
-        if situation is not None or grid is not None or len(self._unmodelled) >= _BATCH:
-            self._job = self._executor.submit(self._work, self._unmodelled.take_all(), situation, grid, now_s)
+        if situation is not None or grid is not None or asks_precision or len(self._unmodelled) >= _BATCH:
+            targets = next(iter(self._new_targets.take_all()), None)
+            question = _Question(
+                self._run_clock_s(now_s),
+                self._unmodelled.take_all(),
+                targets,
+                situation,
+                grid,
+                asks_precision,
+            )
+            self._job = self._executor.submit(self._work, question)
 
-    def _work(
-        self, samples: list[Sample], situation: Situation | None, grid: Grid | None, now_s: float
-    ) -> tuple[Paths, FieldMap | None]:
-        self._surveyor.absorb(samples)
-        paths = {} if situation is None else self._surveyor.plan(situation)
-        return paths, None if grid is None else self._surveyor.map(grid, now_s)
+    def _work(self, question: _Question) -> _Answer:
+        surveyor, (time_s, samples, targets, situation, grid, asks_precision) = self._surveyor, question
+        surveyor.absorb(samples)
+        if targets is not None:
+            surveyor.retarget(targets)
+        return _Answer(
+            paths={} if situation is None else surveyor.plan(situation),
+            field_map=None if grid is None else surveyor.map(grid, time_s),
+            is_precise=asks_precision and surveyor.is_precise(time_s),
+        )

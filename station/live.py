@@ -6,21 +6,23 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from pathlib import Path
 
 from edge.errors import RunError
+from edge.fleet.escort import STILL_M_S
 from edge.link.address import Address, Login
 from edge.link.messages import State
 from edge.link.mqtt import MqttLink
-from edge.link.topics import UP, subscription
+from edge.link.topics import filters
 from edge.mailbox import Mailbox
 from edge.mission.schema import STATION
 from edge.pacing import every, stopwatch
 from station.coordinator import Command
-from station.escort import STILL_M_S
 from station.hub import STEP_S, Hub
 from station.runfolder import map_grid
 from station.store import Run, Store
 from station.view import Viewer
+from station.watch import TargetWatch
 
 log = logging.getLogger(__name__)
 
@@ -33,9 +35,15 @@ def new_run(is_rehearsal: bool) -> Run:
 
 
 class LiveStation:
-    """Other threads may read `view` and put into `commands`. `stack` closes what is opened here."""
+    """Other threads may read `view` and put into `commands`. `stack` closes what is opened here.
 
-    def __init__(self, stack: ExitStack, store: Store, address: Address, login: Login) -> None:
+    With a `mission_path`, it follows the targets in that file.
+    """
+
+    def __init__(
+        self, stack: ExitStack, store: Store, address: Address, login: Login, mission_path: Path | None = None
+    ) -> None:
+        self._watch = None if mission_path is None else TargetWatch(mission_path, store.mission)
         resumed_s = max(
             time.time() - store.run.started_unix_s, store.fact("clock_s", 0.0), store.last_sample_s()
         )
@@ -45,7 +53,7 @@ class LiveStation:
         worker = stack.enter_context(ThreadPoolExecutor(1, "mathematics"))
         self.hub = Hub(store, worker, seed=store.run.id, live_grid=map_grid(store.mission))
         capacity = 1024 + 128 * len(store.mission.robots)
-        self._link = MqttLink(address, login, STATION, subscription("+", UP), capacity)
+        self._link = MqttLink(address, login, STATION, filters(STATION)[1], capacity)
         stack.callback(self._link.close)
         if not self._link.subscribed.wait(_CONNECT_S):
             raise RunError(
@@ -77,6 +85,14 @@ class LiveStation:
             )
         self.hub.save(self.clock())
 
+    def sign_off(self) -> None:
+        """Leave peers to carry on by themselves."""
+        if self.view.phase.is_under_way:
+            log.info(
+                "The robots carry on. Run the station again with the same --out to stop them or to collect."
+            )
+        self.hub.save(self.clock())
+
     def _unsettled(self) -> list[str]:
         return [
             status.robot
@@ -86,6 +102,8 @@ class LiveStation:
 
     def _step(self) -> None:
         now_s = self.clock()
+        if self._watch is not None and (targets := self._watch.poll(now_s)) is not None:
+            self.hub.retarget(targets)
         for packet in self.hub.step(now_s, self._link.receive()):
             self._link.send(packet)
         problem = self._link.problem and f"No link to the broker: {self._link.problem}."

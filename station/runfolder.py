@@ -57,6 +57,16 @@ def summary_text(summary: dict[str, Any], folder: Path) -> str:
     ]
     if not summary["finished"]:
         lines.append("The survey was ended before it had finished.")
+    elif summary["reached_until_sd"] is not None:
+        lines.append(
+            "The map is as good as survey.until_sd asks."
+            if summary["reached_until_sd"]
+            else "The budget ran out before the map was as good as survey.until_sd asks."
+        )
+    if summary["lost"]:
+        lines.append(
+            f"Not heard at the end: {', '.join(summary['lost'])}. Any samples not sent are on their cards."
+        )
     for name, short_m in summary["short_of_home_m"].items():
         lines.append(f"{name} stopped {short_m:.0f} m from home: it could not safely get nearer.")
     if summary.get("rmse") is not None:
@@ -83,6 +93,8 @@ def _summarise(store: Store, field_map: FieldMap, truth: Truth | None) -> dict[s
         "duration_s": round(store.fact("elapsed_s", 0.0), 1),
         "finished": store.fact("finished", False),
         "short_of_home_m": store.fact("short_of_home_m", {}),
+        "lost": store.fact("lost", []),
+        "reached_until_sd": store.fact("is_precise", False) if store.mission.survey.until_sd else None,
         "quantity": store.mission.sensor.quantity,
         "unit": store.mission.sensor.unit,
         "planner": store.mission.planner_kind,

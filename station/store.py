@@ -91,6 +91,15 @@ class Store:
         db.close()
         return cls(folder)
 
+    def adopt(self, run: Run) -> None:
+        """Make this the store of another run, whose samples it may already hold."""
+        self.run = run
+        self.note(run=run)
+
+    def holds(self, run: int) -> bool:
+        """Whether it has any sample of a run."""
+        return self._db.execute("SELECT 1 FROM samples WHERE run = ? LIMIT 1", (run,)).fetchone() is not None
+
     def close(self) -> None:
         self._db.close()
 

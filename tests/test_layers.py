@@ -14,7 +14,9 @@ LOGIC = [
     "edge/models/*.py",
     "edge/planners/*.py",
     *(f"edge/robot/{name}.py" for name in ("agent", "courier", "follower", "onboard", "pose", "states")),
-    *(f"station/{name}.py" for name in ("coordinator", "dock", "escort", "pilot")),
+    "edge/fleet/*.py",
+    "edge/peers/*.py",
+    *(f"station/{name}.py" for name in ("coordinator", "dock", "observer")),
 ]
 
 

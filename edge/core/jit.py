@@ -64,7 +64,11 @@ def generic(function: Function) -> Function:
 
 def implements(step: Any, kind: type) -> Callable[[Function], Function]:
     """Compile a function as the version of a `generic` step for one kind of named tuple."""
-    return lambda function: cast(Function, step.register(kind, compiled(function)))
+
+    def register(function: Function) -> Function:
+        return cast(Function, step.register(kind, compiled(function)))
+
+    return register
 
 
 def callback(function: Callable[..., None], signature: Any, variant: str) -> Any:

@@ -8,13 +8,19 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from edge.mission.schema import MAX_TARGETS
+
 MAX_WAYPOINTS = 16  # in an order
 MAX_ACKED = 64  # samples in an acknowledgement
+MAX_NEIGHBOURS = 32
+MAX_READINGS = 40  # in a batch for a neighbour
 LARGEST_VALUE = 1e30
 
 Count = Annotated[int, Meta(ge=0, le=2**53)]
 Real = Annotated[float, Meta(ge=-1e10, le=1e10)]
-Word = Annotated[str, Meta(max_length=64)]
+Name = Annotated[str, Meta(max_length=64)]
+Value = Annotated[float, Meta(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
+Place = tuple[Real, Real]
 
 
 class Mode(StrEnum):
@@ -24,6 +30,29 @@ class Mode(StrEnum):
     SURVEY = "survey"
     HOME = "home"
     STOP = "stop"
+
+
+class Phase(StrEnum):
+    """What the whole fleet is doing."""
+
+    READY = "ready"
+    SURVEYING = "surveying"
+    PAUSED = "paused"
+    RETURNING = "returning home"
+    STOPPED = "stopped"
+    FINISHED = "finished"
+
+    @property
+    def is_under_way(self) -> bool:
+        return self in (Phase.SURVEYING, Phase.RETURNING)
+
+
+class Subject(StrEnum):
+    """What neighbours work out together."""
+
+    MOVES = "moves"
+    WEIGHTS = "weights"
+    MESH = "mesh"
 
 
 class State(StrEnum):
@@ -43,7 +72,7 @@ class State(StrEnum):
 
 class Message(Struct, frozen=True, kw_only=True):
     v: Literal[1] = 1  # the format's version
-    robot: Word  # the sender or receiver, as in the topic
+    robot: Name  # the sender or receiver, as in the topic
     boot: Count  # drawn afresh each time the robot's program starts
 
 
@@ -53,7 +82,7 @@ class Sample(Message, frozen=True, kw_only=True):
     time_s: Real  # on the run's clock
     x_m: Real
     y_m: Real
-    value: Annotated[float, Meta(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
+    value: Value
 
 
 class Ack(Message, frozen=True, kw_only=True):
@@ -87,4 +116,61 @@ class Order(Message, frozen=True, kw_only=True):
     mode: Mode
     route: Count = 0  # waypoints are only ever added to a route
     first: Count = 0  # the number of the first waypoint here, which the robot has passed
-    waypoints: Annotated[tuple[tuple[Real, Real], ...], Meta(max_length=MAX_WAYPOINTS)] = ()
+    waypoints: Annotated[tuple[Place, ...], Meta(max_length=MAX_WAYPOINTS)] = ()
+
+
+class Decree(Message, frozen=True, kw_only=True):
+    """The operator's command to a fleet of peers, which they pass on in their beacons."""
+
+    decree: Count  # the highest holds; 0 is none
+    phase: Phase
+    run: Count
+    started_unix_s: Real  # when the run's clock read 0
+    time_s: Real
+
+
+class Targets(Message, frozen=True, kw_only=True):
+    points: Annotated[tuple[Place, ...], Meta(max_length=MAX_TARGETS)]
+
+
+class Beacon(Decree, frozen=True, kw_only=True):
+    """A peer's whole state, for everybody."""
+
+    uptime_s: Real
+    elapsed_s: Real
+    driven_m: Real  # in this run, over all boots
+    offer: Count  # the number of the last leg that it has offered
+    claim: Annotated[tuple[Place, ...], Meta(max_length=MAX_WAYPOINTS + 2)]  # empty before its first fix
+    bound_for: Annotated[tuple[Place, ...], Meta(max_length=1)]
+    is_moving: bool
+    is_spent: bool
+    is_done: bool
+    is_precise: bool
+    is_outside: bool
+    short_m: Real
+    # For robots near by: their place in the mission, boot, last offer, and how many readings it has had.
+    heard: Annotated[tuple[tuple[Count, Count, Count, Count], ...], Meta(max_length=MAX_NEIGHBOURS)]
+
+
+class Letter(Message, frozen=True, kw_only=True):
+    """From one peer to one neighbour."""
+
+    to: Name
+    run: Count
+
+
+class Readings(Letter, frozen=True, kw_only=True):
+    first: Count  # the number of the first row, among the sender's samples of this boot and run
+    oldest: Count  # the first that it still has
+    rows: Annotated[
+        tuple[tuple[Real, Real, Real, Value], ...], Meta(max_length=MAX_READINGS)
+    ]  # t, x, y, value
+
+
+class Word(Letter, frozen=True, kw_only=True):
+    """One round of a distributed computation."""
+
+    subject: Subject
+    bout: Count
+    round: Count
+    numbers: bytes  # little-endian doubles

@@ -3,6 +3,7 @@
 import logging
 import socket
 import threading
+from collections.abc import Sequence
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -25,10 +26,12 @@ class MqttLink:
     `capacity` bounds both the messages waiting to be read and those that paho has not yet written.
     """
 
-    def __init__(self, address: Address, login: Login, name: str, subscription: str, capacity: int) -> None:
+    def __init__(
+        self, address: Address, login: Login, name: str, filters: Sequence[str], capacity: int
+    ) -> None:
         self.subscribed = threading.Event()
         self.problem = ""  # why there is no connection, in a user's words
-        self._address, self._subscription, self._capacity = address, subscription, capacity
+        self._address, self._filters, self._capacity = address, filters, capacity
         self._inbox: Mailbox[Packet] = Mailbox(capacity)
         self._handed = self._written = self._unsent = 0
         self._closing = False
@@ -80,7 +83,7 @@ class MqttLink:
 
     def _on_connect(self, client: Client, _userdata: Any, _flags: Any, reason: ReasonCode, _: Any) -> None:
         if not reason.is_failure:
-            client.subscribe(self._subscription, qos=1)
+            client.subscribe([(topic, 1) for topic in self._filters])
 
     def _on_subscribe(self, *_: Any) -> None:
         if self.problem:

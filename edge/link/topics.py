@@ -4,32 +4,53 @@ from typing import NamedTuple
 
 import msgspec
 
-from edge.link.messages import Ack, Message, Order, Sample, Status
+from edge.link.messages import (
+    Ack,
+    Beacon,
+    Decree,
+    Letter,
+    Message,
+    Order,
+    Readings,
+    Sample,
+    Status,
+    Targets,
+    Word,
+)
+from edge.mission.schema import STATION
 
-MAX_PAYLOAD_BYTES = 4096
+MAX_PAYLOAD_BYTES = 32768
 HEARTBEAT_S = 0.5  # status and orders are sent at least this often
 SILENCE_S = 5.0  # after this long with neither, the link counts as lost
 
-UP, DOWN = "up", "cmd"
+UP, DOWN, PEER, TO = "up", "cmd", "peer", "to"  # to the station, from it, to everybody, and to one robot
+BEACONS = f"fleet/+/{PEER}/#"
 
 
 class Topic(NamedTuple):
     direction: str
     leaf: str
     qos: int
+    sent: str  # when, in the manual's words
+    most_bytes: int = 4096
 
-    def name(self, robot: str) -> str:
-        return f"fleet/{robot}/{self.direction}/{self.leaf}"
+    def name(self, robot: str, to: str = "") -> str:
+        return "/".join(("fleet", robot, self.direction, *([to] if self.direction == TO else []), self.leaf))
 
 
 # Nothing is retained: a retained order would be obeyed again after every reboot.
 TOPICS: dict[type[Message], Topic] = {
-    Status: Topic(UP, "status", qos=0),
-    Sample: Topic(UP, "sample", qos=1),
-    Order: Topic(DOWN, "order", qos=0),
-    Ack: Topic(DOWN, "ack", qos=0),
+    Status: Topic(UP, "status", 0, "twice a second, and on a change"),
+    Sample: Topic(UP, "sample", 1, "every 2 s until it is acknowledged; with no station, only the oldest"),
+    Order: Topic(DOWN, "order", 0, "twice a second, and on a change"),
+    Ack: Topic(DOWN, "ack", 0, "once samples are on the station's disk, and again for repeats"),
+    Decree: Topic(DOWN, "decree", 0, "twice a second, until the robot's beacon shows it"),
+    Targets: Topic(DOWN, "targets", 0, "every 5 s"),
+    Beacon: Topic(PEER, "beacon", 0, "twice a second, and when it or a robot close by offers a leg"),
+    Readings: Topic(TO, "readings", 0, "while the neighbour's beacon shows that it lacks some"),
+    Word: Topic(TO, "word", 0, "once in each round of a bout", MAX_PAYLOAD_BYTES),
 }
-_DECODERS = {topic.leaf: msgspec.json.Decoder(kind) for kind, topic in TOPICS.items()}
+_DECODERS = {topic.leaf: (topic, msgspec.json.Decoder(kind)) for kind, topic in TOPICS.items()}
 
 
 class Packet(NamedTuple):
@@ -40,23 +61,29 @@ class Packet(NamedTuple):
     qos: int = 0
 
 
-def subscription(robot: str, direction: str) -> str:
-    """The filter for all that a robot sends (UP) or is sent (DOWN). "+" stands for any robot."""
-    return f"fleet/{robot}/{direction}/#"
+def filters(name: str) -> tuple[list[str], list[str]]:
+    """What a robot, or the station, may write and what it reads."""
+    if name == STATION:
+        return [f"fleet/+/{DOWN}/#"], [f"fleet/+/{UP}/#", BEACONS]
+    writes = [f"fleet/{name}/{direction}/#" for direction in (UP, PEER, TO)]
+    return writes, [f"fleet/{name}/{DOWN}/#", BEACONS, f"fleet/+/{TO}/{name}/#"]
 
 
 def pack(message: Message) -> Packet:
-    topic = TOPICS[type(message)]
-    return Packet(topic.name(message.robot), msgspec.json.encode(message), topic.qos)
+    return Packet(_topic_of(message), msgspec.json.encode(message), TOPICS[type(message)].qos)
 
 
 def unpack(packet: Packet) -> Message | None:
     """None for garbage: an unknown topic, a bad payload, or one robot's message on another's topic."""
-    decoder = _DECODERS.get(packet.topic.rpartition("/")[2])
-    if decoder is None or len(packet.payload) > MAX_PAYLOAD_BYTES:
+    topic, decoder = _DECODERS.get(packet.topic.rpartition("/")[2], (None, None))
+    if topic is None or decoder is None or len(packet.payload) > topic.most_bytes:
         return None
     try:
         message = decoder.decode(packet.payload)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         return None
-    return message if packet.topic == TOPICS[type(message)].name(message.robot) else None
+    return message if packet.topic == _topic_of(message) else None
+
+
+def _topic_of(message: Message) -> str:
+    return TOPICS[type(message)].name(message.robot, message.to if isinstance(message, Letter) else "")

@@ -10,12 +10,27 @@ import numpy as np
 from edge.link.address import Address
 from edge.mission.schema import ROLES, Mission
 from edge.models.choice import capacity, model_doubts, model_text
+from edge.models.guesses import bayes_bank
+from edge.peers.mind import Mind
 from edge.surveyor import Surveyor
+
+_MODEL_TALKS = {"bayes": ["agree on the weights"], "mesh": ["solve the mesh together"]}
 
 
 def choices(mission: Mission) -> str:
     """What will run, `auto` resolved, in one line."""
-    return f"Model: {model_text(mission)}. Planner: {mission.planner_kind}."
+    text = f"Model: {model_text(mission)}. Planner: {mission.planner_kind}."
+    return text if mission.fleet.mode == "station" else f"{text} {_scheme(mission)}"
+
+
+def _scheme(mission: Mission) -> str:
+    settings, range_m = mission.planner, mission.fleet.range_m
+    doings = ["share samples", *_MODEL_TALKS.get(mission.model.kind, [])]
+    if mission.planner_kind == "variance" and not settings.ahead:
+        doings.append("exchange gradients")
+    elif mission.planner_kind == "entropy" and settings.solver == "admm" and not settings.ahead:
+        doings.append("run ADMM together")
+    return f"Robots{f' within {range_m:g} m of each other' if range_m else ''} {' and '.join(doings)}."
 
 
 def briefing(mission: Mission) -> str:
@@ -24,8 +39,8 @@ def briefing(mission: Mission) -> str:
 
 
 def review(mission: Mission) -> dict[str, Any]:
-    region, surveyor = mission.area.region(), Surveyor(mission)
-    memory = surveyor.memory_bytes()
+    region, are_peers = mission.area.region(), mission.fleet.mode == "peers"
+    memory = (Mind(mission, 0, 0) if are_peers else Surveyor(mission)).memory_bytes()
     return {
         "robots": mission.names,
         "area_m2": round(region.area_m2),
@@ -34,6 +49,7 @@ def review(mission: Mission) -> dict[str, Any]:
         "model": mission.model.kind,
         "capacity": capacity(mission),
         "planner": mission.planner_kind,
+        "mode": mission.fleet.mode,
         "choices": choices(mission),
         "memory_bytes": memory | {"total": sum(memory.values())},
         "notes": [*_doubts(mission), *_readiness(mission)],
@@ -46,7 +62,7 @@ def review_text(result: dict[str, Any]) -> str:
         f"Robots: {', '.join(result['robots'])}. Area: {result['area_m2']:,} m².",
         f"Each drives up to {result['budget_m']:,.0f} m, for about {result['driving_s'] / 60:.1f} minutes.",
         result["choices"],
-        f"Memory claimed on the station: {memory}.",
+        f"Memory claimed on {'each robot' if result['mode'] == 'peers' else 'the station'}: {memory}.",
         *(f"Note: {note}" for note in result["notes"]),
     ]
     return "\n".join(lines)
@@ -67,6 +83,15 @@ def _doubts(mission: Mission) -> Iterator[str]:
             "guess, and its error bars may be far too narrow. Raise the budget, or survey a smaller area."
         )
     yield from model_doubts(mission)
+    survey = mission.survey
+    if not (survey.distance_m or survey.duration_s or survey.steps):
+        yield f"if survey.until_sd is never reached, each robot stops after {mission.distance_m:,.0f} m."
+    if (mission.fleet.mode, mission.model.kind) == ("peers", "bayes"):
+        longest_m = max(max(kernel.length) for kernel in bayes_bank(mission))
+        yield (
+            f"the robots' shared weights are exact only while their tracks are {longest_m:.3g} m apart. "
+            "Nearer than that they count some evidence twice. The station's map does not."
+        )
     gap_m = mission.fleet.gap_m
     if any(math.dist(a.start, b.start) < gap_m for a, b in combinations(mission.robots, 2)):
         yield f"routes keep {gap_m:g} m apart, so robots that start closer will stop short of home."
@@ -77,6 +102,8 @@ def _readiness(mission: Mission) -> Iterator[str]:
     if bare := [robot.name for robot in mission.robots if len(robot.devices) < len(ROLES)]:
         missing.append(f"the devices of {', '.join(bare)}")
     if Address.parse(mission.link.broker).is_loopback:
-        missing.append("the laptop's address as link.broker")
+        missing.append(
+            f"the {'broker' if mission.fleet.mode == 'peers' else 'laptop'}'s address as link.broker"
+        )
     if missing:
         yield f"this is ready for sim and hil. Real robots also need {'; '.join(missing)}."

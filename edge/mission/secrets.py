@@ -40,6 +40,11 @@ def login_of(mission_path: Path, name: str) -> Login:
     return logins[name]
 
 
+def all_logins(mission_path: Path, mission: Mission) -> dict[str, Login]:
+    """For a broker. It makes none up, as nobody else would know them."""
+    return {name: login_of(mission_path, name) for name in (STATION, *mission.names)}
+
+
 def write_logins(path: Path, logins: Mapping[str, Login]) -> None:
     def quoted(text: str) -> str:
         return json.dumps(text, ensure_ascii=False)

@@ -153,19 +153,24 @@ def _build(mission: Mission) -> Model:
         case "lattice":
             return LatticeGP(region, noise, _spacing_m(mission), trend)
         case "local":
-            local = LearningLocal(
-                _nodes(mission),
-                noise,
-                capacity(mission),
-                settings.mean,
-                radius=settings.radius_m or 4.0 * region.longer_side_m,
-                variance=first_sd(mission) ** 2,
-                length=3.0 * first_length_m(mission),
-                age=settings.age_s or settings.timescale_s,
-            )
-            if settings.learn:
-                local.learn_on_schedule()
-            return local
+            return build_local(mission, _nodes(mission))
+
+
+def build_local(mission: Mission, nodes: Floats) -> Model:
+    settings, side_m = mission.model, mission.area.region().longer_side_m
+    local = LearningLocal(
+        nodes,
+        mission.sensor.noise,
+        capacity(mission),
+        settings.mean,
+        radius=settings.radius_m or 4.0 * side_m,
+        variance=first_sd(mission) ** 2,
+        length=3.0 * first_length_m(mission),
+        age=settings.age_s or settings.timescale_s,
+    )
+    if settings.learn:
+        local.learn_on_schedule()
+    return local
 
 
 def _nodes(mission: Mission) -> Floats:

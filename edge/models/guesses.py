@@ -26,7 +26,7 @@ def first_length_m(mission: Mission) -> float:
 def first_kernel(mission: Mission, name: str | None = None) -> Kernel:
     """A sum's terms share the variance, and each starts a quarter as long as the one before."""
     settings = mission.model
-    names = [part.strip() for part in (name or settings.kernel or "matern32").split("+")]
+    names = [part.strip() for part in (name or _shapes(mission)[0]).split("+")]
     terms = [
         _term(
             mission,
@@ -38,6 +38,13 @@ def first_kernel(mission: Mission, name: str | None = None) -> Kernel:
         for index, part in enumerate(names)
     ]
     return terms[0] if len(terms) == 1 else kernels.Sum(terms)
+
+
+def _shapes(mission: Mission) -> tuple[str, ...]:
+    if mission.model.kernel is not None:
+        return (mission.model.kernel,)
+    # Peers add up their evidence, which is right only for samples that are uncorrelated.
+    return ("compact",) if (mission.model.kind, mission.fleet.mode) == ("bayes", "peers") else _SMOOTHNESSES
 
 
 def _term(mission: Mission, name: str, variance: float, length_m: float, timescale_s: float | None) -> Kernel:
@@ -56,9 +63,7 @@ def _term(mission: Mission, name: str, variance: float, length_m: float, timesca
 
 def bayes_bank(mission: Mission) -> list[Kernel]:
     settings = mission.model
-    shapes = [
-        first_kernel(mission, name) for name in ([settings.kernel] if settings.kernel else _SMOOTHNESSES)
-    ]
+    shapes = [first_kernel(mission, name) for name in _shapes(mission)]
     grid = product(
         shapes, _SDS if settings.sd else _UNKNOWN_SDS, _LENGTHS, SUPPORTS if settings.timescale_s else [1.0]
     )

@@ -44,23 +44,27 @@ class AdmmBout:
         self._silences = {
             other: 0 if other in heard else self._silences.get(other, 0) + 1 for other in neighbours
         }
-        is_seeding = self.iteration == _UNSEEDED
-        wanted = max(self.iteration, 0)
-        others = [other for other in sorted(neighbours) if not is_seeding or other < self._robot]
-        if self.iteration < admm.ITERATIONS and not any(self._is_awaited(other, wanted) for other in others):
-            words = [
-                word for other in others if len(word := self._latest.get(other, STANDING)) and word[0] >= 0
-            ]
-            anchors = np.reshape([word[1:4] for word in words], (-1, 3))
-            ends = [word[4:].reshape(self._ends.shape)[int(word[0] <= wanted)] for word in words]
-            if is_seeding:
-                self._seed(anchors, [end[0] for end in ends])
-            else:
-                self._iterate(anchors, ends)
-            self._project()
+        while self.iteration < admm.ITERATIONS and self._advance(sorted(neighbours)):
+            pass
         return dict.fromkeys(
             neighbours, np.concatenate([[self.iteration], self.problem.moves.anchors[0], self._ends.ravel()])
         )
+
+    def _advance(self, neighbours: list[int]) -> bool:
+        """One iteration, if all its words have come. True if it needed nobody's, so the next may follow."""
+        is_seeding, wanted = self.iteration == _UNSEEDED, max(self.iteration, 0)
+        others = [other for other in neighbours if not is_seeding or other < self._robot]
+        if any(self._is_awaited(other, wanted) for other in others):
+            return False
+        words = [word for other in others if len(word := self._latest.get(other, STANDING)) and word[0] >= 0]
+        anchors = np.reshape([word[1:4] for word in words], (-1, 3))
+        ends = [word[4:].reshape(self._ends.shape)[int(word[0] <= wanted)] for word in words]
+        if is_seeding:
+            self._seed(anchors, [end[0] for end in ends])
+        else:
+            self._iterate(anchors, ends)
+        self._project()
+        return not (words or is_seeding)
 
     def _is_awaited(self, other: int, iteration: int) -> bool:
         word = self._latest.get(other)

@@ -48,12 +48,17 @@ class JacobiBout:
 
 
 class SpreadBout:
-    """After a `JacobiBout`: consensus on the predictions at the targets (t, 2)."""
+    """After a `JacobiBout`: consensus on the predictions at the targets (t, 2).
 
-    def __init__(self, model: MeshGP, owned: Bools, solution: Floats, targets: Floats) -> None:
+    `own` is the robot's prediction there when the iteration began; by default, the model's now.
+    """
+
+    def __init__(
+        self, model: MeshGP, owned: Bools, solution: Floats, targets: Floats, own: Prediction | None = None
+    ) -> None:
         design = model.design(targets)
         self._nearest = KDTree(model.points).query(targets)[1]
-        self._own = np.array(model.predict(np.pad(targets, ((0, 0), (0, 1)))))
+        self._own = np.array(own or model.predict(np.pad(targets, ((0, 0), (0, 1)))))
         self._mean = float(model.describe()["mean"])
         predicted = np.array([design @ solution[:, 0], np.sum(design @ solution[:, 1:] * design, axis=1)])
         self._consensus = Consensus(np.append(predicted * owned[self._nearest], owned))

@@ -66,6 +66,7 @@ class Agent:
         self._ordered_s = self._measured_s = self._reported_s = self._sample_due_s = -math.inf
         self._control_due_s = 0.0
         self._seq = 0
+        self._is_shut_down = False
         self._battery_v: float | None = None
         self._distance_m = 0.0
         self._milestone: Point | None = None
@@ -73,7 +74,7 @@ class Agent:
     def obey(self, order: Order, now_s: float) -> None:
         """Orders for another boot, repeated ones and overtaken ones do nothing. Stale ones can only stop."""
         last = self._order
-        if order.boot != self._boot or order.echo_s > now_s + _EARLY_S:
+        if self._is_shut_down or order.boot != self._boot or order.echo_s > now_s + _EARLY_S:
             return
         if last is not None and (order.echo_s, order.time_s) <= (last.echo_s, last.time_s):
             return
@@ -93,8 +94,8 @@ class Agent:
         self._drivers[role].restart()
 
     def shut_down(self) -> None:
-        """Stop the wheels from the next step on."""
-        self._mode, self._control_due_s = Mode.STOP, -math.inf
+        """Stop the wheels from the next step on, for good."""
+        self._mode, self._control_due_s, self._is_shut_down = Mode.STOP, -math.inf, True
 
     def step(self, now_s: float, received: Mapping[Role, bytes]) -> Actions:
         actions = Actions()

@@ -4,14 +4,15 @@ import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 
 from edge.link.messages import Ack, Sample
-from edge.robot.journal import Journal
+from edge.robot.journal import Journal, Progress
 
 log = logging.getLogger(__name__)
 
 WINDOW = 32  # samples in memory; the rest of a backlog waits on the card
-_REPEAT_S = 2.0
+_REPEAT_S, _NOBODY_S = 2.0, 10.0
 
 
 @dataclass
@@ -26,6 +27,7 @@ class Courier:
         self.refused = 0  # writes that the card did not take
         self._journal = journal
         self._parcels: dict[tuple[int, int], _Parcel] = {}  # oldest first
+        self._unanswered_since_s = math.inf
 
     @property
     def backlog(self) -> int:
@@ -46,12 +48,23 @@ class Courier:
                     self._parcels[sample.boot, sample.seq] = _Parcel(sample, None)
         for ack in acks:
             self._settle(ack)
+            self._unanswered_since_s = math.inf
         while len(self._parcels) < WINDOW and (entry := self._journal.read_next()):
             self._parcels[entry[0].boot, entry[0].seq] = _Parcel(*entry)
-        due = [parcel for parcel in self._parcels.values() if now_s - parcel.sent_s >= _REPEAT_S]
+        # With nobody listening, one sample is enough to find out when somebody is.
+        most = 1 if now_s - self._unanswered_since_s > _NOBODY_S else None
+        due = [
+            parcel for parcel in islice(self._parcels.values(), most) if now_s - parcel.sent_s >= _REPEAT_S
+        ]
         for parcel in due:
-            parcel.sent_s = now_s
+            parcel.sent_s, self._unanswered_since_s = now_s, min(self._unanswered_since_s, now_s)
         return [parcel.sample for parcel in due]
+
+    def remember(self, progress: Progress) -> None:
+        try:
+            self._journal.remember(progress)
+        except OSError as error:
+            self._note_refusal(error)
 
     def _settle(self, ack: Ack) -> None:
         for seq in ack.seqs:

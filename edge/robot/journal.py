@@ -2,22 +2,35 @@
 
 `samples.journal` is a header line, then a line for each sample: a CRC-32 in hex, a space, and the
 sample's JSON. `acknowledged` holds the offset before which the station has everything. That file
-may lag or be lost, which costs only repeats.
+may lag or be lost, which costs only repeats. `progress.json` is what a robot with no station has used of
+its budget.
 """
 
 import os
 import zlib
 from pathlib import Path
+from typing import Literal
 
 import msgspec
 
 from edge.errors import BadInputError
-from edge.link.messages import Sample
+from edge.link.messages import Count, Real, Sample
 
 HEADER = b"fieldfleet journal 1\n"
 _LONGEST_LINE = 1024
 _COMPACT_BYTES = 1 << 20
 _SAVE_EVERY_BYTES = 1 << 14  # of acknowledged samples, which bounds both card wear and repeats
+
+
+class Progress(msgspec.Struct, frozen=True, kw_only=True):
+    v: Literal[1] = 1
+    run: Count = 0  # 0 is none
+    started_unix_s: Real = 0.0
+    time_s: Real = 0.0  # the run's clock
+    elapsed_s: Real = 0.0
+    driven_m: Real = 0.0
+    steps: Count = 0
+    is_spent: bool = False
 
 
 class Journal:
@@ -26,7 +39,7 @@ class Journal:
     def __init__(self, folder: Path, durable: bool = True) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         path, self._mark_path = folder / "samples.journal", folder / "acknowledged"
-        self._durable = durable
+        self._durable, self._progress_path = durable, folder / "progress.json"
         self._file = path.open("a+b", buffering=0)
         self._file.seek(0)
         header = self._file.read(len(HEADER))
@@ -73,6 +86,22 @@ class Journal:
         elif self._released - self._saved >= _SAVE_EVERY_BYTES:
             self._save_mark(self._released)
 
+    def remember(self, progress: Progress) -> None:
+        """Raises OSError if the card refuses. A power cut leaves the old record or the new."""
+        draft = self._progress_path.with_suffix(".new")
+        self._write_whole(draft, msgspec.json.encode(progress))
+        draft.replace(self._progress_path)
+
+    def recall(self) -> Progress:
+        try:
+            return msgspec.json.decode(self._progress_path.read_bytes(), type=Progress)
+        except FileNotFoundError:
+            return Progress()
+        except (OSError, ValueError) as error:
+            raise BadInputError(
+                f"{self._progress_path} cannot be read ({error}). Delete it to start with a full budget."
+            ) from None
+
     def close(self) -> None:
         try:
             if self._released == self._end:
@@ -115,9 +144,12 @@ class Journal:
         return len(HEADER)
 
     def _save_mark(self, offset: int) -> None:
-        with self._mark_path.open("wb") as file:
-            file.write(b"%d\n" % offset)
+        self._write_whole(self._mark_path, b"%d\n" % offset)
+        self._saved = offset
+
+    def _write_whole(self, path: Path, data: bytes) -> None:
+        with path.open("wb") as file:
+            file.write(data)
             file.flush()
             if self._durable:
                 os.fsync(file.fileno())
-        self._saved = offset

@@ -1,4 +1,4 @@
-"""The two loops of a robot, joined by mailboxes. A board runs them on two threads, `sim` in turn."""
+"""The loops of a robot, joined by mailboxes. A board runs each on a thread, `sim` in turn."""
 
 from collections.abc import Iterable, Mapping
 
@@ -8,7 +8,7 @@ from edge.link.messages import Ack, Order, Sample
 from edge.link.topics import Packet, pack, unpack
 from edge.mailbox import Mailbox
 from edge.mission.schema import Role
-from edge.robot.agent import Agent
+from edge.robot.agent import Actions, Agent
 from edge.robot.courier import Courier
 
 
@@ -32,8 +32,7 @@ class Onboard:
             else:
                 self._garbage += 1
         actions = self.agent.step(now_s, received)
-        for sample in actions.samples:
-            self._samples.put(sample)
+        self._pass_on(actions)
         if actions.status is None:
             return actions.writes, []
         status = replace(
@@ -48,3 +47,11 @@ class Onboard:
         """One pass of the journal's loop, which may wait for the card. Returns what to send."""
         due = self.courier.step(now_s, self._samples.take_all(), self._acks.take_all())
         return [pack(sample) for sample in due]
+
+    def confer(self, now_s: float) -> list[Packet]:
+        """One pass of a peer's loop. A robot that a station directs has nothing to do in it."""
+        return []
+
+    def _pass_on(self, actions: Actions) -> None:
+        for sample in actions.samples:
+            self._samples.put(sample)

@@ -3,6 +3,8 @@
 import logging
 import secrets
 import threading
+import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
@@ -10,28 +12,45 @@ from pathlib import Path
 
 from edge.link.address import Address, Login
 from edge.link.mqtt import MqttLink
-from edge.link.topics import DOWN, subscription
+from edge.link.topics import Packet, filters
 from edge.mission.schema import Mission, Robot
 from edge.pacing import every, stopwatch
-from edge.robot.agent import CONTROL_S, POLL_S, Agent
-from edge.robot.courier import WINDOW, Courier
+from edge.robot.agent import CONTROL_S, POLL_S
+from edge.robot.assembly import assemble
+from edge.robot.courier import WINDOW
 from edge.robot.journal import Journal
-from edge.robot.onboard import Onboard
 from edge.robot.port import Port
 
 log = logging.getLogger(__name__)
 
 
 def run_robot(
-    mission: Mission, robot: Robot, address: Address, login: Login, folder: Path, leave: threading.Event
+    mission: Mission,
+    robot: Robot,
+    address: Address,
+    login: Login,
+    folder: Path,
+    starts: bool,
+    leave: threading.Event,
 ) -> None:
-    """Run until `leave` is set. If this dies instead, the motor controller's timeout stops the wheels."""
+    """Run until `leave` is set. If this dies instead, the motor controller's timeout stops the wheels.
+
+    A peer that `starts` begins the survey with no station.
+    """
+    if mission.fleet.mode == "peers":
+        from edge.warmup import stages
+
+        log.info("Preparing the mathematics, before anything moves.")
+        for _, work in stages(mission):
+            work()
     # A counter would start again on a fresh card, and the station would take new samples for repeats.
-    agent = Agent(mission, robot, boot=secrets.randbits(40))
-    clock, finished = stopwatch(), threading.Event()
+    boot, clock, finished = secrets.randbits(40), stopwatch(), threading.Event()
     with ExitStack() as stack:
-        onboard = Onboard(agent, Courier(stack.enter_context(closing(Journal(folder)))))
-        link = MqttLink(address, login, robot.name, subscription(robot.name, DOWN), capacity=8 * WINDOW)
+        journal = stack.enter_context(closing(Journal(folder)))
+        mathematics = stack.enter_context(ThreadPoolExecutor(1, "mathematics"))
+        onboard = assemble(mission, robot, boot, journal, mathematics, time.time() if starts else None)
+        agent, capacity = onboard.agent, 8 * WINDOW + 4 * len(mission.robots)
+        link = MqttLink(address, login, robot.name, filters(robot.name)[1], capacity)
         stack.callback(link.close)
         ports = {
             role: stack.enter_context(
@@ -40,10 +59,10 @@ def run_robot(
             for role, device in robot.devices.items()
         }
 
-        def deliver() -> None:
+        def send_from(loop: Callable[[float], list[Packet]]) -> None:
             for _ in every(CONTROL_S):
                 last_pass = finished.is_set()
-                for packet in onboard.deliver(clock()):
+                for packet in loop(clock()):
                     link.send(packet)
                 if last_pass:
                     return
@@ -60,13 +79,15 @@ def run_robot(
             if before != (agent.state, agent.cause):
                 log.info("%s is %s", robot.name, ": ".join(filter(None, (agent.state, agent.cause))))
 
-        delivery = stack.enter_context(ThreadPoolExecutor(1, "journal")).submit(deliver)
+        beside = stack.enter_context(ThreadPoolExecutor(2, "loop"))
+        loops = [beside.submit(send_from, loop) for loop in (onboard.deliver, onboard.confer)]
         stack.callback(finished.set)
         for _ in every(POLL_S):
-            if leave.is_set() or delivery.done():
+            if leave.is_set() or any(loop.done() for loop in loops):
                 break
             drive(with_orders=True)
         agent.shut_down()
         for _ in every(POLL_S, at_most_s=3 * CONTROL_S):
             drive(with_orders=False)
-    delivery.result()
+    for loop in loops:
+        loop.result()

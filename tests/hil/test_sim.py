@@ -9,12 +9,12 @@ import pytest
 import shapely
 from scipy.interpolate import RegularGridInterpolator
 
-from edge.link.messages import State
+from edge.link.messages import Phase, State
 from edge.link.topics import Packet
 from hil.sim import Simulation
 from hil.world.fields import load_field
 from hil.world.radio import Weather
-from station.coordinator import Command, Phase
+from station.coordinator import Command
 from station.runfolder import write_run_folder
 from station.store import Store
 from tests.support import DATA, FORKED, ROOT, fieldfleet, mission, read_csv, robots_at

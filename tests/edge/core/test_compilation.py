@@ -36,7 +36,7 @@ before, late = allocations(), 0
 for planner, model in json.loads(sys.argv[1]):
     plan = mission(area={"polygon": FORKED}, planner={"kind": planner}, model=model,
                    survey={"return_home": True, "distance_m": 250})
-    for _, work in warmup.stages(plan.model):
+    for _, work in warmup.stages(plan):
         work()
     compiled = signatures()
     with tempfile.TemporaryDirectory() as folder:
@@ -59,7 +59,7 @@ from edge.surveyor import Surveyor
 from tests.support import FORKED, mission, sample, standing_at
 
 plan, random = mission(area={"polygon": FORKED}), np.random.default_rng(0)
-for _, work in warmup.stages(plan.model):
+for _, work in warmup.stages(plan):
     work()
 surveyor = Surveyor(plan)
 for lap in range(20):

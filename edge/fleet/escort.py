@@ -1,4 +1,4 @@
-"""The station's view of one robot: what it last said, and the route that it has been cleared for."""
+"""One robot as its orders' author sees it: what it last said, and the route that it has been cleared for."""
 
 import math
 from collections import deque
@@ -52,6 +52,11 @@ class Escort:
     def driven_m(self) -> float:
         return sum(self.odometers_m.values())
 
+    @property
+    def has_been_placed(self) -> bool:
+        """Whether `position` is more than the mission's word."""
+        return self._placed_boot is not None
+
     def is_linked(self, now_s: float) -> bool:
         return now_s - self.heard_s < SILENCE_S
 
@@ -93,6 +98,10 @@ class Escort:
             anchor = self._roadmap.nearest_free(self.position, 0.1 * self._roadmap.margin_m)
             self._waypoints, self._first = [anchor or self.position], 0
             self.is_anchored, self.is_outside = anchor is not None, anchor is None
+
+    def inherit(self, claim: list[Point]) -> None:
+        """Hold the ground of another run's route, until the robot stands still."""
+        self.position, self._waypoints = claim[0], claim
 
     def withdraw(self) -> None:
         self._route += 1

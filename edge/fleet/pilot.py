@@ -5,40 +5,55 @@ import math
 
 from edge.arrays import Point
 from edge.core.geometry import Limits
+from edge.fleet.escort import Escort
 from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap
-from edge.link.messages import MAX_WAYPOINTS, State
-from edge.mission.schema import Mission
+from edge.link.messages import MAX_WAYPOINTS, Mode, Phase, State, Status
+from edge.mission.schema import Fleet, Mission
 from edge.planners.base import Prospect
 from edge.planners.traffic import Itinerary
 from edge.robot.follower import corner_delay_s, right_angles
-from station.escort import Escort
 
 log = logging.getLogger(__name__)
 
 LEAD_S = 6.0  # a robot is kept cleared for between one and two times this much driving
 _HOME_RESERVE = 1.01
-_SPENT_M = 0.5
+_SPENT_M, _STILL_M = 0.5, 0.1
 _ASK_AGAIN_S = 1.0
 _PATIENCE_S = 60.0
 
 
+def lead_m(fleet: Fleet) -> float:
+    return max(LEAD_S * fleet.speed_m_s, fleet.speed_m_s**2, 2.0 * fleet.margin_m)
+
+
 class Pilot:
-    def __init__(self, mission: Mission, index: int, roadmap: Roadmap, odometers_m: dict[int, float]) -> None:
+    """For the mission's robot `index`. In limits it is known as `owner`, by default the same."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        index: int,
+        roadmap: Roadmap,
+        odometers_m: dict[int, float],
+        steps: int = 0,
+        owner: int | None = None,
+    ) -> None:
         robot = mission.robots[index]
         self.name = robot.name
         self.home = roadmap.nearest_free(robot.start, roadmap.margin_m) or robot.start
         self.escort = Escort(self.home, roadmap, odometers_m)
         self.is_spent = False  # its budget or its plan has run out
         self.is_recalled = False
-        self._mission, self._index, self._roadmap = mission, index, roadmap
-        self._lead_m = max(LEAD_S * mission.fleet.speed_m_s, mission.fleet.speed_m_s**2, 2 * roadmap.margin_m)
-        self._corner_m = corner_delay_s(mission.fleet.speed_m_s) * mission.fleet.speed_m_s
-        # For going round the others at the dock.
-        self._reserve_m = (
-            mission.fleet.gap_m if mission.survey.return_home and len(mission.robots) > 1 else 0.0
+        self.steps = steps  # planned moves
+        self._mission, self._owner, self._roadmap = mission, index if owner is None else owner, roadmap
+        self._lead_m, self._distance_m, self._reserve_m = (
+            lead_m(mission.fleet),
+            mission.distance_m,
+            mission.reserve_m,
         )
-        self._survey = Itinerary(roadmap, index)
+        self._corner_m = corner_delay_s(mission.fleet.speed_m_s) * mission.fleet.speed_m_s
+        self._survey = Itinerary(roadmap, self._owner)
         self._way_home: Itinerary | None = None
         self._ask_after_s = -math.inf
         self._unblocked_s = math.inf
@@ -69,6 +84,28 @@ class Pilot:
         has_room = len(escort.to_come) < MAX_WAYPOINTS - 1 and escort.cleared_m < self._lead_m
         return escort.is_anchored and has_room and not self.is_done
 
+    @property
+    def planned(self) -> list[Point]:
+        """The waypoints of its survey that it has not been cleared for yet."""
+        return [] if self.is_spent or self.is_recalled else list(self._survey.waypoints)
+
+    @property
+    def _has_stepped_enough(self) -> bool:
+        return self.steps >= (self._mission.survey.steps or math.inf)
+
+    def mode(self, phase: Phase) -> Mode:
+        if phase is Phase.STOPPED:
+            return Mode.STOP
+        if not phase.is_under_way or self.is_done:
+            return Mode.HOLD
+        return Mode.HOME if self.is_homeward else Mode.SURVEY
+
+    def hear(self, status: Status, run: int, now_s: float) -> None:
+        if self.escort.is_news(status):
+            if self.escort.is_new_boot(status):
+                self.set_out(self.is_recalled)
+            self.escort.hear(status, run, now_s)
+
     def set_out(self, recalled: bool) -> None:
         """Begin afresh from wherever the robot now is. What it has not driven of its survey is kept."""
         escort = self.escort
@@ -79,15 +116,14 @@ class Pilot:
 
     def head_for(self, goal: Point) -> None:
         """After stopping short: home once more, or to a place out of another's way."""
-        self._way_home = Itinerary(self._roadmap, self._index, [goal])
+        self._way_home = Itinerary(self._roadmap, self._owner, [goal])
 
     def wants_path(self, now_s: float) -> bool:
-        idle = not (self._survey.waypoints or self.is_spent or self.is_recalled)
+        idle = not (self._survey.waypoints or self.is_spent or self.is_recalled or self._has_stepped_enough)
         return idle and self.escort.is_anchored and now_s >= self._ask_after_s
 
     def prospect(self, now_s: float, elapsed_s: float) -> Prospect:
-        planned = [] if self.is_spent or self.is_recalled else list(self._survey.waypoints)
-        anchor = self.escort.anchor
+        planned, anchor = self.planned, self.escort.anchor
         return Prospect(
             ahead=(self.escort.position, *(self.escort.to_come or [anchor]), *planned),
             budget_m=max(self._left_m(elapsed_s) - path_length([anchor, *planned]), 0.0),
@@ -99,16 +135,18 @@ class Pilot:
 
     def follow(self, path: list[Point] | None, now_s: float) -> None:
         self._ask_after_s = now_s + _ASK_AGAIN_S
+        self.steps += bool(path and math.dist(path[-1], self.escort.anchor) >= _STILL_M)
         self._survey.waypoints.extend(path or [])
         self.is_spent |= path is None and not self._survey.waypoints
 
-    def clear_leg(self, now_s: float, elapsed_s: float, everyone: Limits, standing: Limits) -> bool:
-        """Add one leg to the robot's route, if one is safe and within its means."""
+    def next_leg(self, now_s: float, elapsed_s: float, everyone: Limits, standing: Limits) -> Point | None:
+        """The end of one more leg for the robot's route, if one is safe and within its means."""
         anchor = self.escort.anchor
         if not (self.is_spent or self.is_recalled):
-            self.is_spent = self._slack_m(anchor, elapsed_s) < _SPENT_M
+            has_no_moves = self._has_stepped_enough and not self._survey.waypoints
+            self.is_spent = has_no_moves or self._slack_m(anchor, elapsed_s) < _SPENT_M
         if self.is_homeward:
-            self._way_home = self._way_home or Itinerary(self._roadmap, self._index, [self.home])
+            self._way_home = self._way_home or Itinerary(self._roadmap, self._owner, [self.home])
             end = self._way_home.next_leg(anchor, self._lead_m, everyone, standing, now_s)
         elif not self.is_spent and (
             end := self._survey.next_leg(anchor, self._lead_m, everyone, standing, now_s)
@@ -116,14 +154,12 @@ class Pilot:
             end = self._affordable(anchor, end, elapsed_s)
         else:
             end = None
-        if end is not None:
-            self.escort.extend(end)
         self._watch_for_deadlock(now_s)
-        return end is not None
+        return end
 
     def _left_m(self, elapsed_s: float) -> float:
         """What may still be driven beyond the anchor."""
-        by_distance = (self._mission.survey.distance_m or math.inf) - self.escort.driven_m
+        by_distance = self._distance_m - self.escort.driven_m
         return min(by_distance - self._reserve_m - self.escort.cleared_m, self._time_left_m(elapsed_s))
 
     def _time_left_m(self, elapsed_s: float) -> float:

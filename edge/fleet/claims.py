@@ -1,0 +1,37 @@
+"""From the ground that robots hold to the limits on their next moves."""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.arrays import Floats, Point
+from edge.core.geometry import Limits
+from edge.mission.schema import Fleet
+
+
+class Claim(NamedTuple):
+    owner: int
+    points: Sequence[Point]  # where the robot is, then the waypoints that it may drive to
+    is_moving: bool
+
+    @property
+    def segments(self) -> list[tuple[float, ...]]:
+        return [
+            (*start, *end)
+            for start, end in pairwise([*self.points, self.points[0]][: max(len(self.points), 2)])
+        ]
+
+
+def limits_of(claims: Iterable[Claim], shore: Floats, fleet: Fleet) -> tuple[Limits, Limits]:
+    """The limits set by all the claims, and by those of the robots that are not on the move."""
+    rows = [(*segment, claim.owner, claim.is_moving) for claim in claims for segment in claim.segments]
+    table = np.array(rows, dtype=np.float64).reshape(-1, 6)
+    everyone, standing = (
+        Limits(
+            shore, fleet.margin_m, np.ascontiguousarray(part[:, :4]), part[:, 4].astype(np.int64), fleet.gap_m
+        )
+        for part in (table, table[table[:, 5] == 0.0])
+    )
+    return everyone, standing

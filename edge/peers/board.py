@@ -1,0 +1,78 @@
+"""A robot with no station has a third loop, which stands in for one."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+from edge.link.messages import Ack, Order, Sample, Status
+from edge.link.topics import Packet, pack, unpack
+from edge.mailbox import Mailbox
+from edge.mission.schema import Role
+from edge.peers.peer import Peer
+from edge.robot.agent import Actions, Agent
+from edge.robot.courier import Courier
+from edge.robot.journal import Progress
+from edge.robot.onboard import Onboard
+
+_REMEMBER_EVERY_S = 10.0
+
+
+class PeerBoard(Onboard):
+    """All packets go to `confer`, so the motor loop hears only this robot's own orders."""
+
+    def __init__(self, agent: Agent, courier: Courier, peer: Peer) -> None:
+        super().__init__(agent, courier)
+        self.peer = peer
+        self._packets: Mailbox[Packet] = Mailbox(4096)
+        self._orders: Mailbox[Order] = Mailbox(1)
+        self._reports: Mailbox[Status | Sample] = Mailbox(4096)
+        self._progress: Mailbox[Progress] = Mailbox(1)
+        self._remembered, self._remembered_s = Progress(), -math.inf
+
+    def drive(
+        self, now_s: float, received: Mapping[Role, bytes], packets: Iterable[Packet], link_refused: int = 0
+    ) -> tuple[dict[Role, bytes], list[Packet]]:
+        for packet in packets:
+            self._packets.put(packet)
+        for order in self._orders.take_all():
+            self.agent.obey(order, now_s)
+        refused = self._packets.refused + self._reports.refused + self.peer.shift.refused
+        return super().drive(now_s, received, (), link_refused + refused)
+
+    def confer(self, now_s: float) -> list[Packet]:
+        """One pass of the peer's loop. Returns what to send."""
+        peer = self.peer
+        for report in self._reports.take_all():
+            if isinstance(report, Status):
+                peer.report(report, now_s)
+            else:
+                peer.shift.note([report])
+        for message in map(unpack, self._packets.take_all()):
+            if isinstance(message, Ack):
+                self._acks.put(message)
+            elif message is None or not peer.hear(message, now_s):
+                self._garbage += 1
+        order, messages = peer.step(now_s)
+        if order is not None:
+            self._orders.put(order)
+        self._remember(now_s)
+        return [pack(message) for message in messages]
+
+    def deliver(self, now_s: float) -> list[Packet]:
+        for progress in self._progress.take_all():
+            self.courier.remember(progress)
+        return super().deliver(now_s)
+
+    def _pass_on(self, actions: Actions) -> None:
+        super()._pass_on(actions)
+        for sample in actions.samples:
+            self._reports.put(sample)
+        if actions.status is not None:
+            self._reports.put(actions.status)
+
+    def _remember(self, now_s: float) -> None:
+        """So that a reboot does not renew the budget. A robot that stands still spares its card."""
+        now, last = self.peer.shift.progress(self.peer.time_s(now_s)), self._remembered
+        is_due = now.driven_m != last.driven_m and now_s - self._remembered_s >= _REMEMBER_EVERY_S
+        if is_due or (now.run, now.is_spent) != (last.run, last.is_spent):
+            self._progress.put(now)
+            self._remembered, self._remembered_s = now, now_s

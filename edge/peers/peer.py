@@ -1,0 +1,194 @@
+"""A robot as its own station: messages and the time go in; its own orders, and messages, come out."""
+
+import math
+from concurrent.futures import Executor
+
+from edge.arrays import Point
+from edge.fleet.claims import limits_of
+from edge.fleet.pilot import lead_m
+from edge.geo.roadmap import Roadmap
+from edge.link.messages import Beacon, Decree, Message, Order, Phase, Readings, Status, Targets, Word
+from edge.link.topics import HEARTBEAT_S, SILENCE_S
+from edge.mission.schema import Mission
+from edge.peers.clearance import Clearance
+from edge.peers.decrees import Ruling
+from edge.peers.neighbourhood import Neighbourhood
+from edge.peers.shift import Shift
+from edge.robot.journal import Progress
+
+SETTLE_S = 2.0  # of listening before it starts a run, and of one run's standing before it drives in it
+_EARLY_S = 1e-3
+
+
+class Peer:
+    """`progress` is what its card remembers. With a `fresh` run, it starts that if no other is going on."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        name: str,
+        boot: int,
+        executor: Executor,
+        progress: Progress,
+        fresh: Progress | None,
+    ) -> None:
+        fleet = mission.fleet
+        self._mission, self._name, self._boot, self._executor = mission, name, boot, executor
+        self._robot, self._fresh = mission.names.index(name), fresh
+        self._roadmap, lead = Roadmap(mission.area.region(), fleet.margin_m), lead_m(fleet)
+        # Two claims of two leads each, and what the other may have added unheard.
+        self._near = Neighbourhood(mission, name, 6.0 * lead + fleet.gap_m + fleet.speed_m_s * SILENCE_S)
+        self._clearance = Clearance(fleet, self._robot, boot, lead)
+        self.ruling = Ruling(0, Phase.READY, progress.run)
+        self.shift = self._shift_in(progress)
+        self._targets: tuple[Point, ...] = mission.planner.targets
+        self._offset_s, self._remembered_s = -math.inf, progress.time_s  # from uptime to the run's clock
+        self._echoed_s = self._beaconed_s = -math.inf
+        self._listening_since_s = self._run_since_s = math.inf
+        self._stepped_s = 0.0
+        self._has_news = False
+
+    @property
+    def is_done(self) -> bool:
+        return self.shift.pilot.is_done and self._clearance.offer is None
+
+    def time_s(self, now_s: float) -> float:
+        """The run's clock, which stands still until a run is going on."""
+        return now_s + self._offset_s if self.ruling.number else self._remembered_s
+
+    def report(self, status: Status, now_s: float) -> None:
+        """Its own agent's."""
+        self.shift.pilot.hear(status, self.shift.run, now_s)
+
+    def hear(self, message: Message, now_s: float) -> bool:
+        """False for a message that is none of a peer's business."""
+        if message.robot == self._name:
+            return self._hear_own(message, now_s)
+        if (other := self._near.others.get(message.robot)) is None:
+            return False
+        if isinstance(message, Beacon):
+            offers = other.beacon and other.beacon.offer
+            if other.hear(message, now_s):
+                self._has_news |= message.offer != offers and other in self._near.close_by()
+                self._obey(message, now_s)
+        elif isinstance(message, Readings | Word):
+            if message.run == self.shift.run:
+                self.shift.hear(message, other.index)
+        else:
+            return False
+        return True
+
+    def step(self, now_s: float) -> tuple[Order | None, list[Message]]:
+        if self._fresh and not self.ruling.number and now_s - self._listening_since_s >= SETTLE_S:
+            self._start(self._fresh, now_s)
+        shift, phase, messages = self.shift, self.ruling.phase, list[Message]()
+        self._near.look_from(shift.pilot.escort.position, now_s)
+        if phase.is_under_way and now_s - self._run_since_s >= SETTLE_S:
+            shift.elapsed_s += 0.0 if self.is_done else now_s - self._stepped_s
+            if phase is Phase.SURVEYING:
+                messages += shift.confer(now_s, self.time_s(now_s), self._near, self._targets)
+            self._clear_legs(now_s)
+        self._stepped_s = now_s
+        if self._has_news or now_s - self._beaconed_s >= HEARTBEAT_S - _EARLY_S:
+            self._has_news, self._beaconed_s = False, now_s
+            messages.append(self._beacon(now_s))
+        return shift.pilot.escort.order(shift.pilot.mode(phase), shift.run, self.time_s(now_s)), messages
+
+    def _hear_own(self, message: Message, now_s: float) -> bool:
+        if isinstance(message, Beacon):
+            if message.boot == self._boot:
+                self._echoed_s = max(self._echoed_s, message.uptime_s)
+                self._clearance.echoed = max(self._clearance.echoed, message.offer)
+                self._listening_since_s = min(self._listening_since_s, now_s)
+        elif isinstance(message, Decree):
+            self._obey(message, now_s)
+        elif isinstance(message, Targets):
+            self._targets = message.points
+        else:
+            return False
+        return True
+
+    def _start(self, fresh: Progress, now_s: float) -> None:
+        """Carry on the run that its card remembers, or begin a new one if that is over."""
+        shift = self.shift
+        is_resumed = bool(shift.run) and not shift.pilot.is_spent
+        run, time_s = (shift.run, self._remembered_s) if is_resumed else (fresh.run, now_s)
+        self._adopt(Ruling(1, Phase.SURVEYING, run), fresh.started_unix_s, time_s, now_s)
+
+    def _obey(self, message: Decree, now_s: float) -> None:
+        if (ruling := Ruling.of(message)).outranks(self.ruling):
+            self._adopt(ruling, message.started_unix_s, message.time_s, now_s)
+        if (
+            isinstance(message, Beacon)
+            and message.decree
+            and self.ruling.number
+            and message.run == self.shift.run
+        ):
+            # The message that was least delayed tells the run's clock best.
+            self._offset_s = max(self._offset_s, message.time_s - now_s)
+            self.shift.elapsed_s = max(self.shift.elapsed_s, message.elapsed_s)
+            if message.is_precise:
+                self.shift.conclude()
+
+    def _adopt(self, ruling: Ruling, started_unix_s: float, time_s: float, now_s: float) -> None:
+        before, self.ruling, self._has_news = self.ruling, ruling, True
+        if ruling.run != before.run:
+            claim = self.shift.pilot.escort.claim
+            self.shift = self._shift_in(Progress(run=ruling.run, started_unix_s=started_unix_s))
+            self.shift.pilot.escort.inherit(claim)
+        if ruling.run != before.run or not before.number:
+            self._offset_s, self._run_since_s = time_s - now_s, now_s
+        if (ruling.phase, ruling.run) != (before.phase, before.run):
+            self._clearance.offer = None
+            if ruling.phase.is_under_way:
+                self.shift.pilot.set_out(recalled=ruling.phase is Phase.RETURNING)
+
+    def _shift_in(self, progress: Progress) -> Shift:
+        return Shift(self._mission, self._robot, self._boot, progress, self._roadmap, self._executor)
+
+    def _clear_legs(self, now_s: float) -> None:
+        pilot, clearance = self.shift.pilot, self._clearance
+        if end := clearance.settle(pilot.escort.anchor, self._near.close_by(), now_s):
+            pilot.escort.extend(end)
+        is_linked = now_s - self._echoed_s < SILENCE_S and now_s - self._listening_since_s >= SETTLE_S
+        if is_linked and clearance.is_free(now_s) and pilot.wants_leg:
+            claims = self._near.claims(is_for_planning=False)
+            limits = limits_of(claims, self._roadmap.region.shore, self._mission.fleet)
+            if end := pilot.next_leg(now_s, self.shift.elapsed_s, *limits):
+                clearance.propose(end, now_s)
+                self._has_news = True
+
+    def _beacon(self, now_s: float) -> Beacon:
+        shift, offer = self.shift, self._clearance.offer
+        pilot, escort = shift.pilot, shift.pilot.escort
+        claim = [*escort.claim, *([offer] if offer else [])] if escort.has_been_placed else []
+        return Beacon(
+            robot=self._name,
+            boot=self._boot,
+            uptime_s=round(now_s, 3),
+            decree=self.ruling.number,
+            phase=self.ruling.phase,
+            run=shift.run,
+            started_unix_s=shift.started_unix_s,
+            time_s=round(self.time_s(now_s), 3),
+            elapsed_s=round(shift.elapsed_s, 1),
+            driven_m=round(escort.driven_m, 1),
+            offer=self._clearance.number,
+            claim=_rounded(claim),
+            bound_for=_rounded(pilot.planned[:1]),
+            is_moving=escort.is_moving(now_s),
+            is_spent=pilot.is_spent,
+            is_done=self.is_done,
+            is_precise=shift.is_precise,
+            is_outside=escort.is_outside,
+            short_m=round(pilot.short_m, 1),
+            heard=tuple(
+                (other.index, beacon.boot, beacon.offer, shift.sharing.count(other.name, beacon.boot))
+                for other in self._near.audible()
+                if (beacon := other.beacon)
+            ),
+        )
+
+
+def _rounded(points: list[Point]) -> tuple[Point, ...]:
+    return tuple((round(x, 2), round(y, 2)) for x, y in points)

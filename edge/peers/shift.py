@@ -1,0 +1,151 @@
+"""One robot's part in one run: its budget, its samples, and the questions that it puts to its mind."""
+
+import math
+from collections.abc import Iterable
+from concurrent.futures import Executor, Future, wait
+
+import numpy as np
+
+from edge.arrays import Point
+from edge.fleet.claims import limits_of
+from edge.fleet.pilot import Pilot
+from edge.geo.roadmap import Roadmap
+from edge.link.messages import Message, Readings, Sample, Subject, Word
+from edge.mailbox import Mailbox
+from edge.mission.schema import Mission
+from edge.models.choice import capacity
+from edge.peers.mind import Answer, Mind, Question
+from edge.peers.neighbourhood import Acquaintance, Neighbourhood
+from edge.peers.sharing import Sharing
+from edge.peers.talks import Utterance
+from edge.planners.base import Prospect, Situation
+from edge.robot.journal import Progress
+
+_EARLIER_BOOTS = -1
+_QUICK_S = 0.03  # an answer that comes this soon is sent in the same step
+
+
+class Shift:
+    """`progress` is what earlier boots have used of this run's budget."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        robot: int,
+        boot: int,
+        progress: Progress,
+        roadmap: Roadmap,
+        executor: Executor,
+    ) -> None:
+        self.run, self.started_unix_s, self.elapsed_s = (
+            progress.run,
+            progress.started_unix_s,
+            progress.elapsed_s,
+        )
+        self.pilot = Pilot(
+            mission, robot, roadmap, {_EARLIER_BOOTS: progress.driven_m}, progress.steps, owner=0
+        )
+        self.pilot.is_spent = progress.is_spent
+        self.is_precise = False
+        self.sharing = Sharing(mission.names[robot], robot, boot, self.run, capacity(mission))
+        self._mission, self._robot, self._boot, self._executor = mission, robot, boot, executor
+        self._shore = roadmap.region.shore
+        self._samples: Mailbox[Sample] = Mailbox(1 << 14)
+        self._words: Mailbox[Utterance] = Mailbox(1024)
+        self._mind: Mind | None = None
+        self._job: Future[Answer] | None = None
+
+    @property
+    def refused(self) -> int:
+        return self._samples.refused
+
+    def progress(self, time_s: float) -> Progress:
+        return Progress(
+            run=self.run,
+            started_unix_s=self.started_unix_s,
+            time_s=time_s,
+            elapsed_s=self.elapsed_s,
+            driven_m=self.pilot.escort.driven_m,
+            steps=self.pilot.steps,
+            is_spent=self.pilot.is_spent,
+        )
+
+    def note(self, samples: Iterable[Sample]) -> None:
+        for sample in samples:
+            if sample.run == self.run:
+                self.sharing.note(sample)
+                self._samples.put(sample)
+
+    def hear(self, message: Readings | Word, sender: int) -> None:
+        if isinstance(message, Readings):
+            for sample in self.sharing.hear(message):
+                self._samples.put(sample)
+        elif len(message.numbers) % 8 == 0:
+            numbers = np.frombuffer(message.numbers, "<f8").astype(np.float64)
+            self._words.put(Utterance(sender, message.subject, message.bout, message.round, numbers))
+
+    def conclude(self) -> None:
+        """Somebody's map is good enough, and the fleet's can only be better."""
+        self.is_precise = self.pilot.is_spent = True
+
+    def confer(
+        self, now_s: float, time_s: float, near: Neighbourhood, targets: tuple[Point, ...]
+    ) -> list[Message]:
+        """Put the next question if the last is answered, and return what there is to send."""
+        neighbours, words = near.neighbours(self.run), self._collect(now_s)
+        if self._job is None:
+            self._job = self._executor.submit(
+                self._think, self._question(now_s, time_s, near, neighbours, targets)
+            )
+            wait([self._job], _QUICK_S)
+            words += self._collect(now_s)
+        return [*self.sharing.due(neighbours, now_s), *words]
+
+    def _collect(self, now_s: float) -> list[Word]:
+        if self._job is None or not self._job.done():
+            return []
+        answer, self._job = self._job.result(), None
+        if answer.paths:
+            self.pilot.follow(answer.paths[0], now_s)
+        if answer.is_precise:
+            self.conclude()
+        names = self._mission.names
+        return [
+            Word(
+                robot=names[self._robot],
+                boot=self._boot,
+                to=names[word.other],
+                run=self.run,
+                subject=word.subject,
+                bout=word.bout,
+                round=word.round,
+                numbers=word.numbers.astype("<f8").tobytes(),
+            )
+            for word in answer.words
+        ]
+
+    def _question(
+        self,
+        now_s: float,
+        time_s: float,
+        near: Neighbourhood,
+        neighbours: list[Acquaintance],
+        targets: tuple[Point, ...],
+    ) -> Question:
+        words, situation = self._words.take_all(), None
+        if self.pilot.wants_path(now_s) or any(word.subject is Subject.MOVES for word in words):
+            others = (
+                Prospect((*other.claim, *other.beacon.bound_for), math.inf, None, False)
+                for other in neighbours
+                if other.beacon and not other.beacon.is_spent
+            )
+            limits = limits_of(near.claims(is_for_planning=True), self._shore, self._mission.fleet)[0]
+            situation = Situation(time_s, (self.pilot.prospect(now_s, self.elapsed_s), *others), limits)
+        places = {other.index: other.claim[0] for other in neighbours}
+        return Question(
+            time_s, self.pilot.escort.position, self._samples.take_all(), words, places, situation, targets
+        )
+
+    def _think(self, question: Question) -> Answer:
+        self._mind = self._mind or Mind(self._mission, self._robot, self.run + self._robot)
+        return self._mind.think(question)

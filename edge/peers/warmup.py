@@ -1,0 +1,38 @@
+"""Compiling what a robot with no station needs, beyond what a station would."""
+
+from edge.geo.roadmap import Roadmap
+from edge.link.messages import Sample
+from edge.mission.schema import Mission
+from edge.peers.mind import Mind, Question
+from edge.peers.talks import Utterance
+from edge.planners.ahead import at_launch
+from edge.planners.base import Situation, standing_limits
+
+
+def rehearse(mission: Mission) -> None:
+    """The mission's two robots talk through a bout of each kind."""
+    region, places = mission.area.region(), [robot.start for robot in mission.robots]
+    robots, minds = at_launch(mission, Roadmap(region, 1.0)), [Mind(mission, robot, 0) for robot in (0, 1)]
+    words: list[Utterance] = []
+    for step, time_s in enumerate((0.0, 0.1, 0.2, 0.3, 2.5, 10.0, 10.5, 20.0)):
+        for robot, mind in enumerate(minds):
+            (x, y), other = places[robot], 1 - robot
+            samples = [
+                Sample(
+                    robot=mission.names[robot],
+                    boot=0,
+                    seq=i,
+                    run=0,
+                    time_s=time_s,
+                    x_m=x + i,
+                    y_m=y + step,
+                    value=i,
+                )
+                for i in range(3)
+            ]
+            limits = standing_limits(region, [places[robot], places[other]], 1.0, 1.0)
+            situation = Situation(time_s, (robots[robot],), limits)
+            heard = [word._replace(other=other) for word in words]
+            words = mind.think(
+                Question(time_s, (x, y), samples, heard, {other: places[other]}, situation, ())
+            ).words

@@ -1,0 +1,29 @@
+"""Putting one robot's logic together, for a board and for `sim` alike."""
+
+from concurrent.futures import Executor
+
+from edge.mission.schema import Mission, Robot
+from edge.robot.agent import Agent
+from edge.robot.courier import Courier
+from edge.robot.journal import Journal, Progress
+from edge.robot.onboard import Onboard
+
+
+def assemble(
+    mission: Mission,
+    robot: Robot,
+    boot: int,
+    journal: Journal,
+    executor: Executor,
+    starting_unix_s: float | None,
+) -> Onboard:
+    """A peer does its mathematics on the `executor`. Told the time of its boot, it starts a survey."""
+    agent, courier = Agent(mission, robot, boot), Courier(journal)
+    if mission.fleet.mode == "station":
+        return Onboard(agent, courier)
+    # Only now, so that a robot that only drives never pays for numba.
+    from edge.peers.board import PeerBoard
+    from edge.peers.peer import Peer
+
+    fresh = None if starting_unix_s is None else Progress(run=boot + 2, started_unix_s=starting_unix_s)
+    return PeerBoard(agent, courier, Peer(mission, robot.name, boot, executor, journal.recall(), fresh))

@@ -1,0 +1,144 @@
+"""The station's logic among peers: it listens, and passes on the operator's commands."""
+
+import math
+from collections.abc import Mapping
+
+from edge.arrays import Point
+from edge.link.messages import Beacon, Decree, Message, Phase, Status, Targets
+from edge.link.topics import HEARTBEAT_S
+from edge.mission.schema import Mission
+from edge.peers.decrees import Ruling
+from edge.peers.neighbourhood import Acquaintance, acquaintances
+from station.coordinator import TRANSITIONS, Command
+from station.standing import Standing
+
+_TARGETS_EVERY_S = 5.0
+
+
+class Observer:
+    """`run` is the one in the station's store. The fleet may be on another, which the hub can then join."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        run: int,
+        started_unix_s: float,
+        odometers_m: Mapping[str, dict[int, float]],
+        elapsed_s: float = 0.0,
+    ) -> None:
+        self.run, self.elapsed_s, self.is_precise = run, elapsed_s, False
+        self.offset_s = 0.0  # from the station's clock to the run's
+        self.targets: tuple[Point, ...] = mission.planner.targets
+        self._started_unix_s, self._robots = started_unix_s, acquaintances(mission)
+        self._odometers_m = {name: dict(odometers_m.get(name, {})) for name in mission.names}
+        self._statuses: dict[str, Status] = {}
+        self._ruling = Ruling(0, Phase.READY, run)
+        self._wanted: Phase | None = None  # a command that no robot has confirmed yet
+        self._decreed_s = self._targeted_s = -math.inf
+        self._now_s, self._other_clock = 0.0, (0.0, 0.0)  # the start and offset of a run that is not ours
+
+    @property
+    def phase(self) -> Phase:
+        """A fleet has finished when all that are still heard have. One on another run has not begun ours."""
+        ruling = self._ruling
+        beacons = [
+            robot.beacon for robot in self._robots.values() if robot.beacon and robot.is_linked(self._now_s)
+        ]
+        if (
+            ruling.phase.is_under_way
+            and beacons
+            and all(Ruling.of(b) == ruling and b.is_done for b in beacons)
+        ):
+            return Phase.FINISHED if ruling.run == self.run else Phase.READY
+        return ruling.phase
+
+    @property
+    def is_starting(self) -> bool:
+        """Whether the operator has started the station's own run, which robots may not have heard yet."""
+        return self._ruling.number > 0 and self._ruling.run == self.run and self._ruling.phase.is_under_way
+
+    def join(self, run: int, started_unix_s: float, offset_s: float) -> None:
+        self.run, self._started_unix_s, self.offset_s, self.elapsed_s = run, started_unix_s, offset_s, 0.0
+
+    def command(self, command: Command) -> None:
+        """Only Start moves the fleet to the station's run. The others hold for whichever it is on."""
+        phase, taken_in = TRANSITIONS[command]
+        if self.phase in taken_in:
+            self._wanted = phase
+            self._decree()
+
+    def hear(self, message: Status | Beacon, now_s: float) -> None:
+        if isinstance(message, Status):
+            last = self._statuses.get(message.robot)
+            if last is None or last.boot != message.boot or last.uptime_s < message.uptime_s:
+                self._statuses[message.robot] = message
+        elif self._robots[message.robot].hear(message, now_s):
+            self._follow(message, now_s)
+
+    def step(self, now_s: float) -> list[Message]:
+        self._now_s, messages = now_s, list[Message]()
+        heard = [robot.beacon for robot in self._robots.values() if robot.beacon and robot.is_linked(now_s)]
+        if now_s - self._decreed_s >= HEARTBEAT_S:
+            self._decreed_s = now_s
+            number, phase, run = self._ruling
+            started_unix_s, offset_s = (
+                (self._started_unix_s, self.offset_s) if run == self.run else self._other_clock
+            )
+            messages += (
+                Decree(
+                    robot=beacon.robot,
+                    boot=beacon.boot,
+                    decree=number,
+                    phase=phase,
+                    run=run,
+                    started_unix_s=started_unix_s,
+                    time_s=round(now_s + offset_s, 3),
+                )
+                for beacon in heard
+                if self._ruling.outranks(Ruling.of(beacon))
+            )
+        if now_s - self._targeted_s >= _TARGETS_EVERY_S:
+            self._targeted_s = now_s
+            messages += (
+                Targets(robot=beacon.robot, boot=beacon.boot, points=self.targets) for beacon in heard
+            )
+        return messages
+
+    def standings(self) -> list[Standing]:
+        return [self._standing(robot) for robot in self._robots.values()]
+
+    def _decree(self) -> None:
+        if self._wanted is not None:
+            run = self.run if self._wanted is Phase.SURVEYING else self._ruling.run
+            self._decreed_s = -math.inf
+            self._ruling = Ruling(self._ruling.number + 1, self._wanted, run)
+
+    def _follow(self, beacon: Beacon, now_s: float) -> None:
+        ruling = Ruling.of(beacon)
+        if ruling.outranks(self._ruling):
+            self._ruling = ruling
+            self._decree()  # the operator had not known of it, and must still be obeyed
+        elif ruling == self._ruling:
+            self._wanted = None
+        if beacon.run != self.run and beacon.run == self._ruling.run:
+            self._other_clock = beacon.started_unix_s, beacon.time_s - now_s
+        elif beacon.run == self.run:
+            self.elapsed_s = max(self.elapsed_s, beacon.elapsed_s)
+            self.is_precise |= beacon.is_precise
+            self._odometers_m[beacon.robot] = {0: beacon.driven_m}
+            self.offset_s = beacon.time_s - now_s if beacon.decree else self.offset_s
+
+    def _standing(self, robot: Acquaintance) -> Standing:
+        beacon = robot.beacon if robot.beacon and robot.beacon.run == self.run else None
+        return Standing(
+            name=robot.name,
+            status=self._statuses.get(robot.name),
+            heard_s=robot.heard_s,
+            claim=list(robot.claim),
+            odometers_m=self._odometers_m[robot.name],
+            steps=0,
+            short_m=beacon.short_m if beacon else 0.0,
+            is_outside=bool(robot.beacon and robot.beacon.is_outside),
+            is_spent=bool(beacon and beacon.is_spent),
+            is_done=bool(beacon and beacon.is_done),
+        )

@@ -1,0 +1,20 @@
+"""How one robot stands, whether the station directs it or only listens."""
+
+from dataclasses import dataclass
+
+from edge.arrays import Point
+from edge.link.messages import Status
+
+
+@dataclass(frozen=True)
+class Standing:
+    name: str
+    status: Status | None
+    heard_s: float
+    claim: list[Point]  # where it is, then the waypoints that it is cleared for
+    odometers_m: dict[int, float]  # by boot
+    steps: int
+    short_m: float  # of home
+    is_outside: bool
+    is_spent: bool
+    is_done: bool
