@@ -1,0 +1,138 @@
+"""Proximal ADMM against greedy search on grids, over a lab's temperatures (Le, Nguyen and Nghiem, IV)."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from edge.arrays import Floats
+from edge.core.moves import score
+from edge.geo.region import Region
+from edge.kernels import SquaredExponential
+from edge.models.window import WindowGP
+from edge.planners.aims import EntropyAim
+from edge.planners.base import Situation
+from edge.planners.solvers import Admm, GridSearch, Solver
+from edge.planners.stepwise import StepPlanner
+from hil.studies.claims import Claim, beats, note, number
+from hil.studies.networks import LAB, read_lab
+from hil.studies.plots import band
+from hil.studies.robots import at_time, feed, planned, point_gait, scattered, situation_at
+from hil.studies.study import Study, Trial
+
+REGION = Region.of((0, 0, 40, 30))
+ROBOTS, STEPS, SIDES = 5, 15, (50, 100, 150)
+LABELS = ("published", "seeded", *(f"{side}²" for side in SIDES))
+NOISE_C, GAP_M = 0.01, 0.5
+_GAIT = point_gait(2.0, step_s=2.0, is_square=True)
+_RANGES = {"variance": (1e-3, 1e3), "length": (1.0, 100.0)}
+
+
+class Snapshot(NamedTuple):
+    """The readings of one moment, and the kernel fitted to them."""
+
+    points: Floats
+    values_c: Floats
+    kernel: SquaredExponential
+    noise_c: float
+
+    def model(self) -> WindowGP:
+        model = WindowGP(self.kernel, self.noise_c, len(self.points), mean=None)
+        feed(model, self.points, self.values_c)
+        return model
+
+
+class Run(NamedTuple):
+    errors_c: Floats  # (solvers, steps + 1): the map's RMSE
+    entropies: Floats  # (solvers,): the mean log det that each finds, on the first one's problems
+
+
+def read_snapshot(path: Path) -> Snapshot:
+    """The paper names no moment, so this is the first at which the most motes report."""
+    lab = read_lab(path).temperature
+    values = lab.values[np.isfinite(lab.values).sum(axis=1).argmax()]
+    is_read = np.isfinite(values)
+    guess = Snapshot(at_time(lab.sites[is_read], 0.0), values[is_read], SquaredExponential(1.0, 10.0), 0.3)
+    model = guess.model()
+    model.fit(_RANGES | {"noise": (NOISE_C, 10.0)}, isotropic=True)
+    return guess._replace(
+        kernel=SquaredExponential(model.kernel.variance, model.kernel.length), noise_c=model.noise
+    )
+
+
+def _grid(side: int) -> Floats:
+    xs, ys = np.linspace(0.0, REGION.width_m, side), np.linspace(0.0, REGION.height_m, side)
+    return np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+
+
+def _entropy(planner: StepPlanner, solver: Solver, model: WindowGP, situation: Situation) -> float:
+    problem = planner.pose(situation, model, _GAIT.moves(situation, situation.asking))
+    solver.solve(problem, _GAIT)
+    problem.moves.tried[:] = problem.moves.ends
+    return score(problem.goal, problem.n, problem.moves)
+
+
+def _survey(trial: Trial, solver: Solver, rivals: Sequence[Solver] = ()) -> tuple[Floats, Floats]:
+    """The map's RMSE after each step, and the mean entropy that each rival would have found on the way."""
+    truth, checks, noises = trial.data[0].model(), at_time(_grid(41), 0.0), trial.random(1)
+    true_c, places = truth.predict(checks)[0], scattered(REGION, ROBOTS, trial.random(0))
+    model = WindowGP(SquaredExponential(1.0, 10.0), NOISE_C, ROBOTS * (STEPS + 1), mean=None)
+    planner = StepPlanner(EntropyAim(ROBOTS, model.capacity), solver, _GAIT)
+    errors_c, entropies = [], np.zeros(len(rivals))
+    for step in range(STEPS + 1):
+        points = at_time(places, 0.0)
+        feed(model, points, truth.predict(points)[0] + noises.normal(0.0, NOISE_C, ROBOTS))
+        model.fit(_RANGES, isotropic=True)
+        errors_c.append(np.sqrt(np.mean((model.predict(checks)[0] - true_c) ** 2)))
+        if step < STEPS:
+            situation = situation_at(REGION, places, 0.0, GAP_M)
+            entropies += [_entropy(planner, rival, model, situation) / STEPS for rival in rivals]
+            places = planned(planner, model, situation)
+    return np.array(errors_c), entropies
+
+
+def run(trial: Trial) -> Run:
+    solvers: list[Solver] = [Admm(is_seeded=False, seed=trial.seed, paper_scale_m=2.0), Admm(seed=trial.seed)]
+    solvers += [GridSearch(_grid(side)) for side in SIDES]
+    errors_c, entropies = _survey(trial, solvers[0], solvers)
+    return Run(np.array([errors_c, *(_survey(trial, solver)[0] for solver in solvers[1:])]), entropies)
+
+
+def _quartiles_part(statement: str, errors_c: Floats, grids_c: Floats) -> Claim:
+    upper, lowers = float(np.quantile(errors_c, 0.75)), np.quantile(grids_c, 0.25, axis=1).tolist()
+    figures = {"upper": upper} | {f"lower_{side}": lower for side, lower in zip(SIDES, lowers, strict=True)}
+    text = f"{number(upper)} against {', '.join(map(number, lowers))}"
+    return Claim(statement, "below all three", text, upper < min(lowers), figures)
+
+
+def judge(runs: Sequence[Run]) -> list[Claim]:
+    last_c, entropies = np.array([r.errors_c[:, -1] for r in runs]).T, np.array([r.entropies for r in runs]).T
+    published, seeded, grids = last_c[0], last_c[1], last_c[2:]
+    return [
+        _quartiles_part("ADMM's upper quartile of RMSE (°C), against the grids' lower", published, grids),
+        *(
+            beats(f"Mean RMSE at step 15, against the {side}² grid", published, grid)
+            for side, grid in zip(SIDES, grids, strict=True)
+        ),
+        _quartiles_part("The quartiles with our seeded ADMM", seeded, grids).aside(),
+        beats("Mean RMSE with ours, against the 150² grid", seeded, grids[-1], "").aside(),
+        note(
+            "Log det found by ADMM, less the 150² grid's on the same problems", entropies[0] - entropies[-1]
+        ),
+        note("The same with ours", entropies[1] - entropies[-1]),
+    ]
+
+
+def draw(figure: Figure, runs: Sequence[Run]) -> None:
+    (curves, boxes), errors_c = figure.subplots(1, 2), np.array([r.errors_c for r in runs])
+    for index, label in enumerate(LABELS):
+        band(curves, np.arange(errors_c.shape[2]), errors_c[:, index], label)
+    curves.set(xlabel="step", ylabel="RMSE (°C)", ylim=(0, None))
+    curves.legend(title="ADMM, and grids")
+    boxes.boxplot(errors_c[:, :, -1], tick_labels=LABELS, flierprops={"markersize": 3})
+    boxes.set(ylabel="RMSE at step 15 (°C)", yscale="log")
+
+
+STUDY = Study(run, judge, draw, runs=200, files=(LAB._replace(read=read_snapshot),))

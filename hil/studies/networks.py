@@ -1,0 +1,87 @@
+"""Public records of fixed sensors, as a table of times by sites."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.arrays import Floats
+from edge.errors import BadInputError
+from edge.geo.frame import LocalFrame
+from hil.studies.study import DataFile
+from station.mapping.table import Parser, Table
+
+FEWEST_SITES = 12
+_HOTTEST_C = 50.0  # a mote whose battery is failing reads up to 122
+_MOST_CELLS = 10_000_000
+_DAY_S = 86_400.0
+
+
+class Network(NamedTuple):
+    times: Floats  # (t,), rising, in the record's own unit
+    sites: Floats  # (s, 2), in metres
+    values: Floats  # (t, s), NaN where there is no reading
+
+
+class Lab(NamedTuple):
+    """Times are in minutes."""
+
+    temperature: Network
+    light: Network
+
+
+def read_lab(path: Path) -> Lab:
+    table = Table(path)
+    columns = [_role(table, "x"), _role(table, "y")]
+    columns += [table.number(table.value_column(name)) for name in ("minute", "temperature_c", "light_lux")]
+    rows = table.read(columns)
+    rows[rows[:, 3] > _HOTTEST_C, 3:] = np.nan
+    return Lab(_network(path, rows[:, :4]), _network(path, rows[:, [0, 1, 2, 4]]))
+
+
+def read_ozone(path: Path) -> Network:
+    """Times are in days."""
+    table = Table(path)
+    if (dates := table.clocks().get("dates")) is None:
+        raise BadInputError(f"{path} needs a column named date, with dates like 870603 or 1987-06-03")
+    ozone = table.number(table.value_column("ozone_ppb"))
+    days, degrees, values = _network(
+        path, table.read([_role(table, "lat"), _role(table, "lon"), dates, ozone])
+    )
+    frame = LocalFrame(*degrees.mean(axis=0))
+    return Network(days / _DAY_S, np.array([frame.to_local(lat, lon) for lat, lon in degrees]), values)
+
+
+def _role(table: Table, role: str) -> Parser:
+    if (column := table.find(role)) is None:
+        raise BadInputError(f"{table.path} has no column {role}")
+    return table.number(column)
+
+
+def _network(path: Path, rows: Floats) -> Network:
+    """From rows of a site's two coordinates, a time and a value."""
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    sites, site = np.unique(rows[:, :2], axis=0, return_inverse=True)
+    times, time = np.unique(rows[:, 2], return_inverse=True)
+    if len(sites) < FEWEST_SITES or not np.ptp(sites, axis=0).all():
+        raise BadInputError(
+            f"{path} has readings from {len(sites)} sites. A study needs {FEWEST_SITES}, spread over an area"
+        )
+    if len(times) * len(sites) > _MOST_CELLS:
+        raise BadInputError(f"{path} has {len(sites)} sites and {len(times)} times; are its sensors fixed?")
+    values = np.full((len(times), len(sites)), np.nan)
+    values[time, site] = rows[:, 3]
+    return Network(times, sites, values)
+
+
+LAB = DataFile(
+    "intel-lab/derived/readings_10min.csv.gz",
+    "the Intel Berkeley Research Lab's readings of 2004 in ten-minute bins (data/sensor.mat in "
+    "github.com/wooner49/sofia), as CSV with the columns minute, x_m, y_m, temperature_c and light_lux",
+    read_lab,
+)
+OZONE = DataFile(
+    "ozone2/derived/ozone.csv",
+    "ozone2 from the R package fields, as CSV with the columns date, lon, lat and ozone_ppb",
+    read_ozone,
+)
