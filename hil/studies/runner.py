@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import re
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +12,7 @@ from functools import cache
 from importlib.util import find_spec
 from typing import Any, NamedTuple, Protocol
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import threadpool_limits
 
 from edge.errors import BadInputError, RunError
 from hil.studies.study import Run, Trial
@@ -34,13 +35,14 @@ class Pending(Protocol):
 
 
 @cache
-def _libraries() -> Any:
-    return ThreadpoolController()
+def _keep_to_one_thread() -> None:
+    """More BLAS threads would add up in another order. For good, as a Dask worker's runs overlap."""
+    threadpool_limits(1)
 
 
 def perform(run: Callable[[Trial], Run], seed: int, number: int, data: Any) -> Run:
-    with _libraries().limit(limits=1):  # more BLAS threads would add up in another order
-        return run(Trial(seed, number, data))
+    _keep_to_one_thread()
+    return run(Trial(seed, number, data))
 
 
 def collect(pending: Sequence[Pending], advance: Callable[[int], None], leave: threading.Event) -> list[Any]:
@@ -100,10 +102,13 @@ def on_cluster(batch: Batch, address: str) -> Iterator[Sequence[Pending]]:
     if find_spec("distributed") is None:
         raise RunError('--scheduler needs Dask. In a checkout of fieldfleet, run: pip install ".[cluster]"')
     dask: Any = __import__("distributed")
+    misspelt = BadInputError(f"--scheduler takes an address like tcp://HOST:8786, not {address!r}")
+    if not re.fullmatch(r"(\w+://)?[^\s/]+:\d{1,5}/?", address):  # Dask would guess at what is missing
+        raise misspelt
     try:
         client = dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except ValueError as error:
-        raise BadInputError(f"--scheduler takes an address like tcp://HOST:8786, not {address!r}") from error
+        raise misspelt from error
     except OSError as error:
         raise RunError(f"no Dask scheduler answers at {address}") from error
     with client:  # closing it cancels what is left
