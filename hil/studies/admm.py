@@ -46,7 +46,7 @@ class Snapshot(NamedTuple):
 
 class Run(NamedTuple):
     errors_c: Floats  # (solvers, steps + 1): the map's RMSE
-    entropies: Floats  # (solvers,): the mean log det that each finds, on the first one's problems
+    entropies: Floats  # (3,): the mean log det found by both ADMMs and the finest grid, on the same problems
 
 
 def read_snapshot(path: Path) -> Snapshot:
@@ -96,7 +96,7 @@ def _survey(trial: Trial, solver: Solver, rivals: Sequence[Solver] = ()) -> tupl
 def run(trial: Trial) -> Run:
     solvers: list[Solver] = [Admm(is_seeded=False, seed=trial.seed, paper_scale_m=2.0), Admm(seed=trial.seed)]
     solvers += [GridSearch(_grid(side)) for side in SIDES]
-    errors_c, entropies = _survey(trial, solvers[0], solvers)
+    errors_c, entropies = _survey(trial, solvers[0], rivals=[*solvers[:2], solvers[-1]])
     return Run(np.array([errors_c, *(_survey(trial, solver)[0] for solver in solvers[1:])]), entropies)
 
 
@@ -135,4 +135,4 @@ def draw(figure: Figure, runs: Sequence[Run]) -> None:
     boxes.set(ylabel="RMSE at step 15 (°C)", yscale="log")
 
 
-STUDY = Study(run, judge, draw, runs=200, files=(LAB._replace(read=read_snapshot),))
+STUDY = Study(run, judge, draw, runs=100, files=(LAB._replace(read=read_snapshot),))
