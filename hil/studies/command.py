@@ -49,11 +49,11 @@ def study(
         from station.progress import stages
 
         batch = Batch(chosen.run, seed, runs or chosen.runs, chosen.load(data))
-        folder = _made(run_folder(out))
         with (
             on_pool(batch, workers) if scheduler is None else on_cluster(batch, scheduler) as pending,
             stages() as begin,
         ):
+            folder = _made(run_folder(out))
             answers = collect(pending, begin(f"Repeating {name}: {batch.runs:,} runs", batch.runs), leave)
         findings = Findings(name, batch.runs, seed, chosen.judge(answers))
         write(folder, findings, chosen, answers)
@@ -62,7 +62,7 @@ def study(
 
 
 def _made(folder: Path) -> Path:
-    """Before the runs, so that their results are not lost for want of a place."""
+    """At the start, so that the results are not lost for want of a place."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -1,5 +1,6 @@
 """Public records of fixed sensors, as a table of times by sites."""
 
+import logging
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from edge.errors import BadInputError
 from edge.geo.frame import LocalFrame
 from hil.studies.study import DataFile
 from station.mapping.table import Parser, Table
+
+log = logging.getLogger(__name__)
 
 FEWEST_SITES = 12
 _HOTTEST_C = 50.0  # a mote whose battery is failing reads up to 122
@@ -36,7 +39,9 @@ def read_lab(path: Path) -> Lab:
     columns += [table.number(table.value_column(name)) for name in ("minute", "temperature_c", "light_lux")]
     rows = table.read(columns)
     rows[rows[:, 3] > _HOTTEST_C, 3:] = np.nan
-    return Lab(_network(path, rows[:, :4]), _network(path, rows[:, [0, 1, 2, 4]]))
+    return Lab(
+        _network(path, "temperature_c", rows[:, :4]), _network(path, "light_lux", rows[:, [0, 1, 2, 4]])
+    )
 
 
 def read_ozone(path: Path) -> Network:
@@ -45,9 +50,8 @@ def read_ozone(path: Path) -> Network:
     if (dates := table.clocks().get("dates")) is None:
         raise BadInputError(f"{path} needs a column named date, with dates like 870603 or 1987-06-03")
     ozone = table.number(table.value_column("ozone_ppb"))
-    days, degrees, values = _network(
-        path, table.read([_role(table, "lat"), _role(table, "lon"), dates, ozone])
-    )
+    rows = table.read([_role(table, "lat"), _role(table, "lon"), dates, ozone])
+    days, degrees, values = _network(path, "ozone_ppb", rows)
     frame = LocalFrame(*degrees.mean(axis=0))
     return Network(days / _DAY_S, np.array([frame.to_local(lat, lon) for lat, lon in degrees]), values)
 
@@ -58,14 +62,18 @@ def _role(table: Table, role: str) -> Parser:
     return table.number(column)
 
 
-def _network(path: Path, rows: Floats) -> Network:
+def _network(path: Path, quantity: str, rows: Floats) -> Network:
     """From rows of a site's two coordinates, a time and a value."""
-    rows = rows[np.isfinite(rows).all(axis=1)]
+    is_whole = np.isfinite(rows).all(axis=1)
+    if lacking := np.count_nonzero(~is_whole):
+        log.info("%s: %d of %d rows give no usable %s.", path.name, lacking, len(rows), quantity)
+    rows = rows[is_whole]
     sites, site = np.unique(rows[:, :2], axis=0, return_inverse=True)
     times, time = np.unique(rows[:, 2], return_inverse=True)
     if len(sites) < FEWEST_SITES or not np.ptp(sites, axis=0).all():
         raise BadInputError(
-            f"{path} has readings from {len(sites)} sites. A study needs {FEWEST_SITES}, spread over an area"
+            f"{path} has a plain number for place, time and {quantity} at {len(sites)} sites. "
+            f"A study needs {FEWEST_SITES}, spread over an area"
         )
     if len(times) * len(sites) > _MOST_CELLS:
         raise BadInputError(f"{path} has {len(sites)} sites and {len(times)} times; are its sensors fixed?")
