@@ -7,7 +7,7 @@ demo: .venv/laptop.stamp
 	$(BIN)/fieldfleet demo $(ARGS)
 
 test: .venv/dev.stamp .venv/browser.stamp
-	$(BIN)/pytest -m "not install" $(ARGS)
+	$(BIN)/pytest -m "not install" --numprocesses 2 --dist loadfile $(ARGS)
 
 test-install: .venv/dev.stamp
 	$(BIN)/pytest -m install $(ARGS)

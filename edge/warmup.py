@@ -71,5 +71,5 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
         if isinstance(stepwise := surveyor.planner, StepPlanner):  # a move that is too short is seldom met
             stepwise.conclude(stepwise.pose(situation, surveyor.guide, stepwise.gait.moves(situation, [0])))
 
-    talks = [("the talks between robots", partial(rehearse, mission))] * (real.fleet.mode == "peers")
+    talks = [("the exchange between robots", partial(rehearse, mission))] * (real.fleet.mode == "peers")
     return [("the model", model), ("the geometry", geometry), ("the planner", planner), *talks]

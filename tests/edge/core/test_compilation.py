@@ -33,8 +33,9 @@ def allocations():
 wasteful = numba.njit(lambda n: np.ones(n).sum())
 wasteful(1)
 before, late = allocations(), 0
-for planner, model in json.loads(sys.argv[1]):
+for planner, model, *mode in json.loads(sys.argv[1]):
     plan = mission(area={"polygon": FORKED}, planner={"kind": planner}, model=model,
+                   fleet={"mode": (mode or ["station"])[0]},
                    survey={"return_home": True, "distance_m": 250})
     for _, work in warmup.stages(plan):
         work()
@@ -77,8 +78,14 @@ _RUNS = {
     "auto": [("auto", {"capacity": 60}), ("auto", {"timescale_s": 300, "transform": "log"})],
     "bayes": [("auto", {"kind": "bayes", "timescale_s": 10, "trend": "linear"})],
     "mesh": [("auto", {"kind": "mesh"})],
-    "lattice": [("auto", {"kind": "lattice", "spacing_m": 6})],
-    "local": [("auto", {"kind": "local", "age_s": 100})],
+    "lattice": [(planner, {"kind": "lattice", "spacing_m": 6}) for planner in ("auto", "joint-entropy")],
+    "local": [("auto", {"kind": "local", "age_s": 100}), ("coverage", {"kind": "local"}, "peers")],
+    "planners": [(planner, _WINDOW) for planner in ("fisher", "information", "grid", "entropy")],
+    "peer moves": [(planner, _WINDOW, "peers") for planner in ("variance", "entropy")],
+    "peer models": [
+        ("coverage", {"kind": "mesh", "mean": 18, "sd": 2}, "peers"),
+        ("variance", {"kind": "bayes", "mean": 18, "sd": 2, "timescale_s": 30}, "peers"),
+    ],
 }
 
 

@@ -1,0 +1,42 @@
+"""Surveys in virtual time, and what came of them."""
+
+from contextlib import closing, contextmanager
+
+import numpy as np
+
+from hil.sim import Simulation
+from hil.world.fields import load_field
+from hil.world.radio import Weather
+from station.coordinator import Command
+from station.runfolder import write_run_folder
+from station.store import Store
+from tests.support import read_csv
+
+STORM = Weather(loss=0.3, delay_s=0.5, repeat=0.3)
+
+
+@contextmanager
+def started(plan, folder, seed=0, **options):
+    with Simulation(
+        plan, load_field("random", plan.area.region(), seed), seed, folder, **options
+    ) as simulation:
+        if simulation.has_station:
+            simulation.hub.coordinator.command(Command.START)
+        yield simulation
+
+
+def vehicles(simulation):
+    return [rig.vehicle for rig in simulation.lake.rigs.values()]
+
+
+def places(simulation):
+    return np.array([(vehicle.x_m, vehicle.y_m) for vehicle in vehicles(simulation)])
+
+
+def written(folder):
+    with closing(Store(folder)) as store:
+        return write_run_folder(store)
+
+
+def columns(path, *names):
+    return np.array([[float(row[name]) for name in names] for row in read_csv(path)])
