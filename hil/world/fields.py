@@ -118,25 +118,26 @@ def load_field(name: str, region: Region, seed: int) -> Field:
             f"--field {name} is neither a file nor a built-in field ({', '.join(BUILT_IN)})."
             + did_you_mean(name, BUILT_IN)
         )
-    return Raster(_read_npy(Path(name)), region)
+    return Raster(read_raster(Path(name), "--field"), region)
 
 
-def _read_npy(path: Path) -> Floats:
+def read_raster(path: Path, option: str) -> Floats:
+    """`option` is the one by which the user gave the file."""
     try:
         array = np.lib.format.open_memmap(path, mode="r")
     except (ValueError, OSError, SyntaxError, EOFError):
         raise BadInputError(
-            f"--field {path} is not a .npy array of numbers. Save one with numpy.save."
+            f"{option} {path} is not a .npy array of numbers. Save one with numpy.save."
         ) from None
     if array.ndim != 2 or array.dtype.kind not in "biuf" or not 0 < array.size <= _LARGEST_RASTER:
         raise BadInputError(
-            f"--field {path} holds {array.dtype} in shape {array.shape}. "
+            f"{option} {path} holds {array.dtype} in shape {array.shape}. "
             f"It must be a 2-D array of real numbers, with 1 to {_LARGEST_RASTER:,} cells."
         )
     values = np.array(array, dtype=np.float64)
     if (gaps := np.argwhere(~(np.abs(values) < LARGEST_VALUE))).size:
         raise BadInputError(
-            f"--field {path} has {len(gaps)} cells that are NaN, infinite or a no-data code, the first in "
+            f"{option} {path} has {len(gaps)} cells that are NaN, infinite or a no-data code, the first in "
             f"row {gaps[0, 0]}, column {gaps[0, 1]}. Fill them: a true field needs a value everywhere."
         )
     return values
