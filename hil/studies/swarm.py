@@ -1,0 +1,152 @@
+"""Nine robots steer by the gradients that their neighbours send them (Xu 2011, section 4.3.3)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from edge.arrays import Floats
+from edge.geo.region import Region
+from edge.kernels import SquaredExponential
+from edge.models.window import WindowGP
+from edge.peers.gradients import GradientBout
+from edge.planners.aims import VarianceAim
+from edge.planners.solvers import Ascent
+from edge.planners.stepwise import StepPlanner
+from hil.studies.claims import Claim, at_least, beats, between, note
+from hil.studies.graphs import draw_graph, in_range, is_connected, neighbours_of
+from hil.studies.plots import band
+from hil.studies.robots import at_time, feed, point_gait, scattered, situation_at
+from hil.studies.study import Study, Trial
+from hil.world.parley import Parley
+
+AREA = Region.of((0, 0, 1, 1))
+KERNEL, NOISE = SquaredExponential(1.0, 0.2, 5.0), 0.1
+ROBOTS, WINDOW, STEPS = 9, 10, 20
+SHORT_M, LONG_M = 0.3, 0.4
+TARGETS = np.stack(np.meshgrid(*[np.linspace(0.0, 1.0, 6)] * 2), axis=-1).reshape(-1, 2)
+GAIT = point_gait(np.sqrt(2.0))
+ROUNDS, STRIDE_M = 80, 0.01  # of the gradient flow between two readings
+
+
+class Flight(NamedTuple):
+    places: Floats  # (steps, robots, 2)
+    variances: Floats  # (steps,): the mean over robots and targets
+    near_variances: Floats  # likewise, over the targets in each robot's range
+
+
+class Run(NamedTuple):
+    flights: dict[float, Flight]  # by range
+    smoothed: Floats  # (rounds,): the cost on the way from the first readings to the second
+    plain: Floats  # the cost on that same way, if a neighbour counts in full or not at all
+
+
+class Swarm:
+    """The variance does not depend on what is read, so there is no field."""
+
+    def __init__(self, places: Floats, range_m: float) -> None:
+        self.track, self._range_m = [places], range_m
+        self._planners = [
+            StepPlanner(VarianceAim(TARGETS, ROBOTS, ROBOTS * WINDOW), Ascent(False), GAIT) for _ in places
+        ]
+
+    def variances(self, track: Sequence[Floats]) -> Floats:
+        """Each robot's at each target, (robots, targets), at the end of a track."""
+        targets = at_time(TARGETS, len(track))
+        return np.array([model.predict(targets)[1] for model in self._models(track, WINDOW)])
+
+    def step(self, rounds: int) -> tuple[Floats, Floats]:
+        """Flow to the next places. Returns the places and the smoothed cost in each round."""
+        now, places = len(self.track), self.track[-1].copy()
+        situation, bouts, before = situation_at(AREA, places, now), {}, 0.0
+        for robot, model in enumerate(self._models(self.track, WINDOW - 1)):
+            problem = self._planners[robot].pose(situation, model, GAIT.moves(situation, [robot]))
+            bouts[robot] = GradientBout(problem, GAIT, self._range_m, stride=STRIDE_M / GAIT.step_m)
+            before += model.predict(at_time(TARGETS, now + 1))[1].mean() / ROBOTS
+        parley = Parley(bouts, lambda robot: neighbours_of(robot, places, self._range_m))
+        way, costs = np.empty((rounds, ROBOTS, 2)), np.empty(rounds)
+        for index in range(rounds):
+            way[index] = places
+            parley.run(1)
+            costs[index] = before - np.mean([bout.drop for bout in bouts.values()])
+            places[:] = [bout.problem.moves.ends[0] for bout in bouts.values()]
+        self.track.append(places)
+        return way[1:], costs[1:]  # in the first round no robot has heard another
+
+    def _models(self, track: Sequence[Floats], steps: int) -> list[WindowGP]:
+        """Of the latest steps, each holds the readings that were taken in its robot's range."""
+        models = [WindowGP(KERNEL, NOISE, ROBOTS * steps) for _ in range(ROBOTS)]
+        for time, places in list(enumerate(track, 1))[-steps:]:
+            for model, hears in zip(models, in_range(places, self._range_m), strict=True):
+                feed(model, at_time(places[hears], time), 0.0)
+        return models
+
+
+def fly(starts: Floats, range_m: float, steps: int) -> Flight:
+    swarm = Swarm(starts, range_m)
+    for _ in range(steps - 1):
+        swarm.step(ROUNDS)
+    places = np.array(swarm.track)
+    variances = np.array([swarm.variances(swarm.track[: step + 1]) for step in range(steps)])
+    is_near = np.linalg.norm(places[:, :, None] - TARGETS, axis=-1) < range_m
+    return Flight(places, variances.mean(axis=(1, 2)), variances.mean(axis=2, where=is_near).mean(axis=1))
+
+
+def run(trial: Trial, steps: int = STEPS) -> Run:
+    starts = scattered(AREA, ROBOTS, trial.random())
+    swarm = Swarm(starts, LONG_M)
+    way, smoothed = swarm.step(ROUNDS)
+    plain = np.array([swarm.variances([starts, places]).mean() for places in way])
+    return Run({range_m: fly(starts, range_m, steps) for range_m in (SHORT_M, LONG_M)}, smoothed, plain)
+
+
+def judge(runs: Sequence[Run]) -> list[Claim]:
+    short, long = ([_level(run.flights[r].variances) for run in runs] for r in (SHORT_M, LONG_M))
+    near = [_level(run.flights[LONG_M].near_variances) for run in runs]
+    smoothed, plain = np.diff([run.smoothed for run in runs]), np.diff([run.plain for run in runs])
+    rises, falls = smoothed.clip(min=0.0).sum(axis=1), -smoothed.clip(max=0.0).sum(axis=1)
+    jumps = np.abs(smoothed).max(axis=1), np.abs(plain).max(axis=1)
+    return [
+        beats("Settled variance at range 0.4, against 0.3", long, short),
+        beats("The same at 0.4 on the targets in range, against all", near, long),
+        between("From t = 1 to 2, the smoothed cost's rises over its falls", "0", rises / falls, 0.0, 0.1),
+        beats("Its largest change in a round, against the plain cost's", *jumps, "no jumps"),
+        *_togetherness(runs, SHORT_M),
+        *_togetherness(runs, LONG_M),
+    ]
+
+
+def _level(variances: Floats) -> float:
+    return float(variances[len(variances) // 2 :].mean())
+
+
+def _togetherness(runs: Sequence[Run], range_m: float) -> list[Claim]:
+    """Starts drawn by lot may be apart, and no gradient tells of a robot out of range."""
+    whole = np.array([[is_connected(p, range_m) for p in run.flights[range_m].places] for run in runs])
+    kept = [steps[steps.argmax() + 1 :].mean() for steps in whole if steps[:-1].any()]
+    return [
+        at_least(f"Range {range_m}: share of steps in one graph, once it has formed", 1.0, kept or [0.0]),
+        note(f"Range {range_m}: share of runs that start in one graph", whole[:, 0]),
+        note(f"Range {range_m}: share of runs that end in one graph", whole[:, -1]),
+    ]
+
+
+def draw(figure: Figure, runs: Sequence[Run]) -> None:
+    levels, flow, graphs = figure.subplots(1, 3)
+    for range_m, colour in ((SHORT_M, "C1"), (LONG_M, "C0")):
+        flights = [run.flights[range_m] for run in runs]
+        times = 1 + np.arange(len(flights[0].places))
+        band(levels, times, [flight.variances for flight in flights], f"range {range_m}", colour)
+        draw_graph(graphs, flights[0].places[-1], range_m, colour)
+    levels.set(title="Mean variance at the targets", xlabel="step")
+    flow.plot(runs[0].smoothed, label="smoothed")
+    flow.plot(runs[0].plain, label="plain", color="grey")
+    flow.set(title="First run: the cost from t = 1 to 2", xlabel="round")
+    graphs.plot(*TARGETS.T, "+", color="grey")
+    graphs.set(title="First run: the last graphs", aspect="equal")
+    levels.legend()
+    flow.legend()
+
+
+STUDY = Study(run, judge, draw, runs=30)
