@@ -156,7 +156,9 @@ def judge(runs: Sequence[Run]) -> list[Claim]:
         near("Mean of σs", BANK.truth[0], length),
         near("Mean of σt", BANK.truth[1], timescale),
         near("Mean of σf²", 1.0, variance),
-        note("Mean of σf² if it is truly 10, the prior's mean", gibbs[:, 1, 1]),
+        note("If σf² is truly 10, the prior's mean: mean of σs", gibbs[:, 1, 2]),
+        note("Then of σt", gibbs[:, 1, 3]),
+        note("Then of σf²", gibbs[:, 1, 1]),
         *BANK.peak_claims(f"t = {central.shape[1]}", central[:, -1]),
         stays_flat("a step", step_s[:, BLOCK + GAP :]),
         between("Four groups: relative miss of the peak, in the worse bandwidth", "near", misses, 0.0, 0.1),
@@ -172,7 +174,7 @@ def draw(figure: Figure, runs: Sequence[Run]) -> None:
     means.set(title="Gibbs: each run's mean", xlabel="σt", ylabel="σs", box_aspect=1)
     for axes, steps in ((early, central.shape[1] // 3), (late, central.shape[1])):
         BANK.show(axes, central[:, steps - 1], f"Mean weights at t = {steps}")
-    BANK.show(groups, leaders[:, 0], "Four groups, by consensus")
+    BANK.show(groups, leaders[:, 0], "Four groups' consensus")
 
 
 STUDY = Study(run, judge, draw, runs=20)

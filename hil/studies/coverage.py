@@ -26,7 +26,7 @@ from hil.studies.study import Study, Trial
 UNIT, WIDE = Region.of((0, 0, 1, 1)), Region.of((0, 0, 3, 3))
 NODES, LOOPS, CELLS = 30, 50, 100
 NOISE, SMOOTHING = 0.01, 0.5
-RANGE = 1.0  # of the area's side
+RANGE, BOUNDLESS = 1.0, 10.0  # of the area's side; a kernel's length is at most half the range
 LOOPS_A_SECOND = 5
 _FAR_M = 1e3  # a `LocalGP` has a fixed number of nodes, so the absent wait where they hear nothing
 _HEXAGON = 0.3772  # the mean distance from the centre of one with an area of 1
@@ -100,6 +100,7 @@ class Run(NamedTuple):
     bump_central: Deployment
     ripples: Deployment
     ripples_central: Deployment
+    ripples_boundless: Deployment
     failing: Deployment
     joining: Deployment
     solitons: Deployment
@@ -149,6 +150,7 @@ def run(trial: Trial, loops: int = LOOPS, cells: int = CELLS) -> Run:
         bump_central=deploy(UNIT, bump, Central(1.0), corner, whole, trial, cells),
         ripples=deploy(UNIT, ripples, Local(1.0), corner, whole, trial, cells),
         ripples_central=deploy(UNIT, ripples, Central(1.0), corner, whole, trial, cells),
+        ripples_boundless=deploy(UNIT, ripples, Local(1.0, BOUNDLESS), corner, whole, trial, cells),
         failing=deploy(UNIT, ripples, Local(1.0), corner, failing, trial, cells),
         joining=deploy(UNIT, ripples, Local(1.0), two_corners, joining, trial, cells),
         solitons=deploy(WIDE, solitons, Local(3.0), anywhere, whole, trial, cells),
@@ -162,6 +164,7 @@ def judge(runs: Sequence[Run]) -> list[Claim]:
     first, second = events(len(runs[0].bump.errors))
     gaps = each(lambda run: rms(run.bump.predicted - run.bump_central.predicted) / run.bump.truth.std())
     local, central = each(lambda run: run.ripples.errors), each(lambda run: run.ripples_central.errors)
+    boundless = each(lambda run: run.ripples_boundless.errors[-1])
     failing, joining = each(lambda run: run.failing.errors), each(lambda run: run.joining.errors)
     shares = each(lambda run: run.solitons.errors / run.solitons.ranges)[
         :, LOOPS_A_SECOND - 1 :: LOOPS_A_SECOND
@@ -176,6 +179,7 @@ def judge(runs: Sequence[Run]) -> list[Claim]:
             "Ripples: last RSS over the first", "very small", (local[:, -1] / local[:, 0]) ** 2, 0.0, 0.1
         ),
         at_most("Last RMS error, over the central model's", 1.0, local[:, -1] / central[:, -1]),
+        note("The same with a boundless range", boundless / central[:, -1]),
         note("Last RMS error of the local map", local[:, -1]),
         beats("Ten fail: last RMS error, against just after", failing[:, -1], failing[:, second]),
         at_most("Distance to a node, over a honeycomb's", 1.0, each(lambda run: run.failing.looseness)),

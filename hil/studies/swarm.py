@@ -28,6 +28,7 @@ SHORT_M, LONG_M = 0.3, 0.4
 TARGETS = np.stack(np.meshgrid(*[np.linspace(0.0, 1.0, 6)] * 2), axis=-1).reshape(-1, 2)
 GAIT = point_gait(np.sqrt(2.0))
 ROUNDS, STRIDE_M = 80, 0.01  # of the gradient flow between two readings
+FINE_ROUNDS, FINE_STRIDE_M = 400, 0.001  # a neighbour gains most of its worth within 0.01 of the range's edge
 
 
 class Flight(NamedTuple):
@@ -36,10 +37,15 @@ class Flight(NamedTuple):
     near_variances: Floats  # likewise, over the targets in each robot's range
 
 
-class Run(NamedTuple):
-    flights: dict[float, Flight]  # by range
+class Flow(NamedTuple):
     smoothed: Floats  # (rounds,): the cost on the way from the first readings to the second
     plain: Floats  # the cost on that same way, if a neighbour counts in full or not at all
+
+
+class Run(NamedTuple):
+    flights: dict[float, Flight]  # by range
+    flow: Flow
+    fine_flow: Flow
 
 
 class Swarm:
@@ -56,13 +62,13 @@ class Swarm:
         targets = at_time(TARGETS, len(track))
         return np.array([model.predict(targets)[1] for model in self._models(track, WINDOW)])
 
-    def step(self, rounds: int) -> tuple[Floats, Floats]:
+    def step(self, rounds: int, stride_m: float) -> tuple[Floats, Floats]:
         """Flow to the next places. Returns the places and the smoothed cost in each round."""
         now, places = len(self.track), self.track[-1].copy()
         situation, bouts, before = situation_at(AREA, places, now), {}, 0.0
         for robot, model in enumerate(self._models(self.track, WINDOW - 1)):
             problem = self._planners[robot].pose(situation, model, GAIT.moves(situation, [robot]))
-            bouts[robot] = GradientBout(problem, GAIT, self._range_m, stride=STRIDE_M / GAIT.step_m)
+            bouts[robot] = GradientBout(problem, GAIT, self._range_m, stride=stride_m / GAIT.step_m)
             before += model.predict(at_time(TARGETS, now + 1))[1].mean() / ROBOTS
         parley = Parley(bouts, lambda robot: neighbours_of(robot, places, self._range_m))
         way, costs = np.empty((rounds, ROBOTS, 2)), np.empty(rounds)
@@ -86,35 +92,48 @@ class Swarm:
 def fly(starts: Floats, range_m: float, steps: int) -> Flight:
     swarm = Swarm(starts, range_m)
     for _ in range(steps - 1):
-        swarm.step(ROUNDS)
+        swarm.step(ROUNDS, STRIDE_M)
     places = np.array(swarm.track)
     variances = np.array([swarm.variances(swarm.track[: step + 1]) for step in range(steps)])
     is_near = np.linalg.norm(places[:, :, None] - TARGETS, axis=-1) < range_m
     return Flight(places, variances.mean(axis=(1, 2)), variances.mean(axis=2, where=is_near).mean(axis=1))
 
 
-def run(trial: Trial, steps: int = STEPS) -> Run:
-    starts = scattered(AREA, ROBOTS, trial.random())
+def first_flow(starts: Floats, rounds: int, stride_m: float) -> Flow:
     swarm = Swarm(starts, LONG_M)
-    way, smoothed = swarm.step(ROUNDS)
-    plain = np.array([swarm.variances([starts, places]).mean() for places in way])
-    return Run({range_m: fly(starts, range_m, steps) for range_m in (SHORT_M, LONG_M)}, smoothed, plain)
+    way, smoothed = swarm.step(rounds, stride_m)
+    return Flow(smoothed, np.array([swarm.variances([starts, places]).mean() for places in way]))
+
+
+def run(trial: Trial, steps: int = STEPS, fine_rounds: int = FINE_ROUNDS) -> Run:
+    starts = scattered(AREA, ROBOTS, trial.random())
+    flights = {range_m: fly(starts, range_m, steps) for range_m in (SHORT_M, LONG_M)}
+    return Run(flights, first_flow(starts, ROUNDS, STRIDE_M), first_flow(starts, fine_rounds, FINE_STRIDE_M))
 
 
 def judge(runs: Sequence[Run]) -> list[Claim]:
     short, long = ([_level(run.flights[r].variances) for run in runs] for r in (SHORT_M, LONG_M))
     near = [_level(run.flights[LONG_M].near_variances) for run in runs]
-    smoothed, plain = np.diff([run.smoothed for run in runs]), np.diff([run.plain for run in runs])
+    smoothed = np.diff([run.flow.smoothed for run in runs])
     rises, falls = smoothed.clip(min=0.0).sum(axis=1), -smoothed.clip(max=0.0).sum(axis=1)
-    jumps = np.abs(smoothed).max(axis=1), np.abs(plain).max(axis=1)
     return [
         beats("Settled variance at range 0.4, against 0.3", long, short),
         beats("The same at 0.4 on the targets in range, against all", near, long),
         between("From t = 1 to 2, the smoothed cost's rises over its falls", "0", rises / falls, 0.0, 0.1),
-        beats("Its largest change in a round, against the plain cost's", *jumps, "no jumps"),
+        beats(
+            "Its largest change in a round, against the plain cost's",
+            *_jumps([r.flow for r in runs]),
+            "no jumps",
+        ),
+        beats("The same with a tenth of the stride", *_jumps([r.fine_flow for r in runs]), "").aside(),
         *_togetherness(runs, SHORT_M),
         *_togetherness(runs, LONG_M),
     ]
+
+
+def _jumps(flows: Sequence[Flow]) -> tuple[Floats, Floats]:
+    smoothed, plain = np.abs(np.diff(flows)).max(axis=2).T
+    return smoothed, plain
 
 
 def _level(variances: Floats) -> float:
@@ -140,9 +159,9 @@ def draw(figure: Figure, runs: Sequence[Run]) -> None:
         band(levels, times, [flight.variances for flight in flights], f"range {range_m}", colour)
         draw_graph(graphs, flights[0].places[-1], range_m, colour)
     levels.set(title="Mean variance at the targets", xlabel="step")
-    flow.plot(runs[0].smoothed, label="smoothed")
-    flow.plot(runs[0].plain, label="plain", color="grey")
-    flow.set(title="First run: the cost from t = 1 to 2", xlabel="round")
+    flow.plot(runs[0].fine_flow.smoothed, label="smoothed")
+    flow.plot(runs[0].fine_flow.plain, label="plain", color="grey")
+    flow.set(title="First run: the cost from t = 1 to 2", xlabel="round, at a stride of 0.001")
     graphs.plot(*TARGETS.T, "+", color="grey")
     graphs.set(title="First run: the last graphs", aspect="equal")
     levels.legend()
