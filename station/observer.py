@@ -50,6 +50,9 @@ class Observer:
             and all(Ruling.of(b) == ruling and b.is_done for b in beacons)
         ):
             return Phase.FINISHED if ruling.run == self.run else Phase.READY
+        # Robots that have been switched off since hold no decree, but their cards remember the run.
+        if not ruling.number and beacons and all(b.run == self.run and b.is_spent for b in beacons):
+            return Phase.FINISHED
         return ruling.phase
 
     @property

@@ -52,7 +52,7 @@ def test_every_topic_and_message_key_is_listed_and_no_other():
     common, *sections = page("messages.md").split("\n## ")
     own_keys = {section.split()[0]: first_column(section) for section in sections}
     for kind, topic in TOPICS.items():
-        assert f"| `{topic.name('NAME')}` | {topic.qos} |" in common
+        assert f"| `{topic.name('NAME', 'OTHER')}` | {topic.qos} | {topic.sent} |" in common
         fields = {field.name for field in msgspec.structs.fields(kind)}
         assert own_keys.pop(topic.leaf) == fields - set(Message.__struct_fields__)
     assert not own_keys

@@ -31,3 +31,10 @@ def test_a_journal_of_version_1(tmp_path):
     shutil.copy(V1 / "samples.journal", tmp_path)
     with closing(Journal(tmp_path)) as journal:
         assert [entry[0] for entry in iter(journal.read_next, None)] == SAMPLES
+
+
+def test_a_peers_progress_of_version_1(tmp_path):
+    shutil.copy(V1 / "progress.json", tmp_path)
+    with closing(Journal(tmp_path)) as journal:
+        progress = journal.recall()
+    assert (progress.run, progress.time_s, progress.driven_m, progress.steps) == (9, 61.5, 52.25, 4)

@@ -4,11 +4,12 @@ import json
 import math
 import sys
 
+import pytest
 import tomli_w
 from playwright.sync_api import expect
 
-from tests.processes import Running, both_brokers, browsing, query
-from tests.support import read_csv, table, wait_for
+from tests.processes import Running, both_brokers, browsing, needs_mosquitto, query
+from tests.support import read_csv, robots_at, table, wait_for
 
 RUN_FILES = {"map.csv", "run.sqlite", "samples.csv", "summary.json", "track.csv"}
 expect.set_options(timeout=60_000)
@@ -40,6 +41,28 @@ def test_hil_works_over_sockets_where_there_are_no_pseudo_terminals(tmp_path):
     ) as hil:
         summary = json.loads(hil.finish())
     assert summary["finished"] and 27 < summary["distance_m"] < 33
+
+
+@pytest.mark.parametrize(
+    ("broker", "planner"),
+    [("embedded", "variance"), pytest.param("mosquitto", "entropy", marks=needs_mosquitto)],
+)
+def test_five_robot_processes_finish_a_survey_with_no_station(broker, planner, tmp_path):
+    plan = table(
+        survey={"distance_m": 40, "sample_every_s": 1},
+        fleet={"mode": "peers", "range_m": 60, "speed_m_s": 2},
+        model={"kind": "window"},
+        planner={"kind": planner},
+        robots=robots_at((10, 10), (50, 10), (90, 10), (30, 60), (70, 60)),
+    )
+    (tmp_path / "mission.toml").write_text(tomli_w.dumps(plan))
+    flags = "--field", "random", "--no-station", "--broker", broker, "--out", "run", "--port", 0, "--json"
+    with Running(tmp_path, "hil", "mission.toml", *flags) as hil:
+        summary = json.loads(hil.finish())
+        assert hil.said.index("All have finished") < hil.said.index("The page is at")
+    assert summary["finished"] and not summary["lost"] and summary["garbage"] == 0
+    assert 180 < summary["distance_m"] < 215 and summary["min_separation_m"] >= 3
+    assert len({row["robot"] for row in read_csv(tmp_path / "run" / "samples.csv")}) == 5
 
 
 def test_the_page_shows_the_map_grow_and_its_buttons_move_and_halt_the_wheels(tmp_path):

@@ -5,8 +5,9 @@ import pytest
 
 from edge.errors import RunError
 from edge.link.address import Address, Login
+from edge.link.messages import Subject, Word
 from edge.link.mqtt import MqttLink
-from edge.link.topics import UP, pack, subscription
+from edge.link.topics import filters, pack
 from edge.mission.secrets import new_logins
 from station.broker import LOOPBACK, choose_broker, free_port, running_broker
 from tests.processes import both_brokers, needs_mosquitto
@@ -25,8 +26,8 @@ def start(stack, broker, port=None):
     return stack.enter_context(running_broker(broker, Address(LOOPBACK, port or free_port()), LOGINS))
 
 
-def connect(stack, address, name, login=None):
-    topics = subscription("+", UP) if name == "station" else subscription(name, "cmd")
+def connect(stack, address, name, login=None, topics=None):
+    topics = topics or filters(name)[1]
     return stack.enter_context(closing(MqttLink(address, login or LOGINS[name], name, topics, 16)))
 
 
@@ -59,6 +60,17 @@ def test_mosquitto_lets_a_robot_report_only_in_its_own_name(stack):
     heron.send(pack(sample(0, robot="egret")))
     heron.send(pack(sample(1)))
     assert [packet.topic for packet in wait_for(station.receive)] == ["fleet/heron/up/sample"]
+
+
+@needs_mosquitto
+def test_mosquitto_gives_a_peer_only_the_words_that_are_for_it_and_truly_from_their_sender(stack):
+    address = start(stack, "mosquitto")
+    heron, egret = connect(stack, address, "heron"), connect(stack, address, "egret", topics=["fleet/#"])
+    assert heron.subscribed.wait(60) and egret.subscribed.wait(60)
+    for sender, to in [("grebe", "egret"), ("heron", "grebe"), ("heron", "egret")]:
+        word = Word(robot=sender, boot=1, to=to, run=1, subject=Subject.MOVES, bout=0, round=0, numbers=b"")
+        heron.send(pack(word))
+    assert [packet.topic for packet in wait_for(egret.receive)] == ["fleet/heron/to/egret/word"]
 
 
 def test_without_mosquitto_auto_is_the_embedded_broker(monkeypatch):

@@ -4,11 +4,13 @@ import json
 from contextlib import ExitStack
 
 import msgspec
+import pytest
 from playwright.sync_api import expect
 
 from edge.link.address import Address
 from edge.mission.secrets import ensure_logins
 from edge.pacing import stopwatch
+from edge.robot.journal import HEADER
 from hil.wiring import WiredLake
 from hil.world.fields import load_field
 from hil.world.lake import Lake, equip
@@ -82,3 +84,49 @@ def test_a_survey_outlasts_a_killed_robot_and_a_killed_station(tmp_path):
         b"".join(file.read_bytes() for file in run.iterdir()).decode("latin-1") + station.said + robot.said
     )
     assert not any(login.password in everything for login in logins.values())
+
+
+def test_peers_on_a_broker_alone_outlast_a_visiting_station_and_a_later_one_collects(tmp_path):
+    plan = equip(
+        mission(
+            robots=robots_at((10, 10), (60, 10)),
+            survey={"distance_m": 70, "sample_every_s": 1},
+            fleet={"mode": "peers", "speed_m_s": 1.5},
+            model={"kind": "window"},
+            link={"broker": f"mqtt://127.0.0.1:{free_port()}"},
+        )
+    )
+    lake = Lake(plan, load_field("random", plan.area.region(), 0), 0)
+    path, run, vehicles = tmp_path / "m.toml", tmp_path / "run", [rig.vehicle for rig in lake.rigs.values()]
+    with ExitStack() as stack:
+
+        def launch(*arguments):
+            return stack.enter_context(Running(tmp_path, *arguments))
+
+        path.write_bytes(msgspec.toml.encode(WiredLake(stack, lake, stopwatch(), False).plug_in(plan)))
+        ensure_logins(path, plan)
+        (broker := launch("broker", path)).await_words("is listening")
+        robots = [launch("robot", path, "--name", "r0", "--start"), launch("robot", path, "--name", "r1")]
+        wait_for(lambda: min(vehicle.distance_m for vehicle in vehicles) > 2, 240)
+
+        station = launch("station", path, "--out", run, "--port", 0)
+        station.await_words("leaves the robots to carry on")
+        wait_for(lambda: query(run, "SELECT COUNT(*) FROM samples")[0][0])
+        station.ctrl_c()
+        wait_for(lambda: all(v.distance_m > 66 and v.wanted_m_s == [0, 0] for v in vehicles), 240)
+
+        station = launch("station", path, "--out", run, "--port", 0, "--json")
+        with browsing(station.page_address()) as page:
+            expect(page.locator(".phase")).to_have_text("Finished")
+            expect(page.locator("[data-map=mean] img")).to_be_visible()
+        station.await_words("The run is in")
+        summary = json.loads(station.ctrl_c())
+        for process in (*robots, broker):
+            process.ctrl_c()
+
+    assert summary["finished"] and summary["distance_m"] == pytest.approx(140, rel=0.04)
+    rows = read_csv(run / "samples.csv")
+    for name in plan.names:
+        seqs = [int(row["seq"]) for row in rows if row["robot"] == name]
+        assert len(seqs) > 35 and seqs == list(range(len(seqs)))
+        assert (tmp_path / "journal" / name / "samples.journal").read_bytes() == HEADER

@@ -78,6 +78,20 @@ def test_a_confined_move_keeps_its_reach_the_shore_and_the_gap_to_every_claim():
     assert moved > 250
 
 
+@pytest.mark.parametrize("is_square", [False, True])
+def test_the_nearest_allowed_end_is_the_projection_onto_reach_cell_and_area(is_square):
+    random, box = np.random.default_rng(4), shapely.box(0, 0, 100, 80)
+    for _ in range(100):
+        sites = np.array([[20, 20], [50, 25], [30, 60], [80, 60]]) + random.uniform(-9, 9, (4, 2))
+        cells = shapely.voronoi_polygons(shapely.MultiPoint(sites), extend_to=box.buffer(999), ordered=True)
+        reach = shapely.Point(sites[0]).buffer(15, 256, cap_style="square" if is_square else "round")
+        allowed = reach & cells.geoms[0].buffer(-2.5) & box.buffer(-1)
+        limits, wanted = standing_at(Region.of(box.bounds), sites), sites[0] + random.normal(0, 20, 2)
+        end = geometry.nearest_allowed(limits, 0, *sites[0], *wanted, 15.0, is_square)
+        assert allowed.distance(shapely.Point(end)) < 1e-3
+        assert np.hypot(*(end - wanted)) == pytest.approx(allowed.distance(shapely.Point(wanted)), abs=0.02)
+
+
 @pytest.mark.parametrize("angle", [0.0, 0.4, np.pi / 2])
 def test_crossings_pair_up_into_the_water_on_a_line(angle):
     along, across = np.array([np.cos(angle), np.sin(angle)]), np.array([-np.sin(angle), np.cos(angle)])

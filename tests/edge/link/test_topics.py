@@ -2,13 +2,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edge.link import messages
 from edge.link.messages import MAX_ACKED, MAX_WAYPOINTS, Ack, Mode, Order, State, Status
 from edge.link.topics import TOPICS, Packet, pack, unpack
 from edge.mailbox import Mailbox
+from edge.mission.schema import MAX_TARGETS, PEER_MESH_POINTS
 from tests.support import sample
 
 GOOD = pack(sample(3))
 FAR = (-9999999.999, -9999999.999)
+LONG, BIG = -1234567.1234567891, 2**41  # a number at its full length, and a boot or a run
+SENDER = {"robot": "h" * 32, "boot": BIG}
+LETTER = SENDER | {"to": "e" * 32, "run": BIG}
+DECREE = SENDER | {"decree": 99, "phase": messages.Phase.RETURNING, "run": BIG}
+DECREE |= {"started_unix_s": LONG, "time_s": LONG}
 
 
 @pytest.mark.parametrize(
@@ -19,6 +26,30 @@ FAR = (-9999999.999, -9999999.999)
         Ack(robot="heron", boot=1, seqs=(2**53,) * MAX_ACKED),
         Order(
             robot="heron", boot=1, run=1, time_s=1, echo_s=1, mode=Mode.HOME, waypoints=(FAR,) * MAX_WAYPOINTS
+        ),
+        messages.Decree(**DECREE),
+        messages.Targets(**SENDER, points=((LONG, LONG),) * MAX_TARGETS),
+        messages.Beacon(
+            **DECREE,
+            **dict.fromkeys(("uptime_s", "elapsed_s", "driven_m", "short_m"), LONG),
+            **dict.fromkeys(("is_moving", "is_spent", "is_done", "is_precise", "is_outside"), False),
+            offer=10**7,
+            claim=(FAR,) * (MAX_WAYPOINTS + 2),
+            bound_for=(FAR,),
+            heard=((199, BIG, 10**7, 10**7),) * messages.MAX_NEIGHBOURS,
+        ),
+        messages.Readings(
+            **LETTER,
+            first=10**7,
+            oldest=10**7,
+            rows=((LONG, LONG, LONG, LONG * 1e-30),) * messages.MAX_READINGS,
+        ),
+        messages.Word(
+            **LETTER,
+            subject=messages.Subject.MESH,
+            bout=10**9,
+            round=10**9,
+            numbers=bytes(8 * PEER_MESH_POINTS * (PEER_MESH_POINTS + 2)),
         ),
     ],
     ids=lambda message: type(message).__name__,
@@ -49,7 +80,7 @@ def test_garbage_is_recognised(packet):
 
 @given(st.sampled_from(list(TOPICS.values())), st.binary(max_size=200))
 def test_random_bytes_are_garbage_on_every_topic(topic, payload):
-    assert unpack(Packet(topic.name("heron"), payload)) is None
+    assert unpack(Packet(topic.name("heron", "egret"), payload)) is None
 
 
 def test_a_full_mailbox_keeps_the_newest_and_counts_the_rest():

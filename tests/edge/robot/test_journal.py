@@ -101,3 +101,12 @@ def test_a_full_card_is_counted_and_the_sample_still_sent(journal, monkeypatch):
     monkeypatch.setattr(journal, "append", refuse)
     courier = Courier(journal)
     assert (courier.step(0.0, [sample(0)], []), courier.refused) == ([sample(0)], 1)
+
+
+@pytest.mark.parametrize(
+    "content", [b"", b'{"v":1,"run":', b'{"v":2,"run":9}'], ids=["empty", "torn", "newer"]
+)
+def test_progress_that_cannot_be_read_is_not_taken_for_a_full_budget(content, journal, tmp_path):
+    (tmp_path / "progress.json").write_bytes(content)
+    with pytest.raises(BadInputError, match=r"progress\.json cannot be read"):
+        journal.recall()
