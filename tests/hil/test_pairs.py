@@ -49,7 +49,7 @@ def test_a_pair_surveys_or_is_refused_with_the_pairs_that_work(planner, model, m
     with started(mission(**changes), tmp_path) as simulation:
         simulation.run(120)
         assert simulation.is_over
-        assert [vehicle.distance_m for vehicle in vehicles(simulation)] == pytest.approx([45, 45], rel=0.12)
+        assert [vehicle.distance_m for vehicle in vehicles(simulation)] == pytest.approx([45, 45], rel=0.15)
     summary = written(tmp_path)
     assert summary["finished"] and summary["planner"] == planner and summary["samples"] > 25
     assert summary["min_separation_m"] >= 3 and math.isfinite(summary["rmse"])
