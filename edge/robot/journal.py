@@ -103,6 +103,8 @@ class Journal:
             ) from None
 
     def close(self) -> None:
+        if self._file.closed:
+            return
         try:
             if self._released == self._end:
                 self._compact()
