@@ -19,7 +19,9 @@ from edge.planners.aims import TargetedAim
 from edge.planners.base import Paths, Situation
 from edge.planners.choice import build_planner, default_targets
 from edge.planners.precision import Precision
+from edge.planners.route import RoutePlanner
 from edge.planners.stepwise import StepPlanner
+from edge.screen import Screen, Sifted
 
 
 @dataclass(frozen=True)
@@ -40,19 +42,23 @@ class Surveyor:
     ) -> None:
         self.model = build_model(mission) if model is None else model
         self.planner = build_planner(mission, seed, robots)
-        needs_kernel = isinstance(self.planner, StepPlanner)
+        needs_kernel = isinstance(self.planner, StepPlanner | RoutePlanner) or mission.survey.goal == "peak"
         self.guide = build_guide(mission, self.model) if needs_kernel else self.model
         self._mission, self._precision = mission, Precision(mission)
         self._latest: dict[str, Point] | None = None if mission.model.radius_m is None else {}
-        self._informed = False
+        self._screen, self._informed = Screen(mission), False
 
     def memory_bytes(self) -> dict[str, int]:
         stand_in = 0 if self.guide is self.model else self.guide.nbytes
         return {"model": self.model.nbytes, "planner": self.planner.nbytes + stand_in}
 
-    def absorb(self, samples: Iterable[Sample]) -> None:
-        """Each sample must come only once: a model that hears one twice grows overconfident."""
-        for sample in samples:
+    def absorb(self, samples: Iterable[Sample], is_all: bool = False) -> Sifted:
+        """Each sample must come only once: a model that hears one twice grows overconfident.
+
+        A few may be held back as possible spikes, until more have come or these are said to be all.
+        """
+        sifted = self._screen.sift(samples, is_all)
+        for sample in sifted.readings:
             if self._latest is not None and isinstance(self.model, WindowGP):
                 self._latest[sample.robot] = sample.x_m, sample.y_m
                 self.model.focus(list(self._latest.values()))
@@ -60,6 +66,7 @@ class Surveyor:
                 model.add(sample.x_m, sample.y_m, sample.time_s, sample.value)
             self._precision.note(sample.x_m, sample.y_m)
             self._informed = True
+        return sifted
 
     def retarget(self, targets: Sequence[Point]) -> None:
         """With none, the whole area counts again."""
@@ -67,6 +74,8 @@ class Surveyor:
         points = np.array(targets) if targets else default_targets(self._mission)
         if isinstance(self.planner, StepPlanner) and isinstance(self.planner.aim, TargetedAim):
             self.planner.aim.targets = points
+        elif isinstance(self.planner, RoutePlanner):
+            self.planner.retarget(targets)
 
     def is_precise(self, time_s: float) -> bool:
         """Whether the map is as good as `survey.until_sd` asks."""
@@ -79,9 +88,6 @@ class Surveyor:
         mean, sd = np.full((2, *grid.inside.shape), np.nan)
         if not self._informed:
             return FieldMap(grid, mean, sd, {})
-        points = grid.points
-        mean[grid.inside], variance = self.model.predict(
-            np.column_stack([points, np.full(len(points), time_s)])
-        )
+        mean[grid.inside], variance = self.model.predict(grid.at(time_s))
         sd[grid.inside] = np.sqrt(variance)
         return FieldMap(grid, mean, sd, self.model.describe())

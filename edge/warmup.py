@@ -26,10 +26,12 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
     start = (10.0, 10.0)
     mission = Mission(
         area=Area(polygon=(square,)),
-        survey=Survey(distance_m=50.0),
+        survey=Survey(distance_m=50.0, goal=real.survey.goal, level=real.survey.level),
         sensor=Sensor(noise=0.1),
         fleet=Fleet(mode=real.fleet.mode),
-        planner=replace(real.planner, step_s=None, targets=(), cells=None),
+        planner=replace(
+            real.planner, kind=real.planner_kind, step_s=None, targets=(), cells=None, lap_m=None
+        ),
         model=replace(
             real.model,
             capacity=24,

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from enum import StrEnum
 
 from edge.core.geometry import Limits
-from edge.fleet.claims import Claim, limits_of
+from edge.fleet.claims import Claim, limits_of, roadmap_of
 from edge.fleet.pilot import Pilot
-from edge.geo.roadmap import Roadmap
 from edge.link.messages import Order, Phase, Status
 from edge.link.topics import HEARTBEAT_S
 from edge.mission.schema import Mission
@@ -46,7 +45,7 @@ class Coordinator:
         self.phase = Phase.READY
         self.elapsed_s = elapsed_s  # under way, so a pause costs no budget
         self._mission, self._run = mission, run
-        self._roadmap = Roadmap(mission.area.region(), mission.fleet.margin_m)
+        self._roadmap = roadmap_of(mission)
         self.pilots = {
             name: Pilot(mission, index, self._roadmap, odometers_m.get(name, {}), steps.get(name, 0))
             for index, name in enumerate(mission.names)
@@ -139,4 +138,4 @@ class Coordinator:
     def _limits(self, now_s: float) -> tuple[Limits, Limits]:
         escorts = (pilot.escort for pilot in self.pilots.values())
         claims = (Claim(index, escort.claim, escort.is_moving(now_s)) for index, escort in enumerate(escorts))
-        return limits_of(claims, self._roadmap.region.shore, self._mission.fleet)
+        return limits_of(claims, self._roadmap.shore, self._mission.fleet)

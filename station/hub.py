@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 STEP_S = 0.05
 _MAP_EVERY_S = 1.0
 _SAVE_EVERY_S = 5.0
+_SPIKE = "%s read %g at %.0f s, far from its readings before and after. The map leaves it out."
 _BATCH = 256  # samples that may gather before the model is given them unasked
 
 
@@ -43,6 +44,7 @@ class _Answer(NamedTuple):
     paths: Paths
     field_map: FieldMap | None
     is_precise: bool
+    spikes: list[Sample]
 
 
 class Hub:
@@ -194,6 +196,8 @@ class Hub:
                 return
             answer, self._job = self._job.result(), None
             self.field_map = answer.field_map or self.field_map
+            for spike in answer.spikes:
+                log.warning(_SPIKE, spike.robot, spike.value, spike.time_s)
             if director is not None:
                 director.follow(answer.paths, now_s)
                 if answer.is_precise:
@@ -223,11 +227,12 @@ class Hub:
 
     def _work(self, question: _Question) -> _Answer:
         surveyor, (time_s, samples, targets, situation, grid, asks_precision) = self._surveyor, question
-        surveyor.absorb(samples)
+        spikes = surveyor.absorb(samples).spikes
         if targets is not None:
             surveyor.retarget(targets)
         return _Answer(
             paths={} if situation is None else surveyor.plan(situation),
             field_map=None if grid is None else surveyor.map(grid, time_s),
             is_precise=asks_precision and surveyor.is_precise(time_s),
+            spikes=spikes,
         )

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from edge.errors import BadInputError
+from edge.fleet.claims import roadmap_of
 from edge.geo.region import path_length
-from edge.geo.roadmap import Roadmap
 from edge.mission.schema import Mission
 from edge.planners.ahead import at_launch
 from edge.planners.choice import routes_before_launch
@@ -23,7 +23,7 @@ def write_routes(mission: Mission, path: Path) -> dict[str, Any]:
         )
     if path.suffix.lower() != ".csv" or not path.parent.is_dir():
         raise BadInputError(f"--out must be a .csv file in a folder that exists, not {path}.")
-    roadmap, frame = Roadmap(mission.area.region(), mission.fleet.margin_m), mission.area.frame()
+    roadmap, frame = roadmap_of(mission), mission.area.frame()
     pairs = zip(mission.names, at_launch(mission, roadmap), routes_before_launch(mission), strict=True)
     ways = {name: round_the_shore(roadmap, door_to_door(robot, route)) for name, robot, route in pairs}
     rows = (

@@ -3,7 +3,7 @@
 import csv
 import json
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,10 +12,16 @@ from typing import Any, TextIO
 import msgspec
 import numpy as np
 
+from edge.arrays import Floats
+from edge.fleet.claims import unreachable_m2
 from edge.geo.frame import LocalFrame
 from edge.geo.region import Grid
+from edge.link.messages import Sample
 from edge.mission.schema import Mission
+from edge.screen import Screen
 from edge.surveyor import FieldMap, Surveyor
+from station.contour import Contour
+from station.peak import find_peak
 from station.store import Store
 
 MAP_CELLS = 100  # along the longer side
@@ -35,15 +41,28 @@ def map_grid(mission: Mission) -> Grid:
 
 def write_run_folder(store: Store) -> dict[str, Any]:
     """Returns the summary. The map is made afresh, so it does not depend on the order of arrival."""
-    _write_samples(store)  # first: they are what cannot be made again
+    mission, spikes = store.mission, Screen(store.mission).sift(store.samples(), is_all=True).spikes
+    _write_samples(store, spikes)  # first: they are what cannot be made again
     truth = msgspec.convert(store.fact("truth"), Truth | None)
     if store.run.is_rehearsal:
         write_csv(store.folder / "track.csv", ("robot", "time_s", "x_m", "y_m"), store.true_track())
-    surveyor = Surveyor(store.mission)
-    surveyor.absorb(store.samples())
-    field_map = surveyor.map(map_grid(store.mission), store.last_sample_s())
-    _write_map(store.folder / "map.csv", field_map, store.mission.area.frame())
-    summary = _summarise(store, field_map, truth)
+    surveyor, grid, time_s = Surveyor(mission), map_grid(mission), store.last_sample_s()
+    surveyor.absorb(store.samples(), is_all=True)
+    field_map, level = surveyor.map(grid, time_s), mission.survey.level
+    columns = {"mean": field_map.mean[grid.inside], "sd": field_map.sd[grid.inside]}
+    summary = _summarise(store, field_map, truth) | {
+        "spikes": len(spikes),
+        "unreachable_m2": unreachable_m2(mission),
+    }
+    if level is not None and field_map.learned:
+        columns["p_above"] = chances = surveyor.model.chance_above(grid.at(time_s), level)
+        contour = Contour(mission.area, field_map, level, chances)
+        with _replacing(store.folder / "contour.geojson") as file:
+            json.dump(contour.geojson(), file, allow_nan=False)
+        summary["contour"] = contour.facts(None if truth is None else truth.field)
+    elif mission.survey.goal == "peak" and field_map.learned:
+        summary["peak"] = find_peak(surveyor, mission.area.region(), time_s).facts(mission.area.frame())
+    _write_map(store.folder / "map.csv", grid, columns, mission.area.frame())
     with _replacing(store.folder / "summary.json") as file:
         json.dump(summary, file, indent=2, allow_nan=False)
         file.write("\n")
@@ -69,6 +88,13 @@ def summary_text(summary: dict[str, Any], folder: Path) -> str:
         )
     for name, short_m in summary["short_of_home_m"].items():
         lines.append(f"{name} stopped {short_m:.0f} m from home: it could not safely get nearer.")
+    if summary["spikes"]:
+        lines.append(f"Spikes left out of the map, and flagged in samples.csv: {summary['spikes']}.")
+    if summary["unreachable_m2"]:
+        lines.append(
+            f"No way leads to {summary['unreachable_m2']:,} m² of the area. There the map is a guess."
+        )
+    lines += _findings(summary, unit)
     if summary.get("rmse") is not None:
         lines.append(
             f"The map is off by {significant(summary['rmse'], 3)}{unit} (RMSE), on a field that varies by "
@@ -78,6 +104,21 @@ def summary_text(summary: dict[str, Any], folder: Path) -> str:
     if summary.get("min_separation_m") is not None:
         lines.append(f"The robots kept at least {summary['min_separation_m']:.1f} m apart.")
     return "\n".join([*lines, f"The run is in {folder}"])
+
+
+def _findings(summary: dict[str, Any], unit: str) -> Iterator[str]:
+    if contour := summary.get("contour"):
+        yield (
+            f"{contour['area_above_m2']:,} m² lie above {contour['level']:g}{unit}: surely "
+            f"{contour['surely_above_m2']:,} m², and possibly {contour['possibly_above_m2']:,} m²."
+        )
+    if peak := summary.get("peak"):
+        value, most = (significant(number, 4) for number in (peak["value"], peak["maximum_95"][1]))
+        yield (
+            f"The peak is {value} ± {significant(1.96 * peak['sd'], 2)}{unit}, at [{peak['x_m']:.1f}, "
+            f"{peak['y_m']:.1f}]. The true maximum is very likely within "
+            f"{significant(peak['within_95_m'], 2)} m of there, and at most {most}{unit}."
+        )
 
 
 def significant(number: float, digits: int) -> str:
@@ -116,8 +157,8 @@ def _summarise(store: Store, field_map: FieldMap, truth: Truth | None) -> dict[s
     }
 
 
-def _write_samples(store: Store) -> None:
-    frame = store.mission.area.frame()
+def _write_samples(store: Store, spikes: Iterable[Sample]) -> None:
+    frame, flagged = store.mission.area.frame(), set(spikes)
 
     def rows() -> Iterator[list[object]]:
         for sample in store.samples():
@@ -126,17 +167,18 @@ def _write_samples(store: Store) -> None:
                 when = datetime.fromtimestamp(store.run.started_unix_s + sample.time_s, UTC)
                 row.append(when.isoformat(timespec="milliseconds").replace("+00:00", "Z"))
                 row += lat_lon(frame, sample.x_m, sample.y_m)
-            yield row
+            yield [*row, int(sample in flagged)]
 
     columns = ("robot", "boot", "seq", "time_s", "x_m", "y_m", "value")
-    write_csv(store.folder / "samples.csv", columns + (("time", "lat", "lon") if frame else ()), rows())
+    write_csv(
+        store.folder / "samples.csv", (*columns, *(("time", "lat", "lon") if frame else ()), "spike"), rows()
+    )
 
 
-def _write_map(path: Path, field_map: FieldMap, frame: LocalFrame | None) -> None:
-    inside = field_map.grid.inside
-    table = np.column_stack([field_map.grid.points, field_map.mean[inside], field_map.sd[inside]])
+def _write_map(path: Path, grid: Grid, columns: Mapping[str, Floats], frame: LocalFrame | None) -> None:
+    table = np.column_stack([grid.points, *columns.values()])
     rows = (cells_of(row) + lat_lon(frame, *row[:2]) for row in table.tolist())
-    write_csv(path, ("x_m", "y_m", "mean", "sd") + (("lat", "lon") if frame else ()), rows)
+    write_csv(path, ("x_m", "y_m", *columns, *(("lat", "lon") if frame else ())), rows)
 
 
 def cells_of(numbers: Iterable[float], digits: int = 10) -> list[str]:

@@ -20,7 +20,8 @@ class VarianceGoal(NamedTuple):
     targets: Floats  # (3, ≥m)
     whitened_targets: Floats  # (≥m, N): rows v(target)
     gains: Floats  # (≥m, P): Cᵀ, then Aᵀ
-    gains_by_probe: Floats  # (P, ≥m): A
+    gains_by_probe: Floats  # (P, ≥m): A E
+    emphasis: Floats  # (≥m,): E, a factor on each target's part in the slopes
 
 
 @compiled
@@ -45,7 +46,7 @@ def _count_on(goal: VarianceGoal, n: int, x: float, y: float, t: float) -> None:
 @implements(score, VarianceGoal)
 def _drop(goal: VarianceGoal, n: int, moves: Moves) -> float:
     """The fall in mean variance, tr(Cᵀ S⁻¹ C) / m. C (p, m) is the covariance of probes with targets."""
-    outlook, m, targets, whitened_targets, gains, _ = goal
+    outlook, m, targets, whitened_targets, gains, _, _ = goal
     p = condition(outlook, n, moves)
     if p == 0:
         return -math.inf
@@ -60,20 +61,20 @@ def _drop(goal: VarianceGoal, n: int, moves: Moves) -> float:
 
 @implements(differentiate, VarianceGoal)
 def _drop_slopes(goal: VarianceGoal, n: int, moves: Moves) -> None:
-    """With A = S⁻¹ C, the drop changes by [2 tr(A dCᵀ) + tr(B dS)] / m, where B = −A Aᵀ."""
-    outlook, m, targets, whitened_targets, gains, a = goal
+    """With A = S⁻¹ C, the drop changes by [2 tr(A E dCᵀ) + tr(B dS)] / m, where B = −A E Aᵀ."""
+    outlook, m, targets, whitened_targets, gains, a, emphasis = goal
     p, probes, slope = len(moves.robots) * moves.probes, outlook.probes, outlook.slope
     solve_rows(outlook.among, p, gains, m, True)
     clear_slopes(moves)
     for i in range(p):
         for j in range(m):
-            a[i, j] = gains[j, i]
+            a[i, j] = gains[j, i] * emphasis[j]
         fill(slope, 0.0)
         add_position_gradient(
             outlook.kernel, probes[0, i], probes[1, i], probes[2, i], targets, m, a[i], slope
         )
         add_probe_slope(moves, i, 2.0 / m, slope)
-    multiply(-1.0, a, a, True, 0.0, outlook.among, p, p, m)
+    multiply(-1.0, a, gains, False, 0.0, outlook.among, p, p, m)
     multiply(-1.0, a, whitened_targets, False, 0.0, outlook.weights, p, n, m)
     add_slopes(outlook, n, moves, 1.0 / m)
 

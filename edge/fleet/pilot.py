@@ -5,6 +5,7 @@ import math
 
 from edge.arrays import Point
 from edge.core.geometry import Limits
+from edge.fleet.battery import Battery
 from edge.fleet.escort import Escort
 from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap
@@ -21,6 +22,7 @@ _HOME_RESERVE = 1.01
 _SPENT_M, _STILL_M = 0.5, 0.1
 _ASK_AGAIN_S = 1.0
 _PATIENCE_S = 60.0
+OUT_AFTER_S = 30.0  # of silence or of a fault, before others take over its ground
 
 
 def lead_m(fleet: Fleet) -> float:
@@ -57,6 +59,8 @@ class Pilot:
         self._way_home: Itinerary | None = None
         self._ask_after_s = -math.inf
         self._unblocked_s = math.inf
+        self._battery = Battery(mission.fleet.empty_v)
+        self._well_s = -math.inf
 
     @property
     def is_homeward(self) -> bool:
@@ -104,7 +108,12 @@ class Pilot:
         if self.escort.is_news(status):
             if self.escort.is_new_boot(status):
                 self.set_out(self.is_recalled)
+                self._battery = Battery(self._mission.fleet.empty_v)  # it may have been changed
             self.escort.hear(status, run, now_s)
+            if status.state is not State.FAULT:
+                self._well_s = now_s
+            if status.state.is_driving and status.battery_v is not None:
+                self._battery.note(self.escort.driven_m, status.battery_v)
 
     def set_out(self, recalled: bool) -> None:
         """Begin afresh from wherever the robot now is. What it has not driven of its survey is kept."""
@@ -124,13 +133,15 @@ class Pilot:
 
     def prospect(self, now_s: float, elapsed_s: float) -> Prospect:
         planned, anchor = self.planned, self.escort.anchor
+        planned_m = path_length([anchor, *planned])
         return Prospect(
             ahead=(self.escort.position, *(self.escort.to_come or [anchor]), *planned),
-            budget_m=max(self._left_m(elapsed_s) - path_length([anchor, *planned]), 0.0),
+            budget_m=max(self._left_m(elapsed_s) - planned_m, 0.0),
             home=self.home if self._mission.survey.return_home else None,
             wants_path=self.wants_path(now_s),
-            time_budget_m=self._time_left_m(elapsed_s),
+            time_budget_m=self._time_left_m(elapsed_s) - planned_m,
             corner_m=self._corner_m,
+            is_out=self.is_spent or self.is_recalled or now_s - self._well_s > OUT_AFTER_S,
         )
 
     def follow(self, path: list[Point] | None, now_s: float) -> None:
@@ -159,7 +170,8 @@ class Pilot:
 
     def _left_m(self, elapsed_s: float) -> float:
         """What may still be driven beyond the anchor."""
-        by_distance = self._distance_m - self.escort.driven_m
+        driven_m = self.escort.driven_m
+        by_distance = min(self._distance_m - driven_m, self._battery.range_m(driven_m))
         return min(by_distance - self._reserve_m - self.escort.cleared_m, self._time_left_m(elapsed_s))
 
     def _time_left_m(self, elapsed_s: float) -> float:

@@ -30,6 +30,10 @@ class Grid(NamedTuple):
         """The centres that lie in the region, (m, 2)."""
         return self.centres[self.inside]
 
+    def at(self, time_s: float) -> Floats:
+        """Those points at a time, (m, 3)."""
+        return np.pad(self.points, ((0, 0), (0, 1)), constant_values=time_s)
+
 
 class Region:
     """An outline and its holes, each a ring of points in metres. A ring need not repeat its first point."""

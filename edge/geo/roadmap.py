@@ -1,10 +1,12 @@
 """Ways between two points that keep a margin from the shore."""
 
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import KDTree
 
 from edge.arrays import Bools, Floats, Ints, Point
 from edge.core import geometry
@@ -30,15 +32,30 @@ def clear_moves(segments: Floats, margin_m: float, starts: Floats, ends: Floats)
 
 
 class Roadmap:
-    """Straight where that is clear, else the shortest way over a grid, pulled taut."""
+    """Straight where that is clear, else the shortest way over a grid, pulled taut.
 
-    def __init__(self, region: Region, margin_m: float) -> None:
-        self.region, self.margin_m = region, margin_m
+    To a robot, the edge of a zone to `keep_out` of is more shore. Zones may overlap, and cross the shore.
+    """
+
+    def __init__(self, region: Region, margin_m: float, keep_out: Sequence[Region] = ()) -> None:
+        self.region, self.margin_m, self.keep_out = region, margin_m, keep_out
+        self.shore = np.vstack([part.shore for part in (region, *keep_out)])
         self._tree = lru_cache(maxsize=64)(self._grow_tree)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it is a plain rectangle, in which every way is straight."""
+        return self.region.is_box and not self.keep_out
+
+    def are_kept_out(self, points: Floats) -> Bools:
+        return np.asarray(
+            np.any([zone.contains(points) for zone in self.keep_out], axis=0) | np.full(len(points), False)
+        )
 
     def clearances(self, points: Floats) -> Floats:
         """Distance to the shore from points (m, 2); negative outside the area."""
-        return distances_to(self.region.shore, points) * np.where(self.region.contains(points), 1.0, -1.0)
+        is_inside = self.region.contains(points) & ~self.are_kept_out(points)
+        return distances_to(self.shore, points) * np.where(is_inside, 1.0, -1.0)
 
     def are_free(self, points: Floats) -> Bools:
         """Which of the points (m, 2) keep the margin from the shore."""
@@ -51,10 +68,10 @@ class Roadmap:
         return (float(free[0, 0]), float(free[0, 1])) if len(free) else None
 
     def is_clear(self, start: Point, end: Point) -> bool:
-        return geometry.shore_reach(self.region.shore, _SLACK * self.margin_m, *start, *end) == 1.0
+        return geometry.shore_reach(self.shore, _SLACK * self.margin_m, *start, *end) == 1.0
 
     def are_clear(self, starts: Floats, ends: Floats) -> Bools:
-        return clear_moves(self.region.shore, _SLACK * self.margin_m, starts, ends)
+        return clear_moves(self.shore, _SLACK * self.margin_m, starts, ends)
 
     def path(self, start: Point, end: Point) -> list[Point] | None:
         """Waypoints from `start` to `end`, both included. None if no way is known."""
@@ -75,6 +92,50 @@ class Roadmap:
         """The length of `path`; infinite if there is none."""
         path = self.path(start, end)
         return np.inf if path is None else path_length(path)
+
+    def are_reachable(self, points: Floats, starts: Floats) -> Bools:
+        """Which of the points (m, 2) have a way from one of the starts (s, 2)."""
+        if self.is_open:
+            return np.full(len(points), True)
+        reached = self._waters_of(starts)
+        return np.isin(self._waters_of(points), reached[reached >= 0])
+
+    def are_cut_off(self, points: Floats, starts: Floats) -> Bools:
+        """Those in other waters than the starts. A nook that is only finer than the grid does not count."""
+        return ~self.are_reachable(points, starts) & (self._waters_of(points) >= 0)
+
+    def _waters_of(self, points: Floats) -> Ints:
+        """A number for each body of water; −1 where no node is in sight."""
+        waters = np.append(connected_components(self._graph, directed=False)[1], -1)
+        return np.asarray(waters[self._nodes_in_sight(points)])
+
+    def links(self, places: Floats) -> tuple[Ints, Ints, Floats]:
+        """Pairs of the places (m, 2), with the length of a way between them. They join all that can be."""
+        roots = self._nodes_in_sight(places)
+        if not len(rooted := np.flatnonzero(roots >= 0)):
+            return rooted, rooted, np.empty(0)
+        depth_m, _, source = dijkstra(
+            self._graph, directed=False, indices=roots[rooted], min_only=True, return_predecessors=True
+        )
+        place_of, edges = np.full(len(self._nodes), -1), self._graph.tocoo()
+        place_of[roots[rooted]] = rooted
+        is_border = source[edges.row] != source[edges.col]
+        i, j = edges.row[is_border], edges.col[is_border]
+        a, b = place_of[source[i]], place_of[source[j]]
+        to_root_m = np.hypot(*(places - self._nodes[roots]).T)
+        return a, b, to_root_m[a] + depth_m[i] + edges.data[is_border] + depth_m[j] + to_root_m[b]
+
+    def _nodes_in_sight(self, points: Floats) -> Ints:
+        """For each of the points (m, 2), the nearest node in sight among a few; −1 if there is none."""
+        found = np.full(len(points), -1)
+        if len(self._nodes):
+            for rank in np.transpose(
+                KDTree(self._nodes).query(points, range(1, min(len(self._nodes), 8) + 1))[1]
+            ):
+                open_ = np.flatnonzero(found < 0)
+                seen = open_[self.are_clear(points[open_], self._nodes[rank[open_]])]
+                found[seen] = rank[seen]
+        return found
 
     def _pull_taut(self, points: Floats) -> list[Point]:
         kept = [0]

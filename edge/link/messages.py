@@ -53,6 +53,7 @@ class Subject(StrEnum):
     MOVES = "moves"
     WEIGHTS = "weights"
     MESH = "mesh"
+    ROUTE = "route"
 
 
 class State(StrEnum):

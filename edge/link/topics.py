@@ -45,7 +45,7 @@ TOPICS: dict[type[Message], Topic] = {
     Order: Topic(DOWN, "order", 0, "twice a second, and on a change"),
     Ack: Topic(DOWN, "ack", 0, "once samples are on the station's disk, and again for repeats"),
     Decree: Topic(DOWN, "decree", 0, "twice a second, until the robot's beacon shows it"),
-    Targets: Topic(DOWN, "targets", 0, "every 5 s"),
+    Targets: Topic(DOWN, "targets", 0, "every 5 s", MAX_PAYLOAD_BYTES),
     Beacon: Topic(PEER, "beacon", 0, "twice a second, and when it or a robot close by offers a leg"),
     Readings: Topic(TO, "readings", 0, "while the neighbour's beacon shows that it lacks some"),
     Word: Topic(TO, "word", 0, "once in each round of a bout", MAX_PAYLOAD_BYTES),

@@ -13,13 +13,13 @@ from msgspec.structs import replace
 from edge.arrays import Point
 from edge.errors import BadInputError
 from edge.geo.frame import LocalFrame
-from edge.geo.outline import is_lon_lat, read_outline
+from edge.geo.outline import is_lon_lat, read_outline, read_zones
 from edge.geo.region import Region
 from edge.link.address import Address
 from edge.mission.explain import convert, did_you_mean, raise_all
 from edge.mission.modelkeys import model_faults
 from edge.mission.plannerkeys import fleet_faults, planner_faults
-from edge.mission.schema import FORMAT, MAX_ROBOTS, STATION, Area, Mission, Origin, Robot
+from edge.mission.schema import FORMAT, MAX_ROBOTS, STATION, Area, Mission, Origin, Rings, Robot
 from edge.textfile import read_text
 
 _LARGEST_AREA_M = 200_000
@@ -66,8 +66,10 @@ def parse_mission(table: dict[str, Any], folder: Path) -> Mission:
         raise BadInputError(f"format = {version} is newer than this fieldfleet reads ({FORMAT}). Update it.")
     written = convert(table, Mission)
     mission = _in_local_metres(written, folder)
+    zones = _local_zones(written.area, mission.area.frame(), folder)
+    mission = replace(mission, area=replace(mission.area, keep_out=zones))
     region = mission.area.region()
-    raise_all(_area_faults(mission, region))
+    raise_all([*_area_faults(mission, region), *_zone_faults(mission, region)])
     raise_all([*_setting_faults(mission), *_point_faults(mission, written, region), *_robot_faults(mission)])
     return mission
 
@@ -113,6 +115,37 @@ def _in_local_metres(mission: Mission, folder: Path) -> Mission:
     )
     robots = tuple(replace(robot, start=frame.to_local(*robot.start[::-1])) for robot in mission.robots)
     return replace(mission, area=Area(polygon=polygon, origin=origin), planner=planner, robots=robots)
+
+
+def _local_zones(written: Area, frame: LocalFrame | None, folder: Path) -> Rings:
+    """Zones are in degrees if they come from a file, or if the outline does."""
+    rings = written.keep_out
+    if not isinstance(rings, str) and written.outline is None:
+        return rings
+    if frame is None:
+        raise BadInputError("area.keep_out names a file in degrees. Add area.origin, to place the area too.")
+    try:
+        zones = read_zones(folder / rings) if isinstance(rings, str) else rings
+    except BadInputError as error:
+        raise BadInputError(f"area.keep_out: {error}") from None
+    if not all(is_lon_lat(point) for ring in zones for point in ring):
+        raise BadInputError("area.keep_out is not on the globe. With an outline, give [longitude, latitude].")
+    return tuple(tuple(frame.to_local(lat, lon) for lon, lat in ring) for ring in zones)
+
+
+def _zone_faults(mission: Mission, region: Region) -> Iterator[str]:
+    """A zone that is misplaced protects nothing, and must not pass in silence."""
+    west, south, east, north = region.bounds
+    for number, zone in enumerate(mission.area.zones(), start=1):
+        left, bottom, right, top = zone.bounds
+        if left > east or right < west or bottom > north or top < south:
+            yield f"area.keep_out: zone {number} lies outside the area. Check its coordinates, or remove it."
+        elif zone.twist() is not None or not zone.area_m2:
+            yield f"area.keep_out: zone {number} crosses itself or is flat. List its corners in order."
+        else:
+            for robot in mission.robots:
+                if zone.touches(robot.start):
+                    yield f"area.keep_out: {robot.name} starts in zone {number}. Start it outside."
 
 
 def _points(mission: Mission) -> dict[str, Point]:
@@ -161,6 +194,10 @@ def _area_faults(mission: Mission, region: Region) -> Iterator[str]:
 
 def _setting_faults(mission: Mission) -> Iterator[str]:
     survey = mission.survey
+    if survey.goal == "contour" and survey.level is None:
+        yield 'survey.goal = "contour" needs survey.level, the value whose line is sought. Add it.'
+    elif survey.goal != "contour" and survey.level is not None:
+        yield 'survey.level belongs to survey.goal = "contour". Remove it, or set that goal.'
     if not (survey.distance_m or survey.duration_s or survey.steps or survey.until_sd):
         yield "survey has no end. Add survey.distance_m or survey.duration_s, or steps or until_sd."
     elif not mission.robots:

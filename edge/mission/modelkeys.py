@@ -11,7 +11,7 @@ from edge.mission.schema import Mission, Model
 _KERNEL = ("kernel", "time_kernel", "capacity", "sd", "length_m", "timescale_s")
 # Beside `kind` and `mean`, which all take.
 KEYS = {
-    "auto": (*_KERNEL, "learn", "transform"),
+    "auto": (*_KERNEL, "learn", "transform", "uneven"),
     "window": (*_KERNEL, "learn", "anchor", "isotropic", "priors", "age_s", "radius_m", "wanted_sd"),
     "bayes": (*_KERNEL, "trend"),
     "mesh": ("sd", "points", "radius_m"),
@@ -27,6 +27,8 @@ def model_faults(mission: Mission) -> Iterator[str]:
             takers = ", ".join(f'"{kind}"' for kind, keys in KEYS.items() if key in keys)
             yield f'model.{key} means nothing to kind = "{settings.kind}". Remove it, or use one of {takers}.'
     yield from _kernel_faults(settings)
+    if mission.sensor.position_error_m and (settings.kind != "auto" or not settings.learn):
+        yield 'sensor.position_error_m needs the slopes that the model "auto" learns. Remove it, or use that.'
     is_known = settings.sd is not None and settings.length_m is not None
     if not settings.learn and not is_known:
         yield "model.learn = false needs model.sd and model.length_m. Add them, or let the model learn."

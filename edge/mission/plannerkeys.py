@@ -9,6 +9,7 @@ from edge.mission.schema import PEER_MESH_POINTS, Mission, Planner
 
 # Beside `kind`, which all take.
 KEYS = {
+    "route": ("targets",),
     "variance": ("step_s", "targets", "ahead"),
     "fisher": ("step_s", "criterion"),
     "entropy": ("step_s", "solver", "restarts", "ahead"),
@@ -16,7 +17,7 @@ KEYS = {
     "joint-entropy": ("step_s", "cells"),
     "coverage": ("step_s",),
     "grid": ("step_s", "cells", "ahead"),
-    "lawnmower": (),
+    "lawnmower": ("lap_m",),
     "random": ("step_s",),
 }
 # The planners that serve only some models, and why.
@@ -25,6 +26,7 @@ ONLY_FOR = {
     "joint-entropy": (("lattice",), "needs the lattice's bank of hypotheses"),
 }
 _FEWEST_CELLS_IN_A_STEP = 1.5
+_MOST_LAPS = 1000
 _COMPACT = ("compact", "wu", "spherical")
 
 
@@ -58,8 +60,10 @@ def planner_faults(mission: Mission) -> Iterator[str]:
         yield f'planner.ahead needs a kernel, and model.kind = "{model.kind}" has none. Use "auto".'
     elif settings.ahead and model.length_m is None:
         yield "planner.ahead plans before anything is learned. Add model.length_m, the size of the features."
-    if kind == "lawnmower" and mission.survey.steps is not None:
-        yield 'survey.steps counts a planner\'s moves, and "lawnmower" makes none. Use survey.distance_m.'
+    if kind in ("route", "lawnmower") and mission.survey.steps is not None:
+        yield f'survey.steps counts single moves, and "{kind}" plans whole routes. Use survey.distance_m.'
+    if settings.lap_m is not None and settings.lap_m < mission.budget_m / _MOST_LAPS:
+        yield f"planner.lap_m makes over {_MOST_LAPS} laps. It is the length of one, in metres: raise it."
     step_m = mission.fleet.speed_m_s * mission.step_s
     if settings.cells and (cell_m := mission.area.region().longer_side_m / settings.cells) > (
         step_m / _FEWEST_CELLS_IN_A_STEP

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from edge.fleet.claims import unreachable_m2
 from edge.link.address import Address
 from edge.mission.schema import ROLES, Mission
 from edge.models.choice import capacity, model_doubts, model_text
@@ -28,6 +29,8 @@ def _scheme(mission: Mission) -> str:
     doings = ["share samples", *_MODEL_TALKS.get(mission.model.kind, [])]
     if mission.planner_kind == "variance" and not settings.ahead:
         doings.append("exchange gradients")
+    elif mission.planner_kind == "route":
+        doings.append("tell each other their routes")
     elif mission.planner_kind == "entropy" and settings.solver == "admm" and not settings.ahead:
         doings.append("run ADMM together")
     return f"Robots{f' within {range_m:g} m of each other' if range_m else ''} {' and '.join(doings)}."
@@ -44,6 +47,7 @@ def review(mission: Mission) -> dict[str, Any]:
     return {
         "robots": mission.names,
         "area_m2": round(region.area_m2),
+        "unreachable_m2": unreachable_m2(mission),
         "budget_m": mission.budget_m,
         "driving_s": mission.budget_m / mission.fleet.speed_m_s,
         "model": mission.model.kind,
@@ -82,8 +86,15 @@ def _doubts(mission: Mission) -> Iterator[str]:
             f"{100 * share:.0f} % of the area or more is out of every robot's reach. There the map is a "
             "guess, and its error bars may be far too narrow. Raise the budget, or survey a smaller area."
         )
+    if cut_off_m2 := unreachable_m2(mission):
+        yield (
+            f"no way leads to {cut_off_m2:,} m² of the area: shore or keep-out zones cut it off, or leave "
+            "too narrow a gap. There the map is a guess. Start a robot in it, or lower fleet.margin_m."
+        )
     yield from model_doubts(mission)
     survey = mission.survey
+    if survey.goal != "map" and mission.planner_kind != "route":
+        yield f'only the planner "route" steers for the {survey.goal}. This one will just report it.'
     if not (survey.distance_m or survey.duration_s or survey.steps):
         yield f"if survey.until_sd is never reached, each robot stops after {mission.distance_m:,.0f} m."
     if (mission.fleet.mode, mission.model.kind) == ("peers", "bayes"):

@@ -20,6 +20,8 @@ Position = Annotated[tuple[Coordinate, Coordinate], Meta(description="a pair of 
 Metres = Annotated[float, Meta(gt=0, le=1e7, description="a number of metres above 0, without a unit")]
 Seconds = Annotated[float, Meta(gt=0, le=1e9, description="a number of seconds above 0, without a unit")]
 Magnitude = Annotated[float, Meta(ge=1e-30, le=1e30, description="a number above 0, in the sensor's unit")]
+Value = Annotated[float, Meta(ge=-1e30, le=1e30, description="a number in the sensor's unit")]
+Goal = Literal["map", "contour", "peak"]
 Switch = Annotated[bool, Meta(description="true or false, without quotes")]
 Label = Annotated[str, Meta(max_length=60, description="text in quotes, 60 characters at most")]
 KernelName = Annotated[str, Meta(max_length=100, description='a name in quotes, such as "matern32"')]
@@ -39,6 +41,9 @@ class Origin(Section, frozen=True, kw_only=True):
     lon: Annotated[float, Meta(ge=-180, le=180, description="a longitude in degrees, from -180 to 180")]
 
 
+Rings = tuple[Annotated[tuple[tuple[Coordinate, Coordinate], ...], Meta(min_length=3)], ...]
+
+
 class Area(Section, frozen=True, kw_only=True):
     """A user gives one of `bounds`, `outline` and `polygon`. Once loaded, it is always `polygon`."""
 
@@ -51,10 +56,21 @@ class Area(Section, frozen=True, kw_only=True):
     ) = None
     outline: Annotated[str, Meta(min_length=1, description="a GeoJSON file's name, in quotes")] | None = None
     polygon: Annotated[
-        tuple[Annotated[tuple[tuple[Coordinate, Coordinate], ...], Meta(min_length=3)], ...],
+        Rings,
         Meta(description="a list of rings of 3 or more [x, y] in metres: the outline, then any holes"),
     ] = ()
+    keep_out: Annotated[
+        Rings | str,
+        Meta(
+            description="a GeoJSON file's name in quotes, or a list of zones, each a list of 3 or more points"
+        ),
+    ] = ()
     origin: Origin | None = None
+
+    def zones(self) -> list[Region]:
+        """Those to keep out of."""
+        assert not isinstance(self.keep_out, str), "loading has read the file"
+        return [Region([ring]) for ring in self.keep_out]
 
     def region(self) -> Region:
         return Region(self.polygon)
@@ -65,7 +81,8 @@ class Area(Section, frozen=True, kw_only=True):
 
 
 class Survey(Section, frozen=True, kw_only=True):
-    goal: Literal["map"] = "map"
+    goal: Goal = "map"
+    level: Value | None = None
     distance_m: Metres | None = None
     duration_s: Seconds | None = None
     steps: (
@@ -84,10 +101,14 @@ class Sensor(Section, frozen=True, kw_only=True):
     ]
     quantity: Label = "value"
     unit: Label = ""
+    lag_s: Annotated[float, Meta(ge=0, le=3600, description="a number of seconds, from 0 to 3600")] = 0.0
+    position_error_m: Annotated[float, Meta(ge=0, le=1e3, description="metres, from 0 to 1000")] = 0.0
+    despike: Switch = True
 
 
 class Fleet(Section, frozen=True, kw_only=True):
     mode: Literal["station", "peers"] = "station"
+    empty_v: Annotated[float, Meta(gt=0, le=1e3, description="a number of volts above 0")] | None = None
     range_m: Metres | None = None
     speed_m_s: Annotated[float, Meta(ge=0.05, le=10, description="metres a second, from 0.05 to 10")] = 1.0
     separation_m: Annotated[float, Meta(ge=0, le=1e7, description="a number of metres, 0 or more")] = 3.0
@@ -110,7 +131,7 @@ class Model(Section, frozen=True, kw_only=True):
     """`edge.mission.modelkeys` says which kind takes which key."""
 
     kind: Literal["auto", "window", "bayes", "mesh", "lattice", "local"] = "auto"
-    mean: Annotated[float, Meta(ge=-1e30, le=1e30, description="a number in the sensor's unit")] | None = None
+    mean: Value | None = None
     trend: Literal["constant", "linear"] = "constant"
     transform: Literal["none", "log"] = "none"
     kernel: KernelName | None = None
@@ -120,6 +141,7 @@ class Model(Section, frozen=True, kw_only=True):
     length_m: Metres | None = None
     timescale_s: Seconds | None = None
     learn: Switch = True
+    uneven: Switch = True
     isotropic: Switch = True
     priors: Priors = Priors()
     capacity: Annotated[int, Meta(ge=2, le=10_000, description="a whole number from 2 to 10000")] | None = (
@@ -137,6 +159,7 @@ class Planner(Section, frozen=True, kw_only=True):
 
     kind: Literal[
         "auto",
+        "route",
         "variance",
         "fisher",
         "entropy",
@@ -153,6 +176,7 @@ class Planner(Section, frozen=True, kw_only=True):
         Meta(max_length=MAX_TARGETS, description=f"a list of up to {MAX_TARGETS} points, such as [[50, 80]]"),
     ] = ()
     ahead: Switch = False
+    lap_m: Metres | None = None
     criterion: Literal["A", "D"] = "A"
     solver: Literal["admm", "gradient"] = "admm"
     restarts: Annotated[int, Meta(ge=0, le=20, description="a whole number from 0 to 20")] = 5
@@ -232,8 +256,18 @@ class Mission(Section, frozen=True, kw_only=True):
         return [robot.name for robot in self.robots]
 
     @property
+    def noise(self) -> float:
+        """A reading's, once the probe's lag is undone, which takes the difference of two."""
+        every_s, lag_s = self.survey.sample_every_s, self.sensor.lag_s
+        fade = math.exp(-math.ceil(lag_s / every_s) * every_s / lag_s) if lag_s else 0.0
+        return self.sensor.noise * math.hypot(1.0, fade) / (1.0 - fade)
+
+    @property
     def planner_kind(self) -> str:
-        return "variance" if self.planner.kind == "auto" else self.planner.kind
+        """`auto` plans whole routes, unless the mission speaks of single moves."""
+        if self.planner.kind != "auto":
+            return self.planner.kind
+        return "variance" if self.survey.steps or self.planner.step_s or self.planner.ahead else "route"
 
     @property
     def distance_m(self) -> float:

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from edge.arrays import Floats
+from edge.arrays import Floats, as_points
 from edge.core.window import OWN, VALUE
 from edge.geo.region import Area, Region
 from edge.kernels import Kernel, Matern12, Matern32, Matern52, SquaredExponential
@@ -14,7 +15,9 @@ from edge.models.base import Belief, Facts, Model, Prediction, Schedule
 from edge.models.exact import Exact
 from edge.models.logarithm import Logarithm
 from edge.models.pool import Pool, Reservoir
+from edge.models.roughness import Roughness
 from edge.models.selection import Evidence, Search, Weighted, spread_of, weigh, wide_ranges
+from edge.models.steepness import Steepness
 from edge.models.trend import Estimate, Trend
 
 CAPACITY = 2000
@@ -22,6 +25,7 @@ SHAPES = (Matern32, Matern12, Matern52, SquaredExponential)
 FIRST_SD = 10.0  # sensor noises, until there are two samples
 _EXACT_FIT = 400  # samples
 _STRETCH_FROM = 20  # samples; fewer cannot show a direction
+_LASTING_VARIANCE, _LASTING_LENGTH = 0.5, 0.2  # of the readings' variance, and of the longer side
 
 
 class AutoGP(Model):
@@ -34,6 +38,9 @@ class AutoGP(Model):
 
     `kernels` are the formulas to choose from, and the first is used as it is until it can be fitted.
     Learning is done in `predict`, whenever a quarter of the samples are new.
+
+    With `uneven` it learns where the field is rougher or smoother than elsewhere, and the variances follow.
+    `position_error`, a standard deviation on each axis, widens a sample's noise where the field is steep.
     """
 
     def __init__(
@@ -47,6 +54,8 @@ class AutoGP(Model):
         mean: float | None = None,
         kernels: Sequence[Kernel] = (),
         learn: bool = True,
+        uneven: bool = True,
+        position_error: float = 0.0,
     ) -> None:
         region, capacity = Region.of(area), base.as_count("capacity", capacity, 2)
         self._side_m, self._sensor_noise = region.longer_side_m, base.as_noise(noise)
@@ -72,11 +81,23 @@ class AutoGP(Model):
         # Pooled readings look smoother than the field is, so it learns from single ones.
         self._singles = Reservoir(VALUE + columns, capacity, latest=is_changing)
         self._schedule = Schedule(limit=capacity if is_changing else math.inf) if learn else None
+        self._lasting_variance = 0.0
+        self._roughness = Roughness(region.area_m2) if learn and uneven else None
+        if not (position_error == 0.0 or (learn and base.as_positive("position_error", position_error))):
+            raise ValueError("position_error needs learn=True")
+        self._steepness = Steepness(position_error, capacity) if position_error else None
 
     @property
     def kernel(self) -> Kernel:
         self._catch_up()
-        return self._fits[0].kernel
+        return self._whole(self._fits[0].kernel)
+
+    def chance_above(self, points: ArrayLike, level: float) -> Floats:
+        if self._log is None:
+            return super().chance_above(points, level)
+        where = as_points(points)
+        self._catch_up()
+        return base.chance_above(self._modelled(where), float(self._log.of(level)))
 
     @property
     def resolution(self) -> float:
@@ -104,11 +125,17 @@ class AutoGP(Model):
         if self._pool is not None:
             self._pool.add(x, y, columns[0], noise)
         elif not self._is_due:  # else it is about to be rebuilt
-            self._exact.append(sample)
+            self._exact.append(self._widened(np.array(sample)[:, None])[:, 0])
 
     def _predict(self, points: Floats) -> Prediction:
-        prediction = base.mixture(self._parts(points))
+        prediction = self._modelled(points)
         return prediction if self._log is None else self._log.undo(*prediction)
+
+    def _modelled(self, points: Floats) -> Prediction:
+        mean, variance = base.mixture(self._parts(points))
+        if self._roughness is not None:
+            variance *= self._roughness.at(points[:, :2], mean - self._trend.centre)
+        return mean, variance
 
     def _parts(self, points: Floats) -> Iterator[tuple[float, Prediction]]:
         """While there are few samples, the rivals of the best fit count too."""
@@ -117,7 +144,7 @@ class AutoGP(Model):
             exact = self._work if index else self._exact
             if index:
                 exact.load(self._exact.table)
-                exact.rebuild(kernel, scatter)
+                exact.rebuild(self._whole(kernel), scatter)
             estimate = self._trend.estimate(exact.summary()[0])
             mean, variance = self._trend.conclude(estimate, points, exact.krige(points))
             yield weight, (mean, variance + scatter**2)
@@ -137,13 +164,41 @@ class AutoGP(Model):
     def _catch_up(self) -> None:
         super()._catch_up()
         if self._pool is not None:
-            self._pool.update(self._exact, self._fits[0].kernel, self._fits[0].noise)
+            self._pool.update(self._exact, self._fits[0].kernel, self._fits[0].noise, self._widened)
 
     def _learn(self) -> None:
-        self._fits = self._choose(self._singles.table())
+        table = self._singles.table()
+        if self._steepness is not None:  # a first fit to find the slopes, which the second allows for
+            self._steepness.forget()
+            self._fit(table)
+            self._steepness.learn(np.ascontiguousarray(table[:3].T), lambda at: next(self._parts(at))[1][0])
+        self._fit(table := self._widened(table))
+        if self._roughness is not None:
+            self._roughness.learn(table, self._fits[0].kernel, self._fits[0].noise)
+
+    def _fit(self, table: Floats) -> None:
+        self._fits = self._choose(table)
         if self._pool is None:
-            self._exact.load(self._singles.in_order())
-            self._exact.rebuild(self._fits[0].kernel, self._fits[0].noise)
+            if len(self._candidates) > 1:  # it matters only once the first samples have been forgotten
+                forgotten = -math.expm1(-((np.ptp(table[2]) / self._fits[0].kernel.timescale) ** 2))
+                self._lasting_variance = _LASTING_VARIANCE * forgotten * spread_of(table) ** 2
+            self._exact.load(self._widened(self._singles.in_order()))
+            self._exact.rebuild(self._whole(self._fits[0].kernel), self._fits[0].noise)
+        else:
+            self._pool.touch()
+            self._pool.update(self._exact, self._fits[0].kernel, self._fits[0].noise, self._widened)
+
+    def _whole(self, kernel: Kernel) -> Kernel:
+        """With a part that stands still, so that ground not seen lately is taken to be as it usually was.
+
+        It is not fitted: the likelihood of samples along tracks is all about the next few metres.
+        """
+        if not self._lasting_variance:
+            return kernel
+        return kernel + Matern32(self._lasting_variance, _LASTING_LENGTH * self._side_m)
+
+    def _widened(self, table: Floats) -> Floats:
+        return table if self._steepness is None else self._steepness.widened(table)
 
     def _choose(self, table: Floats) -> list[Weighted]:
         """Always from a neutral start: a fit to the first few metres is a poor guide to the lake."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from edge.arrays import LARGEST, Floats, as_points, bytes_of
 from edge.kernels import _NAMED, Kernel
@@ -60,6 +61,10 @@ class Model(ABC):
         where = as_points(points)
         self._catch_up()
         return self._predict(where)
+
+    def chance_above(self, points: ArrayLike, level: float) -> Floats:
+        """The probability that the field is above a level, at (m, 3) points of x, y, t."""
+        return chance_above(self.predict(points), level)
 
     def describe(self) -> Facts:
         """What it takes the field to be: at least its `mean`, `sd`, `length_m`, and a reading's `noise`."""
@@ -140,6 +145,11 @@ def as_limit(name: str, limit: float | None) -> float:
     return math.inf if limit is None else as_positive(name, limit)
 
 
+def chance_above(prediction: Prediction, level: float) -> Floats:
+    mean, variance = prediction
+    return np.asarray(ndtr((mean - level) / np.maximum(np.sqrt(variance), 1e-150)))
+
+
 def normalised(log_weights: ArrayLike) -> Floats:
     weights = np.exp(np.subtract(log_weights, np.max(log_weights)))
     return np.asarray(weights / weights.sum())
@@ -170,6 +180,6 @@ def facts_of(kernel: Kernel, noise: float, mean: float) -> Facts:
     if along != across:
         bearing = 90.0 - math.degrees(kernel.angle) + (90.0 if across > along else 0.0)
         facts |= {"length_across_m": min(along, across), "bearing_deg": bearing % 180.0}
-    if math.isfinite(kernel.timescale):
-        facts["timescale_s"] = kernel.timescale
+    if math.isfinite(timescale_s := min(term.timescale for term in kernel.terms)):
+        facts["timescale_s"] = timescale_s
     return facts

@@ -64,7 +64,7 @@ def build_guide(mission: Mission, model: Model) -> Model:
     if settings.kind in ("auto", "window", "bayes"):
         return model
     timescale_s = settings.age_s or settings.timescale_s
-    return StandIn(model, mission.area.region(), mission.sensor.noise, capacity(mission), timescale_s)
+    return StandIn(model, mission.area.region(), mission.noise, capacity(mission), timescale_s)
 
 
 def model_text(mission: Mission) -> str:
@@ -106,7 +106,7 @@ def model_doubts(mission: Mission) -> Iterator[str]:
 
 
 def _build(mission: Mission) -> Model:
-    settings, noise, region = mission.model, mission.sensor.noise, mission.area.region()
+    settings, noise, region = mission.model, mission.noise, mission.area.region()
     trend: Mean = "linear" if settings.trend == "linear" else settings.mean
     match settings.kind:
         case "auto":
@@ -120,6 +120,8 @@ def _build(mission: Mission) -> Model:
                 mean=settings.mean,
                 kernels=[first_kernel(mission, name) for name in (names if is_free else [None])],
                 learn=settings.learn,
+                uneven=settings.uneven,
+                position_error=mission.sensor.position_error_m,
             )
         case "window":
             window = LearningWindow(
@@ -160,7 +162,7 @@ def build_local(mission: Mission, nodes: Floats) -> Model:
     settings, side_m = mission.model, mission.area.region().longer_side_m
     local = LearningLocal(
         nodes,
-        mission.sensor.noise,
+        mission.noise,
         capacity(mission),
         settings.mean,
         radius=settings.radius_m or 4.0 * side_m,
@@ -188,7 +190,7 @@ def _capacity_for_error(mission: Mission, wanted_sd: float) -> int:
     robots, every_s = len(mission.robots), mission.survey.sample_every_s
     try:
         size = window_size(
-            first_kernel(mission), mission.sensor.noise, mission.area.region(), robots, every_s, wanted_sd**2
+            first_kernel(mission), mission.noise, mission.area.region(), robots, every_s, wanted_sd**2
         )
     except ValueError as error:
         raise BadInputError(f"model.wanted_sd = {wanted_sd:g} is out of reach: {error}.") from None

@@ -14,9 +14,7 @@ _SDS, _UNKNOWN_SDS = (0.5, 1.0, 2.0), (0.5, 2.0, 8.0, 32.0)
 
 
 def first_sd(mission: Mission) -> float:
-    return mission.model.sd or (
-        1.0 if mission.model.transform == "log" else FIRST_SD * mission.sensor.noise or 1.0
-    )
+    return mission.model.sd or (1.0 if mission.model.transform == "log" else FIRST_SD * mission.noise or 1.0)
 
 
 def first_length_m(mission: Mission) -> float:

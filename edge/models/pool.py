@@ -1,6 +1,7 @@
 """Two ways to stand for any number of samples in fixed memory: pooled in cells, or drawn by lot."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -69,17 +70,23 @@ class Pool:
         self._is_changed[cell if level == self._level else slice(None)] = True
         self._level = level
 
-    def update(self, exact: Exact, kernel: Kernel, noise: float) -> None:
+    def touch(self) -> None:
+        """Have the next `update` take every cell anew."""
+        self._is_changed[:] = True
+
+    def update(
+        self, exact: Exact, kernel: Kernel, noise: float, amend: Callable[[Floats], Floats] = np.asarray
+    ) -> None:
         """Bring the one factor that follows this pool up to date, with the cells and the hyperparameters."""
         changed = np.flatnonzero(self._is_changed[: self.count])
         self._is_changed[:] = False
         if (kernel, noise) != (exact.kernel, exact.noise) or len(changed) > _REBUILD_FROM * self.count:
-            exact.load(self.table())
+            exact.load(amend(self.table()))
             exact.rebuild(kernel, noise)
         elif len(changed):
             for index in np.flatnonzero(np.isin(exact.table[window.TAG], changed))[::-1].tolist():
                 exact.remove(index)
-            for sample in self.table(changed)[: len(exact.table)].T:
+            for sample in amend(self.table(changed))[: len(exact.table)].T:
                 exact.append(sample)
 
     def table(self, which: Ints | None = None) -> Floats:

@@ -9,10 +9,12 @@ from edge.mission.schema import Mission
 from edge.models.local import LocalGP
 from edge.peers.bargaining import MovesTalk
 from edge.peers.modelling import MeshTalk, WeightsTalk, own_model
+from edge.peers.routes import RoutesTalk
 from edge.peers.talks import Utterance
 from edge.planners.ahead import WholeRoutes
 from edge.planners.base import Paths, Prospect, Situation
 from edge.planners.precision import CHECK_EVERY_S
+from edge.planners.route import RoutePlanner
 from edge.planners.stepwise import StepPlanner
 from edge.surveyor import Surveyor
 
@@ -25,6 +27,7 @@ class Question(NamedTuple):
     neighbours: dict[int, Point]
     situation: Situation | None  # this robot first; only if it or a neighbour wants a path
     targets: tuple[Point, ...]
+    lost: frozenset[int] = frozenset()  # robots whose routes are no longer to be counted on
 
 
 class Answer(NamedTuple):
@@ -42,6 +45,7 @@ class Mind:
         planner, self._moves_talk = self.surveyor.planner, None
         if isinstance(planner, StepPlanner) and MovesTalk.suits(planner):
             self._moves_talk = MovesTalk(self.surveyor, planner, robot, mission.fleet.range_m)
+        self._routes_talk = RoutesTalk(mission, planner, robot) if isinstance(planner, RoutePlanner) else None
         self._robot, self._name, self._targets = robot, mission.names[robot], mission.planner.targets
         self._checked_s = -math.inf
 
@@ -52,11 +56,11 @@ class Mind:
     def think(self, question: Question) -> Answer:
         self._learn(question)
         time_s, situation, moves_talk, paths = question.time_s, question.situation, self._moves_talk, {}
-        talks = [talk for talk in (self._model_talk, moves_talk) if talk is not None]
+        talks = [talk for talk in (self._model_talk, moves_talk, self._routes_talk) if talk is not None]
         if moves_talk is not None:
             moves_talk.situation, moves_talk.paths = situation, {}
         elif situation is not None and situation.asking:
-            paths = self._plan_alone(situation)
+            paths = self._plan_alone(situation, question.lost)
         words = [word for talk in talks for word in talk.step(time_s, question.words, question.neighbours)]
         is_check_due = time_s - self._checked_s >= CHECK_EVERY_S
         self._checked_s = time_s if is_check_due else self._checked_s
@@ -68,17 +72,20 @@ class Mind:
         if question.targets != self._targets:
             self._targets = question.targets
             surveyor.retarget(question.targets)
-        surveyor.absorb(question.samples)
+        readings = surveyor.absorb(question.samples).readings
         if isinstance(surveyor.model, LocalGP):
             surveyor.model.move([question.position])
         elif isinstance(talk, MeshTalk):
             talk.position = question.position
         elif isinstance(talk, WeightsTalk):
-            for own in (sample for sample in question.samples if sample.robot == self._name):
+            for own in (sample for sample in readings if sample.robot == self._name):
                 talk.bank.add(own.x_m, own.y_m, own.time_s, own.value)
 
-    def _plan_alone(self, situation: Situation) -> Paths:
+    def _plan_alone(self, situation: Situation, lost: frozenset[int]) -> Paths:
         """Counting on the waypoints that its neighbours have announced."""
+        if self._routes_talk is not None:
+            self._routes_talk.prepare(lost)
+            return self.surveyor.plan(Situation(situation.time_s, situation.robots[:1], situation.limits))
         if not isinstance(self.surveyor.planner, WholeRoutes):
             return self.surveyor.plan(situation)
         # Routes that come from the mission are filed by a robot's place in it.

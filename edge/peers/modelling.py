@@ -32,7 +32,7 @@ class AgreedMesh(MeshGP):
         points = region.spread(settings.points or _MESH_POINTS)
         points = points if len(points) > 1 else np.reshape(region.bounds, (2, 2))
         unit_sd = float(MeshGP(points, 1.0, 0.0, radius=settings.radius_m).describe()["sd"])
-        noise = mission.sensor.noise or _FAINTEST * sd
+        noise = mission.noise or _FAINTEST * sd
         super().__init__(points, noise, settings.mean, scale=sd / unit_sd, radius=settings.radius_m)
         self.targets = region.spread(_MESH_TARGETS)
         self._tree = KDTree(self.targets)
@@ -87,7 +87,7 @@ class WeightsTalk(Talk):
     def __init__(self, mission: Mission, robot: int) -> None:
         super().__init__()
         noise, size, mean = (
-            mission.sensor.noise or _FAINTEST * first_sd(mission),
+            mission.noise or _FAINTEST * first_sd(mission),
             capacity(mission),
             mission.model.mean,
         )

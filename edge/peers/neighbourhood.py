@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from edge.arrays import Point
 from edge.fleet.claims import Claim
+from edge.fleet.pilot import OUT_AFTER_S
 from edge.link.messages import MAX_NEIGHBOURS, Beacon
 from edge.link.topics import SILENCE_S
 from edge.mission.schema import Mission
@@ -78,6 +79,15 @@ class Neighbourhood:
             for other in in_range
             if other.beacon and other.beacon.run == run and other.is_linked(self._now_s)
         ][:MAX_NEIGHBOURS]
+
+    def lost(self, elapsed_s: float) -> frozenset[int]:
+        """Those that will measure no more, as far as it can tell after so long under way."""
+        return frozenset(
+            other.index
+            for other in self.others.values()
+            if min(self._now_s - other.heard_s, elapsed_s) > OUT_AFTER_S
+            or (other.beacon and other.beacon.is_spent)
+        )
 
     def close_by(self) -> list[Acquaintance]:
         """Those that it could come to touch, whether they are still heard or not."""

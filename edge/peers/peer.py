@@ -4,9 +4,8 @@ import math
 from concurrent.futures import Executor
 
 from edge.arrays import Point
-from edge.fleet.claims import limits_of
+from edge.fleet.claims import limits_of, roadmap_of
 from edge.fleet.pilot import lead_m
-from edge.geo.roadmap import Roadmap
 from edge.link.messages import Beacon, Decree, Message, Order, Phase, Readings, Status, Targets, Word
 from edge.link.topics import HEARTBEAT_S, SILENCE_S
 from edge.mission.schema import Mission
@@ -35,7 +34,7 @@ class Peer:
         fleet = mission.fleet
         self._mission, self._name, self._boot, self._executor = mission, name, boot, executor
         self._robot, self._fresh = mission.names.index(name), fresh
-        self._roadmap, lead = Roadmap(mission.area.region(), fleet.margin_m), lead_m(fleet)
+        self._roadmap, lead = roadmap_of(mission), lead_m(fleet)
         # Two claims of two leads each, and what the other may have added unheard.
         self._near = Neighbourhood(mission, name, 6.0 * lead + fleet.gap_m + fleet.speed_m_s * SILENCE_S)
         self._clearance = Clearance(fleet, self._robot, boot, lead)
@@ -153,7 +152,7 @@ class Peer:
         is_linked = now_s - self._echoed_s < SILENCE_S and now_s - self._listening_since_s >= SETTLE_S
         if is_linked and clearance.is_free(now_s) and pilot.wants_leg:
             claims = self._near.claims(is_for_planning=False)
-            limits = limits_of(claims, self._roadmap.region.shore, self._mission.fleet)
+            limits = limits_of(claims, self._roadmap.shore, self._mission.fleet)
             if end := pilot.next_leg(now_s, self.shift.elapsed_s, *limits):
                 clearance.propose(end, now_s)
                 self._has_news = True

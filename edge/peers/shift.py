@@ -49,7 +49,7 @@ class Shift:
         self.is_precise = False
         self.sharing = Sharing(mission.names[robot], robot, boot, self.run, capacity(mission))
         self._mission, self._robot, self._boot, self._executor = mission, robot, boot, executor
-        self._shore = roadmap.region.shore
+        self._shore = roadmap.shore
         self._samples: Mailbox[Sample] = Mailbox(1 << 14)
         self._words: Mailbox[Utterance] = Mailbox(1024)
         self._mind: Mind | None = None
@@ -142,9 +142,8 @@ class Shift:
             limits = limits_of(near.claims(is_for_planning=True), self._shore, self._mission.fleet)[0]
             situation = Situation(time_s, (self.pilot.prospect(now_s, self.elapsed_s), *others), limits)
         places = {other.index: other.claim[0] for other in neighbours}
-        return Question(
-            time_s, self.pilot.escort.position, self._samples.take_all(), words, places, situation, targets
-        )
+        samples, lost = self._samples.take_all(), near.lost(self.elapsed_s) if situation else frozenset()
+        return Question(time_s, self.pilot.escort.position, samples, words, places, situation, targets, lost)
 
     def _think(self, question: Question) -> Answer:
         self._mind = self._mind or Mind(self._mission, self._robot, self.run + self._robot)

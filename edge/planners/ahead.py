@@ -61,6 +61,7 @@ def open_loop(mission: Mission, roadmap: Roadmap, planner: Planner, model: Model
         time_s = step * mission.step_s
         now = tuple(Prospect((way[-1],), left_m[i], None, i in going) for i, way in enumerate(ways))
         limits = standing_limits(roadmap.region, [way[-1] for way in ways], fleet.margin_m, fleet.gap_m)
+        limits = limits._replace(shore=roadmap.shore)
         for index, path in planner.plan(Situation(time_s, now, limits), model).items():
             start, end, home = ways[index][-1], (path or ways[index])[-1], robots[index].home
             length_m = math.dist(start, end)

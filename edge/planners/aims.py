@@ -35,14 +35,22 @@ class Aim(Protocol):
     def nbytes(self) -> int: ...
 
 
+def outlook_arrays(readings: int, probes: int) -> list[Floats]:
+    n, p = readings, probes
+    return [claim(*shape) for shape in ((3, n), (n, n), (3, p), (p, n), (p, p), (p, n), (2,))]
+
+
+def variance_arrays(readings: int, probes: int, targets: int) -> list[Floats]:
+    n, p, m = readings, probes, targets
+    return [claim(3, m), claim(m, n), claim(m, p), claim(p, m), np.ones(m)]
+
+
 class _Room:
     """For an outlook on `capacity` readings and all that `robots` are bound for or may choose."""
 
     def __init__(self, robots: int, capacity: int) -> None:
         self.probes, self.size = robots * PROBES, capacity + robots * (PROBES + PENDING)
-        p, n = self.probes, self.size
-        shapes = ((3, n), (n, n), (3, p), (p, n), (p, p), (p, n), (2,))
-        self._arrays = [claim(*shape) for shape in shapes]
+        self._arrays = outlook_arrays(self.size, self.probes)
         self.nbytes = bytes_of(self._arrays)
 
     def load(self, belief: Belief) -> outlook.Outlook:
@@ -65,8 +73,7 @@ class VarianceAim(TargetedAim):
     def __init__(self, targets: Floats, robots: int, capacity: int, room: int = 0) -> None:
         super().__init__(targets, room)
         self._room = _Room(robots, capacity)
-        m, p = self.room, self._room.probes
-        self._arrays = claim(3, m), claim(m, self._room.size), claim(m, p), claim(p, m)
+        self._arrays = variance_arrays(self._room.size, self._room.probes, self.room)
         self.nbytes = bytes_of(self._room, self._arrays)
 
     def load(self, belief: Belief, arrival_s: float) -> tuple[variance.VarianceGoal, int]:

@@ -24,6 +24,7 @@ class Prospect:
     wants_path: bool
     time_budget_m: float = math.inf  # the time left, as metres of straight driving
     corner_m: float = 0.0  # what a right-angled corner takes from that
+    is_out: bool = False  # done, or long silent or at fault: others should take over its ground
 
     @property
     def anchor(self) -> Point:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edge.arrays import Floats
-from edge.geo.roadmap import Roadmap
+from edge.fleet.claims import roadmap_of
 from edge.mission.schema import MAX_TARGETS, Mission
 from edge.models.choice import capacity
 from edge.models.guesses import first_kernel
@@ -19,6 +19,7 @@ from edge.planners.gait import Gait
 from edge.planners.joint import JointEntropyPlanner
 from edge.planners.lawnmower import lay_out
 from edge.planners.random_walk import RandomPlanner
+from edge.planners.route import RoutePlanner
 from edge.planners.solvers import Admm, Ascent, GridSearch
 from edge.planners.stepwise import StepPlanner
 
@@ -33,21 +34,23 @@ def default_targets(mission: Mission) -> Floats:
 
 def build_planner(mission: Mission, seed: int, robots: int | None = None) -> Planner:
     """`robots` is the most that it will see at once, if that is not the whole fleet."""
+    if mission.planner_kind == "route":
+        return RoutePlanner(mission, seed, 1 if mission.fleet.mode == "peers" else None)
     is_lawnmower = mission.planner_kind == "lawnmower"
     if mission.planner.ahead or (is_lawnmower and mission.fleet.mode == "peers"):
         return WholeRoutes(lambda _: routes_before_launch(mission))
     if is_lawnmower:
-        roadmap = Roadmap(mission.area.region(), mission.fleet.margin_m)
-        return WholeRoutes(lambda situation: lay_out(roadmap, situation.robots))
+        roadmap = roadmap_of(mission)
+        return WholeRoutes(lambda situation: lay_out(roadmap, situation.robots, mission.planner.lap_m))
     return _stepwise(mission, seed, robots or len(mission.robots))
 
 
 def routes_before_launch(mission: Mission) -> Routes:
     """From the mission alone, so whoever works them out gets the same."""
-    roadmap = Roadmap(mission.area.region(), mission.fleet.margin_m)
+    roadmap = roadmap_of(mission)
     if mission.planner_kind == "lawnmower":
-        return lay_out(roadmap, at_launch(mission, roadmap))
-    model = WindowGP(first_kernel(mission), mission.sensor.noise, capacity(mission))
+        return lay_out(roadmap, at_launch(mission, roadmap), mission.planner.lap_m)
+    model = WindowGP(first_kernel(mission), mission.noise, capacity(mission))
     return open_loop(mission, roadmap, _stepwise(mission, 0, len(mission.robots)), model)
 
 
@@ -72,7 +75,7 @@ def _stepwise(mission: Mission, seed: int, robots: int) -> Planner:
         case "joint-entropy":
             return JointEntropyPlanner(_places(mission), to_the_end)
         case "coverage":
-            roadmap = Roadmap(mission.area.region(), fleet.margin_m)
+            roadmap = roadmap_of(mission)
             ground = roadmap.region.spread(max(_GROUND, 30 * len(mission.robots)))
             return CoveragePlanner(ground[roadmap.are_free(ground)], gait)
         case _:

@@ -4,6 +4,7 @@ One back-and-forth path covers the area, and is cut into a piece for each robot.
 further to go to reach its piece, or to get home from it, gets a shorter one. Lanes come in whole
 numbers, so their ends are then trimmed until the budgets are just used up. Of the directions, lane
 counts and starting corners that fit, the one that leaves the ground nearest to a track wins.
+On a ragged lake, the same lanes shared out singly (`piecework`) compete too.
 Where the shore leaves a robot with budget to spare, or no sweep fits at all, excursions spend it.
 """
 
@@ -13,33 +14,89 @@ from itertools import islice, product
 
 import numpy as np
 
-from edge.arrays import Floats
+from edge.arrays import Floats, Point
+from edge.geo.region import path_length
 from edge.geo.roadmap import Roadmap
 from edge.planners.base import Prospect
 from edge.planners.excursions import Routes, distances_to_tracks, door_to_door, use_up
+from edge.planners.piecework import Piecework
 from edge.planners.sweep import Sweep, round_the_shore, stations_along
 
 _BISECTIONS = 12
 _MOST_LANES = 400
 _STATIONS = 4000  # places at which a path may be cut
 _FINALISTS = 3
+_GROUND = 3000
 
 
-def lay_out(roadmap: Roadmap, robots: Sequence[Prospect]) -> Routes:
-    ground = roadmap.region.spread(3000)
+def lay_out(roadmap: Roadmap, robots: Sequence[Prospect], lap_m: float | None = None) -> Routes:
+    """With `lap_m`, each robot goes to its own piece of the area and mows it in closed laps that long."""
+    if lap_m is None:
+        return _once(roadmap, robots)
+    transit_m = 0.5 * math.sqrt(roadmap.region.area_m2)
+    pieces = _once(roadmap, [Prospect((robot.anchor,), lap_m + transit_m, None, True) for robot in robots])
+    gates = [(piece or [robot.anchor])[0] for robot, piece in zip(robots, pieces, strict=True)]
+    laps = _once(roadmap, [Prospect((gate,), lap_m, gate, True) for gate in gates])
+    routes = []
+    for robot, gate, lap in zip(robots, gates, laps, strict=True):
+        length_m = max(path_length([gate, *lap, gate]), 0.1 * lap_m)
+        # More than the budget allows: the pilot turns home in time.
+        routes.append([gate, *lap] * (math.ceil(min(robot.budget_m, robot.time_budget_m) / length_m) + 1))
+    return routes
 
-    def remoteness(routes: Routes) -> float:
-        """Mean squared distance from the ground to the nearest track."""
-        ways = [door_to_door(robot, route) for robot, route in zip(robots, routes, strict=True)]
-        return float(np.mean(distances_to_tracks(ways, ground) ** 2))
 
+def _once(roadmap: Roadmap, robots: Sequence[Prospect]) -> Routes:
+    ground = roadmap.region.spread(_GROUND)
     # Ways round the shore are slow to find, so they wait for the few that look best without them.
-    drafts = [(layout, layout.fit(exact=False)) for layout in _layouts(roadmap, robots)]
-    ranked = sorted(((layout, routes) for layout, routes in drafts if routes), key=lambda d: remoteness(d[1]))
-    finals = islice(filter(None, (layout.fit(exact=True) for layout, _ in ranked)), _FINALISTS)
+    sweeps = _sweeps(roadmap, robots)
+    ranked = _ranked(roadmap, robots, sweeps, ground)
+    finals = [*islice(filter(None, (layout.fit(exact=True) for layout, _ in ranked)), _FINALISTS)]
+    if not roadmap.is_open and (not finals or any(sweep.is_split for sweep in sweeps)):
+        piecework = Piecework(roadmap, robots)
+        shares = [piecework.share(sweep.lanes) for sweep in sweeps if 0 < len(sweep.lanes) <= _MOST_LANES]
+        shares.sort(key=lambda routes: _remoteness(robots, routes, ground))
+        finals += [
+            [_shortened(roadmap, *pair) for pair in zip(robots, routes, strict=True)]
+            for routes in shares[:_FINALISTS]
+        ]
     no_sweep: Routes = [[] for _ in robots]
     free = ground[roadmap.are_free(ground)]
-    return min((use_up(roadmap, robots, routes, free) for routes in [*finals, no_sweep]), key=remoteness)
+    filled = (use_up(roadmap, robots, routes, free) for routes in [*finals, no_sweep])
+    return min(filled, key=lambda routes: _remoteness(robots, routes, ground))
+
+
+def drafts(roadmap: Roadmap, robots: Sequence[Prospect]) -> list[Routes]:
+    """The layouts that fit if the ways between lanes are straight, the best first."""
+    return [
+        routes
+        for _, routes in _ranked(roadmap, robots, _sweeps(roadmap, robots), roadmap.region.spread(_GROUND))
+    ]
+
+
+def _ranked(
+    roadmap: Roadmap, robots: Sequence[Prospect], sweeps: Sequence[Sweep], ground: Floats
+) -> list[tuple["_Layout", Routes]]:
+    fits = [
+        (layout, routes)
+        for layout in _layouts(roadmap, robots, sweeps)
+        if (routes := layout.fit(exact=False))
+    ]
+    return sorted(fits, key=lambda fit: _remoteness(robots, fit[1], ground))
+
+
+def _shortened(roadmap: Roadmap, robot: Prospect, lanes: list[Point]) -> list[Point]:
+    """Without the last lanes, if the true way round the shore is too long for them."""
+    while lanes and path_length(
+        round_the_shore(roadmap, door_to_door(robot, lanes))
+    ) > robot.budget_with_corners_m(len(lanes)):
+        lanes = lanes[:-1]
+    return lanes
+
+
+def _remoteness(robots: Sequence[Prospect], routes: Routes, ground: Floats) -> float:
+    """Mean squared distance from the ground to the nearest track."""
+    ways = [door_to_door(robot, route) for robot, route in zip(robots, routes, strict=True)]
+    return float(np.mean(distances_to_tracks(ways, ground) ** 2))
 
 
 class _Layout:
@@ -112,19 +169,27 @@ class _Layout:
         return out_m + (0.0 if robot.home is None else self._roadmap.distance_m((x1, y1), robot.home))
 
 
-def _layouts(roadmap: Roadmap, robots: Sequence[Prospect]) -> Iterator[_Layout]:
-    region = roadmap.region
+def _sweeps(roadmap: Roadmap, robots: Sequence[Prospect]) -> list[Sweep]:
+    region, sweeps = roadmap.region, []
     budget_m = sum(robot.budget_m for robot in robots)
     axis = np.linalg.eigh(np.cov(region.spread(500).T))[1][:, 1]
     lengthwise = round(math.degrees(math.atan2(axis[1], axis[0])) / 5) * 5
     for degrees in sorted({0, 90, lengthwise % 180, (lengthwise + 90) % 180}):
         angle = math.radians(degrees)
-        across = np.array([-math.sin(angle), math.cos(angle)])
-        order = sorted(range(len(robots)), key=lambda index: float(across @ robots[index].anchor))
         # As many lanes as the budget would pay for with no turns and no transit, and counts around that.
-        ideal = budget_m * float(np.ptp(region.rings[0] @ across)) / region.area_m2
-        counts = {max(1, round(ideal * share)) for share in np.arange(0.5, 1.16, 0.05)} | {int(ideal) + 2}
-        for count in sorted({min(count, _MOST_LANES) for count in counts}):
-            sweep = Sweep(roadmap, angle, count)
-            for backwards, turn in product((False, True), (order, order[::-1])[: len(robots)]):
-                yield _Layout(roadmap, sweep, backwards, robots, turn)
+        ideal = (
+            budget_m * float(np.ptp(region.rings[0] @ (-math.sin(angle), math.cos(angle)))) / region.area_m2
+        )
+        least = 0.5 if roadmap.is_open else 0.3
+        counts = {max(1, round(ideal * share)) for share in np.arange(least, 1.16, 0.05)} | {int(ideal) + 2}
+        sweeps += [
+            Sweep(roadmap, angle, count) for count in sorted({min(count, _MOST_LANES) for count in counts})
+        ]
+    return sweeps
+
+
+def _layouts(roadmap: Roadmap, robots: Sequence[Prospect], sweeps: Sequence[Sweep]) -> Iterator[_Layout]:
+    for sweep in sweeps:
+        order = sorted(range(len(robots)), key=lambda index: float(sweep.across @ robots[index].anchor))
+        for backwards, turn in product((False, True), (order, order[::-1])[: len(robots)]):
+            yield _Layout(roadmap, sweep, backwards, robots, turn)

@@ -21,13 +21,18 @@ class Sweep:
     def __init__(self, roadmap: Roadmap, angle: float, count: int) -> None:
         self._roadmap = roadmap
         along = np.array([math.cos(angle), math.sin(angle)])
-        across = np.array([-along[1], along[0]])
+        self.across = across = np.array([-along[1], along[0]])
         extent = roadmap.region.rings[0] @ across
         self.spacing_m = float(np.ptp(extent)) / count
         offsets = extent.min() + self.spacing_m * (np.arange(count) + 0.5)
         self._lines = [lanes for offset in offsets if (lanes := self._lanes_on(along, across, offset))]
         self.longest_m = max((math.dist(*lane) for line in self._lines for lane in line), default=0.0)
+        self.is_split = any(len(line) > 1 for line in self._lines)
         self._orders = {backwards: self._in_order(backwards) for backwards in (False, True)}
+
+    @property
+    def lanes(self) -> list[Lane]:
+        return [lane for line in self._lines for lane in line]
 
     def corners(self, trim: float, backwards: bool) -> list[Point]:
         """The lanes' ends in driving order. The first lane runs against the angle if `backwards`.
@@ -41,9 +46,9 @@ class Sweep:
         return corners
 
     def _lanes_on(self, along: Floats, across: Floats, offset: float) -> list[Lane]:
-        shore = self._roadmap.region.shore
+        shore = self._roadmap.shore
         found = np.empty(len(shore))
-        count = crossings(shore, across[0], across[1], offset, found)
+        count = crossings(self._roadmap.region.shore, across[0], across[1], offset, found)
         margin_m = self._roadmap.margin_m
         sides_m = shore.reshape(-1, 2, 2) @ across - offset
         near = shore[(sides_m.min(axis=1) < margin_m) & (sides_m.max(axis=1) > -margin_m)]
@@ -53,7 +58,7 @@ class Sweep:
                 continue
             places = np.linspace(enter + 1.001 * margin_m, leave - 1.001 * margin_m, _PROBES)
             points = offset * across + places[:, None] * along
-            free = distances_to(near, points) >= margin_m
+            free = (distances_to(near, points) >= margin_m) & ~self._roadmap.are_kept_out(points)
             changes = np.flatnonzero(np.diff(free, prepend=False, append=False)).reshape(-1, 2)
             lanes += [
                 (tuple(points[first].tolist()), tuple(points[stop - 1].tolist()))

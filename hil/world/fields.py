@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.fft import fft2, next_fast_len
 from scipy.ndimage import map_coordinates
 
@@ -129,15 +130,19 @@ def read_raster(path: Path, option: str) -> Floats:
         raise BadInputError(
             f"{option} {path} is not a .npy array of numbers. Save one with numpy.save."
         ) from None
+    return checked_raster(array, f"{option} {path}")
+
+
+def checked_raster(array: NDArray[Any], source: str) -> Floats:
     if array.ndim != 2 or array.dtype.kind not in "biuf" or not 0 < array.size <= _LARGEST_RASTER:
         raise BadInputError(
-            f"{option} {path} holds {array.dtype} in shape {array.shape}. "
+            f"{source} holds {array.dtype} in shape {array.shape}. "
             f"It must be a 2-D array of real numbers, with 1 to {_LARGEST_RASTER:,} cells."
         )
     values = np.array(array, dtype=np.float64)
     if (gaps := np.argwhere(~(np.abs(values) < LARGEST_VALUE))).size:
         raise BadInputError(
-            f"{option} {path} has {len(gaps)} cells that are NaN, infinite or a no-data code, the first in "
+            f"{source} has {len(gaps)} cells that are NaN, infinite or a no-data code, the first in "
             f"row {gaps[0, 0]}, column {gaps[0, 1]}. Fill them: a true field needs a value everywhere."
         )
     return values

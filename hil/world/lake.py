@@ -14,6 +14,7 @@ from hil.emulators.nmea import NmeaEmulator
 from hil.emulators.roboclaw import RoboClawEmulator
 from hil.emulators.text import TextEmulator
 from hil.world.fields import Field
+from hil.world.probe import Probe
 from hil.world.vehicle import Vehicle
 from station.runfolder import Truth, map_grid
 from station.store import Store, TrackRow
@@ -62,8 +63,10 @@ class Rig:
             grip=(random.uniform(0.99, 1.0), random.uniform(0.99, 1.0)),
         )
 
+        probe = Probe(mission.sensor.lag_s)
+
         def measure(time_s: float) -> float:
-            return float(field(vehicle.x_m, vehicle.y_m, time_s)[0])
+            return probe.read(float(field(vehicle.x_m, vehicle.y_m, time_s)[0]), time_s)
 
         period_s = min(0.25, 0.5 * mission.survey.sample_every_s)
         self.drive = RoboClawEmulator(robot.drive, vehicle, random)

@@ -42,8 +42,8 @@ class Layer:
 class Painter:
     MEAN_COLOURS, SD_COLOURS = "viridis", "magma"
 
-    def __init__(self, region: Region) -> None:
-        self._region = region
+    def __init__(self, region: Region, keep_out: Sequence[Region] = ()) -> None:
+        self._region, self._keep_out = region, keep_out
         self._scale = _SIDE / region.longer_side_m
         self.width, self.height = region.width_m * self._scale, region.height_m * self._scale
         self._painted: tuple[FieldMap, tuple[Layer, Layer]] | None = None
@@ -66,8 +66,11 @@ class Painter:
         bar_m = power * max(step for step in (1, 2, 5) if step * power <= rough_m * 1.001)
         right, y = self.width - 20, self.height - 20
         left = right - bar_m * self._scale
+        zones = (
+            f'<path class="zone" d="M{self._points(zone.rings[0].tolist())}Z"/>' for zone in self._keep_out
+        )
         return self._svg(
-            f'<path class="land" d="{frame}{rings}"/><path class="shore" d="{rings}"/>'
+            f'{"".join(zones)}<path class="land" d="{frame}{rings}"/><path class="shore" d="{rings}"/>'
             f'<path class="scale-halo" d="M{left:.1f},{y:.0f}H{right:.0f}"/>'
             f'<path class="scale" d="M{left:.1f},{y:.0f}H{right:.0f}"/>'
             f'<text x="{right:.0f}" y="{y - 14:.0f}" text-anchor="end">{bar_m:g} m</text>'

@@ -25,7 +25,7 @@ _USUAL_PORT = 8080
 @contextmanager
 def serving_page(mission: Mission, live: LiveStation, port: int | None) -> Iterator[str]:
     """Yields the page's address. NiceGUI has global state, so this works once in a process."""
-    painter = Painter(mission.area.region())
+    painter = Painter(mission.area.region(), mission.area.zones())
 
     def page() -> None:
         Page(mission, painter, lambda: live.view, live.commands.put)

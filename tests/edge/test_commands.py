@@ -17,7 +17,7 @@ def test_init_writes_a_mission_that_check_accepts_and_sizes(path):
     result = json.loads(fieldfleet("check", path, "--json").stdout)
     surveyor = Surveyor(load_mission(path))
     assert result["memory_bytes"]["total"] == surveyor.model.nbytes + surveyor.planner.nbytes > 0
-    assert (result["model"], result["planner"]) == ("auto", "variance")
+    assert (result["model"], result["planner"]) == ("auto", "route")
     assert path.with_name("mission.secrets.toml").exists()
 
 

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from edge import kernels
 from edge.errors import BadInputError
 from edge.link.messages import LARGEST_VALUE
 from edge.mission.modelkeys import KEYS
 from edge.mission.review import review
+from edge.mission.schema import Planner
 from edge.models.choice import build_model, capacity
 from edge.planners.base import Prospect, Situation
 from edge.surveyor import Surveyor
@@ -22,13 +24,18 @@ TARGETS = scatter(50, np.random.default_rng(1), (100, 80))
 
 
 def small(kind, **changes):
-    return mission(model={"kind": kind} | ({"spacing_m": 6} if kind == "lattice" else {}), **changes)
+    return mission(
+        model={"kind": kind} | ({"spacing_m": 6} if kind == "lattice" else {}),
+        planner={"kind": "variance"},
+        **changes,
+    )
 
 
 def surveyed(plan, points, values):
     surveyor = Surveyor(plan)
     rows = enumerate(zip(points.tolist(), np.asarray(values).tolist(), strict=True))
     surveyor.absorb(sample(i, x_m=x, y_m=y, time_s=t, value=value) for i, ((x, y, t), value) in rows)
+    surveyor.absorb([], is_all=True)
     return surveyor
 
 
@@ -54,7 +61,8 @@ def test_no_unit_of_the_sensor_or_the_area_changes_the_map(kind):
     mean, variance = feed(build_model(plan), 1e3 * points + shift, 1e3 * (values - 273.15)).predict(
         1e3 * TARGETS + shift
     )
-    assert_same([mean / 1e3 + 273.15, variance / 1e6], plain, 1e-4)
+    # The lattice places its bank by a search that stops within 5 %, and rounding can change its last step.
+    assert_same([mean / 1e3 + 273.15, variance / 1e6], plain, 0.02 if kind == "lattice" else 1e-4)
 
 
 ODD = {
@@ -73,6 +81,7 @@ ODD = {
 @pytest.mark.parametrize("is_constant", [True, False])
 def test_odd_samples_give_a_sensible_map_and_a_plan(kind, noise, layout, is_constant):
     points, plan = ODD[layout], small(kind, sensor={"noise": noise})
+    plan = replace(plan, planner=Planner()) if kind == "auto" else plan
     values = 4.0 + (not is_constant) * np.sin(points[:, 2] / 5)
     surveyor = surveyed(plan, points, values)
     mean, variance = surveyor.model.predict(TARGETS)
@@ -81,7 +90,7 @@ def test_odd_samples_give_a_sensible_map_and_a_plan(kind, noise, layout, is_cons
         assert_same(mean, 4.0, 1e-6 if is_constant else 4.0)
     robots = tuple(Prospect((robot.start,), 100.0, None, True) for robot in plan.robots)
     paths = surveyor.plan(Situation(60.0, robots, standing_at(plan.area.region(), [(10, 10), (30, 10)])))
-    assert np.isfinite(list(paths.values())).all()
+    assert np.isfinite(np.vstack(list(paths.values()))).all()
     assert all(isinstance(fact, str) or math.isfinite(fact) for fact in surveyor.model.describe().values())
 
 

@@ -42,7 +42,7 @@ def test_a_pair_surveys_or_is_refused_with_the_pairs_that_work(planner, model, m
     }
     if (planner, model) in REFUSED:
         with pytest.raises(
-            BadInputError, match=rf'works with the models "\w+".*"{model}" with the planners "variance"'
+            BadInputError, match=rf'works with the models "\w+".*"{model}" with the planners "route"'
         ):
             mission(**changes)
         return
@@ -59,13 +59,16 @@ def test_a_pair_surveys_or_is_refused_with_the_pairs_that_work(planner, model, m
     ("changes", "words"),
     [
         ({"planner": {"kind": "joint-entropy"}}, 'models "lattice", and "auto" with the planners'),
-        ({"planner": {"kind": "coverage", "targets": [[5, 5]]}}, 'use one of "variance", "information"'),
+        (
+            {"planner": {"kind": "coverage", "targets": [[5, 5]]}},
+            'use one of "route", "variance", "information"',
+        ),
         ({"planner": {"targets": [[5, 5], [500, 5]]}}, r"planner.targets\[1\] = \[500.0, 5.0\] is outside"),
         ({"planner": {"targets": [[5, 5]] * 101}}, "up to 100 points"),
         ({"planner": {"kind": "information", "ahead": True}}, "Add model.length_m"),
         ({"planner": {"kind": "grid", "cells": 3}}, "could not leave one"),
         ({"planner": {"kind": "entropy", "solver": "gradient", "restarts": 2}}, "belongs to solver"),
-        ({"planner": {"kind": "lawnmower"}, "survey": {"steps": 4}}, "makes none"),
+        ({"planner": {"kind": "lawnmower"}, "survey": {"steps": 4}}, "plans whole routes"),
         (
             {"planner": {"kind": "fisher"}, "model": {"learn": False, "sd": 1, "length_m": 9}},
             "Remove model.learn",

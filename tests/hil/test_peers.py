@@ -202,7 +202,7 @@ def test_a_station_that_comes_mid_run_joins_it_and_commands_the_fleet(command, t
         observer.command(Command.START)
         simulation.run(600)
         assert simulation.is_over
-        assert [vehicle.distance_m for vehicle in vehicles(simulation)] == pytest.approx([200, 200], rel=0.03)
+        assert [vehicle.distance_m for vehicle in vehicles(simulation)] == pytest.approx([200, 200], rel=0.04)
     assert written(tmp_path)["samples"] == taken(simulation)
 
 

@@ -131,11 +131,11 @@ def test_cells_stay_within_the_stated_resolution(area, capacity):
 def test_on_a_changing_field_it_follows_the_latest_samples():
     points, values = stream(700)
     values += np.sin(points[:, 2] / 4)
-    gp = AutoGP(SQUARE, 0.1, timescale=5.0, capacity=450)
+    gp = AutoGP(SQUARE, 0.1, timescale=5.0, capacity=450, uneven=False)
     feed(gp, points[:650], values[:650]).describe()
     targets = points[-20:] + np.array([0.01, 0, 0])
-    prediction, (_, kernel, extra) = feed(gp, points[650:], values[650:]).predict(targets), gp._fits[0]
-    twin = DenseGP(kernel, math.hypot(0.1, extra), points[250:], values[250:], None)
+    prediction, extra = feed(gp, points[650:], values[650:]).predict(targets), gp._fits[0].noise
+    twin = DenseGP(gp.kernel, math.hypot(0.1, extra), points[250:], values[250:], None)
     assert_same(prediction, np.add(twin.predict(targets), [[0], [extra**2]]))
     assert gp.resolution == 0 and 1 < gp.describe()["timescale_s"] <= 50.001
 

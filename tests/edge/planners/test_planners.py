@@ -17,7 +17,7 @@ SQUARE = [[(0, 0), (400, 0), (400, 400), (0, 400)]]
 SLANTED = [[(0, 60), (80, 0), (440, 480), (360, 540)]]
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KEYS if kind != "lawnmower"])
+@pytest.mark.parametrize("kind", [kind for kind in KEYS if "step_s" in KEYS[kind]])
 def test_moves_keep_the_speed_limit_the_area_and_the_shrunk_voronoi_cell(kind):
     anchors = np.array([(10.0, 10), (22, 12), (15, 50), (80, 30)])
     model = {"kind": "lattice", "spacing_m": 10} if kind == "joint-entropy" else {"kind": "window"}

@@ -1,0 +1,174 @@
+"""The `route` planner: spend all that is left of every budget as well as it can be, and think again.
+
+A robot is given a *stint* of its route at a time. All the rest is planned anew, for all robots together,
+when they have driven a stint each, and when one is lost or comes back.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from edge.arrays import Floats, Point
+from edge.fleet.claims import roadmap_of
+from edge.geo.network import Network
+from edge.kernels import Matern32
+from edge.mission.schema import Mission
+from edge.models.base import Model
+from edge.planners.ahead import at_launch
+from edge.planners.base import Paths, Prospect, Situation, standing_limits
+from edge.planners.drafting import PROBES, Drafter, Errand, Stakes
+from edge.planners.lawnmower import drafts
+from edge.planners.scope import Scoping
+from edge.planners.stakes import Goal, along_a_curve, gathered
+from edge.planners.ways import as_path, distances_along, every
+
+_GROUND = 2500  # points that stand for the area
+_FEWEST_SAMPLES = 12  # before the model's opinion counts
+_SPENT_M = 0.5
+_STEPS_A_LANE, _FEWEST_STEPS = 4, 40
+_DUE = 0.25  # of the horizon: when a changing field's map is to be good
+_ROUNDS = 8  # of polishing
+_HOT, _WARM = 1.0, 0.25
+
+
+class RoutePlanner:
+    """`robots` is how many it plans for, if that is not the whole fleet."""
+
+    def __init__(self, mission: Mission, seed: int, robots: int | None = None) -> None:
+        self.ways: dict[int, Floats] = {}  # beyond the stints that have been given out
+        self._mission, self._roadmap = mission, roadmap_of(mission)
+        self._goal = Goal(mission.survey.goal, mission.survey.level or 0.0)
+        self._scoping, fleet = (scoping := Scoping(mission)), len(mission.robots)
+        self._drafter = Drafter(self._roadmap, robots or fleet, scoping.nodes + fleet, scoping.places, seed)
+        self._stint_m = self._given_m = 0.0
+        self._stints: dict[int, Floats] = {}
+        self._counted_on: Mapping[int, Floats] = {}
+        self._working: list[int] = []
+        self._is_due = True
+        self._targets = np.reshape(mission.planner.targets, (-1, 2))
+        self.nbytes = self._drafter.nbytes
+
+    def retarget(self, targets: Sequence[Point]) -> None:
+        self._targets, self._is_due = np.reshape(targets, (-1, 2)), True
+
+    def count_on(self, ways: Mapping[int, Floats]) -> None:
+        """The ways of robots that plan for themselves."""
+        self._counted_on = ways
+
+    def whole_way(self, robot: int) -> Floats | None:
+        """From the start of its latest stint."""
+        return np.vstack([self._stints[robot], self.ways[robot][1:]]) if robot in self._stints else None
+
+    def plan(self, situation: Situation, model: Model | None) -> Paths:
+        robots = situation.robots
+        working = [i for i, robot in enumerate(robots) if not robot.is_out and robot.budget_m > _SPENT_M]
+        asking = [index for index in situation.asking if index in working]
+        self._is_due |= self._given_m >= 0.95 * self._stint_m * len(working) or working != self._working
+        if asking and (self._is_due or any(len(self.ways.get(index, ())) < 2 for index in asking)):
+            self._is_due, self._given_m, self._working = False, 0.0, working
+            self.think(situation, model, working)
+        idle: Paths = {index: [] if robots[index].is_out else None for index in situation.asking}
+        return idle | {index: self._next_stint(index) for index in asking}
+
+    def think(self, situation: Situation, model: Model | None, working: Sequence[int]) -> None:
+        """Plan the `ways` of these robots. With no model, all ground counts alike."""
+        mission, robots, scoping = self._mission, situation.robots, self._scoping
+        facts = {} if model is None else model.describe()
+        timescale_s = float(facts.get("timescale_s", mission.model.timescale_s or math.inf))
+        spent = scoping.spent(float(np.mean([robots[index].budget_m for index in working])))
+        horizon_m, self._stint_m, lane_m = scoping.at(spent, timescale_s)
+        errands = [self._errand(robots[index], horizon_m) for index in working]
+        planned_m = sum(errand.distance_m for errand in errands)
+        step_m = min(lane_m / _STEPS_A_LANE, planned_m / _FEWEST_STEPS)
+        step_m = max(step_m, planned_m / (0.8 * PROBES), scoping.sample_m)
+
+        # The model says what is at stake. How far a reading reaches is judged by a plain kernel, whose
+        # length is kept near the lanes' distance: with a far shorter one, every route would seem as good.
+        length_m = float(
+            np.clip(float(facts.get("length_m", math.inf)), 0.8 * lane_m, max(scoping.side_m / 3.0, lane_m))
+        )
+        due_s = situation.time_s + _DUE * horizon_m / mission.fleet.speed_m_s
+        belief = None if model is None else model.belief()
+        taken = np.empty((0, 3)) if belief is None else belief.points[:3, : belief.size].T - (0.0, 0.0, due_s)
+        coming = [
+            *(np.array(robot.ahead) for robot in robots if not robot.is_out),
+            *self._counted_on.values(),
+        ]
+        self._drafter.pose(
+            self._network,
+            Matern32(1.0, length_m, timescale_s),
+            taken,
+            np.vstack([every(way, step_m)[1:] for way in coming]),
+            self._stakes(model if len(taken) >= _FEWEST_SAMPLES else None, due_s, spent),
+            step_m,
+        )
+        self.ways = dict(zip(working, self._best(errands, working), strict=True))
+        self._stints = {index: stint for index, stint in self._stints.items() if index in working}
+
+    def _stakes(self, model: Model | None, due_s: float, spent: float) -> Stakes:
+        ground = self._targets if len(self._targets) else self._ground
+        losses = np.ones(len(ground))
+        if model is not None:
+            losses = self._goal.losses(model.predict(np.column_stack([ground, due_s * losses])), spent)
+        return Stakes(*gathered(ground, losses, self._scoping.places), self._goal.power)
+
+    @cached_property
+    def _network(self) -> Network:
+        starts = np.array([robot.anchor for robot in at_launch(self._mission, self._roadmap)])
+        return Network(self._roadmap, starts, self._scoping.nodes + len(starts))
+
+    @cached_property
+    def _ground(self) -> Floats:
+        return along_a_curve(self._roadmap.region.spread(_GROUND))
+
+    def _errand(self, robot: Prospect, horizon_m: float) -> Errand:
+        """A robot with much more budget than can be planned need not think of home yet."""
+        home = robot.home
+        if home and robot.budget_m > 1.5 * horizon_m + 2.0 * self._roadmap.distance_m(robot.anchor, home):
+            home = None
+        most_m = robot.budget_m if home else min(robot.budget_m, horizon_m)
+        return Errand(robot.anchor, home, most_m, robot.time_budget_m, robot.corner_m)
+
+    def _best(self, errands: Sequence[Errand], working: Sequence[int]) -> list[Floats]:
+        """Of the last plan and what annealing makes of it; at first, of a lawnmower and of fresh starts."""
+        drafter, rounds = self._drafter, _ROUNDS
+        before = [
+            drafter.by_water(errand, self.ways.get(index, np.empty((0, 2)))[1:])
+            for index, errand in zip(working, errands, strict=True)
+        ]
+        if self.ways:
+            candidates = [before, drafter.anneal(errands, before, 1, _WARM)]
+        else:
+            rounds, candidates = 3 * rounds, [drafter.anneal(errands, before, 4, _HOT) for _ in range(2)]
+            prospects = [
+                Prospect((e.start,), e.distance_m, e.home, True, e.time_m, e.corner_m) for e in errands
+            ]
+            for routes in drafts(self._roadmap, prospects)[:1]:
+                mown = [
+                    drafter.by_water(e, np.reshape(r, (-1, 2))) for e, r in zip(errands, routes, strict=True)
+                ]
+                candidates += [mown, drafter.anneal(errands, mown, 3, _WARM)]
+        return min((drafter.polish(errands, ways, rounds) for ways in candidates), key=lambda pair: pair[0])[
+            1
+        ]
+
+    def _next_stint(self, index: int) -> list[Point] | None:
+        way = self.ways[index]
+        if (along_m := distances_along(way))[-1] < _SPENT_M:
+            return None
+        is_last = along_m[-1] < 1.3 * self._stint_m
+        last = len(way) - 1 if is_last else int(np.searchsorted(along_m, 0.9 * self._stint_m))
+        self._stints[index], self.ways[index] = way[: last + 1], way[last:]
+        self._given_m += along_m[last]
+        return as_path(way[1 : last + 1])
+
+
+def first_ways(mission: Mission) -> dict[int, Floats]:
+    """Each robot's, from the mission alone, so whoever works them out gets the same."""
+    planner, roadmap = RoutePlanner(mission, 0), roadmap_of(mission)
+    robots = at_launch(mission, roadmap)
+    limits = standing_limits(roadmap.region, [], 0.0, 0.0)
+    planner.think(Situation(0.0, robots, limits), None, range(len(robots)))
+    return planner.ways

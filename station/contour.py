@@ -1,0 +1,97 @@
+"""Where the field crosses a level: the line, the ground above it, and how sure both are."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from contourpy import contour_generator
+from scipy.ndimage import distance_transform_edt
+from scipy.special import ndtri
+
+from edge.arrays import Floats
+from edge.mission.schema import Area
+from edge.surveyor import FieldMap
+
+SURE = 0.975
+
+
+class Contour:
+    """`chances` are the probabilities of being above the level, at the map's points."""
+
+    def __init__(self, area: Area, field_map: FieldMap, level: float, chances: Floats) -> None:
+        self._region, self._frame, self._grid = area.region(), area.frame(), field_map.grid
+        self._level, self._chances = level, chances
+        outline, *holes = (
+            shapely.make_valid(shapely.Polygon(ring), method="structure") for ring in area.polygon
+        )
+        self._water = outline.difference(shapely.union_all(holes))
+        # A probability leaps from 0 to 1 between two cells, and its normal score does not.
+        scores = ndtri(chances.clip(1e-300, 1.0 - 1e-16))
+        is_saturated = np.abs(scores) > 8.0
+        mean, sd = field_map.mean[self._grid.inside], field_map.sd[self._grid.inside]
+        margins = np.where(is_saturated, mean - level, scores * sd)
+        sure = float(ndtri(SURE)) * sd
+        self._above = {
+            "above": self._where_positive(margins),
+            "surely above": self._where_positive(margins - sure),
+            "possibly above": self._where_positive(margins + sure),
+        }
+
+    def facts(self, truth: Sequence[float] | None) -> dict[str, float]:
+        cell_m2, chances = self._region.area_m2 / len(self._chances), self._chances
+        facts = {
+            "level": self._level,
+            "area_above_m2": round(self._above["above"].area),
+            "surely_above_m2": round(self._above["surely above"].area),
+            "possibly_above_m2": round(self._above["possibly above"].area),
+            "expected_wrong_side_m2": round(cell_m2 * float(np.minimum(chances, 1.0 - chances).sum())),
+        }
+        if truth is not None:
+            facts["wrong_side_m2"] = round(
+                cell_m2 * int(np.sum((chances > 0.5) != np.greater(truth, self._level)))
+            )
+        return facts
+
+    def geojson(self) -> dict[str, Any]:
+        """In longitude and latitude; in local metres if the area is not on the globe."""
+        shore = self._water.boundary.buffer(1e-6 * self._region.longer_side_m)
+        line = shapely.line_merge(self._above["above"].boundary.difference(shore))
+        features = [
+            self._feature("contour", shapely.multilinestrings(shapely.get_parts(line)), length_m=line.length)
+        ]
+        features += [self._feature(name, shape, area_m2=shape.area) for name, shape in self._above.items()]
+        units = {} if self._frame else {"units": "local metres"}
+        return {"type": "FeatureCollection", **units, "features": features}
+
+    def _where_positive(self, values: Floats) -> shapely.MultiPolygon:
+        """Values run on under the land and out to the bounds, so that only the shore cuts them off."""
+        grid, (west, south, east, north) = self._grid, self._region.bounds
+        cells = np.zeros(grid.inside.shape)
+        cells[grid.inside] = values
+        nearest = distance_transform_edt(~grid.inside, return_distances=False, return_indices=True)
+        xs, ys = np.r_[west - 1.0, grid.xs, east + 1.0], np.r_[south - 1.0, grid.ys, north + 1.0]
+        generator = contour_generator(
+            xs, ys, np.pad(cells[tuple(nearest)], 1, "edge"), fill_type="OuterOffset"
+        )
+        patches = []
+        for points, offsets in zip(*generator.filled(0.0, np.inf), strict=True):
+            outline, *holes = np.split(points, offsets[1:-1])
+            patches.append(shapely.make_valid(shapely.Polygon(outline, holes), method="structure"))
+        parts = shapely.get_parts(shapely.union_all(patches).intersection(self._water))
+        return shapely.MultiPolygon([part for part in parts if part.area > 0.0])
+
+    def _feature(self, name: str, shape: Any, **sizes: float) -> dict[str, Any]:
+        properties = {"name": name, "level": self._level} | {key: round(size) for key, size in sizes.items()}
+        is_empty = shape is None or shape.is_empty
+        geometry = (
+            None
+            if is_empty
+            else shapely.orient_polygons(shapely.transform(shape, self._placed)).__geo_interface__
+        )
+        return {"type": "Feature", "properties": properties, "geometry": geometry}
+
+    def _placed(self, points: Floats) -> Floats:
+        if (frame := self._frame) is None:
+            return points.round(4)
+        return np.round([frame.to_globe(x, y)[::-1] for x, y in points.tolist()], 9)

@@ -1,0 +1,152 @@
+"""`route` on point vehicles."""
+
+import numpy as np
+import pytest
+import shapely
+from msgspec.structs import replace
+
+from edge.fleet.claims import roadmap_of
+from edge.geo.region import path_length
+from edge.models.choice import build_model
+from edge.planners.ahead import at_launch
+from edge.planners.base import Prospect, Situation
+from edge.planners.lawnmower import lay_out
+from edge.planners.route import RoutePlanner, first_ways
+from edge.planners.ways import as_path, distances_along
+from edge.robot.follower import right_angles
+from hil.flights import by_points
+from hil.points import PointSurvey
+from hil.world.fields import load_field
+from tests.support import FORKED, mission, robots_at, standing_at
+
+WIDE = {"area": {"bounds": [0, 0, 200, 200]}, "survey": {"distance_m": 600, "sample_every_s": 4}}
+
+
+def hill(x_m, y_m, time_s):
+    return 10 * np.exp(-((np.atleast_1d(x_m) - 140) ** 2 + (np.atleast_1d(y_m) - 130) ** 2) / 2500)
+
+
+def wide(kind="route", **survey):
+    return mission(**WIDE | {"survey": WIDE["survey"] | survey}, planner={"kind": kind})
+
+
+def test_auto_plans_routes_unless_the_mission_speaks_of_single_moves():
+    assert mission().planner_kind == "route"
+    assert (
+        mission(survey={"steps": 5}).planner_kind == mission(planner={"step_s": 5}).planner_kind == "variance"
+    )
+
+
+@pytest.mark.parametrize("return_home", [True, False])
+def test_the_first_plan_uses_every_budget_and_keeps_off_the_shore(return_home):
+    plan = mission(area={"polygon": FORKED}, survey={"distance_m": 500, "return_home": return_home})
+    water = shapely.Polygon(FORKED[0], FORKED[1:]).buffer(-1.0)
+    for robot, way in zip(at_launch(plan, roadmap_of(plan)), first_ways(plan).values(), strict=True):
+        assert 0.95 * robot.budget_m < distances_along(way)[-1] <= robot.budget_m + 0.01
+        assert water.contains(shapely.LineString(way))
+        assert tuple(way[0]) == robot.anchor and (tuple(way[-1]) == robot.anchor) == return_home
+
+
+def test_a_limit_of_time_pays_for_the_turns():
+    plan = mission(survey={"distance_m": 9999, "duration_s": 200}, fleet={"speed_m_s": 2})
+    for robot, way in zip(at_launch(plan, roadmap_of(plan)), first_ways(plan).values(), strict=True):
+        turning_m = robot.corner_m * right_angles(as_path(way))
+        assert turning_m > 15 and distances_along(way)[-1] + turning_m == pytest.approx(400, rel=0.04)
+
+
+def test_it_maps_random_fields_better_than_the_lawnmower_on_the_same_distance():
+    ratios = []
+    for seed in range(3):
+        field = load_field("random", wide().area.region(), seed)
+        ours, mown = (by_points(wide(kind), field, seed) for kind in ("route", "lawnmower"))
+        assert ours.driven_m == pytest.approx(mown.driven_m, rel=0.02)
+        ratios.append(ours.score.rmse / mown.score.rmse)
+    assert np.mean(np.log(ratios)) < np.log(0.95)
+
+
+def test_each_goal_spends_its_distance_on_what_it_asks():
+    def share(flight, low, high):
+        values = hill(*np.vstack(flight.tracks).T, 0)
+        return np.mean((values > low) & (values < high))
+
+    mapping, contour, peak = (
+        by_points(wide(**survey), hill, 0)
+        for survey in ({}, {"goal": "contour", "level": 5}, {"goal": "peak"})
+    )
+    assert share(contour, 3.5, 6.5) > 1.5 * share(mapping, 3.5, 6.5) and contour.score.wrong_side_m2 < 100
+    assert share(peak, 9, 11) > 2 * share(mapping, 9, 11) and peak.score.shortfall < 0.02
+
+
+def test_robots_spend_more_of_their_distance_where_the_field_is_rough():
+    def half_rough(x_m, y_m, time_s):
+        return smooth(x_m, y_m, 0) * (0.03 + 1 / (1 + np.exp((100 - np.atleast_1d(y_m)) / 8)))
+
+    def smooth(x_m, y_m, time_s):
+        return np.sin(np.divide(x_m, 9) + np.sin(np.divide(y_m, 13))) * np.cos(np.divide(y_m, 11))
+
+    shares = []
+    for uneven in (True, False):
+        plan = mission(
+            **WIDE | {"survey": {"distance_m": 900, "sample_every_s": 4}},
+            model={"uneven": uneven},
+            sensor={"noise": 0.01},
+        )
+        shares.append(np.mean(np.vstack(by_points(plan, half_rough, 0).tracks)[:, 1] > 100))
+    assert shares[0] > shares[1] + 0.05
+
+
+def test_the_others_take_over_the_ground_of_a_robot_that_is_out():
+    plan = mission(robots=robots_at((10, 40), (90, 40)), survey={"distance_m": 240})
+    planner, model, robots = RoutePlanner(plan, 0), build_model(plan), at_launch(plan, roadmap_of(plan))
+    limits, ground = standing_at(plan.area.region(), []), shapely.points(plan.area.region().spread(500))
+    stint = [(10, 40), *planner.plan(Situation(0.0, robots, limits), model)[0]]
+
+    def furthest_m():
+        return np.quantile(shapely.distance(shapely.LineString([*stint, *planner.ways[0]]), ground), 0.95)
+
+    before_m, out = furthest_m(), Prospect(((90.0, 40.0),), 240, None, True, is_out=True)
+    first = Prospect((stint[-1],), 240 - path_length(stint), None, True)
+    assert planner.plan(Situation(9.0, (first, out), limits), model)[1] == []
+    assert furthest_m() < 0.85 * before_m
+
+
+def test_a_budget_beyond_what_can_be_planned_at_once_is_used_up_in_the_same_memory():
+    plan = mission(
+        robots=robots_at((10, 10)), survey={"distance_m": 2700, "return_home": True, "sample_every_s": 10}
+    )
+    survey = PointSurvey(plan, load_field("random", plan.area.region(), 0), 0)
+    before = survey.surveyor.memory_bytes()
+    survey.run()
+    assert survey.dots[0].driven_m == pytest.approx(2700, rel=0.01) and survey.dots[0].track[-1] == (10, 10)
+    far = replace(plan, survey=replace(plan.survey, distance_m=4e6))
+    assert survey.surveyor.memory_bytes() == before and RoutePlanner(far, 0).nbytes == before["planner"]
+
+
+def test_a_repeated_lawnmower_goes_round_its_own_piece_in_laps_of_the_given_length():
+    plan = mission(survey={"distance_m": 1000})
+    routes = lay_out(roadmap_of(plan), at_launch(plan, roadmap_of(plan)), lap_m=200)
+    laps = [route[: route.index(route[0], 1) + 1] for route in routes]
+    assert [path_length(lap) for lap in laps] == pytest.approx([200, 200], rel=0.05)
+    assert all(path_length(route) > 1000 for route in routes)
+    assert shapely.MultiLineString(laps).buffer(15).intersection(shapely.box(0, 0, 100, 80)).area > 0.9 * 8000
+
+
+def test_the_lawnmower_mows_the_arms_of_a_lake_that_no_one_path_fits():
+    comb = [
+        [0, 0],
+        [500, 0],
+        *(
+            [x, y]
+            for right in (500, 300, 100)
+            for x, y in ((right, 300), (right - 60, 300), (right - 60, 60), (right - 200, 60))
+        ),
+    ][:-2]
+    plan = mission(
+        area={"polygon": [[*comb, [0, 300]]]},
+        survey={"distance_m": 1300, "return_home": True},
+        planner={"kind": "lawnmower"},
+        robots=robots_at((250, 20), (270, 20)),
+    )
+    flight = by_points(plan, hill, 0)
+    covered = shapely.MultiLineString([track.tolist() for track in flight.tracks]).buffer(35)
+    assert shapely.contains_xy(covered, *plan.area.region().spread(1000).T).mean() > 0.9

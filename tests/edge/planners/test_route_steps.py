@@ -1,0 +1,163 @@
+"""The compiled steps of `route`, against plain twins."""
+
+from itertools import pairwise, product
+
+import numpy as np
+import pytest
+import shapely
+
+from edge.core import tours
+from edge.core.elastic import tighten
+from edge.core.stakes import LEAST_LEFT, left_at_stake
+from edge.geo.network import Network
+from edge.geo.region import Region
+from edge.geo.roadmap import Roadmap
+from edge.kernels import Matern32
+from edge.planners.drafting import NOISE, Drafter, Errand, Stakes, thinned
+from edge.planners.gait import Gait
+from edge.planners.stakes import Goal, along_a_curve, gathered
+from edge.planners.ways import distances_along
+from tests.support import FORKED
+from tests.twins import covariance
+
+KERNEL = Matern32(1.0, 30.0)
+BOX = Roadmap(Region.of((0, 0, 100, 80)), 1.5)
+
+
+def in_time(places):
+    return np.pad(np.reshape(places, (-1, 2)), ((0, 0), (0, 1)))
+
+
+def variances(readings, places):
+    cross = covariance(KERNEL, in_time(places), in_time(readings))
+    among = covariance(KERNEL, in_time(readings), in_time(readings)) + NOISE**2 * np.eye(len(readings))
+    return 1.0 - np.sum(cross * np.linalg.solve(among, cross.T).T, axis=1)
+
+
+def posed(seed, power, nodes=120, robots=2):
+    random = np.random.default_rng(seed)
+    taken, coming, places = (random.uniform(0, (100, 80), (count, 2)) for count in (7, 3, 40))
+    network, drafter = Network(BOX, np.array([[5.0, 5.0]]), nodes), Drafter(BOX, robots, nodes, 40, seed)
+    stakes = Stakes(places, random.uniform(0.1, 1.0, 40), power)
+    drafter.pose(network, KERNEL, in_time(taken), coming, stakes, 0.01)
+    known = np.vstack([taken, coming])
+    weights = stakes.losses * (variances(known, places) / variances(taken, places)) ** power
+    return drafter, network, known, places, weights / weights.sum()
+
+
+@pytest.mark.parametrize("power", [1.0, 0.5])
+def test_the_loss_and_its_slopes_match_dense_kriging(power):
+    drafter, _, known, places, weights = posed(0, power)
+
+    def plain(probes):
+        return (
+            weights
+            @ (variances(np.vstack([known, probes]), places) / variances(known, places) + LEAST_LEFT) ** power
+        )
+
+    probes = np.random.default_rng(1).uniform(5, 75, (6, 2))
+    moves = Gait(0.0, 0.0, probes=1).moves_from(np.arange(6), in_time(probes), np.zeros(6))
+    assert left_at_stake(drafter._wager, moves, True) == pytest.approx(plain(probes), rel=1e-7)
+    steps = 1e-4 * np.eye(12).reshape(12, 6, 2)
+    falls = [(plain(probes - step) - plain(probes + step)) / 2e-4 for step in steps]
+    assert moves.slopes.ravel() == pytest.approx(falls, rel=1e-4, abs=1e-9)
+
+
+def test_the_shares_are_what_one_reading_would_add_to_each_precision():
+    drafter, network, known, places, _ = posed(2, 1.0)
+    left = np.array([variances(np.vstack([known, node]), places) for node in network.nodes]) / variances(
+        known, places
+    )
+    plain = (1.0 - left) / np.maximum(left, LEAST_LEFT) + 1e-4
+    assert drafter._shares[: len(plain)] ** 0.25 == pytest.approx(plain, rel=1e-4)
+
+
+def plain_loss(state, routes):
+    passed = set()
+    for first, last in (sorted(leg) for route in routes for leg in pairwise(route)):
+        node, apart = first, state.apart_m
+        passed.add(node)
+        while node != last and last < len(state.nearest):
+            nearer = [n for n in state.nearest[node, :6] if apart[last, n] < apart[last, node]]
+            node = min(
+                nearer, key=lambda n, a=first, b=last: state.apart_m[a, n] + state.apart_m[b, n], default=last
+            )
+            passed.add(node)
+    norms = np.sum(state.shares[sorted(passed)].astype(float), axis=0) ** 0.25
+    return state.weights @ (1.0 + norms) ** (-0.5 if state.is_root else -1.0)
+
+
+def routes_of(state):
+    return [state.nodes[robot, : state.counts[robot]].tolist() for robot in range(len(state.budgets_m))]
+
+
+@pytest.mark.parametrize("power", [1.0, 0.5])
+def test_annealing_keeps_true_accounts_and_budgets_and_ends(power):
+    drafter, network, *_ = posed(3, power)
+    errands = [Errand((5.0, 5.0), home, 200.0, np.inf, 0.0) for home in ((5.0, 5.0), None)]
+    state = drafter._tours(errands, [np.array([[5.0, 5.0]])] * 2)
+    at_first = tours.appraise(state)
+    loss, routes = tours.anneal(state, 20_000, 1.0, 0.02), routes_of(state)
+    assert loss == pytest.approx(plain_loss(state, routes), rel=2e-3) and loss < 0.6 * at_first
+    assert [(route[0], route[-1]) for route in routes] == [(0, 0), (0, len(network.nodes))]
+    for route in routes:
+        assert 160 < sum(network.apart_m[a, b] for a, b in pairwise(route)) < 215
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_annealing_does_as_well_as_trying_every_short_route(seed):
+    drafter, network, *_ = posed(seed, 1.0, nodes=20, robots=1)
+    state = drafter._tours([Errand((5.0, 5.0), None, 130.0, np.inf, 0.0)], [np.array([[5.0, 5.0]])])
+    loss, nowhere = tours.anneal(state, 30_000, 1.0, 0.02), len(network.nodes)
+    used_m = state.lengths_m[0] - state.corner_m * (state.counts[0] - 2)
+    routes = ([0, *way, nowhere] for way in product(range(nowhere), repeat=3))
+    fitting = [r for r in routes if sum(network.apart_m[a, b] for a, b in pairwise(r)) <= used_m + 1e-3]
+    assert used_m > 100 and loss <= 1.01 * min(plain_loss(state, [route]) for route in fitting)
+
+
+@pytest.mark.parametrize("is_closed", [True, False])
+def test_the_elastic_string_is_the_least_squares_fit_of_its_length(is_closed):
+    wanted = np.cumsum(np.random.default_rng(0).normal(size=(30, 2)), axis=0)
+    is_pinned, out = np.isin(np.arange(30), [0, 12, 29 * is_closed]), np.empty((30, 2))
+    tighten(wanted, is_pinned, 1e3, out, np.empty(30))
+    assert out == pytest.approx(wanted)
+    tighten(wanted, is_pinned, most_m := 0.6 * distances_along(wanted)[-1], out, np.empty(30))
+    assert distances_along(out)[-1] == pytest.approx(most_m, rel=1e-4)
+    differences = np.diff(np.eye(30), axis=0)
+    pulls = (differences.T @ differences) * ~is_pinned[:, None]
+    tension = np.sum((wanted - out) * (pulls @ out)) / np.sum((pulls @ out) ** 2)
+    assert out == pytest.approx(np.linalg.solve(np.eye(30) + tension * pulls, wanted), abs=1e-9)
+
+
+def test_the_network_measures_the_way_by_water_and_leaves_out_what_is_cut_off():
+    roadmap = Roadmap(Region(FORKED), 1.5, [Region.of((110, 100, 210, 105))])
+    network = Network(roadmap, np.array([[10.0, 10.0]]), 500)
+    assert 350 < len(network.nodes) <= 500
+    assert not shapely.contains_xy(shapely.box(120, 100, 200, 150), *network.nodes.T).any()
+    for a, b in np.random.default_rng(0).integers(len(network.nodes), size=(40, 2)):
+        by_water_m = roadmap.distance_m(*map(tuple, network.nodes[[a, b]]))
+        assert network.apart_m[a, b] == pytest.approx(by_water_m, rel=0.08, abs=1.0)
+
+
+def test_stakes_keep_the_losses_and_their_centre_and_are_finest_where_those_are():
+    ground = along_a_curve(BOX.region.spread(2500))
+    assert np.hypot(*np.diff(ground, axis=0).T).mean() < 1.3 * np.sqrt(8000 / 2500)
+    losses = 0.01 + np.exp(-np.sum((ground - (20, 30)) ** 2, axis=1) / 200)
+    places, weights = gathered(ground, losses, 100)
+    assert len(places) <= 100 and weights.sum() == pytest.approx(losses.sum())
+    assert weights @ places == pytest.approx(losses @ ground)
+    assert np.mean(np.hypot(*(places - (20, 30)).T) < 20) > 2 * np.pi * 20**2 / 8000
+
+
+def test_each_goal_puts_its_stakes_where_it_could_be_wrong():
+    prediction = np.array([0.0, 4.9, 9.0, 8.5, 8.5]), np.array([4.0, 0.25, 0.01, 0.01, 1.0])
+    assert [Goal(kind, 5.0).losses(prediction, 1.0).argmax() for kind in ("map", "contour", "peak")] == [
+        0,
+        1,
+        4,
+    ]
+
+
+def test_thinning_keeps_the_latest_reading_of_each_cell_and_never_too_many():
+    points = np.random.default_rng(0).uniform(0, 100, (5000, 3))
+    assert 300 < len(kept := thinned(points, 1.0)) <= 500 and kept[:, 2].mean() > 85
