@@ -1,7 +1,6 @@
 """The harness's commands. Each imports its work when it runs."""
 
 import logging
-import math
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,22 +9,13 @@ import click
 
 from edge.cli import json_option, mission_argument, report
 from edge.errors import BadInputError, RunError
+from hil.options import Between, field_option, seed_option, true_field
 from station.extra import LaptopCommand, broker_option, out_option, port_option, run_folder
 
 if TYPE_CHECKING:
     from edge.mission.schema import Mission
-    from hil.world.fields import Field
 
 log = logging.getLogger(__name__)
-
-
-class _Between(click.FloatRange):
-    """A range that also refuses NaN, which fails no comparison."""
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        if math.isnan(number := super().convert(value, param, ctx)):
-            self.fail(f"{value} is not a number.", param, ctx)
-        return float(number)
 
 
 class _When(click.ParamType[tuple[str, float]]):
@@ -37,7 +27,7 @@ class _When(click.ParamType[tuple[str, float]]):
         name, at, seconds = str(value).partition("@")
         if not at:
             self.fail(f"{value} is not a robot's name and a time, such as heron@120.", param, ctx)
-        return name, _Between(0, 1e6).convert(seconds, param, ctx)
+        return name, Between(0, 1e6).convert(seconds, param, ctx)
 
 
 _station_option = click.option(
@@ -45,16 +35,6 @@ _station_option = click.option(
     "has_station",
     default=True,
     help="Without one, peers start by themselves, and it comes to collect when they have finished.",
-)
-_field_option = click.option(
-    "--field", required=True, metavar="FILE", help="The true field: a 2-D .npy array, random or plume."
-)
-_seed_option = click.option(
-    "--seed",
-    type=click.IntRange(min=0),
-    default=0,
-    show_default=True,
-    help="Decides all that is drawn by lot.",
 )
 _sockets_option = click.option(
     "--sockets",
@@ -65,12 +45,12 @@ _sockets_option = click.option(
 
 @click.command(cls=LaptopCommand)
 @mission_argument
-@_field_option
-@_seed_option
+@field_option
+@seed_option
 @out_option
-@click.option("--loss", type=_Between(0, 0.9), default=0.0, help="Share of messages lost.")
-@click.option("--repeat", type=_Between(0, 1), default=0.0, help="Share of messages sent twice.")
-@click.option("--delay", type=_Between(0, 3), default=0.02, help="Mean delay of a message, in seconds.")
+@click.option("--loss", type=Between(0, 0.9), default=0.0, help="Share of messages lost.")
+@click.option("--repeat", type=Between(0, 1), default=0.0, help="Share of messages sent twice.")
+@click.option("--delay", type=Between(0, 3), default=0.02, help="Mean delay of a message, in seconds.")
 @click.option("--compass/--no-compass", default=True, help="Whether the receivers send a heading sentence.")
 @_station_option
 @click.option("--leave", "leaving", type=_When(), multiple=True, help="This peer loses power at this time.")
@@ -115,7 +95,7 @@ def sim(
         from station.runfolder import summary_text, write_run_folder
         from station.store import Store
 
-        truth = _true_field(field, mission, seed)
+        truth = true_field(field, mission, seed)
         log.info("%s", briefing(mission))
         compile_core(mission, leave)
         log.info("Surveying in virtual time.")
@@ -157,8 +137,8 @@ def sim(
 
 @click.command(cls=LaptopCommand)
 @mission_argument
-@_field_option
-@_seed_option
+@field_option
+@seed_option
 @out_option
 @broker_option
 @port_option
@@ -190,7 +170,7 @@ def hil(
 
 @click.command(cls=LaptopCommand)
 @click.option("--headless", is_flag=True, help="Open no browser, and end after a survey of about a minute.")
-@_seed_option
+@seed_option
 @out_option
 @broker_option
 @port_option
@@ -232,14 +212,6 @@ def _require_peers(mission: "Mission", flags: dict[str, bool]) -> None:
             raise BadInputError(f'{flag} needs a mission with fleet.mode = "peers".')
 
 
-def _true_field(name: str, mission: "Mission", seed: int) -> "Field":
-    from hil.world.fields import load_field
-
-    if name == "plume" and mission.model.timescale_s is None:
-        log.warning("The plume drifts, but the model takes the field to stand still. Set model.timescale_s.")
-    return load_field(name, mission.area.region(), seed)
-
-
 def _in_the_loop(
     mission: "Mission",
     field: str,
@@ -257,6 +229,6 @@ def _in_the_loop(
         from station.runfolder import summary_text
 
         folder, chosen = run_folder(out), Options(choose_broker(broker), **options)
-        truth = _true_field(field, mission, seed)
+        truth = true_field(field, mission, seed)
         summary = run_in_the_loop(mission, truth, seed, folder, chosen, leave)
     report(summary, summary_text(summary, folder), as_json)

@@ -27,6 +27,7 @@ CATALOGUE = {
     "coverage": Entry("Gu and Hu 2012, V", "Local regression, and spreading out by uncertainty"),
     "admm": Entry("Le, Nguyen and Nghiem, IV", "Proximal ADMM against greedy search on a grid"),
     "kernels": Entry("Singh et al. 2010, VI", "Kernels in space and time against kernels in space"),
+    "lawnmower": Entry("our own goals", "The planner route against a lawnmower, on real terrain and a lake"),
 }
 
 

@@ -7,6 +7,7 @@ import click
 
 from edge.cli import PATH, json_option, report
 from edge.errors import BadInputError
+from hil.options import seed_option, workers_option
 from hil.studies.catalogue import CATALOGUE, study_named
 from station.extra import LaptopCommand, out_option, run_folder
 
@@ -16,10 +17,10 @@ log = logging.getLogger(__name__)
 @click.command(cls=LaptopCommand)
 @click.argument("name", required=False)
 @click.option("--runs", type=click.IntRange(2, 100_000), help="How many runs.  [default: the full size]")
-@click.option("--seed", type=click.IntRange(min=0), default=0, help="Decides all that is drawn by lot.")
+@seed_option
 @click.option("--data", type=PATH, metavar="DIR", help="The public data, for a study that needs some.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, not on local processes.")
-@click.option("--workers", type=click.IntRange(min=1), help="Local processes.  [default: one for each core]")
+@workers_option
 @out_option
 @json_option
 def study(
@@ -32,7 +33,7 @@ def study(
     out: Path | None,
     as_json: bool,
 ) -> None:
-    """Repeat a published experiment, and say whether its results hold. With no NAME, list them."""
+    """Repeat an experiment, and say whether its results hold. With no NAME, list them."""
     from edge.pacing import interruption
 
     if name is None:
@@ -45,26 +46,17 @@ def study(
         chosen = study_named(name)
 
         from hil.studies.output import Findings, write
-        from hil.studies.runner import Batch, collect, on_cluster, on_pool
+        from hil.studies.runner import Batch, collect, made, on_cluster, on_pool
         from station.progress import stages
 
-        batch = Batch(chosen.run, seed, runs or chosen.runs, chosen.load(data))
+        batch = Batch(chosen.run, seed, runs or chosen.runs, chosen.load(data), chosen.parts)
         with (
             on_pool(batch, workers) if scheduler is None else on_cluster(batch, scheduler) as pending,
             stages() as begin,
         ):
-            folder = _made(run_folder(out))
-            answers = collect(pending, begin(f"Repeating {name}: {batch.runs:,} runs", batch.runs), leave)
+            folder = made(run_folder(out))
+            answers = collect(pending, begin(f"Repeating {name}: {batch.runs:,} runs", len(pending)), leave)
         findings = Findings(name, batch.runs, seed, chosen.judge(answers))
         write(folder, findings, chosen, answers)
     log.info("Wrote %s.md, .json and .png", folder / name)
     report(findings.record(), findings.table(), as_json)
-
-
-def _made(folder: Path) -> Path:
-    """At the start, so that the results are not lost for want of a place."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise BadInputError(f"cannot make the folder {folder}: {error.strerror}. Change --out") from error
-    return folder

@@ -35,7 +35,7 @@ class Lab(NamedTuple):
 
 def read_lab(path: Path) -> Lab:
     table = Table(path)
-    columns = [_role(table, "x"), _role(table, "y")]
+    columns = [role_of(table, "x"), role_of(table, "y")]
     columns += [table.number(table.value_column(name)) for name in ("minute", "temperature_c", "light_lux")]
     rows = table.read(columns)
     rows[rows[:, 3] > _HOTTEST_C, 3:] = np.nan
@@ -50,13 +50,13 @@ def read_ozone(path: Path) -> Network:
     if (dates := table.clocks().get("dates")) is None:
         raise BadInputError(f"{path} needs a column named date, with dates like 870603 or 1987-06-03")
     ozone = table.number(table.value_column("ozone_ppb"))
-    rows = table.read([_role(table, "lat"), _role(table, "lon"), dates, ozone])
+    rows = table.read([role_of(table, "lat"), role_of(table, "lon"), dates, ozone])
     days, degrees, values = _network(path, "ozone_ppb", rows)
     frame = LocalFrame(*degrees.mean(axis=0))
     return Network(days / _DAY_S, np.array([frame.to_local(lat, lon) for lat, lon in degrees]), values)
 
 
-def _role(table: Table, role: str) -> Parser:
+def role_of(table: Table, role: str) -> Parser:
     if (column := table.find(role)) is None:
         raise BadInputError(f"{table.path} has no column {role}")
     return table.number(column)

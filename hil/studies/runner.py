@@ -10,6 +10,8 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from importlib.util import find_spec
+from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from threadpoolctl import threadpool_limits
@@ -26,6 +28,11 @@ class Batch(NamedTuple):
     seed: int
     runs: int
     data: Any = None
+    parts: int = 1  # of each run, which are jobs of their own
+
+    @property
+    def jobs(self) -> list[tuple[int, int]]:
+        return list(product(range(self.runs), range(self.parts)))
 
 
 class Pending(Protocol):
@@ -40,9 +47,9 @@ def _keep_to_one_thread() -> None:
     threadpool_limits(1)
 
 
-def perform(run: Callable[[Trial], Run], seed: int, number: int, data: Any) -> Run:
+def perform(run: Callable[[Trial], Run], seed: int, data: Any, job: tuple[int, int]) -> Run:
     _keep_to_one_thread()
-    return run(Trial(seed, number, data))
+    return run(Trial(seed, job[0], data, job[1]))
 
 
 def collect(pending: Sequence[Pending], advance: Callable[[int], None], leave: threading.Event) -> list[Any]:
@@ -61,11 +68,11 @@ def collect(pending: Sequence[Pending], advance: Callable[[int], None], leave: t
 def on_pool(batch: Batch, workers: int | None) -> Iterator[Sequence[Pending]]:
     """With no number of workers, one for each core."""
     others = set(multiprocessing.active_children())
-    count = min(workers or os.cpu_count() or 1, batch.runs)
+    count = min(workers or os.cpu_count() or 1, len(batch.jobs))
     with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _serve_parent) as pool:
         try:
             with _deaf_to_ctrl_c():  # a worker inherits that, and so is quiet even while it starts
-                jobs = [pool.submit(perform, batch.run, batch.seed, n, batch.data) for n in range(batch.runs)]
+                jobs = [pool.submit(perform, batch.run, batch.seed, batch.data, job) for job in batch.jobs]
             yield jobs
         except BaseException as error:
             for worker in set(multiprocessing.active_children()) - others:
@@ -116,8 +123,15 @@ def on_cluster(batch: Batch, address: str) -> Iterator[Sequence[Pending]]:
             raise RunError(f"the scheduler at {address} has no workers. Start some: dask worker {address}")
         [data] = client.scatter([batch.data], broadcast=True, hash=False)
         try:
-            yield [
-                client.submit(perform, batch.run, batch.seed, n, data, pure=False) for n in range(batch.runs)
-            ]
+            yield [client.submit(perform, batch.run, batch.seed, data, job, pure=False) for job in batch.jobs]
         except (dask.KilledWorker, dask.CancelledError) as error:
             raise RunError(f"the cluster at {address} lost a run: {error}") from error
+
+
+def made(folder: Path) -> Path:
+    """At the start, so that the results are not lost for want of a place."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise BadInputError(f"cannot make the folder {folder}: {error.strerror}. Change --out") from error
+    return folder

@@ -22,6 +22,7 @@ class Trial(NamedTuple):
     seed: int
     number: int
     data: Any = None
+    part: int = 0
 
     def random(self, stream: int = 0) -> np.random.Generator:
         """The same draws at every call, which is how a method and its baseline get the same luck."""
@@ -43,6 +44,7 @@ class Study(Generic[Run]):
     draw: Callable[["Figure", Sequence[Run]], None]
     runs: int  # at full size
     files: tuple[DataFile, ...] = ()
+    parts: int = 1  # a long run is split, and `judge` gets an answer for each part
 
     def load(self, folder: Path | None) -> tuple[Any, ...]:
         """A trial's `data`: what each of the files holds, in their order."""

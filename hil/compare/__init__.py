@@ -1,0 +1,1 @@
+"""`fieldfleet compare`: what each planner and fleet size would buy, before launch."""

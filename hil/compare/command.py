@@ -1,0 +1,77 @@
+"""The command. It imports its work when it runs."""
+
+import logging
+from pathlib import Path
+
+import click
+
+from edge.cli import json_option, mission_argument, report
+from edge.mission.plannerkeys import KEYS
+from edge.mission.schema import MAX_ROBOTS
+from hil.options import Between, field_option, seed_option, true_field, workers_option
+from station.extra import LaptopCommand, out_option, run_folder
+
+log = logging.getLogger(__name__)
+
+
+@click.command(cls=LaptopCommand)
+@mission_argument
+@field_option
+@click.option(
+    "--planner",
+    "planners",
+    type=click.Choice(list(KEYS)),
+    multiple=True,
+    help="Repeat for each.  [default: the mission's, and lawnmower]",
+)
+@click.option(
+    "--robots",
+    "fleets",
+    type=click.IntRange(1, MAX_ROBOTS),
+    multiple=True,
+    help="A fleet size; repeat for each.  [default: the mission's]",
+)
+@click.option(
+    "--distance",
+    "distances_m",
+    type=Between(1, 1e7),
+    multiple=True,
+    help="Metres for each robot; repeat for each.  [default: half the mission's, up to one and a half times]",
+)
+@click.option("--runs", type=click.IntRange(1, 1000), default=3, show_default=True, help="Surveys for each.")
+@seed_option
+@workers_option
+@out_option
+@json_option
+def compare(
+    mission_path: Path,
+    field: str,
+    planners: tuple[str, ...],
+    fleets: tuple[int, ...],
+    distances_m: tuple[float, ...],
+    runs: int,
+    seed: int,
+    workers: int | None,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    """Show error against distance, for planners and fleet sizes, as a plot and a table."""
+    from edge.mission.load import load_mission
+    from edge.pacing import interruption
+
+    mission = load_mission(mission_path)
+    with interruption() as leave:
+        from hil.compare.choices import choices_of, run
+        from hil.compare.results import Results
+        from hil.studies.runner import Batch, collect, made, on_pool
+        from station.progress import stages
+
+        true_field(field, mission, seed)  # so that a bad one is refused before the work begins
+        choices = choices_of(mission, planners, fleets, distances_m)
+        batch, folder = Batch(run, seed, runs, (choices, field), len(choices)), made(run_folder(out))
+        with on_pool(batch, workers) as pending, stages() as begin:
+            flights = collect(pending, begin(f"Making {len(pending):,} surveys", len(pending)), leave)
+        results = Results(mission, choices, flights)
+        results.write(folder)
+    log.info("Wrote %s.csv and .png", folder / "compare")
+    report(results.record(), results.table(), as_json)

@@ -1,0 +1,45 @@
+"""Options that several of the harness's commands take."""
+
+import logging
+import math
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from edge.mission.schema import Mission
+    from hil.world.fields import Field
+
+log = logging.getLogger(__name__)
+
+
+class Between(click.FloatRange):
+    """A range that also refuses NaN, which fails no comparison."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        if math.isnan(number := super().convert(value, param, ctx)):
+            self.fail(f"{value} is not a number.", param, ctx)
+        return float(number)
+
+
+field_option = click.option(
+    "--field", required=True, metavar="FILE", help="The true field: a 2-D .npy array, random or plume."
+)
+seed_option = click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    show_default=True,
+    help="Decides all that is drawn by lot.",
+)
+workers_option = click.option(
+    "--workers", type=click.IntRange(min=1), help="Local processes.  [default: one for each core]"
+)
+
+
+def true_field(name: str, mission: "Mission", seed: int) -> "Field":
+    from hil.world.fields import load_field
+
+    if name == "plume" and mission.model.timescale_s is None:
+        log.warning("The plume drifts, but the model takes the field to stand still. Set model.timescale_s.")
+    return load_field(name, mission.area.region(), seed)

@@ -1,0 +1,219 @@
+"""`route` against a lawnmower: the same robots, distance and model, and nothing known but area and noise."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from msgspec.structs import replace
+from numpy.typing import ArrayLike
+
+from edge.arrays import Floats
+from edge.fleet.claims import roadmap_of
+from edge.geo.region import Region
+from edge.mission.schema import Goal, Mission, Planner
+from edge.planners.ways import every
+from hil.flights import Flight, by_points, in_the_simulator
+from hil.scores import truth_on
+from hil.studies import grounds
+from hil.studies.claims import Claim, between, interval, number
+from hil.studies.maps import show_map
+from hil.studies.study import Study, Trial
+from hil.world.fields import Field
+
+GOALS: tuple[Goal, ...] = ("map", "contour", "peak")
+REACH = {"map": 0.95, "worst map": 1.10, "contour": 0.65, "peak": 0.5, "changing": 0.9}
+COVERAGE = 0.90, 0.98
+LAPS_M = (450.0, 700.0, 1000.0)  # the repeated lawnmower gets whichever proves best
+TERRAINS = list(product(range(len(grounds.RASTERS)), grounds.FLEETS))
+STILL, CHANGING, SIMULATED = "still", "changing", "simulated"
+_OTHERS = ("Opinicon", "plume", "Intel Lab")
+
+Fly = Callable[[Mission, Field, int], Flight]
+
+
+class Match(NamedTuple):
+    """One case, on one seed."""
+
+    kind: str
+    name: str
+    ours: dict[str, Flight]  # by goal
+    lawnmowers: list[Flight]  # one for each lap
+    clearance_m: float  # the least of any of our robots from the shore
+    astray_m: float  # the furthest that one that was to come home ended from it
+    region: Region
+    truth: Floats  # (cells, cells), for the picture
+
+
+def play(kind: str, name: str, case: grounds.Case, seed: int, fly: Fly = by_points) -> Match:
+    mission, field = case
+    goals, laps_m = (GOALS[:1], LAPS_M) if kind == CHANGING else (GOALS, (None,))
+    ours: dict[str, Flight] = {
+        goal: fly(replace(mission, survey=replace(mission.survey, goal=goal)), field, seed) for goal in goals
+    }
+    mown = [fly(replace(mission, planner=Planner(kind="lawnmower", lap_m=m)), field, seed) for m in laps_m]
+    roadmap, tracks = roadmap_of(mission), [track for flight in ours.values() for track in flight.tracks]
+    clearance_m = min(float(roadmap.clearances(every(track, 2.0)).min()) for track in tracks)
+    astray_m = max(math.dist(track[0], track[-1]) for track in tracks) * mission.survey.return_home
+    grid = roadmap.region.grid(120)
+    truth = np.full(grid.inside.shape, np.nan)
+    truth[grid.inside] = truth_on(field, grid.points, 0.0)
+    return Match(kind, name, ours, mown, clearance_m, astray_m, roadmap.region, truth)
+
+
+def run(trial: Trial) -> Match | None:
+    """The parts are the terrains, the other three cases, and on the first seed the terrains in `sim`."""
+    *rasters, outline, soundings, temperatures = trial.data
+    seed, other = int(trial.random().integers(1 << 30)), trial.part - len(TERRAINS)
+    if other == 0:
+        return play(STILL, _OTHERS[0], grounds.lake(outline, soundings, trial.random(1)), seed)
+    if other == 1:
+        return play(CHANGING, _OTHERS[1], grounds.plume(trial.random(1)), seed)
+    if other == 2:
+        return play(CHANGING, _OTHERS[2], grounds.lab(temperatures, trial.seed + trial.number), seed)
+    if other > 0 and trial.number > 0:
+        return None
+    raster, (robots, distance_m) = TERRAINS[trial.part if other < 0 else other - len(_OTHERS)]
+    case = grounds.terrain(rasters[raster], trial.seed + trial.number, robots, distance_m)
+    name = f"{list(grounds.RASTERS)[raster]}, {robots} × {distance_m:,.0f} m"
+    return play(STILL, name, case, seed) if other < 0 else play(SIMULATED, name, case, seed, in_the_simulator)
+
+
+class Tally:
+    """All the seeds of one case. Each array has one value for each."""
+
+    def __init__(self, matches: Sequence[Match]) -> None:
+        self.matches, self.name = matches, matches[0].name
+        self.lap = int(
+            np.mean([[mown.score.rmse for mown in m.lawnmowers] for m in matches], axis=0).argmin()
+        )
+
+    def errors(self, goal: str) -> Floats:
+        """Ours and the lawnmower's, (2, seeds). Values are in the field's standard deviations."""
+        scores = [(match.ours[goal].score, match.lawnmowers[self.lap].score) for match in self.matches]
+        return np.array(
+            [[s.by_goal(goal) / (1.0 if goal == "contour" else s.field_sd) for s in pair] for pair in scores]
+        ).T
+
+    def ratios(self, goal: str) -> Floats:
+        return np.asarray(np.divide(*self.errors(goal).clip(min=1e-9)))
+
+    def coverages(self, goal: str) -> list[float]:
+        return [match.ours[goal].score.coverage for match in self.matches]
+
+    def row(self) -> Claim:
+        goals, figures = self.matches[0].ours, {"map": geometric_mean(self.ratios("map"))}
+        text = f"map {figures['map']:.2f}"
+        if "peak" in goals:
+            figures["contour"] = geometric_mean(self.ratios("contour"))
+            figures["peak_ours"], figures["peak_lawnmower"] = self.errors("peak").mean(axis=1).tolist()
+            text += "; contour {contour:.2f}; peak {peak_ours:.2f} against {peak_lawnmower:.2f}".format(
+                **figures
+            )
+        else:
+            text += f", against laps of {LAPS_M[self.lap]:,.0f} m"
+        figures["coverage"] = float(np.mean([self.coverages(goal) for goal in goals]))
+        where = ", in `sim`" if self.matches[0].kind == SIMULATED else ""
+        return Claim(self.name + where, "", f"{text}; coverage {figures['coverage']:.2f}", None, figures)
+
+
+def geometric_mean(ratios: ArrayLike) -> float:
+    return float(np.exp(np.mean(np.log(ratios))))
+
+
+def tallies(runs: Sequence[Match | None], kind: str) -> list[Tally]:
+    matches = [match for match in runs if match is not None and match.kind == kind]
+    return [Tally([m for m in matches if m.name == name]) for name in dict.fromkeys(m.name for m in matches)]
+
+
+def _within(statement: str, reach: float, ratio: float) -> Claim:
+    return between(statement, f"at most {reach:g}", ratio, 0.0, reach)
+
+
+def _overall(statement: str, reach: float, cases: Sequence[Tally], goal: str) -> Claim:
+    ratios = np.array([case.ratios(goal) for case in cases])
+    claim = _within(statement, reach, geometric_mean(ratios))
+    if ratios.shape[1] == 1:
+        return claim
+    _, low, high = np.exp(interval(np.log(ratios).mean(axis=0))).tolist()
+    figures = {**claim.figures, "low": low, "high": high}
+    return claim._replace(ours=f"{claim.ours} ({number(low, 2)} to {number(high, 2)})", figures=figures)
+
+
+def _covers(statement: str, cases: Sequence[Tally], goal: str) -> Claim:
+    return between(
+        statement, "0.90 to 0.98", np.mean([case.coverages(goal) for case in cases], axis=0), *COVERAGE
+    )
+
+
+def _goals(cases: Sequence[Tally], lead: str) -> list[Claim]:
+    ours, lawnmower = np.mean([case.errors("peak") for case in cases], axis=(0, 2))
+    return [
+        _overall(f"{lead}`map`: RMSE over the lawnmower's", REACH["map"], cases, "map"),
+        _within(
+            f"{lead}its worst case",
+            REACH["worst map"],
+            max(geometric_mean(case.ratios("map")) for case in cases),
+        ),
+        _overall(
+            f"{lead}`contour`: area on the wrong side, over the lawnmower's",
+            REACH["contour"],
+            cases,
+            "contour",
+        ),
+        _within(
+            f"{lead}`peak`: mean shortfall over the lawnmower's", REACH["peak"], ours / max(lawnmower, 1e-9)
+        ),
+    ]
+
+
+def judge(runs: Sequence[Match | None]) -> list[Claim]:
+    still, changing, simulated = (tallies(runs, kind) for kind in (STILL, CHANGING, SIMULATED))
+    matches = [match for match in runs if match is not None]
+    driven = [
+        flight.driven_m / match.lawnmowers[0].driven_m for match in matches for flight in match.ours.values()
+    ]
+    lake = [match for match in matches if match.name == _OTHERS[0]]
+    return [
+        *_goals(still, ""),
+        _overall(
+            "Changing fields: RMSE of now, over the best repeated lawnmower's",
+            REACH["changing"],
+            changing,
+            "map",
+        ),
+        *(_covers(f"Share inside the 95 % interval, for `{goal}`", still, goal) for goal in GOALS),
+        _covers("The same on changing fields", changing, "map"),
+        between(
+            "Opinicon: least distance from a shore (m)",
+            "above 0",
+            min(m.clearance_m for m in lake),
+            1e-9,
+            math.inf,
+        ),
+        between(
+            "Opinicon: furthest from home at the end (m)", "under 1", max(m.astray_m for m in lake), 0.0, 1.0
+        ),
+        between("Distance driven, over the lawnmower's", "the same", float(np.mean(driven)), 0.0, 1.01),
+        *(claim.aside() for claim in (_goals(simulated, "One seed in `sim`, ") if simulated else ())),
+        *(case.row() for case in (*still, *changing, *simulated)),
+    ]
+
+
+def draw(figure: Figure, runs: Sequence[Match | None]) -> None:
+    still = tallies(runs, STILL)
+    figure.set_size_inches(10, 5.4)
+    for row, case in zip(figure.subplots(2, 4), (still[min(1, len(still) - 1)], still[-1]), strict=True):
+        match = case.matches[0]
+        for axes, (label, flight) in zip(
+            row, {"lawnmower": match.lawnmowers[0], **match.ours}.items(), strict=True
+        ):
+            show_map(axes, match.region, match.truth, match.truth[np.isfinite(match.truth)], label)
+            for track, colour in zip(flight.tracks, ("white", "orange", "red", "magenta"), strict=False):
+                axes.plot(*track.T, color=colour, linewidth=0.8)
+        row[0].set_ylabel(case.name)
+
+
+STUDY = Study(run, judge, draw, runs=5, files=grounds.FILES, parts=2 * len(TERRAINS) + len(_OTHERS))
