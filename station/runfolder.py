@@ -54,6 +54,7 @@ def write_run_folder(store: Store) -> dict[str, Any]:
         "spikes": len(spikes),
         "unreachable_m2": unreachable_m2(mission),
     }
+    (store.folder / "contour.geojson").unlink(missing_ok=True)  # an earlier rehearsal's
     if level is not None and field_map.learned:
         columns["p_above"] = chances = surveyor.model.chance_above(grid.at(time_s), level)
         contour = Contour(mission.area, field_map, level, chances)
