@@ -92,8 +92,9 @@ def sim(
         from hil.world.radio import Weather
         from station.compiling import compile_core
         from station.coordinator import Command
-        from station.runfolder import summary_text, write_run_folder
+        from station.runfolder import write_run_folder
         from station.store import Store
+        from station.summarytext import summary_text
 
         truth = true_field(field, mission, seed)
         log.info("%s", briefing(mission))
@@ -226,7 +227,7 @@ def _in_the_loop(
     with interruption() as leave:
         from hil.loop import Options, run_in_the_loop
         from station.broker import choose_broker
-        from station.runfolder import summary_text
+        from station.summarytext import summary_text
 
         folder, chosen = run_folder(out), Options(choose_broker(broker), **options)
         truth = true_field(field, mission, seed)

@@ -29,8 +29,9 @@ from station.compiling import compile_core
 from station.coordinator import Command
 from station.live import LiveStation, new_run
 from station.page.server import serving_page
-from station.runfolder import summary_text, write_run_folder
+from station.runfolder import write_run_folder
 from station.store import Store
+from station.summarytext import summary_text
 from station.view import RobotView
 
 log = logging.getLogger(__name__)

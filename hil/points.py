@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from edge.arrays import Point
-from edge.fleet.claims import roadmap_of
 from edge.fleet.pilot import lead_m
+from edge.fleet.waters import roadmap_of
 from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap
 from edge.link.messages import Sample

@@ -37,8 +37,9 @@ def station(mission_path: Path, out: Path | None, broker: str, port: int | None,
         from station.compiling import compile_core
         from station.live import LiveStation, new_run
         from station.page.server import serving_page
-        from station.runfolder import summary_text, write_run_folder
+        from station.runfolder import write_run_folder
         from station.store import Store
+        from station.summarytext import summary_text
 
         chosen, logins, folder = choose_broker(broker), ensure_logins(mission_path, mission), run_folder(out)
         wanted, are_peers = Address.parse(mission.link.broker), mission.fleet.mode == "peers"

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from enum import StrEnum
 
 from edge.core.geometry import Limits
-from edge.fleet.claims import Claim, limits_of, roadmap_of
+from edge.fleet.claims import Claim, limits_of
 from edge.fleet.pilot import Pilot
+from edge.fleet.waters import roadmap_of
 from edge.link.messages import Order, Phase, Status
 from edge.link.topics import HEARTBEAT_S
 from edge.mission.schema import Mission

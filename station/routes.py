@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from edge.errors import BadInputError
-from edge.fleet.claims import roadmap_of
+from edge.fleet.waters import roadmap_of
 from edge.geo.region import path_length
 from edge.mission.schema import Mission
 from edge.planners.ahead import at_launch

@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 
 from edge.arrays import Floats
-from edge.fleet.claims import unreachable_m2
+from edge.fleet.waters import unreachable_m2
 from edge.geo.frame import LocalFrame
 from edge.geo.region import Grid
 from edge.link.messages import Sample
@@ -68,63 +68,6 @@ def write_run_folder(store: Store) -> dict[str, Any]:
         json.dump(summary, file, indent=2, allow_nan=False)
         file.write("\n")
     return summary
-
-
-def summary_text(summary: dict[str, Any], folder: Path) -> str:
-    unit = f" {summary['unit']}".rstrip()
-    lines = [
-        f"{summary['samples']} samples over {summary['distance_m']:.0f} m in {summary['duration_s']:.0f} s."
-    ]
-    if not summary["finished"]:
-        lines.append("The survey was ended before it had finished.")
-    elif summary["reached_until_sd"] is not None:
-        lines.append(
-            "The map is as good as survey.until_sd asks."
-            if summary["reached_until_sd"]
-            else "The budget ran out before the map was as good as survey.until_sd asks."
-        )
-    if summary["lost"]:
-        lines.append(
-            f"Not heard at the end: {', '.join(summary['lost'])}. Any samples not sent are on their cards."
-        )
-    for name, short_m in summary["short_of_home_m"].items():
-        lines.append(f"{name} stopped {short_m:.0f} m from home: it could not safely get nearer.")
-    if summary["spikes"]:
-        lines.append(f"Spikes left out of the map, and flagged in samples.csv: {summary['spikes']}.")
-    if summary["unreachable_m2"]:
-        lines.append(
-            f"No way leads to {summary['unreachable_m2']:,} m² of the area. There the map is a guess."
-        )
-    lines += _findings(summary, unit)
-    if summary.get("rmse") is not None:
-        lines.append(
-            f"The map is off by {significant(summary['rmse'], 3)}{unit} (RMSE), on a field that varies by "
-            f"{significant(summary['field_sd'], 3)}{unit}. Its 95 % intervals hold the truth in "
-            f"{100 * summary['coverage_95']:.0f} % of cells."
-        )
-    if summary.get("min_separation_m") is not None:
-        lines.append(f"The robots kept at least {summary['min_separation_m']:.1f} m apart.")
-    return "\n".join([*lines, f"The run is in {folder}"])
-
-
-def _findings(summary: dict[str, Any], unit: str) -> Iterator[str]:
-    if contour := summary.get("contour"):
-        yield (
-            f"{contour['area_above_m2']:,} m² lie above {contour['level']:g}{unit}: surely "
-            f"{contour['surely_above_m2']:,} m², and possibly {contour['possibly_above_m2']:,} m²."
-        )
-    if peak := summary.get("peak"):
-        value, most = (significant(number, 4) for number in (peak["value"], peak["maximum_95"][1]))
-        yield (
-            f"The peak is {value} ± {significant(1.96 * peak['sd'], 2)}{unit}, at [{peak['x_m']:.1f}, "
-            f"{peak['y_m']:.1f}]. The true maximum is very likely within "
-            f"{significant(peak['within_95_m'], 2)} m of there, and at most {most}{unit}."
-        )
-
-
-def significant(number: float, digits: int) -> str:
-    """1210, where the format .3g alone gives 1.21e+03."""
-    return f"{float(f'{number:.{digits}g}'):g}"
 
 
 def _summarise(store: Store, field_map: FieldMap, truth: Truth | None) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """From the ground that robots hold to the limits on their next moves."""
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,10 +8,7 @@ import numpy as np
 
 from edge.arrays import Floats, Point
 from edge.core.geometry import Limits
-from edge.geo.roadmap import Roadmap
-from edge.mission.schema import Fleet, Mission
-
-_GROUND = 4000
+from edge.mission.schema import Fleet
 
 
 class Claim(NamedTuple):
@@ -26,23 +22,6 @@ class Claim(NamedTuple):
             (*start, *end)
             for start, end in pairwise([*self.points, self.points[0]][: max(len(self.points), 2)])
         ]
-
-
-def roadmap_of(mission: Mission) -> Roadmap:
-    """A new one for each thread, as it remembers its ways."""
-    return Roadmap(mission.area.region(), mission.fleet.margin_m, mission.area.zones())
-
-
-@lru_cache(maxsize=1)
-def unreachable_m2(mission: Mission) -> int:
-    """The water that is wide enough for a robot, but cut off from every start by shore or zones."""
-    roadmap = roadmap_of(mission)
-    if roadmap.is_open:
-        return 0
-    ground = roadmap.region.spread(_GROUND)
-    homes = [roadmap.nearest_free(robot.start, roadmap.margin_m) or robot.start for robot in mission.robots]
-    is_cut_off = roadmap.are_cut_off(ground[roadmap.are_free(ground)], np.array(homes))
-    return round(int(is_cut_off.sum()) * roadmap.region.area_m2 / len(ground))
 
 
 def limits_of(claims: Iterable[Claim], shore: Floats, fleet: Fleet) -> tuple[Limits, Limits]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.fleet.claims import unreachable_m2
+from edge.fleet.waters import unreachable_m2
 from edge.link.address import Address
 from edge.mission.schema import ROLES, Mission
 from edge.models.choice import capacity, model_doubts, model_text

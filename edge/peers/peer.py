@@ -4,8 +4,9 @@ import math
 from concurrent.futures import Executor
 
 from edge.arrays import Point
-from edge.fleet.claims import limits_of, roadmap_of
+from edge.fleet.claims import limits_of
 from edge.fleet.pilot import lead_m
+from edge.fleet.waters import roadmap_of
 from edge.link.messages import Beacon, Decree, Message, Order, Phase, Readings, Status, Targets, Word
 from edge.link.topics import HEARTBEAT_S, SILENCE_S
 from edge.mission.schema import Mission

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edge.arrays import Floats
-from edge.fleet.claims import roadmap_of
+from edge.fleet.waters import roadmap_of
 from edge.mission.schema import MAX_TARGETS, Mission
 from edge.models.choice import capacity
 from edge.models.guesses import first_kernel

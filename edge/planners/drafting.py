@@ -16,6 +16,8 @@ from edge.geo.network import Network
 from edge.geo.roadmap import Roadmap
 from edge.kernels import Kernel
 from edge.planners.aims import outlook_arrays, variance_arrays
+from edge.planners.base import Prospect
+from edge.planners.excursions import door_to_door
 from edge.planners.gait import Gait
 from edge.planners.sweep import round_the_shore
 from edge.planners.ways import as_path, distances_along, every, points_at
@@ -39,6 +41,9 @@ class Errand(NamedTuple):
     distance_m: float
     time_m: float  # the time left, as metres of straight driving
     corner_m: float  # what a right angle takes from that
+
+    def prospect(self) -> Prospect:
+        return Prospect((self.start,), self.distance_m, self.home, True, self.time_m, self.corner_m)
 
     def allowance_m(self, way: Floats) -> float:
         if self.time_m == math.inf:
@@ -83,6 +88,7 @@ class Drafter:
             self._wager = Wager(goal, len(readings), weights, stakes.power, self._variances)
             if not take_as_read(self._wager):
                 raise ArithmeticError("the planner's noise is too small for its kernel")
+            # Less is at stake where readings are coming, by the ratio of the two variances.
             weights *= self._variances[:count] ** (sign * stakes.power)
         weights /= weights.sum()
         fill_shares(self._wager, network.nodes, shares := self._shares[: len(network.nodes)])
@@ -96,15 +102,15 @@ class Drafter:
         state, network = self._tours(errands, ways), self._network
         spacings = min(state.budgets_m.sum() / network.spacing_m, 0.5 * len(network.nodes))
         tours.anneal(state, effort * int(_TRIES + _TRIES_A_SPACING * spacings), hot, _COLD)
-        return [
-            self.by_water(errand, network.nodes[route[1 : count - 1]])
-            for errand, route, count in zip(errands, state.nodes, state.counts, strict=False)
-        ]
+        routes = (state.nodes[robot, 1 : state.counts[robot] - 1] for robot in range(len(errands)))
+        return self.by_water(errands, [network.nodes[route] for route in routes])
 
-    def by_water(self, errand: Errand, waypoints: Floats) -> Floats:
-        """The way from the start, by the waypoints and round the shore, and home if that is wanted."""
-        corners = [errand.start, *as_path(waypoints), *([errand.home] if errand.home else [])]
-        return np.array(round_the_shore(self._roadmap, corners))
+    def by_water(self, errands: Sequence[Errand], waypoints: Sequence[Floats]) -> list[Floats]:
+        """The ways from the starts, by the waypoints and round the shore, and home if that is wanted."""
+        return [
+            np.array(round_the_shore(self._roadmap, door_to_door(errand.prospect(), as_path(points))))
+            for errand, points in zip(errands, waypoints, strict=True)
+        ]
 
     def polish(
         self, errands: Sequence[Errand], ways: Sequence[Floats], rounds: int
@@ -204,11 +210,9 @@ class Drafter:
     def _cut(self, errand: Errand, way: Floats) -> Floats:
         """An open way that is still too long loses its end. The pilot turns a closed one home in time."""
         along_m, most_m = distances_along(way), errand.allowance_m(way)
-        return (
-            way
-            if errand.home or along_m[-1] <= most_m + 1e-3
-            else points_at(way, np.minimum(along_m, max(most_m, 0.0)))
-        )
+        if errand.home or along_m[-1] <= most_m + 1e-3:
+            return way
+        return points_at(way, np.minimum(along_m, max(most_m, 0.0)))
 
 
 def thinned(points: Floats, cell_m: float) -> Floats:

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from edge.arrays import Floats, Point
-from edge.fleet.claims import roadmap_of
+from edge.fleet.waters import roadmap_of
 from edge.geo.network import Network
 from edge.kernels import Matern32
 from edge.mission.schema import Mission
@@ -40,7 +40,8 @@ class RoutePlanner:
         self.ways: dict[int, Floats] = {}  # beyond the stints that have been given out
         self._mission, self._roadmap = mission, roadmap_of(mission)
         self._goal = Goal(mission.survey.goal, mission.survey.level or 0.0)
-        self._scoping, fleet = (scoping := Scoping(mission)), len(mission.robots)
+        self._scoping = scoping = Scoping(mission)
+        fleet = len(mission.robots)
         self._drafter = Drafter(self._roadmap, robots or fleet, scoping.nodes + fleet, scoping.places, seed)
         self._stint_m = self._given_m = 0.0
         self._stints: dict[int, Floats] = {}
@@ -111,7 +112,8 @@ class RoutePlanner:
         ground = self._targets if len(self._targets) else self._ground
         losses = np.ones(len(ground))
         if model is not None:
-            losses = self._goal.losses(model.predict(np.column_stack([ground, due_s * losses])), spent)
+            points = np.column_stack([ground, np.full(len(ground), due_s)])
+            losses = self._goal.losses(model.predict(points), spent)
         return Stakes(*gathered(ground, losses, self._scoping.places), self._goal.power)
 
     @cached_property
@@ -132,27 +134,18 @@ class RoutePlanner:
         return Errand(robot.anchor, home, most_m, robot.time_budget_m, robot.corner_m)
 
     def _best(self, errands: Sequence[Errand], working: Sequence[int]) -> list[Floats]:
-        """Of the last plan and what annealing makes of it; at first, of a lawnmower and of fresh starts."""
-        drafter, rounds = self._drafter, _ROUNDS
-        before = [
-            drafter.by_water(errand, self.ways.get(index, np.empty((0, 2)))[1:])
-            for index, errand in zip(working, errands, strict=True)
-        ]
+        """Of the last plan and what annealing makes of it; at first, of fresh starts and a lawnmower."""
+        drafter, nothing = self._drafter, np.empty((0, 2))
+        before = drafter.by_water(errands, [self.ways.get(index, nothing)[1:] for index in working])
         if self.ways:
-            candidates = [before, drafter.anneal(errands, before, 1, _WARM)]
+            rounds, candidates = _ROUNDS, [before, drafter.anneal(errands, before, 1, _WARM)]
         else:
-            rounds, candidates = 3 * rounds, [drafter.anneal(errands, before, 4, _HOT) for _ in range(2)]
-            prospects = [
-                Prospect((e.start,), e.distance_m, e.home, True, e.time_m, e.corner_m) for e in errands
-            ]
-            for routes in drafts(self._roadmap, prospects)[:1]:
-                mown = [
-                    drafter.by_water(e, np.reshape(r, (-1, 2))) for e, r in zip(errands, routes, strict=True)
-                ]
+            rounds, candidates = 3 * _ROUNDS, [drafter.anneal(errands, before, 4, _HOT) for _ in range(2)]
+            for routes in drafts(self._roadmap, [errand.prospect() for errand in errands])[:1]:
+                mown = drafter.by_water(errands, [np.reshape(route, (-1, 2)) for route in routes])
                 candidates += [mown, drafter.anneal(errands, mown, 3, _WARM)]
-        return min((drafter.polish(errands, ways, rounds) for ways in candidates), key=lambda pair: pair[0])[
-            1
-        ]
+        polished = (drafter.polish(errands, ways, rounds) for ways in candidates)
+        return min(polished, key=lambda pair: pair[0])[1]
 
     def _next_stint(self, index: int) -> list[Point] | None:
         way = self.ways[index]

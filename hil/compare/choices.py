@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from edge.errors import BadInputError
-from edge.fleet.claims import roadmap_of
+from edge.fleet.waters import roadmap_of
 from edge.geo.region import places_round
 from edge.mission.explain import raise_all
 from edge.mission.plannerkeys import KEYS, planner_faults

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
 from edge.arrays import Floats
-from edge.fleet.claims import roadmap_of
+from edge.fleet.waters import roadmap_of
 from edge.geo.region import Region
 from edge.mission.schema import Goal, Mission, Planner
 from edge.planners.ways import every

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from station.runfolder import significant
+from station.summarytext import significant
 
 _TEXTURES = {
     "matern12": "rough",

@@ -9,7 +9,7 @@ from nicegui import ui
 from edge.mission.schema import Mission
 from station.coordinator import TRANSITIONS, Command
 from station.page.pictures import Layer, Painter, css_gradient, robot_colour
-from station.runfolder import significant
+from station.summarytext import significant
 from station.view import RobotView, View
 
 _REFRESH_S = 0.33

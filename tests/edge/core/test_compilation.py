@@ -56,10 +56,11 @@ _PLANS = """
 import numpy as np
 from edge import warmup
 from edge.planners.base import Prospect, Situation
+from edge.planners.route import first_ways
 from edge.surveyor import Surveyor
 from tests.support import FORKED, mission, sample, standing_at
 
-plan, random = mission(area={"polygon": FORKED}), np.random.default_rng(0)
+plan, random = mission(area={"polygon": FORKED}, planner={"kind": "variance"}), np.random.default_rng(0)
 for _, work in warmup.stages(plan):
     work()
 surveyor = Surveyor(plan)
@@ -69,6 +70,7 @@ for lap in range(20):
     robots = tuple(Prospect((tuple(place),), 1e9, None, True) for place in places[:2].tolist())
     print(surveyor.plan(Situation(0.0, robots, standing_at(plan.area.region(), places[:2]))))
     print(surveyor.map(plan.area.region().grid(4), 0.0).sd.tolist())
+print([way.tolist() for way in first_ways(mission(area={"polygon": FORKED})).values()])
 """
 
 
@@ -81,7 +83,7 @@ _RUNS = {
     "lattice": [(planner, {"kind": "lattice", "spacing_m": 6}) for planner in ("auto", "joint-entropy")],
     "local": [("auto", {"kind": "local", "age_s": 100}), ("coverage", {"kind": "local"}, "peers")],
     "planners": [(planner, _WINDOW) for planner in ("fisher", "information", "grid", "entropy")],
-    "peer moves": [(planner, _WINDOW, "peers") for planner in ("variance", "entropy")],
+    "peer moves": [(planner, _WINDOW, "peers") for planner in ("variance", "entropy", "route")],
     "peer models": [
         ("coverage", {"kind": "mesh", "mean": 18, "sd": 2}, "peers"),
         ("variance", {"kind": "bayes", "mean": 18, "sd": 2, "timescale_s": 30}, "peers"),
@@ -109,7 +111,7 @@ def test_the_run_that_compiles_and_one_from_the_cache_agree_to_the_last_bit(tmp_
     first, second = (
         subprocess.check_output([sys.executable, "-c", _PLANS], env=environment, cwd=ROOT) for _ in range(2)
     )
-    assert first == second and first.count(b"\n") == 40
+    assert first == second and first.count(b"\n") == 41
 
 
 def test_editing_a_callee_renews_its_cached_callers_in_other_files(tmp_path):

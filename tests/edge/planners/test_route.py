@@ -5,7 +5,7 @@ import pytest
 import shapely
 from msgspec.structs import replace
 
-from edge.fleet.claims import roadmap_of
+from edge.fleet.waters import roadmap_of
 from edge.geo.region import path_length
 from edge.models.choice import build_model
 from edge.planners.ahead import at_launch
