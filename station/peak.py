@@ -1,5 +1,6 @@
 """Where the field is highest, and how sure that is."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from edge.arrays import Floats
 from edge.core.covariance import cross_covariance
 from edge.geo.frame import LocalFrame
 from edge.geo.region import Region, places_round
+from edge.link.messages import Sample
 from edge.models.base import Belief, Model
 from edge.surveyor import Surveyor
 
@@ -27,9 +29,16 @@ class Peak(NamedTuple):
     within_95_m: float  # the true maximum's distance from here
     maximum_95: tuple[float, float]  # its value
 
-    def facts(self, frame: LocalFrame | None) -> dict[str, object]:
+    def facts(self, frame: LocalFrame | None, spikes: Iterable[Sample]) -> dict[str, object]:
+        """A hot spot that is one sample wide looks like a spike, so the highest of those is told too."""
         on_globe = zip(("lat", "lon"), frame.to_globe(self.x_m, self.y_m), strict=True) if frame else ()
-        return self._asdict() | dict(on_globe)
+        top = max(
+            (spike for spike in spikes if spike.value > self.value),
+            key=lambda spike: spike.value,
+            default=None,
+        )
+        higher = None if top is None else {"x_m": top.x_m, "y_m": top.y_m, "value": top.value}
+        return self._asdict() | dict(on_globe) | {"higher_spike": higher}
 
 
 def highest_place(model: Model, region: Region, cells: Floats, means: Floats) -> Floats:

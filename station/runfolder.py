@@ -62,7 +62,9 @@ def write_run_folder(store: Store) -> dict[str, Any]:
             json.dump(contour.geojson(), file, allow_nan=False)
         summary["contour"] = contour.facts(None if truth is None else truth.field)
     elif mission.survey.goal == "peak" and field_map.learned:
-        summary["peak"] = find_peak(surveyor, mission.area.region(), time_s).facts(mission.area.frame())
+        summary["peak"] = find_peak(surveyor, mission.area.region(), time_s).facts(
+            mission.area.frame(), spikes
+        )
     _write_map(store.folder / "map.csv", grid, columns, mission.area.frame())
     with _replacing(store.folder / "summary.json") as file:
         json.dump(summary, file, indent=2, allow_nan=False)

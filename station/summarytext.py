@@ -55,6 +55,12 @@ def _findings(summary: dict[str, Any], unit: str) -> Iterator[str]:
             f"{peak['y_m']:.1f}]. The true maximum is very likely within "
             f"{significant(peak['within_95_m'], 2)} m of there, and at most {most}{unit}."
         )
+        if spike := peak["higher_spike"]:
+            yield (
+                f"But that leaves out a reading of {significant(spike['value'], 4)}{unit} at "
+                f"[{spike['x_m']:.1f}, {spike['y_m']:.1f}], which looked like a spike. If it was a narrow "
+                "hot spot, the peak is there: sample more often, or set sensor.despike = false."
+            )
 
 
 def significant(number: float, digits: int) -> str:

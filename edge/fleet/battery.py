@@ -17,11 +17,15 @@ class Battery:
     def __init__(self, empty_v: float | None) -> None:
         self._empty_v = empty_v
         self._marks: deque[tuple[float, float]] = deque(maxlen=_STRIDES)  # metres driven, and volts
-        self._empty_at_m = math.inf
+        self._empty_at_m, self._is_flat = math.inf, False
 
-    def note(self, driven_m: float, volts: float) -> None:
-        """Only while driving, as a battery at rest reads higher."""
-        if self._empty_v is None or (self._marks and driven_m - self._marks[-1][0] < _STRIDE_M):
+    def note(self, driven_m: float, volts: float, is_driving: bool) -> None:
+        """A battery at rest reads higher, so then it can only show that it is flat."""
+        if self._empty_v is None:
+            return
+        if not is_driving:
+            self._is_flat = volts <= self._empty_v
+        if not is_driving or (self._marks and driven_m - self._marks[-1][0] < _STRIDE_M):
             return
         self._marks.append((driven_m, volts))
         if len(self._marks) < _FEWEST_STRIDES:
@@ -33,4 +37,4 @@ class Battery:
             self._empty_at_m = driven_m
 
     def range_m(self, driven_m: float) -> float:
-        return _TRUSTED * (self._empty_at_m - driven_m)
+        return 0.0 if self._is_flat else _TRUSTED * (self._empty_at_m - driven_m)

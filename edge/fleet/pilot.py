@@ -60,6 +60,7 @@ class Pilot:
         self._ask_after_s = -math.inf
         self._unblocked_s = math.inf
         self._battery = Battery(mission.fleet.empty_v)
+        self._budget_m, self._has_warned = mission.budget_m, False
         self._well_s = -math.inf
 
     @property
@@ -112,8 +113,8 @@ class Pilot:
             self.escort.hear(status, run, now_s)
             if status.state is not State.FAULT:
                 self._well_s = now_s
-            if status.state.is_driving and status.battery_v is not None:
-                self._battery.note(self.escort.driven_m, status.battery_v)
+            if status.battery_v is not None:
+                self._watch_battery(status.battery_v, status.state.is_driving)
 
     def set_out(self, recalled: bool) -> None:
         """Begin afresh from wherever the robot now is. What it has not driven of its survey is kept."""
@@ -202,6 +203,19 @@ class Pilot:
             else:
                 too_far = share
         return between(anchor, end, fits) if fits * math.dist(anchor, end) >= _SPENT_M else None
+
+    def _watch_battery(self, volts: float, is_driving: bool) -> None:
+        driven_m = self.escort.driven_m
+        self._battery.note(driven_m, volts, is_driving)
+        range_m = self._battery.range_m(driven_m)
+        if not self._has_warned and range_m < self._budget_m - driven_m:
+            self._has_warned = True
+            log.warning(
+                "%s's battery cuts its survey short: at %.1f V it has about %.0f m left.",
+                self.name,
+                volts,
+                max(range_m, 0.0),
+            )
 
     def _watch_for_deadlock(self, now_s: float) -> None:
         status = self.escort.status

@@ -23,6 +23,9 @@ def read_zones(path: Path) -> Rings:
     """The outer ring of each polygon. A hole in a zone could not be reached, so it is part of the zone."""
     if not (shapes := _read_shapes(path)):
         raise BadInputError(f"{path} holds no polygon; draw each zone as one, not as a point or a line")
+    for kind in (node["type"] for node in _geometries(msgspec.json.decode(read_text(path)))):
+        if kind not in ("Polygon", "MultiPolygon"):  # to pass over a net or a buoy would send boats into it
+            raise BadInputError(f"{path} holds a {kind}, which encloses nothing; draw a polygon round it")
     return [_checked(path, shape)[0] for shape in shapes]
 
 
@@ -52,12 +55,19 @@ def is_lon_lat(point: Point) -> bool:
     return abs(point[0]) <= 360 and abs(point[1]) <= 90
 
 
-def _polygons(node: Any) -> list[Any]:
+def _polygons(document: Any) -> list[Any]:
+    polygons = []
+    for node in _geometries(document):
+        polygons += {"Polygon": [node["coordinates"]], "MultiPolygon": node["coordinates"]}.get(
+            node["type"], []
+        )
+    return polygons
+
+
+def _geometries(node: Any) -> list[dict[str, Any]]:
     if not isinstance(node, dict):
         return []
-    if node.get("type") == "Polygon":
-        return [node.get("coordinates")]
-    if node.get("type") == "MultiPolygon":
-        return list(node.get("coordinates", []))
+    if "type" in node and "coordinates" in node:
+        return [node]
     children = [node.get("geometry"), *node.get("features", []), *node.get("geometries", [])]
-    return [polygon for child in children for polygon in _polygons(child)]
+    return [geometry for child in children for geometry in _geometries(child)]

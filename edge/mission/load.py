@@ -139,7 +139,10 @@ def _zone_faults(mission: Mission, region: Region) -> Iterator[str]:
     for number, zone in enumerate(mission.area.zones(), start=1):
         left, bottom, right, top = zone.bounds
         if left > east or right < west or bottom > north or top < south:
-            yield f"area.keep_out: zone {number} lies outside the area. Check its coordinates, or remove it."
+            yield (
+                f"area.keep_out: zone {number} lies outside the area. In a file, or with an outline, its "
+                "points are [longitude, latitude]; else they are [x, y] in metres."
+            )
         elif zone.twist() is not None or not zone.area_m2:
             yield f"area.keep_out: zone {number} crosses itself or is flat. List its corners in order."
         else:

@@ -64,7 +64,7 @@ def review_text(result: dict[str, Any]) -> str:
     memory = ", ".join(f"{part} {size:,} bytes" for part, size in result["memory_bytes"].items())
     lines = [
         f"Robots: {', '.join(result['robots'])}. Area: {result['area_m2']:,} m².",
-        f"Each drives up to {result['budget_m']:,.0f} m, for about {result['driving_s'] / 60:.1f} minutes.",
+        f"Each drives up to {result['budget_m']:,.0f} m: {result['driving_s'] / 60:.1f} minutes, plus turns.",
         result["choices"],
         f"Memory claimed on {'each robot' if result['mode'] == 'peers' else 'the station'}: {memory}.",
         *(f"Note: {note}" for note in result["notes"]),
@@ -72,7 +72,7 @@ def review_text(result: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _share_out_of_reach(mission: Mission) -> float:
+def share_out_of_reach(mission: Mission) -> float:
     """At least this much of the area: the shore can only make the way longer."""
     reach_m = mission.budget_m / (2.0 if mission.survey.return_home else 1.0)
     ground = mission.area.region().spread(500)
@@ -81,7 +81,7 @@ def _share_out_of_reach(mission: Mission) -> float:
 
 
 def _doubts(mission: Mission) -> Iterator[str]:
-    if (share := _share_out_of_reach(mission)) > 0.05:
+    if (share := share_out_of_reach(mission)) > 0.05:
         yield (
             f"{100 * share:.0f} % of the area or more is out of every robot's reach. There the map is a "
             "guess, and its error bars may be far too narrow. Raise the budget, or survey a smaller area."
@@ -103,7 +103,18 @@ def _doubts(mission: Mission) -> Iterator[str]:
             f"the robots' shared weights are exact only while their tracks are {longest_m:.3g} m apart. "
             "Nearer than that they count some evidence twice. The station's map does not."
         )
-    gap_m = mission.fleet.gap_m
+    sensor, fleet = mission.sensor, mission.fleet
+    if 2.0 * sensor.position_error_m > fleet.margin_m:
+        yield (
+            f"with a position error of {sensor.position_error_m:g} m, robots may run aground or collide. "
+            f"Raise fleet.margin_m from {fleet.margin_m:g} to {3.0 * sensor.position_error_m:g}."
+        )
+    if (trail_m := sensor.lag_s * fleet.speed_m_s) > 0.1 * math.sqrt(mission.area.region().area_m2):
+        yield (
+            f"the probe trails a robot by {trail_m:.0f} m, which is too far to undo: the map will be blurred "
+            "and its error bars too narrow. Lower fleet.speed_m_s."
+        )
+    gap_m = fleet.gap_m
     if any(math.dist(a.start, b.start) < gap_m for a, b in combinations(mission.robots, 2)):
         yield f"routes keep {gap_m:g} m apart, so robots that start closer will stop short of home."
 

@@ -28,6 +28,10 @@ def choices_of(
     """Each is planned for its own distance, since a short survey is not the beginning of a long one."""
     planners = list(dict.fromkeys(planners or (mission.planner_kind, "lawnmower")))
     fleets = sorted(set(fleets or [len(mission.robots)]))
+    if not distances_m and not (
+        mission.survey.distance_m or mission.survey.duration_s or mission.survey.steps
+    ):
+        raise BadInputError("the mission ends on survey.until_sd alone, so give the --distance to compare.")
     distances_m = sorted(set(distances_m or [share * mission.budget_m for share in SHARES]))
     if (count := len(planners) * len(fleets) * len(distances_m)) > _MOST_CHOICES:
         raise BadInputError(f"that makes {count} choices, and the limit is {_MOST_CHOICES}. Compare fewer.")

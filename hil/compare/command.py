@@ -61,6 +61,7 @@ def compare(
 
     mission = load_mission(mission_path)
     with interruption() as leave:
+        from edge.mission.review import share_out_of_reach
         from hil.compare.choices import choices_of, run
         from hil.compare.results import Results
         from hil.studies.runner import Batch, collect, made, on_pool
@@ -68,9 +69,13 @@ def compare(
 
         true_field(field, mission, seed)  # so that a bad one is refused before the work begins
         choices = choices_of(mission, planners, fleets, distances_m)
+        if short_m := [choice.distance_m for choice in choices if share_out_of_reach(choice) > 0.05]:
+            log.info(
+                "Note: up to %.0f m, some ground is out of reach, and the map there is a guess.", max(short_m)
+            )
         batch, folder = Batch(run, seed, runs, (choices, field), len(choices)), made(run_folder(out))
         with on_pool(batch, workers) as pending, stages() as begin:
-            flights = collect(pending, begin(f"Making {len(pending):,} surveys", len(pending)), leave)
+            flights = collect(pending, begin(f"Surveys to make: {len(pending):,}", len(pending)), leave)
         results = Results(mission, choices, flights)
         results.write(folder)
     log.info("Wrote %s.csv and .png", folder / "compare")

@@ -29,13 +29,19 @@ def _angle(degrees: float, digits: int, signs: str) -> str:
 
 class NmeaEmulator:
     def __init__(
-        self, device: NmeaDevice, vehicle: Vehicle, frame: LocalFrame, random: Random, has_compass: bool
+        self,
+        device: NmeaDevice,
+        vehicle: Vehicle,
+        frame: LocalFrame,
+        random: Random,
+        has_compass: bool,
+        error_m: float = 0.0,
     ) -> None:
         self.outbound = Wire(device.baud, random)
         self._vehicle, self._frame, self._random, self._has_compass = vehicle, frame, random, has_compass
         self._period_s = max(0.2, _EPOCH_BYTES * self.outbound.byte_s)
-        self._due_s = 0.0
-        self._error_m = [random.gauss(0.0, POSITION_SD_M) for _ in range(2)]
+        self._due_s, self._sd_m = 0.0, max(error_m, POSITION_SD_M)
+        self._error_m = [random.gauss(0.0, self._sd_m) for _ in range(2)]
 
     def exchange(self, received: bytes, now_s: float) -> bytes:
         if now_s >= self._due_s:
@@ -47,9 +53,7 @@ class NmeaEmulator:
         clock, date = when.strftime("%H%M%S.%f")[:-4], when.strftime("%d%m%y")
         vehicle, gauss = self._vehicle, self._random.gauss
         kept = math.exp(-self._period_s / _WANDER_S)
-        self._error_m = [
-            gauss(kept * error, POSITION_SD_M * math.sqrt(1 - kept**2)) for error in self._error_m
-        ]
+        self._error_m = [gauss(kept * error, self._sd_m * math.sqrt(1 - kept**2)) for error in self._error_m]
         lat, lon = self._frame.to_globe(vehicle.x_m + self._error_m[0], vehicle.y_m + self._error_m[1])
         place = f"{_angle(lat, 2, 'NS')},{_angle(lon, 3, 'EW')}"
         east = gauss(vehicle.speed_m_s * math.cos(vehicle.yaw_rad), _VELOCITY_SD_M_S)

@@ -56,6 +56,8 @@ def study(
         ):
             folder = made(run_folder(out))
             answers = collect(pending, begin(f"Repeating {name}: {batch.runs:,} runs", len(pending)), leave)
+        if batch.runs < chosen.runs:
+            log.info("Note: the full size is %d runs. With fewer, a verdict may be luck.", chosen.runs)
         findings = Findings(name, batch.runs, seed, chosen.judge(answers))
         write(folder, findings, chosen, answers)
     log.info("Wrote %s.md, .json and .png", folder / name)

@@ -65,7 +65,8 @@ def run(trial: Trial) -> Run:
 
 def _scatter(estimates: Floats) -> Floats:
     """Each run's share (ways, runs) of the summed variances of estimates (runs, ways, 3)."""
-    count = len(estimates)
+    if (count := len(estimates)) == 2:  # both are equally far from their mean, so they bound nothing
+        return np.asarray(np.sum(np.var(estimates, axis=0, ddof=1), axis=1)[:, None])
     return np.asarray(np.sum((estimates - estimates.mean(axis=0)) ** 2, axis=2).T * count / (count - 1))
 
 

@@ -70,7 +70,9 @@ class Rig:
 
         period_s = min(0.25, 0.5 * mission.survey.sample_every_s)
         self.drive = RoboClawEmulator(robot.drive, vehicle, random)
-        self.position = NmeaEmulator(robot.position, vehicle, frame, random, has_compass)
+        self.position = NmeaEmulator(
+            robot.position, vehicle, frame, random, has_compass, mission.sensor.position_error_m
+        )
         self.sensor = TextEmulator(robot.sensor, measure, mission.sensor.noise, period_s, random)
 
     def exchange(self, written: Mapping[Role, bytes], now_s: float) -> dict[Role, bytes]:

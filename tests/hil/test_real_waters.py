@@ -12,9 +12,11 @@ from edge.errors import BadInputError
 from edge.fleet.battery import Battery
 from edge.mission import plannerkeys
 from edge.mission.load import parse_mission
+from edge.mission.review import briefing
 from edge.surveyor import Surveyor
 from hil.scores import score
 from hil.world.fields import load_field
+from station.summarytext import summary_text
 from tests.rehearsals import columns, places, started, vehicles, written
 from tests.support import FORKED, fieldfleet, mission, read_csv, robots_at, table
 
@@ -136,14 +138,18 @@ def test_a_lagging_probe_maps_as_well_as_a_quick_one_once_the_mission_says_so(tm
 
 
 def test_a_spike_is_flagged_in_the_log_and_kept_out_of_the_map(tmp_path, caplog):
-    with started(mission(), tmp_path) as simulation:
+    with started(mission(survey={"goal": "peak"}), tmp_path) as simulation:
         simulation.run(40)
         sensor = simulation.lake.rigs["heron"].sensor
         true, sensor._measure = sensor._measure, lambda time_s: 85.0
         simulation.run(2)
         sensor._measure = true
         simulation.run(300)
-    assert written(tmp_path)["spikes"] == 1 and caplog.text.count("heron read 8") == 1
+    summary = written(tmp_path)
+    assert summary["peak"]["higher_spike"]["value"] > 80 and "leaves out a reading of 8" in summary_text(
+        summary, tmp_path
+    )
+    assert summary["spikes"] == 1 and caplog.text.count("heron read 8") == 1
     assert all(
         (row["spike"] == "1") == (float(row["value"]) > 80) for row in read_csv(tmp_path / "samples.csv")
     )
@@ -172,7 +178,7 @@ def test_the_survivor_takes_over_the_ground_of_a_robot_that_dies(mode, tmp_path)
 
 
 @both_modes
-def test_a_robot_plans_for_its_battery_and_is_home_before_it_is_empty(mode, tmp_path):
+def test_a_robot_plans_for_its_battery_and_is_home_before_it_is_empty(mode, tmp_path, caplog):
     plan = mission(
         robots=robots_at((10, 10)),
         survey={"distance_m": 1500, "return_home": True},
@@ -184,10 +190,40 @@ def test_a_robot_plans_for_its_battery_and_is_home_before_it_is_empty(mode, tmp_
         simulation.run(900)
         assert simulation.is_over and places(simulation)[0] == pytest.approx((10, 10), abs=3)
     assert 10.85 < vehicle.volts < 11.2 and vehicle.distance_m < 600
+    assert caplog.text.count("battery cuts its survey short") == 1
 
 
 def test_a_battery_is_not_judged_by_the_flicker_of_its_last_digit():
     battery = Battery(11.0)
     for step in range(100):
-        battery.note(10.0 * step, 12.5 if step < 5 or step % 7 == 0 else 12.4)
+        battery.note(10.0 * step, 12.5 if step < 5 or step % 7 == 0 else 12.4, is_driving=True)
         assert battery.range_m(10.0 * step) == np.inf
+
+
+def test_a_robot_whose_battery_is_flat_does_not_set_out(tmp_path):
+    with started(mission(fleet={"empty_v": 48}), tmp_path) as simulation:
+        simulation.run(60)
+        assert simulation.is_over and max(vehicle.distance_m for vehicle in vehicles(simulation)) < 15
+
+
+@pytest.mark.parametrize("other", [("LineString", [[7, 46], [7.1, 46]]), ("Point", [7, 46])])
+def test_a_net_or_a_buoy_among_the_zones_is_not_passed_over(other, tmp_path):
+    shapes = [("Polygon", [[[7.0005, 46.0002], [7.0008, 46.0002], [7.0008, 46.0005]]]), other]
+    features = [{"geometry": {"type": kind, "coordinates": points}} for kind, points in shapes]
+    (tmp_path / "nets.geojson").write_text(json.dumps({"features": features}))
+    area = {"bounds": [0, 0, 100, 80], "origin": {"lat": 46, "lon": 7}, "keep_out": "nets.geojson"}
+    with pytest.raises(BadInputError, match=f"holds a {other[0]}"):
+        parse_mission(table(area=area), tmp_path)
+
+
+def test_a_poor_receiver_is_warned_of_and_rehearsed(tmp_path):
+    plan = mission(sensor={"position_error_m": 2, "lag_s": 60}, planner={"kind": "lawnmower"})
+    assert "Raise fleet.margin_m from 1.5 to 6" in briefing(plan) and "trails a robot by 60 m" in briefing(
+        plan
+    )
+    with started(replace(plan, fleet=replace(plan.fleet, margin_m=6.0)), tmp_path) as simulation:
+        errors_m = []
+        for _ in range(30):
+            simulation.run(4)
+            errors_m.append(places(simulation) - [r.agent._pose.position for r in simulation.robots.values()])
+    assert 1.0 < np.sqrt(np.mean(np.square(errors_m))) < 3.0
