@@ -79,16 +79,15 @@ class RoutePlanner:
         facts = {} if model is None else model.describe()
         timescale_s = float(facts.get("timescale_s", mission.model.timescale_s or math.inf))
         spent = scoping.spent(float(np.mean([robots[index].budget_m for index in working])))
-        horizon_m, self._stint_m, lane_m = scoping.at(spent, timescale_s)
+        horizon_m, self._stint_m, lane_m, shortest_m, timescale_s = scoping.at(spent, timescale_s)
         errands = [self._errand(robots[index], horizon_m) for index in working]
         planned_m = sum(errand.distance_m for errand in errands)
         step_m = min(lane_m / _STEPS_A_LANE, planned_m / _FEWEST_STEPS)
         step_m = max(step_m, planned_m / (0.8 * PROBES), scoping.sample_m)
 
-        # The model says what is at stake. How far a reading reaches is judged by a plain kernel, whose
-        # length is kept near the lanes' distance: with a far shorter one, every route would seem as good.
+        # The model says what is at stake. How far a reading reaches is judged by a plain kernel.
         length_m = float(
-            np.clip(float(facts.get("length_m", math.inf)), 0.8 * lane_m, max(scoping.side_m / 3.0, lane_m))
+            np.clip(float(facts.get("length_m", math.inf)), shortest_m, max(scoping.side_m / 3.0, lane_m))
         )
         due_s = situation.time_s + _DUE * horizon_m / mission.fleet.speed_m_s
         belief = None if model is None else model.belief()

@@ -12,13 +12,17 @@ _NODES, _NODES_A_LANE = (900, 2000), 4.5
 _PLACES, _PLACES_A_LANE = (400, 1000), 2.8
 _COARSE_LANES = 4.0  # of each pass, if the survey may end at any time
 _SCOUTING, _LEAST_SCOUTING = 0.45, 0.06  # of the budget
-_PATROL, _PATROL_STINT = 0.5, 0.3  # of the timescale, and of the horizon
+_PATROL, _PATROL_STINT = 0.5, 0.5  # of the timescale, and of the horizon
+_FIRST_LANES = 3.0  # of a patrol's first pass
+_SHORTEST, _SHORTEST_ON_PATROL = 0.8, 0.25  # kernel lengths, in lanes
 
 
 class Scope(NamedTuple):
     horizon_m: float  # for each robot
     stint_m: float
     lane_m: float  # how far apart the tracks will be, were they lanes
+    shortest_m: float  # of the planner's kernel: with a far shorter one, every route would seem as good
+    timescale_s: float  # of that kernel
 
 
 class Scoping:
@@ -39,15 +43,33 @@ class Scoping:
 
     def at(self, spent: float, timescale_s: float) -> Scope:
         """When a share of the budget is spent."""
-        mission, horizon_m, stint_m = self._mission, self._whole_m, self._whole_m / _STINTS
-        useful_m = min(spent * self._budget_m + horizon_m, self._budget_m)
-        if timescale_s < math.inf:  # ground will have to be seen again, so a long plan is no better
-            patrol_m = max(_PATROL * timescale_s * mission.fleet.speed_m_s, self.side_m / self._robots)
-            horizon_m = useful_m = min(horizon_m, patrol_m)
-            stint_m = min(stint_m, _PATROL_STINT * horizon_m)
-        elif mission.survey.goal != "map" and spent < _SCOUTING - _LEAST_SCOUTING:
+        if timescale_s < math.inf:
+            return self._on_patrol(spent, timescale_s)
+        horizon_m = self._whole_m
+        lane_m = self._lane_m(min(spent * self._budget_m + horizon_m, self._budget_m))
+        if self._mission.survey.goal != "map" and spent < _SCOUTING - _LEAST_SCOUTING:
             # A plan for the whole budget would be thorough from the start, and find the line too late.
             horizon_m = min(horizon_m, (_SCOUTING - spent) * self._budget_m)
-        stint_m = max(stint_m, 2.0 * self.sample_m, 2.0 * mission.fleet.gap_m)
-        lane_m = min(self.side_m**2 / (self._robots * useful_m), self.side_m / 2.0)
-        return Scope(max(horizon_m, stint_m), stint_m, lane_m)
+        return self._scope(horizon_m, self._whole_m / _STINTS, lane_m, _SHORTEST, math.inf)
+
+    def _on_patrol(self, spent: float, timescale_s: float) -> Scope:
+        """Ground will have to be seen again, so a long plan is no better than a short one."""
+        speed_m_s, crossing_m = self._mission.fleet.speed_m_s, self.side_m / self._robots
+        horizon_m = min(self._whole_m, max(_PATROL * timescale_s * speed_m_s, crossing_m))
+        unseen_m = _FIRST_LANES * crossing_m - spent * self._budget_m
+        if unseen_m > 0.1 * self.side_m:  # scales learned from one corner mislead, so see it all once
+            lane_m = self.side_m / _FIRST_LANES
+            return self._scope(max(unseen_m, horizon_m), unseen_m, lane_m, _SHORTEST, math.inf)
+        # A kernel that forgot within the horizon would give no credit for the early part of a route.
+        timescale_s = max(timescale_s, horizon_m / speed_m_s / _PATROL)
+        stint_m = _PATROL_STINT * horizon_m
+        return self._scope(horizon_m, stint_m, self._lane_m(horizon_m), _SHORTEST_ON_PATROL, timescale_s)
+
+    def _lane_m(self, each_m: float) -> float:
+        return min(self.side_m**2 / (self._robots * each_m), self.side_m / 2.0)
+
+    def _scope(
+        self, horizon_m: float, stint_m: float, lane_m: float, lanes: float, timescale_s: float
+    ) -> Scope:
+        stint_m = max(stint_m, 2.0 * self.sample_m, 2.0 * self._mission.fleet.gap_m)
+        return Scope(max(horizon_m, stint_m), stint_m, lane_m, lanes * lane_m, timescale_s)

@@ -12,6 +12,7 @@ from edge.planners.ahead import at_launch
 from edge.planners.base import Prospect, Situation
 from edge.planners.lawnmower import lay_out
 from edge.planners.route import RoutePlanner, first_ways
+from edge.planners.scope import Scoping
 from edge.planners.ways import as_path, distances_along
 from edge.robot.follower import right_angles
 from hil.flights import by_points
@@ -120,6 +121,16 @@ def test_a_budget_beyond_what_can_be_planned_at_once_is_used_up_in_the_same_memo
     assert survey.dots[0].driven_m == pytest.approx(2700, rel=0.01) and survey.dots[0].track[-1] == (10, 10)
     far = replace(plan, survey=replace(plan.survey, distance_m=4e6))
     assert survey.surveyor.memory_bytes() == before and RoutePlanner(far, 0).nbytes == before["planner"]
+
+
+def test_a_patrol_sees_the_whole_area_once_and_then_plans_half_a_timescale_ahead():
+    plan = mission(**WIDE | {"survey": {"distance_m": 2000}}, model={"timescale_s": 400})
+    tracks, ground = shapely.MultiLineString(list(first_ways(plan).values())), plan.area.region().spread(500)
+    assert tracks.length == pytest.approx(3 * 200, rel=0.05)
+    assert np.quantile(shapely.distance(tracks, shapely.points(ground)), 0.9) < 200 / 3 / 2 + 5
+    later, fleeting = (Scoping(plan).at(0.5, timescale_s) for timescale_s in (400.0, 1.0))
+    assert (later.horizon_m, later.timescale_s) == (200, 400)
+    assert (fleeting.horizon_m, fleeting.timescale_s) == (100, 200)
 
 
 def test_a_repeated_lawnmower_goes_round_its_own_piece_in_laps_of_the_given_length():
