@@ -28,6 +28,7 @@ Result = TypeVar("Result")
 
 _RUN = Run(id=1, started_unix_s=946_684_800.0, is_rehearsal=True)  # 2000-01-01, so that files repeat
 _POLLS_PER_TICK = round(CONTROL_S / POLL_S)
+_POLLS_PER_SAVE = 200 * _POLLS_PER_TICK  # the lake keeps only so much of the true track
 
 
 class _AtOnce(Executor):
@@ -123,6 +124,8 @@ class Simulation:
         """One control period."""
         for _ in range(_POLLS_PER_TICK):
             self._poll()
+        if self._polls % _POLLS_PER_SAVE == 0:
+            self.lake.save_track(self.store)
         for events, act in ((self._joining, self.boot), (self._leaving, self.kill)):
             for name in [name for name, due_s in events.items() if due_s <= self.now_s]:
                 del events[name]

@@ -215,3 +215,12 @@ def test_one_robot_can_start_in_the_very_corner(tmp_path):
         assert simulation.is_over and math.hypot(*places(simulation)[0]) < 3
     summary = written(tmp_path)
     assert summary["min_separation_m"] is None and summary["distance_m"] > 140
+
+
+def test_the_true_track_is_saved_on_the_way_so_that_a_long_survey_loses_none(tmp_path):
+    plan = mission(planner={"kind": "lawnmower"})
+    with Simulation(plan, load_field("random", plan.area.region(), 0), 0, tmp_path) as simulation:
+        while simulation.now_s < 45:
+            simulation.tick()
+        times_s = [row[1] for row in simulation.store.true_track() if row[0] == plan.names[0]]
+    assert times_s == pytest.approx(np.arange(0, 40.1, 0.5), abs=0.021)
