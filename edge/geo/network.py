@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -14,6 +14,7 @@ NEAREST = 18  # two rings of the honeycomb
 FAR_M = 1e9  # between places that no water joins
 _SIGHT = 3.7  # spacings: edges this long give distances to within 1 %
 _STRAIGHT = 1.012
+_SOURCES = 8  # to a search, which then takes a few milliseconds
 
 
 class Network:
@@ -61,5 +62,8 @@ class Network:
         a, b = self._tree.query_pairs(_SIGHT * self.spacing_m, output_type="ndarray").T
         is_seen = self._roadmap.are_clear(self.nodes[a], self.nodes[b])
         edges_m[a[is_seen], b[is_seen]] = straight_m[a[is_seen], b[is_seen]]
-        by_water_m = dijkstra(edges_m, directed=False)
+        graph = csgraph_from_dense(np.minimum(edges_m, edges_m.T), null_value=np.inf)
+        # SciPy holds the interpreter's lock throughout a call, and the motor loop needs it.
+        batches = np.array_split(np.arange(len(self.nodes)), len(self.nodes) // _SOURCES + 1)
+        by_water_m = np.vstack([dijkstra(graph, indices=batch) for batch in batches])
         return np.where(by_water_m < _STRAIGHT * straight_m, straight_m, by_water_m)
