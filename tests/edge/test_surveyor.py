@@ -133,7 +133,7 @@ def test_what_is_not_finite_is_refused_and_changes_nothing(kind):
             kernels.SpaceTime(kernels.Matern32(4, 30), kernels.Compact(timescale=90)),
         ),
     ],
-    ids=str,
+    ids=lambda value: str(value) if isinstance(value, dict) else type(value).__name__,
 )
 def test_given_hyperparameters_are_used_as_given(settings, kernel):
     given = {"kind": "window", "learn": False, "sd": 2, "length_m": 30, "mean": 280, "capacity": 40}
