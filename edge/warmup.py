@@ -34,7 +34,7 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
         ),
         model=replace(
             real.model,
-            capacity=24,
+            capacity=48,  # enough samples to learn roughness from
             spacing_m=10.0,
             points=9,
             length_m=10.0,
@@ -48,7 +48,7 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
     limits = Limits(region.shore, 1.0, np.zeros((1, 4)), np.zeros(1, dtype=np.int64), 1.0)
 
     def model() -> None:
-        for seqs in (range(30), [30]):  # a fit, and then a step between fits
+        for seqs in (range(60), [60]):  # a fit, and then a step between fits
             surveyor.absorb(
                 Sample(robot="any", boot=0, seq=i, run=0, time_s=i, x_m=i, y_m=7 * i % 50, value=i % 3)
                 for i in seqs
