@@ -66,6 +66,8 @@ def test_a_vehicle_has_inertia_a_top_speed_and_a_battery_that_runs_out():
 
 def test_the_radio_loses_delays_repeats_and_reorders_as_told():
     radio = Radio(Weather(loss=0.2, delay_s=1.0, repeat=0.5), Random(0))
+    for name in ("station", "heron"):
+        radio.switch_on(name)
     packets = [pack(sample(seq)) for seq in range(2000)]
     for packet in packets:
         radio.send(packet, 0.0)

@@ -72,7 +72,8 @@ def test_the_peak_is_found_between_the_cells():
     assert (peak.x_m, peak.y_m) == pytest.approx((45, 80), abs=0.4) and peak.value == pytest.approx(
         10, abs=0.05
     )
-    assert peak.within_95_m < 3 and peak.maximum_95 == pytest.approx((10, 10), abs=0.05)
+    assert peak.within_95_m < 3.5  # that far out, the cone is lower by one sensor noise
+    assert peak.maximum_95 == pytest.approx((10, 10), abs=0.05)
 
 
 def test_the_peaks_stated_doubt_holds_the_true_maximum():

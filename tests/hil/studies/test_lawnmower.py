@@ -63,7 +63,9 @@ def test_a_match_gives_both_sides_the_same_distance_and_can_be_drawn(match):
 
 def test_the_simulator_confirms_the_point_vehicles():
     mission, field = grounds.terrain(HEIGHTS, 0, 1, 1500.0)
-    mission = replace(mission, planner=replace(mission.planner, kind="lawnmower"))
+    # From the square's diagonal two mirrored layouts tie, and the receiver's noise would pick one.
+    robot = replace(mission.robots[0], start=(10.0, 40.0))
+    mission = replace(mission, planner=replace(mission.planner, kind="lawnmower"), robots=(robot,))
     quick, full = by_points(mission, field, 0), in_the_simulator(mission, field, 0)
     assert shapely.hausdorff_distance(*(shapely.LineString(f.tracks[0]) for f in (quick, full))) < 8
     assert full.driven_m == pytest.approx(quick.driven_m, rel=0.01) and full.score.rmse < 2 * quick.score.rmse
