@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from enum import StrEnum
+from functools import partial
 
 from edge.core.geometry import Limits
-from edge.fleet.claims import Claim, limits_of
+from edge.fleet.claims import Claim, Fellow, limits_of
 from edge.fleet.pilot import Pilot
 from edge.fleet.waters import roadmap_of
 from edge.link.messages import Order, Phase, Status
@@ -74,6 +75,11 @@ class Coordinator:
         for pilot in self.pilots.values():
             pilot.is_spent = True
 
+    def note_planner(self, trouble: str) -> None:
+        """What is wrong with the planner, or "" once it answers again."""
+        for pilot in self.pilots.values():
+            pilot.note_planner(trouble)
+
     def standings(self) -> list[Standing]:
         return [
             Standing(
@@ -129,12 +135,22 @@ class Coordinator:
     def _clear_legs(self, now_s: float) -> None:
         limits = None
         for pilot in self.pilots.values():
+            pilot.mind(partial(self._fellows, pilot, now_s), now_s)
             while pilot.wants_leg and pilot.escort.is_linked(now_s):
                 limits = limits or self._limits(now_s)
                 if (end := pilot.next_leg(now_s, self.elapsed_s, *limits)) is None:
                     break
                 pilot.escort.extend(end)
                 limits = None  # the new leg is a new claim
+
+    def _fellows(self, own: Pilot, now_s: float) -> list[Fellow]:
+        return [
+            Fellow(
+                place, p.escort.claim, p.escort.is_able(now_s), p.escort.is_moving(now_s), p.wish, p.urgency
+            )
+            for place, p in enumerate(self.pilots.values())
+            if p is not own
+        ]
 
     def _limits(self, now_s: float) -> tuple[Limits, Limits]:
         escorts = (pilot.escort for pilot in self.pilots.values())

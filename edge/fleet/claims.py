@@ -24,6 +24,17 @@ class Claim(NamedTuple):
         ]
 
 
+class Fellow(NamedTuple):
+    """Another robot, as far as giving way goes."""
+
+    place: int  # in the mission
+    claim: Sequence[Point]
+    is_able: bool  # it is heard, and can drive
+    is_moving: bool
+    wish: Sequence[Point]  # where it would go, while others stand in its way
+    urgency: float
+
+
 def limits_of(claims: Iterable[Claim], shore: Floats, fleet: Fleet) -> tuple[Limits, Limits]:
     """The limits set by all the claims, and by those of the robots that are not on the move."""
     rows = [(*segment, claim.owner, claim.is_moving) for claim in claims for segment in claim.segments]

@@ -6,7 +6,7 @@ from collections import deque
 from edge.arrays import Point
 from edge.geo.region import path_length
 from edge.geo.roadmap import Roadmap
-from edge.link.messages import Mode, Order, Status
+from edge.link.messages import Mode, Order, State, Status
 from edge.link.topics import SILENCE_S
 
 STILL_M_S = 0.1
@@ -59,6 +59,13 @@ class Escort:
 
     def is_linked(self, now_s: float) -> bool:
         return now_s - self.heard_s < SILENCE_S
+
+    def is_able(self, now_s: float) -> bool:
+        """Whether it would drive a leg that it was given."""
+        status = self.status
+        if status is None or status.is_cut_off or status.state in (State.FAULT, State.STOPPED):
+            return False
+        return self.is_linked(now_s)
 
     def is_moving(self, now_s: float) -> bool:
         """Whether its claim can be expected to shrink."""

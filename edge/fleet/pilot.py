@@ -2,10 +2,12 @@
 
 import logging
 import math
+from collections.abc import Callable
 
 from edge.arrays import Point
 from edge.core.geometry import Limits
 from edge.fleet.battery import Battery
+from edge.fleet.claims import Fellow
 from edge.fleet.escort import Escort
 from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap
@@ -48,6 +50,9 @@ class Pilot:
         self.is_spent = False  # its budget or its plan has run out
         self.is_recalled = False
         self.steps = steps  # planned moves
+        self.reason = ""  # the fault that has changed its course, in the operator's words
+        self.wish: list[Point] = []  # where it would go, while others stand in its way
+        self.urgency = 0.0  # of that wish
         self._mission, self._owner, self._roadmap = mission, index if owner is None else owner, roadmap
         self._lead_m, self._distance_m, self._reserve_m = (
             lead_m(mission.fleet),
@@ -127,6 +132,12 @@ class Pilot:
     def head_for(self, goal: Point) -> None:
         """After stopping short: home once more, or to a place out of another's way."""
         self._way_home = Itinerary(self._roadmap, self._owner, [goal])
+
+    def mind(self, fellows: Callable[[], list[Fellow]], now_s: float) -> None:
+        """Called at each step under way, before any leg is asked for."""
+
+    def note_planner(self, trouble: str) -> None:
+        """What is wrong with the planner, or "" once it answers again."""
 
     def wants_path(self, now_s: float) -> bool:
         idle = not (self._survey.waypoints or self.is_spent or self.is_recalled or self._has_stepped_enough)

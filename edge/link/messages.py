@@ -13,6 +13,8 @@ from edge.mission.schema import MAX_TARGETS
 MAX_WAYPOINTS = 16  # in an order
 MAX_ACKED = 64  # samples in an acknowledgement
 MAX_NEIGHBOURS = 32
+MAX_RETREATING = 16  # robots in a fleet whose members hold ways home
+MAX_MISSING = 4  # silent robots that a beacon tells of
 MAX_READINGS = 40  # in a batch for a neighbour
 LARGEST_VALUE = 1e30
 
@@ -21,6 +23,8 @@ Real = Annotated[float, Meta(ge=-1e10, le=1e10)]
 Name = Annotated[str, Meta(max_length=64)]
 Value = Annotated[float, Meta(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
 Place = tuple[Real, Real]
+Way = Annotated[tuple[Place, ...], Meta(max_length=MAX_WAYPOINTS)]
+Words = Annotated[str, Meta(max_length=200)]
 
 
 class Mode(StrEnum):
@@ -57,17 +61,19 @@ class Subject(StrEnum):
 
 
 class State(StrEnum):
-    """What a robot is doing. Its wheels turn in SURVEYING and RETURNING alone."""
+    """What a robot is doing. Its wheels turn in SURVEYING, RETURNING and STEERING_BACK alone."""
 
     HOLDING = "holding"
     WAITING = "waiting"
     SURVEYING = "surveying"
     RETURNING = "returning"
+    STEERING_BACK = "steering back"  # to where it waits
     STOPPED = "stopped"
     FAULT = "fault"
 
     @property
     def is_driving(self) -> bool:
+        """Along a route."""
         return self in (State.SURVEYING, State.RETURNING)
 
 
@@ -95,7 +101,13 @@ class Ack(Message, frozen=True, kw_only=True):
 class Status(Message, frozen=True, kw_only=True):
     uptime_s: Real
     state: State
-    cause: Annotated[str, Meta(max_length=200)] = ""
+    cause: Words = ""
+    mode: Mode = Mode.HOLD  # as last ordered
+    halt: Count = 0  # the halt that holds it, if any
+    retreat: Count = 0  # the number of the retreat that it holds
+    is_cut_off: bool = False  # it hears no orders
+    has_left_route: bool = False  # for its retreat
+    is_sensor_silent: bool = False
     run: Count = 0
     x_m: Real | None = None
     y_m: Real | None = None
@@ -117,7 +129,19 @@ class Order(Message, frozen=True, kw_only=True):
     mode: Mode
     route: Count = 0  # waypoints are only ever added to a route
     first: Count = 0  # the number of the first waypoint here, which the robot has passed
-    waypoints: Annotated[tuple[Place, ...], Meta(max_length=MAX_WAYPOINTS)] = ()
+    waypoints: Way = ()
+    retreat: Count = 0
+    way_home: Way = ()  # from the last waypoint on, to be driven only with no link
+    keeps_place: bool = False  # against the drift, while it has no leg
+    releases: Count = 0  # the halt that the operator has lifted
+    reason: Words = ""  # for the mode, where that is a fault
+
+
+class Halt(Message, frozen=True, kw_only=True):
+    """Stop, whatever the orders say, until one of them releases this very halt."""
+
+    halt: Annotated[int, Meta(ge=1, le=2**53)]  # drawn by lot
+    echo_s: Real
 
 
 class Decree(Message, frozen=True, kw_only=True):
@@ -151,6 +175,17 @@ class Beacon(Decree, frozen=True, kw_only=True):
     short_m: Real
     # For robots near by: their place in the mission, boot, last offer, and how many readings it has had.
     heard: Annotated[tuple[tuple[Count, Count, Count, Count], ...], Meta(max_length=MAX_NEIGHBOURS)]
+    is_able: bool = True  # to drive
+    wish: Way = ()  # where it would go, while others stand in its way
+    urgency: Real = 0.0  # of that wish
+    retreat: Count = 0  # the number of the newest of its ways home
+    ways_home: Annotated[tuple[Way, ...], Meta(max_length=2)] = ()  # the one in force, and one proposed
+    retreats_heard: Annotated[tuple[Count, ...], Meta(max_length=MAX_RETREATING)] = ()  # by place
+    # For robots that have fallen silent: their place in the mission, for how long, and their ground.
+    missing: Annotated[
+        tuple[tuple[Count, Real, Annotated[tuple[Way, ...], Meta(max_length=3)]], ...],
+        Meta(max_length=MAX_MISSING),
+    ] = ()
 
 
 class Letter(Message, frozen=True, kw_only=True):

@@ -120,6 +120,25 @@ class Fleet(Section, frozen=True, kw_only=True):
         return self.separation_m + 2.0 * self.margin_m
 
 
+Action = Literal["hold", "carry on", "return home"]
+
+
+class Safety(Section, frozen=True, kw_only=True):
+    """What counts as a fault, and what a robot does about it."""
+
+    link_lost: Action = "return home"
+    link_lost_s: Annotated[float, Meta(ge=5, le=1e6, description="a number of seconds, 5 or more")] = 60.0
+    battery_low: Action = "return home"
+    sensor_silent: Action = "hold"
+    planner_failed: Literal["hold", "return home"] = "hold"
+    planner_slow_s: Seconds = 60.0
+    fix_lost_s: Annotated[float, Meta(ge=1, le=10, description="a number of seconds, from 1 to 10")] = 1.0
+    jump_m: Metres = 3.0
+    stuck_s: Annotated[float, Meta(ge=1, le=600, description="a number of seconds, from 1 to 600")] = 3.0
+    stuck_retries: Annotated[int, Meta(ge=0, le=100, description="a whole number from 0 to 100")] = 3
+    drift_m_s: Annotated[float, Meta(ge=0, le=5, description="metres a second, from 0 to 5")] = 0.1
+
+
 class Priors(Section, frozen=True, kw_only=True):
     sd: Gamma | None = None
     length_m: Gamma | None = None
@@ -246,6 +265,7 @@ class Mission(Section, frozen=True, kw_only=True):
     survey: Survey
     sensor: Sensor
     fleet: Fleet = field(default_factory=Fleet)
+    safety: Safety = field(default_factory=Safety)
     model: Model = field(default_factory=Model)
     planner: Planner = field(default_factory=Planner)
     link: Link = field(default_factory=Link)

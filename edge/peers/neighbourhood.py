@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from edge.arrays import Point
-from edge.fleet.claims import Claim
+from edge.fleet.claims import Claim, Fellow
 from edge.fleet.pilot import OUT_AFTER_S
 from edge.link.messages import MAX_NEIGHBOURS, Beacon
 from edge.link.topics import SILENCE_S
@@ -36,6 +36,11 @@ class Acquaintance:
 
     def is_linked(self, now_s: float) -> bool:
         return now_s - self.heard_s < SILENCE_S
+
+    def as_fellow(self, now_s: float) -> Fellow:
+        if (beacon := self.beacon) is None or not self.is_linked(now_s):
+            return Fellow(self.index, self.claim, False, False, (), 0.0)
+        return Fellow(self.index, self.claim, beacon.is_able, beacon.is_moving, beacon.wish, beacon.urgency)
 
     def receipt(self, robot: int, boot: int) -> tuple[int, int] | None:
         """The last offer of a robot that this one has heard, and how many of its readings it has."""
@@ -101,6 +106,9 @@ class Neighbourhood:
             )
             for other in self._within(math.inf if is_for_planning else self._wary_m)
         ]
+
+    def fellows(self) -> list[Fellow]:
+        return [other.as_fellow(self._now_s) for other in self.others.values()]
 
     def _within(self, distance_m: float) -> Iterator[Acquaintance]:
         return (other for apart_m, other in self._by_distance if apart_m < distance_m)

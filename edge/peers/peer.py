@@ -7,7 +7,18 @@ from edge.arrays import Point
 from edge.fleet.claims import limits_of
 from edge.fleet.pilot import lead_m
 from edge.fleet.waters import roadmap_of
-from edge.link.messages import Beacon, Decree, Message, Order, Phase, Readings, Status, Targets, Word
+from edge.link.messages import (
+    MAX_WAYPOINTS,
+    Beacon,
+    Decree,
+    Message,
+    Order,
+    Phase,
+    Readings,
+    Status,
+    Targets,
+    Word,
+)
 from edge.link.topics import HEARTBEAT_S, SILENCE_S
 from edge.mission.schema import Mission
 from edge.peers.clearance import Clearance
@@ -148,6 +159,7 @@ class Peer:
 
     def _clear_legs(self, now_s: float) -> None:
         pilot, clearance = self.shift.pilot, self._clearance
+        pilot.mind(self._near.fellows, now_s)
         if end := clearance.settle(pilot.escort.anchor, self._near.close_by(), now_s):
             pilot.escort.extend(end)
         is_linked = now_s - self._echoed_s < SILENCE_S and now_s - self._listening_since_s >= SETTLE_S
@@ -182,6 +194,9 @@ class Peer:
             is_precise=shift.is_precise,
             is_outside=escort.is_outside,
             short_m=round(pilot.short_m, 1),
+            is_able=escort.is_able(now_s),
+            wish=_rounded(pilot.wish[:MAX_WAYPOINTS]),
+            urgency=pilot.urgency,
             heard=tuple(
                 (other.index, beacon.boot, beacon.offer, shift.sharing.count(other.name, beacon.boot))
                 for other in self._near.audible()
