@@ -3,6 +3,7 @@
 import contextlib
 import os
 import socket
+from pathlib import Path
 from typing import Protocol
 
 from station.broker import LOOPBACK
@@ -11,7 +12,7 @@ _MOST_BYTES = 4096
 
 
 class Jack(Protocol):
-    """Neither call waits. Bytes that nobody reads are lost, as on a real line."""
+    """No call waits. Bytes that nobody reads are lost, as on a real line."""
 
     name: str  # what a robot opens
 
@@ -19,42 +20,68 @@ class Jack(Protocol):
 
     def write(self, data: bytes) -> None: ...
 
+    def unplug(self) -> None:
+        """Break the port for whoever has it open, and let nobody open it. Twice does no harm."""
+
+    def plug_in(self) -> None:
+        """Bring the port back under the same name, if it is unplugged."""
+
     def close(self) -> None: ...
 
 
 class TerminalJack:
-    def __init__(self) -> None:
-        import tty  # POSIX only
+    """`path` links to the terminal of the moment, as a name in /dev/serial/by-id does."""
 
-        # The far end stays open here too, or reads would fail whenever no robot has it open.
-        self._near, self._far = os.openpty()
-        tty.setraw(self._far)
-        os.set_blocking(self._near, False)
-        self.name = os.ttyname(self._far)
+    def __init__(self, path: Path) -> None:
+        self.name, self._path = str(path), path
+        self._ends: tuple[int, int] | None = None
+        self.plug_in()
 
     def read(self) -> bytes:
         with contextlib.suppress(BlockingIOError):
-            return os.read(self._near, _MOST_BYTES)
+            return os.read(self._ends[0], _MOST_BYTES) if self._ends else b""
         return b""
 
     def write(self, data: bytes) -> None:
-        with contextlib.suppress(BlockingIOError):
-            os.write(self._near, data)
+        if self._ends:
+            with contextlib.suppress(BlockingIOError):
+                os.write(self._ends[0], data)
+
+    def unplug(self) -> None:
+        if self._ends:
+            self._path.unlink(missing_ok=True)  # first, as the terminal's number may go to another
+            for end in self._ends:
+                os.close(end)
+            self._ends = None
+
+    def plug_in(self) -> None:
+        if self._ends:
+            return
+        import tty  # POSIX only
+
+        # The far end stays open here too, or reads would fail whenever no robot has it open.
+        near, far = self._ends = os.openpty()
+        tty.setraw(far)
+        os.set_blocking(near, False)
+        self._path.symlink_to(os.ttyname(far))
 
     def close(self) -> None:
-        os.close(self._near)
-        os.close(self._far)
+        self.unplug()
 
 
 class SocketJack:
     def __init__(self) -> None:
-        self._listener = socket.create_server((LOOPBACK, 0))
-        self._listener.setblocking(False)
+        self._listener = _bound(0)
+        self._port = self._listener.getsockname()[1]
         self._peer: socket.socket | None = None
-        self.name = f"socket://{LOOPBACK}:{self._listener.getsockname()[1]}"
+        self._is_plugged_in = False
+        self.name = f"socket://{LOOPBACK}:{self._port}"
+        self.plug_in()
 
     def read(self) -> bytes:
-        with contextlib.suppress(BlockingIOError):
+        if not self._is_plugged_in:
+            return b""
+        with contextlib.suppress(BlockingIOError, ConnectionError):
             newcomer, _ = self._listener.accept()
             newcomer.setblocking(False)
             newcomer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -69,17 +96,38 @@ class SocketJack:
             with contextlib.suppress(OSError):
                 self._peer.send(data)
 
+    def unplug(self) -> None:
+        if self._is_plugged_in:
+            self.close()
+            self._listener = _bound(self._port)  # which keeps the number, and refuses callers
+
+    def plug_in(self) -> None:
+        if not self._is_plugged_in:
+            self._listener.listen()
+            self._is_plugged_in = True
+
     def close(self) -> None:
         self._hang_up()
         self._listener.close()
+        self._is_plugged_in = False
 
     def _hang_up(self) -> None:
         if self._peer is not None:
             self._peer.close()
+            self._peer = None
 
 
-def open_jack(use_sockets: bool) -> Jack:
+def _bound(port: int) -> socket.socket:
+    result = socket.socket()
+    result.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # the last connection may linger
+    result.bind((LOOPBACK, port))
+    result.setblocking(False)
+    return result
+
+
+def open_jack(path: Path, use_sockets: bool) -> Jack:
+    """A pseudo-terminal is named `path`."""
     if not use_sockets and hasattr(os, "openpty"):
         with contextlib.suppress(OSError):
-            return TerminalJack()
+            return TerminalJack(path)
     return SocketJack()

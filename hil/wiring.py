@@ -1,9 +1,11 @@
 """The emulated world behind mocked serial ports, moving in real time on a thread of its own."""
 
+import tempfile
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from pathlib import Path
 
 from msgspec.structs import replace
 
@@ -20,8 +22,12 @@ class WiredLake:
 
     def __init__(self, stack: ExitStack, lake: Lake, clock: Callable[[], float], use_sockets: bool) -> None:
         self._lake, self._clock = lake, clock
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldfleet-ports-")))
         self._jacks = {
-            name: {role: stack.enter_context(closing(open_jack(use_sockets))) for role in ROLES}
+            name: {
+                role: stack.enter_context(closing(open_jack(folder / f"{name}-{role}", use_sockets)))
+                for role in ROLES
+            }
             for name in lake.rigs
         }
         self._ended = threading.Event()
