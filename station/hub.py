@@ -4,7 +4,9 @@ import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -17,7 +19,9 @@ from edge.mailbox import Mailbox
 from edge.planners.base import Paths, Situation
 from edge.planners.precision import CHECK_EVERY_S
 from edge.surveyor import FieldMap, Surveyor
+from edge.worker import Worker
 from station.coordinator import Coordinator
+from station.logbook import Logbook
 from station.observer import Observer
 from station.standing import Standing
 from station.store import Store
@@ -33,8 +37,8 @@ _BATCH = 256  # samples that may gather before the model is given them unasked
 
 class _Question(NamedTuple):
     time_s: float
-    samples: list[Sample]
-    targets: tuple[Point, ...] | None  # if they have changed
+    everything: list[Sample] | None  # to build the model again from
+    targets: tuple[Point, ...]
     situation: Situation | None
     grid: Grid | None
     asks_precision: bool
@@ -44,7 +48,6 @@ class _Answer(NamedTuple):
     paths: Paths
     field_map: FieldMap | None
     is_precise: bool
-    spikes: list[Sample]
 
 
 class Hub:
@@ -65,12 +68,15 @@ class Hub:
         self.samples = store.count_samples()[0]
         self._garbage: int = store.fact("garbage", 0)
         self._has_finished: bool = store.fact("finished", False)
-        self._executor, self._live_grid = executor, live_grid
-        self._surveyor = Surveyor(store.mission, seed)
-        self._surveyor.absorb(store.samples())
+        self._worker = Worker[_Answer](executor, mission.safety.planner_slow_s, self._note_planner)
+        self._live_grid, self._logbook = live_grid, Logbook()
+        self._surveyor, self._targets = Surveyor(mission, seed), mission.planner.targets
+        self._is_model_whole = False  # it has had every stored sample that is not in `_unmodelled`, once
+        with suppress(Exception):  # the worker tries again, and reports it
+            self._surveyor.absorb(store.samples())
+            self._is_model_whole = True
         self._unmodelled: Mailbox[Sample] = Mailbox(1 << 17)
-        self._job: Future[_Answer] | None = None
-        self._names, self._new_targets = frozenset(mission.names), Mailbox[tuple[Point, ...]](1)
+        self._names = frozenset(mission.names)
         self._strange_run = 0
         self._mapped_samples = -1
         self._mapped_s = self._saved_s = self._checked_s = -math.inf
@@ -84,6 +90,12 @@ class Hub:
     def refused(self) -> int:
         """Items that a full queue or card could not take, here and on the robots."""
         return self._unmodelled.refused + sum(status.refused for status in self.statuses())
+
+    @property
+    def problem(self) -> str:
+        """What is wrong at the station itself, for the operator."""
+        trouble = self._worker.trouble
+        return trouble and f"{trouble[0].upper()}{trouble[1:]}."
 
     def step(self, now_s: float, packets: Iterable[Packet]) -> list[Packet]:
         samples = []
@@ -103,6 +115,7 @@ class Hub:
         acks = self._keep(samples) if samples else []
         self._think(now_s)
         orders = self.coordinator.step(now_s)
+        self._logbook.note(self.coordinator.standings(), now_s)
         if self.coordinator.phase is Phase.SURVEYING:
             self._has_finished = False
         elif self.coordinator.phase is Phase.FINISHED:  # which a recall also ends in
@@ -115,7 +128,6 @@ class Hub:
 
     def retarget(self, targets: tuple[Point, ...]) -> None:
         """From the next move on. With none, the whole area counts again."""
-        self._new_targets.put(targets)
         if isinstance(self.coordinator, Observer):
             self.coordinator.targets = targets
         mission = self.store.mission
@@ -189,19 +201,20 @@ class Hub:
             for first in range(0, len(numbers), MAX_ACKED)
         ]
 
+    def _note_planner(self, trouble: str) -> None:
+        if isinstance(self.coordinator, Coordinator):
+            self.coordinator.note_planner(trouble)
+
     def _think(self, now_s: float) -> None:
         director = self.coordinator if isinstance(self.coordinator, Coordinator) else None
-        if self._job is not None:
-            if not self._job.done():
-                return
-            answer, self._job = self._job.result(), None
+        if (answer := self._worker.collect(now_s)) is not None:
             self.field_map = answer.field_map or self.field_map
-            for spike in answer.spikes:
-                log.warning(_SPIKE, spike.robot, spike.value, spike.time_s)
             if director is not None:
                 director.follow(answer.paths, now_s)
                 if answer.is_precise:
                     director.conclude()
+        if not self._worker.is_free(now_s):
+            return
         situation, asks_precision = None, False
         if director is not None and director.phase is Phase.SURVEYING:
             situation = director.situation(now_s)
@@ -209,30 +222,45 @@ class Hub:
                 bool(self.store.mission.survey.until_sd) and now_s - self._checked_s >= CHECK_EVERY_S
             )
             self._checked_s = now_s if asks_precision else self._checked_s
+        is_retry = bool(self._worker.trouble) and now_s - self._mapped_s >= _MAP_EVERY_S
         map_is_old = self.samples != self._mapped_samples and now_s - self._mapped_s >= _MAP_EVERY_S
-        grid = self._live_grid if map_is_old else None
-        if grid is not None:
+        if map_is_old or is_retry:
             self._mapped_samples, self._mapped_s = self.samples, now_s
-        if situation is not None or grid is not None or asks_precision or len(self._unmodelled) >= _BATCH:
-            targets = next(iter(self._new_targets.take_all()), None)
-            question = _Question(
-                self._run_clock_s(now_s),
-                self._unmodelled.take_all(),
-                targets,
-                situation,
-                grid,
-                asks_precision,
-            )
-            self._job = self._executor.submit(self._work, question)
+        grid = self._live_grid if map_is_old or is_retry else None
+        is_behind = is_retry or not self._is_model_whole or len(self._unmodelled) >= _BATCH
+        if situation is not None or grid is not None or asks_precision or is_behind:
+            self._ask(now_s, situation, grid, asks_precision)
+
+    def _ask(
+        self, now_s: float, situation: Situation | None, grid: Grid | None, asks_precision: bool
+    ) -> None:
+        everything = None
+        if not self._is_model_whole:
+            self._unmodelled.take_all()
+            everything = list(self.store.samples())
+        time_s, targets = self._run_clock_s(now_s), self.store.mission.planner.targets
+        question = _Question(time_s, everything, targets, situation, grid, asks_precision)
+        self._worker.ask(partial(self._work, question), now_s, is_planning=situation is not None)
 
     def _work(self, question: _Question) -> _Answer:
-        surveyor, (time_s, samples, targets, situation, grid, asks_precision) = self._surveyor, question
-        spikes = surveyor.absorb(samples).spikes
-        if targets is not None:
-            surveyor.retarget(targets)
-        return _Answer(
-            paths={} if situation is None else surveyor.plan(situation),
-            field_map=None if grid is None else surveyor.map(grid, time_s),
-            is_precise=asks_precision and surveyor.is_precise(time_s),
-            spikes=spikes,
-        )
+        time_s, everything, targets, situation, grid, asks_precision = question
+        self._learn(everything, targets)
+        surveyor = self._surveyor
+        field_map = None if grid is None else surveyor.map(grid, time_s)
+        is_precise = asks_precision and surveyor.is_precise(time_s)
+        # Last, because a planner does not hand out a path twice.
+        return _Answer({} if situation is None else surveyor.plan(situation), field_map, is_precise)
+
+    def _learn(self, everything: list[Sample] | None, targets: tuple[Point, ...]) -> None:
+        """Nobody knows what a model holds that has failed while taking samples in, so it is replaced."""
+        self._is_model_whole = False
+        if everything is not None:
+            planner, self._surveyor = self._surveyor.planner, Surveyor(self.store.mission)
+            self._surveyor.planner = planner
+            self._surveyor.absorb(everything)
+        for spike in self._surveyor.absorb(self._unmodelled.take_all()).spikes:
+            log.warning(_SPIKE, spike.robot, spike.value, spike.time_s)
+        self._is_model_whole = True
+        if targets != self._targets:
+            self._surveyor.retarget(targets)
+            self._targets = targets

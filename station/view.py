@@ -8,6 +8,7 @@ from edge.arrays import Point
 from edge.link.messages import Phase, State
 from edge.link.topics import SILENCE_S
 from edge.surveyor import FieldMap
+from edge.words import plain
 from station.hub import Hub
 from station.standing import Standing
 
@@ -66,7 +67,7 @@ class Viewer:
             samples=hub.samples,
             garbage=hub.garbage,
             refused=hub.refused + link_refused,
-            problem=problem,
+            problem=" ".join(filter(None, (problem, hub.problem))),
             robots=robots,
             field_map=hub.field_map,
         )
@@ -98,9 +99,10 @@ def _doing(standing: Standing, now_s: float) -> tuple[str, bool]:
     if status is None or standing.heard_s == -math.inf:
         return "not heard from yet", True
     if now_s - standing.heard_s >= SILENCE_S:
-        return f"silent for {now_s - standing.heard_s:.0f} s", True
+        last_words = status.cause and f"; before that, {plain(status.cause)}"
+        return f"silent for {now_s - standing.heard_s:.0f} s{last_words}", True
     if status.cause:
-        return status.cause, status.state is not State.STOPPED
+        return plain(status.cause), status.state is not State.STOPPED
     if standing.is_outside:
         return "outside the area: bring it in, or check area.origin", True
     if standing.short_m:

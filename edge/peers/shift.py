@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from concurrent.futures import Executor, Future, wait
+from concurrent.futures import Executor
+from functools import partial
 
 import numpy as np
 
@@ -14,15 +15,41 @@ from edge.link.messages import Message, Readings, Sample, Subject, Word
 from edge.mailbox import Mailbox
 from edge.mission.schema import Mission
 from edge.models.choice import capacity
+from edge.peers.ledger import Ledger
 from edge.peers.mind import Answer, Mind, Question
 from edge.peers.neighbourhood import Acquaintance, Neighbourhood
 from edge.peers.sharing import Sharing
 from edge.peers.talks import Utterance
-from edge.planners.base import Prospect, Situation
+from edge.planners.base import Paths, Prospect, Situation
 from edge.robot.journal import Progress
+from edge.worker import Worker
 
 _EARLIER_BOOTS = -1
 _QUICK_S = 0.03  # an answer that comes this soon is sent in the same step
+_LEDGER = 1 << 14  # samples
+
+
+class _CarefulMind(Mind):
+    """Knows how far it had come, should a question end in an error."""
+
+    is_whole = True  # False if it failed while taking samples in, when nobody knows what its model holds
+    taken = 0  # the number of the first sample in the ledger that it has not had
+    _undelivered: Paths | None = None  # a planner does not hand out a path twice
+
+    def answer(self, question: Question, taken: int) -> Answer:
+        self._taking = taken
+        answer = self.think(question)
+        self._undelivered = None
+        return answer
+
+    def _learn(self, question: Question) -> None:
+        self.is_whole = False
+        super()._learn(question)
+        self.is_whole, self.taken = True, self._taking
+
+    def _plan_alone(self, situation: Situation, lost: frozenset[int]) -> Paths:
+        self._undelivered = self._undelivered or super()._plan_alone(situation, lost)
+        return self._undelivered
 
 
 class Shift:
@@ -48,16 +75,13 @@ class Shift:
         self.pilot.is_spent = progress.is_spent
         self.is_precise = False
         self.sharing = Sharing(mission.names[robot], robot, boot, self.run, capacity(mission))
-        self._mission, self._robot, self._boot, self._executor = mission, robot, boot, executor
+        self._mission, self._robot, self._boot = mission, robot, boot
         self._shore = roadmap.shore
-        self._samples: Mailbox[Sample] = Mailbox(1 << 14)
+        self.refused = 0  # samples that left the ledger before the model had them
+        self._ledger = Ledger(mission.names, self.run, _LEDGER)
         self._words: Mailbox[Utterance] = Mailbox(1024)
-        self._mind: Mind | None = None
-        self._job: Future[Answer] | None = None
-
-    @property
-    def refused(self) -> int:
-        return self._samples.refused
+        self._mind: _CarefulMind | None = None
+        self._worker = Worker[Answer](executor, mission.safety.planner_slow_s, self._note_planner)
 
     def progress(self, time_s: float) -> Progress:
         return Progress(
@@ -74,12 +98,12 @@ class Shift:
         for sample in samples:
             if sample.run == self.run:
                 self.sharing.note(sample)
-                self._samples.put(sample)
+                self._enter(sample)
 
     def hear(self, message: Readings | Word, sender: int) -> None:
         if isinstance(message, Readings):
             for sample in self.sharing.hear(message):
-                self._samples.put(sample)
+                self._enter(sample)
         elif len(message.numbers) % 8 == 0:
             numbers = np.frombuffer(message.numbers, "<f8").astype(np.float64)
             self._words.put(Utterance(sender, message.subject, message.bout, message.round, numbers))
@@ -93,18 +117,29 @@ class Shift:
     ) -> list[Message]:
         """Put the next question if the last is answered, and return what there is to send."""
         neighbours, words = near.neighbours(self.run), self._collect(now_s)
-        if self._job is None:
-            self._job = self._executor.submit(
-                self._think, self._question(now_s, time_s, near, neighbours, targets)
-            )
-            wait([self._job], _QUICK_S)
+        if self._worker.is_free(now_s):
+            if self._mind is not None and not self._mind.is_whole:
+                self._mind = None
+            question = self._question(now_s, time_s, near, neighbours, targets)
+            is_planning = question.situation is not None and bool(question.situation.asking)
+            self._worker.ask(partial(self._think, question, self._ledger.count), now_s, is_planning, _QUICK_S)
             words += self._collect(now_s)
         return [*self.sharing.due(neighbours, now_s), *words]
 
+    @property
+    def _taken(self) -> int:
+        return 0 if self._mind is None else self._mind.taken
+
+    def _enter(self, sample: Sample) -> None:
+        self.refused += self._ledger.count - self._taken >= _LEDGER
+        self._ledger.add(sample)
+
+    def _note_planner(self, trouble: str) -> None:
+        self.pilot.note_planner(trouble)
+
     def _collect(self, now_s: float) -> list[Word]:
-        if self._job is None or not self._job.done():
+        if (answer := self._worker.collect(now_s)) is None:
             return []
-        answer, self._job = self._job.result(), None
         if answer.paths:
             self.pilot.follow(answer.paths[0], now_s)
         if answer.is_precise:
@@ -142,9 +177,10 @@ class Shift:
             limits = limits_of(near.claims(is_for_planning=True), self._shore, self._mission.fleet)[0]
             situation = Situation(time_s, (self.pilot.prospect(now_s, self.elapsed_s), *others), limits)
         places = {other.index: other.claim[0] for other in neighbours}
-        samples, lost = self._samples.take_all(), near.lost(self.elapsed_s) if situation else frozenset()
+        samples = self._ledger.since(self._taken)
+        lost = near.lost(self.elapsed_s) if situation else frozenset()
         return Question(time_s, self.pilot.escort.position, samples, words, places, situation, targets, lost)
 
-    def _think(self, question: Question) -> Answer:
-        self._mind = self._mind or Mind(self._mission, self._robot, self.run + self._robot)
-        return self._mind.think(question)
+    def _think(self, question: Question, taken: int) -> Answer:
+        self._mind = self._mind or _CarefulMind(self._mission, self._robot, self.run + self._robot)
+        return self._mind.answer(question, taken)

@@ -266,7 +266,7 @@ def test_after_a_night_a_new_station_collects_the_samples_and_another_starts_a_n
         def next_morning(run):
             store = stack.enter_context(closing(Store.begin(tmp_path / str(run), plan, Run(run, 9e8, False))))
             stack.callback(setattr, simulation, "hub", simulation.hub)
-            simulation.hub = Hub(store, simulation.hub._executor, 0)
+            simulation.hub = Hub(store, simulation.hub._worker._executor, 0)
             for name in simulation.robots:
                 simulation.boot(name)
             simulation.switch_station(on=True)

@@ -1,0 +1,7 @@
+"""Text from elsewhere, made fit for one line of a log or a page."""
+
+
+def plain(text: str, most: int = 199) -> str:
+    """Line breaks, terminal escapes and all else that does not print are spelled out, as in `\\x1b`."""
+    shown = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text[: most + 1])
+    return shown if len(shown) <= most else shown[: most - 1] + "…"

@@ -1,0 +1,41 @@
+"""What happens to each robot, in the station's log."""
+
+import logging
+import math
+from collections.abc import Iterable
+
+from edge.link.topics import SILENCE_S
+from edge.words import plain
+from station.standing import Standing
+
+log = logging.getLogger(__name__)
+
+
+class Logbook:
+    """Writes a line for each change, and none while things stay as they are."""
+
+    def __init__(self) -> None:
+        self._causes: dict[str, str] = {}
+        self._last_heard_s: dict[str, float] = {}  # of those that are silent
+
+    def note(self, robots: Iterable[Standing], now_s: float) -> None:
+        for robot in robots:
+            if robot.status is None or robot.heard_s == -math.inf:
+                continue
+            self._note_silence(robot, now_s)
+            cause, before = robot.status.cause, self._causes.get(robot.name, "")
+            self._causes[robot.name] = cause
+            if cause and cause != before:
+                log.warning("%s: %s (%s).", robot.name, plain(cause), robot.status.state)
+            elif cause != before:
+                log.info("%s is %s. Cleared: %s.", robot.name, robot.status.state, plain(before))
+
+    def _note_silence(self, robot: Standing, now_s: float) -> None:
+        is_silent = now_s - robot.heard_s >= SILENCE_S
+        if is_silent and robot.name not in self._last_heard_s:
+            self._last_heard_s[robot.name] = robot.heard_s
+            log.warning("%s has fallen silent.", robot.name)
+        elif not is_silent and robot.name in self._last_heard_s:
+            log.info(
+                "%s is heard again, after %.0f s.", robot.name, now_s - self._last_heard_s.pop(robot.name)
+            )
