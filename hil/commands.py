@@ -36,6 +36,13 @@ _station_option = click.option(
     default=True,
     help="Without one, peers start by themselves, and it comes to collect when they have finished.",
 )
+_faults_option = click.option(
+    "--faults",
+    "script_path",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="A script of faults, in TOML.",
+)
 _sockets_option = click.option(
     "--sockets",
     is_flag=True,
@@ -55,6 +62,7 @@ _sockets_option = click.option(
 @_station_option
 @click.option("--leave", "leaving", type=_When(), multiple=True, help="This peer loses power at this time.")
 @click.option("--join", "joining", type=_When(), multiple=True, help="This peer is off until this time.")
+@_faults_option
 @json_option
 def sim(
     mission_path: Path,
@@ -68,11 +76,13 @@ def sim(
     has_station: bool,
     leaving: tuple[tuple[str, float], ...],
     joining: tuple[tuple[str, float], ...],
+    script_path: Path | None,
     as_json: bool,
 ) -> None:
     """Rehearse a mission in virtual time. The same seed gives the same run."""
     from edge.mission.load import find_robot, load_mission
     from edge.pacing import interruption, stopwatch
+    from hil.faults.script import read_script
 
     mission, folder = load_mission(mission_path), run_folder(out)
     _require_peers(
@@ -82,6 +92,7 @@ def sim(
         find_robot(mission, name)
     if set(dict(leaving)) == set(mission.names):
         raise BadInputError("--leave names every robot, and none would be left to finish.")
+    faults = () if script_path is None else read_script(script_path, mission)
     with interruption() as leave:
         from rich.console import Console
         from rich.progress import Progress
@@ -113,6 +124,7 @@ def sim(
                 has_station=has_station,
                 join=dict(joining),
                 leave=dict(leaving),
+                faults=faults,
             ) as simulation,
             Progress(console=console, transient=True, disable=not console.is_terminal) as progress,
         ):

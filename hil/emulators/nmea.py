@@ -6,6 +6,7 @@ from functools import reduce
 from operator import xor
 from random import Random
 
+from edge.arrays import Point
 from edge.geo.frame import LocalFrame
 from edge.mission.schema import NmeaDevice
 from hil.emulators.wire import Wire
@@ -38,6 +39,9 @@ class NmeaEmulator:
         error_m: float = 0.0,
     ) -> None:
         self.outbound = Wire(device.baud, random)
+        self.has_sky, self.is_stale = True, False  # a stale receiver repeats its last epoch
+        self.offset_m: Point = (0.0, 0.0)
+        self._last = b""
         self._vehicle, self._frame, self._random, self._has_compass = vehicle, frame, random, has_compass
         self._period_s = max(0.2, _EPOCH_BYTES * self.outbound.byte_s)
         self._due_s, self._sd_m = 0.0, max(error_m, POSITION_SD_M)
@@ -46,7 +50,9 @@ class NmeaEmulator:
     def exchange(self, received: bytes, now_s: float) -> bytes:
         if now_s >= self._due_s:
             self._due_s = (now_s // self._period_s + 1.001) * self._period_s
-            self.outbound.send(self._epoch(datetime.fromtimestamp(946_684_800 + now_s, UTC)), now_s)
+            if not self.is_stale:
+                self._last = self._epoch(datetime.fromtimestamp(946_684_800 + now_s, UTC))
+            self.outbound.send(self._last, now_s)
         return self.outbound.receive(now_s)
 
     def _epoch(self, when: datetime) -> bytes:
@@ -54,10 +60,16 @@ class NmeaEmulator:
         vehicle, gauss = self._vehicle, self._random.gauss
         kept = math.exp(-self._period_s / _WANDER_S)
         self._error_m = [gauss(kept * error, self._sd_m * math.sqrt(1 - kept**2)) for error in self._error_m]
-        lat, lon = self._frame.to_globe(vehicle.x_m + self._error_m[0], vehicle.y_m + self._error_m[1])
+        if not self.has_sky:
+            return sentence(f"GNGGA,{clock},,,,,0,00,99.9,,,,,,") + sentence(
+                f"GNRMC,{clock},V,,,,,,,{date},,,N"
+            )
+        lat, lon = self._frame.to_globe(
+            vehicle.x_m + self._error_m[0] + self.offset_m[0],
+            vehicle.y_m + self._error_m[1] + self.offset_m[1],
+        )
         place = f"{_angle(lat, 2, 'NS')},{_angle(lon, 3, 'EW')}"
-        east = gauss(vehicle.speed_m_s * math.cos(vehicle.yaw_rad), _VELOCITY_SD_M_S)
-        north = gauss(vehicle.speed_m_s * math.sin(vehicle.yaw_rad), _VELOCITY_SD_M_S)
+        east, north = (gauss(part, _VELOCITY_SD_M_S) for part in vehicle.velocity_m_s)
         knots, course = math.hypot(east, north) * 3600 / 1852, math.degrees(math.atan2(east, north)) % 360
         heading = gauss(90.0 - math.degrees(vehicle.yaw_rad), _HEADING_SD_DEG) % 360
         return (

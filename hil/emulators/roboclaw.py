@@ -43,6 +43,11 @@ class RoboClawEmulator:
             self._vehicle.wanted_m_s = [0.0, 0.0]
         return self.outbound.receive(now_s)
 
+    def lose_power(self) -> None:
+        """The wheels run down, and it forgets its timeout and its counts."""
+        self._vehicle.wanted_m_s, self.timeout_tenths = [0.0, 0.0], 0
+        self._write(20, b"")
+
     def _take(self, byte: int) -> bytes:
         """Collect one byte, and answer if it completes a good packet. Only a gap ends a bad one."""
         if len(self._packet) < 64:

@@ -1,18 +1,20 @@
 """The whole emulated world: a field, and for each robot a vehicle wired to its three devices."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import combinations
 from random import Random
 
 from msgspec.structs import replace
 
+from edge.arrays import Point
 from edge.mailbox import Mailbox
-from edge.mission.schema import Mission, NmeaDevice, Origin, RoboClawDevice, Robot, Role, TextDevice
+from edge.mission.schema import ROLES, Mission, NmeaDevice, Origin, RoboClawDevice, Robot, Role, TextDevice
 from edge.robot.follower import MAX_TURN_RAD_S
 from hil.emulators.nmea import NmeaEmulator
 from hil.emulators.roboclaw import RoboClawEmulator
 from hil.emulators.text import TextEmulator
+from hil.faults.script import Fault, Kind
 from hil.world.fields import Field
 from hil.world.probe import Probe
 from hil.world.vehicle import Vehicle
@@ -74,14 +76,55 @@ class Rig:
             robot.position, vehicle, frame, random, has_compass, mission.sensor.position_error_m
         )
         self.sensor = TextEmulator(robot.sensor, measure, mission.sensor.noise, period_s, random)
+        self.unplugged: set[Role] = set()
+        self._mute: set[Role] = set()
+        self._speed_m_s = mission.fleet.speed_m_s
+        self._range_m: float | None = None
+
+    def suffer(self, faults: list[Fault]) -> None:
+        """Be as these faults have it, and sound in all else."""
+
+        def of(*kinds: Kind) -> list[Fault]:
+            return [fault for fault in faults if fault.kind in kinds]
+
+        self.unplugged = {fault.device for fault in of("unplug") if fault.device}
+        self._mute = {fault.device for fault in of("unplug", "silent") if fault.device}
+        for role in ROLES:
+            shares = (fault.share or 0.0 for fault in of("corrupt") if fault.device == role)
+            getattr(self, role).outbound.corruption = max(shares, default=0.0)
+        self.drive.inbound.corruption = self.drive.outbound.corruption
+        self.position.has_sky, self.position.is_stale = not of("gps-outage"), bool(of("gps-stale"))
+        self.position.offset_m = _sum(fault.offset_m for fault in of("gps-jump"))
+        vehicle, stuck = self.vehicle, {fault.wheel for fault in of("stuck-wheel")}
+        vehicle.current_m_s = _sum(fault.velocity_m_s for fault in of("drift"))
+        vehicle.is_stuck = bool(stuck - {"right"}), bool(stuck - {"left"})
+        vehicle.is_aground = bool(of("aground"))
+        range_m = min((fault.range_m for fault in of("flat-battery") if fault.range_m), default=None)
+        if range_m != self._range_m:
+            self._range_m = range_m
+            vehicle.limit_range(range_m, self._speed_m_s)
+
+    def write(self, written: Mapping[Role, bytes], now_s: float) -> None:
+        """Take what the robot wrote to each port. Only the motor controller listens."""
+        if "drive" in written and "drive" not in self.unplugged:
+            self.drive.inbound.send(written["drive"], now_s)
 
     def exchange(self, written: Mapping[Role, bytes], now_s: float) -> dict[Role, bytes]:
         """Take what the robot wrote to each port, and return what has reached it."""
-        return {
-            "drive": self.drive.exchange(written.get("drive", b""), now_s),
-            "position": self.position.exchange(written.get("position", b""), now_s),
-            "sensor": self.sensor.exchange(written.get("sensor", b""), now_s),
+        self.write(written, now_s)
+        received: dict[Role, bytes] = {
+            "drive": self.drive.exchange(b"", now_s),
+            "position": self.position.exchange(b"", now_s),
+            "sensor": self.sensor.exchange(b"", now_s),
         }
+        for role in self._mute:
+            received[role] = b""
+        return received
+
+
+def _sum(vectors: Iterable[Point | None]) -> Point:
+    total = sum((complex(*vector) for vector in vectors if vector), 0j)
+    return total.real, total.imag
 
 
 class Lake:
@@ -97,6 +140,12 @@ class Lake:
         self._track: Mailbox[TrackRow] = Mailbox(1 << 16)
         self._least_m = math.inf
         self._observe()
+
+    def suffer(self, active: Iterable[Fault]) -> None:
+        """Put vehicles and devices as the faults now in force have them. Other kinds are passed over."""
+        faults = list(active)
+        for name, rig in self.rigs.items():
+            rig.suffer([fault for fault in faults if fault.strikes(name)])
 
     def advance(self, now_s: float) -> None:
         """Move the vehicles on to this time, in steps small enough for their physics."""

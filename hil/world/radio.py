@@ -2,12 +2,16 @@
 
 import heapq
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import count
 from random import Random
 
 from edge.link.topics import DOWN, PEER, TO, Packet
 from edge.mission.schema import STATION
+from hil.faults.script import BROKER, LINK_KINDS, Fault
+
+_MOST_HELD = 4096  # packets that wait in a frozen broker's sockets
 
 
 @dataclass(frozen=True)
@@ -22,9 +26,24 @@ class Radio:
         self.weather = weather
         self._random, self._numbers = random, count()
         self._in_flight: dict[str, list[tuple[float, int, Packet]]] = {}
-        self.sent_bytes: Counter[str] = (
-            Counter()
-        )  # of the robots' topics and payloads, by a topic's last part
+        # Of the robots' topics and payloads, by a topic's last part.
+        self.sent_bytes: Counter[str] = Counter()
+        self._faults: list[Fault] = []
+        self._is_down = self._is_frozen = False
+        self._held: list[Packet] = []
+
+    def suffer(self, active: Iterable[Fault], now_s: float) -> None:
+        """Behave as the faults now in force have it: those of links, and the broker's own."""
+        faults = list(active)
+        own = {fault.kind for fault in faults if fault.who == BROKER}
+        self._faults = [fault for fault in faults if fault.kind in LINK_KINDS]
+        self._is_down, self._is_frozen = "restart" in own, "freeze" in own
+        if self._is_down:
+            self._in_flight, self._held = {name: [] for name in self._in_flight}, []
+        elif not self._is_frozen:
+            held, self._held = self._held, []
+            for packet in held:
+                self._relay(packet, now_s)
 
     def switch_on(self, name: str) -> None:
         """A broker keeps nothing for one that is off."""
@@ -34,18 +53,43 @@ class Radio:
         self._in_flight.pop(name, None)
 
     def send(self, packet: Packet, now_s: float) -> None:
-        _, robot, direction, *rest = packet.topic.split("/")
+        _, _, direction, *rest = packet.topic.split("/")
         if direction != DOWN:
             self.sent_bytes[rest[-1]] += len(packet.topic) + len(packet.payload)
-        names = self._in_flight if direction == PEER else [{DOWN: robot, TO: rest[0]}.get(direction, STATION)]
-        for queue in (self._in_flight[name] for name in names if name in self._in_flight):
-            for _ in range(1 + (self._random.random() < self.weather.repeat)):
-                if self._random.random() >= self.weather.loss:
-                    arrival_s = now_s + self.weather.delay_s * self._random.expovariate(1.0)
-                    heapq.heappush(queue, (arrival_s, next(self._numbers), packet))
+        if self._is_frozen and len(self._held) < _MOST_HELD:
+            self._held.append(packet)
+        elif not (self._is_down or self._is_frozen):
+            self._relay(packet, now_s)
 
     def receive(self, name: str, now_s: float) -> list[Packet]:
         queue, arrived = self._in_flight[name], []
         while queue and queue[0][0] <= now_s:
             arrived.append(heapq.heappop(queue)[2])
         return arrived
+
+    def _relay(self, packet: Packet, now_s: float) -> None:
+        _, robot, direction, *rest = packet.topic.split("/")
+        sender, random = STATION if direction == DOWN else robot, self._random
+        names = self._in_flight if direction == PEER else [{DOWN: robot, TO: rest[0]}.get(direction, STATION)]
+        for name in names:
+            if (queue := self._in_flight.get(name)) is None:
+                continue
+            weather = self._between(sender, name) if self._faults else self.weather
+            for _ in range(1 + (random.random() < weather.repeat)):
+                if random.random() >= weather.loss:
+                    arrival_s = now_s + weather.delay_s * random.expovariate(1.0)
+                    heapq.heappush(queue, (arrival_s, next(self._numbers), packet))
+
+    def _between(self, sender: str, receiver: str) -> Weather:
+        passes, delay_s, repeat = 1.0 - self.weather.loss, self.weather.delay_s, self.weather.repeat
+        for fault in self._faults:
+            ends = {"out": (sender,), "in": (receiver,), None: (sender, receiver)}[fault.direction]
+            if fault.who not in (None, BROKER, *ends):
+                continue
+            if fault.kind == "delay":
+                delay_s += fault.delay_s or 0.0
+            elif fault.kind == "duplicates":
+                repeat = max(repeat, fault.share or 0.0)
+            else:
+                passes *= 1.0 - (fault.share or 1.0)
+        return Weather(1.0 - passes, delay_s, repeat)

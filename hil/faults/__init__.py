@@ -1,0 +1,1 @@
+"""Scripts of faults, and what they do to processes and cards."""

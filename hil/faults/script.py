@@ -1,0 +1,171 @@
+"""A script of faults: what goes wrong, with whom, and when. Times count from the survey's Start."""
+
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple
+
+import msgspec
+from msgspec import Meta
+
+from edge.errors import BadInputError
+from edge.mission.explain import convert, did_you_mean, raise_all
+from edge.mission.load import read_toml
+from edge.mission.schema import STATION, Label, Metres, Mission, Position, Role, Seconds, Section, Switch
+
+BROKER = "broker"
+MOST_FAULTS = 1000
+
+Kind = Literal[
+    "loss",
+    "delay",
+    "duplicates",
+    "partition",
+    "half-open",
+    "restart",
+    "freeze",
+    "unplug",
+    "silent",
+    "corrupt",
+    "gps-outage",
+    "gps-stale",
+    "gps-jump",
+    "drift",
+    "stuck-wheel",
+    "aground",
+    "flat-battery",
+    "planner-raising",
+    "planner-slow",
+]
+LINK_KINDS: tuple[Kind, ...] = ("loss", "delay", "duplicates", "partition", "half-open")
+PROCESS_KINDS: tuple[Kind, ...] = ("restart", "freeze")
+PLANNER_KINDS: tuple[Kind, ...] = ("planner-raising", "planner-slow")
+
+_NEEDS: dict[Kind, tuple[str, ...]] = {
+    "loss": ("share",),
+    "delay": ("delay_s",),
+    "duplicates": ("share",),
+    "half-open": ("direction",),
+    "restart": ("who",),
+    "freeze": ("who",),
+    "unplug": ("device",),
+    "silent": ("device",),
+    "corrupt": ("device", "share"),
+    "gps-jump": ("offset_m",),
+    "drift": ("velocity_m_s",),
+    "flat-battery": ("range_m",),
+}
+_MAY_HAVE: dict[Kind, tuple[str, ...]] = {"restart": ("power_cut",), "stuck-wheel": ("wheel",)}
+_Speed = Annotated[float, Meta(ge=-10, le=10)]
+
+
+class Fault(Section, frozen=True, kw_only=True):
+    kind: Kind
+    at_s: Annotated[float, Meta(ge=0, le=1e9, description="the seconds after Start, 0 or more")]
+    for_s: Seconds | None = None  # None is for ever
+    who: Label | None = None  # a robot, STATION or BROKER; None is everybody
+    device: Role | None = None
+    share: Annotated[float, Meta(gt=0, le=1, description="a share above 0, up to 1")] | None = None
+    delay_s: Annotated[float, Meta(gt=0, le=600, description="seconds above 0, up to 600")] | None = None
+    direction: Literal["in", "out"] | None = None  # the one that is lost, as `who` sees it
+    power_cut: Switch = False
+    offset_m: Position | None = None
+    velocity_m_s: (
+        Annotated[
+            tuple[_Speed, _Speed], Meta(description="[east, north] in metres a second, each from -10 to 10")
+        ]
+        | None
+    ) = None
+    wheel: Literal["left", "right", "both"] = "both"
+    range_m: Metres | None = None  # what a flat battery has left, at the survey's speed
+
+    @property
+    def until_s(self) -> float:
+        return math.inf if self.for_s is None else self.at_s + self.for_s
+
+    def strikes(self, name: str) -> bool:
+        return self.who is None or self.who == name
+
+    def __str__(self) -> str:
+        details = [f"{key} {value}" for key, value in _given(self).items() if key not in _COMMON]
+        return ", ".join([f"{self.kind} ({self.who or 'everybody'})", *details])
+
+
+_COMMON = ("kind", "at_s", "for_s", "who")
+
+
+class _Script(Section, frozen=True, kw_only=True):
+    faults: tuple[Fault, ...]
+
+
+class Changes(NamedTuple):
+    begun: list[Fault]
+    ended: list[Fault]
+
+
+class Schedule:
+    """`active` holds the faults in force. However short one is, it is in force for one call of `advance`."""
+
+    def __init__(self, faults: Iterable[Fault]) -> None:
+        self.active: list[Fault] = []
+        self._to_come = sorted(faults, key=lambda fault: fault.at_s)
+
+    def advance(self, since_start_s: float) -> Changes:
+        ended = [fault for fault in self.active if fault.until_s <= since_start_s]
+        self.active = [fault for fault in self.active if fault.until_s > since_start_s]
+        begun = []
+        while self._to_come and self._to_come[0].at_s <= since_start_s:
+            begun.append(self._to_come.pop(0))
+        self.active += begun
+        return Changes(begun, ended)
+
+    def holds(self, kind: Kind, name: str) -> bool:
+        return any(fault.kind == kind and fault.strikes(name) for fault in self.active)
+
+
+def read_script(path: Path, mission: Mission, in_real_time: bool = False) -> tuple[Fault, ...]:
+    table = read_toml(path)
+    try:
+        faults = convert(table, _Script).faults
+        if len(faults) > MOST_FAULTS:
+            raise BadInputError(f"faults lists {len(faults)}. Give at most {MOST_FAULTS}.")
+        raise_all(
+            f"faults[{index}] ({fault.kind}) {mistake}"
+            for index, fault in enumerate(faults)
+            for mistake in _mistakes(fault, mission, in_real_time)
+        )
+    except BadInputError as error:
+        raise BadInputError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
+    return faults
+
+
+def script_text(faults: Iterable[Fault]) -> str:
+    """As `read_script` reads it. TOML writes these values as JSON does."""
+    tables = (
+        "[[faults]]\n"
+        + "".join(f"{key} = {msgspec.json.encode(value).decode()}\n" for key, value in _given(fault).items())
+        for fault in faults
+    )
+    return "\n".join(tables) or "faults = []\n"
+
+
+def _given(fault: Fault) -> dict[str, object]:
+    return dict(msgspec.to_builtins(fault))
+
+
+def _mistakes(fault: Fault, mission: Mission, in_real_time: bool) -> Iterator[str]:
+    needs, given = _NEEDS.get(fault.kind, ()), _given(fault)
+    yield from (f"needs {key}. Add it." for key in needs if key not in given)
+    taken = (*_COMMON, *needs, *_MAY_HAVE.get(fault.kind, ()))
+    yield from (f"takes no {key}. Remove it." for key in given if key not in taken)
+    victims = mission.names
+    if fault.kind in (*LINK_KINDS, *PROCESS_KINDS):
+        victims = [*victims, STATION, BROKER]
+    elif fault.kind in PLANNER_KINDS and mission.fleet.mode == "station":
+        victims = [STATION]
+    if fault.who is not None and fault.who not in victims:
+        yield f'cannot strike "{fault.who}". Use {", ".join(victims)}.{did_you_mean(fault.who, victims)}'
+    elif fault.who == BROKER and BROKER in mission.names:
+        yield f'cannot tell the broker from the robot "{BROKER}". Give the robot another name.'
+    if in_real_time and fault.kind in PLANNER_KINDS:
+        yield "works only in `fieldfleet sim`. Remove it."
