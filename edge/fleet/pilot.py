@@ -9,9 +9,11 @@ from edge.core.geometry import Limits
 from edge.fleet.battery import Battery
 from edge.fleet.claims import Fellow
 from edge.fleet.escort import Escort
+from edge.fleet.troubles import Trouble, Troubles
 from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap
 from edge.link.messages import MAX_WAYPOINTS, Mode, Phase, State, Status
+from edge.link.topics import SILENCE_S
 from edge.mission.schema import Fleet, Mission
 from edge.planners.base import Prospect
 from edge.planners.traffic import Itinerary
@@ -50,7 +52,6 @@ class Pilot:
         self.is_spent = False  # its budget or its plan has run out
         self.is_recalled = False
         self.steps = steps  # planned moves
-        self.reason = ""  # the fault that has changed its course, in the operator's words
         self.wish: list[Point] = []  # where it would go, while others stand in its way
         self.urgency = 0.0  # of that wish
         self._mission, self._owner, self._roadmap = mission, index if owner is None else owner, roadmap
@@ -67,14 +68,36 @@ class Pilot:
         self._battery = Battery(mission.fleet.empty_v)
         self._budget_m, self._has_warned = mission.budget_m, False
         self._well_s = -math.inf
+        self._troubles = Troubles(mission.safety)
+        self._sheltering_s = 0.0  # for how long a fault that may pass has sent it home
+        self._minded_s = -math.inf
+        self._left_route: tuple[int, int] | None = None  # boot and route
+        self._home_from = (self.home, 0.0)  # the last place asked about, and its way's length
+
+    @property
+    def reason(self) -> str:
+        """The fault that has changed its course, in the operator's words."""
+        return self._troubles.reason
 
     @property
     def is_homeward(self) -> bool:
-        return self.is_recalled or (self.is_spent and self._mission.survey.return_home)
+        troubles = self._troubles
+        if self.is_recalled or self._is_sheltering or troubles.calls_for(Trouble.BATTERY, "return home"):
+            return True
+        is_held = troubles.calls_for(Trouble.BATTERY, "hold")
+        return self.is_spent and self._mission.survey.return_home and not is_held
+
+    @property
+    def _is_sheltering(self) -> bool:
+        """It goes home for as long as a fault lasts, and keeps its survey."""
+        has_no_plan = self._troubles.calls_for(Trouble.PLANNER, "return home") and not self._survey.waypoints
+        return not self.is_spent and (has_no_plan or self._troubles.calls_for(Trouble.SENSOR, "return home"))
 
     @property
     def is_done(self) -> bool:
         if not self.escort.is_anchored or self.escort.to_come:
+            return False
+        if self._is_sheltering and not self.is_recalled and self._sheltering_s < _PATIENCE_S:
             return False
         return (
             self._way_home is not None and not self._way_home.waypoints if self.is_homeward else self.is_spent
@@ -103,6 +126,10 @@ class Pilot:
     def _has_stepped_enough(self) -> bool:
         return self.steps >= (self._mission.survey.steps or math.inf)
 
+    @property
+    def _heeds_battery(self) -> bool:
+        return self._mission.safety.battery_low != "carry on"
+
     def mode(self, phase: Phase) -> Mode:
         if phase is Phase.STOPPED:
             return Mode.STOP
@@ -111,15 +138,28 @@ class Pilot:
         return Mode.HOME if self.is_homeward else Mode.SURVEY
 
     def hear(self, status: Status, run: int, now_s: float) -> None:
-        if self.escort.is_news(status):
-            if self.escort.is_new_boot(status):
+        escort, troubles = self.escort, self._troubles
+        if not escort.is_news(status):
+            return
+        if escort.is_new_boot(status):
+            if self.is_done:  # its battery may have been changed
+                troubles.note(Trouble.BATTERY, False)
+            self.set_out(self.is_recalled)
+            self._battery = Battery(self._mission.fleet.empty_v)
+        if not (escort.is_linked(now_s) and _is_waiting(status)):
+            self._unblocked_s = math.inf
+        escort.hear(status, run, now_s)
+        if status.has_left_route and self._left_route != (status.boot, status.route):
+            self._left_route = status.boot, status.route
+            self.set_out(self.is_recalled)
+        if self._mission.safety.sensor_silent == "return home":
+            if status.is_sensor_silent and escort.to_come and not self.is_homeward:
                 self.set_out(self.is_recalled)
-                self._battery = Battery(self._mission.fleet.empty_v)  # it may have been changed
-            self.escort.hear(status, run, now_s)
-            if status.state is not State.FAULT:
-                self._well_s = now_s
-            if status.battery_v is not None:
-                self._watch_battery(status.battery_v, status.state.is_driving)
+            troubles.note(Trouble.SENSOR, status.is_sensor_silent)
+        if status.state is not State.FAULT and not status.is_sensor_silent:
+            self._well_s = now_s
+        if status.battery_v is not None:
+            self._watch_battery(now_s, status.battery_v, status.state.is_driving)
 
     def set_out(self, recalled: bool) -> None:
         """Begin afresh from wherever the robot now is. What it has not driven of its survey is kept."""
@@ -135,20 +175,34 @@ class Pilot:
 
     def mind(self, fellows: Callable[[], list[Fellow]], now_s: float) -> None:
         """Called at each step under way, before any leg is asked for."""
+        step_s, self._minded_s = min(now_s - self._minded_s, SILENCE_S), now_s
+        self._sheltering_s = self._sheltering_s + step_s if self._is_sheltering else 0.0
+        if Trouble.BATTERY not in self._troubles and self.escort.is_anchored:
+            spare_m = self._spare_charge_m(self.escort.anchor)
+            if -math.inf < spare_m < _SPENT_M:
+                if spare_m < -self._lead_m and self._heeds_battery and not self.is_homeward:
+                    self.set_out(self.is_recalled)  # it cannot afford even the legs that it has
+                self._run_low()
+        if self._way_home is not None and not self.is_homeward:
+            self._way_home = None
+            self._survey.insert([])  # its detour began elsewhere
 
     def note_planner(self, trouble: str) -> None:
         """What is wrong with the planner, or "" once it answers again."""
+        self._troubles.note(Trouble.PLANNER, bool(trouble), trouble)
 
     def wants_path(self, now_s: float) -> bool:
         idle = not (self._survey.waypoints or self.is_spent or self.is_recalled or self._has_stepped_enough)
+        idle &= Trouble.SENSOR not in self._troubles
         return idle and self.escort.is_anchored and now_s >= self._ask_after_s
 
     def prospect(self, now_s: float, elapsed_s: float) -> Prospect:
         planned, anchor = self.planned, self.escort.anchor
         planned_m = path_length([anchor, *planned])
+        left_m = min(self._left_m(elapsed_s), self._charge_m() if self._heeds_battery else math.inf)
         return Prospect(
             ahead=(self.escort.position, *(self.escort.to_come or [anchor]), *planned),
-            budget_m=max(self._left_m(elapsed_s) - planned_m, 0.0),
+            budget_m=max(left_m - planned_m, 0.0),
             home=self.home if self._mission.survey.return_home else None,
             wants_path=self.wants_path(now_s),
             time_budget_m=self._time_left_m(elapsed_s) - planned_m,
@@ -168,6 +222,8 @@ class Pilot:
         if not (self.is_spent or self.is_recalled):
             has_no_moves = self._has_stepped_enough and not self._survey.waypoints
             self.is_spent = has_no_moves or self._slack_m(anchor, elapsed_s) < _SPENT_M
+            if self.is_spent and -math.inf < self._spare_charge_m(anchor) < _SPENT_M:
+                self._run_low()
         if self.is_homeward:
             self._way_home = self._way_home or Itinerary(self._roadmap, self._owner, [self.home])
             end = self._way_home.next_leg(anchor, self._lead_m, everyone, standing, now_s)
@@ -181,10 +237,25 @@ class Pilot:
         return end
 
     def _left_m(self, elapsed_s: float) -> float:
-        """What may still be driven beyond the anchor."""
-        driven_m = self.escort.driven_m
-        by_distance = min(self._distance_m - driven_m, self._battery.range_m(driven_m))
-        return min(by_distance - self._reserve_m - self.escort.cleared_m, self._time_left_m(elapsed_s))
+        """What its budget lets it drive beyond the anchor."""
+        by_distance = self._distance_m - self.escort.driven_m - self._reserve_m - self.escort.cleared_m
+        return min(by_distance, self._time_left_m(elapsed_s))
+
+    def _charge_m(self) -> float:
+        """What its battery lets it drive beyond the anchor."""
+        escort = self.escort
+        return self._battery.range_m(escort.driven_m) - self._mission.fleet.gap_m - escort.cleared_m
+
+    def _home_m(self, point: Point) -> float:
+        if point != self._home_from[0]:
+            self._home_from = point, _HOME_RESERVE * self._roadmap.distance_m(point, self.home)
+        return self._home_from[1]
+
+    def _spare_charge_m(self, point: Point) -> float:
+        """What the battery would have left after going on to a point, and from there home."""
+        if (charge_m := self._charge_m()) == math.inf:
+            return charge_m
+        return charge_m - math.dist(self.escort.anchor, point) - self._home_m(point)
 
     def _time_left_m(self, elapsed_s: float) -> float:
         """The time left on reaching the anchor, in metres at cruise, less the stops at the end."""
@@ -195,8 +266,9 @@ class Pilot:
 
     def _slack_m(self, point: Point, elapsed_s: float) -> float:
         """What would be left over after going on to a point, and from there home if that is wanted."""
-        home_m = self._roadmap.distance_m(point, self.home) if self._mission.survey.return_home else 0.0
-        return self._left_m(elapsed_s) - math.dist(self.escort.anchor, point) - _HOME_RESERVE * home_m
+        home_m = self._home_m(point) if self._mission.survey.return_home else 0.0
+        slack_m = self._left_m(elapsed_s) - math.dist(self.escort.anchor, point) - home_m
+        return min(slack_m, self._spare_charge_m(point)) if self._heeds_battery else slack_m
 
     def _affordable(self, anchor: Point, end: Point, elapsed_s: float) -> Point | None:
         """As much of a leg as leaves enough to get home."""
@@ -206,6 +278,8 @@ class Pilot:
             self._survey.pass_waypoint()
             return None
         self.is_spent = True
+        if self._heeds_battery and self._spare_charge_m(end) == slack_m:
+            self._run_low()
         fits, too_far = 0.0, 1.0
         for _ in range(8):
             share = 0.5 * (fits + too_far)
@@ -215,11 +289,15 @@ class Pilot:
                 too_far = share
         return between(anchor, end, fits) if fits * math.dist(anchor, end) >= _SPENT_M else None
 
-    def _watch_battery(self, volts: float, is_driving: bool) -> None:
+    def _run_low(self) -> None:
+        self._troubles.note(Trouble.BATTERY, True)
+        self.is_spent |= self._heeds_battery
+
+    def _watch_battery(self, now_s: float, volts: float, is_driving: bool) -> None:
         driven_m = self.escort.driven_m
-        self._battery.note(driven_m, volts, is_driving)
+        self._battery.note(now_s, driven_m, volts, is_driving)
         range_m = self._battery.range_m(driven_m)
-        if not self._has_warned and range_m < self._budget_m - driven_m:
+        if self._heeds_battery and not self._has_warned and range_m < self._budget_m - driven_m:
             self._has_warned = True
             log.warning(
                 "%s's battery cuts its survey short: at %.1f V it has about %.0f m left.",
@@ -230,7 +308,8 @@ class Pilot:
 
     def _watch_for_deadlock(self, now_s: float) -> None:
         status = self.escort.status
-        if self.escort.to_come or status is None or status.state is not State.WAITING:
+        is_excused = self._is_sheltering or (Trouble.PLANNER in self._troubles and not self.is_homeward)
+        if self.escort.to_come or status is None or not _is_waiting(status) or is_excused:
             self._unblocked_s = math.inf
             return
         self._unblocked_s = min(self._unblocked_s, now_s)
@@ -240,3 +319,8 @@ class Pilot:
             self.is_spent |= not self.is_recalled
             if self._way_home is not None:
                 self._way_home.waypoints.clear()
+
+
+def _is_waiting(status: Status) -> bool:
+    """For a leg, with nothing else the matter."""
+    return status.state in (State.WAITING, State.STEERING_BACK) and not status.is_cut_off

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from edge.fleet.battery import EMPTY_SHARE
 from edge.fleet.waters import unreachable_m2
 from edge.link.address import Address
 from edge.mission.schema import ROLES, Mission
@@ -55,6 +56,7 @@ def review(mission: Mission) -> dict[str, Any]:
         "planner": mission.planner_kind,
         "mode": mission.fleet.mode,
         "choices": choices(mission),
+        "battery": _battery(mission),
         "memory_bytes": memory | {"total": sum(memory.values())},
         "notes": [*_doubts(mission), *_readiness(mission)],
     }
@@ -66,6 +68,7 @@ def review_text(result: dict[str, Any]) -> str:
         f"Robots: {', '.join(result['robots'])}. Area: {result['area_m2']:,} m².",
         f"Each drives up to {result['budget_m']:,.0f} m: {result['driving_s'] / 60:.1f} minutes, plus turns.",
         result["choices"],
+        result["battery"],
         f"Memory claimed on {'each robot' if result['mode'] == 'peers' else 'the station'}: {memory}.",
         *(f"Note: {note}" for note in result["notes"]),
     ]
@@ -78,6 +81,16 @@ def share_out_of_reach(mission: Mission) -> float:
     ground = mission.area.region().spread(500)
     nearest_m = np.min([np.hypot(*(ground - robot.start).T) for robot in mission.robots], axis=0)
     return float(np.sum(nearest_m > reach_m)) / max(len(ground), 1)
+
+
+def _battery(mission: Mission) -> str:
+    text = f"When a battery is low: {mission.safety.battery_low}. It counts as empty at "
+    if mission.fleet.empty_v is not None:
+        return f"{text}{mission.fleet.empty_v:g} V."
+    return (
+        f"{text}{100 * EMPTY_SHARE:.0f} % of its highest voltage since the robot started, which is safe "
+        "only if it started full. Set fleet.empty_v to be sure."
+    )
 
 
 def _doubts(mission: Mission) -> Iterator[str]:

@@ -196,7 +196,7 @@ def test_a_robot_plans_for_its_battery_and_is_home_before_it_is_empty(mode, tmp_
 def test_a_battery_is_not_judged_by_the_flicker_of_its_last_digit():
     battery = Battery(11.0)
     for step in range(100):
-        battery.note(10.0 * step, 12.5 if step < 5 or step % 7 == 0 else 12.4, is_driving=True)
+        battery.note(10.0 * step, 10.0 * step, 12.5 if step < 5 or step % 7 == 0 else 12.4, is_driving=True)
         assert battery.range_m(10.0 * step) == np.inf
 
 
