@@ -3,6 +3,7 @@
 from concurrent.futures import Executor
 
 from edge.mission.schema import Mission, Robot
+from edge.replay.recorder import Recorder
 from edge.robot.agent import Agent
 from edge.robot.courier import Courier
 from edge.robot.journal import Journal, Progress
@@ -16,8 +17,27 @@ def assemble(
     journal: Journal,
     executor: Executor,
     starting_unix_s: float | None,
+    recorder: Recorder | None = None,
 ) -> Onboard:
     """A peer does its mathematics on the `executor`. Told the time of its boot, it starts a survey."""
+    progress = journal.recall() if mission.fleet.mode == "peers" else Progress()
+    if recorder is None:
+        return build(mission, robot, boot, journal, progress, executor, starting_unix_s)
+    recorder.begin(mission, robot.name, boot, progress, starting_unix_s, executor)
+    recorder.attach(onboard := build(mission, robot, boot, journal, progress, recorder, starting_unix_s))
+    return onboard
+
+
+def build(
+    mission: Mission,
+    robot: Robot,
+    boot: int,
+    journal: Journal,
+    progress: Progress,
+    executor: Executor,
+    starting_unix_s: float | None,
+) -> Onboard:
+    """No decision may depend on the `journal`, as a replay has an empty one."""
     agent, courier = Agent(mission, robot, boot), Courier(journal)
     if mission.fleet.mode == "station":
         return Onboard(agent, courier)
@@ -26,4 +46,4 @@ def assemble(
     from edge.peers.peer import Peer
 
     fresh = None if starting_unix_s is None else Progress(run=boot + 2, started_unix_s=starting_unix_s)
-    return PeerBoard(agent, courier, Peer(mission, robot.name, boot, executor, journal.recall(), fresh))
+    return PeerBoard(agent, courier, Peer(mission, robot.name, boot, executor, progress, fresh))
