@@ -56,7 +56,8 @@ class NmeaEmulator:
         return self.outbound.receive(now_s)
 
     def _epoch(self, when: datetime) -> bytes:
-        clock, date = when.strftime("%H%M%S.%f")[:-4], when.strftime("%d%m%y")
+        clock = f"{when.hour:02}{when.minute:02}{when.second:02}.{when.microsecond // 10_000:02}"
+        date = f"{when.day:02}{when.month:02}{when.year % 100:02}"
         vehicle, gauss = self._vehicle, self._random.gauss
         kept = math.exp(-self._period_s / _WANDER_S)
         self._error_m = [gauss(kept * error, self._sd_m * math.sqrt(1 - kept**2)) for error in self._error_m]

@@ -30,7 +30,8 @@ class RoboClawEmulator:
         self._laps_read = [0, 0]
 
     def exchange(self, received: bytes, now_s: float) -> bytes:
-        self.inbound.send(received, now_s)
+        if received:
+            self.inbound.send(received, now_s)
         for begins_s, data in self.inbound.arrivals(now_s):
             if begins_s - self._last_byte_s > _RESYNCHRONISE_S:
                 self._packet.clear()
@@ -50,19 +51,20 @@ class RoboClawEmulator:
 
     def _take(self, byte: int) -> bytes:
         """Collect one byte, and answer if it completes a good packet. Only a gap ends a bad one."""
-        if len(self._packet) < 64:
-            self._packet.append(byte)
-        packet = bytes(self._packet)
+        packet = self._packet
+        if len(packet) < 64:
+            packet.append(byte)
         if len(packet) < 2 or packet[0] != self._device.address:
             return b""
         command = packet[1]
         if command in _READS:
-            self._packet.clear()
             data = self._read(command)
-            return data + crc_hqx(packet + data, 0).to_bytes(2)
+            reply = data + crc_hqx(packet + data, 0).to_bytes(2)
+            packet.clear()
+            return reply
         if command in _WRITE_SIZES and len(packet) == _WRITE_SIZES[command] + 4 and crc_hqx(packet, 0) == 0:
-            self._packet.clear()
-            self._write(command, packet[2:-2])
+            self._write(command, bytes(packet[2:-2]))
+            packet.clear()
             return b"\xff"
         return b""
 

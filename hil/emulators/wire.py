@@ -38,4 +38,8 @@ class Wire:
         return arrived
 
     def receive(self, now_s: float) -> bytes:
-        return b"".join(data for _, data in self.arrivals(now_s)) if self._bursts else b""
+        if not self._bursts:
+            return b""
+        if len(self._bursts) == 1 and now_s > self._free_s + self.byte_s:  # most often, all has arrived
+            return self._bursts.pop()[1]
+        return b"".join([data for _, data in self.arrivals(now_s)])

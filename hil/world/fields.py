@@ -30,9 +30,24 @@ class Raster:
     def __call__(self, x_m: ArrayLike, y_m: ArrayLike, time_s: float) -> Floats:
         west, south, _, _ = self._region.bounds
         rows, columns = self._values.shape
+        if isinstance(x_m, float) and isinstance(y_m, float):  # a probe's one point, without SciPy's overhead
+            south_row, north_row, up = _cells((y_m - south) / self._region.height_m, rows)
+            west_column, east_column, along = _cells((x_m - west) / self._region.width_m, columns)
+            lower, upper = (
+                (1.0 - along) * self._values.item(at, west_column)
+                + along * self._values.item(at, east_column)
+                for at in (south_row, north_row)
+            )
+            return np.array([(1.0 - up) * lower + up * upper])
         row = (np.atleast_1d(y_m) - south) * ((rows - 1) / self._region.height_m)
         column = (np.atleast_1d(x_m) - west) * ((columns - 1) / self._region.width_m)
         return np.asarray(map_coordinates(self._values, [row, column], order=1, mode="nearest"))
+
+
+def _cells(share: float, count: int) -> tuple[int, int, float]:
+    """The two cells on either side of a place along an axis, and the weight of the second."""
+    place = min(max(share, 0.0), 1.0) * (count - 1)
+    return int(place), min(int(place) + 1, count - 1), place % 1.0
 
 
 def draw_gp(

@@ -111,7 +111,8 @@ class Rig:
 
     def exchange(self, written: Mapping[Role, bytes], now_s: float) -> dict[Role, bytes]:
         """Take what the robot wrote to each port, and return what has reached it."""
-        self.write(written, now_s)
+        if written:
+            self.write(written, now_s)
         received: dict[Role, bytes] = {
             "drive": self.drive.exchange(b"", now_s),
             "position": self.position.exchange(b"", now_s),

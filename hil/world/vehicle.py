@@ -52,20 +52,28 @@ class Vehicle:
         self._drain = 1.0 if range_m is None else max(sound_m / range_m, 1.0)
 
     def advance(self, duration_s: float) -> None:
+        # Written out for each wheel, as a simulation spends much of its time here.
         top = self.top_speed_m_s if self.charge > 0.0 else 0.0
-        changes = [
-            (min(max(wanted, -top), top) - wheel) * (1.0 - math.exp(-duration_s / _LAG_S))
-            for wanted, wheel in zip(self.wanted_m_s, self.wheels_m_s, strict=True)
-        ]
+        (to_left, to_right), (left, right) = self.wanted_m_s, self.wheels_m_s
+        if not (-top <= to_left <= top and -top <= to_right <= top):
+            to_left, to_right = min(max(to_left, -top), top), min(max(to_right, -top), top)
+        share = 1.0 - math.exp(-duration_s / _LAG_S)
+        to_left, to_right = (to_left - left) * share, (to_right - right) * share
         # Both wheels share the limit, so that hard braking does not also turn the vehicle.
-        excess = max(abs(changes[0]), abs(changes[1])) / (_ACCELERATION_M_S2 * duration_s)
-        for side in (0, 1):
-            turning = self.wheels_m_s[side] + changes[side] / max(excess, 1.0)
-            self.wheels_m_s[side] = 0.0 if self.is_stuck[side] else turning
-            self.rolled_m[side] += self.wheels_m_s[side] * duration_s
-        left, right = self.wheels_m_s[0] * self._grip[0], self.wheels_m_s[1] * self._grip[1]
+        most = _ACCELERATION_M_S2 * duration_s
+        if not (-most <= to_left <= most and -most <= to_right <= most):
+            excess = max(abs(to_left), abs(to_right)) / most
+            to_left, to_right = to_left / excess, to_right / excess
+        left, right = (
+            0.0 if self.is_stuck[0] else left + to_left,
+            0.0 if self.is_stuck[1] else right + to_right,
+        )
+        self.wheels_m_s = [left, right]
+        self.rolled_m[0] += left * duration_s
+        self.rolled_m[1] += right * duration_s
+        left, right = left * self._grip[0], right * self._grip[1]
         drain = self._drain * self._power(left, right) * duration_s / self._endurance_s
-        self.charge = max(self.charge - drain, 0.0)
+        self.charge = self.charge - drain if drain < self.charge else 0.0
         if self.is_aground:
             self.speed_m_s = 0.0
             return
@@ -78,5 +86,5 @@ class Vehicle:
 
     def _power(self, left_m_s: float, right_m_s: float) -> float:
         """As a share of that at top speed."""
-        effort = (left_m_s**2 + right_m_s**2) / (2.0 * self.top_speed_m_s**2)
+        effort = (left_m_s * left_m_s + right_m_s * right_m_s) / (2.0 * self.top_speed_m_s**2)
         return _IDLE_SHARE + (1.0 - _IDLE_SHARE) * effort
