@@ -101,9 +101,13 @@ class Simulation:
         )
         return self.hub.coordinator.phase is Phase.FINISHED and not backlog and not is_awaited
 
+    def card(self, name: str) -> Path:
+        """The folder of a robot's journal."""
+        return self._cards / name
+
     def boot(self, name: str) -> None:
         """Start a robot's program. One that was running is lost, as in a crash; its card is kept."""
-        journal = self._stack.enter_context(closing(Journal(self._cards / name, durable=False)))
+        journal = self._stack.enter_context(closing(Journal(self.card(name), durable=False)))
         robot, boot = find_robot(self._equipped, name), self._boots.getrandbits(40)
         starting_unix_s = _RUN.started_unix_s + self.now_s if self._starts_itself else None
         self.robots[name] = assemble(
@@ -184,7 +188,7 @@ class Simulation:
 
     def _take_down(self, name: str, is_power_cut: bool) -> None:
         if name in self.robots and is_power_cut:
-            tear_journal(self._cards / name)
+            tear_journal(self.card(name))
             self.lake.rigs[name].drive.lose_power()
         if name in self.robots or (name == STATION and self.has_station):
             self._down.add(name)

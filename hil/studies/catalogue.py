@@ -28,6 +28,7 @@ CATALOGUE = {
     "admm": Entry("Le, Nguyen and Nghiem, IV", "Proximal ADMM against greedy search on a grid"),
     "kernels": Entry("Singh et al. 2010, VI", "Kernels in space and time against kernels in space"),
     "lawnmower": Entry("our own goals", "The planner route against a lawnmower, on real terrain and a lake"),
+    "faults": Entry("our own goals", "Crowded missions with random faults: no collision, no lost sample"),
 }
 
 

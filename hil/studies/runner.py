@@ -29,10 +29,11 @@ class Batch(NamedTuple):
     runs: int
     data: Any = None
     parts: int = 1  # of each run, which are jobs of their own
+    done: frozenset[tuple[int, int]] = frozenset()  # jobs to leave out
 
     @property
     def jobs(self) -> list[tuple[int, int]]:
-        return list(product(range(self.runs), range(self.parts)))
+        return [job for job in product(range(self.runs), range(self.parts)) if job not in self.done]
 
 
 class Pending(Protocol):
@@ -52,14 +53,23 @@ def perform(run: Callable[[Trial], Run], seed: int, data: Any, job: tuple[int, i
     return run(Trial(seed, job[0], data, job[1]))
 
 
-def collect(pending: Sequence[Pending], advance: Callable[[int], None], leave: threading.Event) -> list[Any]:
+def collect(
+    pending: Sequence[Pending],
+    advance: Callable[[int], None],
+    leave: threading.Event,
+    keep: Callable[[int, Any], None] | None = None,
+) -> list[Any]:
+    """`keep` is given each answer as it comes, with its place among the pending."""
     answers: dict[int, Any] = {}
     while len(answers) < len(pending):
         if leave.wait(_POLL_S):
-            raise RunError(f"stopped after {len(answers)} of {len(pending)} runs; nothing was written")
+            fate = "nothing was written" if keep is None else "give the same --out to go on"
+            raise RunError(f"stopped after {len(answers)} of {len(pending)} runs; {fate}")
         for number, job in enumerate(pending):
             if number not in answers and job.done():
                 answers[number] = job.result()
+                if keep is not None:
+                    keep(number, answers[number])
                 advance(1)
     return [answers[number] for number in range(len(pending))]
 
@@ -68,7 +78,7 @@ def collect(pending: Sequence[Pending], advance: Callable[[int], None], leave: t
 def on_pool(batch: Batch, workers: int | None) -> Iterator[Sequence[Pending]]:
     """With no number of workers, one for each core."""
     others = set(multiprocessing.active_children())
-    count = min(workers or os.cpu_count() or 1, len(batch.jobs))
+    count = min(workers or os.cpu_count() or 1, len(batch.jobs) or 1)
     with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _serve_parent) as pool:
         try:
             with _deaf_to_ctrl_c():  # a worker inherits that, and so is quiet even while it starts

@@ -35,6 +35,13 @@ class DataFile(NamedTuple):
     read: Callable[[Path], Any]  # raises `BadInputError` for a file that it cannot use
 
 
+class Alone(NamedTuple):
+    """What one run, made by itself, reports."""
+
+    record: dict[str, Any]
+    text: str
+
+
 @dataclass(frozen=True)
 class Study(Generic[Run]):
     """`run` goes to other processes, so it is a module's own function, and its answer can be pickled."""
@@ -45,6 +52,8 @@ class Study(Generic[Run]):
     runs: int  # at full size
     files: tuple[DataFile, ...] = ()
     parts: int = 1  # a long run is split, and `judge` gets an answer for each part
+    kept: type[Run] | None = None  # the answers' type, if they are written down so that the study can resume
+    alone: Callable[[int, Path], Alone] | None = None  # makes the run of one seed, with its files in a folder
 
     def load(self, folder: Path | None) -> tuple[Any, ...]:
         """A trial's `data`: what each of the files holds, in their order."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from itertools import combinations
 from random import Random
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from edge.arrays import Point
@@ -15,6 +16,7 @@ from hil.emulators.nmea import NmeaEmulator
 from hil.emulators.roboclaw import RoboClawEmulator
 from hil.emulators.text import TextEmulator
 from hil.faults.script import Fault, Kind
+from hil.world.fence import Fence, FenceWatch
 from hil.world.fields import Field
 from hil.world.probe import Probe
 from hil.world.vehicle import Vehicle
@@ -128,6 +130,14 @@ def _sum(vectors: Iterable[Point | None]) -> Point:
     return total.real, total.imag
 
 
+class Breaches(Struct, frozen=True):
+    """Of the fence, by all vehicles."""
+
+    count: int
+    under_power: int
+    deepest_m: float
+
+
 class Lake:
     """`mission` must be equipped. One thread may advance it while another saves its track."""
 
@@ -136,10 +146,11 @@ class Lake:
             robot.name: Rig(mission, robot, field, Random(f"{seed} {robot.name}"), has_compass)
             for robot in mission.robots
         }
-        self._field = field
+        self._field, fence = field, Fence(mission.area)
+        self._watches = [FenceWatch(fence, rig.vehicle) for rig in self.rigs.values()]
         self._now_s = self._track_due_s = 0.0
         self._track: Mailbox[TrackRow] = Mailbox(1 << 16)
-        self._least_m = math.inf
+        self.least_separation_m = math.inf
         self._observe()
 
     def suffer(self, active: Iterable[Fault]) -> None:
@@ -154,7 +165,16 @@ class Lake:
             self._now_s += step_s
             for rig in self.rigs.values():
                 rig.vehicle.advance(step_s)
+            for watch in self._watches:
+                watch.observe(step_s)
             self._observe()
+
+    def breaches(self) -> Breaches:
+        return Breaches(
+            count=sum(watch.breaches for watch in self._watches),
+            under_power=sum(watch.under_power for watch in self._watches),
+            deepest_m=round(max(watch.deepest_m for watch in self._watches), 3),
+        )
 
     def save_track(self, store: Store) -> None:
         if rows := self._track.take_all():
@@ -166,14 +186,18 @@ class Lake:
         truth = Truth(
             field=self._field(x_m, y_m, store.last_sample_s()).tolist(),
             distance_m=sum(rig.vehicle.distance_m for rig in self.rigs.values()),
-            min_separation_m=round(self._least_m, 3) if math.isfinite(self._least_m) else None,
+            min_separation_m=round(self.least_separation_m, 3)
+            if math.isfinite(self.least_separation_m)
+            else None,
         )
-        store.note(truth=truth)
+        store.note(truth=truth, fence_breaches=self.breaches())
 
     def _observe(self) -> None:
         vehicles = [rig.vehicle for rig in self.rigs.values()]
         for one, other in combinations(vehicles, 2):
-            self._least_m = min(self._least_m, math.hypot(one.x_m - other.x_m, one.y_m - other.y_m))
+            self.least_separation_m = min(
+                self.least_separation_m, math.hypot(one.x_m - other.x_m, one.y_m - other.y_m)
+            )
         if self._now_s >= self._track_due_s - 1e-9:
             self._track_due_s += _TRACK_EVERY_S
             for name, vehicle in zip(self.rigs, vehicles, strict=True):

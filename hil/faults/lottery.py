@@ -1,0 +1,148 @@
+"""A crowded mission and its faults, drawn from a seed."""
+
+import cmath
+import math
+import tomllib
+from pathlib import Path
+from random import Random
+from typing import Any, NamedTuple, get_args
+
+from msgspec.structs import replace
+
+from edge.arrays import Point
+from edge.mission.load import parse_mission
+from edge.mission.schema import ROLES, STATION, Mission
+from hil.faults.script import BROKER, LINK_KINDS, PLANNER_KINDS, PROCESS_KINDS, Fault, Kind
+
+MOST_CURRENT_M_S = 0.1
+LONGEST_OUTAGE_S = 20.0  # of a robot's program or devices; also all that it spends helpless in a current
+LONGEST_SILENCE_S = 45.0  # of a link, the broker, the station or a planner
+JUMPS_M = 5.0, 30.0
+_LATEST_S = 100.0
+_LASTING_SHARE, _CURRENT_SHARE, _OVERLAP_SHARE = 0.2, 0.5, 0.5
+_NAMES = ("heron", "egret", "grebe", "coot")
+_PASSING: tuple[Kind, ...] = tuple(kind for kind in get_args(Kind) if kind not in ("drift", "flat-battery"))
+
+# North of the island is a channel that takes one boat at a time.
+_MISSION = """\
+[area]
+polygon = [[[0, 0], [56, 0], [56, 40], [0, 40]], [[21, 22], [35, 22], [35, 33], [21, 33]]]
+
+[survey]
+distance_m = 80
+sample_every_s = 2
+
+[sensor]
+noise = 0.05
+
+[fleet]
+mode = "{mode}"
+empty_v = 10.7
+
+[safety]
+link_lost_s = 20
+planner_slow_s = 10
+
+[model]
+kind = "window"
+capacity = 16
+learn = false
+mean = 18
+sd = 2
+length_m = 12
+timescale_s = 600
+
+[planner]
+kind = "random"
+"""
+
+
+class Draw(NamedTuple):
+    mission_text: str
+    faults: tuple[Fault, ...]
+
+    @property
+    def mission(self) -> Mission:
+        return parse_mission(tomllib.loads(self.mission_text), Path())
+
+    @property
+    def clears(self) -> bool:
+        return all(fault.for_s is not None for fault in self.faults)
+
+
+def draw(seed: int) -> Draw:
+    """Even seeds have a station that directs, and odd ones have peers."""
+    random = Random(f"{seed} faults")
+    mode, apart_m = ("station", "peers")[seed % 2], round(random.uniform(4.0, 8.0), 1)
+    west_m = random.uniform(4.0, 52.0 - (len(_NAMES) - 1) * apart_m)
+    text = _MISSION.format(mode=mode) + "".join(
+        f'\n[[robots]]\nname = "{name}"\nstart = [{west_m + place * apart_m:.1f}, 4]\n'
+        for place, name in enumerate(_NAMES)
+    )
+    faults: list[Fault] = []
+    for _ in range(random.randint(2, 6)):
+        at_s = random.uniform(0.0, _LATEST_S)
+        if faults and random.random() < _OVERLAP_SHARE:
+            at_s = min(random.uniform(faults[-1].at_s, faults[-1].until_s), _LATEST_S)
+        faults.append(_fault(random.choice(_PASSING), at_s, mode, random))
+    if random.random() < _LASTING_SHARE:
+        flat = _fault("flat-battery", faults[0].at_s, mode, random)
+        faults[0] = replace(random.choice((faults[0], flat)), for_s=None)
+    if random.random() < _CURRENT_SHARE:
+        faults.append(_current(faults, random))
+    return Draw(text, tuple(sorted(faults, key=lambda fault: fault.at_s)))
+
+
+def helpless_s(faults: list[Fault], name: str) -> float:
+    """At most how long the faults keep a robot from holding its place."""
+    return sum(
+        fault.until_s - fault.at_s
+        for fault in faults
+        if fault.strikes(name)
+        and fault.kind not in (*LINK_KINDS, *PLANNER_KINDS, "drift")
+        and fault.device != "sensor"
+    )
+
+
+def _fault(kind: Kind, at_s: float, mode: str, random: Random) -> Fault:
+    who: str | None = random.choice(_NAMES)
+    if kind in LINK_KINDS:
+        who = random.choice((who, who, STATION, None))
+    elif kind in PROCESS_KINDS:
+        who = random.choice((who, who, STATION, BROKER))
+    elif kind in PLANNER_KINDS and mode == "station":
+        who = STATION
+    elif kind == "gps-outage":
+        who = random.choice((who, who, None))
+    is_silence = kind in (*LINK_KINDS, *PLANNER_KINDS) or who in (STATION, BROKER)
+    for_s = random.uniform(1.0, LONGEST_SILENCE_S if is_silence else LONGEST_OUTAGE_S)
+    device = random.choice(ROLES)
+    details: dict[Kind, dict[str, Any]] = {
+        "loss": {"share": round(random.uniform(0.1, 0.9), 2)},
+        "delay": {"delay_s": round(random.uniform(0.2, 4.0), 1)},
+        "duplicates": {"share": round(random.uniform(0.2, 1.0), 2)},
+        "half-open": {"direction": random.choice(("in", "out"))},
+        "restart": {"power_cut": who in _NAMES and random.random() < 0.5},
+        "unplug": {"device": device},
+        "silent": {"device": device},
+        "corrupt": {"device": device, "share": round(10.0 ** random.uniform(-2.5, -0.5), 4)},
+        "gps-jump": {"offset_m": _vector(random.uniform(*JUMPS_M), random)},
+        "stuck-wheel": {"wheel": random.choice(("left", "right", "both"))},
+        "flat-battery": {"range_m": float(random.randint(40, 70))},
+    }
+    return Fault(kind=kind, at_s=round(at_s, 1), for_s=round(for_s, 1), who=who, **details.get(kind, {}))
+
+
+def _current(others: list[Fault], random: Random) -> Fault:
+    """Through all the other faults, unless a robot would be carried helpless for too long: then with one."""
+    at_s, for_s = 0.0, _LATEST_S + LONGEST_OUTAGE_S
+    if any(helpless_s(others, name) > LONGEST_OUTAGE_S for name in _NAMES):
+        at_s, for_s = random.choice(others).at_s, LONGEST_OUTAGE_S
+    velocity_m_s = _vector(random.uniform(0.5, 1.0) * MOST_CURRENT_M_S, random)
+    return Fault(kind="drift", at_s=at_s, for_s=for_s, velocity_m_s=velocity_m_s)
+
+
+def _vector(length: float, random: Random) -> Point:
+    """Cut to millimetres, so that it is never longer."""
+    vector = cmath.rect(length, random.uniform(0.0, math.tau))
+    return math.trunc(1000 * vector.real) / 1000, math.trunc(1000 * vector.imag) / 1000
