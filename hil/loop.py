@@ -1,33 +1,33 @@
-"""A whole fleet on this machine in real time: robot processes, mocked ports, a broker and the station."""
+"""A rehearsal in real time, from switching the parts on to writing the run's folder."""
 
 import logging
-import tempfile
+import math
 import threading
 import webbrowser
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
 from edge.errors import RunError
-from edge.link.address import Address, Login
+from edge.link.address import Address
 from edge.link.messages import Beacon, Phase
 from edge.link.mqtt import MqttLink
 from edge.link.topics import BEACONS, unpack
 from edge.mission.review import briefing
-from edge.mission.schema import STATION, Link, Mission
-from edge.mission.secrets import new_logins, secrets_path, write_logins
-from edge.pacing import every, stopwatch
-from hil.wiring import WiredLake
+from edge.mission.schema import STATION, Mission
+from edge.pacing import every
+from edge.replay.shelf import copy_recordings, discard_recordings
+from hil.faults.script import Fault, Schedule
+from hil.standstill import Standstill
+from hil.testbed import Testbed, require_means
 from hil.world.fields import Field
 from hil.world.lake import Lake, equip, patience_s
-from station.broker import LOOPBACK, free_port, running_broker
-from station.children import Child, python_module
 from station.compiling import compile_core
 from station.coordinator import Command
-from station.live import LiveStation, new_run
+from station.hub import STEP_S
+from station.live import new_run
 from station.page.server import serving_page
 from station.runfolder import write_run_folder
 from station.store import Store
@@ -38,6 +38,7 @@ log = logging.getLogger(__name__)
 
 _BOOT_S = 120.0
 _TELL_EVERY_S = 10.0
+_AT_REST_S = 20.0  # beyond safety.link_lost_s, for which a robot that is cut off waits on purpose
 
 
 @dataclass(frozen=True)
@@ -48,20 +49,23 @@ class Options:
     attended: bool = False  # open the page, and stay until Ctrl-C
     has_station: bool = True  # else it comes only when the robots have finished
     mission_path: Path | None = None  # to follow the targets in
+    faults: tuple[Fault, ...] = ()
 
 
 def run_in_the_loop(
     mission: Mission, field: Field, seed: int, folder: Path, options: Options, leave: threading.Event
 ) -> dict[str, Any]:
     """Returns the summary. However this ends, the run's folder is whole and no process is left."""
+    require_means(options.faults, options.broker, options.has_station)
     log.info("%s", briefing(mission))
     compile_core(mission, leave)
     lake = Lake(equip(mission), field, seed)
     with closing(Store.begin(folder, mission, new_run(is_rehearsal=True))) as store:
+        discard_recordings(folder)
         try:
             if not leave.is_set():
                 with ExitStack() as stack:
-                    _Rehearsal(stack, store, lake, options, leave).run()
+                    _Rehearsal(stack, store, lake, seed, options, leave).run()
         finally:
             summary = _write_down(store, lake)
     return summary
@@ -74,105 +78,152 @@ def _write_down(store: Store, lake: Lake) -> dict[str, Any]:
 
 class _Rehearsal:
     def __init__(
-        self, stack: ExitStack, store: Store, lake: Lake, options: Options, leave: threading.Event
+        self, stack: ExitStack, store: Store, lake: Lake, seed: int, options: Options, leave: threading.Event
     ) -> None:
-        self._store, self._lake, self._options, self._leave = store, lake, options, leave
-        mission = store.mission
-        logins = new_logins(mission)
-        address = stack.enter_context(running_broker(options.broker, Address(LOOPBACK, free_port()), logins))
-        logins = {name: address.login or login for name, login in logins.items()}
-        self._stack, self._address, self._login = stack, address, logins[STATION]
-        self._clock, self._told_s = stopwatch(), 0.0
+        self._stack, self._store, self._lake, self._options, self._leave = stack, store, lake, options, leave
+        self._testbed = Testbed(
+            stack, store.mission, lake, options.broker, options.use_sockets, options.faults, seed
+        )
+        self._clock, self._told_s = self._testbed.clock, 0.0
+        self._schedule, self._started_s = Schedule(options.faults), math.inf
+        # From then on, the script changes nothing.
+        self._script_s = max((fault.at_s + (fault.for_s or 0.0) for fault in options.faults), default=0.0)
+        self._standstill = Standstill([rig.vehicle for rig in lake.rigs.values()])
+        stack.callback(self._empty_the_cards)
         if options.has_station:
             self._switch_station_on()
-        self._wiring = WiredLake(stack, lake, self._clock, options.use_sockets)
-        on_board = msgspec.structs.replace(
-            self._wiring.plug_in(equip(mission)), link=Link(broker=str(address))
-        )
-        flags = [] if options.has_station else ["--start"]
-        self._robots = {name: _launch(stack, on_board, name, logins[name], flags) for name in mission.names}
-        for robot in self._robots.values():
-            stack.callback(robot.dismiss)  # all at once, before any is waited for
+        self._testbed.switch_robots_on(start_themselves=not options.has_station)
 
     def run(self) -> None:
-        log.info("Started %s, each a process of its own on emulated devices.", ", ".join(self._robots))
+        log.info("Started %s, each a process of its own on emulated devices.", ", ".join(self._lake.rigs))
         if not self._options.has_station:
             self._await_the_fleet()
             self._switch_station_on()
-        self._stack.callback(self._live.wind_down)
+        self._stack.callback(self._desk.wind_down)
         self._run_the_station()
 
     def _switch_station_on(self) -> None:
         options, store = self._options, self._store
-        self._live = LiveStation(self._stack, store, self._address, self._login, options.mission_path)
-        self._url = self._stack.enter_context(serving_page(store.mission, self._live, options.page_port))
+        self._desk = self._testbed.switch_station_on(store, options.mission_path)
+        self._url = self._stack.enter_context(serving_page(store.mission, self._desk, options.page_port))
+
+    def _empty_the_cards(self) -> None:
+        for board in self._testbed.boards.values():
+            copy_recordings(board.journal, self._store.folder)
 
     def _await_the_fleet(self) -> None:
         """Overhear the beacons, and send nothing."""
-        mission, beacons = self._store.mission, dict[str, Beacon]()
+        testbed, beacons, robots = self._testbed, dict[str, Beacon](), len(self._lake.rigs)
         log.info("There is no station. Ctrl-C ends the run.")
-        with closing(MqttLink(self._address, self._login, "harness", [BEACONS], 4096)) as link:
-            for _ in every(0.2):
+        with closing(MqttLink(testbed.broker, testbed.logins[STATION], "harness", [BEACONS], 4096)) as link:
+            for _ in every(STEP_S):
                 beacons |= {
                     heard.robot: heard for heard in map(unpack, link.receive()) if isinstance(heard, Beacon)
                 }
+                if any(beacon.phase.is_under_way for beacon in beacons.values()):
+                    self._note_start()
                 done = sum(beacon.is_done for beacon in beacons.values())
-                if self._watch(
-                    self._clock() - _BOOT_S, f"{done} of {len(mission.robots)} robots have finished"
-                ):
+                if self._watch(self._clock() - _BOOT_S, f"{done} of {robots} robots have finished"):
                     return
-                if done == len(mission.robots):
+                if done == robots and not self._is_awaiting_relief:
                     log.info("All have finished. Now a station comes to collect.")
+                    return
+                if self._has_come_to_rest(is_excused=False):
+                    log.info("The rest will not finish. Now a station comes to collect.")
                     return
 
     def _run_the_station(self) -> None:
-        live, leave = self._live, self._leave
+        desk, leave = self._desk, self._leave
         log.info("The page is at %s. Ctrl-C ends the run.", self._url)
         if self._options.attended:  # a browser can take its time, and may not return at all
             threading.Thread(target=webbrowser.open, args=(self._url,), daemon=True).start()
-        live.run(lambda: self._watch_the_page() or all(map(self._is_ready, live.view.robots)), _BOOT_S)
+        self._run_until(lambda: all(map(self._is_ready, desk.view.robots)), _BOOT_S)
         if leave.is_set():
             return
-        late = [f"{robot.name}: {robot.doing}" for robot in live.view.robots if not self._is_ready(robot)]
+        late = [robot for robot in desk.view.robots if not self._is_ready(robot)]
         if late:
-            raise RunError(f"not every robot became ready ({'; '.join(late)}).")
-        if live.view.phase is Phase.READY and self._options.has_station:  # unless the operator was quicker
-            live.commands.put(Command.START)
-        live.run(lambda: self._watch_the_page() or live.view.is_complete)
+            raise RunError(f"not every robot became ready ({_doings(late)}).")
+        if desk.view.phase is Phase.READY and self._options.has_station:  # unless the operator was quicker
+            desk.commands.put(Command.START)
+        self._run_until(self._is_over)
         if self._options.attended and not leave.is_set():
-            live.hub.save(live.clock())
+            desk.live.hub.save(desk.live.clock())
             log.info("%s", summary_text(_write_down(self._store, self._lake), self._store.folder))
             log.info("The page stays up until Ctrl-C.")
-            live.run(self._watch_the_page)
+            self._run_until(lambda: False)
+
+    def _run_until(self, is_done: Callable[[], bool], at_most_s: float = math.inf) -> None:
+        """Or until the user wants to leave."""
+        for _ in every(STEP_S, at_most_s):
+            self._desk.step()
+            view = self._desk.view
+            if view.phase.is_under_way:
+                self._note_start()
+            news = f"{view.phase}: {view.elapsed_s:.0f} s, {view.samples} samples"
+            if self._watch(*((view.elapsed_s, news) if view.phase.is_under_way else (0.0, ""))) or is_done():
+                return
 
     def _is_ready(self, robot: RobotView) -> bool:
+        """A fault of the script, which begins with the survey, is no failure to start."""
+        if self._options.faults and self._started_s < math.inf:
+            return True
         return not robot.needs_attention if self._options.has_station else robot.is_linked
 
-    def _watch_the_page(self) -> bool:
-        view = self._live.view
-        news = f"{view.phase}: {view.elapsed_s:.0f} s, {view.samples} samples"
-        return self._watch(view.elapsed_s, news) if view.phase.is_under_way else self._watch(0.0, "")
+    def _is_over(self) -> bool:
+        view, is_running = self._desk.view, self._desk.is_running
+        # A robot that a passing fault has silenced may still hold samples.
+        are_all_in = not self._options.faults or all(robot.is_linked for robot in view.robots)
+        if view.is_complete and is_running and are_all_in:
+            return True
+        if not self._has_come_to_rest(is_excused=is_running and view.phase in (Phase.PAUSED, Phase.STOPPED)):
+            return False
+        if view.is_complete or self._store.fact("finished", False):
+            return True
+        raise self._unfinished(_doings(view.robots) if is_running else "the station is not running")
+
+    @property
+    def _is_awaiting_relief(self) -> bool:
+        return any(fault.for_s is not None for fault in self._schedule.active)
+
+    def _note_start(self) -> None:
+        self._started_s = min(self._started_s, self._clock())
+
+    def _has_come_to_rest(self, is_excused: bool) -> bool:
+        """For good, after the script's last change."""
+        now_s = self._clock()
+        is_excused |= not self._options.faults or now_s - self._started_s < self._script_s
+        limit_s = self._store.mission.safety.link_lost_s + _AT_REST_S
+        return self._standstill.lasted_s(now_s, is_excused) > limit_s
+
+    def _unfinished(self, state: str) -> RunError:
+        lasting = "; ".join(map(str, self._schedule.active))
+        return RunError(
+            f"the fleet has come to rest with its survey unfinished ({state}). "
+            + (f"These faults never clear: {lasting}. " if lasting else "")
+            + f"What it did is in {self._store.folder}"
+        )
 
     def _watch(self, elapsed_s: float, news: str) -> bool:
-        """Keep the books, and raise if a part has died. True when the user wants to leave."""
+        """Keep the books, follow the script, and raise if a part has died. True when the user would leave."""
         self._lake.save_track(self._store)
-        self._wiring.check()
-        for name, robot in self._robots.items():
-            if not robot.is_running:
-                raise RunError(f"the process of {name} has ended. It said:\n{robot.last_words()}")
-        if elapsed_s > patience_s(self._store.mission):
+        self._testbed.check()
+        self._follow_script()
+        if elapsed_s > patience_s(self._store.mission) + self._script_s:
             raise RunError(f"the survey has not finished after {elapsed_s:.0f} s.")
         if news and self._clock() - self._told_s >= _TELL_EVERY_S:
             self._told_s = self._clock()
             log.info("  %s", news)
         return self._leave.is_set()
 
+    def _follow_script(self) -> None:
+        since_s = self._clock() - self._started_s
+        begun, ended = self._schedule.advance(since_s)
+        for verb, faults in (("ends", ended), ("begins", begun)):
+            for fault in faults:
+                log.info("At %.1f s, a fault %s: %s.", since_s, verb, fault)
+        if begun or ended:
+            self._testbed.suffer(self._schedule.active)
 
-def _launch(stack: ExitStack, mission: Mission, name: str, login: Login, flags: list[str]) -> Child:
-    """Start `fieldfleet robot` on a folder that stands in for its card."""
-    card = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=f"fieldfleet-{name}-")))
-    path = card / "mission.toml"
-    path.write_bytes(msgspec.toml.encode(mission))
-    write_logins(secrets_path(path), {name: login})
-    command = python_module("edge", "robot", str(path), "--name", name, *flags)
-    return stack.enter_context(closing(Child(command, card / "log")))
+
+def _doings(robots: Iterable[RobotView]) -> str:
+    return "; ".join(f"{robot.name}: {robot.doing}" for robot in robots)

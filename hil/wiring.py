@@ -2,7 +2,7 @@
 
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from edge.mission.schema import ROLES, Mission, Robot
 from edge.pacing import every
+from hil.faults.script import Fault
 from hil.jacks import open_jack
 from hil.world.lake import Lake
 
@@ -30,7 +31,7 @@ class WiredLake:
             }
             for name in lake.rigs
         }
-        self._ended = threading.Event()
+        self._ended, self._turn = threading.Event(), threading.Lock()
         self._motion = stack.enter_context(ThreadPoolExecutor(1, "world")).submit(self._move)
         stack.callback(self._ended.set)
 
@@ -45,6 +46,22 @@ class WiredLake:
 
         return replace(mission, robots=tuple(map(wired, mission.robots)))
 
+    def suffer(self, active: Sequence[Fault]) -> None:
+        """Put vehicles, devices and ports as the faults now in force have them."""
+        with self._turn:
+            self._lake.suffer(active)
+            for name, jacks in self._jacks.items():
+                for role, jack in jacks.items():
+                    if role in self._lake.rigs[name].unplugged:
+                        jack.unplug()
+                    else:
+                        jack.plug_in()
+
+    def cut_power(self, name: str) -> None:
+        """To a robot's motor controller, for a moment."""
+        with self._turn:
+            self._lake.rigs[name].drive.lose_power()
+
     def check(self) -> None:
         """Raise whatever has ended the world's thread."""
         if self._motion.done():
@@ -54,10 +71,13 @@ class WiredLake:
         for _ in every(_POLL_S):
             if self._ended.is_set():
                 return
-            now_s = self._clock()
-            self._lake.advance(now_s)
-            for name, jacks in self._jacks.items():
-                written = {role: jack.read() for role, jack in jacks.items()}
-                for role, data in self._lake.rigs[name].exchange(written, now_s).items():
-                    if data:
-                        jacks[role].write(data)
+            with self._turn:
+                self._step(self._clock())
+
+    def _step(self, now_s: float) -> None:
+        self._lake.advance(now_s)
+        for name, jacks in self._jacks.items():
+            written = {role: jack.read() for role, jack in jacks.items()}
+            for role, data in self._lake.rigs[name].exchange(written, now_s).items():
+                if data:
+                    jacks[role].write(data)

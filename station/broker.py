@@ -6,7 +6,7 @@ import shutil
 import socket
 import subprocess
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -54,8 +54,16 @@ def choose_broker(choice: str) -> str | Address:
 
 
 @contextmanager
-def running_broker(choice: str | Address, wanted: Address, logins: Mapping[str, Login]) -> Iterator[Address]:
-    """Yields where this machine reaches the broker. If `wanted` is loopback, nobody else can."""
+def running_broker(
+    choice: str | Address,
+    wanted: Address,
+    logins: Mapping[str, Login],
+    adopt: Callable[[Child], None] | None = None,
+) -> Iterator[Address]:
+    """Yields where this machine reaches the broker. If `wanted` is loopback, nobody else can.
+
+    Whoever would `adopt` the broker's process may kill it, and it then stays dead.
+    """
     if isinstance(choice, Address):
         yield choice
         return
@@ -74,6 +82,8 @@ def running_broker(choice: str | Address, wanted: Address, logins: Mapping[str, 
         with closing(Child(configure(folder, host, wanted.port, logins), folder / "log")) as child:
             _await_listener(child, wanted.port)
             log.info("The %s broker is listening on %s:%d.", choice, host, wanted.port)
+            if adopt is not None:
+                adopt(child)
             yield Address(LOOPBACK, wanted.port)
 
 

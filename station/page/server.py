@@ -5,6 +5,7 @@ import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Protocol
 
 import uvicorn
 from fastapi import FastAPI
@@ -12,18 +13,27 @@ from nicegui import ui
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 
 from edge.errors import RunError
+from edge.mailbox import Mailbox
 from edge.mission.schema import Mission
 from edge.pacing import every
 from station.broker import LOOPBACK
-from station.live import LiveStation
+from station.coordinator import Command
 from station.page.layout import Page
 from station.page.pictures import Painter
+from station.view import View
 
 _USUAL_PORT = 8080
 
 
+class Station(Protocol):
+    commands: Mailbox[Command]
+
+    @property
+    def view(self) -> View: ...
+
+
 @contextmanager
-def serving_page(mission: Mission, live: LiveStation, port: int | None) -> Iterator[str]:
+def serving_page(mission: Mission, live: Station, port: int | None) -> Iterator[str]:
     """Yields the page's address. NiceGUI has global state, so this works once in a process."""
     painter = Painter(mission.area.region(), mission.area.zones())
 

@@ -1,0 +1,69 @@
+"""The links of a fleet in real time, as the faults in force have them."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from random import Random
+
+from edge.link.address import Address
+from edge.mission.schema import STATION
+from hil.faults.script import BROKER, LINK_KINDS, Fault
+from hil.relay import relaying
+from hil.world.radio import Weather
+from station.broker import LOOPBACK
+
+
+def touches_link(fault: Fault, name: str) -> bool:
+    """The station shares the harness's process, so only a relay can freeze its end of the link."""
+    if fault.kind == "freeze":
+        return fault.who == name == STATION
+    return fault.kind in LINK_KINDS and fault.who in (None, BROKER, name)
+
+
+def weather_of(active: Iterable[Fault], name: str, is_up: bool) -> Weather | None:
+    """From `name` up to the broker, or down from it. None if that direction is cut."""
+    passes, delay_s, repeat = 1.0, 0.0, 0.0
+    for fault in active:
+        if not touches_link(fault, name):
+            continue
+        if fault.kind == "half-open":
+            if is_up == (fault.direction == ("in" if fault.who == BROKER else "out")):
+                return None
+        elif fault.kind in ("partition", "freeze"):
+            return None
+        elif not is_up and fault.who != name:
+            continue  # what strikes everybody has struck this message on its way up
+        elif fault.kind == "loss":
+            passes *= 1.0 - (fault.share or 0.0)
+        elif fault.kind == "delay":
+            delay_s += fault.delay_s or 0.0
+        else:
+            repeat = max(repeat, fault.share or 0.0)
+    return Weather(1.0 - passes, delay_s, repeat)
+
+
+class Airwaves:
+    """A client whose link no `expected` fault touches talks to the broker itself. `stack` ends the relays."""
+
+    def __init__(self, stack: ExitStack, broker: Address, expected: Sequence[Fault], seed: int) -> None:
+        self._stack, self._broker, self._expected, self._seed = stack, broker, expected, seed
+        self._active: tuple[Fault, ...] = ()
+
+    def connect(self, name: str) -> Address:
+        """Where this client finds the broker."""
+        broker = self._broker
+        if not any(touches_link(fault, name) for fault in self._expected):
+            return broker
+        up, down = (partial(self._weather, name, is_up) for is_up in (True, False))
+        relay = relaying(broker.host, broker.port, up, down, Random(f"{self._seed} {name} relay"))
+        return replace(broker, host=LOOPBACK, port=self._stack.enter_context(relay))
+
+    def suffer(self, active: Iterable[Fault]) -> None:
+        self._active = tuple(active)
+
+    def is_cut(self, name: str) -> bool:
+        return None in (self._weather(name, True), self._weather(name, False))
+
+    def _weather(self, name: str, is_up: bool) -> Weather | None:
+        return weather_of(self._active, name, is_up)

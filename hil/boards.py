@@ -1,0 +1,51 @@
+"""A stand-in for a robot's board: `fieldfleet robot`, run on a folder that stands in for its card."""
+
+from pathlib import Path
+
+import msgspec
+
+from edge.errors import RunError
+from edge.link.address import Login
+from edge.mission.schema import Mission
+from edge.mission.secrets import secrets_path, write_logins
+from station.children import Child, python_module
+
+
+class Board:
+    """`starts` lets a peer begin the survey with no station."""
+
+    def __init__(self, card: Path, mission: Mission, name: str, login: Login, starts: bool) -> None:
+        self.journal, self.log = card / "journal" / name, card / "log"
+        self.journal.mkdir(parents=True)
+        path = card / "mission.toml"
+        path.write_bytes(msgspec.toml.encode(mission))
+        write_logins(secrets_path(path), {name: login})
+        self._name, flags = name, ["--start"] if starts else []
+        self._command = python_module("edge", "robot", str(path), "--name", name, *flags)
+        self._child = Child(self._command, self.log)
+        self._is_killed = False
+
+    def kill(self) -> None:
+        self.check()
+        self._is_killed = True
+        self._child.kill()
+
+    def restart(self) -> None:
+        self._child, self._is_killed = Child(self._command, self.log), False
+
+    def freeze(self) -> None:
+        self._child.freeze()
+
+    def thaw(self) -> None:
+        self._child.thaw()
+
+    def check(self) -> None:
+        """Raise if the program has ended by itself."""
+        if not (self._is_killed or self._child.is_running):
+            raise RunError(f"the process of {self._name} has ended. It said:\n{self._child.last_words()}")
+
+    def dismiss(self) -> None:
+        self._child.dismiss()
+
+    def close(self) -> None:
+        self._child.close()
