@@ -157,6 +157,7 @@ def sim(
 @port_option
 @_sockets_option
 @_station_option
+@_faults_option
 @json_option
 def hil(
     mission_path: Path,
@@ -167,6 +168,7 @@ def hil(
     port: int | None,
     sockets: bool,
     has_station: bool,
+    script_path: Path | None,
     as_json: bool,
 ) -> None:
     """Run a mission in real time, over mocked serial ports and a real broker.
@@ -174,10 +176,12 @@ def hil(
     Every device is emulated, with the mission's settings where it names any. No real port is opened.
     """
     from edge.mission.load import load_mission
+    from hil.faults.script import read_script
 
     mission = load_mission(mission_path)
     _require_peers(mission, {"--no-station": not has_station})
-    options = {"has_station": has_station, "mission_path": mission_path}
+    faults = () if script_path is None else read_script(script_path, mission, in_real_time=True)
+    options = {"has_station": has_station, "mission_path": mission_path, "faults": faults}
     _in_the_loop(mission, field, seed, out, broker, as_json, page_port=port, use_sockets=sockets, **options)
 
 

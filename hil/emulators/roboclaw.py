@@ -15,6 +15,7 @@ from hil.world.vehicle import Vehicle
 _VERSION = b"USB Roboclaw 2x15a v4.2.8\n\0"
 _RESYNCHRONISE_S = 0.010
 _LATENCY_S = 0.001
+_BOOT_S = 0.5
 _WRITE_SIZES = {14: 1, 20: 0, 34: 4, 37: 8}  # data bytes, by command
 _READS = (15, 16, 17, 21, 24, 78, 90)
 
@@ -25,14 +26,17 @@ class RoboClawEmulator:
         self.timeout_tenths = 0
         self._device, self._vehicle, self._random = device, vehicle, random
         self._packet = bytearray()
-        self._last_byte_s = self._last_packet_s = 0.0
+        self._last_byte_s = self._last_packet_s = self._now_s = self._booted_s = 0.0
         self._zero_m = [0.0, 0.0]
         self._laps_read = [0, 0]
 
     def exchange(self, received: bytes, now_s: float) -> bytes:
         if received:
             self.inbound.send(received, now_s)
+        self._now_s = now_s
         for begins_s, data in self.inbound.arrivals(now_s):
+            if now_s < self._booted_s:
+                continue
             if begins_s - self._last_byte_s > _RESYNCHRONISE_S:
                 self._packet.clear()
             self._last_byte_s = begins_s + len(data) * self.inbound.byte_s
@@ -45,7 +49,8 @@ class RoboClawEmulator:
         return self.outbound.receive(now_s)
 
     def lose_power(self) -> None:
-        """The wheels run down, and it forgets its timeout and its counts."""
+        """The wheels run down, it forgets its timeout and its counts, and bytes on their way are lost."""
+        self._booted_s = self._now_s + _BOOT_S
         self._vehicle.wanted_m_s, self.timeout_tenths = [0.0, 0.0], 0
         self._write(20, b"")
 
