@@ -2,10 +2,11 @@
 
 import logging
 import math
+import sqlite3
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -20,18 +21,20 @@ from edge.planners.base import Paths, Situation
 from edge.planners.precision import CHECK_EVERY_S
 from edge.surveyor import FieldMap, Surveyor
 from edge.worker import Worker
+from station.clock import SAVE_EVERY_S
 from station.coordinator import Coordinator
 from station.logbook import Logbook
 from station.observer import Observer
 from station.standing import Standing
-from station.store import Store
+from station.store import DiskError, Store
 
 log = logging.getLogger(__name__)
 
 STEP_S = 0.05
 _MAP_EVERY_S = 1.0
-_SAVE_EVERY_S = 5.0
+_DISK_REST_S, _DISK_WELL_S = 1.0, 3.0  # after a refusal; robots repeat their samples every 2 s
 _SPIKE = "%s read %g at %.0f s, far from its readings before and after. The map leaves it out."
+_NO_DISK = "The disk refuses: {}. The robots keep their samples until it has room."
 _BATCH = 256  # samples that may gather before the model is given them unasked
 
 
@@ -69,7 +72,9 @@ class Hub:
         self._garbage: int = store.fact("garbage", 0)
         self._has_finished: bool = store.fact("finished", False)
         self._worker = Worker[_Answer](executor, mission.safety.planner_slow_s, self._note_planner)
-        self._live_grid, self._logbook = live_grid, Logbook()
+        self._live_grid, self.logbook = live_grid, Logbook()
+        self._disk_trouble, self._disk_rested_s, self._unstored = "", -math.inf, 0
+        self._was_precise: bool = store.fact("is_precise", False)
         self._surveyor, self._targets = Surveyor(mission, seed), mission.planner.targets
         self._is_model_whole = False  # it has had every stored sample that is not in `_unmodelled`, once
         with suppress(Exception):  # the worker tries again, and reports it
@@ -89,13 +94,13 @@ class Hub:
     @property
     def refused(self) -> int:
         """Items that a full queue or card could not take, here and on the robots."""
-        return self._unmodelled.refused + sum(status.refused for status in self.statuses())
+        return self._unmodelled.refused + self._unstored + sum(status.refused for status in self.statuses())
 
     @property
     def problem(self) -> str:
         """What is wrong at the station itself, for the operator."""
         trouble = self._worker.trouble
-        return trouble and f"{trouble[0].upper()}{trouble[1:]}."
+        return " ".join(filter(None, (self._disk_trouble, trouble and f"T{trouble[1:]}.")))
 
     def step(self, now_s: float, packets: Iterable[Packet]) -> list[Packet]:
         samples = []
@@ -108,21 +113,23 @@ class Hub:
             elif isinstance(message, Status):
                 self.coordinator.hear(message, now_s)
             elif isinstance(message, Beacon) and isinstance(self.coordinator, Observer):
-                self._join(self.coordinator, message, now_s)
+                with self._minding_disk(now_s):
+                    self._join(self.coordinator, message, now_s)
                 self.coordinator.hear(message, now_s)
             else:
                 self._garbage += 1
-        acks = self._keep(samples) if samples else []
-        self._think(now_s)
+        acks = self._keep(samples, now_s) if samples else []
+        with self._minding_disk(now_s):
+            self._think(now_s)
         orders = self.coordinator.step(now_s)
-        self._logbook.note(self.coordinator.standings(), now_s)
+        self.logbook.note(self.coordinator.standings(), now_s)
         if self.coordinator.phase is Phase.SURVEYING:
             self._has_finished = False
         elif self.coordinator.phase is Phase.FINISHED:  # which a recall also ends in
             self._has_finished |= all(
                 robot.is_spent or self._is_lost(robot, now_s) for robot in self.coordinator.standings()
             )
-        if now_s - self._saved_s >= _SAVE_EVERY_S:
+        if now_s - self._saved_s >= SAVE_EVERY_S:
             self.save(now_s)
         return [pack(message) for message in (*orders, *acks)]
 
@@ -132,18 +139,28 @@ class Hub:
             self.coordinator.targets = targets
         mission = self.store.mission
         self.store.mission = replace(mission, planner=replace(mission.planner, targets=targets))
-        self.store.note(mission=self.store.mission)
+        with suppress(DiskError):  # it goes with the next save
+            self.store.note(mission=self.store.mission)
 
     def save(self, now_s: float) -> None:
-        """Record how far the run has come."""
-        self._saved_s, robots = now_s, self.coordinator.standings()
+        """Record how far the run has come. A disk that refuses is reported in `problem`."""
+        self._saved_s = now_s
+        with self._minding_disk(now_s):
+            self._save(now_s)
+            if self._disk_trouble and now_s - self._disk_rested_s >= _DISK_WELL_S:
+                self._disk_trouble = ""
+                log.info("The store can be written again.")
+
+    def _save(self, now_s: float) -> None:
+        robots = self.coordinator.standings()
         self.store.save_odometers({robot.name: robot.odometers_m for robot in robots})
         self.store.note(
+            run=self.store.run,  # whose date may have been put right
             clock_s=self._run_clock_s(now_s),
             elapsed_s=self.coordinator.elapsed_s,
             steps={robot.name: robot.steps for robot in robots},
             finished=self._has_finished,
-            is_precise=self.coordinator.is_precise or self.store.fact("is_precise", False),
+            is_precise=self.coordinator.is_precise or self._was_precise,
             garbage=self.garbage,
             short_of_home_m={robot.name: round(robot.short_m, 1) for robot in robots if robot.short_m},
             lost=[robot.name for robot in robots if self._is_lost(robot, now_s)],
@@ -176,19 +193,34 @@ class Hub:
             return
         # A board has no clock of its own worth trusting, so the station's dates the run if it can.
         started_unix_s = run.started_unix_s + self._run_clock_s(now_s) - beacon.time_s
-        self.store.adopt(
-            replace(
-                run, id=beacon.run, started_unix_s=started_unix_s if beacon.decree else beacon.started_unix_s
-            )
-        )
+        started_unix_s = started_unix_s if beacon.decree else beacon.started_unix_s
+        with self._minding_disk(now_s):
+            self.store.adopt(replace(run, id=beacon.run, started_unix_s=started_unix_s))
         observer.join(beacon.run, self.store.run.started_unix_s, beacon.time_s - now_s)
         for sample in self.store.samples():
             self._unmodelled.put(sample)
             self.samples += 1
 
-    def _keep(self, samples: list[Sample]) -> list[Ack]:
+    @contextmanager
+    def _minding_disk(self, now_s: float) -> Iterator[None]:
+        try:
+            yield
+        except (DiskError, sqlite3.DatabaseError) as error:
+            self._disk_rested_s = now_s + _DISK_REST_S
+            if not self._disk_trouble:
+                self._disk_trouble = _NO_DISK.format(error)
+                log.error("%s", self._disk_trouble)
+
+    def _keep(self, samples: list[Sample], now_s: float) -> list[Ack]:
         """Store first, acknowledge after. So are repeats, as the first answer may have been lost."""
-        for sample in self.store.add_samples(samples):
+        new = None
+        if now_s >= self._disk_rested_s:
+            with self._minding_disk(now_s):
+                new = self.store.add_samples(samples)
+        if new is None:
+            self._unstored += len(samples)
+            return []
+        for sample in new:
             if sample.run == self.store.run.id:
                 self._unmodelled.put(sample)
                 self.samples += 1

@@ -4,11 +4,15 @@ import logging
 import math
 from collections.abc import Iterable
 
+from edge.link.messages import Status
 from edge.link.topics import SILENCE_S
 from edge.words import plain
 from station.standing import Standing
 
 log = logging.getLogger(__name__)
+
+REFUSING = "its card is full or read-only, or a queue overflows"
+_REFUSING_S = 30.0  # since the last refusal
 
 
 class Logbook:
@@ -17,18 +21,35 @@ class Logbook:
     def __init__(self) -> None:
         self._causes: dict[str, str] = {}
         self._last_heard_s: dict[str, float] = {}  # of those that are silent
+        self._refused: dict[str, tuple[int, int]] = {}  # boot and count
+        self._refused_s: dict[str, float] = {}  # of those that are refusing
+
+    def is_refusing(self, name: str) -> bool:
+        return name in self._refused_s
 
     def note(self, robots: Iterable[Standing], now_s: float) -> None:
         for robot in robots:
             if robot.status is None or robot.heard_s == -math.inf:
                 continue
             self._note_silence(robot, now_s)
+            self._note_refusals(robot.status, now_s)
             cause, before = robot.status.cause, self._causes.get(robot.name, "")
             self._causes[robot.name] = cause
             if cause and cause != before:
                 log.warning("%s: %s (%s).", robot.name, plain(cause), robot.status.state)
             elif cause != before:
                 log.info("%s is %s. Cleared: %s.", robot.name, robot.status.state, plain(before))
+
+    def _note_refusals(self, status: Status, now_s: float) -> None:
+        name = status.robot
+        boot, count = self._refused.get(name, (status.boot, 0))
+        self._refused[name] = status.boot, status.refused
+        if status.refused > (count if boot == status.boot else 0):
+            if not self.is_refusing(name):
+                log.warning("%s: %s.", name, REFUSING)
+            self._refused_s[name] = now_s
+        elif now_s - self._refused_s.get(name, now_s) >= _REFUSING_S:
+            del self._refused_s[name]
 
     def _note_silence(self, robot: Standing, now_s: float) -> None:
         is_silent = now_s - robot.heard_s >= SILENCE_S

@@ -2,10 +2,11 @@
 
 import csv
 import json
+import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from datetime import UTC, datetime
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -13,6 +14,7 @@ import msgspec
 import numpy as np
 
 from edge.arrays import Floats
+from edge.disk import replacing
 from edge.fleet.waters import unreachable_m2
 from edge.geo.frame import LocalFrame
 from edge.geo.region import Grid
@@ -24,7 +26,10 @@ from station.contour import Contour
 from station.peak import find_peak
 from station.store import Store
 
+log = logging.getLogger(__name__)
+
 MAP_CELLS = 100  # along the longer side
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)  # Windows cannot convert a timestamp from before it
 
 
 class Truth(msgspec.Struct):
@@ -40,9 +45,25 @@ def map_grid(mission: Mission) -> Grid:
 
 
 def write_run_folder(store: Store) -> dict[str, Any]:
-    """Returns the summary. The map is made afresh, so it does not depend on the order of arrival."""
+    """Returns the summary. The map is made afresh, so it does not depend on the order of arrival.
+
+    A disk that refuses does not end a real run's station. The summary then lists the files as `unwritten`.
+    """
+    unwritten: list[str] = []
+
+    @contextmanager
+    def writing(name: str) -> Iterator[Path]:
+        try:
+            yield store.folder / name
+        except OSError as error:
+            if store.run.is_rehearsal:
+                raise
+            unwritten.append(name)
+            log.error("%s could not be written (%s).", store.folder / name, error.strerror or error)
+
     mission, spikes = store.mission, Screen(store.mission).sift(store.samples(), is_all=True).spikes
-    _write_samples(store, spikes)  # first: they are what cannot be made again
+    with writing("samples.csv") as path:  # first: they are what cannot be made again
+        _write_samples(path, store, spikes)
     truth = msgspec.convert(store.fact("truth"), Truth | None)
     if store.run.is_rehearsal:
         write_csv(store.folder / "track.csv", ("robot", "time_s", "x_m", "y_m"), store.true_track())
@@ -54,22 +75,24 @@ def write_run_folder(store: Store) -> dict[str, Any]:
         "spikes": len(spikes),
         "unreachable_m2": unreachable_m2(mission),
     }
-    (store.folder / "contour.geojson").unlink(missing_ok=True)  # an earlier rehearsal's
+    with suppress(OSError):
+        (store.folder / "contour.geojson").unlink()  # an earlier rehearsal's
     if level is not None and field_map.learned:
         columns["p_above"] = chances = surveyor.model.chance_above(grid.at(time_s), level)
         contour = Contour(mission.area, field_map, level, chances)
-        with _replacing(store.folder / "contour.geojson") as file:
+        with writing("contour.geojson") as path, _replacing(path) as file:
             json.dump(contour.geojson(), file, allow_nan=False)
         summary["contour"] = contour.facts(None if truth is None else truth.field)
     elif mission.survey.goal == "peak" and field_map.learned:
         summary["peak"] = find_peak(surveyor, mission.area.region(), time_s).facts(
             mission.area.frame(), spikes
         )
-    _write_map(store.folder / "map.csv", grid, columns, mission.area.frame())
-    with _replacing(store.folder / "summary.json") as file:
+    with writing("map.csv") as path:
+        _write_map(path, grid, columns, mission.area.frame())
+    with writing("summary.json") as path, _replacing(path) as file:
         json.dump(summary, file, indent=2, allow_nan=False)
         file.write("\n")
-    return summary
+    return summary | ({"unwritten": unwritten} if unwritten else {})
 
 
 def _summarise(store: Store, field_map: FieldMap, truth: Truth | None) -> dict[str, Any]:
@@ -103,22 +126,20 @@ def _summarise(store: Store, field_map: FieldMap, truth: Truth | None) -> dict[s
     }
 
 
-def _write_samples(store: Store, spikes: Iterable[Sample]) -> None:
+def _write_samples(path: Path, store: Store, spikes: Iterable[Sample]) -> None:
     frame, flagged = store.mission.area.frame(), set(spikes)
 
     def rows() -> Iterator[list[object]]:
         for sample in store.samples():
             row: list[object] = [getattr(sample, name) for name in columns]
             if frame is not None:
-                when = datetime.fromtimestamp(store.run.started_unix_s + sample.time_s, UTC)
+                when = _EPOCH + timedelta(seconds=store.run.started_unix_s + sample.time_s)
                 row.append(when.isoformat(timespec="milliseconds").replace("+00:00", "Z"))
                 row += lat_lon(frame, sample.x_m, sample.y_m)
             yield [*row, int(sample in flagged)]
 
     columns = ("robot", "boot", "seq", "time_s", "x_m", "y_m", "value")
-    write_csv(
-        store.folder / "samples.csv", (*columns, *(("time", "lat", "lon") if frame else ()), "spike"), rows()
-    )
+    write_csv(path, (*columns, *(("time", "lat", "lon") if frame else ()), "spike"), rows())
 
 
 def _write_map(path: Path, grid: Grid, columns: Mapping[str, Floats], frame: LocalFrame | None) -> None:
@@ -144,8 +165,5 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object
 
 @contextmanager
 def _replacing(path: Path) -> Iterator[TextIO]:
-    """A file that takes the old one's place only when it is whole."""
-    draft = path.with_name(path.name + ".new")
-    with draft.open("w", encoding="utf-8", newline="") as file:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         yield file
-    draft.replace(path)

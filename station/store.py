@@ -1,19 +1,26 @@
 """A run in one SQLite file. Everything else in the run's folder is written from it."""
 
+import errno
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
+from urllib.parse import quote
 
 import msgspec
 
+from edge.disk import make_folder, replacing
 from edge.errors import BadInputError
 from edge.link.messages import Sample
+from edge.mission.schema import FORMAT as MISSION_FORMAT
 from edge.mission.schema import Mission
 
 FORMAT = 1
 FILE_NAME = "run.sqlite"
 EXPORTS = ("samples.csv", "map.csv", "track.csv", "summary.json")
+_MAY_PASS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
+_STATION_LOCK_WAIT_S = 0.2  # for another program's write, during which no order leaves
 
 _SCHEMA = f"""
 BEGIN;
@@ -37,57 +44,81 @@ class Run(msgspec.Struct, frozen=True):
     is_rehearsal: bool
 
 
-class Store:
-    """For one thread. Each method that writes has committed when it returns."""
+class DiskError(OSError):
+    """The store could not be written. Nothing of that write is in it, and it may be tried again."""
 
-    def __init__(self, folder: Path) -> None:
+
+class Store:
+    """For one thread. Each method that writes has committed when it returns, or raises DiskError.
+
+    While the disk lets the file be neither made nor opened for writing, a copy in memory answers reads.
+    """
+
+    def __init__(self, folder: Path, stand_in: sqlite3.Connection | None = None) -> None:
         """Open the run that a folder holds."""
-        self.folder = folder
-        path = folder / FILE_NAME
-        if not path.is_file():
+        self.folder, self._path = folder, folder / FILE_NAME
+        if stand_in is None and not self._path.is_file():
             raise BadInputError(f"{folder} holds no run: {FILE_NAME} is not there.")
-        self._db = sqlite3.connect(path)
-        try:
-            if (version := self._db.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
-                raise sqlite3.DatabaseError(f"its format, {version}, needs a newer fieldfleet")
-            self.run = msgspec.convert(self.fact("run"), Run)
-            self.mission = msgspec.convert(self.fact("mission"), Mission)
-        except (sqlite3.DatabaseError, msgspec.ValidationError) as error:
-            self._db.close()
-            raise BadInputError(f"{path} cannot be read as a run: {error}.") from None
-        self._db.execute("PRAGMA journal_mode = WAL")
-        # A robot forgets a sample on our word, so a real run's commits must reach the disk.
-        self._db.execute(f"PRAGMA synchronous = {'OFF' if self.run.is_rehearsal else 'FULL'}")
+        self._unsaved: dict[str, object] = {}  # facts that go with the next write
+        self._lock_wait_s = 5.0
+        with ExitStack() as undo:
+            try:
+                self._db, self._is_on_disk = (stand_in, False) if stand_in else _open(self._path)
+                undo.callback(self._db.close)
+                self.run = msgspec.convert(self.fact("run"), Run)
+                self.mission = msgspec.convert(self._mission_table(), Mission)
+            except (sqlite3.DatabaseError, ValueError) as error:
+                raise BadInputError(f"{self._path} cannot be read as a run: {error}.") from None
+            undo.pop_all()
+        self._is_ready = False
 
     @classmethod
     def begin(cls, folder: Path, mission: Mission, run: Run) -> Self:
-        """Start `run` in a folder. A rehearsal there is replaced; a real run there is resumed, or refused."""
-        path = folder / FILE_NAME
-        if path.exists():
-            store = cls(folder)
-            earlier = store.mission
-            if not (store.run.is_rehearsal or run.is_rehearsal) and (
-                (earlier.area, earlier.sensor) == (mission.area, mission.sensor)
-            ):
-                store.mission = mission
-                store.note(mission=mission)
-                return store
-            store.close()
-            if not store.run.is_rehearsal:
-                raise BadInputError(f"{folder} holds a real run of another survey. Choose another --out.")
-            for name in (FILE_NAME, *EXPORTS):
-                (folder / name).unlink(missing_ok=True)
+        """Start `run` in a folder. A rehearsal there is replaced; a real run there is resumed, or refused.
+
+        A real run also starts on a disk that is full or read-only, since its robots need their orders.
+        """
+        store = cls._resume(folder, mission, run) or cls._create(folder, mission, run)
+        store._lock_wait_s = _STATION_LOCK_WAIT_S
+        with suppress(DiskError):  # the hub's first save reports it
+            store.note(mission=mission)
+        return store
+
+    @classmethod
+    def _resume(cls, folder: Path, mission: Mission, run: Run) -> Self | None:
+        if not (folder / FILE_NAME).exists():
+            return None
+        store = cls(folder)
+        earlier = store.mission
+        if not (store.run.is_rehearsal or run.is_rehearsal) and (
+            (earlier.area, earlier.sensor) == (mission.area, mission.sensor)
+        ):
+            store.mission = mission
+            return store
+        store.close()
+        if not store.run.is_rehearsal:
+            raise BadInputError(f"{folder} holds a real run of another survey. Choose another --out.")
+        for name in (*EXPORTS, FILE_NAME):  # the store last, or a crash would leave files of no run
+            (folder / name).unlink(missing_ok=True)
+        return None
+
+    @classmethod
+    def _create(cls, folder: Path, mission: Mission, run: Run) -> Self:
         if strangers := [name for name in EXPORTS if (folder / name).exists()]:
             raise BadInputError(
                 f"{folder} already holds {strangers[0]}, from no run of ours. Choose another --out."
             )
+        db = sqlite3.connect(":memory:")
+        db.executescript(_SCHEMA)
+        with db:
+            _note(db, {"run": run, "mission": mission})
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            db = sqlite3.connect(path)
-            db.executescript(_SCHEMA)
-        except (OSError, sqlite3.OperationalError) as error:
+            _write_new(folder / FILE_NAME, db, durable=not run.is_rehearsal)
+        except OSError as error:
+            if error.errno in _MAY_PASS and not run.is_rehearsal:
+                return cls(folder, db)
+            db.close()
             raise BadInputError(f"cannot write a run in {folder} ({error}). Choose another --out.") from None
-        _note(db, {"run": run, "mission": mission})
         db.close()
         return cls(folder)
 
@@ -104,7 +135,10 @@ class Store:
         self._db.close()
 
     def note(self, **facts: object) -> None:
-        _note(self._db, facts)
+        """If the disk refuses them, they go with the next write."""
+        self._unsaved |= facts
+        with self._writing():
+            pass
 
     def fact(self, name: str, default: Any = None) -> Any:
         row = self._db.execute("SELECT json FROM facts WHERE name = ?", (name,)).fetchone()
@@ -113,7 +147,7 @@ class Store:
     def add_samples(self, samples: Iterable[Sample]) -> list[Sample]:
         """Returns those not seen before."""
         insert = "INSERT OR IGNORE INTO samples VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
-        with self._db:
+        with self._writing():
             return [
                 sample
                 for sample in samples
@@ -139,7 +173,7 @@ class Store:
 
     def save_odometers(self, odometers_m: Mapping[str, Mapping[int, float]]) -> None:
         rows = ((robot, *entry) for robot, by_boot in odometers_m.items() for entry in by_boot.items())
-        with self._db:
+        with self._writing():
             self._db.executemany("INSERT OR REPLACE INTO odometers VALUES (?, ?, ?)", rows)
 
     def odometers_m(self) -> dict[str, dict[int, float]]:
@@ -149,14 +183,90 @@ class Store:
         return found
 
     def add_true_track(self, rows: Iterable[TrackRow]) -> None:
-        with self._db:
+        with self._writing():
             self._db.executemany("INSERT INTO true_track VALUES (?, ?, ?, ?)", rows)
 
     def true_track(self) -> Iterator[TrackRow]:
         return self._db.execute("SELECT * FROM true_track ORDER BY rowid")
 
+    def _mission_table(self) -> object:
+        table = self.fact("mission")
+        if isinstance(table, dict) and isinstance(version := table.get("format"), int):
+            _refuse_newer(f"the mission in {self._path}", version, MISSION_FORMAT)
+        return table
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            if not self._is_ready:
+                self._make_ready()
+            with self._db:
+                _note(self._db, self._unsaved)
+                yield
+        except (sqlite3.DatabaseError, OSError, BadInputError) as error:
+            if getattr(error, "sqlite_errorname", "").startswith("SQLITE_READONLY"):
+                self._is_ready = self._is_on_disk = False  # a connection stays as it was opened
+            raise DiskError(f"{self._path} cannot be written ({error})") from error
+        self._unsaved.clear()
+
+    def _make_ready(self) -> None:
+        if not self._is_on_disk:
+            if not self._path.exists():
+                _write_new(self._path, self._db, durable=True)
+            db = _connect(self._path)
+            self._db.close()
+            self._db, self._is_on_disk = db, True
+        # A robot forgets a sample on our word, so a real run's commits must reach the disk.
+        # On macOS a plain fsync stops at the drive's cache.
+        self._db.execute(f"PRAGMA synchronous = {'OFF' if self.run.is_rehearsal else 'FULL'}")
+        self._db.execute("PRAGMA fullfsync = ON")
+        self._db.execute(f"PRAGMA busy_timeout = {1000 * self._lock_wait_s:.0f}")
+        self._db.execute("PRAGMA journal_mode = WAL")
+        # A commit of our own syncs any that a killed station had not, before a repeat is acknowledged.
+        self._unsaved.setdefault("run", self.run)
+        self._is_ready = True
+
+
+def _connect(path: Path, how: str = "mode=rw") -> sqlite3.Connection:
+    # The empty authority lets a Windows network path through.
+    name = quote(path.absolute().as_posix())
+    db = sqlite3.connect(f"file://{'' if name.startswith('/') else '/'}{name}?{how}", uri=True)
+    try:
+        _refuse_newer(str(path), db.execute("PRAGMA user_version").fetchone()[0], FORMAT)
+    except BaseException:
+        db.close()
+        raise
+    return db
+
+
+def _open(path: Path) -> tuple[sqlite3.Connection, bool]:
+    """The file itself, or else a copy: even to read it in the usual way, SQLite must write beside it."""
+    with suppress(sqlite3.OperationalError):
+        return _connect(path), True
+    log_path = path.with_name(path.name + "-wal")
+    has_log = log_path.exists() and log_path.stat().st_size > 0
+    with closing(_connect(path, "mode=ro&readonly_shm=1" if has_log else "immutable=1")) as db:
+        db.backup(copy := sqlite3.connect(":memory:"))
+    return copy, False
+
+
+def _write_new(path: Path, db: sqlite3.Connection, durable: bool) -> None:
+    """A crash leaves a whole store, or none."""
+    make_folder(path.parent, durable)
+    for ending in ("-wal", "-shm", "-journal"):  # those of a deleted store would be played into this one
+        path.with_name(path.name + ending).unlink(missing_ok=True)
+    with replacing(path, durable) as draft:
+        draft.write_bytes(db.serialize())
+
+
+def _refuse_newer(name: str, version: int, ours: int) -> None:
+    if version > ours:
+        raise BadInputError(
+            f"{name} is of format {version}, newer than this fieldfleet reads ({ours}). "
+            "Update fieldfleet. The file is left as it is."
+        )
+
 
 def _note(db: sqlite3.Connection, facts: Mapping[str, object]) -> None:
     rows = [(name, msgspec.json.encode(value).decode()) for name, value in facts.items()]
-    with db:
-        db.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?)", rows)
+    db.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?)", rows)

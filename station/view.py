@@ -10,6 +10,7 @@ from edge.link.topics import SILENCE_S
 from edge.surveyor import FieldMap
 from edge.words import plain
 from station.hub import Hub
+from station.logbook import REFUSING
 from station.standing import Standing
 
 _TRACK_POINTS = 1500
@@ -78,6 +79,8 @@ class Viewer:
         if has_fix and (not track or math.dist(track[-1], position) >= self._stride_m):
             track.append(position)
         doing, needs_attention = _doing(standing, now_s)
+        if self._hub.logbook.is_refusing(standing.name):
+            doing, needs_attention = f"{doing}; {REFUSING}", True
         return RobotView(
             name=standing.name,
             doing=doing,

@@ -82,6 +82,9 @@ class Shift:
         self._words: Mailbox[Utterance] = Mailbox(1024)
         self._mind: _CarefulMind | None = None
         self._worker = Worker[Answer](executor, mission.safety.planner_slow_s, self._note_planner)
+        for sample in progress.samples:  # for its own model alone: its neighbours may have had them
+            if sample.robot == mission.names[robot]:
+                self._enter(sample)
 
     def progress(self, time_s: float) -> Progress:
         return Progress(

@@ -1,23 +1,32 @@
 """Samples on the robot's own card, from before they are sent until the station has them.
 
-`samples.journal` is a header line, then a line for each sample: a CRC-32 in hex, a space, and the
-sample's JSON. `acknowledged` holds the offset before which the station has everything. That file
-may lag or be lost, which costs only repeats. `progress.json` is what a robot with no station has used of
-its budget.
+`samples.journal` holds the records. `acknowledged` holds the offset before which the station has
+everything, and a CRC of the bytes before it. So that file may lag, be torn, or be another journal's, at
+the cost of repeats alone. `progress.json` is what a robot with no station has used of its budget.
 """
 
+import logging
 import os
 import zlib
+from contextlib import suppress
 from pathlib import Path
-from typing import Literal
+from typing import BinaryIO, Literal
 
 import msgspec
+from msgspec.structs import asdict, replace
 
+from edge.disk import make_folder, replacing, sync_folder
 from edge.errors import BadInputError
 from edge.link.messages import Count, Real, Sample
+from edge.robot import records
+from edge.robot.records import HEADER
 
-HEADER = b"fieldfleet journal 1\n"
-_LONGEST_LINE = 1024
+__all__ = ["FILE_NAME", "HEADER", "Journal", "Progress", "read_progress"]
+
+log = logging.getLogger(__name__)
+
+FILE_NAME = "samples.journal"
+_PROGRESS_NAME, _PROGRESS_FORMAT = "progress.json", 1
 _COMPACT_BYTES = 1 << 20
 _SAVE_EVERY_BYTES = 1 << 14  # of acknowledged samples, which bounds both card wear and repeats
 
@@ -31,127 +40,205 @@ class Progress(msgspec.Struct, frozen=True, kw_only=True):
     driven_m: Real = 0.0
     steps: Count = 0
     is_spent: bool = False
+    samples: tuple[Sample, ...] = ()  # of that run, recalled from the journal; not in the file
+
+
+class _Versioned(msgspec.Struct):
+    v: int
+
+
+def read_progress(folder: Path) -> Progress | None:
+    """None if it is damaged. A newer one raises BadInputError."""
+    path = folder / _PROGRESS_NAME
+    try:
+        data = path.read_bytes()
+        if (version := msgspec.json.decode(data, type=_Versioned).v) <= _PROGRESS_FORMAT:
+            return msgspec.json.decode(data, type=Progress)
+    except (FileNotFoundError, NotADirectoryError):
+        return Progress()
+    except (OSError, ValueError, RecursionError):
+        return None
+    raise BadInputError(
+        f"{path} is of format {version}, newer than this fieldfleet reads ({_PROGRESS_FORMAT}). "
+        "Update fieldfleet. The file is left as it is."
+    )
 
 
 class Journal:
-    """`durable` makes each append reach the card before it returns. Only a rehearsal should do without."""
+    """Opens whatever state the card is in. Methods raise OSError while it refuses, and may be tried again.
+
+    Without `durable` nothing is made to reach the card, which suits only a rehearsal.
+    """
 
     def __init__(self, folder: Path, durable: bool = True) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
-        path, self._mark_path = folder / "samples.journal", folder / "acknowledged"
-        self._durable, self._progress_path = durable, folder / "progress.json"
-        self._file = path.open("a+b", buffering=0)
-        self._file.seek(0)
-        header = self._file.read(len(HEADER))
-        if not HEADER.startswith(header):
-            self._file.close()
-            raise BadInputError(
-                f"{path} is not a journal that this fieldfleet reads. Update it, or move the file."
-            )
-        self._end = self._file.seek(0, os.SEEK_END)
-        if header != HEADER:
-            self._write(HEADER[len(header) :])
-        self.damaged = 0
-        self._released = self._saved = self._read_at = self._load_mark()
-        self._end_torn_line()
-        self._file.seek(self._read_at)
-        self.unread = sum(block.count(b"\n") for block in iter(lambda: self._file.read(1 << 16), b""))
+        self.damaged = self.unread = 0  # lines
+        self._is_writable = False
+        self._folder, self._durable = folder, durable
+        self._path, self._mark_path = folder / FILE_NAME, folder / "acknowledged"
+        self._file: BinaryIO | None = None
+        self._unsynced = 0  # lines
+        # Offsets, in rising order.
+        self._first = self._saved = self._released = self._read_at = self._synced = self._end = 0
+        with suppress(OSError):
+            self._open("rb")  # a card that is read-only still has its backlog sent
+        with suppress(OSError):
+            self.mend()
+
+    def mend(self) -> None:
+        """Make it ready for appending, after a start or a refusal."""
+        if self._is_writable:
+            return
+        make_folder(self._folder, self._durable)
+        file = self._open("a+b")
+        if os.fstat(file.fileno()).st_size > self._end:
+            file.truncate(self._end)  # what a refused write has left
+        file.seek(0)
+        if self._end <= len(HEADER) and (head := file.read()) != HEADER and records.is_unwritten(head):
+            self._empty(0)
+        file.seek(max(self._end - 1, 0))
+        # A power cut can leave half a line, which must not swallow the next sample.
+        self._write(HEADER if not self._end else b"" if file.read(1) == b"\n" else b"\n")
+        self._flush()  # also what a program that was killed had not synced
+        if self._durable:
+            sync_folder(self._folder)
+        if not self.unread:
+            self._read_at = self._end
+        self._first = self._first if self._synced else self._end
+        self._synced, self._unsynced, self._is_writable = self._end, 0, True
 
     def append(self, sample: Sample) -> None:
-        """Raises OSError if the card refuses, and leaves the journal as it was."""
-        body = msgspec.json.encode(sample)
-        self._write(b"%08x %s\n" % (zlib.crc32(body), body))
+        """From now on it outlasts the program, and after `sync` a power cut too."""
+        self.mend()
+        self._write(records.encode(sample))
         self.unread += 1
+        self._unsynced += 1
+
+    def sync(self) -> None:
+        """If this raises, all that was appended since the last sync has been taken back."""
+        if self._unsynced:
+            self._flush()
+            self._synced, self._unsynced = self._end, 0
 
     def read_next(self) -> tuple[Sample, int] | None:
-        """The oldest sample not yet read, with the offset at which it starts. Damaged lines are counted."""
-        while self._read_at < self._end:
-            start = self._file.seek(self._read_at)
-            line, newline, _ = self._file.read(_LONGEST_LINE).partition(b"\n")
-            self._read_at += max(len(line) + len(newline), 1)
-            self.unread -= len(newline)
-            try:
-                if int(line[:8], 16) == zlib.crc32(line[9:]):
-                    return msgspec.json.decode(line[9:], type=Sample), start
-            except ValueError:
-                pass
-            self.damaged += 1
+        """The oldest synced sample not yet read, with its offset. Damaged lines are counted."""
+        while self._file is not None and (start := self._read_at) < self._synced:
+            line, self._read_at = records.read_line(self._file, start, self._synced)
+            self.unread = max(self.unread - 1, 0) if self._read_at < self._synced else self._unsynced
+            if (sample := records.decode(line)) is not None:
+                return sample, start
+            self.damaged += bool(line)
         return None
 
     def release(self, before: int | None) -> None:
         """The station has every sample before this offset; with None, every one that has been read."""
-        self._released = self._read_at if before is None else before
-        if self._released == self._end >= _COMPACT_BYTES:
-            self._compact()
+        self._released = self._read_at if before is None else min(before, self._read_at)
+        # On a card that is full, the room of what has been delivered is all there is.
+        enough = _COMPACT_BYTES if self._is_writable else self._first + _SAVE_EVERY_BYTES
+        if self._released == self._end >= enough and self._file is not None and self._file.writable():
+            self._empty(self._first)
         elif self._released - self._saved >= _SAVE_EVERY_BYTES:
-            self._save_mark(self._released)
+            self._save_mark()
 
     def remember(self, progress: Progress) -> None:
-        """Raises OSError if the card refuses. A power cut leaves the old record or the new."""
-        draft = self._progress_path.with_suffix(".new")
-        self._write_whole(draft, msgspec.json.encode(progress))
-        draft.replace(self._progress_path)
+        """A power cut leaves the old record or the new."""
+        fields = {name: value for name, value in asdict(progress).items() if name != "samples"}
+        with replacing(self._folder / _PROGRESS_NAME, self._durable) as draft:
+            draft.write_bytes(msgspec.json.encode(fields))
 
     def recall(self) -> Progress:
-        try:
-            return msgspec.json.decode(self._progress_path.read_bytes(), type=Progress)
-        except FileNotFoundError:
-            return Progress()
-        except (OSError, ValueError) as error:
-            raise BadInputError(
-                f"{self._progress_path} cannot be read ({error}). Delete it to start with a full budget."
-            ) from None
+        """If the record is damaged, the budget of the last sample's run counts as spent."""
+        progress = read_progress(self._folder)
+        samples: dict[tuple[int, int], Sample] = {}
+        run = 0 if progress is None else progress.run
+        with suppress(OSError):
+            for sample in filter(
+                None, records.scan(self._file, self._first, self._end) if self._file else ()
+            ):
+                if progress is None and sample.run != run:
+                    run, samples = sample.run, {}
+                if sample.run == run:
+                    samples[sample.boot, sample.seq] = sample
+        if progress is None:
+            outcome = "The last run's budget counts as spent" if run else "No sample tells of an earlier run"
+            log.warning("%s is damaged. %s.", self._folder / _PROGRESS_NAME, outcome)
+            progress = Progress(run=run, is_spent=bool(run))
+        time_s = max([progress.time_s, *(sample.time_s for sample in samples.values())])
+        return replace(progress, time_s=time_s, samples=tuple(samples.values()))
 
     def close(self) -> None:
-        if self._file.closed:
+        if self._file is None or self._file.closed:
             return
+        with self._file:
+            try:
+                self.sync()
+                if self._released > self._saved:
+                    self._save_mark()
+            except OSError as error:
+                log.error("The journal could not be closed in good order (%s).", error)
+
+    def _open(self, mode: Literal["rb", "a+b"]) -> BinaryIO:
+        file = self._path.open(mode, buffering=0)
         try:
-            if self._released == self._end:
-                self._compact()
-            else:
-                self._save_mark(self._released)
-        finally:
+            if self._file is None or not os.path.sameopenfile(file.fileno(), self._file.fileno()):
+                self._take_stock(file)
+        except BaseException:
+            file.close()
+            raise
+        if self._file is not None:
             self._file.close()
+        self._file = file
+        return file
+
+    def _take_stock(self, file: BinaryIO) -> None:
+        first, end = records.first_offset(file, self._path), file.seek(0, os.SEEK_END)
+        mark = first
+        with suppress(OSError, ValueError):
+            text = self._mark_path.read_bytes()
+            if first <= (offset := int(text.partition(b" ")[0])) <= end and text == _mark(file, offset):
+                mark = offset
+        file.seek(mark)
+        lines, last = 0, b"\n"
+        while block := file.read(1 << 16):
+            lines, last = lines + block.count(b"\n"), block[-1:]
+        self._first, self._synced, self._end, self.unread = first, end, end, lines + (last != b"\n")
+        self._saved = self._released = self._read_at = mark
 
     def _write(self, data: bytes) -> None:
+        assert self._file is not None
+        written = 0
         try:
-            if self._file.write(data) != len(data):
-                raise OSError("the card took only part of a record")
+            while written < len(data):  # a card that is filling up takes a part, and then says why
+                written += self._file.write(data[written:])
+        except OSError:
+            self._is_writable = False
+            raise
+        self._end += written
+
+    def _flush(self) -> None:
+        assert self._file is not None
+        try:
             if self._durable:
                 os.fsync(self._file.fileno())
         except OSError:
-            self._file.truncate(self._end)
+            # A second sync could succeed without the pages that this one has lost.
+            self.unread -= self._unsynced
+            self._end, self._unsynced, self._is_writable = self._synced, 0, False
             raise
-        self._end += len(data)
 
-    def _end_torn_line(self) -> None:
-        """A power cut can leave half a line, which must not swallow the next sample."""
-        self._file.seek(self._end - 1)
-        if self._file.read(1) != b"\n":
-            self._write(b"\n")
+    def _empty(self, size: int) -> None:
+        assert self._file is not None
+        self._mark_path.unlink(missing_ok=True)
+        self._file.truncate(size)
+        self._first = self._saved = self._released = self._read_at = self._synced = self._end = size
+        self.unread = 0
+        self._flush()
 
-    def _compact(self) -> None:
-        self._save_mark(len(HEADER))  # first: an old offset into the new file would skip samples
-        self._file.truncate(len(HEADER))
-        self._released = self._read_at = self._end = len(HEADER)
+    def _save_mark(self) -> None:
+        assert self._file is not None
+        self._saved = self._released  # even if this fails, so that it is not tried at every step
+        self._mark_path.write_bytes(_mark(self._file, self._released))
 
-    def _load_mark(self) -> int:
-        try:
-            mark = int(self._mark_path.read_bytes())
-        except (OSError, ValueError):
-            return len(HEADER)
-        if len(HEADER) <= mark <= self._end:
-            return mark
-        self._save_mark(len(HEADER))  # it belongs to another journal, and would come true as this one grows
-        return len(HEADER)
 
-    def _save_mark(self, offset: int) -> None:
-        self._write_whole(self._mark_path, b"%d\n" % offset)
-        self._saved = offset
-
-    def _write_whole(self, path: Path, data: bytes) -> None:
-        with path.open("wb") as file:
-            file.write(data)
-            file.flush()
-            if self._durable:
-                os.fsync(file.fileno())
+def _mark(file: BinaryIO, offset: int) -> bytes:
+    start = file.seek(max(offset - 256, 0))
+    return b"%d %08x\n" % (offset, zlib.crc32(file.read(offset - start)))

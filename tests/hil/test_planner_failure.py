@@ -11,6 +11,7 @@ from edge.link.topics import pack
 from edge.models.window import WindowGP
 from edge.surveyor import Surveyor
 from edge.worker import Worker
+from hil.world.radio import Weather
 from station.view import Viewer
 from tests.rehearsals import started
 from tests.support import mission
@@ -132,3 +133,25 @@ def test_the_station_logs_each_change_in_a_robot_once_and_its_words_stay_text(tm
         r"heron is holding. Cleared: a\nb\x1b[2J %s.",
     ]
     assert shown == r"silent for 6 s; before that, a\nb\x1b[2J %s"
+
+
+def test_a_rebooted_peer_has_its_earlier_samples_in_its_model_once_and_so_has_its_neighbour(
+    monkeypatch, tmp_path
+):
+    def absorbing(surveyor, samples):
+        held[surveyor].update((item.robot, item.time_s, item.value) for item in samples)
+        return absorb(surveyor, samples)
+
+    held, absorb = defaultdict(Counter), Surveyor.absorb
+    survey = mission(fleet={"mode": "peers"}, survey={"distance_m": 50}, planner={"kind": "random"})
+    with started(survey, tmp_path, weather=Weather(delay_s=0.2, repeat=0.5)) as simulation:
+        monkeypatch.setattr(Surveyor, "absorb", absorbing)
+        for _ in range(2):
+            simulation.run(18.0)
+            simulation.boot("heron")
+        simulation.run(150.0)
+        heron, egret = (held[robot.peer.shift._mind.surveyor] for robot in simulation.robots.values())
+        own = [item for item in simulation.store.samples() if item.robot == "heron"]
+    assert len({item.boot for item in own}) == 3
+    assert {heron[item.robot, item.time_s, item.value] for item in own} == {1}
+    assert set(heron.values()) == set(egret.values()) == {1}

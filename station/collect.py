@@ -1,0 +1,29 @@
+"""The command that takes samples from a robot's card by hand."""
+
+from pathlib import Path
+
+import click
+
+from edge.cli import PATH, json_option, report
+from station.extra import LaptopCommand
+
+
+@click.command(cls=LaptopCommand)
+@click.argument("journals", metavar="JOURNAL...", nargs=-1, required=True, type=PATH)
+@click.option("--out", type=PATH, metavar="RUN", required=True, help="The run's folder.")
+@click.option("--mission", type=PATH, metavar="MISSION", help="To make a new run, if --out holds none.")
+@click.option(
+    "--run", type=int, metavar="N", help="Which of the journals' runs to make.  [default: the last]"
+)
+@json_option
+def collect(
+    journals: tuple[Path, ...], out: Path, mission: Path | None, run: int | None, as_json: bool
+) -> None:
+    """Add the samples in robots' journals to a run, each once, and write its files again.
+
+    A JOURNAL is a samples.journal, or any folder above one, such as a mounted card. It is only read.
+    """
+    from station import cards
+
+    result = cards.collect(journals, out, mission, run)
+    report(result, cards.collect_text(result, out), as_json)
