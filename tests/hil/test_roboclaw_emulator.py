@@ -24,7 +24,7 @@ def unit(vehicle):
 
 
 @pytest.fixture
-def client(unit, vehicle):
+def client(unit, vehicle, tmp_path):
     done, clock = threading.Event(), stopwatch()
 
     def serve():
@@ -34,7 +34,7 @@ def client(unit, vehicle):
             vehicle.advance(0.001)
             jack.write(unit.exchange(jack.read(), clock()))
 
-    with closing(TerminalJack()) as jack:
+    with closing(TerminalJack(tmp_path / "port")) as jack:
         thread = threading.Thread(target=serve)
         thread.start()
         vendor = Basicmicro(jack.name, 38400, timeout=0.5, retries=5)
