@@ -8,8 +8,7 @@ from edge.geo.region import path_length
 from edge.geo.roadmap import Roadmap
 from edge.link.messages import Mode, Order, State, Status
 from edge.link.topics import SILENCE_S
-
-STILL_M_S = 0.1
+from edge.robot.follower import STILL_M_S as STILL_M_S
 
 
 class Escort:

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable, Mapping
 
-from edge.link.messages import Ack, Order, Sample, Status
-from edge.link.topics import Packet, pack, unpack
+from edge.link.messages import Ack, Halt, Order, Sample, Status
+from edge.link.topics import TOPICS, Packet, pack, unpack
 from edge.mailbox import Mailbox
 from edge.mission.schema import Role
 from edge.peers.peer import Peer
@@ -14,10 +14,11 @@ from edge.robot.journal import Progress
 from edge.robot.onboard import Onboard
 
 _REMEMBER_EVERY_S = 10.0
+_HALT = "/" + TOPICS[Halt].leaf
 
 
 class PeerBoard(Onboard):
-    """All packets go to `confer`, so the motor loop hears only this robot's own orders."""
+    """The motor loop hears only halts and this robot's own orders. All else goes to `confer`."""
 
     def __init__(self, agent: Agent, courier: Courier, peer: Peer) -> None:
         super().__init__(agent, courier)
@@ -31,12 +32,16 @@ class PeerBoard(Onboard):
     def drive(
         self, now_s: float, received: Mapping[Role, bytes], packets: Iterable[Packet], link_refused: int = 0
     ) -> tuple[dict[Role, bytes], list[Packet]]:
+        halts = []
         for packet in packets:
-            self._packets.put(packet)
+            if packet.topic.endswith(_HALT):
+                halts.append(packet)
+            else:
+                self._packets.put(packet)
         for order in self._orders.take_all():
             self.agent.obey(order, now_s)
         refused = self._packets.refused + self._reports.refused + self.peer.shift.refused
-        return super().drive(now_s, received, (), link_refused + refused)
+        return super().drive(now_s, received, halts, link_refused + refused)
 
     def confer(self, now_s: float) -> list[Packet]:
         """One pass of the peer's loop. Returns what to send."""

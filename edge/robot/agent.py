@@ -1,27 +1,30 @@
 """The robot's logic: bytes, orders and the time go in; bytes, samples and status come out."""
 
 import math
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from edge.arrays import Point
-from edge.drivers.base import Battery, Drive, Driver, Measurement, Reading
+from edge.drivers.base import Battery, Drive, Driver, Fix, Measurement, Reading, Travel
 from edge.drivers.nmea import NmeaDriver
 from edge.drivers.roboclaw import RoboClawDriver
 from edge.drivers.text import TextDriver
-from edge.link.messages import Mode, Order, Sample, State, Status
+from edge.link.messages import Halt, Mode, Order, Sample, State, Status
 from edge.link.topics import HEARTBEAT_S, SILENCE_S
 from edge.mission.explain import raise_all
-from edge.mission.schema import ROLES, Mission, Robot, Role
-from edge.robot.follower import RouteFollower
+from edge.mission.schema import ROLES, Action, Mission, Robot, Role
+from edge.robot.fixes import FixWatch
+from edge.robot.helm import Helm
+from edge.robot.orders import EARLY_S, Orders
 from edge.robot.pose import PoseEstimator
-from edge.robot.states import Conditions, decide, next_mode
+from edge.robot.stall import StallWatch
+from edge.robot.supervisor import Conditions, Latch, decide
 
 POLL_S = 0.02  # how often `step` should run: a control tick needs up to three serial round trips
 CONTROL_S = 0.1
 _SENSOR_SILENCE_S = 10.0
-_EARLY_S = 1e-3  # a step this early is on time
+LAPSE_S = 600.0  # of holding with no link, after which its wheels rest
+_FROZEN_S = 1.0  # between steps, after which the bytes that have piled up are too old to believe
 
 
 def require_hardware(mission: Mission, robot: Robot) -> None:
@@ -50,146 +53,210 @@ class Agent:
         frame = mission.area.frame()
         assert frame and robot.drive and robot.sensor, "require_hardware comes first"
         self.state, self.cause = State.HOLDING, ""
+        self.ailing: frozenset[Role] = frozenset()  # devices that say nothing readable
         self._name, self._boot, self._margin_m = robot.name, boot, mission.fleet.margin_m
-        self._sample_every_s = mission.survey.sample_every_s
+        self._frame, self._safety, self._sample_every_s = frame, mission.safety, mission.survey.sample_every_s
         self._drive: Drive = RoboClawDriver(robot.drive)
         self._drivers: dict[Role, Driver] = {
             "position": NmeaDriver(),
             "sensor": TextDriver(robot.sensor),
             "drive": self._drive,
         }
-        self._pose = PoseEstimator(frame, mission.fleet.speed_m_s)
-        self._follower = RouteFollower(mission.fleet.speed_m_s, mission.fleet.margin_m)
-        self._mode = Mode.HOLD
-        self._order: Order | None = None
-        self._clock_offsets_s: deque[float] = deque(maxlen=40)
-        self._ordered_s = self._measured_s = self._reported_s = self._sample_due_s = -math.inf
-        self._control_due_s = 0.0
+        self._orders, self._latch = Orders(boot), Latch()
+        self._pose = PoseEstimator(mission.fleet.speed_m_s)
+        self._fixes = FixWatch(mission.safety, mission.fleet.speed_m_s)
+        self._stall = StallWatch(mission.safety, robot.drive.track_m)
+        self._helm = Helm(mission, self._pose)
+        self._measured_s = self._reported_s = self._sample_due_s = self._deaf_until_s = -math.inf
+        self._control_due_s = self._busy_s = 0.0
+        self._stepped_s = math.inf
         self._seq = 0
-        self._is_shut_down = False
+        self._is_sampling = self._is_powered = False
         self._battery_v: float | None = None
         self._distance_m = 0.0
         self._milestone: Point | None = None
+        self._reported: tuple[object, ...] = ()
 
     def obey(self, order: Order, now_s: float) -> None:
-        """Orders for another boot, repeated ones and overtaken ones do nothing. Stale ones can only stop."""
-        last = self._order
-        if self._is_shut_down or order.boot != self._boot or order.echo_s > now_s + _EARLY_S:
-            return
-        if last is not None and (order.echo_s, order.time_s) <= (last.echo_s, last.time_s):
-            return
-        if now_s - order.echo_s > SILENCE_S and order.mode not in (Mode.STOP, Mode.HOLD):
+        last = self._orders.last
+        if not self._orders.take(order, now_s):
             return
         if last is None or order.run != last.run:
-            self._clock_offsets_s.clear()
             self._distance_m = 0.0
-        self._order, self._ordered_s = order, now_s
-        self._clock_offsets_s.append(order.time_s - now_s)
-        self._mode = next_mode(self._mode, order.mode)
-        self._follower.accept(order)
-        if self.state.is_driving and self._mode in (Mode.STOP, Mode.HOLD):
-            self._control_due_s = now_s
+        self._helm.accept(order)
+        self._hurry_a_stop(now_s)
+
+    def halt(self, halt: Halt, now_s: float) -> None:
+        self._orders.take_halt(halt, now_s)
+        self._hurry_a_stop(now_s)
 
     def port_opened(self, role: Role) -> None:
         self._drivers[role].restart()
 
     def shut_down(self) -> None:
         """Stop the wheels from the next step on, for good."""
-        self._mode, self._control_due_s, self._is_shut_down = Mode.STOP, -math.inf, True
+        self._orders.shut_down()
+        self._control_due_s = -math.inf
 
     def step(self, now_s: float, received: Mapping[Role, bytes]) -> Actions:
-        actions = Actions()
-        if now_s >= self._control_due_s - _EARLY_S:
+        if now_s - self._stepped_s > _FROZEN_S:
+            self._deaf_until_s = now_s + CONTROL_S
+            for role in ROLES:
+                self.port_opened(role)
+        self._stepped_s, actions = now_s, Actions()
+        if now_s >= self._control_due_s - EARLY_S:
             self._control_due_s = max(self._control_due_s + CONTROL_S, now_s + 0.5 * CONTROL_S)
             self._control(now_s, actions)
         for role, driver in self._drivers.items():
-            readings, reply = driver.exchange(received.get(role, b""), now_s)
+            data = received.get(role, b"") if now_s >= self._deaf_until_s else b""
+            readings, reply = driver.exchange(data, now_s)
             if reply:
                 actions.writes[role] = reply
             for reading in readings:
                 self._note(reading, now_s, actions)
         return actions
 
+    def _hurry_a_stop(self, now_s: float) -> None:
+        mode = self._orders.mode
+        if (self.state is not State.STOPPED and mode is Mode.STOP) or (
+            self.state.is_driving and mode is Mode.HOLD
+        ):
+            self._control_due_s = now_s
+
     def _control(self, now_s: float, actions: Actions) -> None:
-        pose, follower = self._pose, self._follower
-        before = self.state, self.cause, follower.route, follower.reached
-        if self.state.is_driving and pose.position is not None:
-            follower.advance(pose.position)
-            self._count_distance(pose.position)
+        helm, position = self._helm, self._pose.position
+        if self.state.is_driving and position is not None:
+            helm.follower.advance(position)
+            self._count_distance(position)
         else:
-            self._milestone = pose.position
-        self.state, self.cause = decide(
-            Conditions(
-                mode=self._mode,
-                drive_ready=self._drive.is_ready(now_s),
-                has_fix=pose.has_fix(now_s),
-                sensor_alive=now_s - self._measured_s < max(_SENSOR_SILENCE_S, 2.0 * self._sample_every_s),
-                link_alive=now_s - self._ordered_s < SILENCE_S,
-                has_leg=follower.has_leg,
-            )
+            self._milestone = position
+        conditions = self._conditions(now_s)
+        row = decide(conditions)
+        self._is_sampling = row.samples
+        self._is_powered = conditions.is_powered and conditions.mode is not Mode.STOP
+        if not self._is_powered:
+            self._stall.reset()  # so the operator's next start tries it again
+            helm.cast_off()
+        motion = helm.steer(row.wheels)
+        self._drive.command(*motion)
+        self._stall.command(*motion)
+        self.state = State.STEERING_BACK if helm.is_on_errand and row.state is not State.FAULT else row.state
+        reason = self._orders.last.reason if self._orders.last else ""
+        self.cause = self._latch.words(row, reason, self._is_powered)
+        if conditions.link is None or self.state.is_driving:
+            self._busy_s = now_s
+        elif now_s - self._busy_s > LAPSE_S and conditions.link != "carry on":
+            self._orders.lapse()
+        news = self.state, self.cause, helm.follower.route, helm.follower.reached, helm.retreat
+        if news != self._reported or now_s - self._reported_s >= HEARTBEAT_S - EARLY_S:
+            self._reported, self._reported_s = news, now_s
+            actions.status = self._status(conditions, now_s)
+
+    def _conditions(self, now_s: float) -> Conditions:
+        helm, mode, link = self._helm, self._orders.mode, self._link_action(now_s)
+        is_well = {
+            "drive": self._drive.is_ready(now_s),
+            "position": self._fixes.has_fix(now_s),
+            "sensor": now_s - self._measured_s < max(_SENSOR_SILENCE_S, 2.0 * self._sample_every_s),
+        }
+        self.ailing = frozenset(role for role in ROLES if not is_well[role])
+        if link == "return home" and mode in (Mode.SURVEY, Mode.HOME):
+            helm.turn_for_home()
+        if self._pose.position is not None:
+            helm.fence.look(self._pose.position)
+        self._stall.judge(now_s)
+        return Conditions(
+            mode=mode,
+            keeps_place=self._orders.keeps_place,
+            drive_ready=is_well["drive"],
+            has_fix=is_well["position"],
+            fix_jumps=self._fixes.jumps,
+            wheels_stuck=self._stall.wheels_stuck,
+            is_aground=self._stall.is_aground,
+            is_outside=helm.fence.is_outside,
+            has_way_in=helm.fence.way_in is not None,
+            fence_ahead=helm.is_barred,
+            sensor_holds=not is_well["sensor"] and self._safety.sensor_silent != "carry on",
+            link=link,
+            has_leg=helm.follower.has_leg,
         )
-        if self.state.is_driving and pose.position is not None:
-            self._drive.command(*follower.steer(pose.position, pose.yaw_rad, pose.speed_m_s))
-        else:
-            self._drive.command(0.0, 0.0)
-        changed = before != (self.state, self.cause, follower.route, follower.reached)
-        if changed or now_s - self._reported_s >= HEARTBEAT_S - _EARLY_S:
-            self._reported_s = now_s
-            actions.status = self._status(now_s)
+
+    def _link_action(self, now_s: float) -> Action | None:
+        silent_s, action = now_s - self._orders.heard_s, self._safety.link_lost
+        if silent_s < SILENCE_S:
+            return None
+        is_early = silent_s < self._safety.link_lost_s and self._orders.mode is not Mode.HOME
+        return "carry on" if action == "return home" and is_early else action
 
     def _count_distance(self, position: Point) -> None:
         # In strides, because the sum of every small step would count the receiver's jitter as travel.
         stride_m = math.dist(self._milestone or position, position)
-        if stride_m >= 0.5 * self._margin_m or not self._follower.has_leg:
+        if stride_m >= 0.5 * self._margin_m or not self._helm.follower.has_leg:
             self._distance_m += stride_m
             self._milestone = position
 
     def _note(self, reading: Reading, now_s: float, actions: Actions) -> None:
         if isinstance(reading, Battery):
             self._battery_v = reading.volts
-        elif not isinstance(reading, Measurement):
-            self._pose.update(reading, now_s)
-        else:
+        elif isinstance(reading, Fix):
+            self._note_fix(self._frame.to_local(reading.lat, reading.lon), now_s)
+        elif isinstance(reading, Measurement):
             self._measured_s = now_s
-            if self.state.is_driving and now_s >= self._sample_due_s:
+            if self._is_sampling and now_s >= self._sample_due_s:
                 # On the beat while driving; after a halt, a full period from now.
                 late = now_s - self._sample_due_s > self._sample_every_s
                 self._sample_due_s = (now_s if late else self._sample_due_s) + self._sample_every_s
                 actions.samples.append(self._sample(reading.value, now_s))
+        else:
+            self._pose.update(reading, now_s)
+            if isinstance(reading, Travel):
+                self._fixes.roll(reading.forward_m)
+                self._stall.roll(reading)
+
+    def _note_fix(self, fix: Point, now_s: float) -> None:
+        had_jumped = self._fixes.jumps
+        if place := self._fixes.admit(fix, self._pose.position, not self._is_powered, now_s):
+            self._pose.place(place, now_s, afresh=had_jumped and not self._fixes.jumps)
+            self._stall.place(place)
 
     def _sample(self, value: float, now_s: float) -> Sample:
-        assert self._order is not None and self._pose.position is not None, "it cannot drive without"
-        x_m, y_m = self._pose.position
+        order, position = self._orders.last, self._pose.position
+        assert order is not None and position is not None, "it cannot survey without"
         self._seq += 1
         return Sample(
             robot=self._name,
             boot=self._boot,
             seq=self._seq - 1,
-            run=self._order.run,
-            # The order that was least delayed tells the run's clock best.
-            time_s=round(now_s + max(self._clock_offsets_s), 3),
-            x_m=round(x_m, 3),
-            y_m=round(y_m, 3),
+            run=order.run,
+            time_s=round(self._orders.run_time_s(now_s), 3),
+            x_m=round(position[0], 3),
+            y_m=round(position[1], 3),
             value=value,
         )
 
-    def _status(self, now_s: float) -> Status:
-        pose = self._pose
-        position = pose.position if pose.has_fix(now_s) else None
+    def _status(self, conditions: Conditions, now_s: float) -> Status:
+        pose, helm, order = self._pose, self._helm, self._orders.last
+        position = pose.position if conditions.has_fix and not conditions.fix_jumps else None
         return Status(
             robot=self._name,
             boot=self._boot,
             uptime_s=round(now_s, 3),
             state=self.state,
             cause=self.cause,
-            run=0 if self._order is None else self._order.run,
+            mode=conditions.mode,
+            halt=self._orders.halt,
+            retreat=helm.retreat,
+            is_cut_off=conditions.link is not None,
+            has_left_route=helm.has_left_route,
+            is_sensor_silent="sensor" in self.ailing,
+            run=0 if order is None else order.run,
             x_m=None if position is None else round(position[0], 2),
             y_m=None if position is None else round(position[1], 2),
             heading_deg=None if pose.yaw_rad is None else round((90 - math.degrees(pose.yaw_rad)) % 360, 1),
             speed_m_s=round(pose.speed_m_s, 2),
             distance_m=round(self._distance_m, 2),
             battery_v=self._battery_v,
-            route=self._follower.route,
-            reached=self._follower.reached,
+            route=helm.follower.route,
+            reached=helm.follower.reached,
             garbage=sum(driver.garbage for driver in self._drivers.values()),
         )

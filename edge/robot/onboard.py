@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from msgspec.structs import replace
 
-from edge.link.messages import Ack, Order, Sample
+from edge.link.messages import Ack, Halt, Order, Sample
 from edge.link.topics import Packet, pack, unpack
 from edge.mailbox import Mailbox
 from edge.mission.schema import Role
@@ -27,6 +27,8 @@ class Onboard:
             message = unpack(packet)
             if isinstance(message, Order):
                 self.agent.obey(message, now_s)
+            elif isinstance(message, Halt):
+                self.agent.halt(message, now_s)
             elif isinstance(message, Ack):
                 self._acks.put(message)
             else:

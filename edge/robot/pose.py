@@ -3,10 +3,8 @@
 import math
 
 from edge.arrays import Point
-from edge.drivers.base import Course, Fix, Heading, Reading, Travel
-from edge.geo.frame import LocalFrame
+from edge.drivers.base import Course, Heading, Reading, Travel
 
-FIX_TIMEOUT_S = 2.5
 _HEADING_TIMEOUT_S = 2.0
 _FIX_MEMORY_S = 0.4  # how long dead reckoning outweighs new fixes
 _COURSE_MEMORY_S = 0.7
@@ -20,26 +18,22 @@ class PoseEstimator:
     robot drives forward and nearly straight; until it first has, the heading is unknown.
     """
 
-    def __init__(self, frame: LocalFrame, cruise_m_s: float) -> None:
+    def __init__(self, cruise_m_s: float) -> None:
         self.position: Point | None = None
         self.yaw_rad: float | None = None  # anticlockwise from east
         self.speed_m_s = 0.0
-        self._frame = frame
         self._slowest_course_m_s = min(0.3, 0.5 * cruise_m_s)
         self._turn_rad_s = 0.0
         self._fix_s = self._heading_s = self._course_s = -math.inf
 
-    def has_fix(self, now_s: float) -> bool:
-        return now_s - self._fix_s < FIX_TIMEOUT_S
+    def place(self, fix: Point, now_s: float, afresh: bool = False) -> None:
+        (x, y), (old_x, old_y) = fix, fix if afresh else self.position or fix
+        trust = 1.0 - math.exp((self._fix_s - now_s) / _FIX_MEMORY_S)
+        self.position, self._fix_s = (old_x + trust * (x - old_x), old_y + trust * (y - old_y)), now_s
 
     def update(self, reading: Reading, now_s: float) -> None:
         if isinstance(reading, Travel):
             self._reckon(reading)
-        elif isinstance(reading, Fix):
-            x, y = self._frame.to_local(reading.lat, reading.lon)
-            old_x, old_y = self.position or (x, y)
-            trust = 1.0 - math.exp((self._fix_s - now_s) / _FIX_MEMORY_S)
-            self.position, self._fix_s = (old_x + trust * (x - old_x), old_y + trust * (y - old_y)), now_s
         elif isinstance(reading, Heading):
             self.yaw_rad, self._heading_s = math.radians(90.0 - reading.degrees), now_s
         elif isinstance(reading, Course) and self._course_is_heading(reading, now_s):

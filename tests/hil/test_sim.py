@@ -177,7 +177,7 @@ def test_a_robot_that_crashes_out_of_range_loses_no_sample_and_carries_on(tmp_pa
         simulation.run(30)
         crashed = simulation.robots["heron"]
         assert crashed.courier.backlog > 0
-        assert (crashed.agent.state, crashed.agent.cause) == (State.HOLDING, "no word from the station")
+        assert (crashed.agent.state, crashed.agent.cause) == (State.HOLDING, "the link is lost")
         simulation.boot("heron")
         simulation.radio.weather = Weather()
         simulation.run(600)

@@ -59,7 +59,7 @@ def test_a_survey_outlasts_a_killed_robot_and_a_killed_station(tmp_path):
             wait_for(lambda: vehicle.distance_m > 15)
         station.process.kill()
         wait_for(lambda: not station.family())
-        robot.await_words(r"(?s)surveying.*no word from the station")
+        robot.await_words(r"(?s)surveying.*the link is lost")
         ((stored,),) = query(run, "SELECT COUNT(*) FROM samples")
 
         # This time on a broker that somebody else runs.

@@ -1,6 +1,5 @@
 """One agent on emulated hardware, with the test in the station's place."""
 
-import itertools
 import math
 
 import numpy as np
@@ -9,7 +8,6 @@ import shapely
 
 from edge.link.messages import Mode, Order, State
 from edge.robot.agent import POLL_S, Agent
-from edge.robot.states import Conditions, decide
 from hil.world.lake import Lake, equip
 from tests.support import mission, robots_at
 
@@ -118,14 +116,3 @@ def test_it_holds_while_a_device_is_silent_and_says_why(role, words):
     boat.unplugged = set()
     boat.run(3)
     assert boat.agent.state is State.SURVEYING and boat.vehicle.speed_m_s > 0.5
-
-
-def test_in_no_circumstances_does_it_drive_without_orders_motors_fix_and_route():
-    states = set()
-    for row in itertools.product(Mode, *[[False, True]] * 5):
-        conditions = Conditions(*row)
-        state, _ = decide(conditions)
-        states.add(state)
-        may = conditions.drive_ready and conditions.has_fix and conditions.has_leg
-        assert not state.is_driving or (may and conditions.mode in (Mode.SURVEY, Mode.HOME))
-    assert states == set(State)

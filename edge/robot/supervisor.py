@@ -1,0 +1,103 @@
+"""The one table between every planner and the motors. The first row whose condition holds decides."""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
+
+from edge.link.messages import Mode, State
+from edge.mission.schema import Action
+
+
+class Conditions(NamedTuple):
+    mode: Mode  # as last ordered; HOLD before any order, and STOP under a halt
+    keeps_place: bool  # the fleet is under way, so even a robot that is to hold resists the drift
+    drive_ready: bool
+    has_fix: bool
+    fix_jumps: bool
+    wheels_stuck: bool
+    is_aground: bool
+    is_outside: bool  # of the fence
+    has_way_in: bool
+    fence_ahead: bool
+    sensor_holds: bool  # it is silent, and the mission says to hold for that
+    link: Action | None  # None while it is alive; else what the mission wants by now
+    has_leg: bool
+
+    @property
+    def is_ordered_on(self) -> bool:
+        return self.mode in (Mode.SURVEY, Mode.HOME)
+
+    @property
+    def is_powered(self) -> bool:
+        return self.is_ordered_on or self.keeps_place
+
+
+class Wheels(Enum):
+    OFF = auto()
+    KEEP_PLACE = auto()
+    FOLLOW = auto()
+    STEER_IN = auto()
+
+
+class Row(NamedTuple):
+    holds: Callable[[Conditions], bool]
+    state: State
+    wheels: Wheels
+    cause: str = ""
+    remedy: str = ""
+    samples: bool = False
+
+
+_LOST, _OUTSIDE = "the link is lost", "outside the fence"
+_OFF, _KEEP, _FOLLOW = Wheels.OFF, Wheels.KEEP_PLACE, Wheels.FOLLOW
+
+# fmt: off
+TABLE = (
+    Row(lambda c: c.mode is Mode.STOP, State.STOPPED, _OFF, "stopped by the operator"),
+    Row(lambda c: not c.drive_ready, State.FAULT, _OFF, "the motor controller does not answer"),
+    Row(lambda c: not c.has_fix, State.FAULT, _OFF, "no position fix"),
+    Row(lambda c: c.fix_jumps, State.FAULT, _OFF, "the position jumps"),
+    Row(lambda c: c.wheels_stuck, State.FAULT, _OFF, "the wheels do not turn"),
+    Row(lambda c: c.is_aground, State.FAULT, _OFF, "it does not move", "aground, or snagged?"),
+    Row(lambda c: c.is_powered and c.is_outside and c.has_way_in,
+        State.STEERING_BACK, Wheels.STEER_IN, _OUTSIDE, "steering back in"),
+    Row(lambda c: c.is_powered and c.is_outside,
+        State.FAULT, _OFF, _OUTSIDE, "bring it in, or check area.origin"),
+    Row(lambda c: c.is_ordered_on and c.fence_ahead, State.FAULT, _KEEP, "the fence is ahead"),
+    Row(lambda c: c.is_ordered_on and c.link == "return home" and c.has_leg,
+        State.RETURNING, _FOLLOW, _LOST, "returning home", samples=True),
+    Row(lambda c: c.is_ordered_on and c.link in ("return home", "hold"),
+        State.HOLDING, _KEEP, _LOST, "holding"),
+    Row(lambda c: c.mode is not Mode.HOME and c.sensor_holds, State.FAULT, _KEEP, "the sensor is silent"),
+    Row(lambda c: c.mode is Mode.SURVEY and c.link is not None and c.has_leg,
+        State.SURVEYING, _FOLLOW, _LOST, "sampling in its own ground", samples=True),
+    Row(lambda c: c.mode is Mode.SURVEY and c.link is not None,
+        State.WAITING, _KEEP, _LOST, "sampling in its own ground", samples=True),
+    Row(lambda c: c.mode is Mode.SURVEY and c.has_leg, State.SURVEYING, _FOLLOW, samples=True),
+    Row(lambda c: c.mode is Mode.HOME and c.has_leg, State.RETURNING, _FOLLOW, samples=True),
+    Row(lambda c: c.link is not None, State.HOLDING, _KEEP, _LOST),
+    Row(lambda c: c.mode is Mode.HOLD, State.HOLDING, _KEEP),
+    Row(lambda c: True, State.WAITING, _KEEP),
+)
+# fmt: on
+
+
+def decide(conditions: Conditions) -> Row:
+    row = next(row for row in TABLE if row.holds(conditions))
+    # People handle a boat that is ready, paused or finished, so then its wheels never turn.
+    return row if conditions.is_powered or row.wheels is _OFF else row._replace(wheels=_OFF)
+
+
+class Latch:
+    """Keeps the first cause of a spell of trouble, which later ones often only follow from."""
+
+    def __init__(self) -> None:
+        self._first = ""
+
+    def words(self, row: Row, reason: str, is_under_way: bool) -> str:
+        """`reason` is the fault, if any, that the orders give."""
+        cause = row.cause or reason
+        # Before a start, devices wake in any order, and that is no story worth telling.
+        self._first = (self._first or reason or cause) if cause and is_under_way else ""
+        now = f"{cause}: {row.remedy}" if row.remedy else cause
+        return (now if self._first in ("", cause) else f"{self._first[:100]}; then {now}")[:200]
