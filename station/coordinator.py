@@ -2,18 +2,18 @@
 
 from collections.abc import Mapping
 from enum import StrEnum
-from functools import partial
 
-from edge.core.geometry import Limits
-from edge.fleet.claims import Claim, Fellow, limits_of
 from edge.fleet.pilot import Pilot
 from edge.fleet.waters import roadmap_of
-from edge.link.messages import Order, Phase, Status
+from edge.link.messages import Mode, Order, Phase, Status
 from edge.link.topics import HEARTBEAT_S
 from edge.mission.schema import Mission
 from edge.planners.base import Paths, Situation
 from station.dock import Dock
 from station.standing import Standing
+from station.warden import Warden
+
+_URGENT = ("boot", "mode", "route", "waypoints", "retreat")  # a change to these is sent at once
 
 
 class Command(StrEnum):
@@ -53,6 +53,9 @@ class Coordinator:
             for index, name in enumerate(mission.names)
         }
         self._dock = Dock(self._roadmap, mission.fleet.gap_m, list(self.pilots.values()))
+        self._warden = Warden(mission, self._roadmap, list(self.pilots.values()))
+        self._released: set[int] = set()  # the halts that the operator's last command lifted
+        self._found: dict[str, Mode] = {}  # what robots were doing in this run when they were first heard
         self._stepped_s: float | None = None
         self._sent: dict[str, Order] = {}
 
@@ -61,13 +64,21 @@ class Coordinator:
         if self.phase not in taken_in:
             return
         self.phase = phase
+        self._found.clear()
         if phase.is_under_way:  # robots drift, or are carried about, while they hold
             self._dock.reset()
+            self._released = {p.escort.status.halt for p in self.pilots.values() if p.escort.status}
             for pilot in self.pilots.values():
                 pilot.set_out(recalled=phase is Phase.RETURNING)
 
     def hear(self, status: Status, now_s: float) -> None:
-        self.pilots[status.robot].hear(status, self._run, now_s)
+        pilot = self.pilots[status.robot]
+        is_first_word = pilot.escort.status is None and self.phase is Phase.READY
+        if is_first_word and status.run == self._run and status.mode is not Mode.HOLD:
+            self._found[status.robot] = status.mode
+        if status.halt and status.halt not in self._released and pilot.escort.is_news(status):
+            self.command(Command.STOP)
+        pilot.hear(status, self._run, now_s)
 
     def conclude(self) -> None:
         """The map is good enough."""
@@ -103,7 +114,7 @@ class Coordinator:
         if self.phase is not Phase.SURVEYING or not any(pilot.wants_path(now_s) for pilot in pilots):
             return None
         prospects = tuple(pilot.prospect(now_s, self.elapsed_s) for pilot in pilots)
-        return Situation(now_s, prospects, self._limits(now_s)[0])
+        return Situation(now_s, prospects, self._warden.limits(now_s)[0])
 
     def follow(self, paths: Paths, now_s: float) -> None:
         for index, path in paths.items():
@@ -111,15 +122,19 @@ class Coordinator:
 
     def step(self, now_s: float) -> list[Order]:
         """The orders to send now: those that have changed, and those due to be repeated."""
+        if self._found:
+            self._resume()
         if self.phase.is_under_way:
             self.elapsed_s += 0.0 if self._stepped_s is None else now_s - self._stepped_s
-            self._clear_legs(now_s)
-            if all(pilot.is_done for pilot in self.pilots.values()) and not self._dock.untangle():
+            self._warden.clear_legs(now_s, self.elapsed_s)
+            if (
+                not self._warden.has_offers
+                and all(pilot.is_done for pilot in self.pilots.values())
+                and not self._dock.untangle()
+            ):
                 self.phase = Phase.FINISHED
         self._stepped_s = now_s
-        orders = (
-            pilot.escort.order(pilot.mode(self.phase), self._run, now_s) for pilot in self.pilots.values()
-        )
+        orders = (self._order(pilot, now_s) for pilot in self.pilots.values())
         due = [order for order in orders if order is not None and self._is_due(order)]
         self._sent.update((order.robot, order) for order in due)
         return due
@@ -128,31 +143,20 @@ class Coordinator:
         last = self._sent.get(order.robot)
         if last is None or order.time_s - last.time_s >= HEARTBEAT_S:
             return True
-        return any(
-            getattr(order, key) != getattr(last, key) for key in ("boot", "mode", "route", "waypoints")
+        return any(getattr(order, key) != getattr(last, key) for key in _URGENT)
+
+    def _order(self, pilot: Pilot, now_s: float) -> Order | None:
+        status = pilot.escort.status
+        releases = status.halt if status is not None and status.halt in self._released else 0
+        keeps_place = self.phase.is_under_way or (bool(self._found) and Mode.STOP not in self._found.values())
+        return pilot.escort.order(
+            pilot.mode(self.phase), self._run, now_s, keeps_place, releases, pilot.reason
         )
 
-    def _clear_legs(self, now_s: float) -> None:
-        limits = None
-        for pilot in self.pilots.values():
-            pilot.mind(partial(self._fellows, pilot, now_s), now_s)
-            while pilot.wants_leg and pilot.escort.is_linked(now_s):
-                limits = limits or self._limits(now_s)
-                if (end := pilot.next_leg(now_s, self.elapsed_s, *limits)) is None:
-                    break
-                pilot.escort.extend(end)
-                limits = None  # the new leg is a new claim
-
-    def _fellows(self, own: Pilot, now_s: float) -> list[Fellow]:
-        return [
-            Fellow(
-                place, p.escort.claim, p.escort.is_able(now_s), p.escort.is_moving(now_s), p.wish, p.urgency
-            )
-            for place, p in enumerate(self.pilots.values())
-            if p is not own
-        ]
-
-    def _limits(self, now_s: float) -> tuple[Limits, Limits]:
-        escorts = (pilot.escort for pilot in self.pilots.values())
-        claims = (Claim(index, escort.claim, escort.is_moving(now_s)) for index, escort in enumerate(escorts))
-        return limits_of(claims, self._roadmap.shore, self._mission.fleet)
+    def _resume(self) -> None:
+        """After a crash, carry on as the robots were. Until all are heard, one of them could be anywhere."""
+        if Mode.STOP not in self._found.values() and all(p.escort.is_anchored for p in self.pilots.values()):
+            found = dict(self._found)
+            self.command(Command.START if Mode.SURVEY in found.values() else Command.RETURN)
+            for name in (name for name, mode in found.items() if mode is Mode.HOME):
+                self.pilots[name].is_recalled = True

@@ -18,10 +18,7 @@ class Claim(NamedTuple):
 
     @property
     def segments(self) -> list[tuple[float, ...]]:
-        return [
-            (*start, *end)
-            for start, end in pairwise([*self.points, self.points[0]][: max(len(self.points), 2)])
-        ]
+        return _rows(self.points)
 
 
 class Fellow(NamedTuple):
@@ -46,3 +43,12 @@ def limits_of(claims: Iterable[Claim], shore: Floats, fleet: Fleet) -> tuple[Lim
         for part in (table, table[table[:, 5] == 0.0])
     )
     return everyone, standing
+
+
+def segments_of(paths: Iterable[Sequence[Point]]) -> Floats:
+    """(s, 4). A path of one point is a segment of no length."""
+    return np.array([row for path in paths for row in _rows(path)], dtype=np.float64).reshape(-1, 4)
+
+
+def _rows(path: Sequence[Point]) -> list[tuple[float, ...]]:
+    return [(*start, *end) for start, end in pairwise([*path, *path] if len(path) == 1 else path)]

@@ -4,7 +4,8 @@ import math
 from collections import deque
 
 from edge.arrays import Point
-from edge.geo.region import path_length
+from edge.fleet.retreat import Retreats
+from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap
 from edge.link.messages import Mode, Order, State, Status
 from edge.link.topics import SILENCE_S
@@ -24,6 +25,8 @@ class Escort:
         self.is_anchored = False
         self.is_outside = False
         self.heard_s = -math.inf
+        self.retreats = Retreats()
+        self._placed_s = math.inf
         self._roadmap = roadmap
         self._route = self._first = 0
         self._waypoints = [position]  # the last one passed, then those to come
@@ -44,6 +47,18 @@ class Escort:
         return [self.position, *self.to_come]
 
     @property
+    def ground(self) -> list[Point]:
+        """Its claim, by way of the place where it will rejoin a route that it has drifted off."""
+        start, end = (*self._waypoints, self.anchor)[:2]
+        if not self.is_anchored:
+            return self.claim
+        (x, y), east, north = self.position, end[0] - start[0], end[1] - start[1]
+        share = ((x - start[0]) * east + (y - start[1]) * north) / max(east**2 + north**2, 1e-9)
+        nearest = between(start, end, min(max(share, 0.0), 1.0))
+        is_off = math.dist(self.position, nearest) > 0.5 * self._roadmap.margin_m
+        return [self.position, nearest, *self.to_come] if is_off else self.claim
+
+    @property
     def cleared_m(self) -> float:
         return path_length(self.claim)
 
@@ -59,12 +74,18 @@ class Escort:
     def is_linked(self, now_s: float) -> bool:
         return now_s - self.heard_s < SILENCE_S
 
+    def is_in_touch(self, now_s: float) -> bool:
+        """Whether it is heard, and hears its orders too."""
+        return self.status is not None and not self.status.is_cut_off and self.is_linked(now_s)
+
     def is_able(self, now_s: float) -> bool:
         """Whether it would drive a leg that it was given."""
-        status = self.status
-        if status is None or status.is_cut_off or status.state in (State.FAULT, State.STOPPED):
-            return False
-        return self.is_linked(now_s)
+        is_held = self.status is None or self.status.state in (State.FAULT, State.STOPPED)
+        return self.is_in_touch(now_s) and not is_held
+
+    def unseen_s(self, now_s: float) -> float:
+        """Since it last told where it is; 0 if it never has."""
+        return max(now_s - self._placed_s, 0.0)
 
     def is_moving(self, now_s: float) -> bool:
         """Whether its claim can be expected to shrink."""
@@ -83,7 +104,11 @@ class Escort:
             self._former_boots.extend([self.status.boot] if self.status else [])
             self._route = max(self._route, status.route)
             self.withdraw()
+            self.retreats.forget()
         self.status, self.heard_s = status, now_s
+        self.retreats.confirm(status.retreat)
+        if status.has_left_route and status.is_cut_off and status.state is State.HOLDING:
+            self.retreats.forget()  # it has come to the end of it
         if status.run == run:
             self.odometers_m[status.boot] = status.distance_m
         if status.x_m is None or status.y_m is None:
@@ -93,6 +118,7 @@ class Escort:
             unreported_m = math.dist(self.position, (status.x_m, status.y_m))
             self.odometers_m[self._placed_boot] += min(unreported_m, self.cleared_m)
         self.position, self._placed_boot = (status.x_m, status.y_m), status.boot
+        self._placed_s = now_s
         if status.route != self._route:
             return
         if self.is_anchored:
@@ -111,12 +137,22 @@ class Escort:
 
     def withdraw(self) -> None:
         self._route += 1
+        self.retreats.withdraw(self.claim)
         self.is_anchored = False
 
     def extend(self, waypoint: Point) -> None:
         self._waypoints.append(waypoint)
+        self.retreats.replace([waypoint, *self.retreats.way])
 
-    def order(self, mode: Mode, run: int, now_s: float) -> Order | None:
+    def order(
+        self,
+        mode: Mode,
+        run: int,
+        now_s: float,
+        keeps_place: bool = False,
+        releases: int = 0,
+        reason: str = "",
+    ) -> Order | None:
         """None until the robot has been heard, as an order must name its boot."""
         if self.status is None:
             return None
@@ -130,5 +166,14 @@ class Escort:
             mode=mode,
             route=self._route,
             first=self._first if self.is_anchored else 0,
-            waypoints=tuple((round(x, 3), round(y, 3)) for x, y in cleared),
+            waypoints=_rounded(cleared),
+            retreat=self.retreats.number,
+            way_home=_rounded(self.retreats.way),
+            keeps_place=keeps_place,
+            releases=releases,
+            reason=reason[:200],
         )
+
+
+def _rounded(points: list[Point]) -> tuple[Point, ...]:
+    return tuple((round(x, 3), round(y, 3)) for x, y in points)

@@ -176,9 +176,10 @@ class Beacon(Decree, frozen=True, kw_only=True):
     # For robots near by: their place in the mission, boot, last offer, and how many readings it has had.
     heard: Annotated[tuple[tuple[Count, Count, Count, Count], ...], Meta(max_length=MAX_NEIGHBOURS)]
     is_able: bool = True  # to drive
+    blind_s: Real = 0.0  # since it last knew where it is
     wish: Way = ()  # where it would go, while others stand in its way
     urgency: Real = 0.0  # of that wish
-    retreat: Count = 0  # the number of the newest of its ways home
+    retreat: Count = 0  # the number of its last proposal; 0 while it cannot give up its ways home
     ways_home: Annotated[tuple[Way, ...], Meta(max_length=2)] = ()  # the one in force, and one proposed
     retreats_heard: Annotated[tuple[Count, ...], Meta(max_length=MAX_RETREATING)] = ()  # by place
     # For robots that have fallen silent: their place in the mission, for how long, and their ground.

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterable, Mapping
 
-from edge.link.messages import Ack, Halt, Order, Sample, Status
+from edge.link.messages import Ack, Decree, Halt, Order, Phase, Sample, Status
 from edge.link.topics import TOPICS, Packet, pack, unpack
 from edge.mailbox import Mailbox
 from edge.mission.schema import Role
+from edge.peers.decrees import Ruling
 from edge.peers.peer import Peer
 from edge.robot.agent import Actions, Agent
 from edge.robot.courier import Courier
@@ -14,17 +15,18 @@ from edge.robot.journal import Progress
 from edge.robot.onboard import Onboard
 
 _REMEMBER_EVERY_S = 10.0
-_HALT = "/" + TOPICS[Halt].leaf
+_HALT, _DECREE = ("/" + TOPICS[kind].leaf for kind in (Halt, Decree))
 
 
 class PeerBoard(Onboard):
-    """The motor loop hears only halts and this robot's own orders. All else goes to `confer`."""
+    """The motor loop hears only stops and this robot's own orders. All else goes to `confer`."""
 
     def __init__(self, agent: Agent, courier: Courier, peer: Peer) -> None:
         super().__init__(agent, courier)
         self.peer = peer
         self._packets: Mailbox[Packet] = Mailbox(4096)
-        self._orders: Mailbox[Order] = Mailbox(1)
+        self._orders: Mailbox[tuple[Order, Ruling]] = Mailbox(1)
+        self._stop = Ruling(0, Phase.STOPPED, 0)  # the last that the motor loop has seen
         self._reports: Mailbox[Status | Sample] = Mailbox(4096)
         self._progress: Mailbox[Progress] = Mailbox(1)
         self._remembered, self._remembered_s = Progress(), -math.inf
@@ -36,10 +38,13 @@ class PeerBoard(Onboard):
         for packet in packets:
             if packet.topic.endswith(_HALT):
                 halts.append(packet)
-            else:
-                self._packets.put(packet)
-        for order in self._orders.take_all():
-            self.agent.obey(order, now_s)
+                continue
+            self._packets.put(packet)
+            if packet.topic.endswith(_DECREE) and isinstance(decree := unpack(packet), Decree):
+                self._heed(Ruling.of(decree), now_s)
+        for order, ruling in self._orders.take_all():
+            if not self._stop.outranks(ruling):
+                self.agent.obey(order, now_s)
         refused = self._packets.refused + self._reports.refused + self.peer.shift.refused
         return super().drive(now_s, received, halts, link_refused + refused)
 
@@ -58,7 +63,7 @@ class PeerBoard(Onboard):
                 self._garbage += 1
         order, messages = peer.step(now_s)
         if order is not None:
-            self._orders.put(order)
+            self._orders.put((order, peer.ruling))
         self._remember(now_s)
         return [pack(message) for message in messages]
 
@@ -66,6 +71,16 @@ class PeerBoard(Onboard):
         for progress in self._progress.take_all():
             self.courier.remember(progress)
         return super().deliver(now_s)
+
+    def _heed(self, ruling: Ruling, now_s: float) -> None:
+        """A stop does not wait for the peer's loop, which may be busy."""
+        if (
+            ruling.phase is Phase.STOPPED
+            and ruling.outranks(self._stop)
+            and ruling.outranks(self.peer.ruling)
+        ):
+            self._stop = ruling
+            self.agent.stop(now_s)
 
     def _pass_on(self, actions: Actions) -> None:
         super()._pass_on(actions)

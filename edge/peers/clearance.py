@@ -3,7 +3,8 @@
 A leg is first *offered*: it joins the robot's claim in its beacons, and is not yet driven. It is released
 once the broker has echoed the offer and every robot close by has confirmed it. A confirmation comes in a
 beacon, together with all that the other robot has claimed before it knew of the offer. So if two legs
-clash, at least one robot sees that before it drives, whatever is lost or late.
+clash, at least one robot sees that before it drives, whatever is lost or late. It also waits for any
+robot whose retreat it crosses to give that up.
 """
 
 import math
@@ -13,9 +14,10 @@ import numpy as np
 from edge.arrays import Point
 from edge.core.geometry import shore_reach
 from edge.fleet.claims import Claim
+from edge.fleet.retreat import crosses
 from edge.geo.roadmap import distances_to
 from edge.mission.schema import Fleet
-from edge.peers.neighbourhood import Acquaintance
+from edge.peers.neighbourhood import Neighbourhood
 
 _PATIENCE_S = 8.0
 _BACK_OFF_S = 0.3  # times a robot's place in the mission, modulo a few, so that two do not clash again
@@ -27,22 +29,26 @@ class Clearance:
         self.number = 0  # of the last offer
         self.offer: Point | None = None
         self.echoed = 0
+        self._anchor: Point | None = None
         self._fleet, self._robot, self._boot, self._lead_m = fleet, robot, boot, lead_m
         self._offered_s = self._again_s = -math.inf
 
     def is_free(self, now_s: float) -> bool:
         return self.offer is None and now_s >= self._again_s
 
-    def propose(self, end: Point, now_s: float) -> None:
+    def propose(self, anchor: Point, end: Point, now_s: float) -> None:
+        self._anchor = anchor
         self.number, self.offer, self._offered_s = self.number + 1, end, now_s
 
-    def settle(self, anchor: Point, close_by: list[Acquaintance], now_s: float) -> Point | None:
+    def settle(self, anchor: Point, near: Neighbourhood, now_s: float) -> Point | None:
         """The offered end, as soon as the leg to it may be driven. One that clashes is taken back."""
         end = self.offer
         if end is None:
             return None
         is_confirmed, is_clear = self.echoed == self.number, now_s - self._offered_s < _PATIENCE_S
-        for other in close_by:
+        is_clear &= anchor == self._anchor
+        is_confirmed &= not crosses(near.ways(), (anchor, end), self._fleet.gap_m)
+        for other in near.close_by():
             segments = np.array(Claim(1, other.claim, False).segments, dtype=np.float64)
             is_clear &= shore_reach(segments, _SLACK * self._fleet.gap_m, *anchor, *end) == 1.0
             # One that is silent has lost its own echo too, and so it stays within its last claim.

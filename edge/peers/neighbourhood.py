@@ -2,15 +2,21 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from edge.arrays import Point
 from edge.fleet.claims import Claim, Fellow
+from edge.fleet.ground import Ground, adrift, after_silence
 from edge.fleet.pilot import OUT_AFTER_S
-from edge.link.messages import MAX_NEIGHBOURS, Beacon
+from edge.link.messages import MAX_MISSING, MAX_NEIGHBOURS, MAX_WAYPOINTS, Beacon
 from edge.link.topics import SILENCE_S
 from edge.mission.schema import Mission
+
+_NEVER_S = 1e9
+_DOUBT_S = 120.0  # beyond the time at which a lost robot turns for home
+
+Missing = tuple[int, float, tuple[tuple[Point, ...], ...]]
 
 
 @dataclass
@@ -20,6 +26,8 @@ class Acquaintance:
     claim: tuple[Point, ...]  # until it is heard, its start; once it falls silent, the last that it held
     beacon: Beacon | None = None
     heard_s: float = -math.inf
+    placed_s: float = math.inf  # when it last knew where it was
+    ways: tuple[tuple[Point, ...], ...] = ()  # home
     _former_boots: deque[int] = field(default_factory=lambda: deque(maxlen=8))
 
     def hear(self, beacon: Beacon, now_s: float) -> bool:
@@ -32,15 +40,12 @@ class Acquaintance:
         if last is not None and beacon.boot != last.boot:
             self._former_boots.append(last.boot)
         self.beacon, self.heard_s, self.claim = beacon, now_s, beacon.claim or self.claim
+        self.placed_s = now_s - beacon.blind_s if beacon.claim else self.placed_s
+        self.ways = beacon.ways_home
         return True
 
     def is_linked(self, now_s: float) -> bool:
         return now_s - self.heard_s < SILENCE_S
-
-    def as_fellow(self, now_s: float) -> Fellow:
-        if (beacon := self.beacon) is None or not self.is_linked(now_s):
-            return Fellow(self.index, self.claim, False, False, (), 0.0)
-        return Fellow(self.index, self.claim, beacon.is_able, beacon.is_moving, beacon.wish, beacon.urgency)
 
     def receipt(self, robot: int, boot: int) -> tuple[int, int] | None:
         """The last offer of a robot that this one has heard, and how many of its readings it has."""
@@ -67,6 +72,56 @@ class Neighbourhood:
         self._range_m, self._wary_m = mission.fleet.range_m or math.inf, wary_m
         self._by_distance: list[tuple[float, Acquaintance]] = []
         self._now_s = 0.0
+        self.beacons_heard = 0
+        self._mission = mission
+        self._doubted: set[str] = set()  # those that may have moved unheard, and then fallen silent
+        self._doubted_until_s = -math.inf
+
+    def hear(self, other: Acquaintance, beacon: Beacon, now_s: float) -> bool:
+        """False for a beacon that is late or repeated. A new one may tell of robots that are silent."""
+        if not other.hear(beacon, now_s):
+            return False
+        self.beacons_heard += 1
+        self._doubted.discard(other.name)
+        names = self._mission.names if beacon.missing else []
+        for place, silent_s, paths in beacon.missing:
+            missing = self.others.get(names[place]) if place < len(names) else None
+            if missing is None or missing.is_linked(now_s) or not (paths and paths[0]):
+                continue
+            self._doubted.discard(missing.name)
+            if SILENCE_S <= silent_s < min(now_s - missing.heard_s - 1.0, _NEVER_S):
+                missing.claim, missing.ways = paths[0], paths[1:]
+                missing.heard_s = missing.placed_s = now_s - silent_s
+        return True
+
+    def doubt(self, heard_after_s: float, now_s: float) -> None:
+        """This robot has been deaf, or off. What it knows of those that were about then may be old."""
+        self._doubted |= {name for name, other in self.others.items() if other.heard_s >= heard_after_s}
+        self._doubted_until_s = now_s + self._mission.safety.link_lost_s + _DOUBT_S
+
+    def cease_doubting(self) -> None:
+        self._doubted.clear()
+
+    def knows_of_all(self, now_s: float) -> bool:
+        if now_s >= self._doubted_until_s:
+            self.cease_doubting()
+        return not self._doubted
+
+    def missing(self) -> tuple[Missing, ...]:
+        """The silent robots that it can vouch for, those last heard first."""
+        silent = [
+            other
+            for other in self.others.values()
+            if not other.is_linked(self._now_s) and other.name not in self._doubted
+        ]
+        return tuple(
+            (
+                other.index,
+                round(min(self._now_s - other.heard_s, _NEVER_S), 1),
+                (other.claim[:MAX_WAYPOINTS], *other.ways),
+            )
+            for other in sorted(silent, key=lambda other: -other.heard_s)[:MAX_MISSING]
+        )
 
     def look_from(self, position: Point, now_s: float) -> None:
         furthest_m, self._now_s = max(self._range_m, self._wary_m), now_s
@@ -100,15 +155,60 @@ class Neighbourhood:
 
     def claims(self, is_for_planning: bool) -> list[Claim]:
         """Its own place among the owners is 0, and all the others are 1."""
-        return [
-            Claim(
-                1, other.claim, bool(other.beacon and other.beacon.is_moving and other.is_linked(self._now_s))
-            )
-            for other in self._within(math.inf if is_for_planning else self._wary_m)
-        ]
+        near = {other.index for other in self._within(math.inf if is_for_planning else self._wary_m)}
+        # A retreat can lie across its way, however far off the robot is.
+        others = (o for o in self.others.values() if o.index in near or (o.ways and self._is_fixed(o)))
+        return [claim for other in others for claim in self._ground(other).claims()]
+
+    def grounds(self) -> list[Ground]:
+        return [self._ground(other) for other in self.others.values()]
+
+    def ways(self) -> list[Sequence[Point]]:
+        """All the retreats that others may hold."""
+        return [way for other in self.others.values() if other.ways for way in self._ways(other)]
+
+    def retreats_heard(self) -> tuple[int, ...]:
+        others = (self.others.get(name) for name in self._mission.names)
+        return tuple(other.beacon.retreat if other and other.beacon else 0 for other in others)
+
+    def have_heard_retreat(self, robot: int, number: int) -> bool:
+        return all(
+            other.beacon.retreats_heard[robot : robot + 1] == (number,)
+            for other in self.others.values()
+            if other.beacon and other.is_linked(self._now_s)
+        )
+
+    def are_all_done(self) -> bool:
+        return all(o.beacon.is_done for o in self.others.values() if o.beacon and o.is_linked(self._now_s))
 
     def fellows(self) -> list[Fellow]:
-        return [other.as_fellow(self._now_s) for other in self.others.values()]
+        return [self._fellow(other) for other in self.others.values()]
+
+    def _fellow(self, other: Acquaintance) -> Fellow:
+        claim, beacon = self._claim(other), other.beacon
+        if beacon is None or not other.is_linked(self._now_s):
+            return Fellow(other.index, claim, False, False, (), 0.0)
+        return Fellow(other.index, claim, beacon.is_able, beacon.is_moving, beacon.wish, beacon.urgency)
+
+    def _ground(self, other: Acquaintance) -> Ground:
+        is_linked = other.is_linked(self._now_s)
+        return Ground(
+            owner=1,
+            claim=self._claim(other),
+            leg=(other.claim[-2], other.claim[-1]) if is_linked and len(other.claim) > 1 else None,
+            ways=self._ways(other),
+            is_moving=bool(other.beacon and other.beacon.is_moving and is_linked),
+            is_fixed=self._is_fixed(other),
+        )
+
+    def _claim(self, other: Acquaintance) -> Sequence[Point]:
+        return adrift(other.claim, self._now_s - other.placed_s, self._mission)
+
+    def _ways(self, other: Acquaintance) -> list[Sequence[Point]]:
+        return after_silence(other.ways, self._now_s - other.heard_s, self._mission)
+
+    def _is_fixed(self, other: Acquaintance) -> bool:
+        return not (other.beacon and other.beacon.retreat and other.is_linked(self._now_s))
 
     def _within(self, distance_m: float) -> Iterator[Acquaintance]:
         return (other for apart_m, other in self._by_distance if apart_m < distance_m)

@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 from edge.arrays import Point
 from edge.fleet.claims import limits_of
 from edge.fleet.pilot import lead_m
+from edge.fleet.retreat import has_retreats
 from edge.fleet.waters import roadmap_of
 from edge.link.messages import (
     MAX_WAYPOINTS,
@@ -24,11 +25,13 @@ from edge.mission.schema import Mission
 from edge.peers.clearance import Clearance
 from edge.peers.decrees import Ruling
 from edge.peers.neighbourhood import Neighbourhood
+from edge.peers.retreating import Retreating
 from edge.peers.shift import Shift
 from edge.robot.journal import Progress
 
 SETTLE_S = 2.0  # of listening before it starts a run, and of one run's standing before it drives in it
 _EARLY_S = 1e-3
+_ECHO_S = 2.5  # with no echo for this long it gives no orders, so its agent finds the link lost
 
 
 class Peer:
@@ -50,6 +53,11 @@ class Peer:
         # Two claims of two leads each, and what the other may have added unheard.
         self._near = Neighbourhood(mission, name, 6.0 * lead + fleet.gap_m + fleet.speed_m_s * SILENCE_S)
         self._clearance = Clearance(fleet, self._robot, boot, lead)
+        self._retreating = Retreating(mission, self._robot, boot, self._roadmap)
+        self._has_retreats = has_retreats(mission)
+        self._releases = 0  # the halt that the operator has lifted
+        if progress.run:
+            self._near.doubt(-math.inf, 0.0)
         self.ruling = Ruling(0, Phase.READY, progress.run)
         self.shift = self._shift_in(progress)
         self._targets: tuple[Point, ...] = mission.planner.targets
@@ -79,7 +87,7 @@ class Peer:
             return False
         if isinstance(message, Beacon):
             offers = other.beacon and other.beacon.offer
-            if other.hear(message, now_s):
+            if self._near.hear(other, message, now_s):
                 self._has_news |= message.offer != offers and other in self._near.close_by()
                 self._obey(message, now_s)
         elif isinstance(message, Readings | Word):
@@ -103,11 +111,27 @@ class Peer:
         if self._has_news or now_s - self._beaconed_s >= HEARTBEAT_S - _EARLY_S:
             self._has_news, self._beaconed_s = False, now_s
             messages.append(self._beacon(now_s))
-        return shift.pilot.escort.order(shift.pilot.mode(phase), shift.run, self.time_s(now_s)), messages
+        return self._order(now_s), messages
+
+    def _order(self, now_s: float) -> Order | None:
+        pilot, phase = self.shift.pilot, self.ruling.phase
+        if phase.is_under_way and now_s - self._echoed_s >= _ECHO_S:
+            return None
+        keeps_place = phase.is_under_way and not (self.is_done and self._near.are_all_done())
+        return pilot.escort.order(
+            pilot.mode(phase), self.shift.run, self.time_s(now_s), keeps_place, self._releases, pilot.reason
+        )
+
+    def _may_change_retreat(self, now_s: float) -> bool:
+        """Whether its agent is getting orders, and so will not drive the one that it has."""
+        escort = self.shift.pilot.escort
+        return now_s - self._echoed_s < _ECHO_S and escort.is_anchored and escort.is_in_touch(now_s)
 
     def _hear_own(self, message: Message, now_s: float) -> bool:
         if isinstance(message, Beacon):
             if message.boot == self._boot:
+                if math.isfinite(self._echoed_s) and message.uptime_s - self._echoed_s >= SILENCE_S:
+                    self._near.doubt(self._echoed_s - SILENCE_S, now_s)
                 self._echoed_s = max(self._echoed_s, message.uptime_s)
                 self._clearance.echoed = max(self._clearance.echoed, message.offer)
                 self._listening_since_s = min(self._listening_since_s, now_s)
@@ -143,10 +167,14 @@ class Peer:
 
     def _adopt(self, ruling: Ruling, started_unix_s: float, time_s: float, now_s: float) -> None:
         before, self.ruling, self._has_news = self.ruling, ruling, True
+        # A halt comes with a decree, so only a later one is the operator's answer to it.
+        if ruling.number > max(before.number, 1) and (status := self.shift.pilot.escort.status):
+            self._releases = status.halt if ruling.phase.is_under_way else 0
         if ruling.run != before.run:
             claim = self.shift.pilot.escort.claim
             self.shift = self._shift_in(Progress(run=ruling.run, started_unix_s=started_unix_s))
             self.shift.pilot.escort.inherit(claim)
+            self._near.cease_doubting()
         if ruling.run != before.run or not before.number:
             self._offset_s, self._run_since_s = time_s - now_s, now_s
         if (ruling.phase, ruling.run) != (before.phase, before.run):
@@ -160,20 +188,25 @@ class Peer:
     def _clear_legs(self, now_s: float) -> None:
         pilot, clearance = self.shift.pilot, self._clearance
         pilot.mind(self._near.fellows, now_s)
-        if end := clearance.settle(pilot.escort.anchor, self._near.close_by(), now_s):
+        if (end := clearance.settle(pilot.escort.anchor, self._near, now_s)) and pilot.escort.is_anchored:
             pilot.escort.extend(end)
+        if self._has_retreats and self._may_change_retreat(now_s):
+            self._has_news |= self._retreating.step(pilot, self._near, now_s)
+        else:
+            self._retreating.drop()
         is_linked = now_s - self._echoed_s < SILENCE_S and now_s - self._listening_since_s >= SETTLE_S
-        if is_linked and clearance.is_free(now_s) and pilot.wants_leg:
+        if is_linked and self._near.knows_of_all(now_s) and clearance.is_free(now_s) and pilot.wants_leg:
             claims = self._near.claims(is_for_planning=False)
             limits = limits_of(claims, self._roadmap.shore, self._mission.fleet)
             if end := pilot.next_leg(now_s, self.shift.elapsed_s, *limits):
-                clearance.propose(end, now_s)
+                clearance.propose(pilot.escort.anchor, end, now_s)
                 self._has_news = True
 
     def _beacon(self, now_s: float) -> Beacon:
         shift, offer = self.shift, self._clearance.offer
         pilot, escort = shift.pilot, shift.pilot.escort
-        claim = [*escort.claim, *([offer] if offer else [])] if escort.has_been_placed else []
+        claim = [*escort.ground, *([offer] if offer else [])] if escort.has_been_placed else []
+        is_free = self._may_change_retreat(now_s)
         return Beacon(
             robot=self._name,
             boot=self._boot,
@@ -197,6 +230,11 @@ class Peer:
             is_able=escort.is_able(now_s),
             wish=_rounded(pilot.wish[:MAX_WAYPOINTS]),
             urgency=pilot.urgency,
+            blind_s=round(escort.unseen_s(now_s), 1),
+            retreat=self._retreating.number if is_free and self._has_retreats else 0,
+            ways_home=tuple(map(_rounded, self._retreating.ways(pilot, is_free))),
+            retreats_heard=self._near.retreats_heard() if self._has_retreats else (),
+            missing=self._near.missing() if self.ruling.phase.is_under_way else (),
             heard=tuple(
                 (other.index, beacon.boot, beacon.offer, shift.sharing.count(other.name, beacon.boot))
                 for other in self._near.audible()

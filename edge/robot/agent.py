@@ -90,6 +90,11 @@ class Agent:
         self._orders.take_halt(halt, now_s)
         self._hurry_a_stop(now_s)
 
+    def stop(self, now_s: float) -> None:
+        """As an order to stop would."""
+        self._orders.stop()
+        self._hurry_a_stop(now_s)
+
     def port_opened(self, role: Role) -> None:
         self._drivers[role].restart()
 

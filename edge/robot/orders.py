@@ -61,6 +61,9 @@ class Orders:
         if halt.boot == self._boot and is_fresh and halt.halt != self._released_halt:
             self.halt, self._halted_s = halt.halt, halt.echo_s
 
+    def stop(self) -> None:
+        self._mode = Mode.STOP
+
     def lapse(self) -> None:
         """What it was last told is too old to act on."""
         self._has_lapsed = True

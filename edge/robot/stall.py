@@ -35,7 +35,10 @@ class StallWatch:
         self._safety, self._half_track_m = safety, 0.5 * track_m
         self._mark: Point | None = None
         self._stuck_at: Point | None = None
-        self.reset()
+        self.wheels_stuck = self.is_aground = False
+        self._wheels = _Wheel(), _Wheel()
+        self._spun_m = self._spun_s = 0.0
+        self._tries, self._retry_s = 0, math.inf
 
     def reset(self) -> None:
         self._tries = 0
