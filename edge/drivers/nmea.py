@@ -1,6 +1,7 @@
 """Position, course and heading from an NMEA 0183 receiver, whatever its talker."""
 
 import math
+import re
 from typing import Any
 
 from pynmeagps import NMEAMessageError, NMEAParseError, NMEAReader, NMEATypeError, calc_checksum
@@ -13,6 +14,9 @@ _FASTEST_KNOTS = 1000
 _WANTED = (b"GGA", b"RMC", b"VTG", b"HDT")
 _MEASURED_QUALITIES = (1, 2, 3, 4, 5)  # not none, dead reckoning, typed in or simulated
 _UNMEASURED_MODES = ("N", "E", "M", "S")
+_LATITUDE_FIELD = {b"GGA": 2, b"RMC": 3}
+# Degrees, then minutes, which a receiver may round up to 60. The library takes any two numbers.
+_ANGLE = re.compile(rb"\d+(?:[0-5]\d\.\d*|60\.0*)")
 
 
 class NmeaDriver:
@@ -62,6 +66,9 @@ class NmeaDriver:
         readings = _course(field("cog"), field("spd"))
         if _known(field("lat"), field("lon")) and field("NS") in ("N", "S") and field("EW") in ("E", "W"):
             fix = Fix(field("lat"), field("lon"))
+            lat, _, lon, _ = body.split(b",")[_LATITUDE_FIELD[kind] :][:4]
+            if not (_ANGLE.fullmatch(lat) and _ANGLE.fullmatch(lon)):
+                raise ValueError("not degrees and minutes")
             if abs(fix.lat) > 90 or abs(fix.lon) > 180:
                 raise ValueError("position off the globe")
             if (field("time"), fix) != self._last_fix:  # GGA and RMC both report each fix

@@ -13,7 +13,8 @@ _UNIT = (
     r"°?[CFK]|°|%(?:RH)?|pH|pp[mbt]|PSU|[NF][TN]U|[cm]?m|ft|m?V|[hk]?Pa|m?bar|lu?x|[mµμun]?[gS]/(?:L|c?m3?)"
 )
 # NaN and infinity keep their place, so later columns do too.
-_NUMBER = re.compile(rf"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf))(?:{_UNIT})?", re.IGNORECASE)
+# In ASCII alone: garbled bytes can spell another script's digits.
+_NUMBER = re.compile(rf"(?a:([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)))(?:{_UNIT})?", re.IGNORECASE)
 
 
 class TextDriver:
@@ -38,7 +39,7 @@ class TextDriver:
         try:
             text = line.decode()
         except UnicodeDecodeError:
-            text = line.replace(b"\xb0", b"").decode(errors="replace")  # a Latin-1 degree sign is no fault
+            text = line.replace(b"\xb0", "°".encode()).decode(errors="replace")  # Latin-1's is no fault
         if "\ufffd" in text or not text.replace("\t", " ").isprintable():
             return None
         numbers = []

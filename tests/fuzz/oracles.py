@@ -1,0 +1,269 @@
+"""What must hold for each of our parsers, whatever the bytes. Property tests and fuzzers both ask these.
+
+Chance would never get past a checksum, so an oracle also makes good frames of the bytes that it is given.
+"""
+
+import math
+import re
+import struct
+import tempfile
+import zlib
+from binascii import crc_hqx
+from collections.abc import Callable
+from contextlib import closing, suppress
+from functools import reduce
+from itertools import cycle
+from operator import xor
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+
+from edge.drivers.base import Battery, Course, Fix, Heading, Measurement
+from edge.drivers.lines import MAX_LINE_BYTES, LineSplitter
+from edge.drivers.nmea import NmeaDriver
+from edge.drivers.roboclaw import RoboClawDriver
+from edge.drivers.text import TextDriver
+from edge.errors import BadInputError
+from edge.link.messages import LARGEST_VALUE, Sample
+from edge.link.topics import TOPICS, Packet, pack, unpack
+from edge.mission.schema import RoboClawDevice, TextDevice
+from edge.robot.journal import FILE_NAME, Journal
+from edge.robot.records import HEADER, encode
+
+GGA = b"GNGGA,101500.00,4651.00000,S,00703.00000,W,1,09,0.9,430.0,M,48.0,M,,"
+RMC = b"GNRMC,101500.00,A,4651.00000,S,00703.00000,W,3.60,84.4,010626,,,A"
+SAMPLE = Sample(robot="heron", boot=7, seq=3, run=1, time_s=1.5, x_m=10.0, y_m=20.0, value=17.5)
+
+
+def _pieces(data):
+    """Cut at lengths that the bytes themselves choose."""
+    at = 0
+    while at < len(data):
+        yield data[at : (at := at + 1 + data[at] * (1 + at % 3))]
+
+
+def lines(data):
+    """However the bytes are cut, out come the whole lines after the first, in bounded memory."""
+    splitter, found = LineSplitter(), []
+    for piece in _pieces(data + b"\n"):
+        found += splitter.feed(piece)
+        assert len(splitter._partial) <= MAX_LINE_BYTES
+    first, *rest = data.replace(b"\r", b"\n").split(b"\n")
+    expected = [line if len(line) <= MAX_LINE_BYTES else None for line in rest if line]
+    assert found == expected or (len(first) > MAX_LINE_BYTES and found == [None, *expected])
+
+
+def text(data):
+    """A line is garbage, or gives a number that stands in it in plain digits. The next line is read."""
+    for column in (1, 2):
+        driver = TextDriver(TextDevice(port="any", column=column))
+        driver.exchange(b"\n", 0.0)
+        for line in filter(None, data.splitlines()):
+            before = driver.garbage
+            readings = driver.exchange(line + b"\n", 0.0)[0]
+            assert len(readings) + driver.garbage - before == 1
+            for (value,) in readings:
+                written = re.findall(rb"(?i)[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?", line)
+                assert abs(value) <= LARGEST_VALUE and value in map(float, written)
+        assert driver.exchange(b"17.5 17.5\n", 0.0)[0] == [Measurement(17.5)]
+
+
+def _sentence(body):
+    return b"$%s*%02X\r\n" % (body, reduce(xor, body, 0))
+
+
+def _degrees(field, side):
+    match = re.fullmatch(rb"(\d+)([0-5]\d\.\d*|60\.0*)", field)
+    assert match, field
+    return (int(match[1]) + float(match[2]) / 60) * {b"N": 1, b"E": 1, b"S": -1, b"W": -1}[side]
+
+
+def nmea(data):
+    """A fix is the very place that its sentence names, and the rest is in range. The next fix is read."""
+    driver = NmeaDriver()
+    driver.exchange(b"\n" + data + b"\n", 0.0)
+    for body in data.translate(None, b"$*").splitlines():
+        for reading in driver.exchange(_sentence(body), 0.0)[0]:
+            if isinstance(reading, Fix):
+                lat, north, lon, east = body.split(b",")[2 + (body[2:5] == b"RMC") :][:4]
+                assert abs(reading.lat) <= 90 and abs(reading.lon) <= 180
+                assert math.dist(reading, (_degrees(lat, north), _degrees(lon, east))) < 1e-7
+            else:
+                assert isinstance(reading, Course | Heading) and abs(reading.degrees) <= 360
+                assert isinstance(reading, Heading) or 0 <= reading.speed_m_s < 1000
+    driver.exchange(_sentence(GGA.replace(b"4651", b"1111")), 0.0)
+    assert driver.exchange(_sentence(GGA), 0.0)[0] == [Fix(-46.85, -7.05)]
+
+
+_REPLY_BYTES = {15: 1, 24: 2, 78: 8}  # timeout, battery, encoders
+
+
+def _reply(request, filling):
+    if (size := _REPLY_BYTES.get(request[1])) is None:
+        return b"\xff"
+    body = filling[:size].ljust(size, b"\0")
+    return body + crc_hqx(request + body, 0).to_bytes(2)
+
+
+def roboclaw(data):
+    """Only a whole reply with its CRC is believed, and no wheel turns before one has shown the timeout.
+
+    Each turn is a byte that says what the line does, and eight to do it with. At the end it is sound again.
+    """
+    driver = RoboClawDriver(RoboClawDevice(port="any", counts_per_m=2000, track_m=0.5))
+    turns = [data[at : at + 9] for at in range(0, len(data), 9)] + [b"\0\5"] * 40
+    now_s, asked, heard, has_timeout, speeds = 0.0, b"", b"", False, []
+    for (how, *filling), is_tick in zip(turns, cycle([True, False, False])):
+        now_s += (0.02, 0.02, 0.2, 1.0)[how >> 6]
+        good = _reply(asked, bytes(filling))[len(heard) :] if asked else b""
+        noise = bytes(filling[: how >> 3 & 7])
+        received = (good, good, good, good[:1], b"", noise, good + noise, noise + good)[how & 7]
+        if is_tick:
+            driver.command(1.0, 0.0)
+        garbage = driver.garbage
+        readings, written = driver.exchange(received, now_s)
+        heard += received
+        is_answered = bool(asked) and heard == _reply(asked, heard) and driver.garbage == garbage
+        assert is_answered or not readings
+        for reading in readings:
+            assert all(map(math.isfinite, reading))
+            if isinstance(reading, Battery):
+                assert (asked[1], reading.volts) == (24, int.from_bytes(heard[:2]) / 10)
+            else:
+                assert asked[1] == 78 and abs(reading.forward_m) <= 20 * max(reading.duration_s, 0.1)
+        if is_answered:
+            has_timeout, asked = heard[0] == 5 if asked[1] == 15 else has_timeout, b""
+        if written:
+            asked, heard = written, b""
+            assert written[0] == 0x80 and (written[1] in _REPLY_BYTES or crc_hqx(written, 0) == 0)
+            if written[1] == 37:
+                assert has_timeout and struct.unpack(">ii", written[2:10]) == (2000, 2000)
+                speeds.append(now_s)
+    assert driver.is_ready(now_s) and now_s - speeds[-1] < 0.5
+
+
+def _numbers(value):
+    if isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _numbers(item)
+    elif isinstance(value, int | float):
+        yield value
+
+
+def messages(data):
+    """A topic, a newline and a payload are garbage, or a message in bounds that packs to the same."""
+    topic, _, payload = data.partition(b"\n")
+    packet = Packet(topic.decode(errors="replace"), payload)
+    if (message := unpack(packet)) is not None:
+        assert len(payload) <= TOPICS[type(message)].most_bytes
+        assert all(abs(number) <= LARGEST_VALUE for number in _numbers(msgspec.to_builtins(message)))
+        again = pack(message)
+        assert again.topic == packet.topic and packet.topic.startswith(f"fleet/{message.robot}/")
+        assert msgspec.json.decode(again.payload, type=type(message)) == message
+
+
+def journal(data):
+    """Whatever a card holds, it is refused untouched, or its good records come out and new ones go in.
+
+    The bytes are the journal, the mark and the progress, parted by form feeds. `@` begins a line whose CRC
+    is to be made right.
+    """
+    records, mark, progress = [*data.split(b"\f", 2), b"", b""][:3]
+    records = re.sub(rb"(?m)^@(.*)", lambda line: b"%08x %s" % (zlib.crc32(line[1]), line[1]), records)
+    good = []
+    for line in records.split(b"\n"):
+        with suppress(ValueError, RecursionError):
+            if line + b"\n" == encode(sample := msgspec.json.decode(line[9:], type=Sample)):
+                good.append(sample)
+    with tempfile.TemporaryDirectory(prefix="fieldfleet-") as name:
+        path = Path(name, FILE_NAME)
+        for file, content in ((FILE_NAME, records), ("acknowledged", mark), ("progress.json", progress)):
+            Path(name, file).write_bytes(content)
+        try:
+            opened = Journal(path.parent, durable=False)
+        except BadInputError:
+            assert path.read_bytes() == records and not records.startswith(HEADER)
+            return
+        with closing(opened):
+            try:
+                recalled = opened.recall()
+                assert all(sample.run == recalled.run for sample in recalled.samples)
+            except BadInputError as error:
+                assert "newer" in str(error) and msgspec.json.decode(progress)["v"] > 1
+            opened.append(SAMPLE)
+            opened.sync()
+            *found, last = (sample for sample, _ in iter(opened.read_next, None))
+            assert (last, opened.unread) == (SAMPLE, 0)
+        remaining = iter(found)
+        assert all(sample in remaining for sample in good) or re.fullmatch(rb"\d+ [0-9a-f]{8}\n", mark)
+        assert len(found) <= records.count(b'{"v":')
+        Journal(path.parent, durable=False).close()  # what it has taken up, it takes up again
+
+
+def _least(kind):
+    """The plainest value of a type, with one item in each list."""
+    info = msgspec.inspect
+    match kind:
+        case info.StructType():
+            return {field.name: _least(field.type) for field in kind.fields}
+        case info.TupleType():
+            return [_least(item) for item in kind.item_types]
+        case info.VarTupleType():
+            return [_least(kind.item_type)]
+        case info.Metadata():
+            return _least(kind.type)
+        case info.UnionType():
+            return _least(kind.types[0])
+        case info.EnumType():
+            return next(iter(kind.cls))
+        case info.LiteralType():
+            return kind.values[0]
+    return {info.StrType: "heron", info.BytesType: "AAAA", info.BoolType: True, info.IntType: 1}.get(
+        type(kind), 2.5
+    )
+
+
+class Parser(NamedTuple):
+    check: Callable[[bytes], None]
+    seeds: list[bytes]  # good input, for a search to start from
+    words: list[bytes]  # that mean something to it, or to Python's numbers
+
+
+_NUMBERS = [*b"- + . e E _ 0 60 99 1e999 1e-999 nan inf NaN".split(), b" ", b"9" * 30]
+_NUMBERS += [letter.encode() for letter in "ı٣²ſİ"]
+_JSON = [*_NUMBERS, *b'{ } [ ] , : " null true \\ud800 \\u0000 / # "v":2'.split(), b"[" * 200]
+_BODY = msgspec.json.encode(SAMPLE)
+
+PARSERS = {
+    "lines": Parser(lines, [b"52\r\n17.5\r\n\n17.6\r1"], [b"\r", b"\n", b"x" * 128, b"y" * 255]),
+    "text": Parser(
+        text,
+        [b"17.52\r\n", "T=17.5°C, O2=8.1mg/L\n".encode(), b"inf;nan\t-.5e-3\n17.5\xb0C"],
+        [*_NUMBERS, b"\xb0", b",", b"\n", b"%RH"],
+    ),
+    "nmea": Parser(
+        nmea,
+        [GGA, RMC, b"GPVTG,84.4,T,,M,1.94,N,3.59,K,A", b"HEHDT,274.1,T", _sentence(GGA)],
+        [*_NUMBERS, *b", ,,,,,,,, $ * N S E W A GGA RMC".split()],
+    ),
+    "roboclaw": Parser(roboclaw, [b"\0\5\0\0\1\0\0\0\2" * 24], [b"\xff", b"\5", b"\x3d", b"\xc4", b"\3"]),
+    "messages": Parser(
+        messages,
+        [
+            topic.name("heron", "heron").encode()
+            + b"\n"
+            + msgspec.json.encode(_least(msgspec.inspect.type_info(kind)))
+            for kind, topic in TOPICS.items()
+        ],
+        _JSON,
+    ),
+    "journal": Parser(
+        journal,
+        [
+            HEADER + encode(SAMPLE) + b"@" + _BODY + b'\n\f127 00000000\n\f{"v":1,"run":1,"time_s":6.5}',
+            HEADER[:9],
+        ],
+        [*_JSON, b"\n", b"\r", b"\n@", b"\f", b"\0", bytes(1000), encode(SAMPLE), HEADER],
+    ),
+}

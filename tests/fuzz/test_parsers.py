@@ -1,0 +1,36 @@
+"""The fuzzers' oracles, on what Hypothesis makes of good input, and on all that has ever broken one."""
+
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.fuzz.oracles import PARSERS
+
+FINDINGS = sorted((Path(__file__).parent / "findings").glob("*-*"))
+
+
+@st.composite
+def spoiled(draw, parser):
+    """Good input with a few stretches replaced, by telling words or by any bytes."""
+    data = draw(st.sampled_from(parser.seeds))
+    for _ in range(draw(st.integers(0, 4))):
+        start = draw(st.sampled_from(range(len(data) + 1)))
+        end = start + draw(st.sampled_from([0, 1, 1, 2, 3, 10, len(data)]))
+        data = data[:start] + draw(st.sampled_from(parser.words) | st.binary(max_size=9)) + data[end:]
+    return data
+
+
+@pytest.mark.parametrize("name", PARSERS)
+@settings(max_examples=300)
+@given(data=st.data())
+def test_no_bytes_break_a_parser(name, data):
+    parser = PARSERS[name]
+    words = st.lists(st.sampled_from(parser.words)).map(b"".join)
+    parser.check(data.draw(st.one_of(spoiled(parser), spoiled(parser), words, st.binary())))
+
+
+@pytest.mark.parametrize("path", FINDINGS, ids=lambda path: path.name)
+def test_what_once_broke_a_parser_no_longer_does(path):
+    PARSERS[path.name.partition("-")[0]].check(path.read_bytes())
