@@ -48,10 +48,15 @@ def check(mission_path: Path, as_json: bool) -> None:
 @click.command()
 @mission_argument
 @click.option("--name", required=True, help="Which of the mission's robots this is.")
-@click.option("--broker", metavar="URL", help="mqtt://HOST:PORT, in place of the mission's link.broker.")
+@click.option("--broker", metavar="URL", help="mqtt[s]://HOST:PORT, in place of the mission's link.broker.")
 @click.option("--journal", type=PATH, metavar="DIR", help="[default: journal/NAME beside the mission]")
-@click.option("--start", is_flag=True, help="In peers mode: start the fleet's survey, with no station.")
-def robot(mission_path: Path, name: str, broker: str | None, journal: Path | None, start: bool) -> None:
+@click.option("--start", is_flag=True, help="In peers mode: start the survey, with no station.")
+@click.option(
+    "--join", is_flag=True, help="In peers mode: drive off when another robot starts, or has started."
+)
+def robot(
+    mission_path: Path, name: str, broker: str | None, journal: Path | None, start: bool, join: bool
+) -> None:
     """Run one robot, on its board, until Ctrl-C."""
     from edge.link.address import Address
     from edge.mission.load import find_robot, load_mission
@@ -63,11 +68,19 @@ def robot(mission_path: Path, name: str, broker: str | None, journal: Path | Non
     mission = load_mission(mission_path)
     this = find_robot(mission, name)
     require_hardware(mission, this)
-    if start and mission.fleet.mode != "peers":
-        raise BadInputError('--start needs fleet.mode = "peers". With a station, press Start on its page.')
+    if (start or join) and mission.fleet.mode != "peers":
+        flag = "--start" if start else "--join"
+        raise BadInputError(f'{flag} needs fleet.mode = "peers". With a station, press Start on its page.')
     address = Address.parse(broker or mission.link.broker)
-    login = address.login or login_of(mission_path, name)
+    login = login_of(mission_path, name).at(address)
     with interruption() as leave:
         run_robot(
-            mission, this, address, login, journal or mission_path.parent / "journal" / name, start, leave
+            mission,
+            this,
+            address,
+            login,
+            journal or mission_path.parent / "journal" / name,
+            start,
+            leave,
+            join,
         )

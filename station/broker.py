@@ -6,14 +6,17 @@ import shutil
 import socket
 import subprocess
 import tempfile
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
 from edge.errors import BadInputError, RunError
 from edge.link.address import Address, Login
 from edge.link.topics import filters
+from edge.mission.schema import STATION
 from edge.mission.secrets import write_private
 from edge.pacing import every
 from station.children import Child, python_module
@@ -22,7 +25,7 @@ log = logging.getLogger(__name__)
 
 KINDS = ("auto", "mosquitto", "embedded")
 LOOPBACK = "127.0.0.1"
-_START_S = 20.0
+_START_S, _LOOK_EVERY_S, _RETRY_S = 20.0, 0.25, 2.0
 _MAX_PACKET_BYTES = 65536
 
 
@@ -59,32 +62,89 @@ def running_broker(
     wanted: Address,
     logins: Mapping[str, Login],
     adopt: Callable[[Child], None] | None = None,
+    new_logins: Callable[[], Mapping[str, Login] | None] = lambda: None,
 ) -> Iterator[Address]:
     """Yields where this machine reaches the broker. If `wanted` is loopback, nobody else can.
 
-    Whoever would `adopt` the broker's process may kill it, and it then stays dead.
+    It is started again if it dies, or if `new_logins` gives others. But whoever would `adopt` the broker's
+    process may kill it, and it then stays dead.
     """
     if isinstance(choice, Address):
         yield choice
         return
-    host = LOOPBACK if wanted.is_loopback else "0.0.0.0"
-    try:
-        socket.create_server((host, wanted.port)).close()
-    except OSError as error:
-        raise RunError(
-            f"cannot start a broker on port {wanted.port}: {os.strerror(error.errno or 0)}. If another "
-            "station is running, end it. Otherwise change the port in link.broker, or use the broker that is "
-            f"there with --broker mqtt://localhost:{wanted.port}."
-        ) from None
-    with tempfile.TemporaryDirectory(prefix="fieldfleet-broker-") as name:
-        folder = Path(name)
-        configure = _mosquitto if choice == "mosquitto" else _embedded
-        with closing(Child(configure(folder, host, wanted.port, logins), folder / "log")) as child:
-            _await_listener(child, wanted.port)
-            log.info("The %s broker is listening on %s:%d.", choice, host, wanted.port)
-            if adopt is not None:
-                adopt(child)
-            yield Address(LOOPBACK, wanted.port)
+    if wanted.is_tls and choice != "mosquitto":
+        raise BadInputError("mqtts:// in link.broker needs Mosquitto. Install it, or use mqtt://.")
+    with (
+        tempfile.TemporaryDirectory(prefix="fieldfleet-broker-") as folder,
+        closing(_Broker(choice, Path(folder), wanted, logins)) as broker,
+    ):
+        if adopt is None:
+            broker.keep_running(new_logins)
+        else:
+            adopt(broker.child)
+        yield Address(LOOPBACK, wanted.port, is_tls=wanted.is_tls)
+
+
+class _Broker:
+    def __init__(self, kind: str, folder: Path, wanted: Address, logins: Mapping[str, Login]) -> None:
+        self._kind, self._folder, self._logins = kind, folder, logins
+        self._address = replace(wanted, host=LOOPBACK if wanted.is_loopback else "0.0.0.0")
+        self._closing = threading.Event()
+        self._keeper: threading.Thread | None = None
+        self.child = self._start()
+
+    def keep_running(self, new_logins: Callable[[], Mapping[str, Login] | None]) -> None:
+        self._keeper = threading.Thread(target=self._keep, args=(new_logins,), name="broker", daemon=True)
+        self._keeper.start()
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._keeper is not None:
+            self._keeper.join(3 * _START_S)
+        self.child.close()
+
+    def _keep(self, new_logins: Callable[[], Mapping[str, Login] | None]) -> None:
+        failure = ""
+        while not self._closing.wait(_RETRY_S if failure else _LOOK_EVERY_S):
+            before, self._logins = self._logins, new_logins() or self._logins
+            if _passwords(before) != _passwords(self._logins):
+                # Only a restart makes both kinds forget a login, and throw out whoever is using it.
+                log.info("The logins have changed, so the broker starts afresh.")
+            elif self.child.is_running:
+                continue
+            elif not failure:
+                log.warning("The broker has ended. Starting it again.")
+            try:
+                self.child.close()
+                self.child, failure = self._start(), ""
+            except (RunError, OSError, subprocess.TimeoutExpired) as error:
+                if not failure:
+                    log.error("No broker for now: %s", error)
+                failure = str(error)
+
+    def _start(self) -> Child:
+        host, port = self._address.host, self._address.port
+        try:
+            socket.create_server((host, port)).close()
+        except OSError as error:
+            raise RunError(
+                f"cannot start a broker on port {port}: {os.strerror(error.errno or 0)}. If another "
+                "station is running, end it. Otherwise change the port in link.broker, or use the broker "
+                f"that is there with --broker {replace(self._address, host='localhost')}."
+            ) from None
+        configure = _mosquitto if self._kind == "mosquitto" else _embedded
+        child = Child(configure(self._folder, self._address, self._logins), self._folder / "log")
+        try:
+            _await_listener(child, port)
+        except BaseException:
+            child.close()
+            raise
+        log.info("The %s broker is listening on %s:%d.", self._kind, host, port)
+        return child
+
+
+def _passwords(logins: Mapping[str, Login]) -> dict[str, str]:
+    return {login.username: login.password for login in logins.values()}
 
 
 def _await_listener(child: Child, port: int) -> None:
@@ -96,7 +156,7 @@ def _await_listener(child: Child, port: int) -> None:
     raise RunError(f"the broker did not start. It said:\n{child.last_words()}")
 
 
-def _mosquitto(folder: Path, host: str, port: int, logins: Mapping[str, Login]) -> list[str]:
+def _mosquitto(folder: Path, address: Address, logins: Mapping[str, Login]) -> list[str]:
     passwords, rules, settings = folder / "passwords", folder / "rules", folder / "mosquitto.conf"
     write_private(passwords, "".join(f"{login.username}:{login.password}\n" for login in logins.values()))
     hashing = subprocess.run(
@@ -106,7 +166,8 @@ def _mosquitto(folder: Path, host: str, port: int, logins: Mapping[str, Login]) 
         raise RunError(f"mosquitto_passwd failed: {hashing.stderr.strip()} Try --broker embedded.")
     write_private(rules, "".join(_rules(name, login) for name, login in logins.items()))
     lines = [
-        f"listener {port} {host}",
+        f"listener {address.port} {address.host}",
+        *(_tls(folder, logins[STATION]) if address.is_tls else []),
         "allow_anonymous false",
         f"password_file {passwords}",
         f"acl_file {rules}",
@@ -120,6 +181,17 @@ def _mosquitto(folder: Path, host: str, port: int, logins: Mapping[str, Login]) 
     return ["mosquitto", "-c", str(settings)]
 
 
+def _tls(folder: Path, station: Login) -> list[str]:
+    if station.certificates is None or not station.certificates.broker_key:
+        raise BadInputError(
+            "the secrets hold no certificate for the broker. With mqtts:// in link.broker, "
+            "`fieldfleet station` adds one."
+        )
+    write_private(certificate := folder / "broker.crt", station.certificates.broker)
+    write_private(key := folder / "broker.key", station.certificates.broker_key)
+    return [f"certfile {certificate}", f"keyfile {key}"]
+
+
 def _rules(name: str, login: Login) -> str:
     rules = (
         f"topic {right} {topic}\n"
@@ -129,7 +201,7 @@ def _rules(name: str, login: Login) -> str:
     return f"user {login.username}\n{''.join(rules)}"
 
 
-def _embedded(folder: Path, host: str, port: int, logins: Mapping[str, Login]) -> list[str]:
+def _embedded(folder: Path, address: Address, logins: Mapping[str, Login]) -> list[str]:
     if not (find_spec("iotcore") and find_spec("tomli_w")):
         raise RunError('there is no broker to start. Install Mosquitto, or run: pip install ".[laptop]"')
     import tomli_w
@@ -144,11 +216,11 @@ def _embedded(folder: Path, host: str, port: int, logins: Mapping[str, Login]) -
         "connection_timeout_ms": 10_000,
         "max_payload_size": _MAX_PACKET_BYTES,
         "max_inflight_count": 100,
-        "auth": {login.username: login.password for login in logins.values()},
+        "auth": _passwords(logins),
     }
     server = {
         "name": "fleet",
-        "listen": f"{host}:{port}",
+        "listen": f"{address.host}:{address.port}",
         "next_connection_delay_ms": 1,
         "connections": connections,
     }

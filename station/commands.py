@@ -37,6 +37,7 @@ def station(mission_path: Path, out: Path | None, broker: str, port: int | None,
         from station.compiling import compile_core
         from station.live import LiveStation, new_run
         from station.page.server import serving_page
+        from station.rekeying import SecretsWatch
         from station.runfolder import write_run_folder
         from station.store import Store
         from station.summarytext import summary_text
@@ -47,13 +48,15 @@ def station(mission_path: Path, out: Path | None, broker: str, port: int | None,
             chosen = wanted
         log.info("%s", briefing(mission))
         with (
-            running_broker(chosen, wanted, logins) as address,
+            running_broker(
+                chosen, wanted, logins, new_logins=SecretsWatch(mission_path, mission).poll
+            ) as address,
             closing(Store.begin(folder, mission, new_run(is_rehearsal=False))) as store,
         ):
             try:
                 with ExitStack() as stack:
                     compile_core(mission, leave)
-                    live = LiveStation(stack, store, address, address.login or logins[STATION], mission_path)
+                    live = LiveStation(stack, store, address, logins[STATION].at(address), mission_path)
                     url = stack.enter_context(serving_page(mission, live, port))
                     # Peers cannot go on without a broker, and one that was started here ends here.
                     can_leave = are_peers and isinstance(chosen, Address)
@@ -63,11 +66,11 @@ def station(mission_path: Path, out: Path | None, broker: str, port: int | None,
                     )
                     log.info("The page is at %s. Ctrl-C %s.", url, ending)
                     while not leave.is_set():
-                        live.run(lambda: leave.is_set() or live.view.is_complete)
+                        live.run(lambda: leave.is_set() or live.is_complete)
                         if not leave.is_set():
                             live.hub.save(live.clock())
                             log.info("%s", summary_text(write_run_folder(store), folder))
-                        live.run(lambda: leave.is_set() or not live.view.is_complete)
+                        live.run(lambda: leave.is_set() or not live.is_complete)
             finally:
                 summary = write_run_folder(store)
     report(summary, summary_text(summary, folder), as_json)
@@ -84,19 +87,19 @@ def station(mission_path: Path, out: Path | None, broker: str, port: int | None,
 )
 def broker(mission_path: Path, kind: str) -> None:
     """Run the broker alone until Ctrl-C, at the port of link.broker, for a fleet with no station."""
-    from edge.errors import RunError
     from edge.link.address import Address
     from edge.mission.load import load_mission
     from edge.mission.secrets import all_logins
     from edge.pacing import interruption
-    from station.broker import answers, choose_broker, running_broker
+    from station.broker import choose_broker, running_broker
+    from station.rekeying import SecretsWatch
 
     mission = load_mission(mission_path)
     logins, wanted = all_logins(mission_path, mission), Address.parse(mission.link.broker)
-    with interruption() as leave, running_broker(choose_broker(kind), wanted, logins) as address:
-        while not leave.wait(5.0):
-            if not answers(address):
-                raise RunError("the broker has ended.")
+    watch = SecretsWatch(mission_path, mission)
+    with interruption() as leave, running_broker(choose_broker(kind), wanted, logins, new_logins=watch.poll):
+        while not leave.wait(1.0):  # on Windows, Ctrl-C cannot break an endless wait
+            pass
 
 
 @click.command(cls=LaptopCommand)

@@ -18,10 +18,24 @@ broker_option = click.option(
     "--broker",
     default="auto",
     metavar="KIND|URL",
-    help="Start mosquitto or embedded (auto prefers Mosquitto), or use mqtt://[USER:PASSWORD@]HOST:PORT.",
+    help="Start mosquitto or embedded (auto prefers Mosquitto), or use mqtt[s]://[USER:PASSWORD@]HOST:PORT.",
 )
 port_option = click.option(
     "--port", type=click.IntRange(0, 65535), help="The page's port.  [default: 8080, or any that is free]"
+)
+url_option = click.option(
+    "--broker",
+    metavar="URL",
+    help="mqtt[s]://[USER:PASSWORD@]HOST:PORT, in place of the mission's link.broker.",
+)
+wait_option = click.option(
+    "--wait",
+    "wait_s",
+    type=click.IntRange(1, 86400),
+    default=15,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long to keep trying for robots that have not confirmed.",
 )
 
 

@@ -12,13 +12,13 @@ from edge.errors import RunError
 from edge.fleet.escort import STILL_M_S
 from edge.link.address import Address, Login
 from edge.link.messages import State
-from edge.link.mqtt import MqttLink
-from edge.link.topics import filters
+from edge.link.secure import SecureLink
 from edge.mailbox import Mailbox
 from edge.mission.schema import STATION
 from edge.pacing import every, stopwatch
-from station.coordinator import Command
+from station.coordinator import TRANSITIONS, Command
 from station.hub import STEP_S, Hub
+from station.rekeying import SecretsWatch
 from station.runfolder import map_grid
 from station.store import Run, Store
 from station.view import Viewer
@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 
 _CONNECT_S = 8.0
 _WIND_DOWN_S = 6.0
+_LISTEN_S = 2.0  # in which every robot in reach has proved itself, and been heard
 
 
 def new_run(is_rehearsal: bool) -> Run:
@@ -37,13 +38,15 @@ def new_run(is_rehearsal: bool) -> Run:
 class LiveStation:
     """Other threads may read `view` and put into `commands`. `stack` closes what is opened here.
 
-    With a `mission_path`, it follows the targets in that file.
+    With a `mission_path`, it follows the targets in that file, and the revocations in its secrets.
     """
 
     def __init__(
         self, stack: ExitStack, store: Store, address: Address, login: Login, mission_path: Path | None = None
     ) -> None:
         self._watch = None if mission_path is None else TargetWatch(mission_path, store.mission)
+        is_real = mission_path is not None and not store.run.is_rehearsal
+        self._secrets = SecretsWatch(mission_path, store.mission) if mission_path and is_real else None
         resumed_s = max(
             time.time() - store.run.started_unix_s, store.fact("clock_s", 0.0), store.last_sample_s()
         )
@@ -53,7 +56,7 @@ class LiveStation:
         worker = stack.enter_context(ThreadPoolExecutor(1, "mathematics"))
         self.hub = Hub(store, worker, seed=store.run.id, live_grid=map_grid(store.mission))
         capacity = 1024 + 128 * len(store.mission.robots)
-        self._link = MqttLink(address, login, STATION, filters(STATION)[1], capacity)
+        self._link = SecureLink(address, login, store.mission.names, capacity)
         stack.callback(self._link.close)
         if not self._link.subscribed.wait(_CONNECT_S):
             raise RunError(
@@ -61,18 +64,24 @@ class LiveStation:
             )
         self._viewer = Viewer(self.hub)
         self.view = self._viewer.look(self.clock(), "", 0)
+        self._listening_since_s: float | None = None
+
+    @property
+    def is_complete(self) -> bool:
+        since_s = self._listening_since_s
+        return self.view.is_complete and since_s is not None and self.clock() - since_s >= _LISTEN_S
 
     def run(self, until: Callable[[], bool], at_most_s: float = float("inf")) -> None:
         for _ in every(STEP_S, at_most_s):
             for command in self.commands.take_all():
-                self.hub.coordinator.command(command)
+                self._command(command)
             self._step()
             if until():
                 return
 
     def wind_down(self) -> None:
         """Stop the robots, and collect the samples that they still hold. The page has no say any more."""
-        self.hub.coordinator.command(Command.STOP)
+        self._command(Command.STOP)
         for _ in every(STEP_S, _WIND_DOWN_S):
             self._step()
             if not (unsettled := self._unsettled()):
@@ -93,6 +102,10 @@ class LiveStation:
             )
         self.hub.save(self.clock())
 
+    def _command(self, command: Command) -> None:
+        self._link.authorise(TRANSITIONS[command][0])
+        self.hub.coordinator.command(command)
+
     def _unsettled(self) -> list[str]:
         return [
             status.robot
@@ -102,9 +115,12 @@ class LiveStation:
 
     def _step(self) -> None:
         now_s = self.clock()
+        self._listening_since_s = self._listening_since_s or now_s
         if self._watch is not None and (targets := self._watch.poll(now_s)) is not None:
             self.hub.retarget(targets)
+        if self._secrets and (logins := self._secrets.poll()) and (keys := logins[STATION].keys):
+            self._link.learn(keys.roster)
         for packet in self.hub.step(now_s, self._link.receive()):
             self._link.send(packet)
         problem = self._link.problem and f"No link to the broker: {self._link.problem}."
-        self.view = self._viewer.look(now_s, problem, self._link.refused)
+        self.view = self._viewer.look(now_s, problem or self._link.complaints(), self._link.refused)

@@ -7,14 +7,40 @@ from urllib.parse import unquote, urlsplit
 from msgspec import Struct
 
 from edge.errors import BadInputError
+from edge.link.keys import Keys
+
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+
+class Certificates(Struct, frozen=True):
+    """For TLS, as PEM. A robot has only the first."""
+
+    authority: str
+    broker: str = ""
+    broker_key: str = ""
+
+    def __repr__(self) -> str:
+        return "Certificates(...)"
 
 
 class Login(Struct, frozen=True):
     username: str
     password: str
+    keys: Keys | None = None
+    certificates: Certificates | None = None
 
     def __repr__(self) -> str:
         return f"Login({self.username!r}, ...)"
+
+    @property
+    def revoked(self) -> set[str]:
+        """The robots that had no key when these were issued."""
+        return {name for name, key in self.keys.roster.changes.items() if not key} if self.keys else set()
+
+    def at(self, address: "Address") -> "Login":
+        """With the same keys, and the username and password in the address if it has any."""
+        given = address.login or self
+        return Login(given.username, given.password, self.keys, self.certificates)
 
 
 @dataclass(frozen=True)
@@ -22,20 +48,23 @@ class Address:
     host: str
     port: int
     login: Login | None = None
+    is_tls: bool = False
 
     @classmethod
     def parse(cls, url: str) -> "Address":
-        """Read mqtt://[USER:PASSWORD@]HOST[:PORT]. The error leaves out the URL: it may hold a secret."""
+        """Read mqtt[s]://[USER:PASSWORD@]HOST[:PORT]. The error leaves out the URL: it may hold a secret."""
         try:
             parts = urlsplit(url)
-            if parts.scheme == "mqtt" and parts.hostname and parts.path in ("", "/") and parts.port != 0:
+            if parts.scheme in _PORTS and parts.hostname and parts.path in ("", "/") and parts.port != 0:
                 parts.hostname.encode("idna")  # as the resolver will
                 user, password = unquote(parts.username or ""), unquote(parts.password or "")
-                return cls(parts.hostname, parts.port or 1883, Login(user, password) if user else None)
+                login = Login(user, password) if user else None
+                return cls(parts.hostname, parts.port or _PORTS[parts.scheme], login, parts.scheme == "mqtts")
         except ValueError:
             pass
         raise BadInputError(
-            "a broker's address has the form mqtt://HOST:PORT, as in mqtt://192.168.1.10:1883."
+            "a broker's address has the form mqtt://HOST:PORT, as in mqtt://192.168.1.10:1883, "
+            "or mqtts:// for TLS."
         )
 
     @property
@@ -46,4 +75,5 @@ class Address:
             return self.host == "localhost"
 
     def __str__(self) -> str:
-        return f"mqtt://[{self.host}]:{self.port}" if ":" in self.host else f"mqtt://{self.host}:{self.port}"
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.is_tls else 'mqtt'}://{host}:{self.port}"

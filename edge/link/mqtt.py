@@ -1,17 +1,22 @@
 """paho-mqtt behind two calls that never wait: `send` and `receive`."""
 
 import logging
+import secrets
 import socket
+import ssl
+import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
+from edge.errors import BadInputError
 from edge.link.address import Address, Login
-from edge.link.topics import MAX_PAYLOAD_BYTES, Packet
+from edge.link.tls import client_context
+from edge.link.topics import MAX_PAYLOAD_BYTES, MAX_SEAL_BYTES, Packet
 from edge.mailbox import Mailbox
 
 log = logging.getLogger(__name__)
@@ -24,10 +29,17 @@ class MqttLink:
 
     Every message is repeated by its sender until it has had its effect, so nothing needs queueing here.
     `capacity` bounds both the messages waiting to be read and those that paho has not yet written.
+    With `deliver`, each message goes there at once, on the network's thread. Nothing here checks who sent it.
     """
 
     def __init__(
-        self, address: Address, login: Login, name: str, filters: Sequence[str], capacity: int
+        self,
+        address: Address,
+        login: Login,
+        name: str,
+        filters: Sequence[str],
+        capacity: int,
+        deliver: Callable[[Packet], None] | None = None,
     ) -> None:
         self.subscribed = threading.Event()
         self.problem = ""  # why there is no connection, in a user's words
@@ -35,14 +47,24 @@ class MqttLink:
         self._inbox: Mailbox[Packet] = Mailbox(capacity)
         self._handed = self._written = self._unsent = 0
         self._closing = False
-        self._client = client = Client(CallbackAPIVersion.VERSION2, client_id=f"fieldfleet-{name}")
+        self._deliver = deliver or self._inbox.put
+        # Whoever connects under a client's id throws that client out, so nobody else may know it.
+        client_id = f"fieldfleet-{name}-{secrets.token_hex(8)}"
+        self._client = client = Client(CallbackAPIVersion.VERSION2, client_id=client_id)
+        if address.is_tls:
+            if login.certificates is None:
+                raise BadInputError(
+                    f"{address} needs the fleet's certificate, which the secrets file lacks. With mqtts:// "
+                    "in link.broker, `fieldfleet station` adds it, and writes each robot's file anew."
+                )
+            client.tls_set_context(client_context(login.certificates.authority))
         client.username_pw_set(login.username, login.password)
         client.suppress_exceptions = True  # an exception in a callback would end paho's thread in silence
         client.max_queued_messages_set(capacity)
         client.reconnect_delay_set(1, 5)
         client.on_socket_open = self._on_socket_open
         client.on_connect = self._on_connect
-        client.on_connect_fail = lambda *_: self._report("nothing answers there")
+        client.on_connect_fail = self._on_connect_fail
         client.on_disconnect = self._on_disconnect
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
@@ -81,6 +103,15 @@ class MqttLink:
     def _on_socket_open(self, _client: Client, _userdata: Any, connection: Any) -> None:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
+    def _on_connect_fail(self, *_: Any) -> None:
+        error = sys.exception()  # paho calls this while it handles the error, and does not pass it
+        if isinstance(error, ssl.SSLCertVerificationError):
+            self._report(f"its certificate is not this fleet's ({error.verify_message})")
+        elif self._address.is_tls and isinstance(error, ssl.SSLError | ConnectionResetError):
+            self._report("it does not speak TLS")
+        else:
+            self._report("nothing answers there")
+
     def _on_connect(self, client: Client, _userdata: Any, _flags: Any, reason: ReasonCode, _: Any) -> None:
         if not reason.is_failure:
             client.subscribe([(topic, 1) for topic in self._filters])
@@ -100,7 +131,7 @@ class MqttLink:
 
     def _on_message(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
         # One byte past the limit is enough for the reader to count an oversized payload as garbage.
-        self._inbox.put(Packet(message.topic, bytes(message.payload[: MAX_PAYLOAD_BYTES + 1])))
+        self._deliver(Packet(message.topic, bytes(message.payload[: MAX_PAYLOAD_BYTES + MAX_SEAL_BYTES + 1])))
 
     def _on_publish(self, *_: Any) -> None:
         self._written += 1

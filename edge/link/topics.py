@@ -20,7 +20,10 @@ from edge.link.messages import (
 )
 from edge.mission.schema import STATION
 
+FORMAT = 1  # of messages
 MAX_PAYLOAD_BYTES = 32768
+MAX_SEAL_BYTES = 2048  # on top of a message's own
+BURST_S = 2.0  # a sender may use this much of its rate at once
 HEARTBEAT_S = 0.5  # status and orders are sent at least this often
 SILENCE_S = 5.0  # after this long with neither, the link counts as lost
 
@@ -34,6 +37,7 @@ class Topic(NamedTuple):
     qos: int
     sent: str  # when, in the manual's words
     most_bytes: int = 4096
+    most_per_s: int = 40  # from one sender to one reader
 
     def name(self, robot: str, to: str = "") -> str:
         return "/".join(("fleet", robot, self.direction, *([to] if self.direction == TO else []), self.leaf))
@@ -42,16 +46,21 @@ class Topic(NamedTuple):
 # Nothing is retained: a retained order would be obeyed again after every reboot.
 TOPICS: dict[type[Message], Topic] = {
     Status: Topic(UP, "status", 0, "twice a second, and on a change"),
-    Sample: Topic(UP, "sample", 1, "every 2 s until it is acknowledged; with no station, only the oldest"),
+    Sample: Topic(
+        UP, "sample", 1, "every 2 s until it is acknowledged; with no station, only the oldest", 4096, 400
+    ),
     Order: Topic(DOWN, "order", 0, "twice a second, and on a change"),
     Halt: Topic(DOWN, "halt", 0, "five times a second, until the robot's status shows it"),
-    Ack: Topic(DOWN, "ack", 0, "once samples are on the station's disk, and again for repeats"),
+    Ack: Topic(DOWN, "ack", 0, "once samples are on the station's disk, and again for repeats", 4096, 100),
     Decree: Topic(DOWN, "decree", 0, "twice a second, until the robot's beacon shows it"),
-    Targets: Topic(DOWN, "targets", 0, "every 5 s", MAX_PAYLOAD_BYTES),
+    Targets: Topic(DOWN, "targets", 0, "every 5 s", MAX_PAYLOAD_BYTES, 5),
     Beacon: Topic(PEER, "beacon", 0, "twice a second, and when it or a robot close by offers a leg", 8192),
     Readings: Topic(TO, "readings", 0, "while the neighbour's beacon shows that it lacks some"),
     Word: Topic(TO, "word", 0, "once in each round of a bout", MAX_PAYLOAD_BYTES),
 }
+# The link's own, which go in all of the directions UP, DOWN and TO, and never reach the logic.
+HELLO = Topic(TO, "hello", 0, "in answer to a session that is not yet known to be live", 256)
+ROSTER = Topic(TO, "roster", 0, "every 2 s, to whoever holds an older one", MAX_PAYLOAD_BYTES, 5)
 _DECODERS = {topic.leaf: (topic, msgspec.json.Decoder(kind)) for kind, topic in TOPICS.items()}
 
 

@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path
 
 from edge.link.address import Address, Login
-from edge.link.mqtt import MqttLink
-from edge.link.topics import Packet, filters
+from edge.link.secure import SecureLink
+from edge.link.topics import Packet
 from edge.mission.schema import Mission, Robot
 from edge.pacing import every, stopwatch
 from edge.robot.agent import CONTROL_S, POLL_S
@@ -20,6 +20,7 @@ from edge.robot.assembly import assemble
 from edge.robot.courier import WINDOW
 from edge.robot.journal import Journal
 from edge.robot.port import Port
+from edge.robot.rosters import keep_roster, recall_roster
 
 log = logging.getLogger(__name__)
 
@@ -32,10 +33,11 @@ def run_robot(
     folder: Path,
     starts: bool,
     leave: threading.Event,
+    joins: bool = False,
 ) -> None:
     """Run until `leave` is set. If this dies instead, the motor controller's timeout stops the wheels.
 
-    A peer that `starts` begins the survey with no station.
+    A peer that `starts` begins the survey with no station. One that `joins` lets another do that for it.
     """
     if mission.fleet.mode == "peers":
         from edge.warmup import stages
@@ -50,8 +52,11 @@ def run_robot(
         mathematics = stack.enter_context(ThreadPoolExecutor(1, "mathematics"))
         onboard = assemble(mission, robot, boot, journal, mathematics, time.time() if starts else None)
         agent, capacity = onboard.agent, 8 * WINDOW + 4 * len(mission.robots)
-        link = MqttLink(address, login, robot.name, filters(robot.name)[1], capacity)
+        link = SecureLink(
+            address, login, mission.names, capacity, starts or joins, partial(keep_roster, folder)
+        )
         stack.callback(link.close)
+        link.learn(recall_roster(folder))
         ports = {
             role: stack.enter_context(
                 closing(Port(device.port, device.baud, partial(agent.port_opened, role)))

@@ -106,7 +106,10 @@ def test_peers_on_a_broker_alone_outlast_a_visiting_station_and_a_later_one_coll
         path.write_bytes(msgspec.toml.encode(WiredLake(stack, lake, stopwatch(), False).plug_in(plan)))
         ensure_logins(path, plan)
         (broker := launch("broker", path)).await_words("is listening")
-        robots = [launch("robot", path, "--name", "r0", "--start"), launch("robot", path, "--name", "r1")]
+        robots = [
+            launch("robot", path, "--name", "r0", "--start"),
+            launch("robot", path, "--name", "r1", "--join"),
+        ]
         wait_for(lambda: min(vehicle.distance_m for vehicle in vehicles) > 2, 240)
 
         station = launch("station", path, "--out", run, "--port", 0)

@@ -134,7 +134,9 @@ def test_logins_are_private_and_outlast_a_growing_fleet(tmp_path):
     path = tmp_path / "lake.toml"
     first = ensure_logins(path, mission())
     second = ensure_logins(path, mission(robots=robots_at((5, 5))))
-    assert second == read_logins(secrets_path(path)) == first | {"r0": second["r0"]}
+    assert second == read_logins(secrets_path(path))
+    for name, login in first.items():
+        assert (second[name].password, second[name].keys.private) == (login.password, login.keys.private)
     assert len({login.password for login in second.values()}) == 4
     assert first["heron"].password not in repr(first)
     assert os.name != "posix" or secrets_path(path).stat().st_mode & 0o777 == 0o600

@@ -1,0 +1,84 @@
+"""The keys that follow a message's own in its JSON object, and say who sent it and when.
+
+They come last and in a fixed form, so they can be checked without parsing the message.
+"""
+
+import re
+from collections.abc import Sequence
+from hashlib import blake2s
+from hmac import compare_digest
+from typing import NamedTuple, Self
+
+from edge.link.keys import SIGNATURE_CHARS, TAG_CHARS, Keyring
+from edge.link.topics import DOWN, PEER, UP, Packet
+from edge.mission.schema import STATION
+
+_SEAL = re.compile(
+    rb',"session":(\d{1,16}),"sent_us":(\d{1,16}),"roster":(\d{1,16})(?:,"warrant":"([\w-]+)")?'
+    rb'(,"signature":"([\w-]{%d})")(,"tags":"([\w-]+)"\})' % SIGNATURE_CHARS
+)
+
+
+class Seal(NamedTuple):
+    session: int  # drawn by lot each time the sender's program starts
+    sent_us: int  # on the sender's own clock, and never the same twice
+    roster: int  # the serial of the one that the sender holds
+    warrant: str
+    signature: str
+    tags: str  # one for each reader
+    packet: Packet
+    ends: tuple[int, int, int]  # of the message, of what is signed, and of what is tagged
+
+    @classmethod
+    def on(cls, packet: Packet) -> Self | None:
+        start = packet.payload.rfind(b',"session":')
+        if start < 0 or (found := _SEAL.fullmatch(packet.payload, start)) is None:
+            return None
+        return cls(
+            int(found[1]),
+            int(found[2]),
+            int(found[3]),
+            (found[4] or b"").decode(),
+            found[6].decode(),
+            found[8].decode(),
+            packet,
+            (start, found.start(5), found.start(7)),
+        )
+
+    def contents(self) -> Packet:
+        """The packet as it was before it was sealed."""
+        return self.packet._replace(payload=self.packet.payload[: self.ends[0]] + b"}")
+
+    def is_tagged_by(self, sender: str, keyring: Keyring, place: int) -> bool:
+        tag = keyring.tag(sender, blake2s(self._up_to(self.ends[2])).digest())
+        return compare_digest(tag, self.tags[TAG_CHARS * place : TAG_CHARS * (place + 1)])
+
+    def is_signed_by(self, sender: str, keyring: Keyring) -> bool:
+        return keyring.verify(sender, b"message", self._up_to(self.ends[1]), self.signature)
+
+    def _up_to(self, end: int) -> bytes:
+        return self.packet.topic.encode() + b"\0" + self.packet.payload[:end]
+
+
+class Sealer:
+    """`robots` are the mission's, in its order."""
+
+    def __init__(self, keyring: Keyring, robots: Sequence[str], session: int) -> None:
+        self._keyring, self._everybody, self._session = keyring, (STATION, *robots), session
+        self._sent_us = 0
+
+    def seal(self, packet: Packet, now_s: float, warrant: str = "") -> Packet:
+        keyring, topic = self._keyring, packet.topic.encode() + b"\0"
+        self._sent_us = max(self._sent_us + 1, round(1e6 * now_s))
+        numbers = self._session, self._sent_us, keyring.roster.serial
+        payload = packet.payload[:-1] + b',"session":%d,"sent_us":%d,"roster":%d' % numbers
+        if warrant:
+            payload += b',"warrant":"%s"' % warrant.encode()
+        payload += b',"signature":"%s"' % keyring.sign(b"message", topic + payload).encode()
+        digest = blake2s(topic + payload).digest()
+        tags = "".join(keyring.tag(reader, digest) for reader in self._readers(packet.topic))
+        return packet._replace(payload=payload + b',"tags":"%s"}' % tags.encode())
+
+    def _readers(self, topic: str) -> Sequence[str]:
+        _, robot, direction, other, *_ = topic.split("/")
+        return self._everybody if direction == PEER else [{UP: STATION, DOWN: robot}.get(direction, other)]

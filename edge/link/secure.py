@@ -1,0 +1,116 @@
+"""The link of robots and station: MQTT, with each packet sealed as it leaves and checked as it comes."""
+
+import secrets
+import threading
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from edge.errors import BadInputError
+from edge.link.address import Address, Login
+from edge.link.guard import Guard, Refusal
+from edge.link.keys import Keyring, Roster
+from edge.link.messages import Beacon, Decree, Phase
+from edge.link.mqtt import MqttLink
+from edge.link.seals import Sealer
+from edge.link.topics import TOPICS, Packet, filters
+from edge.link.warrants import Issuer
+from edge.pacing import stopwatch
+
+_WARRANTED = TOPICS[Beacon].leaf, TOPICS[Decree].leaf
+_WAITING = 128  # packets of one topic, so that no topic can take another's room
+
+
+class SecureLink:
+    """The checks run on the network's thread, and `receive` and the sending of a status never wait for them.
+
+    `robots` are the mission's, in its order. A robot that `joins` may be started by another.
+    `keep_roster` is called on the network's thread with each roster that is learned there.
+    """
+
+    def __init__(
+        self,
+        address: Address,
+        login: Login,
+        robots: Sequence[str],
+        capacity: int,
+        joins: bool = False,
+        keep_roster: Callable[[Roster], None] = lambda _: None,
+    ) -> None:
+        if login.keys is None:
+            raise BadInputError(f"the login {login.username} comes with no key to sign messages with.")
+        self._keyring, session = Keyring(login.keys), secrets.randbits(53)
+        self._clock, self._keep_roster = stopwatch(), keep_roster
+        self._sealer = Sealer(self._keyring, robots, session)
+        self._guard = Guard(self._keyring, robots, session, joins)
+        self._sealing, self._guarding, self._sorting = threading.Lock(), threading.Lock(), threading.Lock()
+        self._inbox: list[Packet] = []
+        self._waiting, self._overflow = Counter[str](), 0
+        name = login.keys.name
+        with self._guarding:  # a packet may come before this has returned
+            self._mqtt = MqttLink(address, login, name, filters(name)[1], capacity, self._hear)
+        self.subscribed = self._mqtt.subscribed
+
+    @property
+    def problem(self) -> str:
+        """Why there is no connection, in a user's words."""
+        return self._mqtt.problem
+
+    @property
+    def refused(self) -> int:
+        """Messages dropped because a queue was full, or an allowance spent."""
+        return self._mqtt.refused + self._overflow + self._guard.dropped[Refusal.FREQUENT]
+
+    def complaints(self) -> str:
+        """Whose messages have been refused of late, and why."""
+        with self._guarding:
+            return self._guard.problem(self._clock())
+
+    def has_taught(self, name: str) -> bool:
+        """Whether a robot has shown that it holds our roster."""
+        return self._guard.rosters.get(name, -1) >= self._keyring.roster.serial
+
+    def learn(self, roster: Roster) -> None:
+        with self._guarding:
+            self._guard.learn(roster)
+
+    def authorise(self, phase: Phase, insists: bool = False) -> None:
+        """The operator has commanded this. A caller that `insists` will outrank whatever it is shown."""
+        assert isinstance(self._guard.warrants, Issuer)
+        self._guard.warrants.commanded, self._guard.warrants.insists = phase, insists
+
+    def send(self, packet: Packet) -> None:
+        if not self.subscribed.is_set():
+            return
+        warrant: str | None = ""
+        if packet.topic.rpartition("/")[2] in _WARRANTED:
+            with self._guarding:
+                warrant = self._guard.warrant_for(packet, self._clock())
+        if warrant is not None:
+            with self._sealing:
+                self._mqtt.send(self._sealer.seal(packet, self._clock(), warrant))
+
+    def receive(self) -> list[Packet]:
+        with self._sorting:
+            packets, self._inbox = self._inbox, []
+            self._waiting.clear()
+        return packets
+
+    def close(self) -> None:
+        self._mqtt.close()
+
+    def _hear(self, packet: Packet) -> None:
+        with self._guarding:
+            roster = self._keyring.roster
+            opened = self._guard.open(packet, self._clock())
+            is_taught = self._keyring.roster is not roster
+        if opened.packet is not None:
+            with self._sorting:
+                self._waiting[packet.topic] += 1
+                if self._waiting[packet.topic] <= _WAITING:
+                    self._inbox.append(opened.packet)
+                else:
+                    self._overflow += 1
+        for reply in opened.replies:
+            self.send(reply)
+        if is_taught:
+            self._keep_roster(self._keyring.roster)

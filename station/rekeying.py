@@ -1,0 +1,30 @@
+"""Noticing that a secrets file has changed under a running broker or station."""
+
+import logging
+from pathlib import Path
+
+from edge.errors import BadInputError
+from edge.link.address import Login
+from edge.mission.schema import Mission
+from edge.mission.secrets import all_logins, brokers_secrets_path, secrets_path
+
+log = logging.getLogger(__name__)
+
+
+class SecretsWatch:
+    def __init__(self, mission_path: Path, mission: Mission) -> None:
+        self._mission_path, self._mission = mission_path, mission
+        self._stamps: list[tuple[int, int]] = []
+
+    def poll(self) -> dict[str, Login] | None:
+        """The logins, the first time and after each change."""
+        paths = secrets_path(self._mission_path), brokers_secrets_path(self._mission_path)
+        try:
+            stamps = [(stat.st_ino, stat.st_mtime_ns) for stat in map(Path.stat, filter(Path.exists, paths))]
+            if stamps == self._stamps:
+                return None
+            self._stamps = stamps
+            return all_logins(self._mission_path, self._mission)
+        except (BadInputError, OSError) as error:
+            log.warning("The logins stay as they were: %s", error)
+            return None

@@ -1,0 +1,63 @@
+"""`fieldfleet stop`."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from edge.cli import json_option, mission_argument, report
+from station.extra import url_option, wait_option
+
+
+@click.command()
+@mission_argument
+@url_option
+@wait_option
+@json_option
+def stop(mission_path: Path, broker: str | None, wait_s: float, as_json: bool) -> None:
+    """Stop every robot, with or without a running station, until Start or Return home is pressed.
+
+    Exits with status 1, and names them, if some robots have not confirmed.
+    """
+    import secrets
+    from contextlib import closing
+
+    from edge.link.address import Address
+    from edge.link.messages import Phase
+    from edge.link.secure import SecureLink
+    from edge.link.topics import pack, unpack
+    from edge.mission.load import load_mission
+    from edge.mission.schema import STATION
+    from edge.mission.secrets import login_of
+    from edge.pacing import every, interruption, stopwatch
+    from station.halting import Halting
+
+    mission = load_mission(mission_path)
+    address, login = Address.parse(broker or mission.link.broker), login_of(mission_path, STATION)
+    revoked = [name for name in mission.names if name in login.revoked]
+    robots = [name for name in mission.names if name not in revoked]
+    halting, clock = Halting(robots, mission.fleet.mode == "peers", secrets.randbits(52) + 1), stopwatch()
+    link = SecureLink(address, login.at(address), mission.names, 64 + 8 * len(robots))
+    with closing(link), interruption() as leave:
+        link.authorise(Phase.STOPPED, insists=True)
+        for _ in every(0.02, wait_s):
+            for message in halting.step(clock(), map(unpack, link.receive())):
+                link.send(pack(message))
+            if leave.is_set() or not halting.unconfirmed():
+                break
+        problem = link.problem and f"No link to the broker at {address}: {link.problem}."
+    unconfirmed, unheard = halting.unconfirmed(), halting.unheard()
+    stopped = [name for name in robots if name not in unconfirmed]
+    lines = [
+        f"{words}: {', '.join(names)}."
+        for words, names in (
+            ("Stopped", stopped),
+            ("NOT CONFIRMED, though heard", [name for name in unconfirmed if name not in unheard]),
+            ("NOT CONFIRMED, and never heard", unheard),
+            ("Revoked, and so out of reach", revoked),
+        )
+        if names
+    ]
+    result = {"stopped": stopped, "unconfirmed": unconfirmed, "unheard": unheard, "revoked": revoked}
+    report(result | {"problem": problem}, "\n".join(filter(None, [*lines, problem])), as_json)
+    sys.exit(1 if unconfirmed else 0)
