@@ -9,7 +9,6 @@ from edge.link.messages import Mode, Order, Phase, Status
 from edge.link.topics import HEARTBEAT_S
 from edge.mission.schema import Mission
 from edge.planners.base import Paths, Situation
-from station.dock import Dock
 from station.standing import Standing
 from station.warden import Warden
 
@@ -52,7 +51,6 @@ class Coordinator:
             name: Pilot(mission, index, self._roadmap, odometers_m.get(name, {}), steps.get(name, 0))
             for index, name in enumerate(mission.names)
         }
-        self._dock = Dock(self._roadmap, mission.fleet.gap_m, list(self.pilots.values()))
         self._warden = Warden(mission, self._roadmap, list(self.pilots.values()))
         self._released: set[int] = set()  # the halts that the operator's last command lifted
         self._found: dict[str, Mode] = {}  # what robots were doing in this run when they were first heard
@@ -66,7 +64,6 @@ class Coordinator:
         self.phase = phase
         self._found.clear()
         if phase.is_under_way:  # robots drift, or are carried about, while they hold
-            self._dock.reset()
             self._released = {p.escort.status.halt for p in self.pilots.values() if p.escort.status}
             for pilot in self.pilots.values():
                 pilot.set_out(recalled=phase is Phase.RETURNING)
@@ -127,11 +124,7 @@ class Coordinator:
         if self.phase.is_under_way:
             self.elapsed_s += 0.0 if self._stepped_s is None else now_s - self._stepped_s
             self._warden.clear_legs(now_s, self.elapsed_s)
-            if (
-                not self._warden.has_offers
-                and all(pilot.is_done for pilot in self.pilots.values())
-                and not self._dock.untangle()
-            ):
+            if not self._warden.has_offers and all(pilot.is_done for pilot in self.pilots.values()):
                 self.phase = Phase.FINISHED
         self._stepped_s = now_s
         orders = (self._order(pilot, now_s) for pilot in self.pilots.values())

@@ -17,7 +17,7 @@ LOGIC = [
     *(f"edge/robot/{name}.py" for name in ("onboard", "orders", "pose", "stall", "supervisor")),
     "edge/fleet/*.py",
     "edge/peers/*.py",
-    *(f"station/{name}.py" for name in ("coordinator", "dock", "observer")),
+    *(f"station/{name}.py" for name in ("coordinator", "observer")),
 ]
 
 

@@ -9,6 +9,7 @@ from edge.core.geometry import Limits
 from edge.fleet.battery import Battery
 from edge.fleet.claims import Fellow
 from edge.fleet.escort import Escort
+from edge.fleet.giveway import GiveWay
 from edge.fleet.troubles import Trouble, Troubles
 from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap
@@ -26,6 +27,7 @@ _HOME_RESERVE = 1.01
 _SPENT_M, _STILL_M = 0.5, 0.1
 _ASK_AGAIN_S = 1.0
 _PATIENCE_S = 60.0
+_MOST_RETRIES = 10  # of the way home, after stopping short
 OUT_AFTER_S = 30.0  # of silence or of a fault, before others take over its ground
 
 
@@ -52,8 +54,6 @@ class Pilot:
         self.is_spent = False  # its budget or its plan has run out
         self.is_recalled = False
         self.steps = steps  # planned moves
-        self.wish: list[Point] = []  # where it would go, while others stand in its way
-        self.urgency = 0.0  # of that wish
         self._mission, self._owner, self._roadmap = mission, index if owner is None else owner, roadmap
         self._lead_m, self._distance_m, self._reserve_m = (
             lead_m(mission.fleet),
@@ -63,6 +63,9 @@ class Pilot:
         self._corner_m = corner_delay_s(mission.fleet.speed_m_s) * mission.fleet.speed_m_s
         self._survey = Itinerary(roadmap, self._owner)
         self._way_home: Itinerary | None = None
+        self._give_way = GiveWay(mission, index, self._owner, roadmap, self.escort)
+        self._hindrances: list[Fellow] | None = None  # those about it when it stopped short of home
+        self._retries = 0
         self._ask_after_s = -math.inf
         self._unblocked_s = math.inf
         self._battery = Battery(mission.fleet.empty_v)
@@ -80,6 +83,15 @@ class Pilot:
         return self._troubles.reason
 
     @property
+    def wish(self) -> list[Point]:
+        """Where it would go, while others stand in its way."""
+        return self._give_way.wish
+
+    @property
+    def urgency(self) -> float:
+        return self._give_way.urgency
+
+    @property
     def is_homeward(self) -> bool:
         troubles = self._troubles
         if self.is_recalled or self._is_sheltering or troubles.calls_for(Trouble.BATTERY, "return home"):
@@ -95,7 +107,7 @@ class Pilot:
 
     @property
     def is_done(self) -> bool:
-        if not self.escort.is_anchored or self.escort.to_come:
+        if not self.escort.is_anchored or self.escort.to_come or self._give_way.is_busy:
             return False
         if self._is_sheltering and not self.is_recalled and self._sheltering_s < _PATIENCE_S:
             return False
@@ -168,10 +180,8 @@ class Pilot:
             self._survey.insert(escort.claim)
         escort.withdraw()
         self.is_recalled, self._way_home, self._unblocked_s = recalled, None, math.inf
-
-    def head_for(self, goal: Point) -> None:
-        """After stopping short: home once more, or to a place out of another's way."""
-        self._way_home = Itinerary(self._roadmap, self._owner, [goal])
+        self._give_way.reset()
+        self._hindrances, self._retries = None, 0
 
     def mind(self, fellows: Callable[[], list[Fellow]], now_s: float) -> None:
         """Called at each step under way, before any leg is asked for."""
@@ -185,7 +195,11 @@ class Pilot:
                 self._run_low()
         if self._way_home is not None and not self.is_homeward:
             self._way_home = None
-            self._survey.insert([])  # its detour began elsewhere
+            self._survey.start_afresh()
+        if not (self.escort.is_anchored and self.escort.is_able(now_s)):
+            return
+        if self._give_way.look(fellows, now_s) and self.short_m:
+            self._try_home_again(self._give_way.fellows)
 
     def note_planner(self, trouble: str) -> None:
         """What is wrong with the planner, or "" once it answers again."""
@@ -193,7 +207,7 @@ class Pilot:
 
     def wants_path(self, now_s: float) -> bool:
         idle = not (self._survey.waypoints or self.is_spent or self.is_recalled or self._has_stepped_enough)
-        idle &= Trouble.SENSOR not in self._troubles
+        idle &= Trouble.SENSOR not in self._troubles and not self._give_way.is_aside
         return idle and self.escort.is_anchored and now_s >= self._ask_after_s
 
     def prospect(self, now_s: float, elapsed_s: float) -> Prospect:
@@ -224,17 +238,41 @@ class Pilot:
             self.is_spent = has_no_moves or self._slack_m(anchor, elapsed_s) < _SPENT_M
             if self.is_spent and -math.inf < self._spare_charge_m(anchor) < _SPENT_M:
                 self._run_low()
-        if self.is_homeward:
-            self._way_home = self._way_home or Itinerary(self._roadmap, self._owner, [self.home])
-            end = self._way_home.next_leg(anchor, self._lead_m, everyone, standing, now_s)
-        elif not self.is_spent and (
-            end := self._survey.next_leg(anchor, self._lead_m, everyone, standing, now_s)
-        ):
+        give_way = self._give_way
+        give_way.think(self._errand(), self.is_homeward, self._spare_charge_m(anchor), standing)
+        if give_way.is_aside:
+            self._way_home, self._hindrances = None, None
+            self._survey.start_afresh()
+        course = give_way.course(self._errand())
+        end = course.next_leg(anchor, self._lead_m, everyone, standing, now_s) if course else None
+        if end and not (self.is_homeward or give_way.is_aside):
             end = self._affordable(anchor, end, elapsed_s)
-        else:
-            end = None
         self._watch_for_deadlock(now_s)
         return end
+
+    def _errand(self) -> Itinerary | None:
+        """Its own course."""
+        if not self.is_homeward:
+            return None if self.is_spent else self._survey
+        self._way_home = self._way_home or Itinerary(self._roadmap, self._owner, [self.home])
+        return self._way_home
+
+    def _try_home_again(self, fellows: list[Fellow]) -> None:
+        """Once one of those that may have stopped it has moved, or can again."""
+        gap_m, ends = self._mission.fleet.gap_m, (self.escort.anchor, self.home)
+        if self._hindrances is None:
+            self._hindrances = [
+                fellow
+                for fellow in fellows
+                if not fellow.is_able or any(math.dist(fellow.claim[0], end) < 2.0 * gap_m for end in ends)
+            ]
+        now = {fellow.place: fellow for fellow in fellows}
+        if self._retries < _MOST_RETRIES and any(
+            now[then.place].is_able > then.is_able
+            or math.dist(now[then.place].claim[0], then.claim[0]) > gap_m
+            for then in self._hindrances
+        ):
+            self._way_home, self._hindrances, self._retries = None, None, self._retries + 1
 
     def _left_m(self, elapsed_s: float) -> float:
         """What its budget lets it drive beyond the anchor."""
@@ -309,6 +347,7 @@ class Pilot:
     def _watch_for_deadlock(self, now_s: float) -> None:
         status = self.escort.status
         is_excused = self._is_sheltering or (Trouble.PLANNER in self._troubles and not self.is_homeward)
+        is_excused |= self._give_way.is_hopeful
         if self.escort.to_come or status is None or not _is_waiting(status) or is_excused:
             self._unblocked_s = math.inf
             return
@@ -318,7 +357,7 @@ class Pilot:
             self._unblocked_s = math.inf
             self.is_spent |= not self.is_recalled
             if self._way_home is not None:
-                self._way_home.waypoints.clear()
+                self._way_home.pass_waypoint()
 
 
 def _is_waiting(status: Status) -> bool:

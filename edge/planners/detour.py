@@ -1,41 +1,95 @@
-"""A way round robots that stand still, over a visibility graph of points that ring them."""
+"""Ways round robots that stand still, and places out of another's way."""
 
 import math
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
-from edge.arrays import Point
-from edge.core.geometry import Limits, cell_reach
-from edge.geo.region import compass
-from edge.geo.roadmap import Roadmap, clear_moves, distances_to
+from edge.arrays import Floats, Point
+from edge.core.geometry import Limits
+from edge.geo.region import between, path_length
+from edge.geo.roadmap import Roadmap, distances_to
+from edge.planners.chart import NO_SEGMENTS, Chart, Ways, charts, passing_m
 
-_CORNERS = 12  # of each ring
-_MOST_RINGS = 10
+_INNER = 0.8  # of a chart: a way round needs room beyond the point where it rejoins
 
 
-def find_detour(roadmap: Roadmap, standing: Limits, robot: int, anchor: Point, goal: Point) -> list[Point]:
-    """Waypoints after the anchor, to the goal or as near to it as is safe."""
-    obstacles = standing.claims[standing.owners != robot]
-    # A little more than the gap, because a cell lets a robot use only half of the room that is left.
-    keep_m = standing.gap_m + standing.margin_m / 3.0
-    radius_m = 1.01 * keep_m / math.cos(math.pi / _CORNERS)
-    centres = np.unique(obstacles.reshape(-1, 2), axis=0)
-    centres = centres[np.argsort(np.hypot(*(centres - anchor).T))[:_MOST_RINGS]]
-    ring = (centres[:, None] + radius_m * compass(_CORNERS)).reshape(-1, 2)
-    has_room = distances_to(obstacles, ring) >= keep_m
-    nodes = np.vstack([anchor, goal, ring[has_room & roadmap.are_free(ring)]])
+class Detour(NamedTuple):
+    way: list[Point]  # the waypoints after the anchor
+    onward: list[Point]  # from there to the goal, round the shore alone
+    short_m: float  # of the goal; infinite if it does not even come in sight
+    extra_m: float  # beyond the way that it would take alone
 
-    starts, ends = np.repeat(nodes, len(nodes), axis=0), np.tile(nodes, (len(nodes), 1))
-    clear = clear_moves(obstacles, keep_m, starts, ends) & roadmap.are_clear(starts, ends)
-    clear[: len(nodes)] &= [cell_reach(standing, robot, *anchor, x, y) > 0.0 for x, y in nodes.tolist()]
-    lengths_m = np.where(clear, np.hypot(*(ends - starts).T), 0.0).reshape(len(nodes), -1)
-    (driven_m,), (previous,) = dijkstra(lengths_m, indices=[0], return_predecessors=True)
 
-    # Short of the goal, a metre gained is worth at most three driven.
-    node = 1 if np.isfinite(driven_m[1]) else int(np.argmin(np.hypot(*(nodes - goal).T) + driven_m / 3.0))
-    path: list[Point] = []
-    while node > 0:
-        path.insert(0, (float(nodes[node, 0]), float(nodes[node, 1])))
-        node = previous[node]
-    return path
+class LayBy(NamedTuple):
+    way: list[Point]
+    cost_m: float
+
+
+def only(limits: Limits, claims: Floats) -> Limits:
+    """Limits in which these claims (s, 4) are all that others hold."""
+    return limits._replace(claims=np.ascontiguousarray(claims), owners=np.zeros(len(claims), np.int64))
+
+
+def find_detour(
+    roadmap: Roadmap, fixed: Limits, anchor: Point, goal: Point, movable: Floats = NO_SEGMENTS
+) -> Detour:
+    """To the goal, or as near to it as is safe. See `Ways` for `fixed` and `movable`."""
+    route = roadmap.path(anchor, goal) or [anchor, goal]
+    straight_m = math.dist(anchor, goal)
+    best = Detour([], [], straight_m if len(route) == 2 else math.inf, 0.0)
+    # A way through others is a promise to them, so it looks further ahead.
+    for chart in charts(roadmap, anchor, fixed.gap_m, skip=int(len(movable) > 0)):
+        ways = Ways(chart, fixed, movable)
+        target, *onward = _beyond(chart, route)
+        last, last_m = ways.hops(target, ways.is_reached)
+        if len(last) and distances_to(fixed.claims, np.array([target]))[0] >= fixed.gap_m:
+            way = ways.to(int(last[np.argmin(ways.costs_m[last] + last_m)]), target)
+            return Detour(way, onward, 0.0, path_length([anchor, *way, *onward]) - path_length(route))
+        short_m = np.hypot(*(chart.nodes - goal).T)
+        near = np.flatnonzero(
+            ways.is_reached & (short_m < min(best.short_m, straight_m) - 0.5 * fixed.margin_m)
+        )
+        if len(near := near[roadmap.are_clear(np.array([goal]), chart.nodes[near])]):
+            # Short of the goal, a metre gained is worth at most three driven.
+            worth = 3.0 * (1.0 + len(movable))
+            node = int(near[np.argmin(short_m[near] + ways.costs_m[near] / worth)])
+            if best.way or short_m[node] + ways.costs_m[node] / worth < best.short_m:
+                best = Detour(ways.to(node), [], float(short_m[node]), 0.0)
+        nearest_m = short_m[ways.is_open].min(initial=math.inf)
+        if ways.is_enclosed or (not onward and best.short_m < nearest_m + fixed.gap_m):
+            break
+    return best
+
+
+def find_lay_by(
+    roadmap: Roadmap, fixed: Limits, anchor: Point, avoid: Floats, movable: Floats, room_m: float = 0.0
+) -> LayBy | None:
+    """The nearest place that is clear of the segments to `avoid` (s, 4), and `room_m` from the shore."""
+    least_m, ample_m = passing_m(fixed) + fixed.margin_m / 3.0, fixed.gap_m + 1.2 * fixed.margin_m
+    for chart in charts(roadmap, anchor, fixed.gap_m):
+        ways, apart_m = Ways(chart, fixed, movable), distances_to(avoid, chart.nodes)
+        if len(fit := np.flatnonzero(ways.is_reached & (apart_m >= least_m) & (chart.room_m >= room_m))):
+            crowding_m = np.maximum(
+                ample_m - distances_to(np.vstack([avoid, movable]), chart.nodes[fit]), 0.0
+            )
+            node = int(fit[np.argmin(ways.costs_m[fit] + 3.0 * crowding_m)])
+            return LayBy(ways.to(node), float(ways.costs_m[node]))
+        if ways.is_enclosed:
+            break
+    return None
+
+
+def _beyond(chart: Chart, route: list[Point]) -> list[Point]:
+    """Where a route from the centre leaves the inner part of a chart, and its waypoints from there on."""
+    inner_m = _INNER * chart.radius_m
+    for index, (start, end) in enumerate(pairwise(route)):
+        shares = [
+            (math.copysign(inner_m, to - centre) + centre - at) / (to - at)
+            for at, to, centre in zip(start, end, chart.centre, strict=True)
+            if abs(to - centre) > inner_m
+        ]
+        if shares:
+            return [between(start, end, min(shares)), *route[index + 1 :]]
+    return route[-1:]
