@@ -17,8 +17,17 @@ log = logging.getLogger(__name__)
 @out_option
 @broker_option
 @port_option
+@click.option(
+    "--host",
+    default="127.0.0.1",
+    metavar="ADDRESS",
+    show_default=True,
+    help="Where the page listens. With 0.0.0.0, anybody on the network can watch it.",
+)
 @json_option
-def station(mission_path: Path, out: Path | None, broker: str, port: int | None, as_json: bool) -> None:
+def station(
+    mission_path: Path, out: Path | None, broker: str, port: int | None, host: str, as_json: bool
+) -> None:
     """Run the base station until Ctrl-C. Robots hold until you press Start on the page.
 
     Given the folder of an earlier run of this survey, it carries that run on. In peers mode it joins a
@@ -57,7 +66,7 @@ def station(mission_path: Path, out: Path | None, broker: str, port: int | None,
                 with ExitStack() as stack:
                     compile_core(mission, leave)
                     live = LiveStation(stack, store, address, logins[STATION].at(address), mission_path)
-                    url = stack.enter_context(serving_page(mission, live, port))
+                    url = stack.enter_context(serving_page(mission, live, port, host))
                     # Peers cannot go on without a broker, and one that was started here ends here.
                     can_leave = are_peers and isinstance(chosen, Address)
                     stack.callback(live.sign_off if can_leave else live.wind_down)

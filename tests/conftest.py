@@ -6,6 +6,8 @@ from hypothesis import settings
 # Before numba loads. Its cache is not safe against two processes that compile different things at once.
 if worker := os.environ.get("PYTEST_XDIST_WORKER"):
     os.environ["NUMBA_CACHE_DIR"] = os.path.abspath(f".pytest_cache/numba-{worker}")  # noqa: PTH100
+# Not the user's own token for the page.
+os.environ["XDG_CONFIG_HOME"] = os.path.abspath(f".pytest_cache/config-{worker}")  # noqa: PTH100
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from tests.support import DATA

@@ -13,6 +13,7 @@ import psutil
 import pytest
 from playwright.sync_api import Error, sync_playwright
 
+from station.page.token import with_token
 from tests.support import FIELDFLEET, wait_for
 
 needs_mosquitto = pytest.mark.skipif(not shutil.which("mosquitto"), reason="Mosquitto is not on the PATH")
@@ -83,7 +84,7 @@ def query(run_folder, sql):
 
 
 @contextmanager
-def browsing(url):
+def browsing(url, has_token=True):
     """A page in Chromium, which must log no error and ask no other host for anything."""
     found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
     with sync_playwright() as playwright:
@@ -97,7 +98,7 @@ def browsing(url):
         page.on(
             "request", lambda request: request.url.startswith((url, "data:")) or faults.append(request.url)
         )
-        page.goto(url)
+        page.goto(with_token(url) if has_token else url)
         yield page
         assert faults == []
         browser.close()

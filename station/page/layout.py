@@ -19,6 +19,11 @@ _BUTTONS = {
     Command.RETURN: ("home", "blue-8"),
     Command.STOP: ("stop", "red-8"),
 }
+_UNLOCK = (
+    '<form action="/"><label>The buttons need the token. The station says which file holds it. '
+    '<input name="token" type="password" autocomplete="off"></label> '
+    '<input type="submit" value="Unlock"></form>'
+)
 
 
 def _box(classes: str) -> ui.element:
@@ -75,12 +80,17 @@ class _RobotCard:
 
 
 class Page:
-    """One for each open browser tab."""
+    """One for each open browser tab. With no `command` it can only be watched."""
 
     def __init__(
-        self, mission: Mission, painter: Painter, look: Callable[[], View], command: Callable[[Command], None]
+        self,
+        mission: Mission,
+        painter: Painter,
+        look: Callable[[], View],
+        command: Callable[[Command], None] | None,
     ) -> None:
         self._painter, self._look, self._unit = painter, look, mission.sensor.unit
+        self._may_control = command is not None
         ui.add_css(files("station.page").joinpath("style.css").read_text(encoding="utf-8"))
         with _box("top"):
             ui.label("fieldfleet").classes("brand")
@@ -89,12 +99,17 @@ class Page:
             with _box("buttons"):
                 self._buttons = {
                     choice: ui.button(
-                        choice.value, icon=icon, color=colour, on_click=partial(command, choice)
+                        choice.value,
+                        icon=icon,
+                        color=colour,
+                        on_click=partial(command, choice) if command else None,
                     )
                     for choice, (icon, colour) in _BUTTONS.items()
                 }
         for button in self._buttons.values():
             button.props("no-caps unelevated size=17px")
+        if command is None:
+            ui.html(_UNLOCK, sanitize=False).classes("unlock")
         self._problem = ui.label().classes("problem")
         quantity = mission.sensor.quantity
         with _box("maps"):
@@ -119,7 +134,7 @@ class Page:
         self._problem.set_text(view.problem)
         self._problem.set_visibility(bool(view.problem))
         for choice, button in self._buttons.items():
-            button.set_enabled(view.phase in TRANSITIONS[choice][1])
+            button.set_enabled(self._may_control and view.phase in TRANSITIONS[choice][1])
         fleet = self._painter.fleet(view.robots)
         for panel, layer in zip(
             self._maps, self._painter.layers(view.field_map) or (None, None), strict=True

@@ -1,0 +1,89 @@
+"""A real station with no robots, as a browser and as another web site meet it."""
+
+import http.client
+import os
+from urllib.parse import urlsplit
+
+import psutil
+import pytest
+import tomli_w
+from playwright.sync_api import expect
+
+from edge.errors import BadInputError
+from edge.link.address import Address
+from edge.link.mqtt import MqttLink
+from edge.link.topics import Packet
+from edge.mission.secrets import read_logins, secrets_path
+from station.broker import free_port
+from station.page.token import page_token, token_path
+from tests.processes import Running, browsing
+from tests.support import table, wait_for
+
+expect.set_options(timeout=60_000)
+WEBSOCKET = {
+    "Connection": "Upgrade",
+    "Upgrade": "websocket",
+    "Sec-WebSocket-Version": "13",
+    "Sec-WebSocket-Key": "MDEyMzQ1Njc4OWFiY2RlZg==",
+}
+
+
+def get(url, path="/", **headers):
+    connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=60)
+    connection.request("GET", path, headers=headers)
+    response = connection.getresponse()
+    connection.close()
+    return response
+
+
+def test_the_controls_need_the_token_and_no_secret_is_logged_or_stored(tmp_path):
+    address, path = Address("127.0.0.1", free_port()), tmp_path / "m.toml"
+    path.write_text(tomli_w.dumps(table(link={"broker": str(address)}, planner={"kind": "lawnmower"})))
+    with Running(tmp_path, "station", path, "--out", "run", "--port", 0) as station:
+        url, logins = station.page_address(), read_logins(secrets_path(path))
+        listeners = [c for c in psutil.Process(station.process.pid).net_connections() if c.status == "LISTEN"]
+        assert [listener.laddr.ip for listener in listeners] == ["127.0.0.1"]
+
+        socket_path = "/_nicegui_ws/socket.io/?EIO=4&transport=websocket"
+        assert get(url, socket_path, Origin=url, **WEBSOCKET).status == 101
+        for origin in ("http://elsewhere.example", "http://127.0.0.1:1", "null"):
+            assert get(url, socket_path, Origin=origin, **WEBSOCKET).status == 403
+            assert get(url, f"/?token={page_token()}", Origin=origin).status == 403
+        assert get(url, Host="elsewhere.example").status == 400
+        assert [get(url, f"/?token={guess}").status for guess in ("", "wrong", "%C3%A9")] == [403] * 3
+        assert get(url).headers["Content-Security-Policy"] == "frame-ancestors 'none'"
+
+        with browsing(url, has_token=False) as page:
+            stop, phase = page.get_by_role("button", name="Stop"), page.locator(".phase")
+            expect(stop).to_be_disabled()
+            assert page_token() not in page.content()
+            page.locator("[name=token]").fill(page_token())
+            page.get_by_role("button", name="Unlock").click()
+            expect(phase).to_have_text("Ready")
+            stop.click()
+            expect(phase).to_have_text("Stopped")
+            assert page.url == url + "/"
+
+            heron = MqttLink(address, logins["heron"], "heron", ["fleet/heron/cmd/#"], 16)
+            newer = Packet("fleet/heron/up/status", b'{"v":2,"shape":"unknown"}')
+            wait_for(lambda: heron.send(newer) or page.locator(".problem").is_visible())
+            heron.send(newer)
+            expect(page.locator(".problem")).to_contain_text("heron are refused: they have a format newer")
+            heron.close()
+        output = station.ctrl_c() + station.said
+    assert output.count("format newer") == 1
+    stored = b"".join(file.read_bytes() for file in (tmp_path / "run").rglob("*") if file.is_file())
+    secrets = [page_token(), *(s for login in logins.values() for s in (login.password, login.keys.private))]
+    assert stored and not [secret for secret in secrets if secret.encode() in stored + output.encode()]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="files have no modes here")
+def test_the_token_is_private_lasts_and_is_refused_if_weak(tmp_path, monkeypatch, caplog):
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert page_token() == page_token() and token_path().stat().st_mode & 0o777 == 0o600
+    token_path().chmod(0o644)
+    assert page_token() not in caplog.text and "chmod 600" in caplog.text
+    token_path().write_text("")
+    with pytest.raises(BadInputError, match="Delete it"):
+        page_token()
