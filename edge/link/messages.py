@@ -61,7 +61,7 @@ class Subject(StrEnum):
 
 
 class State(StrEnum):
-    """What a robot is doing. Its wheels turn in SURVEYING, RETURNING and STEERING_BACK alone."""
+    """What a robot is doing. In FAULT it too steers back against the drift, if it can."""
 
     HOLDING = "holding"
     WAITING = "waiting"

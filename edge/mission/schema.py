@@ -133,7 +133,7 @@ class Safety(Section, frozen=True, kw_only=True):
     planner_failed: Literal["hold", "return home"] = "hold"
     planner_slow_s: Seconds = 60.0
     fix_lost_s: Annotated[float, Meta(ge=1, le=10, description="a number of seconds, from 1 to 10")] = 1.0
-    jump_m: Metres = 3.0
+    jump_m: Metres = 2.0
     stuck_s: Annotated[float, Meta(ge=1, le=600, description="a number of seconds, from 1 to 600")] = 3.0
     stuck_retries: Annotated[int, Meta(ge=0, le=100, description="a whole number from 0 to 100")] = 3
     drift_m_s: Annotated[float, Meta(ge=0, le=5, description="metres a second, from 0 to 5")] = 0.1

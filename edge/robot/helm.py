@@ -11,6 +11,7 @@ from edge.robot.pose import PoseEstimator
 from edge.robot.supervisor import Wheels
 
 _SHORT_OF_FENCE = 0.2  # of the margin
+_THERE_M = 0.25  # from its place, at which it stops steering back
 _BARRED_M = 0.15  # it would only creep over the last of its room
 
 
@@ -88,7 +89,6 @@ class Helm:
 
     def _set_errand(self, position: Point, wheels: Wheels) -> None:
         errand, route = self._errand, self.follower.points
-        errand.advance(position)
         if wheels is Wheels.STEER_IN:
             goal, leash_m = self.fence.way_in, 0.0
             self._place = goal
@@ -98,8 +98,8 @@ class Helm:
             elif self._place is None and abs(self._pose.speed_m_s) < STILL_M_S:
                 self._place = position
             goal, leash_m = self._place, self._leash_m
-        if goal is not None and goal not in errand.points[1:]:
-            errand.points = [position, goal] if math.dist(position, goal) > leash_m else []
+        leash_m = min(leash_m, _THERE_M) if errand.has_leg else leash_m
+        errand.points = [position, goal] if goal and math.dist(position, goal) > leash_m else []
 
     def _is_in_sight(self, position: Point, place: Point) -> bool:
         return self.fence.run_m(position, bearing(position, place)) > math.dist(position, place)

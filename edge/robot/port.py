@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import threading
+import time
 from collections.abc import Callable
 
 import serial
@@ -10,13 +11,15 @@ import serial
 log = logging.getLogger(__name__)
 
 _MOST_BYTES = 4096  # read in one pass
-_RETRY_S = 1.0
+_LOOK_S = 0.1
+_RETRY_S = 0.25, 2.0  # at first and at most, for a port that does not open
+_AILING_S = 5.0, 60.0  # likewise for one that opens and is of no use; a device may need long to wake
 
 
 class Port:
     """`name` is a device or any URL that pyserial knows, such as socket://HOST:PORT.
 
-    `read` calls `on_open` before the first bytes of each opening.
+    `read` calls `on_open` before the first bytes of each opening, which resets many a hung adapter.
     """
 
     def __init__(self, name: str, baud: int, on_open: Callable[[], None]) -> None:
@@ -24,22 +27,32 @@ class Port:
         self._last_read: serial.Serial | None = None
         self._serial: serial.Serial | None = None
         self._problem = ""
+        self._well_s, self._patience_s = time.monotonic(), _AILING_S[0]
         self._closed = threading.Event()
         self._broken: serial.Serial | None = None
         # Opening and closing can block for seconds, so they have a thread of their own.
         self._keeper = threading.Thread(target=self._keep_open, name=f"port {name}", daemon=True)
         self._keeper.start()
 
-    def read(self) -> bytes:
-        if (port := self._serial) is not None:
-            if port is not self._last_read:
-                self._last_read = port
-                self._on_open()
-            try:
-                return port.read(_MOST_BYTES)
-            except OSError as error:
-                self._lose(port, error)
-        return b""
+    def read(self, is_ailing: bool = False) -> bytes:
+        """A port whose device `is_ailing` for long is closed, and opened again."""
+        if (port := self._serial) is None:
+            return b""
+        now_s = time.monotonic()
+        if port is not self._last_read:
+            self._last_read, self._well_s = port, now_s
+            self._on_open()
+        if not is_ailing:
+            self._well_s, self._patience_s, self._problem = now_s, _AILING_S[0], ""
+        elif now_s - self._well_s >= self._patience_s:
+            self._patience_s = min(2.0 * self._patience_s, _AILING_S[1])
+            self._lose(port, OSError("nothing of use comes from it"))
+            return b""
+        try:
+            return port.read(_MOST_BYTES)
+        except OSError as error:
+            self._lose(port, error)
+            return b""
 
     def write(self, data: bytes) -> None:
         if (port := self._serial) is not None:
@@ -62,11 +75,15 @@ class Port:
         self._problem = str(error)
 
     def _keep_open(self) -> None:
+        retry_s = _RETRY_S[0]
         while True:
             if self._serial is None:
                 _close_quietly(self._broken)
                 self._open()
-            if self._closed.wait(_RETRY_S):
+                wait_s, retry_s = retry_s, min(2.0 * retry_s, _RETRY_S[1])
+            else:
+                wait_s, retry_s = _LOOK_S, _RETRY_S[0]
+            if self._closed.wait(wait_s):
                 break
         _close_quietly(self._serial or self._broken)
 
@@ -78,8 +95,6 @@ class Port:
             )
         except Exception as error:  # termios.error is no OSError, and does not exist on Windows
             self._report(error)
-        else:
-            self._problem = ""
 
 
 def _close_quietly(port: serial.Serial | None) -> None:

@@ -74,7 +74,7 @@ def run_robot(
 
         def drive(with_orders: bool) -> None:
             before = agent.state, agent.cause
-            received = {role: port.read() for role, port in ports.items()}
+            received = {role: port.read(role in agent.ailing) for role, port in ports.items()}
             orders = link.receive() if with_orders else []
             writes, packets = onboard.drive(clock(), received, orders, link.refused)
             for role, data in writes.items():

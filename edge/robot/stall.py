@@ -45,6 +45,8 @@ class StallWatch:
         self._try_again()
 
     def command(self, speed_m_s: float, turn_rad_s: float) -> None:
+        if speed_m_s == turn_rad_s == 0.0:  # it has arrived; against a current, that can be where it began
+            self._spun_m = self._spun_s = 0.0
         for side, wheel in zip((-1, 1), self._wheels, strict=True):
             wheel.wanted_m_s = speed_m_s + side * self._half_track_m * turn_rad_s
 

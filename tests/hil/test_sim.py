@@ -8,7 +8,7 @@ import pytest
 import shapely
 from scipy.interpolate import RegularGridInterpolator
 
-from edge.link.messages import Phase, State
+from edge.link.messages import Phase
 from edge.link.topics import Packet
 from hil.sim import Simulation
 from hil.world.fields import load_field
@@ -177,7 +177,7 @@ def test_a_robot_that_crashes_out_of_range_loses_no_sample_and_carries_on(tmp_pa
         simulation.run(30)
         crashed = simulation.robots["heron"]
         assert crashed.courier.backlog > 0
-        assert (crashed.agent.state, crashed.agent.cause) == (State.HOLDING, "the link is lost")
+        assert crashed.agent.cause == "the link is lost: sampling in its own ground"
         simulation.boot("heron")
         simulation.radio.weather = Weather()
         simulation.run(600)

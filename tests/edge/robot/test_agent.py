@@ -1,47 +1,12 @@
-"""One agent on emulated hardware, with the test in the station's place."""
-
 import math
 
 import numpy as np
 import pytest
 import shapely
 
-from edge.link.messages import Mode, Order, State
-from edge.robot.agent import POLL_S, Agent
-from hil.world.lake import Lake, equip
-from tests.support import mission, robots_at
-
-ZIGZAG = ((10.0, 10.0), (40.0, 10.0), (40.0, 20.0), (15.0, 22.0), (45.0, 30.0), (50.0, 60.0))
-
-
-class Boat:
-    def __init__(self, has_compass=True, **changes):
-        plan = equip(mission(robots=robots_at((10, 10)), **changes))
-        self.lake = Lake(plan, lambda x, y, t: np.atleast_1d(x), 0, has_compass)
-        self.rig, self.agent = self.lake.rigs["r0"], Agent(plan, plan.robots[0], boot=5)
-        self.vehicle = self.rig.vehicle
-        self.now_s, self.samples, self.track, self.drive_writes = 0.0, [], [], []
-        self.unplugged = set()
-        self.run(1)
-
-    def order(self, mode=Mode.SURVEY, **changes):
-        fields = {"robot": "r0", "boot": 5, "run": 1, "time_s": self.now_s + 1000, "echo_s": self.now_s}
-        order = Order(**fields | {"mode": mode, "route": 1, "waypoints": ZIGZAG} | changes)
-        self.agent.obey(order, self.now_s)
-        return order
-
-    def run(self, seconds):
-        for _ in range(round(seconds / POLL_S)):
-            self.now_s += POLL_S
-            self.lake.advance(self.now_s)
-            received = self.rig.exchange({}, self.now_s)
-            actions = self.agent.step(
-                self.now_s, {r: d for r, d in received.items() if r not in self.unplugged}
-            )
-            self.rig.exchange(actions.writes, self.now_s)
-            self.samples += actions.samples
-            self.drive_writes += actions.writes.values()
-            self.track.append((self.vehicle.x_m, self.vehicle.y_m, self.vehicle.speed_m_s))
+from edge.link.messages import Mode, State
+from edge.robot.agent import POLL_S
+from tests.edge.robot.boat import ZIGZAG, Boat
 
 
 @pytest.mark.parametrize("has_compass", [True, False])
@@ -87,6 +52,7 @@ def test_stop_acts_within_a_tick_and_only_an_order_to_move_releases_it():
     boat.run(0.1)
     assert boat.vehicle.wanted_m_s == [0, 0]
     boat.agent.obey(earlier, boat.now_s)
+    boat.run(0.1)
     boat.order(Mode.HOLD)
     boat.run(1)
     assert (boat.agent.state, boat.vehicle.wanted_m_s) == (State.STOPPED, [0, 0])
@@ -100,6 +66,7 @@ def test_an_order_for_another_boot_or_another_time_moves_nothing(changes):
     boat = Boat()
     boat.run(10)
     boat.order(**changes)
+    boat.is_linked = False
     boat.run(2)
     assert boat.vehicle.distance_m == 0
 
@@ -109,10 +76,10 @@ def test_it_holds_while_a_device_is_silent_and_says_why(role, words):
     boat = Boat()
     boat.order()
     boat.run(3)
-    boat.unplugged = {role}
+    boat.suffer("unplug", device=role)
     boat.run(11)
     assert (boat.agent.state, boat.vehicle.wanted_m_s) == (State.FAULT, [0, 0])
     assert words in boat.agent.cause
-    boat.unplugged = set()
+    boat.suffer()
     boat.run(3)
     assert boat.agent.state is State.SURVEYING and boat.vehicle.speed_m_s > 0.5
