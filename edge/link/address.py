@@ -55,10 +55,11 @@ class Address:
         """Read mqtt[s]://[USER:PASSWORD@]HOST[:PORT]. The error leaves out the URL: it may hold a secret."""
         try:
             parts = urlsplit(url)
-            if parts.scheme in _PORTS and parts.hostname and parts.path in ("", "/") and parts.port != 0:
+            is_bare = parts.path in ("", "/") and not (parts.query or parts.fragment)
+            if parts.scheme in _PORTS and parts.hostname and is_bare and parts.port != 0:
                 parts.hostname.encode("idna")  # as the resolver will
                 user, password = unquote(parts.username or ""), unquote(parts.password or "")
-                login = Login(user, password) if user else None
+                login = Login(user, password) if user or password else None
                 return cls(parts.hostname, parts.port or _PORTS[parts.scheme], login, parts.scheme == "mqtts")
         except ValueError:
             pass

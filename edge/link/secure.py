@@ -74,9 +74,10 @@ class SecureLink:
             self._guard.learn(roster)
 
     def authorise(self, phase: Phase, insists: bool = False) -> None:
-        """The operator has commanded this. A caller that `insists` will outrank whatever it is shown."""
+        """The station signs decrees only for what the operator has commanded. See `Issuer`."""
         assert isinstance(self._guard.warrants, Issuer)
-        self._guard.warrants.commanded, self._guard.warrants.insists = phase, insists
+        with self._guarding:
+            self._guard.warrants.authorise(phase, insists)
 
     def send(self, packet: Packet) -> None:
         if not self.subscribed.is_set():

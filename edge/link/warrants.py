@@ -70,15 +70,15 @@ class Bearer:
 class Issuer:
     """The station's part. Its logic repeats the highest ruling that it hears, even a robot's old one.
 
-    So it signs only what the operator has `commanded`, or what two robots hold under warrants that name them.
+    So it signs only what the operator has commanded, or what two robots hold under warrants that name them.
     `session_of` gives the session in which a robot is being heard, if it is.
     """
 
     def __init__(
         self, keyring: Keyring, robots: Sequence[str], session_of: Callable[[str, float], int | None]
     ) -> None:
-        self.commanded: Phase | None = None
-        self.insists = False
+        self._commanded: Phase | None = None
+        self._is_due = self._insists = False
         self._keyring, self._session_of = keyring, session_of
         self._places = {name: place for place, name in enumerate(robots)}
         self._own: Ruling | None = None
@@ -87,15 +87,18 @@ class Issuer:
         self._checked: dict[str, tuple[Ruling, str]] = {}
         self._issued: tuple[Ruling, float, str] | None = None
 
+    def authorise(self, phase: Phase, insists: bool = False) -> None:
+        """The operator has commanded this. A logic that `insists` will outrank whatever it is shown."""
+        self._commanded, self._insists, self._is_due = phase, insists, True
+
     def warrant_for(self, ruling: Ruling, now_s: float) -> str | None:
         """None for a ruling that is not to be sent."""
         if self._issued and self._issued[0] == ruling and now_s - self._issued[1] < 0.2:
             return self._issued[2]  # one serves a whole round of decrees
         if ruling != self._own and self._witnesses(ruling) < 2:
-            if ruling.phase is not self.commanded:
+            if ruling.phase is not self._commanded or (self._is_confirmed and not self._is_due):
                 return None
-            if not self._witnesses(ruling):
-                self._own, self._is_confirmed = ruling, False
+            self._own, self._is_confirmed, self._is_due = ruling, False, False
         marks = "".join(_mark(ruling, self._session_of(name, now_s)) for name in self._places)
         self._issued = ruling, now_s, self._keyring.sign(b"warrant", _words(ruling) + marks.encode()) + marks
         return self._issued[2]
@@ -103,7 +106,7 @@ class Issuer:
     def believes(self, ruling: Ruling, warrant: str, robot: str, session: int, now_s: float) -> bool:
         self._holders.pop(robot, None)
         if ruling == self._own:
-            self._is_confirmed = not self.insists
+            self._is_confirmed = not self._insists
             return True
         if self._checked.get(robot) != (ruling, warrant):
             if not _is_genuine(warrant, ruling, self._keyring):

@@ -17,7 +17,7 @@ from edge.mission.secrets import read_logins, secrets_path
 from station.broker import free_port
 from station.page.token import page_token, token_path
 from tests.processes import Running, browsing
-from tests.support import table, wait_for
+from tests.support import fieldfleet, table, wait_for
 
 expect.set_options(timeout=60_000)
 WEBSOCKET = {
@@ -70,6 +70,9 @@ def test_the_controls_need_the_token_and_no_secret_is_logged_or_stored(tmp_path)
             heron.send(newer)
             expect(page.locator(".problem")).to_contain_text("heron are refused: they have a format newer")
             heron.close()
+        assert fieldfleet("revoke", path, "--name", "heron", "--wait", 1).returncode == 0
+        station.await_words("The key of heron is revoked")
+        station.await_words("the broker starts afresh")
         output = station.ctrl_c() + station.said
     assert output.count("format newer") == 1
     stored = b"".join(file.read_bytes() for file in (tmp_path / "run").rglob("*") if file.is_file())

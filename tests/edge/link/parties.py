@@ -1,0 +1,81 @@
+"""Parties to a fleet's link, in virtual time, on a broker that lets anybody publish anything."""
+
+import itertools
+
+from edge.link.guard import Guard
+from edge.link.keys import Keyring
+from edge.link.messages import Beacon, Decree, Phase, State, Status
+from edge.link.seals import Sealer
+from edge.link.topics import pack, unpack
+from edge.mission.secrets import new_logins
+from tests.support import mission
+
+
+def status(robot, **changes):
+    return Status(**{"robot": robot, "boot": 7, "uptime_s": 1.0, "state": State.HOLDING} | changes)
+
+
+def decree(robot, number=0, phase=Phase.READY, run=5, kind=Decree, **more):
+    clock = {"started_unix_s": 0.0, "time_s": 0.0}
+    return kind(robot=robot, boot=7, decree=number, phase=phase, run=run, **clock | more)
+
+
+def beacon(robot, number=0, phase=Phase.READY, run=5, **changes):
+    zeros = dict.fromkeys(("uptime_s", "elapsed_s", "driven_m", "offer", "short_m"), 0)
+    flags = dict.fromkeys(("is_moving", "is_spent", "is_done", "is_precise", "is_outside"), False)
+    fields = zeros | flags | {"claim": (), "bound_for": (), "heard": ()} | changes
+    return decree(robot, number, phase, run, Beacon, **fields)
+
+
+class Party:
+    def __init__(self, fleet, keys, session, joins):
+        self.name, self._fleet, self._began_s = keys.name, fleet, fleet.now_s
+        self.keyring = Keyring(keys)
+        self.sealer = Sealer(self.keyring, fleet.names, session)
+        self.guard = Guard(self.keyring, fleet.names, session, joins)
+        self.clock_rate = 1.0
+
+    @property
+    def now_s(self):
+        return (self._fleet.now_s - self._began_s) * self.clock_rate
+
+    def seal(self, message, warrant=None):
+        """None if it would not send that. A `warrant` is attached whether it fits or not."""
+        packet = pack(message)
+        if warrant is None:
+            warrant = self.guard.warrant_for(packet, self.now_s) if isinstance(message, Decree) else ""
+        return None if warrant is None else self.sealer.seal(packet, self.now_s, warrant)
+
+    def hear(self, packet):
+        """What reaches its logic. Its replies go out at once."""
+        opened = self.guard.open(packet, self.now_s)
+        for reply in opened.replies:
+            self._fleet.publish(self.sealer.seal(reply, self.now_s))
+        return opened.packet and unpack(opened.packet)
+
+
+class Fleet:
+    def __init__(self, names=("heron", "egret", "grebe")):
+        self.names, self.now_s, self.parties, self.tape = list(names), 0.0, [], []
+        robots = [{"name": name, "start": [10 + 10 * k, 10]} for k, name in enumerate(names)]
+        self.logins = new_logins(mission(robots=robots, area={"bounds": [0, 0, 2100, 80]}))
+        self._sessions = itertools.count(2**52)
+
+    def boot(self, name, joins=False, keys=None, beside=False):
+        """Start a party's program, in place of the one that is running unless it is to run `beside` it."""
+        party = Party(self, keys or self.logins[name].keys, next(self._sessions), joins)
+        self.parties = [other for other in self.parties if beside or other.name != name] + [party]
+        return party
+
+    def publish(self, packet):
+        """What each party's logic gets."""
+        self.tape.append(packet)
+        return {party: message for party in self.parties if (message := party.hear(packet))}
+
+    def tell(self, sender, message, warrant=None):
+        """Twice, as the first may only serve to get acquainted."""
+        for _ in range(2):
+            self.now_s += 0.25
+            packet = sender.seal(message, warrant)
+            heard = self.publish(packet) if packet else {}
+        return heard
