@@ -69,8 +69,8 @@ class Tap(Executor, ABC):
             handover.put(item)
             return
         notes.puts.append((handover, item))
-        if isinstance(item, Order):
-            notes.decisions.orders += (msgspec.json.encode(item),)
+        if isinstance(order := item[0] if type(item) is tuple else item, Order):
+            notes.decisions.orders += (msgspec.json.encode(order),)
 
     def _step(self, step: Callable[..., Actions], now_s: float, received: Mapping[Role, bytes]) -> Actions:
         actions, state = step(now_s, received), (self._agent.state, self._agent.cause)

@@ -175,6 +175,7 @@ def test_a_peer_replays_however_its_threads_interleaved(tmp_path, monkeypatch):
     passes, verdict = list(Recording(path).passes()), judge(Recording(path))
     assert verdict.difference is None
     assert verdict.plans and verdict.samples
+    assert 'gives itself the order "survey"' in [moment.what for moment in verdict.timeline]
     assert any(isinstance(unpack(packet), Beacon) for one in passes for packet in one.decisions.sent)
 
     for forgotten in ({"late": ()}, {"answered": (True, True)}):
