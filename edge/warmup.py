@@ -1,23 +1,28 @@
 """Compiling the core before anything moves. The compiler holds Python's lock for seconds at a time."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from msgspec.structs import replace
+from scipy.linalg.blas import dgemm
 
 from edge.core.geometry import Limits, cell_reach, confine
+from edge.footprint import shed
 from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
 from edge.kernels import Matern32
 from edge.link.messages import Sample
 from edge.mission.schema import Area, Fleet, Mission, Robot, Sensor, Survey
+from edge.models.choice import capacity
 from edge.models.window import WindowGP
 from edge.peers.warmup import rehearse
 from edge.planners.base import Prospect, Situation
 from edge.planners.stepwise import StepPlanner
 from edge.planners.sweep import Sweep
 from edge.surveyor import Surveyor
+
+_DEEPEST, _WIDEST = 768, 4096  # more than BLAS works on at once
 
 
 def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
@@ -44,10 +49,11 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
         ),
         robots=(Robot(name="any", start=start), Robot(name="other", start=(40.0, 10.0))),
     )
-    region, surveyor = mission.area.region(), Surveyor(mission)
+    region, shared_surveyor = mission.area.region(), cache(partial(Surveyor, mission))
     limits = Limits(region.shore, 1.0, np.zeros((1, 4)), np.zeros(1, dtype=np.int64), 1.0)
 
     def model() -> None:
+        surveyor = shared_surveyor()
         for seqs in (range(60), [60]):  # a fit, and then a step between fits
             surveyor.absorb(
                 Sample(robot="any", boot=0, seq=i, run=0, time_s=i, x_m=i, y_m=7 * i % 50, value=i % 3)
@@ -68,10 +74,26 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
         Sweep(roadmap, 0.0, 2)
 
     def planner() -> None:
+        surveyor = shared_surveyor()
+        shared_surveyor.cache_clear()
         robot = Prospect(((5.0, 5.0), start), budget_m=50.0, home=None, wants_path=True)
         surveyor.plan(situation := Situation(0.0, (robot,), limits))
         if isinstance(stepwise := surveyor.planner, StepPlanner):  # a move that is too short is seldom met
             stepwise.conclude(stepwise.pose(situation, surveyor.guide, stepwise.gait.moves(situation, [0])))
 
-    talks = [("the exchange between robots", partial(rehearse, mission))] * (real.fleet.mode == "peers")
-    return [("the model", model), ("the geometry", geometry), ("the planner", planner), *talks]
+    jobs = [("the model", model), ("the geometry", geometry), ("the planner", planner)]
+    if real.fleet.mode != "peers":
+        return jobs
+    jobs.append(("the exchange between robots", partial(rehearse, mission)))
+    jobs.append(("the linear algebra", partial(_claim_work_space, min(capacity(real), _WIDEST))))
+    return [(name, partial(_then_shed, job)) for name, job in jobs]
+
+
+def _claim_work_space(samples: int) -> None:
+    """BLAS takes the pages of its buffer as matrices grow, which would otherwise be in mid-survey."""
+    dgemm(1.0, np.ones((_DEEPEST, _DEEPEST), order="F"), np.ones((_DEEPEST, samples), order="F"))
+
+
+def _then_shed(job: Callable[[], None]) -> None:
+    job()
+    shed()

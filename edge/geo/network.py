@@ -3,7 +3,8 @@
 import math
 
 import numpy as np
-from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -27,10 +28,16 @@ class Network:
             self.spacing_m *= 1.02
         self.nodes = np.vstack([starts, places[roadmap.are_reachable(places, starts)]])
         self._tree = KDTree(self.nodes)
+        count, graph = len(self.nodes), None if roadmap.is_open else self._graph()
         # One node more, which is nowhere and no distance from any.
-        self.apart_m: Singles = np.pad(self._distances_m().clip(max=FAR_M), (0, 1)).astype(np.float32)
-        ranks = np.argsort(self.apart_m[:-1, :-1], axis=1, kind="stable")
-        self.nearest = np.take(ranks, range(1, NEAREST + 1), axis=1, mode="clip").astype(np.int32, order="C")
+        self.apart_m: Singles = np.zeros((count + 1, count + 1), np.float32)
+        self.nearest = np.empty((count, NEAREST), np.int32)
+        # A few rows at a time: whole tables of doubles would not fit on a board, and SciPy holds the
+        # interpreter's lock throughout a call, which the motor loop needs.
+        for sources in np.array_split(np.arange(count), count // _SOURCES + 1):
+            self.apart_m[sources, :-1] = self._distances_m(sources, graph).clip(max=FAR_M)
+            ranks = np.argsort(self.apart_m[sources, :-1], axis=1, kind="stable")
+            self.nearest[sources] = np.take(ranks, range(1, NEAREST + 1), axis=1, mode="clip")
 
     def snap(self, points: Floats) -> Ints:
         """For each of the points (m, 2), the nearest node in sight, or failing that the nearest."""
@@ -52,18 +59,21 @@ class Network:
         places = places[region.contains(places)]
         return np.asarray(places[self._roadmap.are_free(places)])
 
-    def _distances_m(self) -> Floats:
-        straight_m = cdist(self.nodes, self.nodes)
-        if self._roadmap.is_open:
+    def _distances_m(self, sources: Ints, graph: csr_array | None) -> Floats:
+        straight_m = cdist(self.nodes[sources], self.nodes)
+        if graph is None:
             return straight_m
-        edges_m = np.full(straight_m.shape, np.inf)
-        a, b, lengths_m = self._roadmap.links(self.nodes)
-        np.minimum.at(edges_m, (a, b), lengths_m)
+        by_water_m = dijkstra(graph, indices=sources)
+        return np.where(by_water_m < _STRAIGHT * straight_m, straight_m, by_water_m)
+
+    def _graph(self) -> csr_array:
+        count = len(self.nodes)
         a, b = self._tree.query_pairs(_SIGHT * self.spacing_m, output_type="ndarray").T
         is_seen = self._roadmap.are_clear(self.nodes[a], self.nodes[b])
-        edges_m[a[is_seen], b[is_seen]] = straight_m[a[is_seen], b[is_seen]]
-        graph = csgraph_from_dense(np.minimum(edges_m, edges_m.T), null_value=np.inf)
-        # SciPy holds the interpreter's lock throughout a call, and the motor loop needs it.
-        batches = np.array_split(np.arange(len(self.nodes)), len(self.nodes) // _SOURCES + 1)
-        by_water_m = np.vstack([dijkstra(graph, indices=batch) for batch in batches])
-        return np.where(by_water_m < _STRAIGHT * straight_m, straight_m, by_water_m)
+        seen = a[is_seen], b[is_seen], np.linalg.norm(self.nodes[a] - self.nodes[b], axis=1)[is_seen]
+        a, b, lengths_m = map(np.concatenate, zip(seen, self._roadmap.links(self.nodes), strict=True))
+        pairs, pair_of = np.unique(np.concatenate([a * count + b, b * count + a]), return_inverse=True)
+        shortest_m = np.full(len(pairs), np.inf)
+        np.minimum.at(shortest_m, pair_of, np.tile(lengths_m, 2))
+        rows, columns = np.divmod(pairs.astype(np.int32), count)
+        return csr_array((shortest_m, (rows, columns)), shape=(count, count))

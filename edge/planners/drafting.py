@@ -31,6 +31,7 @@ _COLD = 0.02
 _CORNER = 0.05  # node spacings that a waypoint costs, so that none is idle
 _WAYPOINTS = 256
 _LURES = 2048
+_BLOCK = 128  # nodes at a time, where a copy for all would take megabytes
 
 
 class Errand(NamedTuple):
@@ -92,7 +93,9 @@ class Drafter:
             weights *= self._variances[:count] ** (sign * stakes.power)
         weights /= weights.sum()
         fill_shares(self._wager, network.nodes, shares := self._shares[: len(network.nodes)])
-        worth = np.cumsum(np.minimum(shares[:, :count], 1.0) @ weights.astype(np.float32), dtype=np.float64)
+        blocks = np.split(shares[:, :count], range(_BLOCK, len(shares), _BLOCK))
+        gains = [np.minimum(block, 1.0) @ weights.astype(np.float32) for block in blocks]
+        worth = np.cumsum(np.concatenate(gains), dtype=np.float64)
         self._lures = np.searchsorted(worth, (np.arange(_LURES) + 0.5) / _LURES * worth[-1]).astype(np.int32)
 
     def anneal(

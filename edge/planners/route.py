@@ -40,16 +40,17 @@ class RoutePlanner:
         self.ways: dict[int, Floats] = {}  # beyond the stints that have been given out
         self._mission, self._roadmap = mission, roadmap_of(mission)
         self._goal = Goal(mission.survey.goal, mission.survey.level or 0.0)
-        self._scoping = scoping = Scoping(mission)
-        fleet = len(mission.robots)
-        self._drafter = Drafter(self._roadmap, robots or fleet, scoping.nodes + fleet, scoping.places, seed)
+        self._scoping, self._robots, self._seed = Scoping(mission), robots or len(mission.robots), seed
         self._stint_m = self._given_m = 0.0
         self._stints: dict[int, Floats] = {}
         self._counted_on: Mapping[int, Floats] = {}
         self._working: list[int] = []
         self._is_due = True
         self._targets = np.reshape(mission.planner.targets, (-1, 2))
-        self.nbytes = self._drafter.nbytes
+
+    @property
+    def nbytes(self) -> int:
+        return self._drafter.nbytes
 
     def retarget(self, targets: Sequence[Point]) -> None:
         self._targets, self._is_due = np.reshape(targets, (-1, 2)), True
@@ -114,6 +115,12 @@ class RoutePlanner:
             points = np.column_stack([ground, np.full(len(ground), due_s)])
             losses = self._goal.losses(model.predict(points), spent)
         return Stakes(*gathered(ground, losses, self._scoping.places), self._goal.power)
+
+    @cached_property
+    def _drafter(self) -> Drafter:
+        """Claimed at the first plan, when a peer has let go of the one that it used for `first_ways`."""
+        nodes = self._scoping.nodes + len(self._mission.robots)
+        return Drafter(self._roadmap, self._robots, nodes, self._scoping.places, self._seed)
 
     @cached_property
     def _network(self) -> Network:
