@@ -1,0 +1,1 @@
+"""Long surveys by two peers, in which resident memory must stay small and flat."""

@@ -1,0 +1,84 @@
+"""What a soak's readings and recordings show, and whether that is within the bounds."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from statistics import median
+
+from msgspec import Struct
+
+from edge.errors import RunError
+from edge.mission.schema import STATION
+from edge.replay.recording import Recording
+from edge.replay.shelf import recordings_in
+from hil.soak.gauge import Gauge
+
+MOST_GROWTH_MB, ROBOT_MB, STATION_MB = 2.0, 250.0, 500.0
+SPANS = 10
+_LONGEST_WARM_UP_S = 7200.0
+
+
+class Process(Struct):
+    """Each list has an entry for each span of the time after the warm-up."""
+
+    resident_mb: list[float]  # medians, so that a plan's passing needs do not count as growth
+    growth_mb: float
+    peak_mb: float
+    samples: list[int] = []
+    plans: list[int] = []
+    recording_mb: float = 0.0
+
+
+def warm_up_s(duration_s: float) -> float:
+    return min(duration_s / 6.0, _LONGEST_WARM_UP_S)
+
+
+def measure(gauges: Mapping[str, Gauge], duration_s: float, folder: Path) -> dict[str, Process]:
+    def span_of(time_s: float) -> int:
+        return int(SPANS * (time_s - warm_up_s(duration_s)) // (duration_s - warm_up_s(duration_s)))
+
+    processes = {}
+    for name, gauge in gauges.items():
+        spans = [[mb for time_s, mb in gauge.readings if span_of(time_s) == span] for span in range(SPANS)]
+        if not all(spans):
+            raise RunError(f"the memory of {name} could not be read throughout.")
+        resident_mb = [round(median(span), 2) for span in spans]
+        growth_mb = round(max(resident_mb) - resident_mb[0], 2)
+        processes[name] = Process(resident_mb, growth_mb, round(gauge.peak_mb, 1))
+    for recording in map(Recording, recordings_in(folder)):
+        if recording.boot and (process := processes.get(recording.boot.robot)):
+            process.samples, process.plans = [0] * SPANS, [0] * SPANS
+            process.recording_mb = round(recording.path.stat().st_size / 1e6, 1)
+            for one in recording.passes():
+                made = one.decisions
+                if (made.samples or made.plans) and 0 <= (span := span_of(one.now_s)) < SPANS:
+                    process.samples[span] += len(made.samples)
+                    process.plans[span] += len(made.plans)
+    return processes
+
+
+def failures(processes: Mapping[str, Process]) -> Iterator[str]:
+    for name, process in processes.items():
+        most_mb = STATION_MB if name == STATION else ROBOT_MB
+        if process.growth_mb >= MOST_GROWTH_MB:
+            yield f"{name} grew by {process.growth_mb} MB, which is not under {MOST_GROWTH_MB:g}"
+        if process.peak_mb >= most_mb:
+            yield f"{name} reached {process.peak_mb} MB, which is not under {most_mb:g}"
+        # An idle robot is flat too. In the middle it may be cut off, and then goes home.
+        ends = (slice(None, SPANS // 5), slice(-SPANS // 5, None))
+        if name != STATION and not all(sum(process.samples[end]) and sum(process.plans[end]) for end in ends):
+            yield f"{name} did not sample and plan in both the first and the last fifth"
+
+
+def findings_text(processes: Mapping[str, Process], duration_s: float) -> str:
+    lines = [
+        f"After a warm-up of {warm_up_s(duration_s):.0f} s, in {SPANS} equal spans up to {duration_s:.0f} s:"
+    ]
+    for name, process in processes.items():
+        lines.append(f"{name} grew by {process.growth_mb} MB, and its peak was {process.peak_mb} MB.")
+        rows: dict[str, Sequence[float]] = {
+            "MB": process.resident_mb,
+            "samples": process.samples,
+            "plans": process.plans,
+        }
+        lines += (f"  {title:8}" + "".join(f"{cell:8}" for cell in row) for title, row in rows.items() if row)
+    return "\n".join(lines)
