@@ -23,6 +23,8 @@ def state_text(state: tuple[str, str]) -> str:
 def _differences(then: Decisions, now: Decisions) -> Iterator[str]:
     if then.error != now.error:
         yield _contrast("the error raised", then.error or "none", now.error or "none")
+    if then.failure != now.failure:
+        yield _contrast("the error in its mathematics", then.failure or "none", now.failure or "none")
     if then.state != now.state:
         yield _contrast("its state", *(state_text(one.state or ("unchanged", "")) for one in (then, now)))
     if then.plans != now.plans:

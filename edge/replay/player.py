@@ -74,7 +74,8 @@ class _Player(Tap):
         self._onboard = onboard
 
     def play(self, recorded: Pass) -> Decisions:
-        self._late, self._answered = iter(recorded.late), iter(recorded.answered)
+        self._late, self._answered = iter(recorded.late), list(recorded.answered)
+        self._imposed = recorded.decisions.failure if recorded.is_imposed else ""
         notes = self._thread.notes = Notes()
         try:
             for call in recorded.calls:
@@ -99,7 +100,13 @@ class _Player(Tap):
         return self._jobs[-1]
 
     def look(self, job: _Job) -> bool:
-        return self._note_look(job, next(self._answered, False))
+        is_done = bool(self._answered) and self._answered.pop(0)
+        if is_done and self._imposed and not any(self._answered):  # a failed job is the last of its pass
+            self.finish(job)
+            kind, _, words = self._imposed.partition(": ")
+            job.outcome = Future()
+            job.outcome.set_exception(type(kind, (Exception,), {})(words))
+        return self._note_look(job, is_done)
 
     def finish(self, job: _Job) -> Future[Any]:
         """After all earlier jobs, as on the robot's one thread for them."""

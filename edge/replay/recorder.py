@@ -151,7 +151,7 @@ class Recorder(Tap):
             return handover.take_all()
 
     def _end(self, this: Pass, notes: Notes) -> None:
-        self._thread.notes, this.answered = None, notes.answered
+        self._thread.notes, this.answered, this.is_imposed = None, notes.answered, notes.is_imposed
         with self._lock:
             for handover, handed in notes.takes:
                 if handover.handed != handed:

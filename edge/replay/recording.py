@@ -53,6 +53,7 @@ class Decisions(Struct, array_like=True, omit_defaults=True):
     sent: tuple[Packet, ...] = ()  # by a peer, to the others
     plans: tuple[tuple[Point, ...], ...] = ()
     error: str = ""
+    failure: str = ""  # of the mathematics
 
 
 class Pass(Struct, array_like=True, omit_defaults=True):
@@ -66,6 +67,7 @@ class Pass(Struct, array_like=True, omit_defaults=True):
     calls: tuple[Role | Literal["shut down"], ...] = ()  # since the last pass; a role is its port's opening
     answered: tuple[bool, ...] = ()  # whether the mathematics had finished, each time that it looked
     late: tuple[Count, ...] = ()  # for each mailbox that it emptied, the items that came before it ended
+    is_imposed: bool = False  # the failure came from the executor, as a scripted fault does, and is an input
 
 
 def opening(boot: Boot) -> bytes:

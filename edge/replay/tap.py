@@ -33,13 +33,14 @@ class Handover:
 class Notes:
     """Of the pass that is under way."""
 
-    __slots__ = ("answered", "decisions", "puts", "takes")
+    __slots__ = ("answered", "decisions", "is_imposed", "puts", "takes")
 
     def __init__(self) -> None:
         self.decisions = Decisions()
         self.puts: list[tuple[Handover, Any]] = []
         self.takes: list[tuple[Handover, int]] = []  # with how many it had been handed by then
         self.answered: tuple[bool, ...] = ()
+        self.is_imposed = False
 
 
 class _ThisThread(threading.local):
@@ -82,13 +83,16 @@ class Tap(Executor, ABC):
         return actions
 
     def _note_look(self, job: Future[Any], is_done: bool) -> bool:
-        if (notes := self._thread.notes) is not None:
-            notes.answered += (is_done,)
-            if is_done and not job.cancelled() and job.exception() is None:
-                paths = getattr(job.result(), "paths", {}).values()
-                notes.decisions.plans += tuple(
-                    tuple((float(x), float(y)) for x, y in path or ()) for path in paths
-                )
+        if (notes := self._thread.notes) is None:
+            return is_done
+        notes.answered += (is_done,)
+        if is_done and (error := job.exception()) is not None:
+            notes.decisions.failure, notes.is_imposed = describe(error), error.__traceback__ is None
+        elif is_done:
+            paths = getattr(job.result(), "paths", {}).values()
+            notes.decisions.plans += tuple(
+                tuple((float(x), float(y)) for x, y in path or ()) for path in paths
+            )
         return is_done
 
 
@@ -97,5 +101,5 @@ def intercept(thing: object, method: str, wrapper: Callable[..., Any]) -> None:
     setattr(thing, method, partial(wrapper, getattr(thing, method)))
 
 
-def describe(error: Exception) -> str:
+def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"[:200].encode(errors="replace").decode()

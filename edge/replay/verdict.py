@@ -88,6 +88,8 @@ class _Narrator:
             if isinstance(message, Beacon) and message.phase != self._phase:
                 self._phase = message.phase
                 yield f"tells the others that the fleet is {message.phase}"
+        if decisions.failure:
+            yield f"gets no answer from its mathematics, but {decisions.failure}"
         for path in decisions.plans:
             yield _plan_text(path)
         for order in (msgspec.json.decode(order, type=Order) for order in decisions.orders):

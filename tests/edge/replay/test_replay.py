@@ -23,6 +23,7 @@ from edge.replay.verdict import judge
 from edge.robot.assembly import assemble
 from edge.robot.follower import RouteFollower
 from edge.robot.journal import Journal
+from hil.faults.script import Fault
 from hil.world.lake import equip
 from tests.rehearsals import STORM, started
 from tests.support import ROOT, fieldfleet, mission
@@ -194,6 +195,20 @@ def test_a_peer_replays_however_its_threads_interleaved(tmp_path, monkeypatch):
 
     monkeypatch.setattr(Mind, "think", askew)
     assert "waypoint 1 of its plan" in judge(Recording(path)).difference.what
+
+
+def test_a_peer_replays_through_a_script_of_faults(tmp_path):
+    faults = [
+        Fault(kind="planner-raising", at_s=8, for_s=3),
+        Fault(kind="planner-slow", at_s=16, for_s=2),
+        Fault(kind="unplug", device="position", at_s=18, for_s=2),
+        Fault(kind="freeze", who="heron", at_s=22, for_s=2),
+        Fault(kind="restart", who="egret", at_s=20, for_s=1),
+    ]
+    paths = record(PEERS, tmp_path, lambda simulation: simulation.run(30), faults=faults)
+    verdicts = [judge(Recording(path)) for path in paths]
+    assert [one.difference for one in verdicts] == [None] * 3
+    assert any("ScriptedError" in moment.what for moment in verdicts[-1].timeline)
 
 
 def test_a_torn_recording_replays_up_to_the_tear(heron, tmp_path):
