@@ -204,8 +204,9 @@ class Store:
                 _note(self._db, self._unsaved)
                 yield
         except (sqlite3.DatabaseError, OSError, BadInputError) as error:
-            if getattr(error, "sqlite_errorname", "").startswith("SQLITE_READONLY"):
-                self._is_ready = self._is_on_disk = False  # a connection stays as it was opened
+            if self._is_on_disk and getattr(error, "sqlite_errorname", "").startswith("SQLITE_READONLY"):
+                # A connection stays as it was opened, and would pass that on to the next.
+                self._db, self._is_ready, self._is_on_disk = _copy_and_close(self._db), False, False
             raise DiskError(f"{self._path} cannot be written ({error})") from error
         self._unsaved.clear()
 
@@ -213,6 +214,9 @@ class Store:
         if not self._is_on_disk:
             if not self._path.exists():
                 _write_new(self._path, self._db, durable=True)
+            with closing(_connect(self._path)) as trial:
+                trial.execute(f"PRAGMA busy_timeout = {1000 * self._lock_wait_s:.0f}")
+                trial.execute("UPDATE facts SET json = json WHERE name = 'run'")  # never committed
             db = _connect(self._path)
             self._db.close()
             self._db, self._is_on_disk = db, True
@@ -245,9 +249,13 @@ def _open(path: Path) -> tuple[sqlite3.Connection, bool]:
         return _connect(path), True
     log_path = path.with_name(path.name + "-wal")
     has_log = log_path.exists() and log_path.stat().st_size > 0
-    with closing(_connect(path, "mode=ro&readonly_shm=1" if has_log else "immutable=1")) as db:
-        db.backup(copy := sqlite3.connect(":memory:"))
-    return copy, False
+    return _copy_and_close(_connect(path, "mode=ro&readonly_shm=1" if has_log else "immutable=1")), False
+
+
+def _copy_and_close(db: sqlite3.Connection) -> sqlite3.Connection:
+    db.backup(copy := sqlite3.connect(":memory:"))
+    db.close()
+    return copy
 
 
 def _write_new(path: Path, db: sqlite3.Connection, durable: bool) -> None:

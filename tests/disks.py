@@ -1,5 +1,6 @@
-"""Disks that are full, and what is on a disk before and after."""
+"""Disks that are full or read-only, and what is on a disk before and after."""
 
+import os
 import resource
 from contextlib import contextmanager
 
@@ -13,6 +14,21 @@ def files_no_larger_than(size):
         yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@contextmanager
+def read_only(folder):
+    """By its permissions. Those do not bind root, who is nobody for the while."""
+    paths, user = [folder, *folder.rglob("*")], os.geteuid()
+    for path in paths:
+        path.chmod(0o555)
+    os.seteuid(user or 65534)
+    try:
+        yield
+    finally:
+        os.seteuid(user)
+        for path in filter(os.path.exists, paths):
+            path.chmod(0o755)
 
 
 def contents(folder):

@@ -16,6 +16,7 @@ HEADER = b"fieldfleet journal %d\n" % FORMAT
 _ANY_HEADER = re.compile(rb"(?:%s)?fieldfleet journal (\d{1,9})\b\r?\n?" % codecs.BOM_UTF8)
 _LONGEST_LINE = 1024
 _BODY = b' {"v":'
+_RECORD = re.compile(rb"[0-9a-f]{8}" + re.escape(_BODY))
 _DECODER = msgspec.json.Decoder(Sample)
 
 
@@ -46,7 +47,7 @@ def first_offset(file: BinaryIO, name: object) -> int:
                 "Update fieldfleet. The file is left as it is."
             )
         return header.end()
-    if is_unwritten(head[: len(HEADER)]) or any(map(decode, head.split(b"\n"))):
+    if is_unwritten(head[: len(HEADER)]) or any(map(decode, head.splitlines())):
         return 0  # its header is torn or damaged
     raise BadInputError(f"{name} is not a fieldfleet journal. It is left as it is.")
 
@@ -61,6 +62,8 @@ def read_line(file: BinaryIO, start: int, end: int) -> tuple[bytes, int]:
     line, at = b"", file.seek(start)
     while at < end and (block := file.read(min(_LONGEST_LINE, end - at))):
         part, newline, _ = block.partition(b"\n")
+        if start_of_next := _RECORD.search(part, at == start):  # the line's own ending is damaged
+            return line + part[: start_of_next.start()], at + start_of_next.start()
         at += len(part) + len(newline)
         if part.strip(b"\0") or not line:  # a torn record may be whole, and followed by zeros
             line = (line + part)[-2 * _LONGEST_LINE :]

@@ -25,9 +25,12 @@ from edge.drivers.nmea import NmeaDriver
 from edge.drivers.roboclaw import RoboClawDriver
 from edge.drivers.text import TextDriver
 from edge.errors import BadInputError
+from edge.link.guard import Guard
+from edge.link.keys import Keyring, Keys, as_text, public_key_of
 from edge.link.messages import LARGEST_VALUE, Sample
-from edge.link.topics import TOPICS, Packet, pack, unpack
-from edge.mission.schema import RoboClawDevice, TextDevice
+from edge.link.seals import Sealer
+from edge.link.topics import DOWN, HELLO, PEER, ROSTER, TO, TOPICS, UP, Packet, pack, unpack
+from edge.mission.schema import STATION, RoboClawDevice, TextDevice
 from edge.robot.journal import FILE_NAME, Journal
 from edge.robot.records import HEADER, encode
 
@@ -163,6 +166,59 @@ def messages(data):
         assert msgspec.json.decode(again.payload, type=type(message)) == message
 
 
+_ROBOTS = ("heron", "egret")
+_PRIVATE = {name: as_text(name.encode().ljust(32)) for name in (STATION, *_ROBOTS)}  # for these tests alone
+_PUBLIC = {name: public_key_of(key) for name, key in _PRIVATE.items()}
+_KEYRINGS = {name: Keyring(Keys(name, key, _PUBLIC)) for name, key in _PRIVATE.items()}
+_SEALED_TOPICS = {
+    topic.name("heron", "egret"): topic
+    for topic in (
+        *TOPICS.values(),
+        *(own._replace(direction=way) for own in (HELLO, ROSTER) for way in (UP, DOWN, TO)),
+    )
+}
+_ROUTES = {UP: ("heron", STATION), DOWN: (STATION, "heron"), PEER: ("heron", "egret"), TO: ("heron", "egret")}
+
+
+def _acquainted(sender, reader, packet):
+    """A sender's sealer and a reader's guard, after the greetings that a first packet sets off."""
+    sealers = [Sealer(_KEYRINGS[name], _ROBOTS, session) for session, name in enumerate((sender, reader), 1)]
+    guards = [Guard(_KEYRINGS[name], _ROBOTS, session) for session, name in enumerate((sender, reader), 1)]
+    packets = [packet._replace(payload=b'{"v":1}')]
+    for side in (0, 1, 0):
+        opened = (guards[1 - side].open(sealers[side].seal(packet, 1.0), 1.0) for packet in packets)
+        packets = [reply for each in opened for reply in each.replies]
+    return sealers[0], guards[1]
+
+
+def envelope(data):
+    """Only what its sender has sealed gets past the guard, unchanged and once. No content upsets it.
+
+    The lines are a topic, a payload, a warrant, and a place (two bytes) with what to write over the sealed
+    packet there.
+    """
+    topic, payload, warrant, edit = [*data.split(b"\n", 3), b"", b"", b""][:4]
+    packet = Packet(topic.decode(errors="replace"), payload)
+    if (known := _SEALED_TOPICS.get(packet.topic)) is None:
+        assert Guard(_KEYRINGS[STATION], _ROBOTS, 2).open(packet, 2.0).packet is None
+        return
+    sealer, guard = _acquainted(*_ROUTES[known.direction], packet)
+    assert guard.open(packet, 2.0).packet is None
+    sealed = sealer.seal(packet, 2.0, warrant.decode("latin-1"))
+    at = len(sealed.payload) - 1 - int.from_bytes(edit[:2]) % len(sealed.payload)
+    forged = sealed._replace(payload=sealed.payload[:at] + edit[2:] + sealed.payload[at + len(edit[2:]) :])
+    outcomes = [guard.open(each, 2.0).packet for each in (forged, sealed, sealed)]
+    passed = [outcome for outcome in outcomes if outcome is not None]
+    assert len(passed) <= 1
+    # A beacon has a tag for each reader, and a reader looks only at its own.
+    signed = sealed.payload[: sealed.payload.rindex(b',"tags":')]
+    assert outcomes[0] is None or forged.payload.startswith(signed)
+    if known.direction != PEER and known.leaf != "decree":  # whose rulings may be struck out
+        assert all(outcome.payload in (payload[:-1] + b"}", b"") for outcome in passed)
+    if unpack(packet) is not None and payload.endswith(b"}") and not warrant:
+        assert len(passed) == 1
+
+
 def journal(data):
     """Whatever a card holds, it is refused untouched, or its good records come out and new ones go in.
 
@@ -190,7 +246,7 @@ def journal(data):
                 recalled = opened.recall()
                 assert all(sample.run == recalled.run for sample in recalled.samples)
             except BadInputError as error:
-                assert "newer" in str(error) and msgspec.json.decode(progress)["v"] > 1
+                assert "newer" in str(error) and re.search(rb":\s*([2-9]|1\d)", progress)
             opened.append(SAMPLE)
             opened.sync()
             *found, last = (sample for sample, _ in iter(opened.read_next, None))
@@ -234,6 +290,15 @@ _NUMBERS = [*b"- + . e E _ 0 60 99 1e999 1e-999 nan inf NaN".split(), b" ", b"9"
 _NUMBERS += [letter.encode() for letter in "ı٣²ſİ"]
 _JSON = [*_NUMBERS, *b'{ } [ ] , : " null true \\ud800 \\u0000 / # "v":2'.split(), b"[" * 200]
 _BODY = msgspec.json.encode(SAMPLE)
+_MESSAGES = [
+    b"%s\n%s"
+    % (
+        topic.name("heron", "egret").encode(),
+        msgspec.json.encode(fields | ({"to": "egret"} if "to" in fields else {})),
+    )
+    for kind, topic in TOPICS.items()
+    for fields in [_least(msgspec.inspect.type_info(kind))]
+]
 
 PARSERS = {
     "lines": Parser(lines, [b"52\r\n17.5\r\n\n17.6\r1"], [b"\r", b"\n", b"x" * 128, b"y" * 255]),
@@ -248,15 +313,23 @@ PARSERS = {
         [*_NUMBERS, *b", ,,,,,,,, $ * N S E W A GGA RMC".split()],
     ),
     "roboclaw": Parser(roboclaw, [b"\0\5\0\0\1\0\0\0\2" * 24], [b"\xff", b"\5", b"\x3d", b"\xc4", b"\3"]),
-    "messages": Parser(
-        messages,
+    "messages": Parser(messages, _MESSAGES, _JSON),
+    "envelope": Parser(
+        envelope,
         [
-            topic.name("heron", "heron").encode()
-            + b"\n"
-            + msgspec.json.encode(_least(msgspec.inspect.type_info(kind)))
-            for kind, topic in TOPICS.items()
+            *(message + b"\n\n\0\x68x" for message in _MESSAGES),
+            *(message + b"\n" + b"A" * 94 for message in _MESSAGES if b'"decree"' in message),
+            b'fleet/heron/up/hello\n{"v":1,"echo_session":2,"echo_us":1000000,"asks":true}',
+            b'fleet/heron/cmd/roster\n{"v":1,"serial":1,"changes":{"egret":""},"signature":"AAAA"}',
         ],
-        _JSON,
+        [
+            *_JSON,
+            b"\n",
+            b',"session":1,"sent_us":2000000,"roster":0',
+            b',"signature":"',
+            b',"tags":"',
+            b',"warrant":"',
+        ],
     ),
     "journal": Parser(
         journal,

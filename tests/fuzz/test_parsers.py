@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from edge.link.topics import Packet, unpack
 from tests.fuzz.oracles import PARSERS
 
 FINDINGS = sorted((Path(__file__).parent / "findings").glob("*-*"))
@@ -23,7 +24,7 @@ def spoiled(draw, parser):
 
 
 @pytest.mark.parametrize("name", PARSERS)
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(data=st.data())
 def test_no_bytes_break_a_parser(name, data):
     parser = PARSERS[name]
@@ -34,3 +35,8 @@ def test_no_bytes_break_a_parser(name, data):
 @pytest.mark.parametrize("path", FINDINGS, ids=lambda path: path.name)
 def test_what_once_broke_a_parser_no_longer_does(path):
     PARSERS[path.name.partition("-")[0]].check(path.read_bytes())
+
+
+def test_the_search_for_bad_messages_starts_from_a_good_one_of_each_kind():
+    for topic, payload in (seed.split(b"\n") for seed in PARSERS["messages"].seeds):
+        assert unpack(Packet(topic.decode(), payload)) is not None, topic

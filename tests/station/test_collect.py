@@ -56,11 +56,16 @@ def test_a_mounted_card_is_merged_once_and_left_as_it_is(out, tmp_path):
     assert (seqs(out), contents(mount)) == ([0, 1, 2, 3, 4], before)
 
 
-def test_a_copy_that_a_windows_editor_has_saved_is_read(out, tmp_path):
-    (path := tmp_path / "heron.txt").write_bytes(
-        codecs.BOM_UTF8 + (HEADER + encode(sample(2))).replace(b"\n", b"\r\n")
-    )
-    assert "damaged" not in run(path, "--out", out) and seqs(out) == [0, 1, 2]
+@pytest.mark.parametrize("ending", [b"\r\n", b"\r"])
+def test_a_copy_that_an_editor_has_saved_is_read(ending, out, tmp_path):
+    text = HEADER + b"".join(encode(sample(seq)) for seq in range(2, 40))
+    (path := tmp_path / "heron.txt").write_bytes(codecs.BOM_UTF8 + text.replace(b"\n", ending))
+    assert "damaged" not in run(path, "--out", out) and seqs(out) == list(range(40))
+
+
+def test_a_record_whose_ending_is_damaged_is_counted_and_the_next_one_read(out, tmp_path):
+    (path := tmp_path / "copy").write_bytes(HEADER + encode(sample(2))[:-1] + b"J" + encode(sample(3)))
+    assert "left out: 1." in run(path, "--out", out) and seqs(out) == [0, 1, 3]
 
 
 def test_with_no_run_folder_the_mission_makes_one_of_the_cards_last_run(tmp_path):

@@ -3,6 +3,7 @@
 import errno
 import shutil
 import sqlite3
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -16,9 +17,9 @@ from station.clock import SAVE_EVERY_S, RunClock
 from station.hub import Hub
 from station.logbook import REFUSING
 from station.runfolder import write_run_folder
-from station.store import FILE_NAME, Run, Store
+from station.store import FILE_NAME, DiskError, Run, Store
 from station.view import Viewer
-from tests.disks import contents, files_no_larger_than
+from tests.disks import contents, files_no_larger_than, read_only
 from tests.support import mission, read_csv, sample
 
 TODAY = 1_780_000_000.0
@@ -168,3 +169,21 @@ def test_a_run_begun_in_1970_is_dated_when_the_clock_is_set_and_no_jump_moves_it
     with closing(Store(tmp_path)) as store:
         write_run_folder(store)
     assert read_csv(tmp_path / "samples.csv")[0]["time"] == "2026-05-28T20:26:41.000Z"
+
+
+@pytest.mark.parametrize("was_killed", [False, True])
+def test_a_store_that_may_only_be_read_is_resumed_and_written_once_it_may_be(was_killed, start, tmp_path):
+    hub = start(tmp_path / "first")
+    assert exchange(hub, 0.0, [0]) == [0]
+    if not was_killed:
+        hub.store.close()
+    with tempfile.TemporaryDirectory() as name:
+        folder = shutil.copytree(tmp_path / "first", Path(name, "run"))
+        with read_only(Path(name)):
+            store = Store.begin(folder, mission(), REAL)
+            with pytest.raises(DiskError):
+                store.add_samples([sample(1)])
+            assert list(store.samples()) == [sample(0)]
+        with closing(store):
+            assert store.add_samples([sample(0), sample(1)]) == [sample(1)]
+        assert stored(folder) == [0, 1]
