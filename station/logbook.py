@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterable
 
-from edge.link.messages import Status
+from edge.link.messages import State, Status
 from edge.link.topics import SILENCE_S
 from edge.words import plain
 from station.standing import Standing
@@ -13,6 +13,7 @@ log = logging.getLogger(__name__)
 
 REFUSING = "its card is full or read-only, or a queue overflows"
 _REFUSING_S = 30.0  # since the last refusal
+_WAKING_S = 3.0  # of a robot's uptime, in which devices that have not spoken yet are no news
 
 
 class Logbook:
@@ -33,6 +34,8 @@ class Logbook:
                 continue
             self._note_silence(robot, now_s)
             self._note_refusals(robot.status, now_s)
+            if robot.status.state is State.FAULT and robot.status.uptime_s < _WAKING_S:
+                continue
             cause, before = robot.status.cause, self._causes.get(robot.name, "")
             self._causes[robot.name] = cause
             if cause and cause != before:

@@ -155,3 +155,9 @@ def test_a_rebooted_peer_has_its_earlier_samples_in_its_model_once_and_so_has_it
     assert len({item.boot for item in own}) == 3
     assert {heron[item.robot, item.time_s, item.value] for item in own} == {1}
     assert set(heron.values()) == set(egret.values()) == {1}
+
+
+def test_a_fleet_that_wakes_in_good_health_leaves_the_log_empty(tmp_path, caplog):
+    with started(mission(), tmp_path) as simulation:
+        simulation.run(5.0)
+    assert len(simulation.hub.statuses()) == 2 and not caplog.records
