@@ -3,6 +3,7 @@ import json
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pynmeagps import NMEAReader
 
 from edge.drivers.base import Course, Fix, Heading, Measurement
 from edge.drivers.lines import LineSplitter
@@ -131,3 +132,24 @@ def test_the_tail_of_a_line_is_not_taken_for_a_reading_when_a_port_opens():
     assert driver.exchange(b"52\n17.53\n17.", 0.0)[0] == [Measurement(17.53)]
     driver.restart()
     assert driver.exchange(b"9\n17.54\n", 1.0)[0] == [Measurement(17.54)]
+
+
+@pytest.mark.real_data
+@pytest.mark.parametrize("name", ["hemi", "mtk-3301", "nmea-rtk", "sl869"])
+def test_real_sentences_read_as_pynmeagps_reads_them(name):
+    path = DATA / "nmea-gpsd" / f"{name}.log"
+    if not path.exists():
+        pytest.skip("the recorded logs are absent")
+    compared = 0
+    for line in path.read_bytes().splitlines(keepends=True):
+        for reading in hear(NmeaDriver(), line):
+            theirs = vars(NMEAReader.parse(line))
+            if isinstance(reading, Fix):
+                assert reading == (theirs["lat"], theirs["lon"])
+            elif isinstance(reading, Heading):
+                assert reading.degrees == theirs["headingT"]
+            else:
+                degrees, knots = theirs.get("cog", theirs.get("cogt")), theirs.get("spd", theirs.get("sogn"))
+                assert reading == pytest.approx((degrees, knots * 1852 / 3600))
+            compared += 1
+    assert compared > 10
