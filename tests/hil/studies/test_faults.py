@@ -1,0 +1,115 @@
+"""The first missions of `fieldfleet study faults`, and each of its checks with its safeguard taken away."""
+
+import re
+
+import pytest
+
+from edge.link.messages import Ack
+from edge.mission.schema import Fleet
+from edge.robot.courier import Courier
+from edge.robot.fixes import FixWatch
+from edge.worker import Worker
+from hil.faults.lottery import Draw, draw
+from hil.faults.script import Fault
+from hil.studies import faults
+from hil.studies.study import Trial
+from station import store
+from station.hub import Hub
+from station.store import Store
+
+MISSIONS = 24
+
+
+def test_the_first_missions_pass_every_check():
+    outcomes = [faults.run(Trial(0, number)) for number in range(MISSIONS)]
+    assert [(outcome.seed, outcome) for outcome in outcomes if outcome.failures] == []
+    assert min(outcome.samples for outcome in outcomes) > 0
+
+
+def pair(*script):
+    """Two boats with 40 m each, 4 m from the southern fence."""
+    head = draw(0).mission_text.split("[[robots]]")[0].replace("distance_m = 80", "distance_m = 40")
+    head += "step_s = 5\n"  # so that the planner is asked often
+    robots = '[[robots]]\nname = "a"\nstart = [12, 4]\n[[robots]]\nname = "b"\nstart = [44, 4]\n'
+    return Draw(head + robots, script)
+
+
+def believe_every_fix(monkeypatch):
+    admit = FixWatch.admit
+    monkeypatch.setattr(FixWatch, "admit", lambda self, fix, _, *rest: admit(self, fix, None, *rest))
+
+
+def forget_samples_once_sent(monkeypatch):
+    step = Courier.step
+
+    def hasty(self, now_s, samples, acks):
+        sent = step(self, now_s, samples, acks)
+        step(self, now_s, [], [Ack(robot=each.robot, boot=each.boot, seqs=(each.seq,)) for each in sent])
+        return sent
+
+    monkeypatch.setattr(Courier, "step", hasty)
+
+
+def leave_stored_samples_out_of_a_new_model(monkeypatch):
+    begin = Hub.__init__
+
+    def forgetful(self, *arguments):
+        with monkeypatch.context() as patch:
+            patch.setattr(Store, "samples", lambda _: iter(()))
+            begin(self, *arguments)
+
+    monkeypatch.setattr(Hub, "__init__", forgetful)
+
+
+def take_repeats_for_news(monkeypatch):
+    add = Store.add_samples
+    monkeypatch.setattr(Store, "add_samples", lambda self, samples: [add(self, samples), list(samples)][1])
+
+
+def drop_the_stores_key(monkeypatch):
+    keyless = re.sub(r",\s*PRIMARY KEY \(robot, boot, seq\)\s*\) WITHOUT ROWID", ")", store._SCHEMA)
+    monkeypatch.setattr(store, "_SCHEMA", keyless)
+
+
+def let_a_planners_error_through(monkeypatch):
+    def fail(self, error, now_s):
+        raise error
+
+    monkeypatch.setattr(Worker, "_fail", fail)
+
+
+def never_ask_a_failed_planner_again(monkeypatch):
+    is_free = Worker.is_free
+    monkeypatch.setattr(Worker, "is_free", lambda self, now_s: is_free(self, now_s) and not self.trouble)
+
+
+JUMP = Fault(kind="gps-jump", at_s=3.0, for_s=20.0, offset_m=(0.0, 12.0))
+LOSS = Fault(kind="loss", at_s=0.0, for_s=20.0, share=0.3)
+TWICE = Fault(kind="duplicates", at_s=0.0, for_s=20.0, share=0.5)
+REBOOT = Fault(kind="restart", at_s=4.0, for_s=1.0, who="station")
+RAISING = Fault(kind="planner-raising", at_s=0.0, for_s=5.0)
+
+
+@pytest.mark.parametrize(
+    ("check", "fault", "take_away"),
+    [
+        ("No fence breach under power", JUMP, believe_every_fix),
+        ("No sample lost", LOSS, forget_samples_once_sent),
+        ("No sample lost", REBOOT, leave_stored_samples_out_of_a_new_model),
+        ("No sample doubled", TWICE, take_repeats_for_news),
+        ("No sample doubled", TWICE, drop_the_stores_key),
+        ("No program fails by itself", RAISING, let_a_planners_error_through),
+        ("Where the faults clear, the survey is finished", RAISING, never_ask_a_failed_planner_again),
+    ],
+    ids=lambda value: getattr(value, "__name__", ""),
+)
+def test_a_check_holds_with_its_safeguard_and_fails_without(check, fault, take_away, monkeypatch):
+    monkeypatch.setattr(faults, "LIMIT_S", 100.0)
+    assert faults.fly(0, pair(fault)).failures == []
+    take_away(monkeypatch)
+    assert check in faults.fly(0, pair(fault)).failures
+
+
+def test_boats_collide_if_their_routes_keep_no_gap(monkeypatch):
+    monkeypatch.setattr(Fleet, "gap_m", 0.01)
+    assert any("No collision" in faults.run(Trial(0, number)).failures for number in range(MISSIONS))
