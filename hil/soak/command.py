@@ -76,12 +76,13 @@ def soak_mission(model: Kind, duration_s: float, capacity: int, is_real_time: bo
     """The reference mission's square and boats. Its budget outlasts the soak."""
     from edge.mission.load import parse_mission
 
-    every_s = 1.0 if is_real_time else 5.0  # either fills the window within the warm-up
+    # Either way the window fills within the warm-up, and there are a dozen plans or more.
+    every_s, speed_m_s = (1.0, 1.0) if is_real_time else (5.0, 0.5)
     table = {
         "area": {"bounds": [0, 0, 400, 400]},
         "survey": {"duration_s": 1.2 * duration_s + 60.0, "sample_every_s": every_s, "return_home": False},
         "sensor": {"noise": 0.05},
-        "fleet": {"mode": "peers"},
+        "fleet": {"mode": "peers", "speed_m_s": speed_m_s},
         "model": {"kind": model} | ({"capacity": capacity} if model == "window" else {}),
         "robots": [{"name": "heron", "start": [10, 10]}, {"name": "egret", "start": [30, 10]}],
     }

@@ -63,10 +63,13 @@ def failures(processes: Mapping[str, Process]) -> Iterator[str]:
             yield f"{name} grew by {process.growth_mb} MB, which is not under {MOST_GROWTH_MB:g}"
         if process.peak_mb >= most_mb:
             yield f"{name} reached {process.peak_mb} MB, which is not under {most_mb:g}"
-        # An idle robot is flat too. In the middle it may be cut off, and then goes home.
-        ends = (slice(None, SPANS // 5), slice(-SPANS // 5, None))
-        if name != STATION and not all(sum(process.samples[end]) and sum(process.plans[end]) for end in ends):
-            yield f"{name} did not sample and plan in both the first and the last fifth"
+        if name == STATION:
+            continue
+        # An idle robot is flat too.
+        if not all(process.samples or [0]):
+            yield f"{name} did not sample in every span"
+        if not (sum(process.plans[: SPANS // 2]) and sum(process.plans[SPANS // 2 :])):
+            yield f"{name} did not plan in both halves"
 
 
 def findings_text(processes: Mapping[str, Process], duration_s: float) -> str:
