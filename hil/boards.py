@@ -1,13 +1,18 @@
 """A stand-in for a robot's board: `fieldfleet robot`, run on a folder that stands in for its card."""
 
+import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import msgspec
 
 from edge.errors import RunError
 from edge.link.address import Login
+from edge.link.messages import Sample
 from edge.mission.schema import Mission
 from edge.mission.secrets import secrets_path, write_logins
+from edge.robot import records
+from edge.robot.journal import FILE_NAME
 from station.children import Child, python_module
 
 
@@ -17,7 +22,7 @@ class Board:
     def __init__(self, card: Path, mission: Mission, name: str, login: Login, starts: bool) -> None:
         self.journal, self.log = card / "journal" / name, card / "log"
         self.journal.mkdir(parents=True)
-        path = card / "mission.toml"
+        self.mission_path = path = card / "mission.toml"
         path.write_bytes(msgspec.toml.encode(mission))
         write_logins(secrets_path(path), {name: login})
         self._name, flags = name, ["--start"] if starts else []
@@ -43,6 +48,13 @@ class Board:
         """Raise if the program has ended by itself."""
         if not (self._is_killed or self._child.is_running):
             raise RunError(f"the process of {self._name} has ended. It said:\n{self._child.last_words()}")
+
+    def samples(self) -> Iterator[Sample]:
+        """Those that are whole on the card, once the program has ended."""
+        if (path := self.journal / FILE_NAME).exists():
+            with path.open("rb") as file:
+                first = records.first_offset(file, path)
+                yield from filter(None, records.scan(file, first, file.seek(0, os.SEEK_END)))
 
     def dismiss(self) -> None:
         self._child.dismiss()

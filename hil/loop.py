@@ -108,7 +108,12 @@ class _Rehearsal:
         self._url = self._stack.enter_context(serving_page(store.mission, self._desk, options.page_port))
 
     def _empty_the_cards(self) -> None:
-        for board in self._testbed.boards.values():
+        """They end with the rehearsal, so this is the last chance."""
+        for name, board in self._testbed.boards.items():
+            if left := self._store.add_samples(list(board.samples())):
+                log.info(
+                    "%d samples of %s had not arrived, and are collected from its card.", len(left), name
+                )
             copy_recordings(board.journal, self._store.folder)
 
     def _await_the_fleet(self) -> None:

@@ -8,6 +8,7 @@ from typing import Protocol
 
 from msgspec.structs import replace
 
+from edge.errors import BadInputError
 from edge.link.address import Address
 from edge.mission.explain import raise_all
 from edge.mission.schema import STATION, Link, Mission
@@ -37,7 +38,9 @@ class _Program(Protocol):
 
 
 def require_means(faults: Sequence[Fault], broker: str | Address, has_station: bool) -> None:
-    """Refuse the faults that cannot be brought about here."""
+    """Refuse a broker that cannot be used, and the faults that cannot be brought about here."""
+    if isinstance(broker, Address) and broker.is_tls:
+        raise BadInputError("a rehearsal has no certificates for TLS. Give --broker an mqtt:// address.")
     raise_all(
         f"faults[{index}] ({fault.kind}) {lack}"
         for index, fault in enumerate(faults)
@@ -75,7 +78,7 @@ class Testbed:
         self._cards = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldfleet-cards-")))
         exchange = stack.enter_context(closing(Exchange(broker, logins)))
         self.broker = exchange.address
-        self.logins = {name: self.broker.login or login for name, login in logins.items()}
+        self.logins = {name: login.at(self.broker) for name, login in logins.items()}
         self._airwaves = Airwaves(stack, self.broker, expected, seed)
         self.clock = stopwatch()
         self._wiring = WiredLake(stack, lake, self.clock, use_sockets)
