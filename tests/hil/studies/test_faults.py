@@ -20,10 +20,11 @@ from station.store import Store
 MISSIONS = 24
 
 
-def test_the_first_missions_pass_every_check():
-    outcomes = [faults.run(Trial(0, number)) for number in range(MISSIONS)]
-    assert [(outcome.seed, outcome) for outcome in outcomes if outcome.failures] == []
-    assert min(outcome.samples for outcome in outcomes) > 0
+@pytest.mark.parametrize("seed", range(MISSIONS))
+def test_one_of_the_first_missions_passes_every_check(seed):
+    outcome = faults.run(Trial(0, seed))
+    assert outcome.failures == [], outcome
+    assert outcome.samples > 0
 
 
 def pair(*script):
