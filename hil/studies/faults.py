@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 HULL_M = 1.0  # between centres
 HOME_M = 3.0
-DRIVEN_SHARE = 0.75  # of each robot's distance; a way home and a reserve for the dock come out of the rest
+DRIVEN_SHARES = 0.75, 1.25  # of each robot's distance: less is giving up, and more is going in circles
 FINISHING_SHARE = 0.95
 LIMIT_S, LASTING_LIMIT_S = 480.0, 200.0  # where the faults clear, and where one does not
 _SEPARATION_M = 3.0
@@ -109,8 +109,8 @@ def _shortfalls(mission: Mission, simulation: Simulation) -> list[str]:
     home_m = HOME_M + gap_m * any(math.dist(*pair) <= gap_m for pair in combinations(starts, 2))
     for robot in mission.robots:
         vehicle = simulation.lake.rigs[robot.name].vehicle
-        if vehicle.distance_m < DRIVEN_SHARE * mission.distance_m:
-            found.append(f"{robot.name} drove only {vehicle.distance_m:.0f} m")
+        if not DRIVEN_SHARES[0] <= vehicle.distance_m / mission.distance_m <= DRIVEN_SHARES[1]:
+            found.append(f"{robot.name} drove {vehicle.distance_m:.0f} m")
         if (away_m := math.dist((vehicle.x_m, vehicle.y_m), robot.start)) > home_m:
             found.append(f"{robot.name} is {away_m:.1f} m from home")
     return found
