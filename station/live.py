@@ -11,7 +11,7 @@ from pathlib import Path
 from edge.errors import RunError
 from edge.fleet.escort import STILL_M_S
 from edge.link.address import Address, Login
-from edge.link.messages import State
+from edge.link.messages import Phase, State
 from edge.link.secure import SecureLink
 from edge.mailbox import Mailbox
 from edge.mission.schema import STATION
@@ -64,6 +64,7 @@ class LiveStation:
             )
         self._viewer = Viewer(self.hub)
         self.view = self._viewer.look(self.clock(), "", 0)
+        self._insists = False
         self._listening_since_s: float | None = None
 
     @property
@@ -103,7 +104,9 @@ class LiveStation:
         self.hub.save(self.clock())
 
     def _command(self, command: Command) -> None:
-        self._link.authorise(TRANSITIONS[command][0])
+        # A peer may return with a higher ruling from an earlier station. A stop outranks that too.
+        self._insists = command is Command.STOP and self.hub.store.mission.fleet.mode == "peers"
+        self._link.authorise(TRANSITIONS[command][0], self._insists)
         self.hub.coordinator.command(command)
 
     def _unsettled(self) -> list[str]:
@@ -122,5 +125,7 @@ class LiveStation:
             self._link.learn(keys.roster)
         for packet in self.hub.step(now_s, self._link.receive()):
             self._link.send(packet)
+        if self._insists and self.hub.coordinator.phase is not Phase.STOPPED:
+            self._command(Command.STOP)
         problem = self._link.problem and f"No link to the broker: {self._link.problem}."
         self.view = self._viewer.look(now_s, problem or self._link.complaints(), self._link.refused)

@@ -23,8 +23,11 @@ from edge.pacing import every, stopwatch
 from edge.peers.decrees import Ruling
 from edge.robot.rosters import keep_roster, recall_roster
 from station.broker import LOOPBACK, free_port, running_broker
+from station.coordinator import Command
+from station.live import LiveStation, new_run
 from station.rekeying import SecretsWatch
-from tests.edge.link.parties import beacon, status
+from station.store import Store
+from tests.edge.link.parties import beacon, decree, status
 from tests.processes import both_brokers, needs_mosquitto
 from tests.support import fieldfleet, table, wait_for
 
@@ -32,6 +35,7 @@ from tests.support import fieldfleet, table, wait_for
 class Boat:
     def __init__(self, site, name, login=None):
         self.name, self.heard, self.halt, self.ruling = name, [], 0, Ruling(0, Phase.READY, 5)
+        self.is_in_reach = True
         (card := site.path.parent / name).mkdir(exist_ok=True)
         login = login or site.logins[name]
         self.link = SecureLink(site.address, login, site.plan.names, 64, False, partial(keep_roster, card))
@@ -54,6 +58,8 @@ class Boat:
         for _ in every(0.1):
             if self._leave.is_set():
                 return
+            if not self.is_in_reach:
+                continue
             for message in map(unpack, self.link.receive()):
                 self.heard.append(message)
                 self.halt = message.halt if isinstance(message, Halt) else self.halt
@@ -167,6 +173,23 @@ def test_a_revoked_robot_is_thrown_out_and_disbelieved_until_it_is_renewed(site,
     assert "egret" not in [message.robot for message in heron.heard]
     Boat(site, "egret", login_of(site.path, "egret"))
     assert heron.hears("egret")
+
+
+def test_stop_on_the_page_outranks_a_ruling_that_one_robot_has_from_an_earlier_station(site, tmp_path):
+    site = site("embedded")
+    egret, go = Boat(site, "egret"), pack(decree("egret", 9, Phase.SURVEYING))
+    with closing(SecureLink(site.address, site.logins["station"], site.plan.names, 64)) as earlier:
+        earlier.authorise(Phase.SURVEYING)
+        wait_for(lambda: earlier.send(go) or egret.ruling.number)
+    egret.is_in_reach, heron = False, Boat(site, "heron")
+    store = site.stack.enter_context(closing(Store.begin(tmp_path / "run", site.plan, new_run(True))))
+    live = LiveStation(site.stack, store, site.address, site.logins["station"])
+    live.commands.put(Command.STOP)
+    for boat in (heron, egret):
+        boat.is_in_reach = True
+        live.run(lambda boat=boat: boat.ruling.phase is Phase.STOPPED, 60)
+        assert boat.ruling.phase is Phase.STOPPED
+        live.run(lambda: False, 0.5)  # for its beacon to confirm it
 
 
 @needs_mosquitto
