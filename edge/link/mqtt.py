@@ -1,11 +1,13 @@
 """paho-mqtt behind two calls that never wait: `send` and `receive`."""
 
+import io
 import logging
 import secrets
 import socket
 import ssl
 import sys
 import threading
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -22,6 +24,32 @@ from edge.mailbox import Mailbox
 log = logging.getLogger(__name__)
 
 _KEEPALIVE_S = 5
+_GULP_BYTES, _PACKETS_A_TURN = 65536, 32
+
+
+class _GulpingClient(Client):
+    """Reads all that has come at once: paho's four system calls a packet would let a flood pile up."""
+
+    _gulp, _gulp_bytes, _has_gulped = io.BytesIO(), 0, False
+
+    def reconnect(self) -> MQTTErrorCode:
+        self._gulp_bytes = 0
+        return super().reconnect()
+
+    def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
+        packets, self._has_gulped = 0, False
+        while not (result := super().loop_read(max_packets)) and self._gulp.tell() < self._gulp_bytes:
+            if (packets := packets + 1) % _PACKETS_A_TURN == 0:
+                time.sleep(0)  # lets the motor loop in
+        return result
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        if self._gulp.tell() >= self._gulp_bytes:
+            if self._has_gulped:
+                raise BlockingIOError  # so that writing gets its turn
+            data = super()._sock_recv(_GULP_BYTES)
+            self._gulp, self._gulp_bytes, self._has_gulped = io.BytesIO(data), len(data), True
+        return self._gulp.read(bufsize)
 
 
 class MqttLink:
@@ -50,7 +78,7 @@ class MqttLink:
         self._deliver = deliver or self._inbox.put
         # Whoever connects under a client's id throws that client out, so nobody else may know it.
         client_id = f"fieldfleet-{name}-{secrets.token_hex(8)}"
-        self._client = client = Client(CallbackAPIVersion.VERSION2, client_id=client_id)
+        self._client = client = _GulpingClient(CallbackAPIVersion.VERSION2, client_id=client_id)
         if address.is_tls:
             if login.certificates is None:
                 raise BadInputError(
@@ -114,7 +142,8 @@ class MqttLink:
 
     def _on_connect(self, client: Client, _userdata: Any, _flags: Any, reason: ReasonCode, _: Any) -> None:
         if not reason.is_failure:
-            client.subscribe([(topic, 1) for topic in self._filters])
+            # At QoS 1 the embedded broker would wait for a receipt of every packet, even of a flood.
+            client.subscribe([(topic, 0) for topic in self._filters])
 
     def _on_subscribe(self, *_: Any) -> None:
         if self.problem:
