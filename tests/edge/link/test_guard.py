@@ -10,10 +10,10 @@ from edge.link.keys import new_private_key, public_key_of
 from edge.link.messages import Ack, Halt, Mode, Order, Phase, Readings, Targets
 from edge.link.seals import Seal
 from edge.link.sessions import RECENT_S
-from edge.link.topics import BURST_S, MAX_SEAL_BYTES, TOPICS, Packet, pack
+from edge.link.topics import BURST_S, HELLO, MAX_SEAL_BYTES, ROSTER, TOPICS, Packet, pack
 from edge.mission.schema import MAX_ROBOTS
 from tests.edge.link.parties import Fleet, beacon, decree, status
-from tests.support import sample
+from tests.support import ROOT, sample
 
 HALT = Halt(robot="heron", boot=7, halt=3, echo_s=1.0)
 COMMANDS = [
@@ -217,3 +217,12 @@ def test_the_seal_of_the_largest_fleet_fits_its_limit():
     sealed = fleet.tape[-1]
     assert Seal.on(sealed).contents() == pack(stopped)
     assert len(sealed.payload) - len(pack(stopped).payload) <= MAX_SEAL_BYTES
+
+
+def test_the_manual_states_every_limit():
+    text = (ROOT / "docs" / "messages.md").read_text(encoding="utf-8")
+    for topic in (*TOPICS.values(), HELLO, ROSTER):
+        assert (
+            f"{topic.leaf}` | {topic.qos} | {topic.sent} | {topic.most_bytes:,} | {topic.most_per_s} |"
+            in text
+        )
