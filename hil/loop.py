@@ -111,9 +111,7 @@ class _Rehearsal:
         """They end with the rehearsal, so this is the last chance."""
         for name, board in self._testbed.boards.items():
             if left := self._store.add_samples(list(board.samples())):
-                log.info(
-                    "%d samples of %s had not arrived, and are collected from its card.", len(left), name
-                )
+                log.info("Samples of %s that had not arrived, collected from its card: %d.", name, len(left))
             copy_recordings(board.journal, self._store.folder)
 
     def _await_the_fleet(self) -> None:

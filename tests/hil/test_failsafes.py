@@ -275,7 +275,9 @@ def test_with_a_garbled_receiver_it_holds_and_then_resumes(boat):
 
 def is_stopped_by_the_controller(boat, kind):
     with boat.suffering(kind):
+        before_m = boat.vehicle.distance_m
         boat.stands_still()
+        assert boat.vehicle.distance_m - before_m < 6  # 1 m until the timeout, and 2 m of coasting
         boat.waits(lambda: "silent for" in boat.shown)
         assert boat.is_at_rest
     boat.recovers()
