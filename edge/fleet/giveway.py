@@ -11,15 +11,14 @@ None of this bears on safety: each leg still passes the cell rule, whatever is l
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from enum import Enum, auto
-from itertools import pairwise
 
 import numpy as np
 
 from edge.arrays import Floats, Point
 from edge.core.geometry import Limits
-from edge.fleet.claims import Fellow
+from edge.fleet.claims import Fellow, segments_of
 from edge.fleet.escort import Escort
 from edge.geo.region import path_length
 from edge.geo.roadmap import Roadmap, clear_moves, distances_to
@@ -29,6 +28,7 @@ from edge.planners.detour import find_detour, find_lay_by, only
 from edge.planners.traffic import Itinerary
 
 _LOOK_EVERY_S = 1.0
+_SEEN_PER_S = 50.0  # robots, by one that has nothing to do with any: in a large fleet it looks less often
 # These count looks, so time out of action does not count.
 _PATIENCE, _LINGER, _SURE, _UNOPPOSED = 15, 3, 3, 5
 _MOST_TURNS = 20  # of giving way before one goal, so that a tangle with no solution ends
@@ -58,7 +58,7 @@ class GiveWay:
         self._homes = [robot.start for robot in mission.robots]
         self._ask: Callable[[], list[Fellow]] = list
         self.fellows: list[Fellow] = []  # as last seen
-        self._looked_s = -math.inf
+        self._looked_s, self._rest_s = -math.inf, _LOOK_EVERY_S
         self._stood_at: Point | None = None
         self._goal: Point | None = None
         self._bid, self._turns = 0.0, 0
@@ -96,13 +96,16 @@ class GiveWay:
         escort, self._ask = self._escort, fellows
         if escort.to_come:
             self._stood_at, self._still = None, 0
-        if now_s - self._looked_s < _LOOK_EVERY_S or (escort.to_come and self._role is Role.NONE):
+        if now_s - self._looked_s < self._rest_s or (escort.to_come and self._role is Role.NONE):
             return False
         self._looked_s, self._is_due = now_s, True
         self._still = self._still + 1 if self._stood_at == escort.anchor else 0
         self._stood_at = escort.anchor
         self._see()
         self._is_summoned = bool(self._pressing() or self._adrift())
+        is_calm = self._role is Role.NONE and not any(fellow.wish for fellow in self.fellows)
+        rest_s = (len(self.fellows) + self._place / 4.0) / _SEEN_PER_S  # and not all at once
+        self._rest_s = max(_LOOK_EVERY_S, is_calm * rest_s)
         return True
 
     def think(self, errand: Itinerary | None, is_homeward: bool, spare_m: float, standing: Limits) -> None:
@@ -112,6 +115,8 @@ class GiveWay:
             self._goal, self._bid = goal, 0.0
             if self._role is Role.WISHING:
                 self.reset()
+        if errand and errand.detour:
+            self._rest_s = _LOOK_EVERY_S
         if not self._is_due:
             return
         is_idle = self._role is Role.NONE and not (
@@ -129,7 +134,7 @@ class GiveWay:
         if errand and any(fellow.wish for fellow in near) and self._still < 4 * _PATIENCE:
             errand.bear_with()
         if self._role is not Role.ESCAPING and (adrift := self._adrift()):
-            self._escape(_segments(fellow.claim for fellow in adrift), 0.0, standing, 0.0)
+            self._escape(segments_of(fellow.claim for fellow in adrift), 0.0, standing, 0.0)
         if self._role is Role.ESCAPING:
             self._go_on_escaping()
         elif self._role is Role.YIELDING:
@@ -209,7 +214,7 @@ class GiveWay:
             leader = max(pressing, key=_rank)
             deference = _DEFERENCE * (1.0 + min(_along_m(leader.wish, anchor), 1e3))
         betters = self._betters(leader.urgency - deference)
-        avoid = _segments(way for fellow in betters for way in (fellow.claim, fellow.wish))
+        avoid = segments_of(way for fellow in betters for way in (fellow.claim, fellow.wish))
         fixed, movable = self._obstacles(standing, betters)
         lay_by = find_lay_by(self._roadmap, fixed, anchor, avoid, movable)
         if lay_by is None:
@@ -253,7 +258,7 @@ class GiveWay:
         self, avoid: Floats, room_m: float, standing: Limits, over: float, plugs: Sequence[Point] = ()
     ) -> bool:
         fixed, movable = self._obstacles(standing, [])
-        ahead = _segments([plug] for plug in plugs if math.dist(plug, self._escort.anchor) > self._gap_m)
+        ahead = segments_of([plug] for plug in plugs if math.dist(plug, self._escort.anchor) > self._gap_m)
         fixed = only(fixed, np.vstack([fixed.claims, ahead]))
         if lay_by := find_lay_by(self._roadmap, fixed, self._escort.anchor, avoid, movable, room_m):
             self._take(Role.ESCAPING, lay_by.way, self._bid_over(over))
@@ -309,12 +314,13 @@ class GiveWay:
 
     def _adrift(self) -> list[Fellow]:
         """Those that cannot keep away, and have come too near."""
-        here, near_m = np.array([self._escort.position]), self._gap_m - self._margin_m
+        here, near_m = self._escort.position, self._gap_m - self._margin_m
         return [
             fellow
-            for fellow in self.fellows
-            if not (fellow.is_able or self._escort.to_come)
-            and distances_to(_segments([fellow.claim]), here)[0] < near_m
+            for fellow in ([] if self._escort.to_come else self.fellows)
+            if not fellow.is_able
+            and math.dist(here, fellow.claim[0]) < near_m + path_length(fellow.claim)
+            and distances_to(segments_of([fellow.claim]), np.array([here]))[0] < near_m
         ]
 
     def _betters(self, urgency: float) -> list[Fellow]:
@@ -334,19 +340,19 @@ class GiveWay:
         staying = {fellow.place for fellow in firm}
         able = [f for f in self.fellows if f.is_able and f.place not in staying]
         others = standing.claims[standing.owners != self._owner]
-        # Limits also hold ground that is in no claim, and are fresher. Peers' limits do not name owners.
-        theirs = _segments(fellow.claim for fellow in self.fellows if fellow.is_able)
-        is_theirs = [distances_to(theirs, others[:, at : at + 2]) < self._margin_m for at in (0, 2)]
-        held = _segments(f.claim for f in self.fellows if f.place in staying or not f.is_able)
+        # Limits also hold silent robots' ways home, and those of peers do not name the owners.
+        theirs = segments_of(fellow.claim for fellow in self.fellows if fellow.is_able)
+        is_theirs = [distances_to(theirs, others[:, at : at + 2]) < 1e-6 for at in (0, 2)]
+        held = segments_of(f.claim for f in self.fellows if f.place in staying or not f.is_able)
         following = {fellow.place for fellow in self._followers()}
         spots = [
             f.wish[-1:] if f.place in following else f.claim[-1:] for f in able if f.wish or not f.is_moving
         ]
-        return only(standing, np.vstack([others[~np.logical_and(*is_theirs)], held])), _segments(spots)
+        return only(standing, np.vstack([others[~np.logical_and(*is_theirs)], held])), segments_of(spots)
 
     def _needs(self, way: Sequence[Point], ground: Sequence[Point]) -> bool:
         """Whether a way draws near to some ground, or ends by it."""
-        legs, held = _segments([way]), _segments([ground])
+        legs, held = segments_of([way]), segments_of([ground])
         if distances_to(held, legs[-1:, 2:])[0] < self._passing_m:
             return True
         return not clear_moves(held, self._passing_m, legs[:, :2], legs[:, 2:]).all()
@@ -362,13 +368,7 @@ def _rank(fellow: Fellow) -> tuple[float, int]:
     return fellow.urgency, -fellow.place
 
 
-def _segments(ways: Iterable[Sequence[Point]]) -> Floats:
-    """Those of all the ways (s, 4). A way of one point is a segment of no length."""
-    rows = [(*a, *b) for way in ways for a, b in pairwise(way if len(way) > 1 else [*way, *way])]
-    return np.array(rows, dtype=np.float64).reshape(-1, 4)
-
-
 def _along_m(way: Sequence[Point], point: Point) -> float:
     """About how far down a way a point lies."""
-    leg = int(np.argmin([distances_to(row, np.array([point]))[0] for row in _segments([way])[:, None]]))
+    leg = int(np.argmin([distances_to(row, np.array([point]))[0] for row in segments_of([way])[:, None]]))
     return path_length(way[: leg + 1]) + math.dist(way[leg], point)
