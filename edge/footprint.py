@@ -1,4 +1,4 @@
-"""Keeping a peer's resident memory small and flat. Off Linux, only garbage is collected."""
+"""Keeping a peer's resident memory small and flat. Without glibc, only garbage is collected."""
 
 import ctypes
 import gc
@@ -14,22 +14,25 @@ _COMPILER_MAPPING = re.compile(
     re.M | re.S,
 )
 
+_LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
+_GLIBC = _LIBC if hasattr(_LIBC, "malloc_trim") else None
+
 
 def shed() -> None:
     """Hand back to the system what compiling and warming up have left behind."""
     gc.collect()
-    if sys.platform == "linux":
-        libc = ctypes.CDLL(None)
-        _trim_heap(libc)
-        _release_compiler(libc)
+    if _GLIBC is not None:
+        # Left to itself, glibc comes to keep freed arrays of up to 32 MB, in a heap for each thread.
+        _GLIBC.mallopt(_M_MMAP_THRESHOLD, _OWN_PAGES_BYTES)
+        _GLIBC.mallopt(_M_ARENA_MAX, 1)
+        trim_heap()
+        _release_compiler(_GLIBC)
 
 
-def _trim_heap(libc: ctypes.CDLL) -> None:
-    """Left to itself, glibc comes to keep freed arrays of up to 32 MB, in a heap for each thread."""
-    if hasattr(libc, "malloc_trim"):
-        libc.mallopt(_M_MMAP_THRESHOLD, _OWN_PAGES_BYTES)
-        libc.mallopt(_M_ARENA_MAX, 1)
-        libc.malloc_trim(0)
+def trim_heap() -> None:
+    """Hand back the pages of the heap's holes, which each plan would otherwise add to."""
+    if _GLIBC is not None:
+        _GLIBC.malloc_trim(0)
 
 
 def _release_compiler(libc: ctypes.CDLL) -> None:

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from edge.arrays import Point, bytes_of
+from edge.footprint import trim_heap
 from edge.link.messages import MAX_NEIGHBOURS, Sample
 from edge.mission.schema import Mission
 from edge.models.local import LocalGP
@@ -65,6 +66,8 @@ class Mind:
         is_check_due = time_s - self._checked_s >= CHECK_EVERY_S
         self._checked_s = time_s if is_check_due else self._checked_s
         paths = paths if moves_talk is None else moves_talk.paths
+        if paths:
+            trim_heap()
         return Answer(words, paths, is_check_due and self.surveyor.is_precise(time_s))
 
     def _learn(self, question: Question) -> None:
