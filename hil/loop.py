@@ -29,6 +29,7 @@ from station.coordinator import Command
 from station.hub import STEP_S
 from station.live import new_run
 from station.page.server import serving_page
+from station.page.token import with_token
 from station.runfolder import write_run_folder
 from station.store import Store
 from station.summarytext import summary_text
@@ -139,7 +140,7 @@ class _Rehearsal:
         desk, leave = self._desk, self._leave
         log.info("The page is at %s. Ctrl-C ends the run.", self._url)
         if self._options.attended:  # a browser can take its time, and may not return at all
-            threading.Thread(target=webbrowser.open, args=(self._url,), daemon=True).start()
+            threading.Thread(target=webbrowser.open, args=(with_token(self._url),), daemon=True).start()
         self._run_until(lambda: all(map(self._is_ready, desk.view.robots)), _BOOT_S)
         if leave.is_set():
             return

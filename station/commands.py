@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from edge.cli import PATH, json_option, mission_argument, report
+from edge.errors import RunError
 from station.extra import LaptopCommand, broker_option, out_option, port_option, run_folder
 
 log = logging.getLogger(__name__)
@@ -83,6 +84,10 @@ def station(
             finally:
                 summary = write_run_folder(store)
     report(summary, summary_text(summary, folder), as_json)
+    if summary.get("unwritten"):
+        raise RunError(
+            f"not all of the run could be written to {folder}. Make room, and run the station again."
+        )
 
 
 @click.command()

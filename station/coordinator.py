@@ -53,7 +53,7 @@ class Coordinator:
         }
         self._warden = Warden(mission, self._roadmap, list(self.pilots.values()))
         self._released: set[int] = set()  # the halts that the operator's last command lifted
-        self._found: dict[str, Mode] = {}  # what robots were doing in this run when they were first heard
+        self._found: list[Status] = []  # the first words of robots that already had orders in this run
         self._stepped_s: float | None = None
         self._sent: dict[str, Order] = {}
 
@@ -72,7 +72,7 @@ class Coordinator:
         pilot = self.pilots[status.robot]
         is_first_word = pilot.escort.status is None and self.phase is Phase.READY
         if is_first_word and status.run == self._run and status.mode is not Mode.HOLD:
-            self._found[status.robot] = status.mode
+            self._found.append(status)
         if status.halt and status.halt not in self._released and pilot.escort.is_news(status):
             self.command(Command.STOP)
         pilot.hear(status, self._run, now_s)
@@ -119,8 +119,9 @@ class Coordinator:
 
     def step(self, now_s: float) -> list[Order]:
         """The orders to send now: those that have changed, and those due to be repeated."""
-        if self._found:
-            self._resume()
+        # Until all are heard, one of them could be anywhere.
+        if (command := self._resumption) and all(pilot.escort.is_anchored for pilot in self.pilots.values()):
+            self.command(command)
         if self.phase.is_under_way:
             self.elapsed_s += 0.0 if self._stepped_s is None else now_s - self._stepped_s
             self._warden.clear_legs(now_s, self.elapsed_s)
@@ -139,17 +140,20 @@ class Coordinator:
         return any(getattr(order, key) != getattr(last, key) for key in _URGENT)
 
     def _order(self, pilot: Pilot, now_s: float) -> Order | None:
-        status = pilot.escort.status
-        releases = status.halt if status is not None and status.halt in self._released else 0
-        keeps_place = self.phase.is_under_way or (bool(self._found) and Mode.STOP not in self._found.values())
+        status, is_resuming = pilot.escort.status, self._resumption is not None
         return pilot.escort.order(
-            pilot.mode(self.phase), self._run, now_s, keeps_place, releases, pilot.reason
+            pilot.mode(self.phase),
+            self._run,
+            now_s,
+            keeps_place=self.phase.is_under_way or is_resuming,
+            is_recalled=self.phase is Phase.RETURNING,
+            releases=status.halt if status is not None and status.halt in self._released else 0,
+            reason=pilot.reason,
         )
 
-    def _resume(self) -> None:
-        """After a crash, carry on as the robots were. Until all are heard, one of them could be anywhere."""
-        if Mode.STOP not in self._found.values() and all(p.escort.is_anchored for p in self.pilots.values()):
-            found = dict(self._found)
-            self.command(Command.START if Mode.SURVEY in found.values() else Command.RETURN)
-            for name in (name for name, mode in found.items() if mode is Mode.HOME):
-                self.pilots[name].is_recalled = True
+    @property
+    def _resumption(self) -> Command | None:
+        """After a crash, the command that the robots were found to be under."""
+        if not self._found or any(status.mode is Mode.STOP for status in self._found):
+            return None
+        return Command.RETURN if any(status.is_recalled for status in self._found) else Command.START

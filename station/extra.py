@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from importlib.util import find_spec
+from itertools import count
 from pathlib import Path
 
 import click
@@ -40,7 +41,10 @@ wait_option = click.option(
 
 
 def run_folder(out: Path | None) -> Path:
-    return out or Path("runs") / datetime.now().strftime("%Y%m%d-%H%M%S")
+    """A clock that was never set gives the same date again and again."""
+    stamp = datetime.now().strftime("%Y%m%d-%H%M%S")
+    folders = (Path("runs") / (f"{stamp}-{number}" if number > 1 else stamp) for number in count(1))
+    return out or next(folder for folder in folders if not folder.exists())
 
 
 class LaptopCommand(click.Command):

@@ -9,13 +9,14 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from edge.errors import RunError
-from edge.fleet.escort import STILL_M_S
 from edge.link.address import Address, Login
 from edge.link.messages import Phase, State
 from edge.link.secure import SecureLink
 from edge.mailbox import Mailbox
 from edge.mission.schema import STATION
-from edge.pacing import every, stopwatch
+from edge.pacing import every
+from edge.robot.follower import STILL_M_S
+from station.clock import RunClock
 from station.coordinator import TRANSITIONS, Command
 from station.hub import STEP_S, Hub
 from station.rekeying import SecretsWatch
@@ -47,11 +48,7 @@ class LiveStation:
         self._watch = None if mission_path is None else TargetWatch(mission_path, store.mission)
         is_real = mission_path is not None and not store.run.is_rehearsal
         self._secrets = SecretsWatch(mission_path, store.mission) if mission_path and is_real else None
-        resumed_s = max(
-            time.time() - store.run.started_unix_s, store.fact("clock_s", 0.0), store.last_sample_s()
-        )
-        since_s = stopwatch()
-        self.clock: Callable[[], float] = lambda: resumed_s + since_s()
+        self.clock: Callable[[], float] = RunClock(store)
         self.commands: Mailbox[Command] = Mailbox(16)
         worker = stack.enter_context(ThreadPoolExecutor(1, "mathematics"))
         self.hub = Hub(store, worker, seed=store.run.id, live_grid=map_grid(store.mission))

@@ -15,9 +15,10 @@ LOGIC = [
     "edge/planners/*.py",
     *(f"edge/robot/{name}.py" for name in ("agent", "courier", "fence", "fixes", "follower", "helm")),
     *(f"edge/robot/{name}.py" for name in ("onboard", "orders", "pose", "stall", "supervisor")),
+    *(f"edge/link/{name}.py" for name in ("guard", "keys", "seals", "sessions", "warrants")),
     "edge/fleet/*.py",
     "edge/peers/*.py",
-    *(f"station/{name}.py" for name in ("coordinator", "observer")),
+    *(f"station/{name}.py" for name in ("coordinator", "halting", "observer", "warden")),
 ]
 
 

@@ -9,7 +9,7 @@ from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap
 from edge.link.messages import Mode, Order, State, Status
 from edge.link.topics import SILENCE_S
-from edge.robot.follower import STILL_M_S as STILL_M_S
+from edge.robot.follower import STILL_M_S
 
 
 class Escort:
@@ -149,7 +149,9 @@ class Escort:
         mode: Mode,
         run: int,
         now_s: float,
+        *,
         keeps_place: bool = False,
+        is_recalled: bool = False,
         releases: int = 0,
         reason: str = "",
     ) -> Order | None:
@@ -170,6 +172,7 @@ class Escort:
             retreat=self.retreats.number,
             way_home=_rounded(self.retreats.way),
             keeps_place=keeps_place,
+            is_recalled=is_recalled,
             releases=releases,
             reason=reason[:200],
         )

@@ -103,6 +103,7 @@ class Status(Message, frozen=True, kw_only=True):
     state: State
     cause: Words = ""
     mode: Mode = Mode.HOLD  # as last ordered
+    is_recalled: bool = False  # likewise
     halt: Count = 0  # the halt that holds it, if any
     retreat: Count = 0  # the number of the retreat that it holds
     is_cut_off: bool = False  # it hears no orders
@@ -132,6 +133,7 @@ class Order(Message, frozen=True, kw_only=True):
     waypoints: Way = ()
     retreat: Count = 0
     way_home: Way = ()  # from the last waypoint on, to be driven only with no link
+    is_recalled: bool = False  # by the operator, which a restarted station must learn
     keeps_place: bool = False  # against the drift, while it has no leg
     releases: Count = 0  # the halt that the operator has lifted
     reason: Words = ""  # for the mode, where that is a fault

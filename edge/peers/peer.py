@@ -119,7 +119,13 @@ class Peer:
             return None
         keeps_place = phase.is_under_way and not (self.is_done and self._near.are_all_done())
         return pilot.escort.order(
-            pilot.mode(phase), self.shift.run, self.time_s(now_s), keeps_place, self._releases, pilot.reason
+            pilot.mode(phase),
+            self.shift.run,
+            self.time_s(now_s),
+            keeps_place=keeps_place,
+            is_recalled=phase is Phase.RETURNING,
+            releases=self._releases,
+            reason=pilot.reason,
         )
 
     def _may_change_retreat(self, now_s: float) -> bool:

@@ -249,6 +249,7 @@ class Agent:
             state=self.state,
             cause=self.cause,
             mode=conditions.mode,
+            is_recalled=order is not None and order.is_recalled,
             halt=self._orders.halt,
             retreat=helm.retreat,
             is_cut_off=conditions.link is not None,

@@ -8,6 +8,7 @@ import pytest
 import tomli_w
 from playwright.sync_api import expect
 
+from station.page.token import with_token
 from tests.processes import Running, both_brokers, browsing, needs_mosquitto, query
 from tests.support import read_csv, robots_at, table, wait_for
 
@@ -82,7 +83,7 @@ def test_the_page_shows_the_map_grow_and_its_buttons_move_and_halt_the_wheels(tm
 
     with Running(tmp_path, "demo", "--out", run, "--port", 0, BROWSER=browser) as demo:
         with browsing(url := demo.page_address()) as page:
-            wait_for(lambda: opened.exists() and opened.read_text() == url)
+            wait_for(lambda: opened.exists() and opened.read_text() == with_token(url))
             for name in ("mean", "sd"):
                 panel = page.locator(f"[data-map={name}]")
                 expect(panel.locator("img")).to_be_visible()

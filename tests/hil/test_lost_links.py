@@ -118,6 +118,15 @@ def test_a_restarted_station_resumes_but_only_when_it_has_heard_everybody(tmp_pa
         assert simulation.hub.coordinator.phase is Phase.SURVEYING
 
 
+def test_a_restarted_station_goes_on_bringing_home_a_fleet_that_was_recalled(tmp_path):
+    fault = Fault(kind="restart", who="station", at_s=17, for_s=2)
+    with started(crowd("station"), tmp_path, faults=[fault]) as simulation:
+        simulation.run(15)
+        simulation.hub.coordinator.command(Command.RETURN)
+        simulation.run(7)
+        assert simulation.hub.coordinator.phase is Phase.RETURNING
+
+
 @pytest.mark.parametrize("command", [Command.STOP, Command.PAUSE])
 def test_a_restarted_station_does_not_move_a_fleet_that_was_told_to_stand(command, tmp_path):
     fault = Fault(kind="restart", who="station", at_s=12, for_s=2)

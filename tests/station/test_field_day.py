@@ -1,7 +1,7 @@
 """`fieldfleet station` and `fieldfleet robot` as on a real lake. Only the devices are emulated."""
 
 import json
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import msgspec
 import pytest
@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from edge.link.address import Address
 from edge.mission.secrets import ensure_logins
 from edge.pacing import stopwatch
-from edge.robot.journal import HEADER
+from edge.robot.journal import Journal
 from hil.wiring import WiredLake
 from hil.world.fields import load_field
 from hil.world.lake import Lake, equip
@@ -132,4 +132,5 @@ def test_peers_on_a_broker_alone_outlast_a_visiting_station_and_a_later_one_coll
     for name in plan.names:
         seqs = [int(row["seq"]) for row in rows if row["robot"] == name]
         assert len(seqs) > 35 and seqs == list(range(len(seqs)))
-        assert (tmp_path / "journal" / name / "samples.journal").read_bytes() == HEADER
+        with closing(Journal(tmp_path / "journal" / name)) as journal:
+            assert journal.unread == 0
