@@ -85,9 +85,7 @@ def station(
                 summary = write_run_folder(store)
     report(summary, summary_text(summary, folder), as_json)
     if summary.get("unwritten"):
-        raise RunError(
-            f"not all of the run could be written to {folder}. Make room, and run the station again."
-        )
+        raise RunError(f"{folder} could not be written whole. Make room, and run the station again.")
 
 
 @click.command()
