@@ -31,6 +31,7 @@ class Observer:
         self.targets: tuple[Point, ...] = mission.planner.targets
         self._started_unix_s, self._robots = started_unix_s, acquaintances(mission)
         self._odometers_m = {name: dict(odometers_m.get(name, {})) for name in mission.names}
+        self._mission = mission
         self._statuses: dict[str, Status] = {}
         self._ruling = Ruling(0, Phase.READY, run)
         self._wanted: Phase | None = None  # a command that no robot has confirmed yet
@@ -39,7 +40,7 @@ class Observer:
 
     @property
     def phase(self) -> Phase:
-        """A fleet has finished when all that are still heard have. One on another run has not begun ours."""
+        """Finished once all that are heard have, and the silent have had time to come home."""
         ruling = self._ruling
         beacons = [
             robot.beacon for robot in self._robots.values() if robot.beacon and robot.is_linked(self._now_s)
@@ -48,8 +49,9 @@ class Observer:
             ruling.phase.is_under_way
             and beacons
             and all(Ruling.of(b) == ruling and b.is_done for b in beacons)
+            and not any(robot.is_still_out(self._now_s, self._mission) for robot in self._robots.values())
         ):
-            return Phase.FINISHED if ruling.run == self.run else Phase.READY
+            return Phase.FINISHED if ruling.run == self.run else Phase.READY  # ours has not begun
         # Robots that have been switched off since hold no decree, but their cards remember the run.
         if not ruling.number and beacons and all(b.run == self.run and b.is_spent for b in beacons):
             return Phase.FINISHED

@@ -1,7 +1,7 @@
 """The station's book of who holds which ground: legs are offered, and retreats make room for them."""
 
 import math
-from functools import partial
+from functools import cache, partial
 
 from edge.arrays import Point
 from edge.core.geometry import Limits
@@ -30,26 +30,28 @@ class Warden:
         claims = (claim for ground in self._grounds(now_s) for claim in ground.claims())
         return limits_of(claims, self._roadmap.shore, self._mission.fleet)
 
-    def fellows(self, own: int, now_s: float) -> list[Fellow]:
+    def _fellows(self, now_s: float) -> list[Fellow]:
         return [
             Fellow(
                 place, ground.claim, pilot.escort.is_able(now_s), ground.is_moving, pilot.wish, pilot.urgency
             )
             for place, (pilot, ground) in enumerate(zip(self._pilots, self._grounds(now_s), strict=True))
-            if place != own
         ]
 
     def clear_legs(self, now_s: float, elapsed_s: float) -> None:
-        limits = None
+        limits, fellows = None, cache(partial(self._fellows, now_s))
         for place, pilot in enumerate(self._pilots):
-            pilot.mind(partial(self.fellows, place, now_s), now_s)
+            pilot.mind(fellows, now_s)
             escort = pilot.escort
             if place in self._offers:
                 self._settle(place, now_s)
                 limits = None
+                fellows.cache_clear()
             while place not in self._offers and pilot.wants_leg and escort.is_in_touch(now_s):
                 limits = limits or self.limits(now_s)
-                if (end := pilot.next_leg(now_s, elapsed_s, *limits)) is None:
+                end = pilot.next_leg(now_s, elapsed_s, *limits)
+                fellows.cache_clear()  # its wish may have changed, and its claim is about to
+                if end is None:
                     break
                 self._offers[place] = escort.anchor, end
                 self._settle(place, now_s)

@@ -47,6 +47,13 @@ class Acquaintance:
     def is_linked(self, now_s: float) -> bool:
         return now_s - self.heard_s < SILENCE_S
 
+    def is_still_out(self, now_s: float, mission: Mission) -> bool:
+        """Whether it has yet to finish, as far as is known. A silent one may be driving its retreat."""
+        if self.beacon is None or self.beacon.is_done:
+            return False
+        ways = after_silence(self.ways, now_s - self.heard_s, mission)
+        return self.is_linked(now_s) or any(len(way) > 1 for way in ways)
+
     def receipt(self, robot: int, boot: int) -> tuple[int, int] | None:
         """The last offer of a robot that this one has heard, and how many of its readings it has."""
         heard = () if self.beacon is None else self.beacon.heard
@@ -179,7 +186,7 @@ class Neighbourhood:
         )
 
     def are_all_done(self) -> bool:
-        return all(o.beacon.is_done for o in self.others.values() if o.beacon and o.is_linked(self._now_s))
+        return not any(other.is_still_out(self._now_s, self._mission) for other in self.others.values())
 
     def fellows(self) -> list[Fellow]:
         return [self._fellow(other) for other in self.others.values()]
