@@ -123,6 +123,7 @@ def _summarise(store: Store, field_map: FieldMap, truth: Truth | None) -> dict[s
         "coverage_95": float(np.mean(np.abs(errors) <= 1.96 * field_map.sd[inside])) if known else None,
         "field_sd": float(np.std(truth.field)),
         "min_separation_m": truth.min_separation_m,
+        "fence_breaches": store.fact("fence_breaches"),
     }
 
 

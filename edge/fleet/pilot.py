@@ -10,6 +10,7 @@ from edge.fleet.battery import Battery
 from edge.fleet.claims import Fellow
 from edge.fleet.escort import Escort
 from edge.fleet.giveway import GiveWay
+from edge.fleet.pen import Pen
 from edge.fleet.troubles import Trouble, Troubles
 from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap
@@ -71,6 +72,7 @@ class Pilot:
         self._battery = Battery(mission.fleet.empty_v)
         self._budget_m, self._has_warned = mission.budget_m, False
         self._well_s = -math.inf
+        self._pen = Pen(mission, roadmap)
         self._troubles = Troubles(mission.safety)
         self._sheltering_s = 0.0  # for how long a fault that may pass has sent it home
         self._minded_s = -math.inf
@@ -226,7 +228,9 @@ class Pilot:
 
     def follow(self, path: list[Point] | None, now_s: float) -> None:
         self._ask_after_s = now_s + _ASK_AGAIN_S
-        self.steps += bool(path and math.dist(path[-1], self.escort.anchor) >= _STILL_M)
+        if path and math.dist(path[-1], self.escort.anchor) >= _STILL_M:
+            self.steps += 1
+            self._pen.note(path)
         self._survey.waypoints.extend(path or [])
         self.is_spent |= path is None and not self._survey.waypoints
 
@@ -238,6 +242,9 @@ class Pilot:
             self.is_spent = has_no_moves or self._slack_m(anchor, elapsed_s) < _SPENT_M
             if self.is_spent and -math.inf < self._spare_charge_m(anchor) < _SPENT_M:
                 self._run_low()
+        if way_out := self._pen.way_out(anchor, standing, self._owner):
+            self._survey.pass_waypoint()
+            self._survey.insert([way_out])
         give_way = self._give_way
         give_way.think(self._errand(), self.is_homeward, self._spare_charge_m(anchor), standing)
         if give_way.is_aside:

@@ -152,11 +152,15 @@ class MqttLink:
         self._written = self._handed  # a new connection starts with nothing unwritten
         self.subscribed.set()
 
-    def _on_disconnect(self, *_: Any) -> None:
-        # The embedded broker refuses a login by closing the socket, so the reason code tells nothing.
+    def _on_disconnect(
+        self, _client: Client, _userdata: Any, _flags: Any, reason: ReasonCode, _: Any
+    ) -> None:
         was_up = self.subscribed.is_set()
         self.subscribed.clear()
-        self._report("the connection broke" if was_up else "it refused the login; check the secrets file")
+        if reason == "Keep alive timeout":
+            self._report("it does not answer")
+        else:  # the embedded broker refuses a login by closing the socket, with no reason
+            self._report("the connection broke" if was_up else "it refused the login; check the secrets file")
 
     def _on_message(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
         # One byte past the limit is enough for the reader to count an oversized payload as garbage.

@@ -14,6 +14,7 @@ from edge.link.topics import HEARTBEAT_S, SILENCE_S
 from edge.mission.explain import raise_all
 from edge.mission.schema import ROLES, Action, Mission, Robot, Role
 from edge.robot.fixes import FixWatch
+from edge.robot.follower import STILL_M_S
 from edge.robot.helm import Helm
 from edge.robot.orders import EARLY_S, Orders
 from edge.robot.pose import PoseEstimator
@@ -131,8 +132,9 @@ class Agent:
     def _control(self, now_s: float, actions: Actions) -> None:
         helm, position = self._helm, self._pose.position
         if self.state.is_driving and position is not None:
+            reached = helm.follower.reached
             helm.follower.advance(position)
-            self._count_distance(position)
+            self._count_distance(position, is_at_waypoint=helm.follower.reached != reached)
         else:
             self._milestone = position
         conditions = self._conditions(now_s)
@@ -193,10 +195,11 @@ class Agent:
         is_early = silent_s < self._safety.link_lost_s and self._orders.mode is not Mode.HOME
         return "carry on" if action == "return home" and is_early else action
 
-    def _count_distance(self, position: Point) -> None:
+    def _count_distance(self, position: Point, is_at_waypoint: bool) -> None:
         # In strides, because the sum of every small step would count the receiver's jitter as travel.
         stride_m = math.dist(self._milestone or position, position)
-        if stride_m >= 0.5 * self._margin_m or not self._helm.follower.has_leg:
+        is_turning_back = abs(self._pose.speed_m_s) < STILL_M_S and stride_m > 0.1 * self._margin_m
+        if stride_m >= 0.5 * self._margin_m or is_at_waypoint or is_turning_back:
             self._distance_m += stride_m
             self._milestone = position
 
@@ -217,6 +220,8 @@ class Agent:
             if isinstance(reading, Travel):
                 self._fixes.roll(reading.forward_m)
                 self._stall.roll(reading)
+                if not self.state.is_driving:  # running on, or steering back
+                    self._distance_m += abs(reading.forward_m)
 
     def _note_fix(self, fix: Point, now_s: float) -> None:
         had_jumped = self._fixes.jumps

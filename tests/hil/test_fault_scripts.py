@@ -202,7 +202,7 @@ def arrived(radio, now_s):
         (fault("half-open", who="a", direction="in"), {"a>s", "b>s"}),
         (fault("half-open", who="a", direction="out"), {"s>a", "b>s", "b>a"}),
     ],
-    ids=str,
+    ids=lambda value: str(sorted(value) if isinstance(value, set) else value),
 )
 def test_a_cut_link_passes_only_the_rest(trouble, passing):
     assert set(arrived(broadcast(trouble), 9.0)) == passing
