@@ -23,7 +23,7 @@ from edge.warmup import stages
 Result = TypeVar("Result")
 
 
-class _Awaited(ThreadPoolExecutor):
+class Awaited(ThreadPoolExecutor):
     """Virtual time stands still while the mathematics' thread works."""
 
     def submit(self, fn: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
@@ -46,7 +46,7 @@ def main() -> None:
     with (
         tempfile.TemporaryDirectory(prefix="fieldfleet-") as card,
         closing(Journal(Path(card), durable=False)) as journal,
-        _Awaited(1) as mathematics,
+        Awaited(1) as mathematics,
     ):
         onboard = assemble(mission, mission.robots[0], boot, journal, mathematics, None, Recorder(folder))
         total = 0

@@ -1,12 +1,11 @@
-"""A soak in virtual time. The robot is measured in its double, and the station with the whole simulator."""
+"""A soak in virtual time. A robot and the station are each measured in a double, apart from the simulator."""
 
 import logging
-import os
 import pickle
 import subprocess
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -49,55 +48,72 @@ class _Calls:
         return result
 
 
+class _Double:
+    """It ends when its input does, which `stack` sees to."""
+
+    def __init__(self, stack: ExitStack, name: str, module: str) -> None:
+        self._name, pipe = name, subprocess.PIPE
+        self._process = stack.enter_context(
+            subprocess.Popen(python_module(module), stdin=pipe, stdout=pipe, start_new_session=True)
+        )
+        self.gauge = Gauge(self._process.pid)
+
+    def send(self, what: object) -> None:
+        pipe = self._process.stdin
+        assert pipe is not None
+        try:
+            pipe.write(pickle.dumps(what))
+            pipe.flush()
+        except BrokenPipeError:
+            with suppress(BrokenPipeError):
+                pipe.close()
+            raise RunError(f"the double of {self._name} has ended.") from None
+
+    def finish(self, expected: int) -> None:
+        self.send([])
+        if self._process.communicate()[0].strip() != b"%d" % expected:
+            raise RunError(f"the double of {self._name} did not do as {self._name} did.")
+
+
 def soak_in_virtual_time(
     mission: Mission, duration_s: float, seed: int, folder: Path, leave: threading.Event
 ) -> dict[str, Gauge]:
-    """The double's recording is left in `folder`."""
+    """The recording of the robot's double is left in `folder`."""
     name, field = mission.names[0], load_field("random", mission.area.region(), seed)
-    with (
-        Simulation(mission, field, seed, folder) as simulation,
-        subprocess.Popen(
-            python_module("hil.soak.double"),
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            start_new_session=True,  # it ends when its input does
-        ) as double,
-    ):
-        calls, gauges = (
-            _Calls(simulation.robots[name]),
-            {name: Gauge(double.pid), STATION: Gauge(os.getpid())},
-        )
+    steps: list[tuple[Any, ...]] = []
 
-        def send(what: object) -> None:
-            assert double.stdin is not None
-            try:
-                double.stdin.write(pickle.dumps(what))
-                double.stdin.flush()
-            except BrokenPipeError:
-                with suppress(BrokenPipeError):
-                    double.stdin.close()
-                raise RunError(f"the double of {name} has ended.") from None
+    def note_step(step: Callable[..., Any], *arguments: Any) -> Any:
+        steps.append(arguments)
+        return step(*arguments)
 
+    with Simulation(mission, field, seed, folder) as simulation, ExitStack() as stack:
+        robot = _Double(stack, name, "hil.soak.double")
+        station = _Double(stack, STATION, "hil.soak.station_double")
+        calls, gauges = _Calls(simulation.robots[name]), {name: robot.gauge, STATION: station.gauge}
+        intercept(simulation.hub, "step", note_step)
         discard_recordings(folder)
         simulation.hub.coordinator.command(Command.START)
         simulation.run(_BATCH_S)
-        send((equip(mission), calls.boot, folder))
+        robot.send((equip(mission), calls.boot, folder))
+        station.send((mission, simulation.store.run, seed))
         for reading in range(1, _READINGS + 1):
             while simulation.now_s < duration_s * reading / _READINGS and not leave.is_set():
                 if simulation.is_over:
                     raise RunError(f"the survey ended after only {simulation.now_s:.0f} s.")
                 simulation.run(_BATCH_S)
-                send(calls.made)
-                calls.made.clear()
+                for double, made in ((robot, calls.made), (station, steps)):
+                    double.send(made)
+                    made.clear()
             if leave.is_set():
-                break
+                robot.send([])
+                station.send([])
+                return gauges
             for gauge in gauges.values():
                 gauge.read(simulation.now_s)
             if reading % _TELL_EVERY == 0:
                 log.info(
                     "  %.0f s: %d samples, %s", simulation.now_s, simulation.hub.samples, latest_text(gauges)
                 )
-        send([])
-        if double.communicate()[0].strip() != b"%d" % calls.checksum and not leave.is_set():
-            raise RunError(f"the double of {name} did not decide as {name} did.")
+        robot.finish(calls.checksum)
+        station.finish(simulation.hub.samples)
     return gauges
