@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+_MOST_RECORDED = 8  # each peer records every other's beacons
+
 
 class _When(click.ParamType[tuple[str, float]]):
     name = "NAME@SECONDS"
@@ -63,6 +65,11 @@ _sockets_option = click.option(
 @click.option("--leave", "leaving", type=_When(), multiple=True, help="This peer loses power at this time.")
 @click.option("--join", "joining", type=_When(), multiple=True, help="This peer is off until this time.")
 @_faults_option
+@click.option(
+    "--record/--no-record",
+    default=None,
+    help=f"Keep what `fieldfleet replay` needs.  [default: for up to {_MOST_RECORDED} robots]",
+)
 @json_option
 def sim(
     mission_path: Path,
@@ -77,6 +84,7 @@ def sim(
     leaving: tuple[tuple[str, float], ...],
     joining: tuple[tuple[str, float], ...],
     script_path: Path | None,
+    record: bool | None,
     as_json: bool,
 ) -> None:
     """Rehearse a mission in virtual time. The same seed gives the same run."""
@@ -125,6 +133,7 @@ def sim(
                 join=dict(joining),
                 leave=dict(leaving),
                 faults=faults,
+                records=len(mission.robots) <= _MOST_RECORDED if record is None else record,
             ) as simulation,
             Progress(console=console, transient=True, disable=not console.is_terminal) as progress,
         ):

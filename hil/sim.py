@@ -14,6 +14,8 @@ from edge.link.messages import Phase
 from edge.mission.load import find_robot
 from edge.mission.schema import STATION, Mission, Role
 from edge.peers.board import PeerBoard
+from edge.replay.recorder import Recorder
+from edge.replay.shelf import discard_recordings
 from edge.robot.agent import CONTROL_S, POLL_S
 from edge.robot.assembly import assemble
 from edge.robot.journal import Journal
@@ -40,7 +42,7 @@ class Simulation:
 
     Without a station, peers start by themselves, and one is switched on when they have finished. Robots that
     `join` lie switched off at their starts until their times, and those that `leave` lose power at theirs.
-    The times of `faults` count from the survey's start.
+    The times of `faults` count from the survey's start. If it `records`, the run can be replayed.
     """
 
     def __init__(
@@ -56,11 +58,12 @@ class Simulation:
         join: Mapping[str, float] | None = None,
         leave: Mapping[str, float] | None = None,
         faults: Iterable[Fault] = (),
+        records: bool = False,
     ) -> None:
         self.now_s = 0.0
         self.has_station, self._starts_itself = False, not has_station
         self._joining, self._leaving = dict(join or {}), dict(leave or {})
-        self._polls, self._seed = 0, seed
+        self._polls, self._seed, self._records = 0, seed, records
         self.schedule = Schedule(faults)
         self.started_s = None if has_station else 0.0
         self.workers = {name: AtOnce() for name in (*mission.names, STATION)}
@@ -75,6 +78,7 @@ class Simulation:
         with ExitStack() as self._stack:
             self._stack.enter_context(threadpool_limits(1))  # threads could change the order of sums
             self.store = self._stack.enter_context(closing(Store.begin(folder, mission, _RUN)))
+            discard_recordings(folder)
             self.hub = Hub(self.store, self.workers[STATION], seed)
             self._cards = Path(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldfleet-")))
             for name in mission.names:
@@ -110,9 +114,12 @@ class Simulation:
         journal = self._stack.enter_context(closing(Journal(self.card(name), durable=False)))
         robot, boot = find_robot(self._equipped, name), self._boots.getrandbits(40)
         starting_unix_s = _RUN.started_unix_s + self.now_s if self._starts_itself else None
+        recorder = Recorder(self.store.folder) if self._records else None
         self.robots[name] = assemble(
-            self._equipped, robot, boot, journal, self.workers[name], starting_unix_s
+            self._equipped, robot, boot, journal, self.workers[name], starting_unix_s, recorder
         )
+        if recorder is not None:
+            self._stack.callback(recorder.flush)
         self._booted_s[name] = self.now_s
         self.radio.switch_on(name)
 

@@ -27,6 +27,8 @@ class PeerBoard(Onboard):
         self._packets: Mailbox[Packet] = Mailbox(4096)
         self._orders: Mailbox[tuple[Order, Ruling]] = Mailbox(1)
         self._stop = Ruling(0, Phase.STOPPED, 0)  # the last that the motor loop has seen
+        self._rulings: Mailbox[Ruling] = Mailbox(1)
+        self._ruling = peer.ruling  # as the motor loop knows it; reading the peer's own could not be replayed
         self._reports: Mailbox[Status | Sample] = Mailbox(4096)
         self._progress: Mailbox[Progress] = Mailbox(1)
         self._remembered, self._remembered_s = Progress(), -math.inf
@@ -35,6 +37,8 @@ class PeerBoard(Onboard):
         self, now_s: float, received: Mapping[Role, bytes], packets: Iterable[Packet], link_refused: int = 0
     ) -> tuple[dict[Role, bytes], list[Packet]]:
         halts = []
+        for ruling in self._rulings.take_all():
+            self._ruling = ruling
         for packet in packets:
             if packet.topic.endswith(_HALT):
                 halts.append(packet)
@@ -62,6 +66,7 @@ class PeerBoard(Onboard):
             elif message is None or not peer.hear(message, now_s):
                 self._garbage += 1
         order, messages = peer.step(now_s)
+        self._rulings.put(peer.ruling)
         if order is not None:
             self._orders.put((order, peer.ruling))
         self._remember(now_s)
@@ -74,11 +79,7 @@ class PeerBoard(Onboard):
 
     def _heed(self, ruling: Ruling, now_s: float) -> None:
         """A stop does not wait for the peer's loop, which may be busy."""
-        if (
-            ruling.phase is Phase.STOPPED
-            and ruling.outranks(self._stop)
-            and ruling.outranks(self.peer.ruling)
-        ):
+        if ruling.phase is Phase.STOPPED and ruling.outranks(self._stop) and ruling.outranks(self._ruling):
             self._stop = ruling
             self.agent.stop(now_s)
 

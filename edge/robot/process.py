@@ -15,6 +15,7 @@ from edge.link.secure import SecureLink
 from edge.link.topics import Packet
 from edge.mission.schema import Mission, Robot
 from edge.pacing import every, stopwatch
+from edge.replay.recorder import Recorder
 from edge.robot.agent import CONTROL_S, POLL_S
 from edge.robot.assembly import assemble
 from edge.robot.courier import WINDOW
@@ -50,7 +51,8 @@ def run_robot(
     with ExitStack() as stack:
         journal = stack.enter_context(closing(Journal(folder)))
         mathematics = stack.enter_context(ThreadPoolExecutor(1, "mathematics"))
-        onboard = assemble(mission, robot, boot, journal, mathematics, time.time() if starts else None)
+        starting_unix_s = time.time() if starts else None
+        onboard = assemble(mission, robot, boot, journal, mathematics, starting_unix_s, Recorder(folder))
         agent, capacity = onboard.agent, 8 * WINDOW + 4 * len(mission.robots)
         link = SecureLink(
             address, login, mission.names, capacity, starts or joins, partial(keep_roster, folder)

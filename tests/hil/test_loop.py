@@ -10,9 +10,9 @@ from playwright.sync_api import expect
 
 from station.page.token import with_token
 from tests.processes import Running, both_brokers, browsing, needs_mosquitto, query
-from tests.support import read_csv, robots_at, table, wait_for
+from tests.support import fieldfleet, read_csv, robots_at, table, wait_for
 
-RUN_FILES = {"map.csv", "run.sqlite", "samples.csv", "summary.json", "track.csv"}
+RUN_FILES = {"map.csv", "recordings", "run.sqlite", "samples.csv", "summary.json", "track.csv"}
 expect.set_options(timeout=60_000)
 
 
@@ -64,6 +64,8 @@ def test_five_robot_processes_finish_a_survey_with_no_station(broker, planner, t
     assert summary["finished"] and not summary["lost"] and summary["garbage"] == 0
     assert 180 < summary["distance_m"] < 215 and summary["min_separation_m"] >= 3
     assert len({row["robot"] for row in read_csv(tmp_path / "run" / "samples.csv")}) == 5
+    replayed = json.loads(fieldfleet("replay", tmp_path / "run", "--json").stdout)
+    assert [(one["difference"], one["plans"] > 0) for one in replayed["recordings"]] == [(None, True)] * 5
 
 
 def test_the_page_shows_the_map_grow_and_its_buttons_move_and_halt_the_wheels(tmp_path):
@@ -114,7 +116,7 @@ def test_ctrl_c_during_start_up_also_leaves_a_whole_folder(tmp_path):
     with Running(tmp_path, "demo", "--headless", "--out", "run", "--port", 0) as demo:
         demo.await_words("Preparing")
         demo.ctrl_c()
-    assert files_in(tmp_path / "run") == RUN_FILES
+    assert files_in(tmp_path / "run") == RUN_FILES - {"recordings"}
 
 
 @both_brokers

@@ -49,6 +49,8 @@ def test_the_same_seed_gives_the_same_files_and_another_does_not(tmp_path):
     assert first[0].startswith(b"robot,boot,seq,time_s,x_m,y_m,value,time,lat,lon,spike\n")
     assert run(3) == first
     assert run(4)[0] != first[0]
+    replayed = fieldfleet("replay", tmp_path / "run")
+    assert (replayed.returncode, replayed.stdout.count("The same decisions")) == (0, 2)
 
 
 @pytest.mark.parametrize("weather", [Weather(), STORM], ids=["calm", "storm"])
