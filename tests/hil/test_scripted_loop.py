@@ -17,7 +17,7 @@ from hil.testbed import require_means
 from hil.world.radio import Weather
 from hil.world.vehicle import Vehicle
 from tests.processes import Running
-from tests.support import read_csv, robots_at, table
+from tests.support import fieldfleet, read_csv, robots_at, table
 
 CLEAR = Weather(delay_s=0.0)
 
@@ -80,6 +80,8 @@ def test_a_survey_outlasts_a_script_of_passing_faults(rehearsals):
     assert "collected from its card" not in hil.said
     numbers = numbers_by_boot(folder / "passing" / "run")
     assert sorted(robot for robot, _ in numbers) == ["r0", "r0", "r1"]
+    replayed = json.loads(fieldfleet("replay", folder / "passing" / "run", "--json").stdout)
+    assert replayed["is_same"] and len(replayed["recordings"]) == 3
     assert all(sorted(seqs) == list(range(len(seqs))) for seqs in numbers.values())
 
 
