@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-install lint clean
+.PHONY: demo test test-slow test-install lint clean
 
 demo: .venv/laptop.stamp
 	$(BIN)/fieldfleet demo $(ARGS)
 
 test: .venv/dev.stamp .venv/browser.stamp
-	$(BIN)/pytest -m "not install" --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -m "not install and not slow" --numprocesses 2 --dist loadfile $(ARGS)
+
+test-slow: .venv/dev.stamp .venv/browser.stamp
+	$(BIN)/pytest -m slow --numprocesses 2 --dist loadfile $(ARGS)
 
 test-install: .venv/dev.stamp
 	$(BIN)/pytest -m install $(ARGS)

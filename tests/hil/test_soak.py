@@ -14,6 +14,7 @@ from hil.soak.gauge import Gauge
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="a soak reads /proc")
 
 
+@pytest.mark.slow
 def test_a_tiny_soak_measures_a_robot_that_works_in_a_process_of_its_own(tmp_path, monkeypatch):
     monkeypatch.setattr(findings, "ROBOT_MB", 1.0)
     done = CliRunner().invoke(soak, ["--minutes", "1", "--out", str(tmp_path), "--json"])
