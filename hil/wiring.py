@@ -9,7 +9,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from edge.mission.schema import ROLES, Mission, Robot
+from edge.mission.schema import Mission, Robot
 from edge.pacing import every
 from hil.faults.script import Fault
 from hil.jacks import open_jack
@@ -27,9 +27,9 @@ class WiredLake:
         self._jacks = {
             name: {
                 role: stack.enter_context(closing(open_jack(folder / f"{name}-{role}", use_sockets)))
-                for role in ROLES
+                for role in rig.emulators
             }
-            for name in lake.rigs
+            for name, rig in lake.rigs.items()
         }
         self._ended, self._turn = threading.Event(), threading.Lock()
         self._motion = stack.enter_context(ThreadPoolExecutor(1, "world")).submit(self._move)
@@ -40,9 +40,11 @@ class WiredLake:
 
         def wired(robot: Robot) -> Robot:
             jacks = self._jacks[robot.name]
-            return replace(
-                robot, **{role: replace(d, port=jacks[role].name) for role, d in robot.devices.items()}
-            )
+            moved = {
+                role: replace(d, port=jacks[robot.port_of(role)].name) for role, d in robot.devices.items()
+            }
+            sensors = {name: moved.pop(name) for name in robot.sensors}
+            return replace(robot, sensors=sensors, **moved)
 
         return replace(mission, robots=tuple(map(wired, mission.robots)))
 

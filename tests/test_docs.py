@@ -10,6 +10,8 @@ import msgspec
 import pytest
 from msgspec import inspect
 
+from edge.drivers.base import SensorDevice
+from edge.drivers.registry import BUILT_IN, DRIVERS
 from edge.link.messages import Message
 from edge.link.topics import TOPICS
 from edge.mission.load import parse_mission
@@ -46,6 +48,13 @@ def keys(kind, path=""):
 
 def test_every_mission_key_is_listed_and_no_other():
     assert first_column(page("mission.md")) == keys(inspect.type_info(Mission))
+
+
+@pytest.mark.parametrize("kind", BUILT_IN)
+def test_every_key_of_a_device_is_listed_and_no_other(kind):
+    text, section = page("drivers.md").split(f"\n## `{kind}`")[1].split("\n## ")[0], DRIVERS.find(kind)
+    own_keys = set(section.__struct_fields__) - set(SensorDevice.__struct_fields__)
+    assert own_keys <= first_column(text) <= set(section.__struct_fields__)
 
 
 def test_every_topic_and_message_key_is_listed_and_no_other():

@@ -1,11 +1,29 @@
-"""What drivers report, and how they are called."""
+"""What a driver is: a section of the mission, the readings that it reports, and how it is called."""
 
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Annotated, ClassVar, Literal, NamedTuple
+
+from msgspec import Meta
+
+from edge.mission.schema import Baud, Label, Lag, Port, Section
+
+WarmUp = Annotated[float, Meta(ge=0, le=3600, description="a number of seconds, from 0 to 3600")]
+Track = Annotated[float, Meta(gt=0, le=10, description="the metres between the wheels, up to 10")]
+FixKind = Literal["none", "standalone", "differential", "rtk float", "rtk fixed"]
 
 
 class Fix(NamedTuple):
+    """Only ever a measured position."""
+
     lat: float
     lon: float
+
+
+class FixQuality(NamedTuple):
+    kind: FixKind
+    satellites: int | None = None
+    hdop: float | None = None
 
 
 class Course(NamedTuple):
@@ -22,7 +40,7 @@ class Heading(NamedTuple):
 
 
 class Travel(NamedTuple):
-    """Motion by the wheels' account, since the last such reading."""
+    """Motion by the encoders' account, since the last such reading."""
 
     forward_m: float
     turn_rad: float  # anticlockwise
@@ -35,24 +53,113 @@ class Battery(NamedTuple):
 
 class Measurement(NamedTuple):
     value: float
+    quantity: str = ""  # the name of one of the device's quantities; with none, its first
 
 
-Reading = Fix | Course | Heading | Travel | Battery | Measurement
+class Trouble(NamedTuple):
+    """A fault that the device reports of itself. It lasts until one without words."""
+
+    words: str
 
 
-class Driver(Protocol):
-    garbage: int  # lines or replies dropped as unreadable
+class Takeover(NamedTuple):
+    """A pilot or the autopilot's own failsafe has the vehicle. That lasts until one without a mode."""
 
+    mode: str
+
+
+class Restarted(NamedTuple):
+    """The device has rebooted or woken, and must warm up again."""
+
+
+Reading = (
+    Fix | FixQuality | Course | Heading | Travel | Battery | Measurement | Trouble | Takeover | Restarted
+)
+
+
+class Driver(ABC):
+    garbage = 0  # lines or replies dropped as unreadable
+
+    @abstractmethod
     def restart(self) -> None:
         """The port has just been opened: forget all that was known of the line and the device."""
 
+    @abstractmethod
     def exchange(self, received: bytes, now_s: float) -> tuple[list[Reading], bytes]:
         """Take what came from the port, if anything. Return what it meant, and what to write now."""
 
 
-class Drive(Driver, Protocol):
+class Drive(Driver):
+    @abstractmethod
     def command(self, speed_m_s: float, turn_rad_s: float) -> None:
         """Have the next exchanges send this motion, once. Unless renewed, the controller lets it lapse."""
 
+    @abstractmethod
     def is_ready(self, now_s: float) -> bool:
         """Whether the controller answers, and is known to stop by itself when commands cease."""
+
+    def engage(self, is_wanted: bool) -> None:
+        """Told before each command whether the operator has the robot under way, for those that arm."""
+
+
+class Quantity(NamedTuple):
+    name: str
+    unit: str = ""
+    lag_s: float = 0.0  # the time constant of its usual probe
+
+
+class Device(Section, frozen=True, kw_only=True, tag_field="kind"):
+    """A section of the mission. A subclass's tag is its `kind` there."""
+
+    gives_position: ClassVar[bool] = False
+
+    port: Port
+    baud: Baud = 9600
+
+    @property
+    def kind(self) -> str:
+        return str(self.__struct_config__.tag)
+
+    def driver(self) -> Driver:
+        """Heavy libraries are imported from here on, as reading a mission imports the section's module."""
+        raise NotImplementedError
+
+    def faults(self) -> Iterator[str]:
+        """A sentence for each way in which its keys do not go together."""
+        yield from ()
+
+
+class DriveDevice(Device, frozen=True, kw_only=True):
+    @property
+    def has_encoders(self) -> bool:
+        """Whether its driver reports `Travel`."""
+        return False
+
+    @property
+    def wheel_track_m(self) -> float | None:
+        """None where the controller does the mixing."""
+        return getattr(self, "track_m", None)
+
+    def driver(self) -> Drive:
+        raise NotImplementedError
+
+
+class SensorDevice(Device, frozen=True, kw_only=True):
+    reads: Label | None = None
+    warm_up_s: WarmUp = 0.0
+    lag_s: Lag | None = None
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        """All that its driver can report. The first is the main one, unless `reads` names another."""
+        raise NotImplementedError
+
+
+def wheel_speeds(speed_m_s: float, turn_rad_s: float, track_m: float) -> tuple[float, float]:
+    """Left and right, in m/s."""
+    swing_m_s = 0.5 * track_m * turn_rad_s
+    return speed_m_s - swing_m_s, speed_m_s + swing_m_s
+
+
+def wheel_travel(left_m: float, right_m: float, track_m: float, duration_s: float) -> Travel:
+    return Travel(0.5 * (left_m + right_m), (right_m - left_m) / track_m, duration_s)

@@ -1,11 +1,13 @@
 """Position, course and heading from an NMEA 0183 receiver, whatever its talker."""
 
 import re
+from typing import ClassVar
 
 from pynmeagps import calc_checksum, dmm2ddd
 
-from edge.drivers.base import Course, Fix, Heading, Reading
+from edge.drivers.base import Course, Driver, Fix, Heading, Quantity, Reading, SensorDevice
 from edge.drivers.lines import LineSplitter
+from edge.mission.schema import Baud
 
 KNOT_M_S = 1852.0 / 3600.0
 _FASTEST_KNOTS = 1000
@@ -22,7 +24,20 @@ _NUMBER = re.compile(r" *[-+]?(?:\d+\.?\d*|\.\d+)")
 _ANGLE = re.compile(r"\d+(?:[0-5]\d\.\d*|60\.0*)")
 
 
-class NmeaDriver:
+class NmeaDevice(SensorDevice, frozen=True, kw_only=True, tag="nmea"):
+    gives_position: ClassVar[bool] = True
+
+    baud: Baud = 38400
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        return Quantity("depth", "m"), Quantity("temperature", "°C")
+
+    def driver(self) -> Driver:
+        return NmeaDriver()
+
+
+class NmeaDriver(Driver):
     def __init__(self) -> None:
         self.garbage = 0
         self._lines = LineSplitter()

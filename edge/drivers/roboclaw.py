@@ -10,9 +10,11 @@ from binascii import crc_hqx
 from collections import deque
 from enum import IntEnum
 from itertools import cycle
+from typing import Annotated
 
-from edge.drivers.base import Battery, Reading, Travel
-from edge.mission.schema import RoboClawDevice
+from msgspec import Meta
+
+from edge.drivers.base import Battery, Drive, DriveDevice, Reading, Track, Travel
 
 TIMEOUT_TENTHS = 5  # the unit stops both motors after 0.5 s with no packet
 ACK = b"\xff"
@@ -21,6 +23,24 @@ _REPLY_S = 0.08  # beyond the time on the wire
 _REST_S = 0.02  # the unit resynchronises after a gap of 10 ms
 _SILENCE_S = 0.5
 _SLOW_POLL_S = 0.5
+
+
+class RoboClawDevice(DriveDevice, frozen=True, kw_only=True, tag="roboclaw"):
+    """Motor 1 is the left one. Positive counts drive forward."""
+
+    counts_per_m: Annotated[
+        float, Meta(ge=1, le=1e7, description="encoder counts for each metre driven, from 1 to 10000000")
+    ]
+    track_m: Track
+    baud: Annotated[int, Meta(ge=9600, le=460_800, description="a baud rate from 9600 to 460800")] = 38400
+    address: Annotated[int, Meta(ge=128, le=135, description="a whole number from 128 to 135")] = 128
+
+    @property
+    def has_encoders(self) -> bool:
+        return True
+
+    def driver(self) -> Drive:
+        return RoboClawDriver(self)
 
 
 class Command(IntEnum):
@@ -44,7 +64,7 @@ def request(address: int, command: Command, *values: int) -> bytes:
     return body + crc_hqx(body, 0).to_bytes(2)
 
 
-class RoboClawDriver:
+class RoboClawDriver(Drive):
     """Speaks only in answer to `command`, so that polling can never keep a stale motion alive."""
 
     def __init__(self, device: RoboClawDevice) -> None:

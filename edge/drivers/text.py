@@ -1,11 +1,13 @@
 """A sensor that sends each reading as a line of text, such as `17.52` or `T=17.5 C, O2=8.1`."""
 
 import re
+from typing import Annotated
 
-from edge.drivers.base import Measurement, Reading
+from msgspec import Meta
+
+from edge.drivers.base import Driver, Measurement, Quantity, Reading, SensorDevice
 from edge.drivers.lines import LineSplitter
 from edge.link.messages import LARGEST_VALUE
-from edge.mission.schema import TextDevice
 
 _SEPARATORS = re.compile(r"[\s,;:=]+")
 # Only known units may touch a number: with any letter allowed, a garbled 175 would read as 17.
@@ -17,7 +19,18 @@ _UNIT = (
 _NUMBER = re.compile(rf"(?a:([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)))(?:{_UNIT})?", re.IGNORECASE)
 
 
-class TextDriver:
+class TextDevice(SensorDevice, frozen=True, kw_only=True, tag="text"):
+    column: Annotated[int, Meta(ge=1, le=64, description="which number on the line, from 1 to 64")] = 1
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        return (Quantity("value"),)
+
+    def driver(self) -> Driver:
+        return TextDriver(self)
+
+
+class TextDriver(Driver):
     def __init__(self, device: TextDevice) -> None:
         self.garbage = 0
         self._column = device.column

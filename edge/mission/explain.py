@@ -41,6 +41,8 @@ def _table_faults(table: Any, schema: type[Struct], path: str, root: type[Struct
         return
     hints = ""
     for key, value in table.items():
+        if key == schema.__struct_config__.tag_field:
+            continue
         if key in fields:
             yield from _value_faults(value, fields[key].type, path + key, root)
             continue
@@ -56,6 +58,13 @@ def _value_faults(value: Any, kind: Any, path: str, root: type[Struct]) -> Itera
     kind = _without_none(kind)
     if _is_table(kind):
         yield from _table_faults(value, kind, path + ".", root)
+    elif choose := _chooser(kind):
+        try:
+            yield from _table_faults(value, choose(value), path + ".", root)
+        except BadInputError as error:
+            yield f"{path}.{error}"
+    elif get_origin(kind) is dict:
+        yield from _named_faults(value, kind, path, root)
     elif get_origin(kind) is tuple and isinstance(value, list):
         for index, item in enumerate(value):
             yield from _value_faults(item, get_args(kind)[0], f"{path}[{index}]", root)
@@ -66,6 +75,21 @@ def _value_faults(value: Any, kind: Any, path: str, root: type[Struct]) -> Itera
             is_choice = get_origin(kind) is Literal and isinstance(value, str)
             hint = did_you_mean(value, get_args(kind)) if is_choice else ""
             yield f"{path} cannot be {_show(value)}. Use {_wanted(kind, path)}.{hint}"
+
+
+def _named_faults(table: Any, kind: Any, path: str, root: type[Struct]) -> Iterator[str]:
+    if not isinstance(table, dict) or not all(isinstance(item, dict) for item in table.values()):
+        leaf = path.rpartition(".")[2]
+        yield f"{path} must give each a name of its own, as in {leaf}.NAME = {{ kind = ..., port = ... }}."
+        return
+    for name, item in table.items():
+        yield from _value_faults(name, get_args(kind)[0], f"a name in {path}", root)
+        yield from _value_faults(item, get_args(kind)[1], f"{path}.{name}", root)
+
+
+def _chooser(kind: Any) -> Any:
+    """For a table whose schema depends on what it holds: the function that picks it."""
+    return (get_args(kind)[-1].extra or {}).get("section") if get_origin(kind) is Annotated else None
 
 
 def _other_home(key: str, root: type[Struct]) -> str:

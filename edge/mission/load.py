@@ -16,6 +16,7 @@ from edge.geo.frame import LocalFrame
 from edge.geo.outline import is_lon_lat, read_outline, read_zones
 from edge.geo.region import Region
 from edge.link.address import Address
+from edge.mission.devices import device_faults
 from edge.mission.explain import convert, did_you_mean, raise_all
 from edge.mission.modelkeys import model_faults
 from edge.mission.plannerkeys import fleet_faults, planner_faults
@@ -230,9 +231,7 @@ def _robot_faults(mission: Mission) -> Iterator[str]:
         if robot.name.lower() in taken:
             yield f'robots[{index}].name = "{robot.name}" is taken. Give each robot a name of its own.'
         taken.add(robot.name.lower())
-        ports = [device.port for device in robot.devices.values()]
-        if len(set(ports)) < len(ports):
-            yield f"robots[{index}] ({robot.name}) names one port twice. Give each device its own port."
+        yield from device_faults(robot, f"robots[{index}]")
     for (_, one), (index, other) in combinations(enumerate(mission.robots), 2):
         apart_m = math.dist(one.start, other.start)
         if apart_m < mission.fleet.separation_m or apart_m == 0:

@@ -10,7 +10,7 @@ import numpy as np
 from edge.fleet.battery import EMPTY_SHARE
 from edge.fleet.waters import unreachable_m2
 from edge.link.address import Address
-from edge.mission.schema import ROLES, Mission
+from edge.mission.schema import Mission
 from edge.models.choice import capacity, model_doubts, model_text
 from edge.models.guesses import bayes_bank
 from edge.peers.mind import Mind
@@ -134,7 +134,7 @@ def _doubts(mission: Mission) -> Iterator[str]:
 
 def _readiness(mission: Mission) -> Iterator[str]:
     missing = ["area.origin"] if mission.area.origin is None else []
-    if bare := [robot.name for robot in mission.robots if len(robot.devices) < len(ROLES)]:
+    if bare := [robot.name for robot in mission.robots if robot.missing_roles]:
         missing.append(f"the devices of {', '.join(bare)}")
     if Address.parse(mission.link.broker).is_loopback:
         missing.append(

@@ -1,14 +1,20 @@
 """Every key of a mission. Each type's description is what a user is told when a value is wrong."""
 
 import math
-from typing import Annotated, Literal
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
+from msgspec.structs import force_setattr
 
 from edge.geo.frame import LocalFrame
 from edge.geo.region import Region
 
+if TYPE_CHECKING:
+    from edge.drivers.base import Device, DriveDevice, SensorDevice
+
 FORMAT = 1
+MAX_SENSORS = 8  # on one robot, beside the one that steers
 MAX_ROBOTS = 200
 MAX_TARGETS = 100
 PEER_MESH_POINTS = 49
@@ -29,6 +35,7 @@ Gamma = Annotated[
     tuple[Magnitude, Magnitude], Meta(description="[shape, scale], both above 0, such as [5, 2]")
 ]
 Port = Annotated[str, Meta(min_length=1, description='a serial port in quotes, such as "/dev/ttyUSB0"')]
+Lag = Annotated[float, Meta(ge=0, le=3600, description="a number of seconds, from 0 to 3600")]
 Baud = Annotated[int, Meta(ge=1200, le=4_000_000, description="a baud rate of 1200 or more, such as 9600")]
 
 
@@ -101,7 +108,7 @@ class Sensor(Section, frozen=True, kw_only=True):
     ]
     quantity: Label = "value"
     unit: Label = ""
-    lag_s: Annotated[float, Meta(ge=0, le=3600, description="a number of seconds, from 0 to 3600")] = 0.0
+    lag_s: Lag = 0.0
     position_error_m: Annotated[float, Meta(ge=0, le=1e3, description="metres, from 0 to 1000")] = 0.0
     despike: Switch = True
 
@@ -208,35 +215,31 @@ class Link(Section, frozen=True, kw_only=True):
     )
 
 
-class RoboClawDevice(Section, frozen=True, kw_only=True):
-    """Motor 1 is the left one. Positive counts drive forward."""
-
-    port: Port
-    counts_per_m: Annotated[
-        float, Meta(ge=1, le=1e7, description="encoder counts for each metre driven, from 1 to 10000000")
-    ]
-    track_m: Annotated[float, Meta(gt=0, le=10, description="the metres between the wheels, up to 10")]
-    kind: Literal["roboclaw"] = "roboclaw"
-    baud: Annotated[int, Meta(ge=9600, le=460_800, description="a baud rate from 9600 to 460800")] = 38400
-    address: Annotated[int, Meta(ge=128, le=135, description="a whole number from 128 to 135")] = 128
-
-
-class NmeaDevice(Section, frozen=True, kw_only=True):
-    port: Port
-    kind: Literal["nmea"] = "nmea"
-    baud: Baud = 38400
-
-
-class TextDevice(Section, frozen=True, kw_only=True):
-    port: Port
-    kind: Literal["text"] = "text"
-    baud: Baud = 9600
-    column: Annotated[int, Meta(ge=1, le=64, description="which number on the line, from 1 to 64")] = 1
-
-
-Device = RoboClawDevice | NmeaDevice | TextDevice
-Role = Literal["drive", "position", "sensor"]
+Role = str  # one of ROLES, or the name of a further sensor
 ROLES: tuple[Role, ...] = ("drive", "position", "sensor")
+SensorName = Annotated[
+    str,
+    Meta(
+        pattern=r"\A[A-Za-z][A-Za-z0-9_]{0,23}\Z",
+        description="a name of up to 24 letters (a-z), digits or _, that begins with a letter",
+    ),
+]
+
+
+def _section_class(purpose: Any, table: Any) -> "type[Device]":
+    from edge.mission.devices import section_class  # which builds on this module
+
+    return section_class(purpose, table)
+
+
+if TYPE_CHECKING:
+    DriveSection = DriveDevice
+    PositionSection = Device
+    SensorSection = SensorDevice
+else:  # the class depends on `kind`, and may come from another package
+    DriveSection, PositionSection, SensorSection = (
+        Annotated[Any, Meta(extra={"section": partial(_section_class, purpose)})] for purpose in ROLES
+    )
 
 
 class Robot(Section, frozen=True, kw_only=True):
@@ -249,14 +252,47 @@ class Robot(Section, frozen=True, kw_only=True):
         ),
     ]
     start: Position
-    drive: RoboClawDevice | None = None
-    position: NmeaDevice | None = None
-    sensor: TextDevice | None = None
+    drive: DriveSection | None = None
+    position: PositionSection | None = None
+    sensor: SensorSection | None = None
+    sensors: dict[SensorName, SensorSection] = {}
+
+    def __post_init__(self) -> None:
+        from edge.mission.devices import read_section
+
+        force_setattr(self, "drive", read_section("drive", self.drive))
+        force_setattr(self, "position", read_section("position", self.position))
+        force_setattr(self, "sensor", read_section("sensor", self.sensor))
+        force_setattr(self, "sensors", {name: read_section("sensor", s) for name, s in self.sensors.items()})
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.start))
 
     @property
-    def devices(self) -> dict[Role, Device]:
-        """The devices that the mission names."""
-        return {role: device for role in ROLES if (device := getattr(self, role)) is not None}
+    def devices(self) -> "dict[Role, Device]":
+        """The sections that the mission gives."""
+        return {role: device for role in ROLES if (device := getattr(self, role)) is not None} | self.sensors
+
+    @property
+    def ports(self) -> "dict[Role, Device]":
+        """What to open: sections that share a port count as one, under the first one's role."""
+        from edge.mission.devices import by_port
+
+        return by_port(self.devices)
+
+    @property
+    def missing_roles(self) -> list[Role]:
+        """Those that a real robot would have to add."""
+        is_located = self.drive is not None and self.drive.gives_position
+        return [
+            role for role in ROLES if role not in self.devices and not (role == "position" and is_located)
+        ]
+
+    def port_of(self, role: Role) -> Role:
+        """The role under which `ports` lists this one's. With no `position`, the drive serves as that."""
+        devices = self.devices
+        port = devices[role if role in devices else "drive"].port
+        return next(first for first, device in devices.items() if device.port == port)
 
 
 class Mission(Section, frozen=True, kw_only=True):

@@ -6,13 +6,11 @@ from dataclasses import dataclass, field
 
 from edge.arrays import Point
 from edge.drivers.base import Battery, Drive, Driver, Fix, Measurement, Reading, Travel
-from edge.drivers.nmea import NmeaDriver
-from edge.drivers.roboclaw import RoboClawDriver
-from edge.drivers.text import TextDriver
 from edge.link.messages import Halt, Mode, Order, Sample, State, Status
 from edge.link.topics import HEARTBEAT_S, SILENCE_S
 from edge.mission.explain import raise_all
 from edge.mission.schema import ROLES, Action, Mission, Robot, Role
+from edge.robot.channels import channels
 from edge.robot.fixes import FixWatch
 from edge.robot.follower import STILL_M_S
 from edge.robot.helm import Helm
@@ -32,8 +30,7 @@ def require_hardware(mission: Mission, robot: Robot) -> None:
     """Refuse a mission that is complete only for the harness."""
     faults = [
         f"{robot.name} names no {role}. Add one under its [[robots]]; `fieldfleet init` writes an example."
-        for role in ROLES
-        if role not in robot.devices
+        for role in robot.missing_roles
     ]
     if mission.area.origin is None:
         faults.append("area.origin is missing. Add origin = { lat = ..., lon = ... } for the point [0, 0].")
@@ -57,16 +54,17 @@ class Agent:
         self.ailing: frozenset[Role] = frozenset()  # devices that say nothing readable
         self._name, self._boot, self._margin_m = robot.name, boot, mission.fleet.margin_m
         self._frame, self._safety, self._sample_every_s = frame, mission.safety, mission.survey.sample_every_s
-        self._drive: Drive = RoboClawDriver(robot.drive)
-        self._drivers: dict[Role, Driver] = {
-            "position": NmeaDriver(),
-            "sensor": TextDriver(robot.sensor),
-            "drive": self._drive,
-        }
+        self._drivers: dict[Role, Driver] = {role: device.driver() for role, device in robot.ports.items()}
+        drive = self._drivers.pop("drive")
+        assert isinstance(drive, Drive)
+        self._drive = self._drivers["drive"] = drive
+        steering = channels(robot)[0]
+        is_first = steering.quantity == robot.sensor.quantities[0].name
+        self._steering = {(steering.port, steering.quantity), (steering.port, "" if is_first else None)}
         self._orders, self._latch = Orders(boot), Latch()
         self._pose = PoseEstimator(mission.fleet.speed_m_s)
         self._fixes = FixWatch(mission.safety, mission.fleet.speed_m_s)
-        self._stall = StallWatch(mission.safety, robot.drive.track_m)
+        self._stall = StallWatch(mission.safety, robot.drive.wheel_track_m or 0.0)
         self._helm = Helm(mission, self._pose)
         self._measured_s = self._reported_s = self._sample_due_s = self._deaf_until_s = -math.inf
         self._control_due_s = self._busy_s = 0.0
@@ -107,7 +105,7 @@ class Agent:
     def step(self, now_s: float, received: Mapping[Role, bytes]) -> Actions:
         if now_s - self._stepped_s > _FROZEN_S:
             self._deaf_until_s = now_s + CONTROL_S
-            for role in ROLES:
+            for role in self._drivers:
                 self.port_opened(role)
         self._stepped_s, actions = now_s, Actions()
         if now_s >= self._control_due_s - EARLY_S:
@@ -119,7 +117,8 @@ class Agent:
             if reply:
                 actions.writes[role] = reply
             for reading in readings:
-                self._note(reading, now_s, actions)
+                if not isinstance(reading, Measurement) or (role, reading.quantity) in self._steering:
+                    self._note(reading, now_s, actions)
         return actions
 
     def _hurry_a_stop(self, now_s: float) -> None:
@@ -145,6 +144,7 @@ class Agent:
             self._stall.reset()  # so the operator's next start tries it again
             helm.cast_off()
         motion = helm.steer(row.wheels)
+        self._drive.engage(self._is_powered)
         self._drive.command(*motion)
         self._stall.command(*motion)
         self.state = State.STEERING_BACK if helm.is_on_errand and row.state is not State.FAULT else row.state

@@ -63,7 +63,7 @@ def run_robot(
             role: stack.enter_context(
                 closing(Port(device.port, device.baud, partial(agent.port_opened, role)))
             )
-            for role, device in robot.devices.items()
+            for role, device in robot.ports.items()
         }
 
         def send_from(loop: Callable[[float], list[Packet]]) -> None:

@@ -1,19 +1,16 @@
 """A GNSS receiver that sends GGA and RMC, and HDT if it has a compass."""
 
 import math
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from functools import reduce
 from operator import xor
-from random import Random
 
-from edge.arrays import Point
-from edge.geo.frame import LocalFrame
-from edge.mission.schema import NmeaDevice
-from hil.emulators.wire import Wire
-from hil.world.vehicle import Vehicle
+from edge.drivers.nmea import NmeaDevice
+from hil.emulators.base import Emulator, World
+from hil.faults.script import Fault
+from hil.world.gnss import Gnss
 
-POSITION_SD_M = 0.2  # on each axis, as with differential corrections
-_WANDER_S = 30.0  # position error is correlated over about this long
 _VELOCITY_SD_M_S = 0.02
 _HEADING_SD_DEG = 1.0
 _EPOCH_BYTES = 220
@@ -28,29 +25,26 @@ def _angle(degrees: float, digits: int, signs: str) -> str:
     return f"{whole:0{digits}d}{millionths / 1e6:09.6f},{signs[degrees < 0]}"
 
 
-class NmeaEmulator:
-    def __init__(
-        self,
-        device: NmeaDevice,
-        vehicle: Vehicle,
-        frame: LocalFrame,
-        random: Random,
-        has_compass: bool,
-        error_m: float = 0.0,
-    ) -> None:
-        self.outbound = Wire(device.baud, random)
-        self.has_sky, self.is_stale = True, False  # a stale receiver repeats its last epoch
-        self.offset_m: Point = (0.0, 0.0)
+def emulate(device: NmeaDevice, world: World) -> Emulator:
+    return NmeaEmulator(device, world)
+
+
+class NmeaEmulator(Emulator):
+    def __init__(self, device: NmeaDevice, world: World) -> None:
+        super().__init__(device.baud, world.random)
+        self.gnss = Gnss(world.vehicle, world.random, world.position_error_m)
         self._last = b""
-        self._vehicle, self._frame, self._random, self._has_compass = vehicle, frame, random, has_compass
-        self._period_s = max(0.2, _EPOCH_BYTES * self.outbound.byte_s)
-        self._due_s, self._sd_m = 0.0, max(error_m, POSITION_SD_M)
-        self._error_m = [random.gauss(0.0, self._sd_m) for _ in range(2)]
+        self._vehicle, self._frame, self._random = world.vehicle, world.frame, world.random
+        self._has_compass = world.has_compass
+        self._due_s, self._period_s = 0.0, max(0.2, _EPOCH_BYTES * self.outbound.byte_s)
+
+    def suffer(self, faults: Sequence[Fault]) -> None:
+        self.gnss.suffer(faults)
 
     def exchange(self, received: bytes, now_s: float) -> bytes:
         if now_s >= self._due_s:
             self._due_s = (now_s // self._period_s + 1.001) * self._period_s
-            if not self.is_stale:
+            if not self.gnss.is_stale:
                 self._last = self._epoch(datetime.fromtimestamp(946_684_800 + now_s, UTC))
             self.outbound.send(self._last, now_s)
         return self.outbound.receive(now_s)
@@ -59,16 +53,12 @@ class NmeaEmulator:
         clock = f"{when.hour:02}{when.minute:02}{when.second:02}.{when.microsecond // 10_000:02}"
         date = f"{when.day:02}{when.month:02}{when.year % 100:02}"
         vehicle, gauss = self._vehicle, self._random.gauss
-        kept = math.exp(-self._period_s / _WANDER_S)
-        self._error_m = [gauss(kept * error, self._sd_m * math.sqrt(1 - kept**2)) for error in self._error_m]
-        if not self.has_sky:
+        x_m, y_m = self.gnss.locate(self._period_s)
+        if not self.gnss.has_sky:
             return sentence(f"GNGGA,{clock},,,,,0,00,99.9,,,,,,") + sentence(
                 f"GNRMC,{clock},V,,,,,,,{date},,,N"
             )
-        lat, lon = self._frame.to_globe(
-            vehicle.x_m + self._error_m[0] + self.offset_m[0],
-            vehicle.y_m + self._error_m[1] + self.offset_m[1],
-        )
+        lat, lon = self._frame.to_globe(x_m, y_m)
         place = f"{_angle(lat, 2, 'NS')},{_angle(lon, 3, 'EW')}"
         east, north = (gauss(part, _VELOCITY_SD_M_S) for part in vehicle.velocity_m_s)
         knots, course = math.hypot(east, north) * 3600 / 1852, math.degrees(math.atan2(east, north)) % 360

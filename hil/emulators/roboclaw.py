@@ -8,8 +8,8 @@ import struct
 from binascii import crc_hqx
 from random import Random
 
-from edge.mission.schema import RoboClawDevice
-from hil.emulators.wire import Wire
+from edge.drivers.roboclaw import RoboClawDevice
+from hil.emulators.base import Emulator, World
 from hil.world.vehicle import Vehicle
 
 _VERSION = b"USB Roboclaw 2x15a v4.2.8\n\0"
@@ -20,9 +20,13 @@ _WRITE_SIZES = {14: 1, 20: 0, 34: 4, 37: 8}  # data bytes, by command
 _READS = (15, 16, 17, 21, 24, 78, 90)
 
 
-class RoboClawEmulator:
+def emulate(device: RoboClawDevice, world: World) -> Emulator:
+    return RoboClawEmulator(device, world.vehicle, world.random)
+
+
+class RoboClawEmulator(Emulator):
     def __init__(self, device: RoboClawDevice, vehicle: Vehicle, random: Random) -> None:
-        self.inbound, self.outbound = Wire(device.baud, random), Wire(device.baud, random)
+        super().__init__(device.baud, random)
         self.timeout_tenths = 0
         self._device, self._vehicle, self._random = device, vehicle, random
         self._packet = bytearray()

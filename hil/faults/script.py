@@ -8,10 +8,11 @@ from typing import Annotated, Literal, NamedTuple
 import msgspec
 from msgspec import Meta
 
+from edge.arrays import Point
 from edge.errors import BadInputError
 from edge.mission.explain import convert, did_you_mean, raise_all
 from edge.mission.load import read_toml
-from edge.mission.schema import STATION, Label, Metres, Mission, Position, Role, Seconds, Section, Switch
+from edge.mission.schema import ROLES, STATION, Label, Metres, Mission, Position, Seconds, Section, Switch
 
 BROKER = "broker"
 MOST_FAULTS = 1000
@@ -27,6 +28,9 @@ Kind = Literal[
     "unplug",
     "silent",
     "corrupt",
+    "brown-out",
+    "device-fault",
+    "takeover",
     "gps-outage",
     "gps-stale",
     "gps-jump",
@@ -51,6 +55,8 @@ _NEEDS: dict[Kind, tuple[str, ...]] = {
     "unplug": ("device",),
     "silent": ("device",),
     "corrupt": ("device", "share"),
+    "brown-out": ("device",),
+    "device-fault": ("device",),
     "gps-jump": ("offset_m",),
     "drift": ("velocity_m_s",),
     "flat-battery": ("range_m",),
@@ -64,7 +70,7 @@ class Fault(Section, frozen=True, kw_only=True):
     at_s: Annotated[float, Meta(ge=0, le=1e9, description="the seconds after Start, 0 or more")]
     for_s: Seconds | None = None  # None is for ever
     who: Label | None = None  # a robot, STATION or BROKER; None is everybody
-    device: Role | None = None
+    device: Label | None = None
     share: Annotated[float, Meta(gt=0, le=1, description="a share above 0, up to 1")] | None = None
     delay_s: Annotated[float, Meta(gt=0, le=600, description="seconds above 0, up to 600")] | None = None
     direction: Literal["in", "out"] | None = None  # the one that is lost, as `who` sees it
@@ -149,6 +155,11 @@ def script_text(faults: Iterable[Fault]) -> str:
     return "\n".join(tables) or "faults = []\n"
 
 
+def vector_sum(vectors: Iterable[Point | None]) -> Point:
+    total = sum((complex(*vector) for vector in vectors if vector), 0j)
+    return total.real, total.imag
+
+
 def _given(fault: Fault) -> dict[str, object]:
     return dict(msgspec.to_builtins(fault))
 
@@ -167,5 +178,11 @@ def _mistakes(fault: Fault, mission: Mission, in_real_time: bool) -> Iterator[st
         yield f'cannot strike "{fault.who}". Use {", ".join(victims)}.{did_you_mean(fault.who, victims)}'
     elif fault.who == BROKER and BROKER in mission.names:
         yield f'cannot tell the broker from the robot "{BROKER}". Give the robot another name.'
+    roles = [
+        *ROLES,
+        *{name: 0 for robot in mission.robots if fault.strikes(robot.name) for name in robot.sensors},
+    ]
+    if fault.device is not None and fault.device not in roles:
+        yield f'has no device "{fault.device}". Use {", ".join(roles)}.{did_you_mean(fault.device, roles)}'
     if in_real_time and fault.kind in PLANNER_KINDS:
         yield "works only in `fieldfleet sim`. Remove it."

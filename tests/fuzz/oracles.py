@@ -22,15 +22,15 @@ import msgspec
 from edge.drivers.base import Battery, Course, Fix, Heading, Measurement
 from edge.drivers.lines import MAX_LINE_BYTES, LineSplitter
 from edge.drivers.nmea import NmeaDriver
-from edge.drivers.roboclaw import RoboClawDriver
-from edge.drivers.text import TextDriver
+from edge.drivers.roboclaw import RoboClawDevice, RoboClawDriver
+from edge.drivers.text import TextDevice, TextDriver
 from edge.errors import BadInputError
 from edge.link.guard import Guard
 from edge.link.keys import Keyring, Keys, as_text, public_key_of
 from edge.link.messages import LARGEST_VALUE, Sample
 from edge.link.seals import Sealer
 from edge.link.topics import DOWN, HELLO, PEER, ROSTER, TO, TOPICS, UP, Packet, pack, unpack
-from edge.mission.schema import STATION, RoboClawDevice, TextDevice
+from edge.mission.schema import STATION
 from edge.robot.journal import FILE_NAME, Journal
 from edge.robot.records import HEADER, encode
 

@@ -14,7 +14,7 @@ import tomli_w
 
 from edge.drivers.roboclaw import TIMEOUT_TENTHS
 from edge.fleet.pilot import lead_m
-from hil.emulators.nmea import POSITION_SD_M
+from hil.world.gnss import POSITION_SD_M
 from station.coordinator import Command
 from tests.day import Day
 from tests.drills import drill, running_drills

@@ -141,7 +141,7 @@ def test_a_spike_is_flagged_in_the_log_and_kept_out_of_the_map(tmp_path, caplog)
     with started(mission(survey={"goal": "peak"}), tmp_path) as simulation:
         simulation.run(40)
         sensor = simulation.lake.rigs["heron"].sensor
-        true, sensor._measure = sensor._measure, lambda time_s: 85.0
+        true, sensor._measure = sensor._measure, lambda quantity, time_s: 85.0
         simulation.run(2)
         sensor._measure = true
         simulation.run(300)

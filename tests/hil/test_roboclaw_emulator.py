@@ -5,7 +5,7 @@ from random import Random
 import pytest
 from basicmicro import Basicmicro
 
-from edge.mission.schema import RoboClawDevice
+from edge.drivers.roboclaw import RoboClawDevice
 from edge.pacing import every, stopwatch
 from hil.emulators.roboclaw import RoboClawEmulator
 from hil.jacks import TerminalJack

@@ -8,8 +8,7 @@ from pynmeagps import NMEAReader
 from edge.drivers.base import Course, Fix, Heading, Measurement
 from edge.drivers.lines import LineSplitter
 from edge.drivers.nmea import NmeaDriver
-from edge.drivers.text import TextDriver
-from edge.mission.schema import TextDevice
+from edge.drivers.text import TextDevice, TextDriver
 from hil.emulators.nmea import sentence
 from tests.support import DATA
 

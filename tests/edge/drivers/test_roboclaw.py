@@ -3,8 +3,7 @@ from random import Random
 import pytest
 
 from edge.drivers.base import Battery, Travel
-from edge.drivers.roboclaw import Command, RoboClawDriver, request
-from edge.mission.schema import RoboClawDevice
+from edge.drivers.roboclaw import Command, RoboClawDevice, RoboClawDriver, request
 from hil.emulators.roboclaw import RoboClawEmulator
 from hil.world.vehicle import Vehicle
 

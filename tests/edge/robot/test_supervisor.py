@@ -152,7 +152,7 @@ def test_a_route_across_the_fence_is_not_followed_there(keep_out, speed_m_s):
 def test_a_boat_that_drifted_over_the_fence_steers_back_in():
     boat = under_way()
     boat.lake.rigs["r0"].vehicle.current_m_s = 0, -0.5
-    boat.rig.position.has_sky = False
+    boat.rig.position.gnss.has_sky = False
     boat.run(30)
     boat.suffer()
     assert boat.vehicle.y_m < -4

@@ -1,0 +1,12 @@
+"""Each kind of device, as the class of its section in a mission."""
+
+from edge.plugins import Plugins
+
+BUILT_IN = {
+    "roboclaw": "edge.drivers.roboclaw:RoboClawDevice",
+    # Receivers and sensors
+    "nmea": "edge.drivers.nmea:NmeaDevice",
+    "text": "edge.drivers.text:TextDevice",
+}
+
+DRIVERS = Plugins("fieldfleet.drivers", BUILT_IN)

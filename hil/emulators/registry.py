@@ -1,0 +1,25 @@
+"""For each kind of device, the function that builds its emulator from its section and a `World`."""
+
+from edge.drivers.base import Device
+from edge.errors import BadInputError
+from edge.plugins import Plugins
+from hil.emulators.base import Emulator, World
+
+BUILT_IN = {
+    "roboclaw": "hil.emulators.roboclaw:emulate",
+    # Receivers and sensors
+    "nmea": "hil.emulators.nmea:emulate",
+    "text": "hil.emulators.text:emulate",
+}
+
+EMULATORS = Plugins("fieldfleet.emulators", BUILT_IN)
+
+
+def emulate(device: Device, world: World) -> Emulator:
+    if (build := EMULATORS.find(device.kind)) is None:
+        raise BadInputError(
+            f'no emulator is installed for "{device.kind}". Leave that section out to rehearse, or add one '
+            f"to the entry points {EMULATORS.group}."
+        )
+    emulator: Emulator = build(device, world)
+    return emulator
