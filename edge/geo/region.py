@@ -1,7 +1,7 @@
 """The survey area as a polygon with holes. Plain NumPy, so that reading a mission compiles nothing."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -95,15 +95,7 @@ class Region:
     def twist(self) -> Point | None:
         """Where the outline crosses itself, unless that cuts off only a sliver, as on a traced shore."""
         ring = self.rings[0]
-        edges = _edges(ring)
-        one, other = _level_with(edges, edges[:, 1::2].min(axis=1))
-        u, v = (edges[which, 2:] - edges[which, :2] for which in (one, other))
-        offset = ring[other] - ring[one]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            s, t = _cross(offset, v) / _cross(u, v), _cross(offset, u) / _cross(u, v)
-        for pair in np.flatnonzero((s > 0) & (s < 1) & (t > 0) & (t < 1)):
-            first, last = sorted((one[pair] + 1, other[pair] + 1))
-            point = ring[one[pair]] + s[pair] * u[pair]
+        for first, last, point in crossings(ring):
             loops = np.vstack([point, ring[first:last]]), np.vstack([point, ring[last:], ring[:first]])
             smaller_m2, larger_m2 = sorted(map(_ring_area, loops))
             if smaller_m2 > _SLIVER * larger_m2:
@@ -129,6 +121,20 @@ class Region:
 
 
 Area = Region | Sequence[float] | Sequence[Sequence[Point]]
+
+
+def crossings(ring: Floats) -> Iterator[tuple[int, int, Floats]]:
+    """Wherever a ring (n, 2) crosses itself: the slice of its points that makes the loop, and the place."""
+    edges = _edges(ring)
+    one, other = _level_with(edges, edges[:, 1::2].min(axis=1))
+    u, v = (edges[which, 2:] - edges[which, :2] for which in (one, other))
+    offset = ring[other] - ring[one]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        s, t = _cross(offset, v) / _cross(u, v), _cross(offset, u) / _cross(u, v)
+    are_apart = ~np.isin(np.abs(one - other), (1, len(ring) - 1))  # neighbours meet, but for rounding
+    for pair in np.flatnonzero((s > 0) & (s < 1) & (t > 0) & (t < 1) & are_apart):
+        first, last = sorted((int(one[pair]) + 1, int(other[pair]) + 1))
+        yield first, last, ring[one[pair]] + s[pair] * u[pair]
 
 
 def compass(count: int) -> Floats:

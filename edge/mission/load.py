@@ -1,9 +1,11 @@
 """From a mission file to a checked `Mission` that stands alone: local metres, and no other file."""
 
+import logging
 import math
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -12,8 +14,8 @@ from msgspec.structs import replace
 
 from edge.arrays import Point
 from edge.errors import BadInputError
+from edge.files.outline import Outline, read_outline, read_zones
 from edge.geo.frame import LocalFrame
-from edge.geo.outline import is_lon_lat, read_outline, read_zones
 from edge.geo.region import Region
 from edge.link.address import Address
 from edge.mission.devices import device_faults
@@ -22,6 +24,8 @@ from edge.mission.modelkeys import model_faults
 from edge.mission.plannerkeys import fleet_faults, planner_faults
 from edge.mission.schema import FORMAT, MAX_ROBOTS, STATION, Area, Mission, Origin, Rings, Robot
 from edge.textfile import read_text
+
+log = logging.getLogger(__name__)
 
 _LARGEST_AREA_M = 200_000
 _ON_THE_WATER = "[longitude, latitude] of a point inside the outline and off its islands"
@@ -67,8 +71,8 @@ def parse_mission(table: dict[str, Any], folder: Path) -> Mission:
         raise BadInputError(f"format = {version} is newer than this fieldfleet reads ({FORMAT}). Update it.")
     written = convert(table, Mission)
     mission = _in_local_metres(written, folder)
-    zones = _local_zones(written.area, mission.area.frame(), folder)
-    mission = replace(mission, area=replace(mission.area, keep_out=zones))
+    zones = _local_zones(written.area, mission.area, folder)
+    mission = replace(mission, area=replace(mission.area, keep_out=zones, crs=None))
     region = mission.area.region()
     raise_all([*_area_faults(mission, region), *_zone_faults(mission, region)])
     raise_all([*_setting_faults(mission), *_point_faults(mission, written, region), *_robot_faults(mission)])
@@ -88,6 +92,10 @@ def _in_local_metres(mission: Mission, folder: Path) -> Mission:
     if len(given) != 1:
         has = " and ".join(given) or "none"
         raise BadInputError(f"area needs exactly one of bounds, outline and polygon, and has {has}.")
+    if area.part is not None and area.outline is None:
+        raise BadInputError("area.part chooses among the polygons of area.outline. Add that, or remove it.")
+    if area.crs is not None and area.outline is None and not isinstance(area.keep_out, str):
+        raise BadInputError("area.crs is for the files of area.outline and area.keep_out. Remove it.")
     if area.bounds is not None:
         west, south, east, north = area.bounds
         if west >= east or south >= north:
@@ -99,13 +107,12 @@ def _in_local_metres(mission: Mission, folder: Path) -> Mission:
         return replace(mission, area=Area(polygon=(corners,), origin=area.origin))
     if area.outline is None:
         return mission
-    try:
-        rings = read_outline(folder / area.outline)
-    except BadInputError as error:
-        raise BadInputError(f"area.outline: {error}") from None
-    origin = area.origin or _south_west(rings[0])
+    with _reading("area", "outline"):
+        part = None if area.part is None else str(area.part)
+        outline = _warned(read_outline(folder / area.outline, area.crs, part))
+    origin = area.origin or _south_west(outline.rings[0])
     frame = LocalFrame(origin.lat, origin.lon)
-    polygon = tuple(tuple(frame.to_local(lat, lon) for lon, lat in ring) for ring in rings)
+    area = Area(polygon=_local(outline.rings, frame), keep_out=_local(outline.zones, frame), origin=origin)
     raise_all(
         f"{key} = {list(point)} is not on the globe. Give {_ON_THE_WATER}."
         for key, point in _points(mission).items()
@@ -115,23 +122,50 @@ def _in_local_metres(mission: Mission, folder: Path) -> Mission:
         mission.planner, targets=tuple(frame.to_local(*at[::-1]) for at in mission.planner.targets)
     )
     robots = tuple(replace(robot, start=frame.to_local(*robot.start[::-1])) for robot in mission.robots)
-    return replace(mission, area=Area(polygon=polygon, origin=origin), planner=planner, robots=robots)
+    return replace(mission, area=area, planner=planner, robots=robots)
 
 
-def _local_zones(written: Area, frame: LocalFrame | None, folder: Path) -> Rings:
-    """Zones are in degrees if they come from a file, or if the outline does."""
-    rings = written.keep_out
+def _local_zones(written: Area, local: Area, folder: Path) -> Rings:
+    """Zones are in degrees if they come from a file, or if the outline does. Its file may have some too."""
+    rings, frame = written.keep_out, local.frame()
     if not isinstance(rings, str) and written.outline is None:
         return rings
     if frame is None:
         raise BadInputError("area.keep_out names a file in degrees. Add area.origin, to place the area too.")
-    try:
-        zones = read_zones(folder / rings) if isinstance(rings, str) else rings
-    except BadInputError as error:
-        raise BadInputError(f"area.keep_out: {error}") from None
+    with _reading("area", "keep_out"):
+        zones = _warned(read_zones(folder / rings, written.crs)).zones if isinstance(rings, str) else rings
     if not all(is_lon_lat(point) for ring in zones for point in ring):
         raise BadInputError("area.keep_out is not on the globe. With an outline, give [longitude, latitude].")
-    return tuple(tuple(frame.to_local(lat, lon) for lon, lat in ring) for ring in zones)
+    fences = () if written.outline is None or isinstance(local.keep_out, str) else local.keep_out
+    return tuple(zone for zone in _local(zones, frame) if zone not in fences) + fences
+
+
+def _local(rings: Sequence[Sequence[Point]], frame: LocalFrame) -> Rings:
+    return tuple(tuple(frame.to_local(lat, lon) for lon, lat in ring) for ring in rings)
+
+
+def is_lon_lat(point: Point) -> bool:
+    """Longitudes may also run from 0 to 360."""
+    return abs(point[0]) <= 360 and abs(point[1]) <= 90
+
+
+@contextmanager
+def _reading(section: str, key: str) -> Iterator[None]:
+    try:
+        yield
+    except BadInputError as error:
+        raise BadInputError(f"{section}.{key}: {_with_keys(str(error), section)}") from None
+
+
+def _with_keys(text: str, section: str) -> str:
+    """A reader names the flag that settles a doubt. In a mission that is a key."""
+    return re.sub(r"(?<=[ (])--([a-z][a-z-]*)", lambda flag: f"{section}.{flag[1].replace('-', '_')}", text)
+
+
+def _warned(outline: Outline) -> Outline:
+    for note in outline.notes:
+        log.warning("Warning: %s", _with_keys(note, "area"))
+    return outline
 
 
 def _zone_faults(mission: Mission, region: Region) -> Iterator[str]:

@@ -61,16 +61,16 @@ class Area(Section, frozen=True, kw_only=True):
         ]
         | None
     ) = None
-    outline: Annotated[str, Meta(min_length=1, description="a GeoJSON file's name, in quotes")] | None = None
+    outline: Annotated[str, Meta(min_length=1, description="a file's name, in quotes")] | None = None
+    part: Annotated[int | str, Meta(description="a polygon's number, or its name in quotes")] | None = None
+    crs: Annotated[str, Meta(description='a coordinate system in quotes, such as "EPSG:32632"')] | None = None
     polygon: Annotated[
         Rings,
         Meta(description="a list of rings of 3 or more [x, y] in metres: the outline, then any holes"),
     ] = ()
     keep_out: Annotated[
         Rings | str,
-        Meta(
-            description="a GeoJSON file's name in quotes, or a list of zones, each a list of 3 or more points"
-        ),
+        Meta(description="a file's name in quotes, or a list of zones, each a list of 3 or more points"),
     ] = ()
     origin: Origin | None = None
 

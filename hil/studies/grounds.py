@@ -14,8 +14,8 @@ from scipy.spatial import KDTree
 
 from edge.arrays import Floats, Point
 from edge.errors import BadInputError
+from edge.files.outline import Rings, read_outline
 from edge.geo.frame import LocalFrame
-from edge.geo.outline import read_outline
 from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
 from edge.mission.schema import Area, Mission, Model, Robot, Sensor, Survey
@@ -148,6 +148,10 @@ def _read_heights(path: Path) -> Floats:
     return heights
 
 
+def _read_shore(path: Path) -> Rings:
+    return read_outline(path).rings
+
+
 def _read_soundings(path: Path) -> Floats:
     table = Table(path)
     rows = table.read(
@@ -173,7 +177,7 @@ _OPINICON = "from the shapefiles in Opinicon/Data/ of github.com/ssvassiliev/Bat
 FILES = (
     *RASTERS.values(),
     DataFile(
-        "lake-opinicon/derived/outline_valid.geojson", f"the shore in degrees, {_OPINICON}", read_outline
+        "lake-opinicon/derived/outline_valid.geojson", f"the shore in degrees, {_OPINICON}", _read_shore
     ),
     DataFile("lake-opinicon/derived/soundings.csv", f"lat, lon and depth, {_OPINICON}", _read_soundings),
     LAB._replace(read=lambda path: read_lab(path).temperature),

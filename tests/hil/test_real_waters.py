@@ -212,7 +212,7 @@ def test_a_net_or_a_buoy_among_the_zones_is_not_passed_over(other, tmp_path):
     features = [{"geometry": {"type": kind, "coordinates": points}} for kind, points in shapes]
     (tmp_path / "nets.geojson").write_text(json.dumps({"features": features}))
     area = {"bounds": [0, 0, 100, 80], "origin": {"lat": 46, "lon": 7}, "keep_out": "nets.geojson"}
-    with pytest.raises(BadInputError, match=f"holds a {other[0]}"):
+    with pytest.raises(BadInputError, match="which encloses nothing"):
         parse_mission(table(area=area), tmp_path)
 
 

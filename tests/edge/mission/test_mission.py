@@ -112,9 +112,12 @@ def test_an_outline_becomes_local_metres_and_the_result_stands_alone(tmp_path):
 @pytest.mark.parametrize(
     ("document", "words"),
     [
-        ({"type": "LineString", "coordinates": SHORE}, "0 polygons"),
-        ({"type": "MultiPolygon", "coordinates": [[SHORE], [ISLAND]]}, "2 polygons"),
-        ({"type": "Polygon", "coordinates": [[[4e5, 5e6], [4e5, 6e6], [5e5, 5e6]]]}, "WGS 84"),
+        ({"type": "Point", "coordinates": SHORE[0]}, "no polygon"),
+        (
+            {"type": "MultiPolygon", "coordinates": [[SHORE], [[[8, 46], [9, 46], [9, 47]]]]},
+            "with area.part: 1",
+        ),
+        ({"type": "Polygon", "coordinates": [[[4e5, 5e6], [4e5, 6e6], [5e5, 5e6]]]}, "area.crs"),
         ({"type": "Polygon", "coordinates": [[["a", "b"]]]}, "not GeoJSON"),
         ({"type": "Polygon", "coordinates": []}, "fewer than 3"),
     ],

@@ -7,7 +7,7 @@ from scipy.special import kv, softmax
 
 from edge import AutoGP, LatticeGP, kernels
 from edge.core import sparse
-from edge.geo.outline import read_outline
+from edge.files.outline import read_outline
 from edge.geo.region import Region
 from tests.draws import assert_same, draw, draw_field, feed, is_covered, lanes, scatter, shuffled
 from tests.support import DATA
@@ -163,7 +163,7 @@ def test_ground_off_the_lattice_gets_the_prior_and_gives_nothing():
 
 @pytest.mark.real_data
 def test_every_point_of_a_lake_with_56_islands_has_a_bounded_variance():
-    rings = read_outline(DATA / "lake-opinicon" / "derived" / "outline_valid.geojson")
+    rings = read_outline(DATA / "lake-opinicon" / "derived" / "outline_valid.geojson").rings
     region = Region([(np.subtract(ring, rings[0][0]) * (79_400, 111_100)).tolist() for ring in rings])
     gp = LatticeGP(region, 0.1, mean=0.0, hypotheses=[(1.0, 0.01)])
     variances = gp.predict(np.pad(region.spread(20_000), ((0, 0), (0, 1))))[1]
