@@ -36,7 +36,7 @@ class Screen:
         sifted = Sifted([], [])
         for sample in samples:
             if sample.robot not in self._tracks:
-                self._tracks[sample.robot] = _Track(self._mission)
+                self._tracks[sample.robot] = _Track(self._mission, sample.robot)
             self._tracks[sample.robot].take(sample, sifted)
         for track in self._tracks.values() if is_all else ():
             track.judge(sifted, witnesses=0)
@@ -44,9 +44,9 @@ class Screen:
 
 
 class _Track:
-    def __init__(self, mission: Mission) -> None:
-        self._sensor = mission.sensor
-        within_lag = math.ceil(mission.sensor.lag_s / mission.survey.sample_every_s)
+    def __init__(self, mission: Mission, robot: str) -> None:
+        self._sensor, self._lag_s = mission.sensor, mission.lag_s(robot)
+        within_lag = math.ceil(self._lag_s / mission.survey.sample_every_s)
         self._kept: deque[Sample] = deque(maxlen=min(within_lag + _WITNESSES, _LONGEST_MEMORY))
         self._steps: deque[float] = deque(maxlen=_STEPS)
         self._held: deque[Sample] = deque()
@@ -63,7 +63,7 @@ class _Track:
         if earlier and self._is_spike(sample.value, [other.value for other in earlier], later):
             sifted.spikes.append(sample)
         else:
-            sifted.readings.append(without_lag([*earlier, sample], self._sensor.lag_s))
+            sifted.readings.append(without_lag([*earlier, sample], self._lag_s))
 
     def judge(self, sifted: Sifted, witnesses: int) -> None:
         while self._held and (len(self._held) > witnesses or self._is_calm(self._held[0].value)):
@@ -73,7 +73,7 @@ class _Track:
                 continue
             self._steps.extend(abs(sample.value - value) for value in before[-1:])
             self._kept.append(sample)
-            sifted.readings.append(without_lag(self._kept, self._sensor.lag_s))
+            sifted.readings.append(without_lag(self._kept, self._lag_s))
 
     def _is_calm(self, value: float) -> bool:
         if not self._sensor.despike:

@@ -87,7 +87,7 @@ class PointSurvey:
         self.surveyor, self.time_s, self.samples = Surveyor(mission, seed), 0.0, 0
         self._mission, self._field, self._random = mission, field, np.random.default_rng([seed, 1])
         self._roadmap = roadmap_of(mission)
-        self._probes = [Probe(mission.sensor.lag_s) for _ in mission.robots]
+        self._probes = [Probe(mission.lag_s(name)) for name in mission.names]
         self.dots = [Dot(launch, self._roadmap) for launch in at_launch(mission, self._roadmap)]
 
     def run(self, each_tick: Callable[[], None] = lambda: None) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -40,8 +41,9 @@ class WiredLake:
 
         def wired(robot: Robot) -> Robot:
             jacks = self._jacks[robot.name]
-            moved = {
-                role: replace(d, port=jacks[robot.port_of(role)].name) for role, d in robot.devices.items()
+            moved: dict[str, Any] = {
+                role: replace(device, port=jacks[robot.port_of(role)].name) if device.port else device
+                for role, device in robot.devices.items()
             }
             sensors = {name: moved.pop(name) for name in robot.sensors}
             return replace(robot, sensors=sensors, **moved)

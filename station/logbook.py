@@ -21,6 +21,7 @@ class Logbook:
 
     def __init__(self) -> None:
         self._causes: dict[str, str] = {}
+        self._notices: dict[str, str] = {}
         self._last_heard_s: dict[str, float] = {}  # of those that are silent
         self._refused: dict[str, tuple[int, int]] = {}  # boot and count
         self._refused_s: dict[str, float] = {}  # of those that are refusing
@@ -34,6 +35,7 @@ class Logbook:
                 continue
             self._note_silence(robot, now_s)
             self._note_refusals(robot.status, now_s)
+            self._note_notice(robot.status)
             if robot.status.state is State.FAULT and robot.status.uptime_s < _WAKING_S:
                 continue
             cause, before = robot.status.cause, self._causes.get(robot.name, "")
@@ -42,6 +44,13 @@ class Logbook:
                 log.warning("%s: %s (%s).", robot.name, plain(cause), robot.status.state)
             elif cause != before:
                 log.info("%s is %s. Cleared: %s.", robot.name, robot.status.state, plain(before))
+
+    def _note_notice(self, status: Status) -> None:
+        before, self._notices[status.robot] = self._notices.get(status.robot, ""), status.notice
+        if status.notice and status.notice != before:
+            log.warning("%s: %s.", status.robot, plain(status.notice))
+        elif status.notice != before:
+            log.info("%s: all its sensors are being logged.", status.robot)
 
     def _note_refusals(self, status: Status, now_s: float) -> None:
         name = status.robot

@@ -22,6 +22,7 @@ from edge.link.messages import Sample
 from edge.mission.schema import Mission
 from edge.screen import Screen
 from edge.surveyor import FieldMap, Surveyor
+from station.columns import further_columns
 from station.contour import Contour
 from station.peak import find_peak
 from station.store import Store
@@ -129,18 +130,20 @@ def _summarise(store: Store, field_map: FieldMap, truth: Truth | None) -> dict[s
 
 def _write_samples(path: Path, store: Store, spikes: Iterable[Sample]) -> None:
     frame, flagged = store.mission.area.frame(), set(spikes)
+    samples = list(store.samples())
+    further = further_columns(store.mission, samples)
 
     def rows() -> Iterator[list[object]]:
-        for sample in store.samples():
+        for index, sample in enumerate(samples):
             row: list[object] = [getattr(sample, name) for name in columns]
             if frame is not None:
                 when = _EPOCH + timedelta(seconds=store.run.started_unix_s + sample.time_s)
                 row.append(when.isoformat(timespec="milliseconds").replace("+00:00", "Z"))
                 row += lat_lon(frame, sample.x_m, sample.y_m)
-            yield [*row, int(sample in flagged)]
+            yield [*row, int(sample in flagged), *cells_of(values[index] for values in further.values())]
 
     columns = ("robot", "boot", "seq", "time_s", "x_m", "y_m", "value")
-    write_csv(path, (*columns, *(("time", "lat", "lon") if frame else ()), "spike"), rows())
+    write_csv(path, (*columns, *(("time", "lat", "lon") if frame else ()), "spike", *further), rows())
 
 
 def _write_map(path: Path, grid: Grid, columns: Mapping[str, Floats], frame: LocalFrame | None) -> None:

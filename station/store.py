@@ -27,6 +27,7 @@ BEGIN;
 CREATE TABLE facts (name TEXT PRIMARY KEY, json TEXT NOT NULL);
 CREATE TABLE samples (
     robot TEXT, boot INTEGER, seq INTEGER, run INTEGER, time_s REAL, x_m REAL, y_m REAL, value REAL,
+    others TEXT,
     PRIMARY KEY (robot, boot, seq)
 ) WITHOUT ROWID;
 CREATE TABLE odometers (robot TEXT, boot INTEGER, distance_m REAL, PRIMARY KEY (robot, boot));
@@ -146,19 +147,16 @@ class Store:
 
     def add_samples(self, samples: Iterable[Sample]) -> list[Sample]:
         """Returns those not seen before."""
-        insert = "INSERT OR IGNORE INTO samples VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+        insert = "INSERT OR IGNORE INTO samples VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
         with self._writing():
-            return [
-                sample
-                for sample in samples
-                if self._db.execute(insert, [getattr(sample, name) for name in _SAMPLE_COLUMNS]).rowcount
-            ]
+            return [sample for sample in samples if self._db.execute(insert, _row(sample)).rowcount]
 
     def samples(self) -> Iterator[Sample]:
         """This run's samples, in order of time."""
         query = "SELECT * FROM samples WHERE run = ? ORDER BY time_s, robot, boot, seq"
         for row in self._db.execute(query, (self.run.id,)):
-            yield Sample(**dict(zip(_SAMPLE_COLUMNS, row, strict=True)))
+            fields = dict(zip((*_SAMPLE_COLUMNS, "others"), row, strict=False))
+            yield Sample(**fields | {"others": msgspec.json.decode(fields.get("others") or "{}")})
 
     def count_samples(self) -> tuple[int, int]:
         """Of this run, and left over in the robots' journals from other runs."""
@@ -226,9 +224,18 @@ class Store:
         self._db.execute("PRAGMA fullfsync = ON")
         self._db.execute(f"PRAGMA busy_timeout = {1000 * self._lock_wait_s:.0f}")
         self._db.execute("PRAGMA journal_mode = WAL")
+        if not self._db.execute(
+            "SELECT 1 FROM pragma_table_info('samples') WHERE name = 'others'"
+        ).fetchone():
+            self._db.execute("ALTER TABLE samples ADD others TEXT")
         # A commit of our own syncs any that a killed station had not, before a repeat is acknowledged.
         self._unsaved.setdefault("run", self.run)
         self._is_ready = True
+
+
+def _row(sample: Sample) -> list[object]:
+    others = msgspec.json.encode(sample.others).decode() if sample.others else None
+    return [*(getattr(sample, name) for name in _SAMPLE_COLUMNS), others]
 
 
 def _connect(path: Path, how: str = "mode=rw") -> sqlite3.Connection:

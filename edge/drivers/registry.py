@@ -5,6 +5,7 @@ from edge.plugins import Plugins
 BUILT_IN = {
     "roboclaw": "edge.drivers.roboclaw:RoboClawDevice",
     # Receivers and sensors
+    "odometry": "edge.drivers.odometry:OdometryDevice",
     "nmea": "edge.drivers.nmea:NmeaDevice",
     "text": "edge.drivers.text:TextDevice",
 }

@@ -80,7 +80,7 @@ class Escort:
 
     def is_able(self, now_s: float) -> bool:
         """Whether it would drive a leg that it was given."""
-        is_held = self.status is None or self.status.state in (State.FAULT, State.STOPPED)
+        is_held = self.status is None or self.status.state in (State.FAULT, State.STOPPED, State.TAKEN_OVER)
         return self.is_in_touch(now_s) and not is_held
 
     def unseen_s(self, now_s: float) -> float:

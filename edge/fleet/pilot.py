@@ -170,7 +170,7 @@ class Pilot:
             if status.is_sensor_silent and escort.to_come and not self.is_homeward:
                 self.set_out(self.is_recalled)
             troubles.note(Trouble.SENSOR, status.is_sensor_silent)
-        if status.state is not State.FAULT and not status.is_sensor_silent:
+        if status.state not in (State.FAULT, State.TAKEN_OVER) and not status.is_sensor_silent:
             self._well_s = now_s
         if status.battery_v is not None:
             self._watch_battery(now_s, status.battery_v, status.state.is_driving)

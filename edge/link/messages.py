@@ -16,12 +16,15 @@ MAX_NEIGHBOURS = 32
 MAX_RETREATING = 16  # robots in a fleet whose members hold ways home
 MAX_MISSING = 4  # silent robots that a beacon tells of
 MAX_READINGS = 40  # in a batch for a neighbour
+MAX_OTHERS = 24  # further quantities in a sample
 LARGEST_VALUE = 1e30
+COLUMN_PATTERN = r"\A[A-Za-z][A-Za-z0-9_]{0,39}\Z"  # which means nothing to a spreadsheet
 
 Count = Annotated[int, Meta(ge=0, le=2**53)]
 Real = Annotated[float, Meta(ge=-1e10, le=1e10)]
 Name = Annotated[str, Meta(max_length=64)]
 Value = Annotated[float, Meta(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
+Column = Annotated[str, Meta(pattern=COLUMN_PATTERN)]
 Place = tuple[Real, Real]
 Way = Annotated[tuple[Place, ...], Meta(max_length=MAX_WAYPOINTS)]
 Words = Annotated[str, Meta(max_length=200)]
@@ -70,6 +73,7 @@ class State(StrEnum):
     STEERING_BACK = "steering back"  # to where it waits
     STOPPED = "stopped"
     FAULT = "fault"
+    TAKEN_OVER = "taken over"  # by a pilot
 
     @property
     def is_driving(self) -> bool:
@@ -90,6 +94,10 @@ class Sample(Message, frozen=True, kw_only=True):
     x_m: Real
     y_m: Real
     value: Value
+    others: Annotated[dict[Column, Value], Meta(max_length=MAX_OTHERS)] = {}
+
+    def __hash__(self) -> int:
+        return hash((self.robot, self.boot, self.seq))
 
 
 class Ack(Message, frozen=True, kw_only=True):
@@ -102,6 +110,7 @@ class Status(Message, frozen=True, kw_only=True):
     uptime_s: Real
     state: State
     cause: Words = ""
+    notice: Words = ""  # of what does not stop it
     mode: Mode = Mode.HOLD  # as last ordered
     is_recalled: bool = False  # likewise
     halt: Count = 0  # the halt that holds it, if any
@@ -112,6 +121,8 @@ class Status(Message, frozen=True, kw_only=True):
     run: Count = 0
     x_m: Real | None = None
     y_m: Real | None = None
+    fix: Name = ""  # its kind, where the receiver tells
+    satellites: Count | None = None
     heading_deg: Real | None = None  # clockwise from north
     speed_m_s: Real = 0.0
     distance_m: Real = 0.0  # in this run, since this boot

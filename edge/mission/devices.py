@@ -1,19 +1,24 @@
 """A robot's device sections: which class reads each, and whether they fit together."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
 import msgspec
 
 from edge.drivers.base import Device, DriveDevice, SensorDevice
+from edge.drivers.odometry import OdometryDevice
 from edge.drivers.registry import DRIVERS
 from edge.errors import BadInputError
+from edge.link.messages import COLUMN_PATTERN, MAX_OTHERS
 from edge.mission.explain import did_you_mean
 from edge.mission.schema import MAX_SENSORS, ROLES, Robot, Role
+from edge.robot.channels import ALIGNED, channels
 
 Purpose = Literal["drive", "position", "sensor"]
 
 _USUAL: dict[Purpose, str] = {"drive": "roboclaw", "position": "nmea", "sensor": "text"}
+_TAKEN_COLUMNS = "robot boot seq time_s x_m y_m value time lat lon spike"
 _OWN_KEYS = ("reads", "warm_up_s", "lag_s")  # of each section, even where several share a port
 
 
@@ -58,6 +63,9 @@ def device_faults(robot: Robot, path: str) -> Iterator[str]:
         return
     if len(robot.sensors) > MAX_SENSORS:
         yield f"{path}.sensors lists {len(robot.sensors)}. Give at most {MAX_SENSORS}."
+    if isinstance(robot.position, OdometryDevice) and robot.drive and not robot.drive.has_encoders:
+        yield f"{path}.position needs encoders, and {path}.drive reports none. Add them, or a receiver."
+    yield from _column_faults(robot, path)
     first_on: dict[str, tuple[str, Device]] = {}
     for role, device in robot.devices.items():
         place = f"{path}.{role}" if role in ROLES else f"{path}.sensors.{role}"
@@ -70,6 +78,17 @@ def device_faults(robot: Robot, path: str) -> Iterator[str]:
         other, first = first_on.setdefault(device.port, (place, device))
         if other != place:
             yield from _sharing_faults(f"{other} and {place} name the same port", first, device)
+
+
+def _column_faults(robot: Robot, path: str) -> Iterator[str]:
+    taken, others = set(_TAKEN_COLUMNS.split()), channels(robot)[robot.sensor is not None :]
+    if len(others) > MAX_OTHERS:
+        yield f"{path} logs {len(others)} further quantities, over the {MAX_OTHERS} of a sample. Remove some."
+    for channel in others:
+        column = channel.column.lower()
+        if column in taken or column.endswith(ALIGNED) or not re.fullmatch(COLUMN_PATTERN, column):
+            yield f'{path} would log a column "{channel.column}", which is taken or too long. Rename it.'
+        taken.add(column)
 
 
 def _sharing_faults(both: str, one: Device, other: Device) -> Iterator[str]:

@@ -122,7 +122,7 @@ def _doubts(mission: Mission) -> Iterator[str]:
             f"with a position error of {sensor.position_error_m:g} m, robots may run aground or collide. "
             f"Raise fleet.margin_m from {fleet.margin_m:g} to {3.0 * sensor.position_error_m:g}."
         )
-    if (trail_m := sensor.lag_s * fleet.speed_m_s) > 0.1 * math.sqrt(mission.area.region().area_m2):
+    if (trail_m := mission.lag_s() * fleet.speed_m_s) > 0.1 * math.sqrt(mission.area.region().area_m2):
         yield (
             f"the probe trails a robot by {trail_m:.0f} m, which is too far to undo: the map will be blurred "
             "and its error bars too narrow. Lower fleet.speed_m_s."
@@ -133,7 +133,8 @@ def _doubts(mission: Mission) -> Iterator[str]:
 
 
 def _readiness(mission: Mission) -> Iterator[str]:
-    missing = ["area.origin"] if mission.area.origin is None else []
+    lacks_origin = mission.area.origin is None and any(robot.needs_origin for robot in mission.robots)
+    missing = ["area.origin"] if lacks_origin else []
     if bare := [robot.name for robot in mission.robots if robot.missing_roles]:
         missing.append(f"the devices of {', '.join(bare)}")
     if Address.parse(mission.link.broker).is_loopback:

@@ -288,6 +288,11 @@ class Robot(Section, frozen=True, kw_only=True):
             role for role in ROLES if role not in self.devices and not (role == "position" and is_located)
         ]
 
+    @property
+    def needs_origin(self) -> bool:
+        """Whether its position comes in degrees."""
+        return self.position is None or bool(self.position.port)
+
     def port_of(self, role: Role) -> Role:
         """The role under which `ports` lists this one's. With no `position`, the drive serves as that."""
         devices = self.devices
@@ -311,10 +316,17 @@ class Mission(Section, frozen=True, kw_only=True):
     def names(self) -> list[str]:
         return [robot.name for robot in self.robots]
 
+    def lag_s(self, name: str | None = None) -> float:
+        """Of that robot's probe, or of the slowest. Unless the mission says, its driver does."""
+        from edge.robot.channels import channels  # which builds on this module
+
+        robots = (robot for robot in self.robots if robot.sensor and name in (None, robot.name))
+        return self.sensor.lag_s or max((channels(robot)[0].lag_s for robot in robots), default=0.0)
+
     @property
     def noise(self) -> float:
         """A reading's, once the probe's lag is undone, which takes the difference of two."""
-        every_s, lag_s = self.survey.sample_every_s, self.sensor.lag_s
+        every_s, lag_s = self.survey.sample_every_s, self.lag_s()
         fade = math.exp(-math.ceil(lag_s / every_s) * every_s / lag_s) if lag_s else 0.0
         return self.sensor.noise * math.hypot(1.0, fade) / (1.0 - fade)
 

@@ -5,23 +5,33 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from edge.arrays import Point
-from edge.drivers.base import Battery, Drive, Driver, Fix, Measurement, Reading, Travel
+from edge.drivers.base import (
+    Battery,
+    Drive,
+    Driver,
+    Heading,
+    Measurement,
+    Reading,
+    Restarted,
+    Takeover,
+    Travel,
+    Trouble,
+)
 from edge.link.messages import Halt, Mode, Order, Sample, State, Status
 from edge.link.topics import HEARTBEAT_S, SILENCE_S
 from edge.mission.explain import raise_all
-from edge.mission.schema import ROLES, Action, Mission, Robot, Role
-from edge.robot.channels import channels
-from edge.robot.fixes import FixWatch
+from edge.mission.schema import Action, Mission, Robot, Role
+from edge.robot import supervisor
 from edge.robot.follower import STILL_M_S
 from edge.robot.helm import Helm
+from edge.robot.navigator import Navigator
 from edge.robot.orders import EARLY_S, Orders
-from edge.robot.pose import PoseEstimator
-from edge.robot.stall import StallWatch
-from edge.robot.supervisor import Conditions, Latch, decide
+from edge.robot.sensors import Sensors
+from edge.robot.supervisor import Conditions, Latch, Row, Wheels, decide
 
 POLL_S = 0.02  # how often `step` should run: a control tick needs up to three serial round trips
 CONTROL_S = 0.1
-_SENSOR_SILENCE_S = 10.0
+_WAKING_S = 10.0  # in which a sensor that has not spoken yet is no news
 LAPSE_S = 600.0  # of holding with no link, after which its wheels rest
 _FROZEN_S = 1.0  # between steps, after which the bytes that have piled up are too old to believe
 
@@ -32,7 +42,7 @@ def require_hardware(mission: Mission, robot: Robot) -> None:
         f"{robot.name} names no {role}. Add one under its [[robots]]; `fieldfleet init` writes an example."
         for role in robot.missing_roles
     ]
-    if mission.area.origin is None:
+    if mission.area.origin is None and robot.needs_origin:
         faults.append("area.origin is missing. Add origin = { lat = ..., lon = ... } for the point [0, 0].")
     raise_all(faults)
 
@@ -48,25 +58,23 @@ class Agent:
     """`now_s` is seconds since the program started, on a clock that never jumps."""
 
     def __init__(self, mission: Mission, robot: Robot, boot: int) -> None:
-        frame = mission.area.frame()
-        assert frame and robot.drive and robot.sensor, "require_hardware comes first"
+        assert not robot.missing_roles, "require_hardware comes first"
         self.state, self.cause = State.HOLDING, ""
-        self.ailing: frozenset[Role] = frozenset()  # devices that say nothing readable
+        self.ailing: frozenset[Role] = frozenset()  # ports from which nothing of use comes
         self._name, self._boot, self._margin_m = robot.name, boot, mission.fleet.margin_m
-        self._frame, self._safety, self._sample_every_s = frame, mission.safety, mission.survey.sample_every_s
+        self._safety, self._sample_every_s = mission.safety, mission.survey.sample_every_s
         self._drivers: dict[Role, Driver] = {role: device.driver() for role, device in robot.ports.items()}
         drive = self._drivers.pop("drive")
         assert isinstance(drive, Drive)
         self._drive = self._drivers["drive"] = drive
-        steering = channels(robot)[0]
-        is_first = steering.quantity == robot.sensor.quantities[0].name
-        self._steering = {(steering.port, steering.quantity), (steering.port, "" if is_first else None)}
+        self._port_of = {role: robot.port_of(role) for role in ("position", *robot.devices)}
+        self._troubles: dict[Role, str] = {}  # by port
+        self._pilots_mode = ""
         self._orders, self._latch = Orders(boot), Latch()
-        self._pose = PoseEstimator(mission.fleet.speed_m_s)
-        self._fixes = FixWatch(mission.safety, mission.fleet.speed_m_s)
-        self._stall = StallWatch(mission.safety, robot.drive.wheel_track_m or 0.0)
+        self._navigator, self._sensors = Navigator(mission, robot), Sensors(mission, robot)
+        self._pose = self._navigator.pose
         self._helm = Helm(mission, self._pose)
-        self._measured_s = self._reported_s = self._sample_due_s = self._deaf_until_s = -math.inf
+        self._reported_s = self._sample_due_s = self._deaf_until_s = -math.inf
         self._control_due_s = self._busy_s = 0.0
         self._stepped_s = math.inf
         self._seq = 0
@@ -82,6 +90,7 @@ class Agent:
             return
         if last is None or order.run != last.run:
             self._distance_m = 0.0
+        self._navigator.note_order(order, now_s)
         self._helm.accept(order)
         self._hurry_a_stop(now_s)
 
@@ -96,6 +105,7 @@ class Agent:
 
     def port_opened(self, role: Role) -> None:
         self._drivers[role].restart()
+        self._sensors.cool(role)
 
     def shut_down(self) -> None:
         """Stop the wheels from the next step on, for good."""
@@ -105,8 +115,8 @@ class Agent:
     def step(self, now_s: float, received: Mapping[Role, bytes]) -> Actions:
         if now_s - self._stepped_s > _FROZEN_S:
             self._deaf_until_s = now_s + CONTROL_S
-            for role in self._drivers:
-                self.port_opened(role)
+            for driver in self._drivers.values():
+                driver.restart()
         self._stepped_s, actions = now_s, Actions()
         if now_s >= self._control_due_s - EARLY_S:
             self._control_due_s = max(self._control_due_s + CONTROL_S, now_s + 0.5 * CONTROL_S)
@@ -117,8 +127,7 @@ class Agent:
             if reply:
                 actions.writes[role] = reply
             for reading in readings:
-                if not isinstance(reading, Measurement) or (role, reading.quantity) in self._steering:
-                    self._note(reading, now_s, actions)
+                self._note(role, reading, now_s, actions)
         return actions
 
     def _hurry_a_stop(self, now_s: float) -> None:
@@ -140,16 +149,10 @@ class Agent:
         row = decide(conditions)
         self._is_sampling = row.samples
         self._is_powered = conditions.is_powered and conditions.mode is not Mode.STOP
-        if not self._is_powered:
-            self._stall.reset()  # so the operator's next start tries it again
-            helm.cast_off()
-        motion = helm.steer(row.wheels)
-        self._drive.engage(self._is_powered)
-        self._drive.command(*motion)
-        self._stall.command(*motion)
+        self._steer(row.wheels, now_s)
         self.state = State.STEERING_BACK if helm.is_on_errand and row.state is not State.FAULT else row.state
         reason = self._orders.last.reason if self._orders.last else ""
-        self.cause = self._latch.words(row, reason, self._is_powered)
+        self.cause = self._latch.words(self._with_details(row), reason, self._is_powered)
         if conditions.link is None or self.state.is_driving:
             self._busy_s = now_s
         elif now_s - self._busy_s > LAPSE_S and conditions.link != "carry on":
@@ -159,33 +162,55 @@ class Agent:
             self._reported, self._reported_s = news, now_s
             actions.status = self._status(conditions, now_s)
 
-    def _conditions(self, now_s: float) -> Conditions:
-        helm, mode, link = self._helm, self._orders.mode, self._link_action(now_s)
-        is_well = {
-            "drive": self._drive.is_ready(now_s),
-            "position": self._fixes.has_fix(now_s),
-            "sensor": now_s - self._measured_s < max(_SENSOR_SILENCE_S, 2.0 * self._sample_every_s),
+    def _steer(self, wheels: Wheels, now_s: float) -> None:
+        navigator = self._navigator
+        navigator.may_be_carried = not self._is_powered or wheels is Wheels.HANDS_OFF
+        if navigator.may_be_carried:
+            navigator.stall.reset()  # so the operator's next start tries it again
+            self._helm.cast_off()
+        motion = self._helm.steer(wheels)
+        self._drive.engage(self._is_powered)
+        if wheels is not Wheels.HANDS_OFF:
+            self._drive.command(*motion)
+        if travel := navigator.command(motion, now_s):
+            self._note_travel(travel, now_s)
+
+    def _with_details(self, row: Row) -> Row:
+        details = {
+            supervisor.TAKEN_OVER: self._pilots_mode,
+            supervisor.DRIVE_FAULT: self._troubles.get("drive"),
+            supervisor.NO_FIX: self._navigator.remedy,
+            supervisor.SENSOR_SILENT: self._troubles.get(self._port_of["sensor"]),
         }
-        self.ailing = frozenset(role for role in ROLES if not is_well[role])
+        return row._replace(remedy=detail) if (detail := details.get(row.cause)) else row
+
+    def _conditions(self, now_s: float) -> Conditions:
+        helm, navigator, mode, link = self._helm, self._navigator, self._orders.mode, self._link_action(now_s)
+        is_well = self._sensors.heard(now_s)
+        is_well |= {"drive": self._drive.is_ready(now_s), "position": navigator.hears_receiver(now_s)}
+        self.ailing = frozenset(self._drivers) - {self._port_of[role] for role in is_well if is_well[role]}
         if link == "return home" and mode in (Mode.SURVEY, Mode.HOME):
             helm.turn_for_home()
         if self._pose.position is not None:
             helm.fence.look(self._pose.position)
-        self._stall.judge(now_s)
+        navigator.stall.judge(now_s)
         return Conditions(
             mode=mode,
             keeps_place=self._orders.keeps_place,
             drive_ready=is_well["drive"],
-            has_fix=is_well["position"],
-            fix_jumps=self._fixes.jumps,
-            wheels_stuck=self._stall.wheels_stuck,
-            is_aground=self._stall.is_aground,
+            has_fix=navigator.has_fix(now_s),
+            fix_jumps=navigator.jumps,
+            wheels_stuck=navigator.stall.wheels_stuck,
+            is_aground=navigator.stall.is_aground,
             is_outside=helm.fence.is_outside,
             has_way_in=helm.fence.way_in is not None,
             fence_ahead=helm.is_barred,
             sensor_holds=not is_well["sensor"] and self._safety.sensor_silent != "carry on",
             link=link,
             has_leg=helm.follower.has_leg,
+            is_taken_over=navigator.is_piloted,
+            drive_faulty=bool(self._troubles.get("drive")),
+            sensor_warming="sensor" in self._sensors.warming(now_s),
         )
 
     def _link_action(self, now_s: float) -> Action | None:
@@ -203,31 +228,37 @@ class Agent:
             self._distance_m += stride_m
             self._milestone = position
 
-    def _note(self, reading: Reading, now_s: float, actions: Actions) -> None:
-        if isinstance(reading, Battery):
-            self._battery_v = reading.volts
-        elif isinstance(reading, Fix):
-            self._note_fix(self._frame.to_local(reading.lat, reading.lon), now_s)
-        elif isinstance(reading, Measurement):
-            self._measured_s = now_s
-            if self._is_sampling and now_s >= self._sample_due_s:
+    def _note(self, port: Role, reading: Reading, now_s: float, actions: Actions) -> None:
+        if isinstance(reading, Measurement):
+            if self._sensors.take(port, reading, now_s) and self._is_sampling and now_s >= self._sample_due_s:
                 # On the beat while driving; after a halt, a full period from now.
                 late = now_s - self._sample_due_s > self._sample_every_s
                 self._sample_due_s = (now_s if late else self._sample_due_s) + self._sample_every_s
                 actions.samples.append(self._sample(reading.value, now_s))
-        else:
-            self._pose.update(reading, now_s)
-            if isinstance(reading, Travel):
-                self._fixes.roll(reading.forward_m)
-                self._stall.roll(reading)
-                if not self.state.is_driving:  # running on, or steering back
-                    self._distance_m += abs(reading.forward_m)
+        elif isinstance(reading, Travel):
+            self._note_travel(reading, now_s)
+        elif isinstance(reading, Battery):
+            self._battery_v = reading.volts
+        elif isinstance(reading, Trouble):
+            self._troubles[port] = reading.words
+        elif isinstance(reading, Restarted):
+            self._sensors.cool(port)
+        elif isinstance(reading, Takeover):
+            if port == "drive":
+                self._note_takeover(reading.mode, now_s)
+        elif port == self._port_of["position"] or isinstance(reading, Heading):  # any compass will do
+            self._navigator.note(reading, now_s)
 
-    def _note_fix(self, fix: Point, now_s: float) -> None:
-        had_jumped = self._fixes.jumps
-        if place := self._fixes.admit(fix, self._pose.position, not self._is_powered, now_s):
-            self._pose.place(place, now_s, afresh=had_jumped and not self._fixes.jumps)
-            self._stall.place(place)
+    def _note_travel(self, travel: Travel, now_s: float) -> None:
+        self._navigator.note(travel, now_s)
+        if not self.state.is_driving:  # running on, or steering back
+            self._distance_m += abs(travel.forward_m)
+
+    def _note_takeover(self, mode: str, now_s: float) -> None:
+        if bool(mode) != self._navigator.is_piloted:
+            self._helm.abandon_route()
+            self._control_due_s = now_s
+        self._pilots_mode, self._navigator.is_piloted = mode, bool(mode)
 
     def _sample(self, value: float, now_s: float) -> Sample:
         order, position = self._orders.last, self._pose.position
@@ -242,27 +273,43 @@ class Agent:
             x_m=round(position[0], 3),
             y_m=round(position[1], 3),
             value=value,
+            others=self._sensors.others(now_s),
         )
+
+    def _notice(self, heard: Mapping[Role, bool], now_s: float) -> str:
+        """Of the further sensors, which never stop a survey."""
+        doings = dict.fromkeys(self._sensors.warming(now_s), "is warming up")
+        for role in heard:
+            if not heard[role] and now_s > _WAKING_S:
+                trouble = self._troubles.get(self._port_of[role])
+                doings[role] = f"is silent ({trouble})" if trouble else "is silent"
+        return "; ".join(f"the sensor {role} {doing}" for role, doing in doings.items() if role != "sensor")[
+            :200
+        ]
 
     def _status(self, conditions: Conditions, now_s: float) -> Status:
         pose, helm, order = self._pose, self._helm, self._orders.last
         position = pose.position if conditions.has_fix and not conditions.fix_jumps else None
+        heard, quality = self._sensors.heard(now_s), self._navigator.quality(now_s)
         return Status(
             robot=self._name,
             boot=self._boot,
             uptime_s=round(now_s, 3),
             state=self.state,
             cause=self.cause,
+            notice=self._notice(heard, now_s),
             mode=conditions.mode,
             is_recalled=order is not None and order.is_recalled,
             halt=self._orders.halt,
             retreat=helm.retreat,
             is_cut_off=conditions.link is not None,
             has_left_route=helm.has_left_route,
-            is_sensor_silent="sensor" in self.ailing,
+            is_sensor_silent=not heard["sensor"],
             run=0 if order is None else order.run,
             x_m=None if position is None else round(position[0], 2),
             y_m=None if position is None else round(position[1], 2),
+            fix=quality.kind if quality else "",
+            satellites=quality.satellites if quality else None,
             heading_deg=None if pose.yaw_rad is None else round((90 - math.degrees(pose.yaw_rad)) % 360, 1),
             speed_m_s=round(pose.speed_m_s, 2),
             distance_m=round(self._distance_m, 2),

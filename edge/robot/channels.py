@@ -1,11 +1,13 @@
 """Each quantity that a robot logs: which port it comes from, and under what name it is kept."""
 
+import re
 from typing import NamedTuple
 
 from edge.drivers.base import SensorDevice
 from edge.mission.schema import Robot, Role
 
 STEERING = "value"
+ALIGNED = "_aligned"  # ends the name of a column whose lag is undone
 
 
 class Channel(NamedTuple):
@@ -38,6 +40,7 @@ def channels(robot: Robot) -> list[Channel]:
                     continue
                 own_name = STEERING if role == "sensor" else role
                 column = own_name if is_main else name if role == "sensor" else f"{role}_{name}"
+                column = re.sub(r"[^A-Za-z0-9_]+", "_", column)
                 lag_s = device.lag_s if is_main and device.lag_s is not None else usual_lag_s
                 found.setdefault(
                     (port, name), Channel(column, role, port, name, unit, device.warm_up_s, lag_s)

@@ -66,7 +66,7 @@ class Helm:
     def steer(self, wheels: Wheels) -> tuple[float, float]:
         """Speed in m/s and turn rate in rad/s."""
         pose = self._pose
-        if wheels is Wheels.OFF or pose.position is None:
+        if not wheels.may_turn or pose.position is None:
             self._errand.points = []
             return 0.0, 0.0
         if wheels is Wheels.FOLLOW:
@@ -82,6 +82,11 @@ class Helm:
             room_m = self.fence.run_m(pose.position, pose.yaw_rad) - self._short_m
             speed_m_s = min(speed_m_s, speed_to_stop_in(room_m))
         return speed_m_s, turn_rad_s
+
+    def abandon_route(self) -> None:
+        """It may be anywhere now, so its route and its way home hold no more. It waits for new ones."""
+        self.follower.points, self._way_home, self._place = [], [], None
+        self.has_left_route, self.is_retreating, self.retreat = True, False, 0
 
     def cast_off(self) -> None:
         """It may be carried about now, and has no place to keep."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -12,6 +13,8 @@ log = logging.getLogger(__name__)
 
 _MOST_BYTES = 4096  # read in one pass
 _LOOK_S = 0.1
+_WRITE_S = 0.02  # for the system to take the bytes, not for them to cross the line
+_BLOCKED_S = 1.0  # of writes that all time out, after which the port is lost
 _RETRY_S = 0.25, 2.0  # at first and at most, for a port that does not open
 _AILING_S = 5.0, 60.0  # likewise for one that opens and is of no use; a device may need long to wake
 
@@ -26,7 +29,7 @@ class Port:
         self._name, self._baud, self._on_open = name, baud, on_open
         self._last_read: serial.Serial | None = None
         self._serial: serial.Serial | None = None
-        self._problem = ""
+        self._problem, self._blocked_s = "", math.inf
         self._well_s, self._patience_s = time.monotonic(), _AILING_S[0]
         self._closed = threading.Event()
         self._broken: serial.Serial | None = None
@@ -58,6 +61,13 @@ class Port:
         if (port := self._serial) is not None:
             try:
                 port.write(data)
+                self._blocked_s = math.inf
+            except serial.SerialTimeoutException as error:
+                # pyserial also says this of bytes that it has written, if the thread was merely held up.
+                self._blocked_s = min(self._blocked_s, now_s := time.monotonic())
+                if now_s - self._blocked_s >= _BLOCKED_S:
+                    self._blocked_s = math.inf
+                    self._lose(port, error)
             except OSError as error:
                 self._lose(port, error)
 
@@ -91,7 +101,7 @@ class Port:
         try:
             # A write timeout of 0 would let pyserial retry a full buffer for ever.
             self._serial = serial.serial_for_url(
-                self._name, self._baud, timeout=0, write_timeout=0.02, exclusive=True
+                self._name, self._baud, timeout=0, write_timeout=_WRITE_S, exclusive=True
             )
         except Exception as error:  # termios.error is no OSError, and does not exist on Windows
             self._report(error)

@@ -22,6 +22,9 @@ class Conditions(NamedTuple):
     sensor_holds: bool  # it is silent, and the mission says to hold for that
     link: Action | None  # None while it is alive; else what the mission wants by now
     has_leg: bool
+    is_taken_over: bool = False
+    drive_faulty: bool = False  # by its own account
+    sensor_warming: bool = False
 
     @property
     def is_ordered_on(self) -> bool:
@@ -34,9 +37,14 @@ class Conditions(NamedTuple):
 
 class Wheels(Enum):
     OFF = auto()
+    HANDS_OFF = auto()  # no command at all, not even to stop
     KEEP_PLACE = auto()
     FOLLOW = auto()
     STEER_IN = auto()
+
+    @property
+    def may_turn(self) -> bool:
+        return self not in (Wheels.OFF, Wheels.HANDS_OFF)
 
 
 class Row(NamedTuple):
@@ -48,14 +56,19 @@ class Row(NamedTuple):
     samples: bool = False
 
 
+TAKEN_OVER, DRIVE_FAULT = "a pilot has taken over", "the motor controller reports a fault"
+NO_FIX, SENSOR_SILENT = "no position fix", "the sensor is silent"
 _LOST, _OUTSIDE = "the link is lost", "outside the fence"
+_WARMING = "the sensor is warming up"
 _OFF, _KEEP, _FOLLOW = Wheels.OFF, Wheels.KEEP_PLACE, Wheels.FOLLOW
 
 # fmt: off
 TABLE = (
+    Row(lambda c: c.is_taken_over, State.TAKEN_OVER, Wheels.HANDS_OFF, TAKEN_OVER),
     Row(lambda c: c.mode is Mode.STOP, State.STOPPED, _OFF, "stopped by the operator"),
     Row(lambda c: not c.drive_ready, State.FAULT, _OFF, "the motor controller does not answer"),
-    Row(lambda c: not c.has_fix, State.FAULT, _OFF, "no position fix"),
+    Row(lambda c: c.drive_faulty, State.FAULT, _OFF, DRIVE_FAULT),
+    Row(lambda c: not c.has_fix, State.FAULT, _OFF, NO_FIX),
     Row(lambda c: c.fix_jumps, State.FAULT, _OFF, "the position jumps"),
     Row(lambda c: c.wheels_stuck, State.FAULT, _OFF, "the wheels do not turn"),
     Row(lambda c: c.is_aground, State.FAULT, _OFF, "it does not move", "aground, or snagged?"),
@@ -68,7 +81,8 @@ TABLE = (
         State.RETURNING, _FOLLOW, _LOST, "returning home", samples=True),
     Row(lambda c: c.is_ordered_on and c.link in ("return home", "hold"),
         State.HOLDING, _KEEP, _LOST, "holding"),
-    Row(lambda c: c.mode is not Mode.HOME and c.sensor_holds, State.FAULT, _KEEP, "the sensor is silent"),
+    Row(lambda c: c.mode is not Mode.HOME and c.sensor_holds, State.FAULT, _KEEP, SENSOR_SILENT),
+    Row(lambda c: c.mode is not Mode.HOME and c.sensor_warming, State.FAULT, _KEEP, _WARMING),
     Row(lambda c: c.mode is Mode.SURVEY and c.link is not None and c.has_leg,
         State.SURVEYING, _FOLLOW, _LOST, "sampling in its own ground", samples=True),
     Row(lambda c: c.mode is Mode.SURVEY and c.link is not None,
@@ -85,7 +99,7 @@ TABLE = (
 def decide(conditions: Conditions) -> Row:
     row = next(row for row in TABLE if row.holds(conditions))
     # People handle a boat that is ready, paused or finished, so then its wheels never turn.
-    return row if conditions.is_powered or row.wheels is _OFF else row._replace(wheels=_OFF)
+    return row if conditions.is_powered or not row.wheels.may_turn else row._replace(wheels=_OFF)
 
 
 class Latch:
@@ -98,6 +112,7 @@ class Latch:
         """`reason` is the fault, if any, that the orders give."""
         cause = row.cause or reason
         # Before a start, devices wake in any order, and that is no story worth telling.
-        self._first = (self._first or reason or cause) if cause and is_under_way else ""
+        is_story = cause and is_under_way and not (cause == _WARMING and self._first == SENSOR_SILENT)
+        self._first = (self._first or reason or cause) if is_story else ""
         now = f"{cause}: {row.remedy}" if row.remedy else cause
         return (now if self._first in ("", cause) else f"{self._first[:100]}; then {now}")[:200]

@@ -38,7 +38,7 @@ class Probes:
         self._field, self._vehicle, self._random = field, vehicle, random
         self._steering, self._noise = (channels[0].port, channels[0].quantity), mission.sensor.noise
         self._probes = {(channel.port, channel.quantity): Probe(channel.lag_s) for channel in channels}
-        self._probes[self._steering] = Probe(mission.sensor.lag_s)
+        self._probes[self._steering] = Probe(mission.sensor.lag_s or channels[0].lag_s)
         self._side_m = mission.area.region().longer_side_m
 
     def read(self, port: Role, quantity: str, time_s: float) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import partial
 from random import Random
 
+from edge.drivers.odometry import OdometryDevice
 from edge.mission.schema import Mission, Robot, Role
 from edge.robot.channels import channels
 from edge.robot.follower import MAX_TURN_RAD_S
@@ -16,10 +17,11 @@ from hil.world.probe import Probes
 from hil.world.vehicle import Vehicle
 
 _USUAL_TRACK_M = 0.5
+_GRIP_OUTDOORS, _GRIP_INDOORS = 0.99, 0.999  # at worst; the latter for wheels that have been calibrated
 
 
 class Rig:
-    """It starts facing the middle of the area."""
+    """It starts facing the middle of the area, or as its odometry is told."""
 
     def __init__(
         self,
@@ -34,13 +36,17 @@ class Rig:
         assert frame and robot.drive and not robot.missing_roles, "the mission must be equipped"
         west, south, east, north = mission.area.region().bounds
         track_m = robot.drive.wheel_track_m or _USUAL_TRACK_M
+        yaw_rad = math.atan2(0.5 * (south + north) - robot.start[1], 0.5 * (west + east) - robot.start[0])
+        least_grip = _GRIP_OUTDOORS
+        if isinstance(robot.position, OdometryDevice):
+            yaw_rad, least_grip = math.radians(90.0 - robot.position.heading_deg), _GRIP_INDOORS
         self.vehicle = Vehicle(
             robot.start,
-            yaw_rad=math.atan2(0.5 * (south + north) - robot.start[1], 0.5 * (west + east) - robot.start[0]),
+            yaw_rad=yaw_rad,
             track_m=track_m,
             top_speed_m_s=1.25 * mission.fleet.speed_m_s + 0.5 * MAX_TURN_RAD_S * track_m,
             endurance_s=endurance_s,
-            grip=(random.uniform(0.99, 1.0), random.uniform(0.99, 1.0)),
+            grip=(random.uniform(least_grip, 1.0), random.uniform(least_grip, 1.0)),
         )
         self.probes = Probes(mission, channels(robot), field, self.vehicle, random)
         self._port_of = {role: robot.port_of(role) for role in ("position", *robot.devices)}

@@ -71,7 +71,7 @@ def test_a_power_cut_at_any_byte_loses_only_the_record_being_written(journal, tm
             reopened.append(sample(9))
             reopened.sync()
             found = [entry[0].seq for entry in iter(reopened.read_next, None)]
-            assert (found, reopened.unread) == ([*range(whole[:cut].count(b"}")), 9], 0)
+            assert (found, reopened.unread) == ([*range(whole[:cut].count(b"}}")), 9], 0)
 
 
 def test_a_damaged_record_is_counted_and_the_rest_are_read(journal, tmp_path):

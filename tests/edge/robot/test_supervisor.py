@@ -30,12 +30,16 @@ def under_way(**changes):
 
 def test_in_no_circumstances_do_wheels_turn_without_orders_motors_and_a_position():
     used, flags = set(), [False, True]
-    for row in itertools.product(Mode, *[flags] * 10, [None, "hold", "carry on", "return home"], flags):
+    for row in itertools.product(
+        Mode, *[flags] * 10, [None, "hold", "carry on", "return home"], *[flags] * 4
+    ):
         c = Conditions(*row)
         verdict = decide(c)
         used.add(verdict.holds)
         is_sound = c.drive_ready and c.has_fix and not (c.fix_jumps or c.wheels_stuck or c.is_aground)
-        assert verdict.wheels is Wheels.OFF or (is_sound and c.is_powered and c.mode is not Mode.STOP)
+        assert (verdict.wheels is Wheels.HANDS_OFF) == c.is_taken_over
+        is_sound &= not c.drive_faulty
+        assert not verdict.wheels.may_turn or (is_sound and c.is_powered and c.mode is not Mode.STOP)
         if verdict.wheels is Wheels.FOLLOW:
             assert c.has_leg and c.is_ordered_on and not (c.is_outside or c.fence_ahead or c.link == "hold")
     assert len(used) == len(TABLE)

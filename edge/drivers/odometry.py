@@ -1,0 +1,16 @@
+"""No receiver: indoors, a robot counts its way from its start on the drive's encoders."""
+
+from typing import Annotated, ClassVar
+
+from msgspec import Meta
+
+from edge.drivers.base import Device
+
+
+class OdometryDevice(Device, frozen=True, kw_only=True, tag="odometry"):
+    gives_position: ClassVar[bool] = True
+
+    heading_deg: Annotated[
+        float, Meta(ge=-360, le=360, description="the way it faces at its start: 0 is along y, 90 along x")
+    ]
+    port: Annotated[str, Meta(max_length=0, description="no port: the drive's encoders serve")] = ""

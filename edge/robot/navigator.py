@@ -1,0 +1,83 @@
+"""Where the robot is, whether that can be believed, and whether it moves as it is told to."""
+
+import math
+
+from edge.arrays import Point
+from edge.drivers.base import Course, Fix, FixQuality, Heading, Reading, Travel
+from edge.drivers.odometry import OdometryDevice
+from edge.link.messages import Mode, Order
+from edge.mission.schema import Mission, Robot
+from edge.robot.fixes import FixWatch
+from edge.robot.pose import PoseEstimator
+from edge.robot.reckoner import Reckoner
+from edge.robot.stall import StallWatch
+
+_QUALITY_LASTS_S = 5.0
+_LATE_BOOT_S = 10.0  # after the run's clock began
+
+
+class Navigator:
+    def __init__(self, mission: Mission, robot: Robot) -> None:
+        assert robot.drive is not None
+        self.pose = PoseEstimator(mission.fleet.speed_m_s)
+        self.stall = StallWatch(mission.safety, robot.drive.wheel_track_m or 0.0)
+        self.may_be_carried = True  # as its wheels are off
+        self.is_piloted = False
+        self._fixes = FixWatch(mission.safety, mission.fleet.speed_m_s)
+        self._frame, self._start = mission.area.frame(), robot.start
+        self._reckoner = None if robot.drive.has_encoders else Reckoner()
+        self._odometry = robot.position if isinstance(robot.position, OdometryDevice) else None
+        self._quality, self._quality_s = FixQuality("none"), -math.inf
+
+    @property
+    def jumps(self) -> bool:
+        return self._fixes.jumps
+
+    @property
+    def remedy(self) -> str:
+        """For having no position."""
+        return "press Pause, and put it at its start" if self._odometry else ""
+
+    def has_fix(self, now_s: float) -> bool:
+        return self.pose.position is not None if self._odometry else self._fixes.has_fix(now_s)
+
+    def hears_receiver(self, now_s: float) -> bool:
+        return self.has_fix(now_s) or now_s - self._quality_s < _QUALITY_LASTS_S
+
+    def quality(self, now_s: float) -> FixQuality | None:
+        return self._quality if now_s - self._quality_s < _QUALITY_LASTS_S else None
+
+    def note_order(self, order: Order, now_s: float) -> None:
+        """Odometry begins at the robot's start. One that wakes into a survey under way could be anywhere."""
+        is_under_way = order.keeps_place or order.mode in (Mode.SURVEY, Mode.HOME)
+        has_rebooted = is_under_way and order.time_s > now_s + _LATE_BOOT_S
+        if self._odometry and self.pose.position is None and not has_rebooted:
+            self.pose.place(self._start, now_s, afresh=True)
+            self.pose.update(Heading(self._odometry.heading_deg), now_s)
+
+    def note(self, reading: Reading, now_s: float) -> None:
+        if isinstance(reading, Fix) and self._frame is not None:
+            self._note_fix(self._frame.to_local(reading.lat, reading.lon), now_s)
+        elif isinstance(reading, FixQuality):
+            self._quality, self._quality_s = reading, now_s
+        elif isinstance(reading, Heading | Course | Travel):
+            self.pose.update(reading, now_s)
+            if isinstance(reading, Travel):
+                self._fixes.roll(reading.forward_m)
+                self.stall.roll(reading)
+                if self._odometry and self.pose.position is not None:
+                    self.stall.place(self.pose.position)
+            elif isinstance(reading, Heading) and self._reckoner is not None:
+                self.stall.point(math.radians(reading.degrees))
+
+    def command(self, motion: tuple[float, float], now_s: float) -> Travel | None:
+        """Without encoders, returns the travel that the last command is taken to have made."""
+        self.stall.command(*motion)
+        return None if self._reckoner is None else self._reckoner.advance(motion, now_s)
+
+    def _note_fix(self, fix: Point, now_s: float) -> None:
+        had_jumped = self._fixes.jumps
+        expected = None if self.is_piloted else self.pose.position  # nothing tells where a pilot steers
+        if place := self._fixes.admit(fix, expected, self.may_be_carried, now_s):
+            self.pose.place(place, now_s, afresh=self.is_piloted or (had_jumped and not self._fixes.jumps))
+            self.stall.place(place)
