@@ -116,17 +116,26 @@ def broker(mission_path: Path, kind: str) -> None:
 
 @click.command(cls=LaptopCommand)
 @mission_argument
-@click.option("--out", type=PATH, metavar="FILE", required=True, help="The waypoints, as CSV.")
+@click.option(
+    "--out",
+    type=PATH,
+    metavar="FILE",
+    required=True,
+    help="A .csv or .geojson file, or a QGroundControl .plan.",
+)
+@click.option("--name", metavar="NAME", help="Only this robot's route.")
 @json_option
-def plan(mission_path: Path, out: Path, as_json: bool) -> None:
+def plan(mission_path: Path, out: Path, name: str | None, as_json: bool) -> None:
     """Write the routes that the robots will drive with planner.ahead = true, or with the lawnmower."""
     from edge.mission.load import load_mission
 
     mission = load_mission(mission_path)
 
-    from station.routes import routes_text, write_routes
+    from station.exports.formats import make_room
+    from station.routes import ROUTE_SUFFIXES, planned_routes, routes_text, write_routes
 
-    result = write_routes(mission, out)
+    make_room(out, ROUTE_SUFFIXES)
+    result = write_routes(mission, planned_routes(mission, name), out)
     report(result, routes_text(result), as_json)
 
 

@@ -1,7 +1,6 @@
 """Where the field crosses a level: the line, the ground above it, and how sure both are."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import shapely
@@ -12,8 +11,11 @@ from scipy.special import ndtri
 from edge.arrays import Floats
 from edge.mission.schema import Area
 from edge.surveyor import FieldMap
+from station.exports.geojson import Feature, shape_feature
+from station.exports.sheet import Sheet
 
 SURE = 0.975
+_ISOLINES = 15  # at most
 
 
 class Contour:
@@ -53,16 +55,17 @@ class Contour:
             )
         return facts
 
-    def geojson(self) -> dict[str, Any]:
-        """In longitude and latitude; in local metres if the area is not on the globe."""
+    def features(self) -> list[Feature]:
         shore = self._water.boundary.buffer(1e-6 * self._region.longer_side_m)
         line = shapely.line_merge(self._above["above"].boundary.difference(shore))
-        features = [
-            self._feature("contour", shapely.multilinestrings(shapely.get_parts(line)), length_m=line.length)
+        lines = shapely.multilinestrings(shapely.get_parts(line))
+        return [
+            shape_feature(lines, self._frame, name="contour", level=self._level, length_m=round(line.length)),
+            *(
+                shape_feature(shape, self._frame, name=name, level=self._level, area_m2=round(shape.area))
+                for name, shape in self._above.items()
+            ),
         ]
-        features += [self._feature(name, shape, area_m2=shape.area) for name, shape in self._above.items()]
-        units = {} if self._frame else {"units": "local metres"}
-        return {"type": "FeatureCollection", **units, "features": features}
 
     def _where_positive(self, values: Floats) -> shapely.MultiPolygon:
         """Values run on under the land and out to the bounds, so that only the shore cuts them off."""
@@ -81,17 +84,19 @@ class Contour:
         parts = shapely.get_parts(shapely.union_all(patches).intersection(self._water))
         return shapely.MultiPolygon([part for part in parts if part.area > 0.0])
 
-    def _feature(self, name: str, shape: Any, **sizes: float) -> dict[str, Any]:
-        properties = {"name": name, "level": self._level} | {key: round(size) for key, size in sizes.items()}
-        is_empty = shape is None or shape.is_empty
-        geometry = (
-            None
-            if is_empty
-            else shapely.orient_polygons(shapely.transform(shape, self._placed)).__geo_interface__
-        )
-        return {"type": "Feature", "properties": properties, "geometry": geometry}
 
-    def _placed(self, points: Floats) -> Floats:
-        if (frame := self._frame) is None:
-            return points.round(4)
-        return np.round([frame.to_globe(x, y)[::-1] for x, y in points.tolist()], 9)
+def isolines(sheet: Sheet) -> list[Feature]:
+    """Lines of equal mean at round levels, for a map that has no level of its own."""
+    from matplotlib.ticker import MaxNLocator
+
+    mean, features = sheet.layers["mean"], []
+    if min(mean.shape) < 2:
+        return []
+    generator = contour_generator(sheet.grid.xs, sheet.grid.ys, mean, line_type="Separate")
+    for tick in MaxNLocator(_ISOLINES, steps=[1, 2, 5, 10]).tick_values(np.nanmin(mean), np.nanmax(mean)):
+        level = float(f"{tick:.12g}")
+        lines = shapely.MultiLineString([np.asarray(line) for line in generator.lines(level)])
+        if lines.length:
+            about = {"name": "contour", "level": level, "length_m": round(lines.length)}
+            features.append(shape_feature(lines, sheet.frame, **about))
+    return features

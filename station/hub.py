@@ -23,7 +23,7 @@ from edge.surveyor import FieldMap, Surveyor
 from edge.worker import Worker
 from station.clock import SAVE_EVERY_S
 from station.coordinator import Coordinator
-from station.logbook import Logbook
+from station.logbook import Logbook, stored_events
 from station.observer import Observer
 from station.standing import Standing
 from station.store import DiskError, Store
@@ -72,7 +72,8 @@ class Hub:
         self._garbage: int = store.fact("garbage", 0)
         self._has_finished: bool = store.fact("finished", False)
         self._worker = Worker[_Answer](executor, mission.safety.planner_slow_s, self._note_planner)
-        self._live_grid, self.logbook = live_grid, Logbook()
+        self._live_grid, self.logbook = live_grid, Logbook(stored_events(store))
+        self._saved_events = list(self.logbook.events)
         self._disk_trouble, self._disk_rested_s, self._unstored = "", -math.inf, 0
         self._was_precise: bool = store.fact("is_precise", False)
         self._surveyor, self._targets = Surveyor(mission, seed), mission.planner.targets
@@ -122,7 +123,8 @@ class Hub:
         with self._minding_disk(now_s):
             self._think(now_s)
         orders = self.coordinator.step(now_s)
-        self.logbook.note(self.coordinator.standings(), now_s)
+        phase, clock_s = self.coordinator.phase, self._run_clock_s(now_s)
+        self.logbook.note(self.coordinator.standings(), now_s, clock_s, phase, self.problem)
         if self.coordinator.phase is Phase.SURVEYING:
             self._has_finished = False
         elif self.coordinator.phase is Phase.FINISHED:  # which a recall also ends in
@@ -152,7 +154,7 @@ class Hub:
                 log.info("The store can be written again.")
 
     def _save(self, now_s: float) -> None:
-        robots = self.coordinator.standings()
+        robots, events = self.coordinator.standings(), list(self.logbook.events)
         self.store.save_odometers({robot.name: robot.odometers_m for robot in robots})
         self.store.note(
             run=self.store.run,  # whose date may have been put right
@@ -164,7 +166,9 @@ class Hub:
             garbage=self.garbage,
             short_of_home_m={robot.name: round(robot.short_m, 1) for robot in robots if robot.short_m},
             lost=[robot.name for robot in robots if self._is_lost(robot, now_s)],
+            **({} if events == self._saved_events else {"events": events}),
         )
+        self._saved_events = events
 
     def statuses(self) -> list[Status]:
         """The latest of each robot that has been heard."""

@@ -1,22 +1,17 @@
 """Writing a run's CSV files and summary from its store alone."""
 
-import csv
 import json
 import logging
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 
-from edge.arrays import Floats
-from edge.disk import replacing
 from edge.fleet.waters import unreachable_m2
-from edge.geo.frame import LocalFrame
 from edge.geo.region import Grid
 from edge.link.messages import Sample
 from edge.mission.schema import Mission
@@ -24,6 +19,9 @@ from edge.screen import Screen
 from edge.surveyor import FieldMap, Surveyor
 from station.columns import further_columns
 from station.contour import Contour
+from station.exports.csvfile import cells_of, lat_lon, replacing_text, write_cells, write_csv
+from station.exports.geojson import write_features
+from station.exports.sheet import Sheet
 from station.peak import find_peak
 from station.store import Store
 
@@ -41,12 +39,18 @@ class Truth(msgspec.Struct):
     min_separation_m: float | None  # None with one robot
 
 
+class Outcome(NamedTuple):
+    sheet: Sheet
+    summary: dict[str, Any]
+    contour: Contour | None
+
+
 def map_grid(mission: Mission) -> Grid:
     return mission.area.region().grid(MAP_CELLS)
 
 
 def write_run_folder(store: Store) -> dict[str, Any]:
-    """Returns the summary. The map is made afresh, so it does not depend on the order of arrival.
+    """Returns the summary.
 
     A disk that refuses does not end a real run's station. The summary then lists the files as `unwritten`.
     """
@@ -62,38 +66,62 @@ def write_run_folder(store: Store) -> dict[str, Any]:
             unwritten.append(name)
             log.error("%s could not be written (%s).", store.folder / name, error.strerror or error)
 
-    mission, spikes = store.mission, Screen(store.mission).sift(store.samples(), is_all=True).spikes
+    spikes = spikes_of(store)
     with writing("samples.csv") as path:  # first: they are what cannot be made again
-        _write_samples(path, store, spikes)
-    truth = msgspec.convert(store.fact("truth"), Truth | None)
+        write_csv(path, *sample_table(store, spikes))
     if store.run.is_rehearsal:
         write_csv(store.folder / "track.csv", ("robot", "time_s", "x_m", "y_m"), store.true_track())
-    surveyor, grid, time_s = Surveyor(mission), map_grid(mission), store.last_sample_s()
-    surveyor.absorb(store.samples(), is_all=True)
-    field_map, level = surveyor.map(grid, time_s), mission.survey.level
-    columns = {"mean": field_map.mean[grid.inside], "sd": field_map.sd[grid.inside]}
+    sheet, summary, contour = outcome_of(store, spikes)
+    with suppress(OSError):
+        (store.folder / "contour.geojson").unlink()  # an earlier rehearsal's
+    if contour is not None:
+        with writing("contour.geojson") as path:
+            write_features(path, contour.features(), sheet.frame)
+    with writing("map.csv") as path:
+        write_cells(path, sheet)
+    with writing("summary.json") as path, replacing_text(path) as file:
+        json.dump(summary, file, indent=2, allow_nan=False)
+        file.write("\n")
+    return summary | ({"unwritten": unwritten} if unwritten else {})
+
+
+def spikes_of(store: Store) -> list[Sample]:
+    return Screen(store.mission).sift(store.samples(), is_all=True).spikes
+
+
+def outcome_of(store: Store, spikes: list[Sample], cells: int = MAP_CELLS) -> Outcome:
+    """The map is made afresh, so it does not depend on the order in which samples arrived."""
+    mission, time_s, samples = store.mission, store.last_sample_s(), list(store.samples())
+    region, frame, level = mission.area.region(), mission.area.frame(), mission.survey.level
+    surveyor, grid = Surveyor(mission), region.grid(cells)
+    surveyor.absorb(samples, is_all=True)
+    field_map = surveyor.map(grid, time_s)
+    truth = msgspec.convert(store.fact("truth"), Truth | None) if cells == MAP_CELLS else None
+    columns, contour = {"mean": field_map.mean[grid.inside], "sd": field_map.sd[grid.inside]}, None
     summary = _summarise(store, field_map, truth) | {
         "spikes": len(spikes),
         "unreachable_m2": unreachable_m2(mission),
     }
-    with suppress(OSError):
-        (store.folder / "contour.geojson").unlink()  # an earlier rehearsal's
-    if level is not None and field_map.learned:
+    if level is not None and field_map.learned and grid.inside.any():
         columns["p_above"] = chances = surveyor.model.chance_above(grid.at(time_s), level)
         contour = Contour(mission.area, field_map, level, chances)
-        with writing("contour.geojson") as path, _replacing(path) as file:
-            json.dump(contour.geojson(), file, allow_nan=False)
         summary["contour"] = contour.facts(None if truth is None else truth.field)
     elif mission.survey.goal == "peak" and field_map.learned:
-        summary["peak"] = find_peak(surveyor, mission.area.region(), time_s).facts(
-            mission.area.frame(), spikes
-        )
-    with writing("map.csv") as path:
-        _write_map(path, grid, columns, mission.area.frame())
-    with writing("summary.json") as path, _replacing(path) as file:
-        json.dump(summary, file, indent=2, allow_nan=False)
-        file.write("\n")
-    return summary | ({"unwritten": unwritten} if unwritten else {})
+        summary["peak"] = find_peak(surveyor, region, time_s).facts(frame, spikes)
+    sheet = Sheet.of(
+        grid,
+        columns,
+        quantity=mission.sensor.quantity,
+        unit=mission.sensor.unit,
+        frame=frame,
+        samples=np.reshape([(sample.x_m, sample.y_m) for sample in samples], (-1, 2)),
+        shore=region.rings,
+        zones=[zone.rings[0] for zone in mission.area.zones()],
+        when=date_of(store, time_s, "seconds") if mission.model.timescale_s else None,
+        level=level,
+        in_logs=mission.model.transform == "log",
+    )
+    return Outcome(sheet, summary, contour)
 
 
 def _summarise(store: Store, field_map: FieldMap, truth: Truth | None) -> dict[str, Any]:
@@ -128,7 +156,8 @@ def _summarise(store: Store, field_map: FieldMap, truth: Truth | None) -> dict[s
     }
 
 
-def _write_samples(path: Path, store: Store, spikes: Iterable[Sample]) -> None:
+def sample_table(store: Store, spikes: Iterable[Sample]) -> tuple[list[str], Iterator[list[object]]]:
+    """The columns and rows of samples.csv."""
     frame, flagged = store.mission.area.frame(), set(spikes)
     samples = list(store.samples())
     further = further_columns(store.mission, samples)
@@ -137,37 +166,14 @@ def _write_samples(path: Path, store: Store, spikes: Iterable[Sample]) -> None:
         for index, sample in enumerate(samples):
             row: list[object] = [getattr(sample, name) for name in columns]
             if frame is not None:
-                when = _EPOCH + timedelta(seconds=store.run.started_unix_s + sample.time_s)
-                row.append(when.isoformat(timespec="milliseconds").replace("+00:00", "Z"))
-                row += lat_lon(frame, sample.x_m, sample.y_m)
+                row += [date_of(store, sample.time_s), *lat_lon(frame, sample.x_m, sample.y_m)]
             yield [*row, int(sample in flagged), *cells_of(values[index] for values in further.values())]
 
     columns = ("robot", "boot", "seq", "time_s", "x_m", "y_m", "value")
-    write_csv(path, (*columns, *(("time", "lat", "lon") if frame else ()), "spike", *further), rows())
+    return [*columns, *(("time", "lat", "lon") if frame else ()), "spike", *further], rows()
 
 
-def _write_map(path: Path, grid: Grid, columns: Mapping[str, Floats], frame: LocalFrame | None) -> None:
-    table = np.column_stack([grid.points, *columns.values()])
-    rows = (cells_of(row) + lat_lon(frame, *row[:2]) for row in table.tolist())
-    write_csv(path, ("x_m", "y_m", *columns, *(("lat", "lon") if frame else ())), rows)
-
-
-def cells_of(numbers: Iterable[float], digits: int = 10) -> list[str]:
-    return [f"{number:.{digits}g}" if math.isfinite(number) else "" for number in numbers]
-
-
-def lat_lon(frame: LocalFrame | None, x_m: float, y_m: float) -> list[str]:
-    return [] if frame is None else [f"{degrees:.8f}" for degrees in frame.to_globe(x_m, y_m)]
-
-
-def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with _replacing(path) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(rows)
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[TextIO]:
-    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        yield file
+def date_of(store: Store, time_s: float, down_to: str = "milliseconds") -> str:
+    """A time on the run's clock, in UTC."""
+    when = _EPOCH + timedelta(seconds=store.run.started_unix_s + time_s)
+    return when.isoformat(timespec=down_to).replace("+00:00", "Z")

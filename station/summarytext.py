@@ -6,40 +6,40 @@ from typing import Any
 
 
 def summary_text(summary: dict[str, Any], folder: Path) -> str:
-    unit = f" {summary['unit']}".rstrip()
-    lines = [
+    head = (
         f"{summary['samples']} samples over {summary['distance_m']:.0f} m in {summary['duration_s']:.0f} s."
-    ]
+    )
+    return "\n".join([head, *mishaps(summary), *results(summary), f"The run is in {folder}"])
+
+
+def mishaps(summary: dict[str, Any]) -> Iterator[str]:
     if not summary["finished"]:
-        lines.append("The survey was ended before it had finished.")
-    elif summary["reached_until_sd"] is not None:
-        lines.append(
-            "The map is as good as survey.until_sd asks."
-            if summary["reached_until_sd"]
-            else "The budget ran out before the map was as good as survey.until_sd asks."
-        )
+        yield "The survey was ended before it had finished."
+    elif summary["reached_until_sd"] is False:
+        yield "The budget ran out before the map was as good as survey.until_sd asks."
     if summary["lost"]:
-        lines.append(
-            f"Not heard at the end: {', '.join(summary['lost'])}. Any samples not sent are on their cards."
-        )
+        yield f"Not heard at the end: {', '.join(summary['lost'])}. Any samples not sent are on their cards."
     for name, short_m in summary["short_of_home_m"].items():
-        lines.append(f"{name} stopped {short_m:.0f} m from home: it could not safely get nearer.")
+        yield f"{name} stopped {short_m:.0f} m from home: it could not safely get nearer."
     if summary["spikes"]:
-        lines.append(f"Spikes left out of the map, and flagged in samples.csv: {summary['spikes']}.")
+        yield f"Spikes left out of the map, and flagged in samples.csv: {summary['spikes']}."
     if summary["unreachable_m2"]:
-        lines.append(
-            f"No way leads to {summary['unreachable_m2']:,} m² of the area. There the map is a guess."
-        )
-    lines += _findings(summary, unit)
+        yield f"No way leads to {summary['unreachable_m2']:,} m² of the area. There the map is a guess."
+
+
+def results(summary: dict[str, Any]) -> Iterator[str]:
+    unit = f" {summary['unit']}".rstrip()
+    if summary["finished"] and summary["reached_until_sd"]:
+        yield "The map is as good as survey.until_sd asks."
+    yield from _findings(summary, unit)
     if summary.get("rmse") is not None:
-        lines.append(
+        yield (
             f"The map is off by {significant(summary['rmse'], 3)}{unit} (RMSE), on a field that varies by "
             f"{significant(summary['field_sd'], 3)}{unit}. Its 95 % intervals hold the truth in "
             f"{100 * summary['coverage_95']:.0f} % of cells."
         )
     if summary.get("min_separation_m") is not None:
-        lines.append(f"The robots kept at least {summary['min_separation_m']:.1f} m apart.")
-    return "\n".join([*lines, f"The run is in {folder}"])
+        yield f"The robots kept at least {summary['min_separation_m']:.1f} m apart."
 
 
 def _findings(summary: dict[str, Any], unit: str) -> Iterator[str]:

@@ -10,10 +10,10 @@ import numpy as np
 from edge.arrays import Floats
 from edge.errors import BadInputError
 from edge.geo.region import Grid, Region
+from station.exports.csvfile import cells_of, lat_lon, write_csv
 from station.mapping.layout import are_strays, doubts, is_of_stations
 from station.mapping.mapper import Mapper, Stage
 from station.mapping.survey import Survey, read_survey
-from station.runfolder import cells_of, lat_lon, write_csv
 
 _NARROWEST = 0.1  # of the longer side, so that samples on one line still make a map
 _CHUNK = 50_000  # rows

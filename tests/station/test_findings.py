@@ -33,7 +33,7 @@ def contour_of(plan, field, level):
     contour = Contour(
         plan.area, surveyor.map(grid, 0.0), level, surveyor.model.chance_above(grid.at(0.0), level)
     )
-    features = json.loads(json.dumps(contour.geojson(), allow_nan=False))["features"]
+    features = json.loads(json.dumps(contour.features(), allow_nan=False))
     shapes = {f["properties"]["name"]: f["geometry"] and shape(f["geometry"]) for f in features}
     return shapes, contour.facts(field(*grid.points.T, 0).tolist())
 

@@ -1,0 +1,1 @@
+"""Maps, samples and routes in the formats of other programs."""

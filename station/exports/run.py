@@ -1,0 +1,108 @@
+"""Exporting a run. All comes from its store, so the run may be going on, or have ended in a crash."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge.errors import BadInputError
+from station.contour import isolines
+from station.exports.csvfile import write_csv
+from station.exports.formats import MAP_SUFFIXES, make_room, write_map
+from station.exports.geojson import point_features, write_features
+from station.exports.runaccount import account_of
+from station.logbook import stored_events
+from station.routes import ROUTE_SUFFIXES, routes_of_run, routes_text, write_routes
+from station.runfolder import MAP_CELLS, Outcome, outcome_of, sample_table, spikes_of
+from station.store import EXPORTS, FILE_NAME, Store
+
+_SUFFIXES = {
+    "map": MAP_SUFFIXES,
+    "contour": (".geojson",),
+    "samples": (".csv", ".geojson"),
+    "routes": ROUTE_SUFFIXES,
+    "events": (".csv",),
+}
+
+
+def export_run(
+    folder: Path, out: Path, layer: str | None = None, robot: str | None = None, cells: int | None = None
+) -> dict[str, Any]:
+    suffixes = _SUFFIXES[layer] if layer else (*MAP_SUFFIXES, ".plan")
+    layer = layer or ("routes" if out.suffix.lower() == ".plan" else "map")
+    if robot is not None and layer != "routes":
+        raise BadInputError("--name chooses a route, so it needs a .plan file or --layer routes.")
+    if cells is not None and layer not in ("map", "contour"):
+        raise BadInputError(f"--cells is for a map or its contours, not for {layer}.")
+    with closing(Store(folder.parent if folder.name == FILE_NAME else folder)) as store:
+        _spare_the_run(store, out)
+        make_room(out, suffixes)
+        match layer:
+            case "routes":
+                written = write_routes(store.mission, routes_of_run(store, robot), out)
+            case "samples":
+                written = {"count": _write_samples(store, out)}
+            case "events":
+                write_csv(out, ("time_s", "robot", "event"), events := stored_events(store))
+                written = {"count": len(events)}
+            case "contour":
+                written = {"count": _write_contours(_mapped(store, cells), out)}
+            case _:
+                outcome, is_report = _mapped(store, cells), out.suffix.lower() == ".html"
+                write_map(out, outcome.sheet, account_of(store, outcome) if is_report else None)
+                written = {"count": int(outcome.sheet.grid.inside.sum())}
+    return {"out": str(out), "layer": layer, **written}
+
+
+def export_text(result: dict[str, Any]) -> str:
+    if result["layer"] == "routes":
+        return routes_text(result)
+    if result["out"].lower().endswith(".html"):
+        return f"The report is in {result['out']}"
+    things = {"map": "cells", "contour": "features"}.get(result["layer"], result["layer"])
+    return f"Wrote {result['count']:,} {things} to {result['out']}"
+
+
+def _spare_the_run(store: Store, out: Path) -> None:
+    if out.exists() and any(
+        path.exists() and path.samefile(out) for path in (store.folder / name for name in EXPORTS)
+    ):
+        raise BadInputError(f"--out {out} is one of the run's own files. Choose another name.")
+
+
+def _mapped(store: Store, cells: int | None) -> Outcome:
+    outcome = outcome_of(store, spikes_of(store), cells or MAP_CELLS)
+    if not outcome.summary["learned"]:
+        raise BadInputError(f"the run in {store.folder} has no samples yet, so there is no map.")
+    if not outcome.sheet.grid.inside.any():
+        raise BadInputError("no cell's centre lies in the area. Raise --cells.")
+    return outcome
+
+
+def _write_contours(outcome: Outcome, out: Path) -> int:
+    features = isolines(outcome.sheet) if outcome.contour is None else outcome.contour.features()
+    write_features(out, features, outcome.sheet.frame)
+    return len(features)
+
+
+def _write_samples(store: Store, out: Path) -> int:
+    columns, lazy_rows = sample_table(store, spikes_of(store))
+    rows = list(lazy_rows)
+    if out.suffix.lower() == ".csv":
+        write_csv(out, columns, rows)
+        return len(rows)
+    frame, sensor = store.mission.area.frame(), store.mission.sensor
+    points = np.reshape([(row[columns.index("x_m")], row[columns.index("y_m")]) for row in rows], (-1, 2))
+    further = columns[columns.index("spike") + 1 :]
+    properties = (
+        {
+            name: (float(str(cell)) if cell else None) if name in further else cell
+            for name, cell in zip(columns, row, strict=True)
+            if name not in ("lat", "lon")
+        }
+        for row in rows
+    )
+    features = point_features(points, properties, frame)
+    write_features(out, features, frame, quantity=sensor.quantity, unit=sensor.unit)
+    return len(rows)
