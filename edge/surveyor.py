@@ -32,6 +32,7 @@ class FieldMap:
     mean: Floats
     sd: Floats
     learned: Facts
+    chances: Floats | None = None  # of being above a level, if one was asked about
 
 
 class Surveyor:
@@ -84,10 +85,14 @@ class Surveyor:
     def plan(self, situation: Situation) -> Paths:
         return self.planner.plan(situation, self.guide)
 
-    def map(self, grid: Grid, time_s: float) -> FieldMap:
+    def map(self, grid: Grid, time_s: float, level: float | None = None) -> FieldMap:
         mean, sd = np.full((2, *grid.inside.shape), np.nan)
         if not self._informed:
             return FieldMap(grid, mean, sd, {})
         mean[grid.inside], variance = self.model.predict(grid.at(time_s))
         sd[grid.inside] = np.sqrt(variance)
-        return FieldMap(grid, mean, sd, self.model.describe())
+        chances = None
+        if level is not None:
+            chances = mean.copy()
+            chances[grid.inside] = self.model.chance_above(grid.at(time_s), level)
+        return FieldMap(grid, mean, sd, self.model.describe(), chances)

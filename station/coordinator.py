@@ -1,11 +1,12 @@
 """The station's logic: status reports, commands, plans and the time go in; orders come out."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from enum import StrEnum
 
 from edge.fleet.pilot import Pilot
 from edge.fleet.waters import roadmap_of
-from edge.link.messages import Mode, Order, Phase, Status
+from edge.link.messages import Duty, Mode, Order, Phase, Status
 from edge.link.topics import HEARTBEAT_S
 from edge.mission.schema import Mission
 from edge.planners.base import Paths, Situation
@@ -20,6 +21,14 @@ class Command(StrEnum):
     PAUSE = "Pause"
     RETURN = "Return home"
     STOP = "Stop"
+
+
+@dataclass(frozen=True)
+class Direction:
+    """The operator's command to one robot."""
+
+    robot: str
+    duty: Duty
 
 
 # For each of the operator's commands, the phase that it leads to and those in which it is taken.
@@ -66,7 +75,11 @@ class Coordinator:
         if phase.is_under_way:  # robots drift, or are carried about, while they hold
             self._released = {p.escort.status.halt for p in self.pilots.values() if p.escort.status}
             for pilot in self.pilots.values():
-                pilot.set_out(recalled=phase is Phase.RETURNING)
+                pilot.get_under_way(phase)
+
+    def direct(self, name: str, duty: Duty) -> None:
+        """Pause or recall one robot, or let it rejoin the fleet."""
+        self.pilots[name].direct(duty, self.phase)
 
     def hear(self, status: Status, now_s: float) -> None:
         pilot = self.pilots[status.robot]
@@ -101,6 +114,8 @@ class Coordinator:
                 is_outside=pilot.escort.is_outside,
                 is_spent=pilot.is_spent,
                 is_done=pilot.is_done,
+                duty=pilot.duty,
+                planned=pilot.planned,
             )
             for name, pilot in self.pilots.items()
         ]

@@ -12,19 +12,21 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from edge.arrays import Point
+from edge.arrays import Floats, Point
 from edge.geo.region import Grid
-from edge.link.messages import MAX_ACKED, Ack, Beacon, Phase, Sample, Status
+from edge.link.messages import MAX_ACKED, Ack, Beacon, Duty, Phase, Sample, Status
 from edge.link.topics import SILENCE_S, Packet, pack, unpack
 from edge.mailbox import Mailbox
 from edge.planners.base import Paths, Situation
 from edge.planners.precision import CHECK_EVERY_S
+from edge.planners.route import RoutePlanner
 from edge.surveyor import FieldMap, Surveyor
 from edge.worker import Worker
 from station.clock import SAVE_EVERY_S
 from station.coordinator import Coordinator
 from station.logbook import Logbook, stored_events
 from station.observer import Observer
+from station.outlook import History
 from station.standing import Standing
 from station.store import DiskError, Store
 
@@ -51,6 +53,7 @@ class _Answer(NamedTuple):
     paths: Paths
     field_map: FieldMap | None
     is_precise: bool
+    ways: dict[int, Floats]
 
 
 class Hub:
@@ -67,7 +70,13 @@ class Hub:
             if mission.fleet.mode == "peers"
             else Coordinator(mission, run.id, *used, store.fact("steps", {}))
         )
+        for name, duty in store.fact("duties", {}).items():
+            if name in mission.names:
+                self.coordinator.direct(name, Duty(duty))
         self.field_map: FieldMap | None = None
+        self.uncertainty = History(store.fact("uncertainty", ()))
+        self.ways: dict[int, Floats] = {}  # what the planner has in mind beyond the paths given out
+        self.arrived: list[Sample] = []  # new to this run in the last step
         self.samples = store.count_samples()[0]
         self._garbage: int = store.fact("garbage", 0)
         self._has_finished: bool = store.fact("finished", False)
@@ -104,7 +113,7 @@ class Hub:
         return " ".join(filter(None, (self._disk_trouble, trouble and f"T{trouble[1:]}.")))
 
     def step(self, now_s: float, packets: Iterable[Packet]) -> list[Packet]:
-        samples = []
+        samples, self.arrived = [], []
         for packet in packets:
             message = unpack(packet)
             if message is None or message.robot not in self._names:
@@ -161,6 +170,8 @@ class Hub:
             clock_s=self._run_clock_s(now_s),
             elapsed_s=self.coordinator.elapsed_s,
             steps={robot.name: robot.steps for robot in robots},
+            duties={robot.name: robot.duty for robot in robots if robot.duty is not Duty.FLEET},
+            uncertainty=self.uncertainty.points,
             finished=self._has_finished,
             is_precise=self.coordinator.is_precise or self._was_precise,
             garbage=self.garbage,
@@ -202,8 +213,12 @@ class Hub:
             self.store.adopt(replace(run, id=beacon.run, started_unix_s=started_unix_s))
         observer.join(beacon.run, self.store.run.started_unix_s, beacon.time_s - now_s)
         for sample in self.store.samples():
-            self._unmodelled.put(sample)
-            self.samples += 1
+            self._take_in(sample)
+
+    def _take_in(self, sample: Sample) -> None:
+        self._unmodelled.put(sample)
+        self.arrived.append(sample)
+        self.samples += 1
 
     @contextmanager
     def _minding_disk(self, now_s: float) -> Iterator[None]:
@@ -226,8 +241,7 @@ class Hub:
             return []
         for sample in new:
             if sample.run == self.store.run.id:
-                self._unmodelled.put(sample)
-                self.samples += 1
+                self._take_in(sample)
         seqs = defaultdict(list)
         for sample in samples:
             seqs[sample.robot, sample.boot].append(sample.seq)
@@ -244,7 +258,9 @@ class Hub:
     def _think(self, now_s: float) -> None:
         director = self.coordinator if isinstance(self.coordinator, Coordinator) else None
         if (answer := self._worker.collect(now_s)) is not None:
-            self.field_map = answer.field_map or self.field_map
+            self.field_map, self.ways = answer.field_map or self.field_map, answer.ways
+            if answer.field_map is not None:
+                self.uncertainty.note(self.coordinator.elapsed_s, answer.field_map)
             if director is not None:
                 director.follow(answer.paths, now_s)
                 if answer.is_precise:
@@ -282,10 +298,12 @@ class Hub:
         time_s, everything, targets, situation, grid, asks_precision = question
         self._learn(everything, targets)
         surveyor = self._surveyor
-        field_map = None if grid is None else surveyor.map(grid, time_s)
+        field_map = None if grid is None else surveyor.map(grid, time_s, self.store.mission.survey.level)
         is_precise = asks_precision and surveyor.is_precise(time_s)
         # Last, because a planner does not hand out a path twice.
-        return _Answer({} if situation is None else surveyor.plan(situation), field_map, is_precise)
+        paths = {} if situation is None else surveyor.plan(situation)
+        ways = dict(surveyor.planner.ways) if isinstance(surveyor.planner, RoutePlanner) else {}
+        return _Answer(paths, field_map, is_precise, ways)
 
     def _learn(self, everything: list[Sample] | None, targets: tuple[Point, ...]) -> None:
         """Nobody knows what a model holds that has failed while taking samples in, so it is replaced."""

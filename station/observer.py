@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from edge.arrays import Point
-from edge.link.messages import Beacon, Decree, Message, Phase, Status, Targets
+from edge.link.messages import Beacon, Decree, Directive, Duty, Message, Phase, Status, Targets
 from edge.link.topics import HEARTBEAT_S
 from edge.mission.schema import Mission
 from edge.peers.decrees import Ruling
@@ -33,6 +33,7 @@ class Observer:
         self._odometers_m = {name: dict(odometers_m.get(name, {})) for name in mission.names}
         self._mission = mission
         self._statuses: dict[str, Status] = {}
+        self._duties: dict[str, Duty] = {}  # as the operator has given them
         self._ruling = Ruling(0, Phase.READY, run)
         self._wanted: Phase | None = None  # a command that no robot has confirmed yet
         self._decreed_s = self._targeted_s = -math.inf
@@ -71,6 +72,12 @@ class Observer:
         if self.phase in taken_in:
             self._wanted = phase
             self._decree()
+            if phase is Phase.RETURNING:  # which leaves nobody behind
+                self._duties |= {one.name: Duty.FLEET for one in self.standings() if one.duty is Duty.PAUSED}
+
+    def direct(self, name: str, duty: Duty) -> None:
+        """Pause or recall one robot, or let it rejoin the fleet."""
+        self._duties[name], self._decreed_s = duty, -math.inf
 
     def hear(self, message: Status | Beacon, now_s: float) -> None:
         if isinstance(message, Status):
@@ -88,6 +95,11 @@ class Observer:
             number, phase, run = self._ruling
             started_unix_s, offset_s = (
                 (self._started_unix_s, self.offset_s) if run == self.run else self._other_clock
+            )
+            messages += (
+                Directive(robot=beacon.robot, boot=beacon.boot, duty=self._duties[beacon.robot])
+                for beacon in heard
+                if self._duties.get(beacon.robot, beacon.duty) is not beacon.duty
             )
             messages += (
                 Decree(
@@ -146,4 +158,7 @@ class Observer:
             is_outside=bool(robot.beacon and robot.beacon.is_outside),
             is_spent=bool(beacon and beacon.is_spent),
             is_done=bool(beacon and beacon.is_done),
+            duty=self._duties.get(robot.name, beacon.duty if beacon else Duty.FLEET),
+            planned=list(beacon.bound_for) if beacon else [],
+            hears=tuple(entry[0] for entry in robot.beacon.heard) if robot.beacon else (),
         )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from edge.arrays import Point
-from edge.link.messages import Status
+from edge.link.messages import Duty, Status
 
 
 @dataclass(frozen=True)
@@ -18,3 +18,6 @@ class Standing:
     is_outside: bool
     is_spent: bool
     is_done: bool
+    duty: Duty  # as the operator wants it
+    planned: list[Point]  # beyond its claim
+    hears: tuple[int, ...] = ()  # a peer's fellows, by their places in the mission

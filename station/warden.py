@@ -32,9 +32,7 @@ class Warden:
 
     def _fellows(self, now_s: float) -> list[Fellow]:
         return [
-            Fellow(
-                place, ground.claim, pilot.escort.is_able(now_s), ground.is_moving, pilot.wish, pilot.urgency
-            )
+            Fellow(place, ground.claim, pilot.is_able(now_s), ground.is_moving, pilot.wish, pilot.urgency)
             for place, (pilot, ground) in enumerate(zip(self._pilots, self._grounds(now_s), strict=True))
         ]
 

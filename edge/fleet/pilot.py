@@ -14,7 +14,7 @@ from edge.fleet.pen import Pen
 from edge.fleet.troubles import Trouble, Troubles
 from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap
-from edge.link.messages import MAX_WAYPOINTS, Mode, Phase, State, Status
+from edge.link.messages import MAX_WAYPOINTS, Duty, Mode, Phase, State, Status
 from edge.link.topics import SILENCE_S
 from edge.mission.schema import Fleet, Mission
 from edge.planners.base import Prospect
@@ -53,7 +53,8 @@ class Pilot:
         self.home = roadmap.nearest_free(robot.start, roadmap.margin_m) or robot.start
         self.escort = Escort(self.home, roadmap, odometers_m)
         self.is_spent = False  # its budget or its plan has run out
-        self.is_recalled = False
+        self.is_recalled = False  # with the fleet, or alone
+        self.duty = Duty.FLEET
         self.steps = steps  # planned moves
         self._mission, self._owner, self._roadmap = mission, index if owner is None else owner, roadmap
         self._lead_m, self._distance_m, self._reserve_m = (
@@ -94,6 +95,10 @@ class Pilot:
         return self._give_way.urgency
 
     @property
+    def is_paused(self) -> bool:
+        return self.duty is Duty.PAUSED
+
+    @property
     def is_homeward(self) -> bool:
         troubles = self._troubles
         if self.is_recalled or self._is_sheltering or troubles.calls_for(Trouble.BATTERY, "return home"):
@@ -129,7 +134,7 @@ class Pilot:
     def wants_leg(self) -> bool:
         escort = self.escort
         has_room = len(escort.to_come) < MAX_WAYPOINTS - 1 and escort.cleared_m < self._lead_m
-        return escort.is_anchored and has_room and not self.is_done
+        return escort.is_anchored and has_room and not (self.is_done or self.is_paused)
 
     @property
     def planned(self) -> list[Point]:
@@ -144,10 +149,14 @@ class Pilot:
     def _heeds_battery(self) -> bool:
         return self._mission.safety.battery_low != "carry on"
 
+    def is_able(self, now_s: float) -> bool:
+        """Whether it would give way if it were asked to."""
+        return self.escort.is_able(now_s) and not self.is_paused
+
     def mode(self, phase: Phase) -> Mode:
         if phase is Phase.STOPPED:
             return Mode.STOP
-        if not phase.is_under_way or self.is_done:
+        if not phase.is_under_way or self.is_done or self.is_paused:
             return Mode.HOLD
         return Mode.HOME if self.is_homeward else Mode.SURVEY
 
@@ -170,10 +179,23 @@ class Pilot:
             if status.is_sensor_silent and escort.to_come and not self.is_homeward:
                 self.set_out(self.is_recalled)
             troubles.note(Trouble.SENSOR, status.is_sensor_silent)
-        if status.state not in (State.FAULT, State.TAKEN_OVER) and not status.is_sensor_silent:
+        is_idle = status.state in (State.FAULT, State.TAKEN_OVER) or self.is_paused
+        if not (is_idle or status.is_sensor_silent):
             self._well_s = now_s
         if status.battery_v is not None:
             self._watch_battery(now_s, status.battery_v, status.state.is_driving)
+
+    def get_under_way(self, phase: Phase) -> None:
+        """At the operator's command to the whole fleet. A return leaves nobody behind."""
+        if phase is Phase.RETURNING and self.is_paused:
+            self.duty = Duty.FLEET
+        self.set_out(recalled=phase is Phase.RETURNING or self.duty is Duty.RECALLED)
+
+    def direct(self, duty: Duty, phase: Phase) -> None:
+        """At the operator's command to this robot alone."""
+        if duty is not self.duty:
+            self.duty = duty
+            self.set_out(recalled=phase is Phase.RETURNING or duty is Duty.RECALLED)
 
     def set_out(self, recalled: bool) -> None:
         """Begin afresh from wherever the robot now is. What it has not driven of its survey is kept."""
@@ -198,7 +220,7 @@ class Pilot:
         if self._way_home is not None and not self.is_homeward:
             self._way_home = None
             self._survey.start_afresh()
-        if not (self.escort.is_anchored and self.escort.is_able(now_s)):
+        if not (self.escort.is_anchored and self.is_able(now_s)):
             return
         if self._give_way.look(fellows, now_s) and self.short_m:
             self._try_home_again(self._give_way.fellows)
@@ -209,7 +231,7 @@ class Pilot:
 
     def wants_path(self, now_s: float) -> bool:
         idle = not (self._survey.waypoints or self.is_spent or self.is_recalled or self._has_stepped_enough)
-        idle &= Trouble.SENSOR not in self._troubles and not self._give_way.is_aside
+        idle &= Trouble.SENSOR not in self._troubles and not (self._give_way.is_aside or self.is_paused)
         return idle and self.escort.is_anchored and now_s >= self._ask_after_s
 
     def prospect(self, now_s: float, elapsed_s: float) -> Prospect:

@@ -54,6 +54,14 @@ class Phase(StrEnum):
         return self in (Phase.SURVEYING, Phase.RETURNING)
 
 
+class Duty(StrEnum):
+    """What the operator wants of one robot, while the fleet is under way."""
+
+    FLEET = "with the fleet"
+    PAUSED = "paused"
+    RECALLED = "recalled"
+
+
 class Subject(StrEnum):
     """What neighbours work out together."""
 
@@ -171,6 +179,12 @@ class Targets(Message, frozen=True, kw_only=True):
     points: Annotated[tuple[Place, ...], Meta(max_length=MAX_TARGETS)]
 
 
+class Directive(Message, frozen=True, kw_only=True):
+    """The operator's word to one peer."""
+
+    duty: Duty
+
+
 class Beacon(Decree, frozen=True, kw_only=True):
     """A peer's whole state, for everybody."""
 
@@ -188,6 +202,7 @@ class Beacon(Decree, frozen=True, kw_only=True):
     short_m: Real
     # For robots near by: their place in the mission, boot, last offer, and how many readings it has had.
     heard: Annotated[tuple[tuple[Count, Count, Count, Count], ...], Meta(max_length=MAX_NEIGHBOURS)]
+    duty: Duty = Duty.FLEET
     is_able: bool = True  # to drive
     blind_s: Real = 0.0  # since it last knew where it is
     wish: Way = ()  # where it would go, while others stand in its way

@@ -12,6 +12,7 @@ from edge.link.messages import (
     MAX_WAYPOINTS,
     Beacon,
     Decree,
+    Directive,
     Message,
     Order,
     Phase,
@@ -143,6 +144,10 @@ class Peer:
                 self._listening_since_s = min(self._listening_since_s, now_s)
         elif isinstance(message, Decree):
             self._obey(message, now_s)
+        elif isinstance(message, Directive):
+            if message.boot == self._boot and message.duty is not self.shift.pilot.duty:
+                self._clearance.offer, self._has_news = None, True
+                self.shift.pilot.direct(message.duty, self.ruling.phase)
         elif isinstance(message, Targets):
             self._targets = message.points
         else:
@@ -186,7 +191,7 @@ class Peer:
         if (ruling.phase, ruling.run) != (before.phase, before.run):
             self._clearance.offer = None
             if ruling.phase.is_under_way:
-                self.shift.pilot.set_out(recalled=ruling.phase is Phase.RETURNING)
+                self.shift.pilot.get_under_way(ruling.phase)
 
     def _shift_in(self, progress: Progress) -> Shift:
         return Shift(self._mission, self._robot, self._boot, progress, self._roadmap, self._executor)
@@ -233,7 +238,8 @@ class Peer:
             is_precise=shift.is_precise,
             is_outside=escort.is_outside,
             short_m=round(pilot.short_m, 1),
-            is_able=escort.is_able(now_s),
+            duty=pilot.duty,
+            is_able=pilot.is_able(now_s),
             wish=_rounded(pilot.wish[:MAX_WAYPOINTS]),
             urgency=pilot.urgency,
             blind_s=round(escort.unseen_s(now_s), 1),

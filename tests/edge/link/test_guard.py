@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from edge.link.guard import Refusal
 from edge.link.keys import new_private_key, public_key_of
-from edge.link.messages import Ack, Halt, Mode, Order, Phase, Readings, Targets
+from edge.link.messages import Ack, Directive, Duty, Halt, Mode, Order, Phase, Readings, Targets
 from edge.link.seals import Seal
 from edge.link.sessions import RECENT_S
 from edge.link.topics import BURST_S, HELLO, MAX_SEAL_BYTES, ROSTER, TOPICS, Packet, pack
@@ -21,6 +21,7 @@ COMMANDS = [
     HALT,
     Ack(robot="heron", boot=7, seqs=(0,)),
     decree("heron", 1, Phase.SURVEYING),
+    Directive(robot="heron", boot=7, duty=Duty.PAUSED),
     Targets(robot="heron", boot=7, points=((1.0, 2.0),)),
 ]
 REPORTS = [status("heron"), sample(0), beacon("heron")]
