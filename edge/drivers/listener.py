@@ -6,13 +6,12 @@ Instruments say one thing in several ways, and not always alike. What comes out 
 import re
 
 from edge.drivers.lines import MAX_LINE_BYTES
-from edge.drivers.sentences import Sentence, bodies, decode
+from edge.drivers.sentences import GRADED, Sentence, bodies, decode
 
 _END = re.compile(rb"[\r\n]")
 _OTHER_TRAFFIC = (b"!", b"#")  # AIS, and the comments of a log
 _MEMORY = 12  # sentences on the same matter, after which a source that has fallen silent is forgotten
 _DEPTHS = ("DBT", "DBS", "DPT")  # the best last: DPT knows the draft, and often has more digits
-_GRADED = ("GGA", "GNS")  # the others may call dead reckoning or simulation valid
 
 
 class Listener:
@@ -71,7 +70,7 @@ class Listener:
 
     def _weigh_fix(self, sentence: Sentence) -> Sentence:
         if not sentence.has_fix:
-            if sentence.kind in _GRADED or not self._is_blind(sentence):
+            if sentence.kind in GRADED or not self._is_blind(sentence):
                 self._denial, self._denied = sentence, 0
             return sentence
         if self._is_belied(sentence):
@@ -91,13 +90,13 @@ class Listener:
 
     def _is_blind(self, sentence: Sentence) -> bool:
         """Whether this talker's GGA has said that it has no fix, and has not taken that back."""
-        return (denial := self._denial_for(sentence)) is not None and denial.kind in _GRADED
+        return (denial := self._denial_for(sentence)) is not None and denial.kind in GRADED
 
     def _is_belied(self, fix: Sentence) -> bool:
         if (denial := self._denial_for(fix)) is None or denial.kind == fix.kind:
             return False
         is_same_epoch = fix.clock_s is not None and fix.clock_s == denial.clock_s
-        return is_same_epoch or (denial.kind in _GRADED and fix.kind not in _GRADED)
+        return is_same_epoch or (denial.kind in GRADED and fix.kind not in GRADED)
 
     def _from_magnetic(self, sentence: Sentence, magnetic_deg: float) -> Sentence:
         for declination_deg in (self._given_declination_deg, self._heard_declination_deg):
@@ -110,7 +109,7 @@ def _repeats(fix: Sentence, last: Sentence | None) -> bool:
     """GGA, RMC and GLL each report a fix, perhaps to unlike digits. A fast receiver may omit hundredths."""
     if last is None or fix.place is None or last.place is None or fix.clock_s != last.clock_s:
         return False
-    is_same_place = fix.place[:2] == last.place[:2]
+    is_same_place = fix.place == last.place
     if fix.clock_s is None:
         return is_same_place and fix.kind != last.kind
     return is_same_place or fix.kind != last.kind

@@ -7,6 +7,9 @@ BUILT_IN = {
     # Receivers and sensors
     "odometry": "edge.drivers.odometry:OdometryDevice",
     "nmea": "edge.drivers.nmea:NmeaDevice",
+    "ezo": "edge.drivers.ezo:EzoDevice",
+    "pms5003": "edge.drivers.pms5003:Pms5003Device",
+    "sds011": "edge.drivers.sds011:Sds011Device",
     "text": "edge.drivers.text:TextDevice",
 }
 

@@ -13,6 +13,7 @@ from typing import Literal, NamedTuple
 from pynmeagps import calc_checksum
 
 KNOT_M_S = 1852.0 / 3600.0
+GRADED = ("GGA", "GNS")  # the other sentences with a position may call dead reckoning or simulation valid
 
 Quality = Literal["standalone", "differential", "rtk float", "rtk fixed"]
 
@@ -44,7 +45,6 @@ _CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
 class Place(NamedTuple):
     lat: float
     lon: float
-    quality: Quality
 
 
 class Sentence(NamedTuple):
@@ -56,6 +56,7 @@ class Sentence(NamedTuple):
     day: date | None = None
     has_fix: bool | None = None
     place: Place | None = None  # only with a fix
+    quality: Quality | None = None
     satellites: int | None = None
     hdop: float | None = None
     course_deg: float | None = None  # this and headings are clockwise
@@ -122,13 +123,11 @@ class _Fields(dict[int, str]):
         match = _CLOCK.fullmatch(self[index])
         return match and 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3])
 
-    def place(self, index: int, quality: Quality | None) -> Place | None:
-        if quality is None:
-            return None
+    def place(self, index: int) -> Place | None:
         lat, lon = self._degrees(index, "N", "S", 90), self._degrees(index + 2, "E", "W", 180)
         if lat is None or lon is None or lat == lon == 0.0:  # zeros are what a receiver starts with
             return None
-        return Place(lat, lon, quality)
+        return Place(lat, lon)
 
     def _degrees(self, index: int, plus: str, minus: str, most: float) -> float | None:
         text, side = self[index], self[index + 1]
@@ -146,8 +145,10 @@ def _by_status(status: str, mode: str) -> Quality | None:
 
 
 def _fix(blank: Sentence, fields: _Fields, clock: int, lat: int, quality: Quality | None) -> Sentence:
-    place = fields.place(lat, quality)
-    return blank._replace(clock_s=fields.clock_s(clock), has_fix=place is not None, place=place)
+    place = fields.place(lat) if quality else None
+    return blank._replace(
+        clock_s=fields.clock_s(clock), has_fix=place is not None, place=place, quality=place and quality
+    )
 
 
 def _counted_fix(blank: Sentence, fields: _Fields, quality: Quality | None) -> Sentence:

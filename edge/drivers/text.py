@@ -1,6 +1,7 @@
 """A sensor that sends each reading as a line of text, such as `17.52` or `T=17.5 C, O2=8.1`."""
 
 import re
+from collections.abc import Iterator
 from typing import Annotated
 
 from msgspec import Meta
@@ -17,14 +18,33 @@ _UNIT = (
 # NaN and infinity keep their place, so later columns do too.
 # In ASCII alone: garbled bytes can spell another script's digits.
 _NUMBER = re.compile(rf"(?a:([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)))(?:{_UNIT})?", re.IGNORECASE)
+_ColumnName = Annotated[str, Meta(pattern=r"\A(?:[A-Za-z][A-Za-z0-9_]{0,23})?\Z")]
 
 
 class TextDevice(SensorDevice, frozen=True, kw_only=True, tag="text"):
     column: Annotated[int, Meta(ge=1, le=64, description="which number on the line, from 1 to 64")] = 1
+    columns: Annotated[
+        tuple[_ColumnName, ...],
+        Meta(
+            max_length=16, description='up to 16 names of letters, digits or _, such as ["ph", "", "oxygen"]'
+        ),
+    ] = ()
+
+    @property
+    def places(self) -> dict[str, int]:
+        """Of each quantity among a line's numbers, from 0."""
+        return {name: place for place, name in enumerate(self.columns) if name} or {"value": self.column - 1}
 
     @property
     def quantities(self) -> tuple[Quantity, ...]:
-        return (Quantity("value"),)
+        return tuple(map(Quantity, self.places))
+
+    def faults(self) -> Iterator[str]:
+        names = list(filter(None, self.columns))
+        if names and self.column != 1:
+            yield "column and columns do not go together. Pick among the columns with reads."
+        if len(set(names)) < len(names):
+            yield "columns has one name twice. Give each its own."
 
     def driver(self) -> Driver:
         return TextDriver(self)
@@ -32,8 +52,7 @@ class TextDevice(SensorDevice, frozen=True, kw_only=True, tag="text"):
 
 class TextDriver(Driver):
     def __init__(self, device: TextDevice) -> None:
-        self.garbage = 0
-        self._column = device.column
+        self._places = device.places
         self._lines = LineSplitter()
 
     def restart(self) -> None:
@@ -42,25 +61,29 @@ class TextDriver(Driver):
     def exchange(self, received: bytes, now_s: float) -> tuple[list[Reading], bytes]:
         readings: list[Reading] = []
         for line in self._lines.feed(received):
-            if line is None or (value := self._parse(line)) is None:
-                self.garbage += 1
-            else:
-                readings.append(Measurement(value))
+            numbers = _numbers(line or b"")
+            found = [
+                Measurement(numbers[place], name)
+                for name, place in self._places.items()
+                if place < len(numbers) and abs(numbers[place]) <= LARGEST_VALUE
+            ]
+            self.garbage += not found
+            readings += found
         return readings, b""
 
-    def _parse(self, line: bytes) -> float | None:
-        try:
-            text = line.decode()
-        except UnicodeDecodeError:
-            text = line.replace(b"\xb0", "°".encode()).decode(errors="replace")  # Latin-1's is no fault
-        if "\ufffd" in text or not text.replace("\t", " ").isprintable():
-            return None
-        numbers = []
-        for word in _SEPARATORS.split(text):
-            if match := _NUMBER.fullmatch(word):
-                numbers.append(float(match[1]))
-            elif word.lstrip("+-.")[:1].isdigit() and len(numbers) < self._column:
-                return None  # a broken number: the next one must not take its place
-        if len(numbers) < self._column or not abs(numbers[self._column - 1]) <= LARGEST_VALUE:
-            return None
-        return numbers[self._column - 1]
+
+def _numbers(line: bytes) -> list[float]:
+    """Up to the first that is broken, as the next one must not take its place."""
+    try:
+        text = line.decode()
+    except UnicodeDecodeError:
+        text = line.replace(b"\xb0", "°".encode()).decode(errors="replace")  # Latin-1's is no fault
+    if "\ufffd" in text or not text.replace("\t", " ").isprintable():
+        return []
+    numbers = []
+    for word in _SEPARATORS.split(text):
+        if match := _NUMBER.fullmatch(word):
+            numbers.append(float(match[1]))
+        elif word.lstrip("+-.")[:1].isdigit():
+            break
+    return numbers

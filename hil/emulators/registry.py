@@ -9,6 +9,9 @@ BUILT_IN = {
     "roboclaw": "hil.emulators.roboclaw:emulate",
     # Receivers and sensors
     "nmea": "hil.emulators.nmea:emulate",
+    "ezo": "hil.emulators.ezo:emulate",
+    "pms5003": "hil.emulators.pms5003:emulate",
+    "sds011": "hil.emulators.sds011:emulate",
     "text": "hil.emulators.text:emulate",
 }
 

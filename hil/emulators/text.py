@@ -1,7 +1,10 @@
-"""A sensor that prints a noisy reading of the true field on a line, again and again."""
+"""A sensor that prints its readings on a line, again and again. Its own fault is to print a word instead."""
+
+from collections.abc import Sequence
 
 from edge.drivers.text import TextDevice
 from hil.emulators.base import Emulator, World
+from hil.faults.script import Fault
 
 
 def emulate(device: TextDevice, world: World) -> Emulator:
@@ -9,18 +12,22 @@ def emulate(device: TextDevice, world: World) -> Emulator:
 
 
 class TextEmulator(Emulator):
-    """Columns before the device's own hold zeros."""
+    """Columns that the mission does not name hold zeros."""
 
     def __init__(self, device: TextDevice, world: World) -> None:
         super().__init__(device.baud, world.random)
-        self._measure = world.measure
-        self._prefix = "0," * (device.column - 1)
-        self._period_s = max(world.period_s, (len(self._prefix) + 20) * self.outbound.byte_s)
-        self._due_s = 0.0
+        self._measure, self._is_faulty = world.measure, False
+        names = {place: name for name, place in device.places.items()}
+        self._columns = [names.get(place) for place in range(max(names) + 1)]
+        line_bytes = sum(20 if name else 2 for name in self._columns)
+        self._due_s, self._period_s = 0.0, max(world.period_s, line_bytes * self.outbound.byte_s)
+
+    def suffer(self, faults: Sequence[Fault]) -> None:
+        self._is_faulty = any(fault.kind == "device-fault" for fault in faults)
 
     def exchange(self, received: bytes, now_s: float) -> bytes:
         if now_s >= self._due_s:
             self._due_s = (now_s // self._period_s + 1.001) * self._period_s
-            value = self._measure("value", now_s)
-            self.outbound.send(f"{self._prefix}{value:.9g}\r\n".encode(), now_s)
+            line = ",".join(f"{self._measure(name, now_s):.9g}" if name else "0" for name in self._columns)
+            self.outbound.send(b"ERR\r\n" if self._is_faulty else f"{line}\r\n".encode(), now_s)
         return self.outbound.receive(now_s)

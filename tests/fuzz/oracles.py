@@ -11,17 +11,14 @@ import zlib
 from binascii import crc_hqx
 from collections.abc import Callable
 from contextlib import closing, suppress
-from functools import reduce
 from itertools import cycle
-from operator import xor
 from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
 
-from edge.drivers.base import Battery, Course, Fix, Heading, Measurement
+from edge.drivers.base import Battery, Measurement
 from edge.drivers.lines import MAX_LINE_BYTES, LineSplitter
-from edge.drivers.nmea import NmeaDriver
 from edge.drivers.roboclaw import RoboClawDevice, RoboClawDriver
 from edge.drivers.text import TextDevice, TextDriver
 from edge.errors import BadInputError
@@ -33,23 +30,16 @@ from edge.link.topics import DOWN, HELLO, PEER, ROSTER, TO, TOPICS, UP, Packet, 
 from edge.mission.schema import STATION
 from edge.robot.journal import FILE_NAME, Journal
 from edge.robot.records import HEADER, encode
+from tests.fuzz import sensors
+from tests.fuzz.sensors import pieces
 
-GGA = b"GNGGA,101500.00,4651.00000,S,00703.00000,W,1,09,0.9,430.0,M,48.0,M,,"
-RMC = b"GNRMC,101500.00,A,4651.00000,S,00703.00000,W,3.60,84.4,010626,,,A"
 SAMPLE = Sample(robot="heron", boot=7, seq=3, run=1, time_s=1.5, x_m=10.0, y_m=20.0, value=17.5)
-
-
-def _pieces(data):
-    """Cut at lengths that the bytes themselves choose."""
-    at = 0
-    while at < len(data):
-        yield data[at : (at := at + 1 + data[at] * (1 + at % 3))]
 
 
 def lines(data):
     """However the bytes are cut, out come the whole lines after the first, in bounded memory."""
     splitter, found = LineSplitter(), []
-    for piece in _pieces(data + b"\n"):
+    for piece in pieces(data + b"\n"):
         found += splitter.feed(piece)
         assert len(splitter._partial) <= MAX_LINE_BYTES
     first, *rest = data.replace(b"\r", b"\n").split(b"\n")
@@ -66,37 +56,10 @@ def text(data):
             before = driver.garbage
             readings = driver.exchange(line + b"\n", 0.0)[0]
             assert len(readings) + driver.garbage - before == 1
-            for (value,) in readings:
+            for value, _ in readings:
                 written = re.findall(rb"(?i)[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?", line)
                 assert abs(value) <= LARGEST_VALUE and value in map(float, written)
-        assert driver.exchange(b"17.5 17.5\n", 0.0)[0] == [Measurement(17.5)]
-
-
-def _sentence(body):
-    return b"$%s*%02X\r\n" % (body, reduce(xor, body, 0))
-
-
-def _degrees(field, side):
-    match = re.fullmatch(rb"(\d+)([0-5]\d\.\d*|60\.0*)", field)
-    assert match, field
-    return (int(match[1]) + float(match[2]) / 60) * {b"N": 1, b"E": 1, b"S": -1, b"W": -1}[side]
-
-
-def nmea(data):
-    """A fix is the very place that its sentence names, and the rest is in range. The next fix is read."""
-    driver = NmeaDriver()
-    driver.exchange(b"\n" + data + b"\n", 0.0)
-    for body in data.translate(None, b"$*").splitlines():
-        for reading in driver.exchange(_sentence(body), 0.0)[0]:
-            if isinstance(reading, Fix):
-                lat, north, lon, east = body.split(b",")[2 + (body[2:5] == b"RMC") :][:4]
-                assert abs(reading.lat) <= 90 and abs(reading.lon) <= 180
-                assert math.dist(reading, (_degrees(lat, north), _degrees(lon, east))) < 1e-7
-            else:
-                assert isinstance(reading, Course | Heading) and abs(reading.degrees) <= 360
-                assert isinstance(reading, Heading) or 0 <= reading.speed_m_s < 1000
-    driver.exchange(_sentence(GGA.replace(b"4651", b"1111")), 0.0)
-    assert driver.exchange(_sentence(GGA), 0.0)[0] == [Fix(-46.85, -7.05)]
+        assert driver.exchange(b"17.5 17.5\n", 0.0)[0] == [Measurement(17.5, "value")]
 
 
 _REPLY_BYTES = {15: 1, 24: 2, 78: 8}  # timeout, battery, encoders
@@ -307,11 +270,10 @@ PARSERS = {
         [b"17.52\r\n", "T=17.5°C, O2=8.1mg/L\n".encode(), b"inf;nan\t-.5e-3\n17.5\xb0C"],
         [*_NUMBERS, b"\xb0", b",", b"\n", b"%RH"],
     ),
-    "nmea": Parser(
-        nmea,
-        [GGA, RMC, b"GPVTG,84.4,T,,M,1.94,N,3.59,K,A", b"HEHDT,274.1,T", _sentence(GGA)],
-        [*_NUMBERS, *b", ,,,,,,,, $ * N S E W A GGA RMC".split()],
-    ),
+    "nmea": Parser(sensors.nmea, sensors.NMEA_SEEDS, [*_NUMBERS, *sensors.NMEA_WORDS]),
+    "ezo": Parser(sensors.ezo, sensors.EZO_SEEDS, [*_NUMBERS, *sensors.EZO_WORDS]),
+    "pms5003": Parser(sensors.pms5003, [sensors.PMS_FRAME * 2], [b"BM", b"BM\0\4", b"BM\0\x1c", bytes(26)]),
+    "sds011": Parser(sensors.sds011, [sensors.SDS_FRAME * 2], [b"\xaa\xc0", b"\xaa\xc5", b"\xab"]),
     "roboclaw": Parser(roboclaw, [b"\0\5\0\0\1\0\0\0\2" * 24], [b"\xff", b"\5", b"\x3d", b"\xc4", b"\3"]),
     "messages": Parser(messages, _MESSAGES, _JSON),
     "envelope": Parser(

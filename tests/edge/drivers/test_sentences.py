@@ -18,7 +18,7 @@ RMC = "GNRMC,101500.00,A,4651.00000,S,00703.00000,W,3.60,84.4,010626,,,A"
 GLL = "GNGLL,4651.00000,S,00703.00000,W,101500.00,A,A"
 GNS = "GNGNS,101500.00,4651.00000,S,00703.00000,W,NAN,09,0.9,430.0,48.0,,"
 NO_FIX = GGA.replace("W,1,", "W,0,")
-PLACE = Place(-46.85, -7.05, "standalone")
+PLACE = Place(-46.85, -7.05)
 LOGS = {  # the distinct positions that gpsd finds in each
     "GPSmap-76S": 0,  # it says that it simulates
     "gp-320fw-2019-04-07-coldboot": 1,
@@ -67,8 +67,9 @@ def at(second, body):
     ],
 )
 def test_the_worked_sentences(line, facts):
-    place = Place(approx(48.1173), approx(11.5166667), "standalone") if facts.get("has_fix") else None
-    assert Listener().read_line(line.encode()) == [Sentence(line[1:3], line[3:6], place=place, **facts)]
+    if facts.get("has_fix"):
+        facts = facts | {"place": approx((48.1173, 11.5166667)), "quality": "standalone"}
+    assert Listener().read_line(line.encode()) == [Sentence(line[1:3], line[3:6], **facts)]
 
 
 @pytest.mark.parametrize("talker", ["GP", "GL", "BD", "II", "ZZ"])
@@ -89,7 +90,7 @@ def test_any_talker_and_version_will_do(talker, body):
     ],
 )
 def test_a_fix_has_its_quality(body, quality):
-    assert decode(body).place.quality == quality
+    assert decode(body).quality == quality
 
 
 @pytest.mark.parametrize(
@@ -214,7 +215,7 @@ def _gpsd_fixes(name):
 @pytest.mark.real_data
 @pytest.mark.parametrize("name", LOGS)
 def test_real_receivers_give_the_positions_that_gpsd_finds(name):
-    ours, theirs = {each.place[:2] for each in Listener().feed(_log(name)) if each.place}, _gpsd_fixes(name)
+    ours, theirs = {each.place for each in Listener().feed(_log(name)) if each.place}, _gpsd_fixes(name)
     assert len(theirs) == LOGS[name]
     assert all(any(math.dist(fix, our) < 1e-9 for our in ours) for fix in theirs)
     # Two fixes near the start of one log are marked valid, and gpsd reports nothing of them.
@@ -231,9 +232,7 @@ def test_real_sentences_read_as_pynmeagps_reads_them(name):
         for ours in Listener().read_line(line) if line.count(b"$") == 1 and line.startswith(b"$") else []:
             if any(ours[2:]):
                 theirs = vars(NMEAReader.parse(line))
-                assert ours.place is None or ours.place[:2] == approx(
-                    (theirs["lat"], theirs["lon"]), abs=1e-9
-                )
+                assert ours.place is None or ours.place == approx((theirs["lat"], theirs["lon"]), abs=1e-9)
                 for their_name, our_name in names.items():
                     if their_name in theirs and getattr(ours, our_name) is not None:
                         assert getattr(ours, our_name) == theirs[their_name]

@@ -1,0 +1,82 @@
+"""An emulated device on a bench: wired to its driver in virtual time, or served on a pseudo-terminal."""
+
+import threading
+from contextlib import closing, contextmanager
+from random import Random
+
+from edge.drivers.base import Measurement
+from edge.geo.frame import LocalFrame
+from edge.pacing import every, stopwatch
+from hil.emulators.base import World
+from hil.emulators.registry import emulate
+from hil.faults.script import Fault
+from hil.jacks import TerminalJack
+from hil.world.vehicle import Vehicle
+
+ORIGIN = 46.85, 7.05
+TRUTH = {
+    "ph": 7.012,
+    "oxygen": 8.25,
+    "saturation": 81.5,
+    "conductivity": 412.5,
+    "tds": 223.0,
+    "salinity": 0.2,
+    "temperature": 17.5,
+    "depth": 3.9,
+    "pm1": 5.0,
+    "pm2_5": 8.0,
+    "pm10": 9.0,
+    "value": 17.52,
+}
+
+
+def emulator_of(device, roles=("sensor",), truth=TRUTH, vehicle=None):
+    vehicle = vehicle or Vehicle((10.0, 20.0), 0.0, 0.5, 2.0, 1e6)
+    return emulate(device, World(vehicle, LocalFrame(*ORIGIN), Random(0), lambda name, _: truth[name], roles))
+
+
+def own_fault(role="sensor"):
+    return [Fault(kind="device-fault", at_s=0, device=role)]
+
+
+class Bench:
+    def __init__(self, device, **options):
+        self.driver, self.emulator = device.driver(), emulator_of(device, **options)
+        self.now_s, self.sent, self._written = 0.0, [], b""
+
+    def run(self, seconds):
+        readings = []
+        for _ in range(round(seconds / 0.02)):
+            self.now_s += 0.02
+            received = self.emulator.exchange(self._written, self.now_s)
+            news, self._written = self.driver.exchange(received, self.now_s)
+            readings += news
+            self.sent += [self._written] if self._written else []
+        return readings
+
+    def values(self, seconds):
+        """The last of each quantity."""
+        return {each.quantity: each.value for each in self.run(seconds) if isinstance(each, Measurement)}
+
+
+@contextmanager
+def served(emulator, path, pace=1.0, each_tick=lambda elapsed_s: None):
+    """Gives the port's name. `pace` is that of the emulator's clock."""
+    done, clock = threading.Event(), stopwatch()
+
+    def serve():
+        last_s = 0.0
+        for _ in every(0.004):
+            if done.is_set():
+                return
+            each_tick(-last_s + (last_s := clock()))
+            jack.write(emulator.exchange(jack.read(), pace * last_s))
+
+    with closing(TerminalJack(path)) as jack:
+        thread = threading.Thread(target=serve)
+        thread.start()
+        try:
+            yield jack.name
+        finally:
+            done.set()
+            thread.join()
