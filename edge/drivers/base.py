@@ -88,6 +88,9 @@ class Driver(ABC):
     def exchange(self, received: bytes, now_s: float) -> tuple[list[Reading], bytes]:
         """Take what came from the port, if anything. Return what it meant, and what to write now."""
 
+    def note_water(self, celsius: float) -> None:
+        """Told each temperature that the robot measures, for those that compensate."""
+
 
 class Drive(Driver):
     @abstractmethod

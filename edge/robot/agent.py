@@ -235,6 +235,9 @@ class Agent:
                 late = now_s - self._sample_due_s > self._sample_every_s
                 self._sample_due_s = (now_s if late else self._sample_due_s) + self._sample_every_s
                 actions.samples.append(self._sample(reading.value, now_s))
+            if self._sensors.is_water_temperature(port, reading):
+                for driver in self._drivers.values():
+                    driver.note_water(reading.value)
         elif isinstance(reading, Travel):
             self._note_travel(reading, now_s)
         elif isinstance(reading, Battery):

@@ -32,6 +32,9 @@ class Sensors:
                 and (first := (port, device.quantities[0].name)) in self._by_name
             ):
                 self._by_name[port, ""] = self._by_name[first]
+        self._thermometer = next(
+            (g for g in self._gauges if (g.channel.quantity, g.channel.unit) == ("temperature", "°C")), None
+        )
         self._mains: dict[Role, _Gauge] = {}
         for gauge in self._gauges:
             self._mains.setdefault(gauge.channel.role, gauge)
@@ -48,6 +51,11 @@ class Sensors:
             return False
         gauge.unused = measurement.value
         return gauge is self._steering
+
+    def is_water_temperature(self, port: Role, measurement: Measurement) -> bool:
+        """By the first such sensor alone, and once that has warmed up."""
+        gauge = self._by_name.get((port, measurement.quantity))
+        return gauge is not None and gauge is self._thermometer and gauge.unused == measurement.value
 
     def cool(self, port: Role) -> None:
         """The device there may have been without power."""
