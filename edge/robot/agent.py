@@ -193,6 +193,7 @@ class Agent:
             helm.turn_for_home()
         if self._pose.position is not None:
             helm.fence.look(self._pose.position)
+        helm.look_ahead()
         navigator.stall.judge(now_s)
         return Conditions(
             mode=mode,

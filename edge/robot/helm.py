@@ -23,6 +23,7 @@ class Helm:
         self.retreat = 0  # the number of the way home that it holds
         self.has_left_route = False
         self.is_retreating = False
+        self.is_barred = False  # the fence lies just ahead, between it and its next waypoint
         self._pose, self._short_m = pose, _SHORT_OF_FENCE * fleet.margin_m
         self._leash_m = max(0.4 * fleet.margin_m, 0.5, 2.0 * mission.sensor.position_error_m)
         self._errand = RouteFollower(
@@ -35,14 +36,15 @@ class Helm:
     def is_on_errand(self) -> bool:
         return self._errand.has_leg
 
-    @property
-    def is_barred(self) -> bool:
-        """Whether the fence lies just ahead, between it and its next waypoint."""
+    def look_ahead(self) -> None:
+        """Once barred, it needs more room to go on, or the receiver's wander would start and stop it."""
         position, follower = self._pose.position, self.follower
         if position is None or not follower.has_leg:
-            return False
+            self.is_barred = False
+            return
         run_m = self.fence.run_m(position, follower.aim_rad(position, self._pose.speed_m_s))
-        return run_m < min(self._short_m + _BARRED_M, math.dist(position, follower.points[1]))
+        needed_m = self._short_m + _BARRED_M + (2.0 * self._leash_m if self.is_barred else 0.0)
+        self.is_barred = run_m < min(needed_m, math.dist(position, follower.points[1]))
 
     def accept(self, order: Order) -> None:
         follower = self.follower
