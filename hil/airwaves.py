@@ -50,14 +50,14 @@ class Airwaves:
         self._stack, self._broker, self._expected, self._seed = stack, broker, expected, seed
         self._active: tuple[Fault, ...] = ()
 
-    def connect(self, name: str) -> Address:
-        """Where this client finds the broker."""
+    def connect(self, name: str, host: str = LOOPBACK) -> Address:
+        """Where this client finds the broker, if it reaches this machine as `host`."""
         broker = self._broker
         if not any(touches_link(fault, name) for fault in self._expected):
-            return broker
+            return replace(broker, host=host) if broker.is_loopback and host != LOOPBACK else broker
         up, down = (partial(self._weather, name, is_up) for is_up in (True, False))
-        relay = relaying(broker.host, broker.port, up, down, Random(f"{self._seed} {name} relay"))
-        return replace(broker, host=LOOPBACK, port=self._stack.enter_context(relay))
+        relay = relaying(broker.host, broker.port, up, down, Random(f"{self._seed} {name} relay"), host)
+        return replace(broker, host=host, port=self._stack.enter_context(relay))
 
     def suffer(self, active: Iterable[Fault]) -> None:
         self._active = tuple(active)

@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
+from edge.disk import replacing
 from edge.errors import RunError
 from edge.link.address import Login
 from edge.link.messages import Sample
@@ -16,15 +18,31 @@ from edge.robot.journal import FILE_NAME
 from station.children import Child, python_module
 
 
+def write_card(card: Path, mission: Mission, name: str, login: Login) -> Path:
+    """All that `fieldfleet robot` needs. Returns the mission's path."""
+    card.mkdir(parents=True, exist_ok=True)
+    write_logins(secrets_path(path := card / "mission.toml"), {name: login})
+    with replacing(path, durable=False) as draft:  # last and whole, for whoever waits for it
+        draft.write_bytes(msgspec.toml.encode(mission))
+    return path
+
+
+def remove_card(card: Path) -> None:
+    """What `write_card` wrote, and no more."""
+    for path in (card / "mission.toml", secrets_path(card / "mission.toml")):
+        path.unlink(missing_ok=True)
+    for folder in (card, card.parent):
+        with suppress(OSError):
+            folder.rmdir()
+
+
 class Board:
     """`starts` lets a peer begin the survey with no station."""
 
     def __init__(self, card: Path, mission: Mission, name: str, login: Login, starts: bool) -> None:
         self.journal, self.log = card / "journal" / name, card / "log"
         self.journal.mkdir(parents=True)
-        self.mission_path = path = card / "mission.toml"
-        path.write_bytes(msgspec.toml.encode(mission))
-        write_logins(secrets_path(path), {name: login})
+        self.mission_path = path = write_card(card, mission, name, login)
         self._name, flags = name, ["--start"] if starts else []
         self._command = python_module("edge", "robot", str(path), "--name", name, *flags)
         self._child = Child(self._command, self.log)

@@ -167,6 +167,17 @@ def sim(
 @_sockets_option
 @_station_option
 @_faults_option
+@click.option(
+    "--real",
+    "devices",
+    metavar="NAME.DEVICE",
+    multiple=True,
+    help="Use the port that the mission names for this device, such as heron.sensor. Real wheels will turn.",
+)
+@click.option("--board", "boards", metavar="NAME", multiple=True, help="This robot runs on a real board.")
+@click.option(
+    "--host", metavar="ADDRESS", help="This machine, as boards reach it.  [default: as in link.broker]"
+)
 @json_option
 def hil(
     mission_path: Path,
@@ -178,19 +189,29 @@ def hil(
     sockets: bool,
     has_station: bool,
     script_path: Path | None,
+    devices: tuple[str, ...],
+    boards: tuple[str, ...],
+    host: str | None,
     as_json: bool,
 ) -> None:
     """Run a mission in real time, over mocked serial ports and a real broker.
 
-    Every device is emulated, with the mission's settings where it names any. No real port is opened.
+    Every device is emulated, with the mission's settings where it names any. Only --real opens a real port.
     """
     from edge.mission.load import load_mission
     from hil.faults.script import read_script
+    from hil.hardware import choose_hardware
 
     mission = load_mission(mission_path)
     _require_peers(mission, {"--no-station": not has_station})
     faults = () if script_path is None else read_script(script_path, mission, in_real_time=True)
-    options = {"has_station": has_station, "mission_path": mission_path, "faults": faults}
+    hardware = choose_hardware(mission, devices, boards, host, faults)
+    options = {
+        "has_station": has_station,
+        "mission_path": mission_path,
+        "faults": faults,
+        "hardware": hardware,
+    }
     _in_the_loop(mission, field, seed, out, broker, as_json, page_port=port, use_sockets=sockets, **options)
 
 

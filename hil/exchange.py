@@ -9,9 +9,9 @@ from station.children import Child
 
 
 class Exchange:
-    def __init__(self, choice: str | Address, logins: Mapping[str, Login]) -> None:
+    def __init__(self, choice: str | Address, logins: Mapping[str, Login], host: str = LOOPBACK) -> None:
         self._choice, self._logins, self._stack = choice, logins, ExitStack()
-        self.address = Address(LOOPBACK, free_port())
+        self._wanted = Address(host, free_port())
         self.restart()
 
     def kill(self) -> None:
@@ -19,7 +19,7 @@ class Exchange:
         self._stack.close()
 
     def restart(self) -> None:
-        broker = running_broker(self._choice, self.address, self._logins, self._adopt)
+        broker = running_broker(self._choice, self._wanted, self._logins, self._adopt)
         self.address = self._stack.enter_context(broker)
 
     def freeze(self) -> None:

@@ -70,12 +70,12 @@ class TerminalJack:
 
 
 class SocketJack:
-    def __init__(self) -> None:
-        self._listener = _bound(0)
+    def __init__(self, host: str = LOOPBACK) -> None:
+        self._host, self._listener = host, _bound(host, 0)
         self._port = self._listener.getsockname()[1]
         self._peer: socket.socket | None = None
         self._is_plugged_in = False
-        self.name = f"socket://{LOOPBACK}:{self._port}"
+        self.name = f"socket://{host}:{self._port}"
         self.plug_in()
 
     def read(self) -> bytes:
@@ -99,7 +99,7 @@ class SocketJack:
     def unplug(self) -> None:
         if self._is_plugged_in:
             self.close()
-            self._listener = _bound(self._port)  # which keeps the number, and refuses callers
+            self._listener = _bound(self._host, self._port)  # which keeps the number, and refuses callers
 
     def plug_in(self) -> None:
         if not self._is_plugged_in:
@@ -117,10 +117,10 @@ class SocketJack:
             self._peer = None
 
 
-def _bound(port: int) -> socket.socket:
+def _bound(host: str, port: int) -> socket.socket:
     result = socket.socket()
     result.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # the last connection may linger
-    result.bind((LOOPBACK, port))
+    result.bind((host, port))
     result.setblocking(False)
     return result
 

@@ -19,7 +19,10 @@ from edge.mission.review import briefing
 from edge.mission.schema import STATION, Mission
 from edge.pacing import every
 from edge.replay.shelf import copy_recordings, discard_recordings
+from edge.robot.channels import channels
 from hil.faults.script import Fault, Schedule
+from hil.hardware import NO_HARDWARE, Hardware
+from hil.real import require_port
 from hil.standstill import Standstill
 from hil.testbed import Testbed, require_means
 from hil.world.fields import Field
@@ -38,6 +41,7 @@ from station.view import RobotView
 log = logging.getLogger(__name__)
 
 _BOOT_S = 120.0
+_BOARD_S = 1800.0  # for somebody to copy files to a real one, and for it to compile
 _TELL_EVERY_S = 10.0
 _AT_REST_S = 20.0  # beyond safety.link_lost_s, for which a robot that is cut off waits on purpose
 
@@ -51,6 +55,7 @@ class Options:
     has_station: bool = True  # else it comes only when the robots have finished
     mission_path: Path | None = None  # to follow the targets in
     faults: tuple[Fault, ...] = ()
+    hardware: Hardware = NO_HARDWARE
 
 
 def run_in_the_loop(
@@ -59,8 +64,10 @@ def run_in_the_loop(
     """Returns the summary. However this ends, the run's folder is whole and no process is left."""
     require_means(options.faults, options.broker, options.has_station)
     log.info("%s", briefing(mission))
-    compile_core(mission, leave)
     lake = Lake(equip(mission), field, seed)
+    for name, role in sorted(options.hardware.ports):
+        require_port(lake.rigs[name].devices[role], f"{name}.{role}")
+    compile_core(mission, leave)
     with closing(Store.begin(folder, mission, new_run(is_rehearsal=True))) as store:
         discard_recordings(folder)
         try:
@@ -68,12 +75,15 @@ def run_in_the_loop(
                 with ExitStack() as stack:
                     _Rehearsal(stack, store, lake, seed, options, leave).run()
         finally:
-            summary = _write_down(store, lake)
+            summary = _write_down(store, lake, options.hardware)
     return summary
 
 
-def _write_down(store: Store, lake: Lake) -> dict[str, Any]:
-    lake.save_truth(store)
+def _write_down(store: Store, lake: Lake, hardware: Hardware) -> dict[str, Any]:
+    if hardware.measures(equip(store.mission)):
+        lake.save_track(store)
+    else:
+        lake.save_truth(store)
     return write_run_folder(store)
 
 
@@ -83,9 +93,18 @@ class _Rehearsal:
     ) -> None:
         self._stack, self._store, self._lake, self._options, self._leave = stack, store, lake, options, leave
         self._testbed = Testbed(
-            stack, store.mission, lake, options.broker, options.use_sockets, options.faults, seed
+            stack,
+            store.mission,
+            lake,
+            options.broker,
+            options.use_sockets,
+            options.faults,
+            seed,
+            options.hardware,
         )
         self._clock, self._told_s = self._testbed.clock, 0.0
+        warm_up_s = max(channels(robot)[0].warm_up_s for robot in equip(store.mission).robots)
+        self._boot_s = (_BOARD_S if options.hardware.boards else _BOOT_S) + warm_up_s
         self._schedule, self._started_s = Schedule(options.faults), math.inf
         # From then on, the script changes nothing.
         self._script_s = max((fault.at_s + (fault.for_s or 0.0) for fault in options.faults), default=0.0)
@@ -96,7 +115,9 @@ class _Rehearsal:
         self._testbed.switch_robots_on(start_themselves=not options.has_station)
 
     def run(self) -> None:
-        log.info("Started %s, each a process of its own on emulated devices.", ", ".join(self._lake.rigs))
+        if self._testbed.boards:
+            log.info("Started %s, each a process of its own.", ", ".join(self._testbed.boards))
+        self._testbed.invite_boards(self._store.folder / "boards", not self._options.has_station)
         if not self._options.has_station:
             self._await_the_fleet()
             self._switch_station_on()
@@ -127,7 +148,7 @@ class _Rehearsal:
                 if any(beacon.phase.is_under_way for beacon in beacons.values()):
                     self._note_start()
                 done = sum(beacon.is_done for beacon in beacons.values())
-                if self._watch(self._clock() - _BOOT_S, f"{done} of {robots} robots have finished"):
+                if self._watch(self._clock() - self._boot_s, f"{done} of {robots} robots have finished"):
                     return
                 if done == robots and not self._is_awaiting_relief:
                     log.info("All have finished. Now a station comes to collect.")
@@ -141,7 +162,7 @@ class _Rehearsal:
         log.info("The page is at %s. Ctrl-C ends the run.", self._url)
         if self._options.attended:  # a browser can take its time, and may not return at all
             threading.Thread(target=webbrowser.open, args=(with_token(self._url),), daemon=True).start()
-        self._run_until(lambda: all(map(self._is_ready, desk.view.robots)), _BOOT_S)
+        self._run_until(lambda: all(map(self._is_ready, desk.view.robots)), self._boot_s)
         if leave.is_set():
             return
         late = [robot for robot in desk.view.robots if not self._is_ready(robot)]
@@ -152,7 +173,12 @@ class _Rehearsal:
         self._run_until(self._is_over)
         if self._options.attended and not leave.is_set():
             desk.live.hub.save(desk.live.clock())
-            log.info("%s", summary_text(_write_down(self._store, self._lake), self._store.folder))
+            log.info(
+                "%s",
+                summary_text(
+                    _write_down(self._store, self._lake, self._options.hardware), self._store.folder
+                ),
+            )
             log.info("The page stays up until Ctrl-C.")
             self._run_until(lambda: False)
 

@@ -1,4 +1,4 @@
-"""A bad radio between one MQTT client and its broker: a TCP relay on loopback that knows MQTT's packets.
+"""A bad radio between one MQTT client and its broker: a TCP relay that knows MQTT's packets.
 
 Loss, delay and repeats befall whole messages, and never the packets that keep the connection up.
 For that the relay itself acknowledges a message of QoS 1, and hands it on with QoS 0: a lost one would
@@ -28,10 +28,12 @@ _LOOK_AGAIN_S = 0.05
 
 
 @contextlib.contextmanager
-def relaying(host: str, port: int, up: Outlook, down: Outlook, random: Random) -> Iterator[int]:
-    """Yields the port on loopback that stands in for the broker's. `up` is towards the broker."""
+def relaying(
+    host: str, port: int, up: Outlook, down: Outlook, random: Random, own_host: str = LOOPBACK
+) -> Iterator[int]:
+    """Yields the port that stands in for the broker's. `up` is towards the broker."""
     relay, loop = _Relay(host, port, up, down, random), asyncio.new_event_loop()
-    with socket.create_server((LOOPBACK, 0)) as listener, contextlib.closing(loop):
+    with socket.create_server((own_host, 0)) as listener, contextlib.closing(loop):
         thread = threading.Thread(target=loop.run_until_complete, args=(relay.serve(listener),), name="relay")
         own_port = listener.getsockname()[1]
         thread.start()

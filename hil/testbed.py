@@ -1,5 +1,6 @@
 """The real parts of a fleet on this machine, joined up, and what the faults in force do to each."""
 
+import logging
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
@@ -15,16 +16,19 @@ from edge.mission.schema import STATION, Link, Mission
 from edge.mission.secrets import new_logins
 from edge.pacing import stopwatch
 from hil.airwaves import Airwaves
-from hil.boards import Board
+from hil.boards import Board, remove_card, write_card
 from hil.desk import Desk
 from hil.exchange import Exchange
 from hil.faults.card import tear_journal
 from hil.faults.script import BROKER, PLANNER_KINDS, PROCESS_KINDS, Fault, Kind
+from hil.hardware import NO_HARDWARE, Hardware
 from hil.wiring import WiredLake
 from hil.world.lake import Lake, equip
 from station.children import CAN_FREEZE
 from station.live import LiveStation
 from station.store import Store
+
+log = logging.getLogger(__name__)
 
 
 class _Program(Protocol):
@@ -73,15 +77,17 @@ class Testbed:
         use_sockets: bool = False,
         expected: Sequence[Fault] = (),
         seed: int = 0,
+        hardware: Hardware = NO_HARDWARE,
     ) -> None:
         self._stack, self._mission, logins = stack, equip(mission), new_logins(mission)
         self._cards = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldfleet-cards-")))
-        exchange = stack.enter_context(closing(Exchange(broker, logins)))
+        exchange = stack.enter_context(closing(Exchange(broker, logins, hardware.host)))
         self.broker = exchange.address
         self.logins = {name: login.at(self.broker) for name, login in logins.items()}
         self._airwaves = Airwaves(stack, self.broker, expected, seed)
         self.clock = stopwatch()
-        self._wiring = WiredLake(stack, lake, self.clock, use_sockets)
+        self._wiring = WiredLake(stack, lake, self.clock, use_sockets, hardware)
+        self._hardware = hardware
         self.boards: dict[str, Board] = {}
         self._programs: dict[str, _Program] = {BROKER: exchange}
         self._active: Sequence[Fault] = ()
@@ -90,12 +96,27 @@ class Testbed:
 
     def switch_robots_on(self, start_themselves: bool = False) -> None:
         wired = self._wiring.plug_in(self._mission)
-        for name in wired.names:
+        for name in (name for name in wired.names if name not in self._hardware.boards):
             on_board = replace(wired, link=Link(broker=str(self._airwaves.connect(name))))
             board = Board(self._cards / name, on_board, name, self.logins[name], start_themselves)
             self._programs[name] = self.boards[name] = self._stack.enter_context(closing(board))
         for board in self.boards.values():
             self._stack.callback(board.dismiss)  # all at once, before any is waited for
+
+    def invite_boards(self, folder: Path, start_themselves: bool = False) -> None:
+        """Leave in a folder for each real board what it needs to join, until the rehearsal ends."""
+        wired = self._wiring.plug_in(self._mission)
+        for name in sorted(self._hardware.boards):
+            broker = self._airwaves.connect(name, self._hardware.host)
+            self._stack.callback(remove_card, folder / name)
+            write_card(folder / name, replace(wired, link=Link(broker=str(broker))), name, self.logins[name])
+            log.info(
+                "Copy the folder %s to the board of %s, and run in it:\n"
+                "  fieldfleet robot mission.toml --name %s --broker %s%s",
+                *(folder / name, name, name, broker, " --start" * start_themselves),
+            )
+            if broker.is_loopback:
+                log.info("Only this machine can reach that address. For another, give --host.")
 
     def switch_station_on(self, store: Store, mission_path: Path | None = None) -> Desk:
         address, login = self._airwaves.connect(STATION), self.logins[STATION]

@@ -10,10 +10,12 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from edge.mission.schema import Mission, Robot
+from edge.mission.schema import Mission, Robot, Role
 from edge.pacing import every
 from hil.faults.script import Fault
-from hil.jacks import open_jack
+from hil.hardware import NO_HARDWARE, Hardware
+from hil.jacks import Jack, SocketJack, open_jack
+from hil.real import RealDevice
 from hil.world.lake import Lake
 
 _POLL_S = 0.005
@@ -22,16 +24,30 @@ _POLL_S = 0.005
 class WiredLake:
     """`stack` stops the thread and closes the ports."""
 
-    def __init__(self, stack: ExitStack, lake: Lake, clock: Callable[[], float], use_sockets: bool) -> None:
+    def __init__(
+        self,
+        stack: ExitStack,
+        lake: Lake,
+        clock: Callable[[], float],
+        use_sockets: bool,
+        hardware: Hardware = NO_HARDWARE,
+    ) -> None:
         self._lake, self._clock = lake, clock
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldfleet-ports-")))
+
+        def jack(name: str, role: Role) -> Jack:
+            if name in hardware.boards:
+                return SocketJack(hardware.host)
+            return open_jack(folder / f"{name}-{role}", use_sockets)
+
         self._jacks = {
-            name: {
-                role: stack.enter_context(closing(open_jack(folder / f"{name}-{role}", use_sockets)))
-                for role in rig.emulators
-            }
+            name: {role: stack.enter_context(closing(jack(name, role))) for role in rig.emulators}
             for name, rig in lake.rigs.items()
         }
+        for name, role in hardware.ports:
+            rig = lake.rigs[name]
+            real = RealDevice(rig.devices[role], rig.emulators[role])
+            rig.emulators[role] = stack.enter_context(closing(real))
         self._ended, self._turn = threading.Event(), threading.Lock()
         self._motion = stack.enter_context(ThreadPoolExecutor(1, "world")).submit(self._move)
         stack.callback(self._ended.set)

@@ -50,8 +50,8 @@ class Rig:
         )
         self.probes = Probes(mission, channels(robot), field, self.vehicle, random)
         self._port_of = {role: robot.port_of(role) for role in ("position", *robot.devices)}
-        self.emulators: dict[Role, Emulator] = {}
-        for port, device in robot.ports.items():
+        self.devices, self.emulators = robot.ports, dict[Role, Emulator]()
+        for port, device in self.devices.items():
             world = World(
                 self.vehicle,
                 frame,
