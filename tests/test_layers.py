@@ -39,7 +39,8 @@ def test_imports_point_one_way(package):
 
 @pytest.mark.parametrize("pattern", LOGIC)
 def test_logic_owns_no_io_and_no_clock(pattern):
-    assert [entry for entry in imports(pattern) if entry[1] in IO_AND_CLOCKS] == []
+    found = {entry for entry in imports(pattern) if entry[1] in IO_AND_CLOCKS}
+    assert found <= {("sentences.py", "datetime")}  # for the date that a receiver states
 
 
 def test_a_robot_that_only_drives_loads_no_compiler():
