@@ -4,6 +4,9 @@ from edge.plugins import Plugins
 
 BUILT_IN = {
     "roboclaw": "edge.drivers.roboclaw:RoboClawDevice",
+    "sabertooth": "edge.drivers.sabertooth:SabertoothDevice",
+    "ardupilot": "edge.drivers.ardupilot:ArduPilotDevice",
+    "homebuilt": "edge.drivers.homebuilt:HomebuiltDevice",
     # Receivers and sensors
     "odometry": "edge.drivers.odometry:OdometryDevice",
     "nmea": "edge.drivers.nmea:NmeaDevice",

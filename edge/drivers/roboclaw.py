@@ -1,22 +1,26 @@
-"""Basicmicro RoboClaw in packet serial mode, with encoders: speed commands, travel and battery.
+"""Basicmicro RoboClaw in packet serial mode: speed or duty, travel, battery and status.
 
 The protocol has no framing. A write is address, command, data and CRC, answered by one 0xFF. A read
 is address and command, answered by data and a CRC that also covers the request. So one request is
 out at a time, and after a failure the line rests until the unit has dropped what it collected.
 """
 
+import math
 import struct
 from binascii import crc_hqx
 from collections import deque
+from collections.abc import Iterator
 from enum import IntEnum
 from itertools import cycle
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from edge.drivers.base import Battery, Drive, DriveDevice, Reading, Track, Travel
+from edge.drivers.base import Battery, Drive, DriveDevice, Reading, Track, Trouble, wheel_speeds
+from edge.drivers.wheels import Address, Counts, Odometer, TopSpeed, wheel_duties
 
 TIMEOUT_TENTHS = 5  # the unit stops both motors after 0.5 s with no packet
+FULL = 32767
 ACK = b"\xff"
 
 _REPLY_S = 0.08  # beyond the time on the wire
@@ -24,23 +28,51 @@ _REST_S = 0.02  # the unit resynchronises after a gap of 10 ms
 _SILENCE_S = 0.5
 _SLOW_POLL_S = 0.5
 
+# By the bytes of the status, which differ between firmwares. Warnings and unknown bits are left out.
+_ERRORS = {
+    4: {
+        0x0001: "an emergency stop",
+        0x0006: "overheating",
+        0x0008: "too high a battery voltage",
+        0x0030: "a wrong logic voltage",
+        0x00C0: "a driver fault",
+        0x0F00: "a speed or position error",
+        0x3000: "too high a current",
+    },
+    2: {
+        0x0004: "an emergency stop",
+        0x0018: "overheating",
+        0x0020: "too high a battery voltage",
+        0x00C0: "a wrong logic voltage",
+        0x0300: "a driver fault",
+    },
+}
+
 
 class RoboClawDevice(DriveDevice, frozen=True, kw_only=True, tag="roboclaw"):
     """Motor 1 is the left one. Positive counts drive forward."""
 
-    counts_per_m: Annotated[
-        float, Meta(ge=1, le=1e7, description="encoder counts for each metre driven, from 1 to 10000000")
-    ]
     track_m: Track
+    control: Literal["speed", "duty"] = "speed"
+    counts_per_m: Counts | None = None
+    top_speed_m_s: TopSpeed | None = None
     baud: Annotated[int, Meta(ge=9600, le=460_800, description="a baud rate from 9600 to 460800")] = 38400
-    address: Annotated[int, Meta(ge=128, le=135, description="a whole number from 128 to 135")] = 128
+    address: Address = 128
 
     @property
     def has_encoders(self) -> bool:
-        return True
+        return self.counts_per_m is not None
 
     def driver(self) -> Drive:
         return RoboClawDriver(self)
+
+    def faults(self) -> Iterator[str]:
+        if self.control == "speed" and self.counts_per_m is None:
+            yield 'counts_per_m is missing. Add the encoder counts for each metre, or set control = "duty".'
+        if self.control == "duty" and self.top_speed_m_s is None:
+            yield "top_speed_m_s is missing. Add the metres a second that it makes at full power."
+        if self.control == "speed" and self.top_speed_m_s is not None:
+            yield 'top_speed_m_s serves only control = "duty". Set that, or leave it out.'
 
 
 class Command(IntEnum):
@@ -50,10 +82,11 @@ class Command(IntEnum):
     DUTY = 34
     SPEED = 37
     GET_ENCODERS = 78
+    GET_STATUS = 90
 
 
 _WRITES = {Command.SET_TIMEOUT: ">B", Command.DUTY: ">hh", Command.SPEED: ">ii"}
-_READS = {Command.GET_TIMEOUT: ">B", Command.GET_BATTERY: ">H", Command.GET_ENCODERS: ">II"}
+_READS = {Command.GET_TIMEOUT: 1, Command.GET_BATTERY: 2, Command.GET_ENCODERS: 8, Command.GET_STATUS: 4}
 
 
 def request(address: int, command: Command, *values: int) -> bytes:
@@ -68,22 +101,23 @@ class RoboClawDriver(Drive):
     """Speaks only in answer to `command`, so that polling can never keep a stale motion alive."""
 
     def __init__(self, device: RoboClawDevice) -> None:
-        self.garbage = 0
         self._device = device
+        self._odometer = Odometer(device.counts_per_m, device.track_m) if device.counts_per_m else None
         self._to_send: deque[bytes] = deque()
-        self._wanted: tuple[int, int] | None = None
+        self._wanted: tuple[float, float] | None = None
         self._awaited = self._reply = b""
-        self._free_at_s = self._answered_s = self._polled_s = -float("inf")
+        self._free_at_s = self._answered_s = self._polled_s = self._status_s = -math.inf
         self._slow_polls = cycle((Command.GET_BATTERY, Command.GET_TIMEOUT))
-        self._timeout_is_set = False
-        self._encoders: tuple[int, int, float] | None = None  # left, right, when
+        self._error = ""
+        self.restart()
 
     def restart(self) -> None:
-        self._timeout_is_set, self._encoders = False, None
+        self._timeout_is_set, self._sizes = False, dict(_READS)
+        if self._odometer:
+            self._odometer.forget()
 
     def command(self, speed_m_s: float, turn_rad_s: float) -> None:
-        swing_m_s, scale = 0.5 * self._device.track_m * turn_rad_s, self._device.counts_per_m
-        self._wanted = round((speed_m_s - swing_m_s) * scale), round((speed_m_s + swing_m_s) * scale)
+        self._wanted = speed_m_s, turn_rad_s
 
     def is_ready(self, now_s: float) -> bool:
         return self._timeout_is_set and now_s - self._answered_s < _SILENCE_S
@@ -100,41 +134,57 @@ class RoboClawDriver(Drive):
             self._free_at_s = now_s + _REPLY_S + (len(self._awaited) + 10) * 10 / self._device.baud
         return readings, self._awaited
 
-    def _queue(self, counts_s: tuple[int, int], now_s: float) -> None:
+    def _queue(self, motion: tuple[float, float], now_s: float) -> None:
         """One round: the motion first, then whatever the last round had no time for, or new polls."""
-        address = self._device.address
         if not self.is_ready(now_s):  # it may have restarted, and forgotten its timeout and its counts
             self.restart()
-        moving = self._timeout_is_set and counts_s != (0, 0)
-        # Zero duty stops every firmware, and does so even with a dead encoder.
-        motion = (
-            request(address, Command.SPEED, *counts_s) if moving else request(address, Command.DUTY, 0, 0)
-        )
         if not self._to_send:
-            if not self._timeout_is_set:
-                self._to_send.append(request(address, Command.SET_TIMEOUT, TIMEOUT_TENTHS))
-                self._to_send.append(request(address, Command.GET_TIMEOUT))
-            else:
-                self._to_send.append(request(address, Command.GET_ENCODERS))
-                if now_s - self._polled_s >= _SLOW_POLL_S:
-                    self._polled_s = now_s
-                    self._to_send.append(request(address, next(self._slow_polls)))
-        self._to_send.appendleft(motion)
+            self._to_send.extend(request(self._device.address, *poll) for poll in self._polls(now_s))
+        may_move = self._timeout_is_set and not self._error
+        self._to_send.appendleft(self._motion(*(motion if may_move else (0.0, 0.0))))
+
+    def _polls(self, now_s: float) -> Iterator[tuple[Command, *tuple[int, ...]]]:
+        if not self._timeout_is_set:
+            yield from ((Command.SET_TIMEOUT, TIMEOUT_TENTHS), (Command.GET_TIMEOUT,))
+            return
+        if self._odometer:
+            yield (Command.GET_ENCODERS,)
+        if now_s - self._polled_s >= _SLOW_POLL_S:
+            self._polled_s = now_s
+            yield (next(self._slow_polls),)
+        elif now_s - self._status_s >= _SLOW_POLL_S:
+            self._status_s = now_s
+            yield (Command.GET_STATUS,)
+
+    def _motion(self, speed_m_s: float, turn_rad_s: float) -> bytes:
+        device = self._device
+        if device.control == "duty":
+            assert device.top_speed_m_s
+            duties = wheel_duties(speed_m_s, turn_rad_s, device.track_m, device.top_speed_m_s, FULL)
+            return request(device.address, Command.DUTY, *duties)
+        assert device.counts_per_m
+        rates = [
+            round(m_s * device.counts_per_m) for m_s in wheel_speeds(speed_m_s, turn_rad_s, device.track_m)
+        ]
+        # Zero duty stops every firmware, and does so even with a dead encoder.
+        return request(device.address, Command.SPEED if any(rates) else Command.DUTY, *rates)
 
     def _listen(self, received: bytes, now_s: float) -> list[Reading]:
         if not self._awaited:
             return self._fail(now_s, garbage=True) if received else []
         self._reply += received
-        command = Command(self._awaited[1])
-        size = struct.calcsize(_READS[command]) + 2 if command in _READS else 1
-        if len(self._reply) < size:
-            return self._fail(now_s, garbage=bool(self._reply)) if now_s >= self._free_at_s else []
-        data = self._reply[: size - 2] if command in _READS else b""
-        good = data + crc_hqx(self._awaited + data, 0).to_bytes(2) if command in _READS else ACK
-        if self._reply != good:
+        command, is_overdue = Command(self._awaited[1]), now_s >= self._free_at_s
+        size = self._sizes.get(command, 0)
+        if command is Command.GET_STATUS and is_overdue and len(self._reply) == 4:
+            size = 2  # older firmware: only the wait tells its status from the start of a longer one
+        if len(self._reply) < (size + 2 if size else 1):
+            return self._fail(now_s, garbage=bool(self._reply)) if is_overdue else []
+        data = self._reply[:size]
+        if self._reply != (data + crc_hqx(self._awaited + data, 0).to_bytes(2) if size else ACK):
+            self._sizes = dict(_READS)
             return self._fail(now_s, garbage=True)
-        self._awaited, self._free_at_s, self._answered_s = b"", now_s, now_s
-        return self._interpret(command, struct.unpack(_READS[command], data), now_s) if data else []
+        self._awaited, self._free_at_s, self._answered_s, self._sizes[command] = b"", now_s, now_s, size
+        return self._interpret(command, data, now_s)
 
     def _fail(self, now_s: float, garbage: bool) -> list[Reading]:
         self.garbage += garbage
@@ -143,21 +193,18 @@ class RoboClawDriver(Drive):
             self._awaited, self._free_at_s = b"", now_s + _REST_S
         return []
 
-    def _interpret(self, command: Command, values: tuple[int, ...], now_s: float) -> list[Reading]:
-        if command is Command.GET_TIMEOUT:
-            self._timeout_is_set = values[0] == TIMEOUT_TENTHS
-            return []
-        if command is Command.GET_BATTERY:
-            return [Battery(values[0] / 10.0)]
-        before, self._encoders = self._encoders, (values[0], values[1], now_s)
-        if before is None:
-            return []
-        left_m, right_m = (
-            ((new - old + 2**31) % 2**32 - 2**31) / self._device.counts_per_m
-            for new, old in zip(values, before[:2], strict=True)
-        )
-        if max(abs(left_m), abs(right_m)) > 20.0 * max(now_s - before[2], 0.1):
-            return []  # no wheel is that fast: the unit restarted and its counts went back to zero
-        return [
-            Travel(0.5 * (left_m + right_m), (right_m - left_m) / self._device.track_m, now_s - before[2])
-        ]
+    def _interpret(self, command: Command, data: bytes, now_s: float) -> list[Reading]:
+        value = int.from_bytes(data)
+        match command:
+            case Command.GET_TIMEOUT:
+                self._timeout_is_set = value == TIMEOUT_TENTHS
+            case Command.GET_BATTERY:
+                return [Battery(value / 10.0)]
+            case Command.GET_ENCODERS if self._odometer:
+                return self._odometer.read(*divmod(value, 1 << 32), now_s)
+            case Command.GET_STATUS:
+                error = next((words for bits, words in _ERRORS[len(data)].items() if value & bits), "")
+                if error != self._error:
+                    self._error = error
+                    return [Trouble(error and f"the motor controller reports {error}")]
+        return []

@@ -7,6 +7,9 @@ from hil.emulators.base import Emulator, World
 
 BUILT_IN = {
     "roboclaw": "hil.emulators.roboclaw:emulate",
+    "sabertooth": "hil.emulators.sabertooth:SabertoothEmulator",
+    "ardupilot": "hil.emulators.ardupilot:ArduPilotEmulator",
+    "homebuilt": "hil.emulators.homebuilt:HomebuiltEmulator",
     # Receivers and sensors
     "nmea": "hil.emulators.nmea:emulate",
     "ezo": "hil.emulators.ezo:emulate",

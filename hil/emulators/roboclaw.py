@@ -6,10 +6,13 @@ switched off, and reads restart it just as drive commands do.
 
 import struct
 from binascii import crc_hqx
+from collections.abc import Sequence
 from random import Random
 
 from edge.drivers.roboclaw import RoboClawDevice
 from hil.emulators.base import Emulator, World
+from hil.emulators.motors import power
+from hil.faults.script import Fault
 from hil.world.vehicle import Vehicle
 
 _VERSION = b"USB Roboclaw 2x15a v4.2.8\n\0"
@@ -28,6 +31,8 @@ class RoboClawEmulator(Emulator):
     def __init__(self, device: RoboClawDevice, vehicle: Vehicle, random: Random) -> None:
         super().__init__(device.baud, random)
         self.timeout_tenths = 0
+        self.is_stopped = False  # by its emergency stop
+        self.has_old_firmware = False  # whose status has two bytes
         self._device, self._vehicle, self._random = device, vehicle, random
         self._packet = bytearray()
         self._last_byte_s = self._last_packet_s = self._now_s = self._booted_s = 0.0
@@ -48,9 +53,14 @@ class RoboClawEmulator(Emulator):
                 if reply := self._take(byte):
                     self._last_packet_s = self._last_byte_s
                     self.outbound.send(reply, self._last_byte_s + _LATENCY_S)
-        if self.timeout_tenths and now_s - self._last_packet_s > 0.1 * self.timeout_tenths:
+        if self.is_stopped or (
+            self.timeout_tenths and now_s - self._last_packet_s > 0.1 * self.timeout_tenths
+        ):
             self._vehicle.wanted_m_s = [0.0, 0.0]
         return self.outbound.receive(now_s)
+
+    def suffer(self, faults: Sequence[Fault]) -> None:
+        self.is_stopped = any(fault.kind == "device-fault" for fault in faults)
 
     def lose_power(self) -> None:
         """The wheels run down, it forgets its timeout and its counts, and bytes on their way are lost."""
@@ -84,9 +94,16 @@ class RoboClawEmulator(Emulator):
         elif command == 20:
             self._zero_m, self._laps_read = list(vehicle.rolled_m), [0, 0]
         elif command == 34:
-            vehicle.wanted_m_s = [duty / 32767 * vehicle.top_speed_m_s for duty in struct.unpack(">hh", data)]
-        else:
+            duties = [duty / 32767 for duty in struct.unpack(">hh", data)]
+            power(vehicle, duties, self._device.top_speed_m_s or vehicle.top_speed_m_s)
+        elif self._device.counts_per_m:
             vehicle.wanted_m_s = [rate / self._device.counts_per_m for rate in struct.unpack(">ii", data)]
+        else:  # with no encoders to tell it otherwise, its speed control runs away
+            power(
+                vehicle,
+                [(rate > 0) - (rate < 0) for rate in struct.unpack(">ii", data)],
+                vehicle.top_speed_m_s,
+            )
 
     def _read(self, command: int) -> bytes:
         if command == 15:
@@ -103,7 +120,10 @@ class RoboClawEmulator(Emulator):
             return struct.pack(">H", round(10 * self._random.gauss(self._vehicle.volts, 0.02)))
         if command == 78:
             return struct.pack(">II", self._count(0) % 2**32, self._count(1) % 2**32)
-        return struct.pack(">I", 0x80000 if self._vehicle.charge < 0.1 else 0)  # main voltage low
+        is_low = self._vehicle.charge < 0.1  # only a warning
+        if self.has_old_firmware:
+            return struct.pack(">H", 0x4 * self.is_stopped | 0x800 * is_low)
+        return struct.pack(">I", 0x1 * self.is_stopped | 0x80000 * is_low)
 
     def _count(self, side: int) -> int:
-        return round((self._vehicle.rolled_m[side] - self._zero_m[side]) * self._device.counts_per_m)
+        return round((self._vehicle.rolled_m[side] - self._zero_m[side]) * (self._device.counts_per_m or 0))

@@ -34,7 +34,7 @@ class Vehicle:
         self.is_stuck = (False, False)  # each wheel
         self.is_aground = False
         self._drain = 1.0  # times a sound battery's
-        self._track_m, self._endurance_s, self._grip = track_m, endurance_s, grip
+        self.track_m, self._endurance_s, self._grip = track_m, endurance_s, grip
 
     @property
     def volts(self) -> float:
@@ -77,7 +77,7 @@ class Vehicle:
         if self.is_aground:
             self.speed_m_s = 0.0
             return
-        self.speed_m_s, turn_rad = 0.5 * (left + right), (right - left) / self._track_m * duration_s
+        self.speed_m_s, turn_rad = 0.5 * (left + right), (right - left) / self.track_m * duration_s
         step_m, midway_rad = self.speed_m_s * duration_s, self.yaw_rad + 0.5 * turn_rad
         self.x_m += step_m * math.cos(midway_rad) + self.current_m_s[0] * duration_s
         self.y_m += step_m * math.sin(midway_rad) + self.current_m_s[1] * duration_s

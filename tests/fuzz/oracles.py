@@ -3,23 +3,18 @@
 Chance would never get past a checksum, so an oracle also makes good frames of the bytes that it is given.
 """
 
-import math
 import re
-import struct
 import tempfile
 import zlib
-from binascii import crc_hqx
 from collections.abc import Callable
 from contextlib import closing, suppress
-from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
 
-from edge.drivers.base import Battery, Measurement
+from edge.drivers.base import Measurement
 from edge.drivers.lines import MAX_LINE_BYTES, LineSplitter
-from edge.drivers.roboclaw import RoboClawDevice, RoboClawDriver
 from edge.drivers.text import TextDevice, TextDriver
 from edge.errors import BadInputError
 from edge.link.guard import Guard
@@ -30,7 +25,7 @@ from edge.link.topics import DOWN, HELLO, PEER, ROSTER, TO, TOPICS, UP, Packet, 
 from edge.mission.schema import STATION
 from edge.robot.journal import FILE_NAME, Journal
 from edge.robot.records import HEADER, encode
-from tests.fuzz import sensors
+from tests.fuzz import drives, sensors
 from tests.fuzz.sensors import pieces
 
 SAMPLE = Sample(robot="heron", boot=7, seq=3, run=1, time_s=1.5, x_m=10.0, y_m=20.0, value=17.5)
@@ -60,53 +55,6 @@ def text(data):
                 written = re.findall(rb"(?i)[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?", line)
                 assert abs(value) <= LARGEST_VALUE and value in map(float, written)
         assert driver.exchange(b"17.5 17.5\n", 0.0)[0] == [Measurement(17.5, "value")]
-
-
-_REPLY_BYTES = {15: 1, 24: 2, 78: 8}  # timeout, battery, encoders
-
-
-def _reply(request, filling):
-    if (size := _REPLY_BYTES.get(request[1])) is None:
-        return b"\xff"
-    body = filling[:size].ljust(size, b"\0")
-    return body + crc_hqx(request + body, 0).to_bytes(2)
-
-
-def roboclaw(data):
-    """Only a whole reply with its CRC is believed, and no wheel turns before one has shown the timeout.
-
-    Each turn is a byte that says what the line does, and eight to do it with. At the end it is sound again.
-    """
-    driver = RoboClawDriver(RoboClawDevice(port="any", counts_per_m=2000, track_m=0.5))
-    turns = [data[at : at + 9] for at in range(0, len(data), 9)] + [b"\0\5"] * 40
-    now_s, asked, heard, has_timeout, speeds = 0.0, b"", b"", False, []
-    for (how, *filling), is_tick in zip(turns, cycle([True, False, False])):
-        now_s += (0.02, 0.02, 0.2, 1.0)[how >> 6]
-        good = _reply(asked, bytes(filling))[len(heard) :] if asked else b""
-        noise = bytes(filling[: how >> 3 & 7])
-        received = (good, good, good, good[:1], b"", noise, good + noise, noise + good)[how & 7]
-        if is_tick:
-            driver.command(1.0, 0.0)
-        garbage = driver.garbage
-        readings, written = driver.exchange(received, now_s)
-        heard += received
-        is_answered = bool(asked) and heard == _reply(asked, heard) and driver.garbage == garbage
-        assert is_answered or not readings
-        for reading in readings:
-            assert all(map(math.isfinite, reading))
-            if isinstance(reading, Battery):
-                assert (asked[1], reading.volts) == (24, int.from_bytes(heard[:2]) / 10)
-            else:
-                assert asked[1] == 78 and abs(reading.forward_m) <= 20 * max(reading.duration_s, 0.1)
-        if is_answered:
-            has_timeout, asked = heard[0] == 5 if asked[1] == 15 else has_timeout, b""
-        if written:
-            asked, heard = written, b""
-            assert written[0] == 0x80 and (written[1] in _REPLY_BYTES or crc_hqx(written, 0) == 0)
-            if written[1] == 37:
-                assert has_timeout and struct.unpack(">ii", written[2:10]) == (2000, 2000)
-                speeds.append(now_s)
-    assert driver.is_ready(now_s) and now_s - speeds[-1] < 0.5
 
 
 def _numbers(value):
@@ -274,7 +222,28 @@ PARSERS = {
     "ezo": Parser(sensors.ezo, sensors.EZO_SEEDS, [*_NUMBERS, *sensors.EZO_WORDS]),
     "pms5003": Parser(sensors.pms5003, [sensors.PMS_FRAME * 2], [b"BM", b"BM\0\4", b"BM\0\x1c", bytes(26)]),
     "sds011": Parser(sensors.sds011, [sensors.SDS_FRAME * 2], [b"\xaa\xc0", b"\xaa\xc5", b"\xab"]),
-    "roboclaw": Parser(roboclaw, [b"\0\5\0\0\1\0\0\0\2" * 24], [b"\xff", b"\5", b"\x3d", b"\xc4", b"\3"]),
+    "roboclaw": Parser(
+        drives.roboclaw, [b"\0\5\0\0\0\0\0\0\2" * 24], [b"\xff", b"\5", b"\x3d", b"\xc4", b"\3"]
+    ),
+    "homebuilt": Parser(
+        drives.homebuilt,
+        [b"S,WAIT,900,,,\nS,OK,1000,12410,0,0\nS,OK,1100,12400,200,-200,more\nS,STOP,5,,4294967295,7"],
+        [*_NUMBERS, *b", $ * S OK 4294967296".split(), b"\n"],
+    ),
+    **{
+        check.__name__: Parser(
+            check,
+            [drives.MAVLINK_BREAK.join(drives.MAVLINK_RECORDS * 2)],
+            [
+                drives.MAVLINK_BREAK,
+                b"\xfd",
+                b"\xff\xff",
+                b"\xfd\xff\1\0\0\1\1\0\0\0",
+                *drives.MAVLINK_RECORDS,
+            ],
+        )
+        for check in (drives.mavlink, drives.ardupilot)
+    },
     "messages": Parser(messages, _MESSAGES, _JSON),
     "envelope": Parser(
         envelope,

@@ -59,7 +59,7 @@ def test_the_vendors_client_drives_it(client, vehicle):
     assert client.ReadEncM2(0x80)[2] == 0b011  # underflowed, and going backward
     assert client.ReadEncM2(0x80)[2] == 0b010
     assert client.DutyM1M2(0x80, 32767, 0)
-    assert vehicle.wanted_m_s == [2.0, 0.0]
+    assert vehicle.wanted_m_s == pytest.approx([2.0, 0.0], abs=0.01)
     assert client.SetTimeout(0x80, 0.5)
     assert client.GetTimeout(0x80) == (True, pytest.approx(0.5))
     wait_for(lambda: vehicle.wanted_m_s == [0.0, 0.0])

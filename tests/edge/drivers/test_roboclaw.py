@@ -1,38 +1,13 @@
-from random import Random
-
 import pytest
+from msgspec.structs import replace
 
-from edge.drivers.base import Battery, Travel
-from edge.drivers.roboclaw import Command, RoboClawDevice, RoboClawDriver, request
-from hil.emulators.roboclaw import RoboClawEmulator
-from hil.world.vehicle import Vehicle
+from edge.drivers.base import Battery, Travel, Trouble
+from edge.drivers.roboclaw import Command, request
+from edge.errors import BadInputError
+from tests.drives import AHEAD, DEVICES, STILL, Bench
+from tests.support import mission
 
-
-class Bench:
-    def __init__(self, baud=38400):
-        device = RoboClawDevice(port="any", counts_per_m=2000, track_m=0.5, baud=baud)
-        self.vehicle = Vehicle((0.0, 0.0), 0.0, 0.5, 2.0, 1e6)
-        self.unit, self.driver = RoboClawEmulator(device, self.vehicle, Random(0)), RoboClawDriver(device)
-        self.polls, self.readings, self.plugged = 0, [], True
-
-    def run(self, seconds, motion):
-        for _ in range(round(seconds / 0.02)):
-            self.polls += 1
-            now_s = 0.02 * self.polls
-            self.vehicle.advance(0.02)
-            if motion and self.polls % 5 == 0:
-                self.driver.command(*motion)
-            readings, written = self.driver.exchange(self.unit.exchange(b"", now_s), now_s)
-            self.unit.inbound.send(written if self.plugged else b"", now_s)
-            self.readings += readings
-
-    @property
-    def is_ready(self):
-        return self.driver.is_ready(0.02 * self.polls)
-
-    def travel(self):
-        travels = [reading for reading in self.readings if isinstance(reading, Travel)]
-        return sum(t.forward_m for t in travels), sum(t.turn_rad for t in travels)
+DEVICE = DEVICES["roboclaw"]
 
 
 @pytest.mark.parametrize(
@@ -49,55 +24,75 @@ def test_requests_are_the_bytes_that_the_vendors_library_sends(arguments, wire):
     assert request(0x80, *arguments) == bytes.fromhex(wire)
 
 
+@pytest.mark.parametrize(
+    ("name", "turn_rad_s", "wire"),
+    [
+        ("roboclaw", -2, "80 25 00 00 03 E8 FF FF FC 18 82 90"),
+        ("roboclaw-duty", -4, "80 22 40 00 C0 00 E0 DF"),
+    ],
+)
+def test_a_turn_to_the_right_is_those_bytes(name, turn_rad_s, wire):
+    assert bytes.fromhex(wire) in Bench(DEVICES[name]).run(1, (0.0, turn_rad_s)).written
+
+
+def test_it_reads_the_replies_that_the_vendors_library_accepts():
+    replies = {
+        15: "05 7B C1",
+        24: "00 7C 88 E1",
+        78: "00 00 03 E8 FF FF FC 18 7E 0E",
+        90: "00 00 00 01 97 9D",
+    }
+    driver, written, readings = DEVICE.driver(), b"", set()
+    for poll in range(60):
+        if poll % 5 == 0:
+            driver.command(*STILL)
+        new, written = driver.exchange(
+            bytes.fromhex(replies.get(written[1], "FF") if written else ""), poll / 50
+        )
+        readings |= {reading for reading in new if not isinstance(reading, Travel)}
+    assert readings == {Battery(12.4), Trouble("the motor controller reports an emergency stop")}
+    assert driver.garbage == 0
+
+
 @pytest.mark.parametrize("baud", [9600, 38400])
-@pytest.mark.parametrize("motion", [(1.0, 0.3), (-0.5, 0.0)])  # backwards, the counters wrap
-def test_it_drives_and_reports_travel_and_battery(motion, baud):
-    bench = Bench(baud)
-    bench.run(1, (0.0, 0.0))
-    bench.run(5, motion)
-    assert bench.vehicle.speed_m_s == pytest.approx(motion[0], abs=1e-3)
-    bench.run(4, (0.0, 0.0))
-    assert bench.travel() == pytest.approx((sum(bench.vehicle.rolled_m) / 2, bench.vehicle.yaw_rad), abs=0.01)
-    assert Battery(12.6) in bench.readings
+@pytest.mark.parametrize("has_old_firmware", [False, True])
+def test_the_status_of_either_firmware_is_read_and_a_warning_stops_nothing(has_old_firmware, baud):
+    bench = Bench(replace(DEVICE, baud=baud))
+    bench.unit.has_old_firmware, bench.vehicle.charge = has_old_firmware, 0.05
+    assert bench.run(4, AHEAD).vehicle.speed_m_s > 0.99 and not bench.all(Trouble)
+    bench.suffer("device-fault")
+    assert bench.run(2, AHEAD).words(Trouble) == ["the motor controller reports an emergency stop"]
     assert bench.driver.garbage == 0
+    assert bench.travel()[0] == pytest.approx(bench.vehicle.distance_m, abs=0.05)
+
+
+def test_duty_with_encoders_reports_travel():
+    bench = Bench(replace(DEVICES["roboclaw-duty"], counts_per_m=2000)).run(3, AHEAD).run(3, STILL)
+    assert bench.travel()[0] == pytest.approx(bench.vehicle.distance_m, abs=0.01) and bench.travel()[0] > 2
 
 
 def test_no_wheel_turns_until_the_timeout_has_been_read_back(monkeypatch):
-    bench = Bench()
+    bench = Bench(DEVICE)
     obey = bench.unit._write
     monkeypatch.setattr(bench.unit, "_write", lambda command, data: command == 14 or obey(command, data))
-    bench.run(3, (1.0, 0.0))
+    bench.run(3, AHEAD)
     assert bench.vehicle.distance_m == 0 and not bench.is_ready
 
 
-def test_the_unit_stops_by_itself_when_commands_cease_though_the_driver_is_still_polled():
-    bench = Bench()
-    bench.run(2, (1.0, 0.0))
-    bench.run(0.4, None)
-    assert bench.vehicle.wanted_m_s == [1.0, 1.0]
-    bench.run(0.3, None)
-    assert bench.vehicle.wanted_m_s == [0.0, 0.0]
-
-
 def test_a_unit_that_forgot_its_timeout_is_given_it_again():
-    bench = Bench()
-    bench.run(2, (1.0, 0.0))
+    bench = Bench(DEVICE).run(2, AHEAD)
     bench.unit.timeout_tenths = 0
-    bench.run(1.5, (1.0, 0.0))
-    assert bench.unit.timeout_tenths == 5
+    assert bench.run(1.5, AHEAD).unit.timeout_tenths == 5
 
 
-def test_it_knows_when_the_unit_is_gone_and_when_it_is_back():
-    bench = Bench()
-    for bench.plugged in (True, False, True):
-        bench.run(1, (1.0, 0.0))
-        assert bench.is_ready == bench.plugged
-
-
-def test_corrupt_bytes_are_counted_and_never_believed():
-    bench = Bench()
-    bench.unit.inbound.corruption = bench.unit.outbound.corruption = 0.005
-    bench.run(60, (1.0, 0.0))
-    assert bench.driver.garbage > 10
-    assert bench.vehicle.distance_m > 55
-    assert bench.travel() == pytest.approx((bench.vehicle.distance_m, 0), abs=1.5)
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({}, "counts_per_m is missing"),
+        ({"control": "duty"}, "top_speed_m_s is missing"),
+        ({"counts_per_m": 100, "top_speed_m_s": 1}, "top_speed_m_s serves only"),
+    ],
+)
+def test_keys_that_do_not_go_together_are_refused(keys, words):
+    with pytest.raises(BadInputError, match=words):
+        mission(robots=[{"name": "a", "start": [5, 5], "drive": {"port": "x", "track_m": 0.5} | keys}])

@@ -1,0 +1,73 @@
+"""Who has an ArduPilot vehicle: we, or its pilot and its own failsafes.
+
+It is only ever given, by someone who arms it and selects GUIDED. From then on we move it between GUIDED
+and HOLD. Any other change of mode takes it away again, and so does disarming.
+"""
+
+import math
+from enum import IntEnum
+
+SILENCE_S = 2.5  # two heartbeats missed
+_ANSWER_S = 0.5  # a heartbeat this long after a request shows what came of it
+_BLIND_S = 5.0  # unheard for so long, it may have been taken and put back in HOLD
+
+
+class Mode(IntEnum):
+    MANUAL = 0
+    ACRO = 1
+    STEERING = 3
+    HOLD = 4
+    LOITER = 5
+    AUTO = 10
+    RTL = 11
+    SMART_RTL = 12
+    GUIDED = 15
+    INITIALISING = 16
+
+
+class Custody:
+    def __init__(self) -> None:
+        self.mode: Mode | None = None  # in which we have it
+        self.is_refused = False  # GUIDED was, and is not asked for again until the next start
+        self._asked: Mode | None = None
+        self._asked_s = self._heard_s = -math.inf
+
+    def hear(self, mode: int, is_armed: bool, is_in_failsafe: bool, now_s: float) -> None:
+        """A heartbeat."""
+        # A failsafe that chooses HOLD changes nothing to be seen, if it is in HOLD already.
+        may_be_ours = not is_in_failsafe and now_s - self._heard_s < _BLIND_S
+        self._heard_s = now_s
+        if is_armed and mode == Mode.GUIDED:
+            self.mode, self.is_refused = Mode.GUIDED, False
+        elif is_armed and may_be_ours and mode == Mode.HOLD and Mode.HOLD in (self.mode, self._asked):
+            self.mode = Mode.HOLD
+        else:
+            self.mode = None
+        if self.mode in (None, self._asked) or now_s - self._asked_s >= _ANSWER_S:
+            self._asked = None
+
+    def answer(self, is_accepted: bool) -> None:
+        """To our request. It tells of a GUIDED that the pilot ends before any heartbeat can show it."""
+        if self._asked is not None and is_accepted:
+            self.mode = self._asked
+        elif self._asked is Mode.GUIDED:
+            self.is_refused = True
+        self._asked = None
+
+    def request(self, is_wanted: bool, has_position: bool, now_s: float) -> Mode | None:
+        """The mode to ask for now: at most once for each heartbeat, so as never to fight a pilot unseen."""
+        self.is_refused &= is_wanted
+        if self._asked is not None or self._asked_s >= self._heard_s:
+            return None
+        if not is_wanted and self.mode is Mode.GUIDED and now_s - self._heard_s < SILENCE_S:
+            self._asked, self._asked_s = Mode.HOLD, now_s
+        # A start can wait for the very moment of a heartbeat, when the mode is best known.
+        elif (
+            is_wanted
+            and self.mode is Mode.HOLD
+            and has_position
+            and now_s == self._heard_s
+            and not self.is_refused
+        ):
+            self._asked, self._asked_s = Mode.GUIDED, now_s
+        return self._asked

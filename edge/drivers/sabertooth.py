@@ -1,0 +1,67 @@
+"""Dimension Engineering Sabertooth in packetized serial mode.
+
+The line is one-way, so nothing can be read back, and the unit forgets its timeout whenever its supply
+dips. Each motion therefore goes out behind a fresh timeout, and nothing is sent without a fresh motion.
+"""
+
+from enum import IntEnum
+from typing import Literal
+
+from edge.drivers.base import Drive, DriveDevice, Reading, Track
+from edge.drivers.wheels import Address, TopSpeed, wheel_duties
+
+TIMEOUT_TENTHS = 5
+FULL = 127
+
+
+class SabertoothDevice(DriveDevice, frozen=True, kw_only=True, tag="sabertooth"):
+    """Motor 1 is the left one. `model` keeps out the first generation, which may have no timeout."""
+
+    model: Literal["2x12", "2x25 V2", "2x32", "2x60"]
+    track_m: Track
+    top_speed_m_s: TopSpeed
+    baud: Literal[2400, 9600, 19200, 38400, 115200] = 9600
+    address: Address = 128
+
+    def driver(self) -> Drive:
+        return SabertoothDriver(self)
+
+
+class Command(IntEnum):
+    LEFT_FORWARD = 0
+    LEFT_REVERSE = 1
+    RIGHT_FORWARD = 4
+    RIGHT_REVERSE = 5
+    SET_TIMEOUT = 14
+
+
+def packet(address: int, command: Command, value: int) -> bytes:
+    return bytes((address, command, value, (address + command + value) & 0x7F))
+
+
+class SabertoothDriver(Drive):
+    def __init__(self, device: SabertoothDevice) -> None:
+        self._device = device
+        self._to_send = b""
+
+    def restart(self) -> None:
+        """Nothing is ever known of the unit."""
+
+    def command(self, speed_m_s: float, turn_rad_s: float) -> None:
+        device = self._device
+        left, right = wheel_duties(speed_m_s, turn_rad_s, device.track_m, device.top_speed_m_s, FULL)
+        self._to_send = (
+            packet(device.address, Command.SET_TIMEOUT, TIMEOUT_TENTHS)
+            + packet(device.address, Command.LEFT_REVERSE if left < 0 else Command.LEFT_FORWARD, abs(left))
+            + packet(
+                device.address, Command.RIGHT_REVERSE if right < 0 else Command.RIGHT_FORWARD, abs(right)
+            )
+        )
+
+    def is_ready(self, now_s: float) -> bool:
+        """A unit that is not there shows only as a robot that does not move."""
+        return True
+
+    def exchange(self, received: bytes, now_s: float) -> tuple[list[Reading], bytes]:
+        written, self._to_send = self._to_send, b""
+        return [], written

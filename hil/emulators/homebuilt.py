@@ -1,0 +1,68 @@
+"""A board that runs firmware/drive, set up for ESCs. The tests hold it to the sketch itself under simavr."""
+
+import re
+from binascii import crc_hqx
+from collections.abc import Sequence
+
+from edge.drivers.homebuilt import HomebuiltDevice
+from hil.emulators.base import Emulator, World
+from hil.emulators.motors import power
+from hil.faults.script import Fault
+
+_COMMAND = re.compile(rb"\$(D,(-?\d{1,4}),(-?\d{1,4}))\*([0-9A-F]{4})[\r\n]")
+_LONGEST_BYTES = 20
+_TIMEOUT_S = 0.5
+_BOOT_S, _ARMING_S = 1.5, 3.0
+
+
+class HomebuiltEmulator(Emulator):
+    def __init__(self, device: HomebuiltDevice, world: World) -> None:
+        super().__init__(device.baud, world.random)
+        self.is_stopped = False  # by its switch
+        self._device, self._vehicle = device, world.vehicle
+        self._duties, self._zero_m = [0.0, 0.0], [0.0, 0.0]
+        self._partial = b""
+        self._now_s = self._commanded_s = self._booted_s = 0.0
+
+    def exchange(self, received: bytes, now_s: float) -> bytes:
+        self.inbound.send(received, now_s)
+        self._now_s = now_s
+        if (data := self.inbound.receive(now_s)) and now_s >= self._booted_s:
+            data, end = self._partial + data, 0
+            for command in _COMMAND.finditer(data):
+                self._obey(command)
+                end = command.end()
+            self._partial = data[end:][-_LONGEST_BYTES:]
+        if self.is_stopped or now_s - self._commanded_s >= _TIMEOUT_S:
+            self._duties = [0.0, 0.0]
+        power(self._vehicle, self._duties, self._device.top_speed_m_s)
+        return self.outbound.receive(now_s)
+
+    def suffer(self, faults: Sequence[Fault]) -> None:
+        self.is_stopped = any(fault.kind == "device-fault" for fault in faults)
+
+    def lose_power(self) -> None:
+        self._booted_s, self._duties, self._partial = self._now_s + _BOOT_S, [0.0, 0.0], b""
+        self._zero_m = list(self._vehicle.rolled_m)
+
+    def _obey(self, command: re.Match[bytes]) -> None:
+        duties = [int(command[2]) / 1000, int(command[3]) / 1000]
+        if int(command[4], 16) != crc_hqx(command[1], 0) or max(map(abs, duties)) > 1:
+            return
+        uptime_s = self._now_s - self._booted_s
+        state = b"STOP" if self.is_stopped else b"WAIT" if uptime_s < _ARMING_S else b"OK"
+        if state == b"OK":
+            self._duties, self._commanded_s = duties, self._now_s
+        body = b"S,%s,%d,%d,%s" % (
+            state,
+            int(1000 * uptime_s) % 2**32,
+            1000 * self._vehicle.volts,
+            self._counts(),
+        )
+        self.outbound.send(b"$%s*%04X\r\n" % (body, crc_hqx(body, 0)), self._now_s)
+
+    def _counts(self) -> bytes:
+        if (scale := self._device.counts_per_m) is None:
+            return b","
+        rolled = zip(self._vehicle.rolled_m, self._zero_m, strict=True)
+        return b",".join(b"%d" % (round((now_m - zero_m) * scale) % 2**32) for now_m, zero_m in rolled)

@@ -1,0 +1,58 @@
+import pytest
+from pysabertooth import Sabertooth
+
+from edge.errors import BadInputError
+from tests.drives import DEVICES, Bench
+from tests.support import mission, wait_for
+
+DEVICE = DEVICES["sabertooth"]
+
+
+@pytest.mark.parametrize(
+    ("motion", "wire"),
+    [((0.0, 0.0), "80 00 00 00 80 04 00 04"), ((-0.504, -5.984), "80 00 3F 3F 80 05 7F 04")],
+)
+def test_each_motion_is_the_documented_bytes_behind_a_timeout_and_is_sent_once(motion, wire):
+    driver = DEVICE.driver()
+    driver.command(*motion)
+    assert driver.exchange(b"", 0.0) == ([], bytes.fromhex("80 0E 05 13" + wire))
+    assert driver.exchange(b"", 9.0) == ([], b"")
+
+
+def test_an_independent_client_drives_the_emulator(tmp_path):
+    bench = Bench(DEVICE)
+
+    def reaches(left, right):
+        return wait_for(lambda: bench.vehicle.wanted_m_s == pytest.approx([left, right], abs=0.02))
+
+    with bench.served(tmp_path / "port") as port:
+        client = Sabertooth(port)  # which sets the baud rate, and so restarts the unit
+        wait_for(lambda: client.driveBoth(50, -100) or bench.vehicle.wanted_m_s[0])
+        reaches(1, -2)
+        client.sendCommand(7, 96)
+        reaches(1, 1.016)
+        client.stop()
+        reaches(0, 0)
+        client.driveBoth(25, 25)
+        reaches(0.5, 0.5)
+        client.sendCommand(14, 2)
+        reaches(0, 0)
+        client = None  # its destructor needs the port
+
+
+@pytest.mark.parametrize(
+    ("wire", "moves"),
+    [("80 00 3F 3F", True), ("80 00 80 00 3F 3F", True), ("80 00 3F 3E", False), ("81 00 3F 40", False)],
+)
+def test_the_emulator_obeys_only_good_packets_to_itself_and_has_no_timeout_at_first(wire, moves):
+    bench = Bench(DEVICE)
+    bench.unit.exchange(bytes.fromhex(wire), 0.0)
+    bench.unit.exchange(b"", 0.1)
+    bench.unit.exchange(b"", 60.0)
+    assert bench.is_off != moves
+
+
+def test_a_model_that_may_have_no_timeout_is_refused():
+    drive = {"kind": "sabertooth", "port": "x", "track_m": 0.5, "top_speed_m_s": 1, "model": "2x5"}
+    with pytest.raises(BadInputError, match=r"drive\.model.*2x12"):
+        mission(robots=[{"name": "a", "start": [5, 5], "drive": drive}])
