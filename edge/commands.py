@@ -54,33 +54,64 @@ def check(mission_path: Path, as_json: bool) -> None:
 @click.option(
     "--join", is_flag=True, help="In peers mode: drive off when another robot starts, or has started."
 )
+@click.option(
+    "--service", is_flag=True, help="As on a flashed board: take missions over MQTT, and end to try each."
+)
 def robot(
-    mission_path: Path, name: str, broker: str | None, journal: Path | None, start: bool, join: bool
+    mission_path: Path,
+    name: str,
+    broker: str | None,
+    journal: Path | None,
+    start: bool,
+    join: bool,
+    service: bool,
 ) -> None:
     """Run one robot, on its board, until Ctrl-C."""
-    from edge.link.address import Address
+    from contextlib import nullcontext
+
+    from edge.link.discovery import broker_of
     from edge.mission.load import find_robot, load_mission
     from edge.mission.secrets import login_of
     from edge.pacing import interruption
     from edge.robot.agent import require_hardware
     from edge.robot.process import run_robot
+    from edge.service.attendant import attending
+
+    if start and service:
+        raise BadInputError("--start would set the robot off after every restart. Leave it out of a service.")
+    with (
+        interruption() as leave,
+        attending(mission_path, name, leave) if service else nullcontext() as attendant,
+    ):
+        mission = load_mission(mission_path)
+        this = find_robot(mission, name)
+        require_hardware(mission, this)
+        if (start or join) and mission.fleet.mode != "peers":
+            flag = "--start" if start else "--join"
+            raise BadInputError(
+                f'{flag} needs fleet.mode = "peers". With a station, press Start on its page.'
+            )
+        address, folder = broker_of(mission, broker), journal or mission_path.parent / "journal" / name
+        login = login_of(mission_path, name).at(address)
+        run_robot(mission, this, address, login, folder, start, leave, join, attendant)
+
+
+@click.command("compile")
+@mission_argument
+@click.option("--name", required=True, help="Which of the mission's robots this is.")
+@click.option("--check", "only_checks", is_flag=True, help="Compile nothing, and fail if anything needs it.")
+@json_option
+def compile_ahead(mission_path: Path, name: str, only_checks: bool, as_json: bool) -> None:
+    """Check a robot's mission and secrets, and compile now what it would otherwise compile as it starts."""
+    from edge.footprint import peak_mb
+    from edge.mission.load import load_mission
+    from edge.service.outfit import require_outfit
 
     mission = load_mission(mission_path)
-    this = find_robot(mission, name)
-    require_hardware(mission, this)
-    if (start or join) and mission.fleet.mode != "peers":
-        flag = "--start" if start else "--join"
-        raise BadInputError(f'{flag} needs fleet.mode = "peers". With a station, press Start on its page.')
-    address = Address.parse(broker or mission.link.broker)
-    login = login_of(mission_path, name).at(address)
-    with interruption() as leave:
-        run_robot(
-            mission,
-            this,
-            address,
-            login,
-            journal or mission_path.parent / "journal" / name,
-            start,
-            leave,
-            join,
-        )
+    require_outfit(mission_path, mission, name)
+    if mission.fleet.mode == "peers":  # a robot that a station directs runs no compiled code
+        from edge.service.compiling import compile_for, require_compiled
+
+        (require_compiled if only_checks else compile_for)(mission)
+    memory = f" Getting there took {peak:.0f} MB of memory." if (peak := peak_mb()) else ""
+    report({"name": name, "peak_mb": peak}, f"{name} is ready to start.{memory}", as_json)

@@ -35,6 +35,35 @@ def trim_heap() -> None:
         _GLIBC.malloc_trim(0)
 
 
+class _HeapFigures(ctypes.Structure):
+    """glibc's mallinfo2."""
+
+    _fields_ = (
+        ("arena_bytes", ctypes.c_size_t),
+        ("block_counts", ctypes.c_size_t * 3),
+        ("mapped_bytes", ctypes.c_size_t),
+        ("others", ctypes.c_size_t * 5),
+    )
+
+
+def heap_bytes() -> int:
+    """What malloc has taken from the system, or 0 where it does not tell."""
+    if (ask := getattr(_GLIBC, "mallinfo2", None)) is None:
+        return 0
+    ask.restype = _HeapFigures
+    figures = ask()
+    return int(figures.arena_bytes + figures.mapped_bytes)
+
+
+def peak_mb() -> float | None:
+    """The most that this process has held, also before an exec. None away from Linux."""
+    if sys.platform != "linux":
+        return None
+    import resource
+
+    return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6, 1)
+
+
 def _release_compiler(libc: ctypes.CDLL) -> None:
     """LLVM's code is some 70 MB, and idle from now on. A page that is needed again is read from its file.
 

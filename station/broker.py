@@ -8,7 +8,7 @@ import subprocess
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -19,6 +19,7 @@ from edge.link.topics import filters
 from edge.mission.schema import STATION
 from edge.mission.secrets import write_private
 from edge.pacing import every
+from station.announcer import announcing
 from station.children import Child, python_module
 
 log = logging.getLogger(__name__)
@@ -67,7 +68,7 @@ def running_broker(
     """Yields where this machine reaches the broker. If `wanted` is loopback, nobody else can.
 
     It is started again if it dies, or if `new_logins` gives others. But whoever would `adopt` the broker's
-    process may kill it, and it then stays dead.
+    process may kill it, and it then stays dead. If `wanted` is sought, it is announced.
     """
     if isinstance(choice, Address):
         yield choice
@@ -77,6 +78,7 @@ def running_broker(
     with (
         tempfile.TemporaryDirectory(prefix="fieldfleet-broker-") as folder,
         closing(_Broker(choice, Path(folder), wanted, logins)) as broker,
+        announcing(wanted.port, lambda: broker.logins) if wanted.is_sought else nullcontext(),
     ):
         if adopt is None:
             broker.keep_running(new_logins)
@@ -87,7 +89,7 @@ def running_broker(
 
 class _Broker:
     def __init__(self, kind: str, folder: Path, wanted: Address, logins: Mapping[str, Login]) -> None:
-        self._kind, self._folder, self._logins = kind, folder, logins
+        self._kind, self._folder, self.logins = kind, folder, logins
         self._address = replace(wanted, host=LOOPBACK if wanted.is_loopback else "0.0.0.0")
         self._closing = threading.Event()
         self._keeper: threading.Thread | None = None
@@ -106,8 +108,8 @@ class _Broker:
     def _keep(self, new_logins: Callable[[], Mapping[str, Login] | None]) -> None:
         failure = ""
         while not self._closing.wait(_RETRY_S if failure else _LOOK_EVERY_S):
-            before, self._logins = self._logins, new_logins() or self._logins
-            if _passwords(before) != _passwords(self._logins):
+            before, self.logins = self.logins, new_logins() or self.logins
+            if _passwords(before) != _passwords(self.logins):
                 # Only a restart makes both kinds forget a login, and throw out whoever is using it.
                 log.info("The logins have changed, so the broker starts afresh.")
             elif self.child.is_running:
@@ -133,7 +135,7 @@ class _Broker:
                 f"that is there with --broker {replace(self._address, host='localhost')}."
             ) from None
         configure = _mosquitto if self._kind == "mosquitto" else _embedded
-        child = Child(configure(self._folder, self._address, self._logins), self._folder / "log")
+        child = Child(configure(self._folder, self._address, self.logins), self._folder / "log")
         try:
             _await_listener(child, port)
         except BaseException:

@@ -40,6 +40,7 @@ def station(
     mission = load_mission(mission_path)
     with interruption() as leave:
         from edge.link.address import Address
+        from edge.link.discovery import broker_of
         from edge.mission.review import briefing
         from edge.mission.schema import STATION
         from edge.mission.secrets import ensure_logins
@@ -53,7 +54,7 @@ def station(
         from station.summarytext import summary_text
 
         chosen, logins, folder = choose_broker(broker), ensure_logins(mission_path, mission), run_folder(out)
-        wanted, are_peers = Address.parse(mission.link.broker), mission.fleet.mode == "peers"
+        wanted, are_peers = broker_of(mission), mission.fleet.mode == "peers"
         if are_peers and broker == "auto" and answers(wanted):
             chosen = wanted
         log.info("%s", briefing(mission))
@@ -99,7 +100,7 @@ def station(
 )
 def broker(mission_path: Path, kind: str) -> None:
     """Run the broker alone until Ctrl-C, at the port of link.broker, for a fleet with no station."""
-    from edge.link.address import Address
+    from edge.link.discovery import broker_of
     from edge.mission.load import load_mission
     from edge.mission.secrets import all_logins
     from edge.pacing import interruption
@@ -107,7 +108,7 @@ def broker(mission_path: Path, kind: str) -> None:
     from station.rekeying import SecretsWatch
 
     mission = load_mission(mission_path)
-    logins, wanted = all_logins(mission_path, mission), Address.parse(mission.link.broker)
+    logins, wanted = all_logins(mission_path, mission), broker_of(mission)
     watch = SecretsWatch(mission_path, mission)
     with interruption() as leave, running_broker(choose_broker(kind), wanted, logins, new_logins=watch.poll):
         while not leave.wait(1.0):  # on Windows, Ctrl-C cannot break an endless wait

@@ -12,10 +12,12 @@ from edge.errors import RunError
 from edge.link.address import Address, Login
 from edge.link.messages import Phase, State
 from edge.link.secure import SecureLink
+from edge.link.topics import Packet
 from edge.mailbox import Mailbox
 from edge.mission.schema import STATION
 from edge.pacing import every
 from edge.robot.follower import STILL_M_S
+from station.briefer import Briefer
 from station.clock import RunClock
 from station.coordinator import TRANSITIONS, Command
 from station.hub import STEP_S, Hub
@@ -39,7 +41,8 @@ def new_run(is_rehearsal: bool) -> Run:
 class LiveStation:
     """Other threads may read `view` and put into `commands`. `stack` closes what is opened here.
 
-    With a `mission_path`, it follows the targets in that file, and the revocations in its secrets.
+    With a `mission_path`, it follows the targets in that file, and the revocations in its secrets. In a
+    real run it also gives the mission to flashed robots that have another.
     """
 
     def __init__(
@@ -48,6 +51,7 @@ class LiveStation:
         self._watch = None if mission_path is None else TargetWatch(mission_path, store.mission)
         is_real = mission_path is not None and not store.run.is_rehearsal
         self._secrets = SecretsWatch(mission_path, store.mission) if mission_path and is_real else None
+        self._briefer = Briefer(store.mission, secrets.randbits(52) + 1) if is_real else None
         self.clock: Callable[[], float] = RunClock(store)
         self.commands: Mailbox[Command] = Mailbox(16)
         worker = stack.enter_context(ThreadPoolExecutor(1, "mathematics"))
@@ -120,9 +124,13 @@ class LiveStation:
             self.hub.retarget(targets)
         if self._secrets and (logins := self._secrets.poll()) and (keys := logins[STATION].keys):
             self._link.learn(keys.roster)
-        for packet in self.hub.step(now_s, self._link.receive()):
+        heard, parts = self._link.receive(), list[Packet]()
+        if self._briefer is not None:
+            heard, parts = self._briefer.step(heard, self.hub.coordinator.phase.is_under_way)
+        for packet in (*self.hub.step(now_s, heard), *parts):
             self._link.send(packet)
         if self._insists and self.hub.coordinator.phase is not Phase.STOPPED:
             self._command(Command.STOP)
         problem = self._link.problem and f"No link to the broker: {self._link.problem}."
-        self.view = self._viewer.look(now_s, problem or self._link.complaints(), self._link.refused)
+        problem = problem or self._link.complaints() or (self._briefer.problem() if self._briefer else "")
+        self.view = self._viewer.look(now_s, problem, self._link.refused)

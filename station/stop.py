@@ -22,7 +22,7 @@ def stop(mission_path: Path, broker: str | None, wait_s: float, as_json: bool) -
     import secrets
     from contextlib import closing
 
-    from edge.link.address import Address
+    from edge.link.discovery import broker_of
     from edge.link.messages import Phase
     from edge.link.secure import SecureLink
     from edge.link.topics import pack, unpack
@@ -33,7 +33,7 @@ def stop(mission_path: Path, broker: str | None, wait_s: float, as_json: bool) -
     from station.halting import Halting
 
     mission = load_mission(mission_path)
-    address, login = Address.parse(broker or mission.link.broker), login_of(mission_path, STATION)
+    address, login = broker_of(mission, broker), login_of(mission_path, STATION)
     revoked = [name for name in mission.names if name in login.revoked]
     robots = [name for name in mission.names if name not in revoked]
     halting, clock = Halting(robots, mission.fleet.mode == "peers", secrets.randbits(52) + 1), stopwatch()

@@ -16,9 +16,11 @@ LOGIC = [
     *(f"edge/robot/{name}.py" for name in ("agent", "courier", "fence", "fixes", "follower", "helm")),
     *(f"edge/robot/{name}.py" for name in ("onboard", "orders", "pose", "stall", "supervisor")),
     *(f"edge/link/{name}.py" for name in ("guard", "keys", "seals", "sessions", "warrants")),
+    "edge/link/editions.py",
+    "edge/service/reception.py",
     "edge/fleet/*.py",
     "edge/peers/*.py",
-    *(f"station/{name}.py" for name in ("coordinator", "halting", "observer", "warden")),
+    *(f"station/{name}.py" for name in ("coordinator", "briefer", "halting", "observer", "warden")),
 ]
 
 

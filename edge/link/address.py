@@ -49,6 +49,7 @@ class Address:
     port: int
     login: Login | None = None
     is_tls: bool = False
+    is_sought: bool = False  # by mDNS, so that host and port are only the fallback
 
     @classmethod
     def parse(cls, url: str) -> "Address":

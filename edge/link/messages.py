@@ -17,6 +17,7 @@ MAX_RETREATING = 16  # robots in a fleet whose members hold ways home
 MAX_MISSING = 4  # silent robots that a beacon tells of
 MAX_READINGS = 40  # in a batch for a neighbour
 MAX_OTHERS = 24  # further quantities in a sample
+MAX_PARTS, PART_BYTES = 64, 16384  # of a mission that is sent
 LARGEST_VALUE = 1e30
 COLUMN_PATTERN = r"\A[A-Za-z][A-Za-z0-9_]{0,39}\Z"  # which means nothing to a spreadsheet
 
@@ -183,6 +184,27 @@ class Directive(Message, frozen=True, kw_only=True):
     """The operator's word to one peer."""
 
     duty: Duty
+
+
+class Edition(Message, frozen=True, kw_only=True):
+    """Which mission a flashed robot has, and how far it has come with another."""
+
+    digest: Name
+    is_under_way: bool
+    attempt: Count
+    parts: Count  # that it has of that attempt
+    is_trying: bool  # it has them all
+    refused: Count  # the last attempt that failed its trial
+    reason: Words
+
+
+class MissionPart(Message, frozen=True, kw_only=True):
+    attempt: Annotated[int, Meta(ge=1, le=2**53)]  # drawn by lot
+    digest: Name
+    part: Count
+    parts: Annotated[int, Meta(ge=1, le=MAX_PARTS)]
+    may_compile: bool
+    data: Annotated[bytes, Meta(max_length=PART_BYTES)]
 
 
 class Beacon(Decree, frozen=True, kw_only=True):

@@ -9,6 +9,8 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import chain
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -17,9 +19,11 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from edge.errors import BadInputError
 from edge.link.address import Address, Login
+from edge.link.discovery import candidates, seek
 from edge.link.tls import client_context
 from edge.link.topics import MAX_PAYLOAD_BYTES, MAX_SEAL_BYTES, Packet
 from edge.mailbox import Mailbox
+from edge.mission.schema import STATION
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +39,10 @@ class _GulpingClient(Client):
     def reconnect(self) -> MQTTErrorCode:
         self._gulp_bytes = 0
         return super().reconnect()
+
+    def aim_at(self, address: Address) -> None:
+        """For `on_pre_connect`, where paho's own setters refuse."""
+        self._host, self._port = address.host, address.port
 
     def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
         packets, self._has_gulped = 0, False
@@ -75,6 +83,10 @@ class MqttLink:
         self._inbox: Mailbox[Packet] = Mailbox(capacity)
         self._handed = self._written = self._unsent = 0
         self._closing = False
+        self._candidates = candidates(address, partial(seek, address, login.password))
+        self._was_up = False
+        if name == STATION:  # a stop must not wait for a search
+            self._candidates = chain([address], self._candidates)
         self._deliver = deliver or self._inbox.put
         # Whoever connects under a client's id throws that client out, so nobody else may know it.
         client_id = f"fieldfleet-{name}-{secrets.token_hex(8)}"
@@ -90,6 +102,7 @@ class MqttLink:
         client.suppress_exceptions = True  # an exception in a callback would end paho's thread in silence
         client.max_queued_messages_set(capacity)
         client.reconnect_delay_set(1, 5)
+        client.on_pre_connect = self._on_pre_connect if address.is_sought else None
         client.on_socket_open = self._on_socket_open
         client.on_connect = self._on_connect
         client.on_connect_fail = self._on_connect_fail
@@ -128,6 +141,12 @@ class MqttLink:
             log.warning("No link to the broker at %s: %s. Trying again.", self._address, problem)
         self.problem = problem
 
+    def _on_pre_connect(self, *_: Any) -> None:
+        if not self._was_up:  # else the same address deserves one more try
+            self._address = next(self._candidates)
+            self._client.aim_at(self._address)
+        self._was_up = False
+
     def _on_socket_open(self, _client: Client, _userdata: Any, connection: Any) -> None:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
@@ -146,7 +165,8 @@ class MqttLink:
             client.subscribe([(topic, 0) for topic in self._filters])
 
     def _on_subscribe(self, *_: Any) -> None:
-        if self.problem:
+        self._was_up = True
+        if self.problem or self._address.is_sought:
             log.info("The link to the broker at %s is up.", self._address)
         self.problem = ""
         self._written = self._handed  # a new connection starts with nothing unwritten

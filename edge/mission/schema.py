@@ -213,6 +213,7 @@ class Link(Section, frozen=True, kw_only=True):
     broker: Annotated[str, Meta(description='an address in quotes, such as "mqtt://192.168.1.10:1883"')] = (
         "mqtt://localhost:1883"
     )
+    mdns: Switch = True
 
 
 Role = str  # one of ROLES, or the name of a further sensor

@@ -101,16 +101,23 @@ def all_logins(mission_path: Path, mission: Mission) -> dict[str, Login]:
 
 def ensure_logins(mission_path: Path, mission: Mission) -> dict[str, Login]:
     """The mission's logins, after adding whatever anybody lacks. What is on file never changes."""
-    path = secrets_path(mission_path)
-    on_file = read_logins(path) if path.exists() else {}
-    if any(login.keys for login in on_file.values()) and not (STATION in on_file and on_file[STATION].keys):
-        raise BadInputError(f"{path} is a robot's file. The station needs its own, which holds its key.")
+    path, on_file = secrets_path(mission_path), _stations_logins(mission_path)
     logins = _completed(on_file, mission)
     if logins != on_file and on_file:
         folder = robots_secrets_path(mission_path, "NAME").parent
         log.warning("%s has gained keys or logins. Copy to each robot its new file, from %s.", path, folder)
     _hand_out(mission_path, logins)
     return logins
+
+
+def robots_secrets(mission_path: Path, mission: Mission, name: str, keeps: bool) -> str:
+    """The text of one robot's file. Secrets that have to be made up for it are saved only if it `keeps`."""
+    logins = (
+        ensure_logins(mission_path, mission) if keeps else _completed(_stations_logins(mission_path), mission)
+    )
+    if name not in logins:
+        raise BadInputError(f"{name} is revoked. `fieldfleet revoke --renew` gives it new secrets.")
+    return _text(*_sections({name: logins[name]}))
 
 
 def replace_login(mission_path: Path, mission: Mission, name: str, renews: bool) -> dict[str, Login]:
@@ -148,6 +155,14 @@ def write_private(path: Path, text: str) -> None:
 def complain_if_loose(path: Path) -> None:
     if os.name == "posix" and path.stat().st_mode & 0o077:
         log.warning("Others on this machine can get at %s. Run: chmod 600 %s", path, path)
+
+
+def _stations_logins(mission_path: Path) -> dict[str, Login]:
+    path = secrets_path(mission_path)
+    on_file = read_logins(path) if path.exists() else {}
+    if any(login.keys for login in on_file.values()) and not (STATION in on_file and on_file[STATION].keys):
+        raise BadInputError(f"{path} is a robot's file. The station needs its own, which holds its key.")
+    return on_file
 
 
 def _read(path: Path) -> tuple[dict[str, _Member], _Fleet]:

@@ -84,6 +84,11 @@ class Agent:
         self._milestone: Point | None = None
         self._reported: tuple[object, ...] = ()
 
+    @property
+    def is_powered(self) -> bool:
+        """Whether its wheels may turn."""
+        return self._is_powered
+
     def obey(self, order: Order, now_s: float) -> None:
         last = self._orders.last
         if not self._orders.take(order, now_s):

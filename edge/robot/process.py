@@ -22,6 +22,7 @@ from edge.robot.courier import WINDOW
 from edge.robot.journal import Journal
 from edge.robot.port import Port
 from edge.robot.rosters import keep_roster, recall_roster
+from edge.service.attendant import Attendant
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +36,7 @@ def run_robot(
     starts: bool,
     leave: threading.Event,
     joins: bool = False,
+    attendant: Attendant | None = None,
 ) -> None:
     """Run until `leave` is set. If this dies instead, the motor controller's timeout stops the wheels.
 
@@ -78,6 +80,8 @@ def run_robot(
             before = agent.state, agent.cause
             received = {role: port.read(role in agent.ailing) for role, port in ports.items()}
             orders = link.receive() if with_orders else []
+            if attendant is not None:
+                orders = attendant.attend(clock(), boot, agent.is_powered, orders, link.send)
             writes, packets = onboard.drive(clock(), received, orders, link.refused)
             for role, data in writes.items():
                 ports[role].write(data)

@@ -1,0 +1,130 @@
+"""The wheels for a board: our own, packed from the code that is running, and those that it depends on."""
+
+import base64
+import hashlib
+import io
+import logging
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import zipfile
+from collections.abc import Sequence
+from importlib import metadata
+from importlib.util import find_spec
+from pathlib import Path
+
+from packaging.requirements import Requirement
+
+from edge.errors import BadInputError, RunError
+
+log = logging.getLogger(__name__)
+
+MACHINE = "aarch64"
+_NEWEST_GLIBC = 36  # 2.36 is Bookworm's
+_PACKAGES = ("edge", "station", "hil")
+_EXTRA = "ardupilot"  # always, so that a mission sent later may change the drive
+_DOWNLOAD_S = 3600.0
+_WHEEL = "Wheel-Version: 1.0\nGenerator: fieldfleet\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
+
+
+def own_wheel() -> tuple[str, bytes]:
+    """A file's name and contents, which are the same for the same code. It needs no checkout."""
+    installed, root = metadata.distribution("fieldfleet"), Path(__file__).parents[2]
+    files = {
+        path.relative_to(root).as_posix(): path.read_bytes()
+        for package in _PACKAGES
+        for path in (root / package).rglob("*")
+        if path.is_file()
+        and not any(part.startswith((".", "__pycache__")) for part in path.relative_to(root).parts)
+    }
+    about = f"fieldfleet-{installed.version}.dist-info"
+    files |= {
+        f"{about}/{name}": (installed.read_text(name) or "").encode()
+        for name in ("METADATA", "entry_points.txt")
+    }
+    files[f"{about}/WHEEL"] = _WHEEL.encode()
+    return f"fieldfleet-{installed.version}-py3-none-any.whl", packed(files, about)
+
+
+def packed(files: dict[str, bytes], about: str) -> bytes:
+    """A wheel of these files, with its record in the folder `about`."""
+    record = "".join(f"{name},sha256={_hash(data)},{len(data)}\n" for name, data in sorted(files.items()))
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as wheel:
+        for name, data in (
+            *sorted(files.items()),
+            (f"{about}/RECORD", f"{record}{about}/RECORD,,\n".encode()),
+        ):
+            entry = zipfile.ZipInfo(name)  # dated 1980
+            entry.create_system, entry.external_attr = 3, 0o100644 << 16
+            wheel.writestr(entry, data, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def board_requirements() -> list[str]:
+    """With pip itself, which a board need not have."""
+    declared = map(Requirement, metadata.requires("fieldfleet") or ())
+    wanted = (r for r in declared if r.marker is None or r.marker.evaluate({"extra": _EXTRA}))
+    return sorted({"pip", *(f"{requirement.name}{requirement.specifier}" for requirement in wanted)})
+
+
+def dependencies(python: str, more: Sequence[str], folder: Path | None) -> list[Path]:
+    """From a `folder` that holds them, or from our cache. Either is filled from the index if it is empty.
+
+    They are fetched only once, so every board gets the same, and flashing needs no internet in the field.
+    """
+    requirements = [*board_requirements(), *more]
+    if folder is None:
+        local = [Path(name).read_bytes() for name in more if Path(name).is_file()]
+        key = hashlib.sha256(b"\0".join([" ".join(requirements).encode(), *local])).hexdigest()[:12]
+        folder = _cache() / f"{MACHINE}-{python}-{key}"
+    if not any(folder.glob("*.whl")):
+        _download(python, requirements, folder)
+    elif not any(folder.glob("pip-*.whl")):
+        raise BadInputError(
+            f"{folder} holds wheels, but not a whole set. Give --wheels an empty folder to fill."
+        )
+    return sorted(path for path in folder.glob("*.whl") if not path.name.startswith(("fieldfleet-", ".")))
+
+
+def _download(python: str, requirements: Sequence[str], folder: Path) -> None:
+    if find_spec("pip") is None:
+        raise RunError(f"fetching the board's wheels needs pip. Run: {sys.executable} -m ensurepip")
+    log.info(
+        "Fetching the wheels for %s and Python %s into %s. That is needed once.", MACHINE, python, folder
+    )
+    platforms = ["manylinux2014", *(f"manylinux_2_{minor}" for minor in range(17, _NEWEST_GLIBC + 1))]
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder.parent) as draft:
+        command = [sys.executable, "-m", "pip", "download", "--quiet", "--disable-pip-version-check"]
+        command += [
+            "--dest",
+            draft,
+            "--only-binary=:all:",
+            "--implementation=cp",
+            f"--python-version={python}",
+        ]
+        command += [*(f"--platform={name}_{MACHINE}" for name in platforms), "--", *requirements]
+        try:
+            done = subprocess.run(command, capture_output=True, errors="replace", timeout=_DOWNLOAD_S)
+        except subprocess.TimeoutExpired:
+            raise RunError(
+                "fetching the board's wheels took over an hour. Try a better connection."
+            ) from None
+        if done.returncode:
+            said = "\n".join(done.stderr.strip().splitlines()[-4:])
+            raise RunError(f"cannot fetch the board's wheels. The first flash needs the internet.\n{said}")
+        folder.mkdir(exist_ok=True)
+        # pip's own goes last, as the mark of a whole set.
+        for wheel in sorted(Path(draft).iterdir(), key=lambda path: path.name.startswith("pip-")):
+            shutil.move(wheel, folder)
+
+
+def _cache() -> Path:
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
+    return Path(base) / "fieldfleet" / "wheels"
+
+
+def _hash(data: bytes) -> str:
+    return base64.urlsafe_b64encode(hashlib.sha256(data).digest()).rstrip(b"=").decode()
