@@ -20,7 +20,7 @@ def further_columns(mission: Mission, samples: Sequence[Sample]) -> dict[str, li
     """
     lags_s: dict[str, dict[str, float]] = {}
     for robot in mission.robots:
-        for channel in channels(robot)[1:]:
+        for channel in channels(robot):
             lags_s.setdefault(channel.column, {})[robot.name] = channel.lag_s
     logged = {name for sample in samples for name in sample.others}
     columns = {}

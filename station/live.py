@@ -90,8 +90,8 @@ class LiveStation:
                 break
         else:
             log.warning(
-                "%s did not confirm the stop with an empty journal. Any samples left stay on board until "
-                "the station runs again with the same --out.",
+                "%s did not confirm the stop with an empty journal. Any samples left go to the next station "
+                "that runs, so give it the same --out; or take them from the card with `fieldfleet collect`.",
                 ", ".join(unsettled),
             )
         self.hub.save(self.clock())

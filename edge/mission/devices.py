@@ -84,6 +84,12 @@ def _column_faults(robot: Robot, path: str) -> Iterator[str]:
     taken, others = set(_TAKEN_COLUMNS.split()), channels(robot)[robot.sensor is not None :]
     if len(others) > MAX_OTHERS:
         yield f"{path} logs {len(others)} further quantities, over the {MAX_OTHERS} of a sample. Remove some."
+    logging = {channel.role for channel in channels(robot)}
+    for name in sorted(robot.sensors.keys() - logging):
+        yield (
+            f"{path}.sensors.{name} logs nothing that another section on its port does not. Remove it: "
+            "all of a device's quantities are logged."
+        )
     for channel in others:
         column = channel.column.lower()
         if column in taken or column.endswith(ALIGNED) or not re.fullmatch(COLUMN_PATTERN, column):

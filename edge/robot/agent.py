@@ -181,9 +181,10 @@ class Agent:
             self._note_travel(travel, now_s)
 
     def _with_details(self, row: Row) -> Row:
+        if row.cause == supervisor.DRIVE_FAULT:
+            return row._replace(cause=self._troubles["drive"])
         details = {
             supervisor.TAKEN_OVER: self._pilots_mode,
-            supervisor.DRIVE_FAULT: self._troubles.get("drive"),
             supervisor.NO_FIX: self._navigator.remedy,
             supervisor.SENSOR_SILENT: self._troubles.get(self._port_of["sensor"]),
         }

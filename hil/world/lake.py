@@ -30,9 +30,11 @@ def equip(mission: Mission) -> Mission:
     robots = tuple(
         replace(
             robot,
-            drive=robot.drive or RoboClawDevice(port="drive", counts_per_m=2000.0, track_m=0.5),
-            position=NmeaDevice(port="position") if "position" in robot.missing_roles else robot.position,
-            sensor=robot.sensor or TextDevice(port="sensor"),
+            drive=robot.drive or RoboClawDevice(port="emulated drive", counts_per_m=2000.0, track_m=0.5),
+            position=NmeaDevice(port="emulated position")
+            if "position" in robot.missing_roles
+            else robot.position,
+            sensor=robot.sensor or TextDevice(port="emulated sensor"),
         )
         for robot in mission.robots
     )

@@ -178,6 +178,8 @@ def _least(kind):
             return [_least(item) for item in kind.item_types]
         case info.VarTupleType():
             return [_least(kind.item_type)]
+        case info.DictType():
+            return {_least(kind.key_type): _least(kind.value_type)}
         case info.Metadata():
             return _least(kind.type)
         case info.UnionType():

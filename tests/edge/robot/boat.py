@@ -14,8 +14,8 @@ ZIGZAG = ((10.0, 10.0), (40.0, 10.0), (40.0, 20.0), (15.0, 22.0), (45.0, 30.0), 
 class Boat:
     """It repeats the last order twice a second, as a station does, until `is_linked` is cleared."""
 
-    def __init__(self, has_compass=True, **changes):
-        plan = equip(mission(robots=robots_at((10, 10)), **changes))
+    def __init__(self, has_compass=True, devices=None, **changes):
+        plan = equip(mission(robots=[robots_at((10, 10))[0] | (devices or {})], **changes))
         self.lake = Lake(plan, lambda x, y, t: np.atleast_1d(x), 0, has_compass)
         self.rig, self.agent = self.lake.rigs["r0"], Agent(plan, plan.robots[0], boot=5)
         self.vehicle = self.rig.vehicle
@@ -52,7 +52,7 @@ class Boat:
             self.rig.write(actions.writes, self.now_s)
             self.status = actions.status or self.status
             self.samples += actions.samples
-            self.drive_writes += actions.writes.values()
+            self.drive_writes += filter(None, [actions.writes.get("drive")])
             self.track.append((*self.place, self.vehicle.speed_m_s))
 
     def seconds_until(self, condition, at_most_s=120):
