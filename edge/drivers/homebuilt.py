@@ -87,13 +87,12 @@ class HomebuiltDriver(Drive):
 
     def _interpret(self, status: re.Match[bytes], now_s: float) -> list[Reading]:
         state, uptime_ms, battery_mv, left, right = status.group(2, 3, 4, 5, 6)
-        may_have_restarted = not 0 <= int(uptime_ms) - self._uptime_ms < _BOOT_MS
+        if self._odometer and not 0 <= int(uptime_ms) - self._uptime_ms < _BOOT_MS:
+            self._odometer.forget()
         self._answered_s, self._uptime_ms = now_s, int(uptime_ms)
         readings: list[Reading] = [Battery(int(battery_mv) / 1000)] if battery_mv else []
         trouble = _STATES.get(state, f"the motor board reports {state.decode()}")
         if self._odometer and left:
-            if may_have_restarted:
-                self._odometer.forget()
             readings += self._odometer.read(int(left), int(right), self._uptime_ms / 1000)
         elif self._odometer:
             trouble = trouble or _NO_COUNTS
