@@ -47,6 +47,7 @@ _STREAMS = {
     "EKF_STATUS_REPORT": (193, 0.5),
 }
 _STALE_S = 1.5
+_ASK_AGAIN_S = 10.0
 
 
 class ArduPilotDevice(DriveDevice, frozen=True, kw_only=True, tag="ardupilot"):
@@ -74,7 +75,7 @@ class ArduPilotDriver(Drive):
     def restart(self) -> None:
         self._link.forget()
         self._heard_s = dict.fromkeys(_STREAMS, -math.inf)
-        self._beat_s = -math.inf
+        self._beat_s = self._asked_s = -math.inf
 
     def engage(self, is_wanted: bool) -> None:
         self._is_engaged = is_wanted
@@ -158,12 +159,14 @@ class ArduPilotDriver(Drive):
         return written
 
     def _keep_in_touch(self, now_s: float) -> bytes:
-        """Our own heartbeat, and a request for the streams if one is missing, as after a reboot."""
+        """Our heartbeat, and a request for the streams, which a reboot or a ground station can change."""
         if now_s - self._beat_s < 1.0:
             return b""
         self._beat_s = now_s
         written = self._link.pack("HEARTBEAT", 18, 8, 0, 0, 4)  # an onboard controller, no autopilot, active
-        if self.is_ready(now_s) and self._is_rover and now_s - min(self._heard_s.values()) >= _STALE_S:
+        is_due = now_s - min(self._heard_s.values()) >= _STALE_S or now_s - self._asked_s >= _ASK_AGAIN_S
+        if is_due and self._is_rover and self.is_ready(now_s):
+            self._asked_s = now_s
             written += b"".join(
                 self._order(_SET_INTERVAL, id_, 1e6 * period_s) for id_, period_s in _STREAMS.values()
             )

@@ -11,6 +11,7 @@ from edge.mission.schema import Baud, Label, Lag, Port, Section
 WarmUp = Annotated[float, Meta(ge=0, le=3600, description="a number of seconds, from 0 to 3600")]
 Track = Annotated[float, Meta(gt=0, le=10, description="the metres between the wheels, up to 10")]
 FixKind = Literal["none", "standalone", "differential", "rtk float", "rtk fixed"]
+_SPARING = 0.7  # of a drive's top speed
 
 
 class Fix(NamedTuple):
@@ -142,6 +143,15 @@ class DriveDevice(Device, frozen=True, kw_only=True):
     def wheel_track_m(self) -> float | None:
         """None where the controller does the mixing."""
         return getattr(self, "track_m", None)
+
+    def doubts(self, speed_m_s: float) -> Iterator[str]:
+        """What `check` should say of this drive, for a survey at this speed."""
+        top_m_s = getattr(self, "top_speed_m_s", None)
+        if top_m_s is not None and speed_m_s > (most_m_s := round(_SPARING * top_m_s, 2)):
+            yield (
+                f"a top speed of {top_m_s:g} m/s leaves too little power to steer with. "
+                f"Lower fleet.speed_m_s to {most_m_s:g} or less."
+            )
 
     def driver(self) -> Drive:
         raise NotImplementedError

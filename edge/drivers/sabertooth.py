@@ -4,6 +4,7 @@ The line is one-way, so nothing can be read back, and the unit forgets its timeo
 dips. Each motion therefore goes out behind a fresh timeout, and nothing is sent without a fresh motion.
 """
 
+from collections.abc import Iterator
 from enum import IntEnum
 from typing import Literal
 
@@ -25,6 +26,10 @@ class SabertoothDevice(DriveDevice, frozen=True, kw_only=True, tag="sabertooth")
 
     def driver(self) -> Drive:
         return SabertoothDriver(self)
+
+    def doubts(self, speed_m_s: float) -> Iterator[str]:
+        yield from super().doubts(speed_m_s)
+        yield "a Sabertooth reports no voltage, so a low battery goes unnoticed. Keep the survey short."
 
 
 class Command(IntEnum):

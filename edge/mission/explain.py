@@ -106,7 +106,7 @@ def _wanted(kind: Any, name: str) -> str:
     if get_origin(kind) is Annotated:
         return str(get_args(kind)[-1].description)
     if get_origin(kind) is Literal:
-        return " or ".join(f'"{choice}"' for choice in get_args(kind))
+        return " or ".join(map(_show, get_args(kind)))
     return f"a section [{name}]" if _is_table(kind) else f"a section [[{name}]] for each one"
 
 

@@ -127,6 +127,8 @@ def _doubts(mission: Mission) -> Iterator[str]:
             f"the probe trails a robot by {trail_m:.0f} m, which is too far to undo: the map will be blurred "
             "and its error bars too narrow. Lower fleet.speed_m_s."
         )
+    drives = [robot.drive for robot in mission.robots if robot.drive]
+    yield from dict.fromkeys(doubt for drive in drives for doubt in drive.doubts(fleet.speed_m_s))
     gap_m = fleet.gap_m
     if any(math.dist(a.start, b.start) < gap_m for a, b in combinations(mission.robots, 2)):
         yield f"routes keep {gap_m:g} m apart, so robots that start closer will stop short of home."

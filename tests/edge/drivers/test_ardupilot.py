@@ -10,9 +10,11 @@ from mavsdk.plugins.offboard import Offboard, VelocityBodyYawspeed
 from mavsdk.plugins.telemetry import Telemetry
 
 from edge.drivers.base import Course, Fix, FixQuality, Heading, Takeover, Trouble
+from edge.drivers.custody import Custody
 from edge.drivers.mavlink import Mavlink
 from hil.emulators.ardupilot import GUIDED, HOLD, LOITER, MANUAL, PILOT_S, RTL
 from tests.drives import AHEAD, DEVICES, FRAME, STILL, Bench
+from tests.edge.robot.boat import Boat
 from tests.support import wait_for
 
 DEVICE = DEVICES["ardupilot"]
@@ -94,6 +96,47 @@ def test_a_mode_that_it_did_not_ask_for_is_left_alone_until_the_pilot_hands_back
     assert bench.unit.mode == mode and not orders(bench.written)
     bench.unit.select(GUIDED)
     assert bench.run(1, AHEAD).vehicle.wanted_m_s == [1, 1] and bench.words(Takeover) == [name, ""]
+
+
+def test_nothing_rests_on_the_quicker_heartbeat(monkeypatch):
+    bench = Bench(DEVICE)
+    obey = bench.unit._command
+    monkeypatch.setattr(bench.unit, "_command", lambda *order: 2 if order[:2] == (511, 0) else obey(*order))
+    for bench.is_engaged in (False, True, False, True):
+        assert bench.run(3, AHEAD).is_off != bench.is_engaged and bench.is_ready
+    bench.unit.select(HOLD)
+    assert bench.run(3, AHEAD).words(Takeover) == ["HOLD"]
+
+
+def test_streams_that_a_ground_station_has_slowed_are_asked_for_again():
+    bench = Bench(DEVICE).run(3, AHEAD)
+    bench.unit._command(511, 33, 1e6)
+    bench.run(11, AHEAD).readings.clear()
+    assert len(bench.run(2, AHEAD).all(Fix)) == 10
+
+
+def test_a_program_that_ends_leaves_it_in_hold():
+    boat = Boat(devices={"drive": {"kind": "ardupilot", "port": "drive"}})
+    boat.order()
+    boat.seconds_until(lambda: boat.vehicle.speed_m_s > 0.5)
+    boat.agent.shut_down()
+    boat.run(0.3)
+    assert boat.rig.drive.mode == HOLD
+
+
+def test_a_mode_is_asked_for_once_a_heartbeat_never_on_an_old_one_and_guided_not_without_a_position():
+    custody = Custody()
+    custody.hear(GUIDED, is_armed=True, is_in_failsafe=False, now_s=0.0)
+    assert custody.request(False, True, 0.1) == HOLD
+    custody.answer(is_accepted=False)
+    assert custody.request(False, True, 0.2) is None
+    custody.hear(GUIDED, True, False, 1.0)
+    assert custody.request(False, True, 3.6) is None
+    custody.hear(GUIDED, True, False, 4.0)
+    assert custody.request(False, True, 4.0) == HOLD
+    custody.hear(HOLD, True, False, 5.0)
+    assert custody.request(True, False, 5.0) is None
+    assert custody.request(True, True, 5.0) == GUIDED
 
 
 def test_a_vehicle_that_is_found_in_hold_is_not_ours():

@@ -1,12 +1,17 @@
 """What holds for every drive."""
 
+import re
+import tomllib
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from edge.drivers.base import Battery, Travel, Trouble
 from edge.drivers.wheels import wheel_duties
+from edge.mission.review import briefing
 from tests.drives import AHEAD, DEVICES, STILL, Bench
+from tests.support import ROOT, mission
 
 TWO_WAY = [name for name in DEVICES if name != "sabertooth"]
 
@@ -94,6 +99,17 @@ def test_a_stop_switch_is_reported_once_and_so_is_its_release(name, words):
     bench.suffer()
     assert not bench.run(2, AHEAD).is_off
     assert bench.words(Trouble) == [words, ""]
+
+
+def test_the_manuals_sections_load_and_too_high_a_speed_for_one_is_remarked_on():
+    lines = re.findall(r"(?m)^drive = .*", (ROOT / "docs" / "drives.md").read_text(encoding="utf-8"))
+    robots = [
+        {"name": f"r{n}", "start": [10 + 10 * n, 10]} | tomllib.loads(line) for n, line in enumerate(lines)
+    ]
+    notes = briefing(mission(robots=robots))
+    assert len(robots) == 5 and "top speed" not in notes and "a Sabertooth reports no voltage" in notes
+    notes = briefing(mission(robots=robots, fleet={"speed_m_s": 1.2}))
+    assert notes.count("Lower fleet.speed_m_s to 1.12 or less") == 1
 
 
 @given(st.floats(-10, 10), st.floats(-5, 5), st.floats(0.1, 2), st.floats(0.05, 20))

@@ -52,7 +52,11 @@ def test_the_emulator_obeys_only_good_packets_to_itself_and_has_no_timeout_at_fi
     assert bench.is_off != moves
 
 
-def test_a_model_that_may_have_no_timeout_is_refused():
-    drive = {"kind": "sabertooth", "port": "x", "track_m": 0.5, "top_speed_m_s": 1, "model": "2x5"}
-    with pytest.raises(BadInputError, match=r"drive\.model.*2x12"):
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [({"model": "2x5"}, r'drive\.model.*"2x12"'), ({"baud": 57600}, "Use 2400 or 9600")],
+)
+def test_a_model_that_may_have_no_timeout_is_refused_and_so_is_a_rate_that_none_has(keys, words):
+    drive = {"kind": "sabertooth", "port": "x", "track_m": 0.5, "top_speed_m_s": 1, "model": "2x12"} | keys
+    with pytest.raises(BadInputError, match=words):
         mission(robots=[{"name": "a", "start": [5, 5], "drive": drive}])
