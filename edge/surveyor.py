@@ -48,6 +48,7 @@ class Surveyor:
         self._mission, self._precision = mission, Precision(mission)
         self._latest: dict[str, Point] | None = None if mission.model.radius_m is None else {}
         self._screen, self._informed = Screen(mission), False
+        self._prior = mission.prior_samples
 
     def memory_bytes(self) -> dict[str, int]:
         stand_in = 0 if self.guide is self.model else self.guide.nbytes
@@ -58,16 +59,26 @@ class Surveyor:
 
         A few may be held back as possible spikes, until more have come or these are said to be all.
         """
+        self._start_warm()
         sifted = self._screen.sift(samples, is_all)
         for sample in sifted.readings:
             if self._latest is not None and isinstance(self.model, WindowGP):
                 self._latest[sample.robot] = sample.x_m, sample.y_m
                 self.model.focus(list(self._latest.values()))
-            for model in {self.model, self.guide}:
-                model.add(sample.x_m, sample.y_m, sample.time_s, sample.value)
-            self._precision.note(sample.x_m, sample.y_m)
-            self._informed = True
+            self._add(sample.x_m, sample.y_m, sample.time_s, sample.value)
         return sifted
+
+    def _start_warm(self) -> None:
+        """On first use, not when it is built, so that `check` fits no model."""
+        prior, self._prior = self._prior, []
+        for sample in prior:
+            self._add(*sample)
+
+    def _add(self, x_m: float, y_m: float, time_s: float, value: float) -> None:
+        for model in {self.model, self.guide}:
+            model.add(x_m, y_m, time_s, value)
+        self._precision.note(x_m, y_m)
+        self._informed = True
 
     def retarget(self, targets: Sequence[Point]) -> None:
         """With none, the whole area counts again."""
@@ -83,9 +94,11 @@ class Surveyor:
         return self._precision.is_reached(self.model, time_s)
 
     def plan(self, situation: Situation) -> Paths:
+        self._start_warm()
         return self.planner.plan(situation, self.guide)
 
     def map(self, grid: Grid, time_s: float, level: float | None = None) -> FieldMap:
+        self._start_warm()
         mean, sd = np.full((2, *grid.inside.shape), np.nan)
         if not self._informed:
             return FieldMap(grid, mean, sd, {})

@@ -9,6 +9,7 @@ import click
 
 from edge.cli import json_option, mission_argument, report
 from edge.errors import BadInputError, RunError
+from edge.files.hints import Hints
 from hil.options import Between, field_option, seed_option, true_field
 from station.extra import LaptopCommand, broker_option, out_option, port_option, run_folder
 
@@ -74,6 +75,7 @@ _sockets_option = click.option(
 def sim(
     mission_path: Path,
     field: str,
+    hints: Hints,
     seed: int,
     out: Path | None,
     loss: float,
@@ -115,7 +117,7 @@ def sim(
         from station.store import Store
         from station.summarytext import summary_text
 
-        truth = true_field(field, mission, seed)
+        truth = true_field(field, mission, seed, hints)
         log.info("%s", briefing(mission))
         compile_core(mission, leave)
         log.info("Surveying in virtual time.")
@@ -182,6 +184,7 @@ def sim(
 def hil(
     mission_path: Path,
     field: str,
+    hints: Hints,
     seed: int,
     out: Path | None,
     broker: str,
@@ -212,7 +215,9 @@ def hil(
         "faults": faults,
         "hardware": hardware,
     }
-    _in_the_loop(mission, field, seed, out, broker, as_json, page_port=port, use_sockets=sockets, **options)
+    _in_the_loop(
+        mission, field, hints, seed, out, broker, as_json, page_port=port, use_sockets=sockets, **options
+    )
 
 
 @click.command(cls=LaptopCommand)
@@ -233,6 +238,7 @@ def demo(
     _in_the_loop(
         mission,
         "random",
+        Hints(),
         seed,
         out,
         broker,
@@ -262,6 +268,7 @@ def _require_peers(mission: "Mission", flags: dict[str, bool]) -> None:
 def _in_the_loop(
     mission: "Mission",
     field: str,
+    hints: Hints,
     seed: int,
     out: Path | None,
     broker: str,
@@ -276,6 +283,6 @@ def _in_the_loop(
         from station.summarytext import summary_text
 
         folder, chosen = run_folder(out), Options(choose_broker(broker), **options)
-        truth = true_field(field, mission, seed)
+        truth = true_field(field, mission, seed, hints)
         summary = run_in_the_loop(mission, truth, seed, folder, chosen, leave)
     report(summary, summary_text(summary, folder), as_json)

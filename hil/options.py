@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from edge.files.hints import Hints
+from station.reading import Command, reading_options
+
 if TYPE_CHECKING:
     from edge.mission.schema import Mission
     from hil.world.fields import Field
@@ -22,9 +25,14 @@ class Between(click.FloatRange):
         return float(number)
 
 
-field_option = click.option(
-    "--field", required=True, metavar="FILE", help="The true field: a 2-D .npy array, random or plume."
-)
+def field_option(command: Command) -> Command:
+    """With the flags of `import`, which the command gets as `hints`."""
+    text = "The true field: random, plume, a 2-D .npy array, or a file that `import` reads, with its flags."
+    return click.option("--field", required=True, metavar="FILE", help=text)(
+        reading_options(hidden=True)(command)
+    )
+
+
 seed_option = click.option(
     "--seed",
     type=click.IntRange(min=0),
@@ -37,9 +45,13 @@ workers_option = click.option(
 )
 
 
-def true_field(name: str, mission: "Mission", seed: int) -> "Field":
+def true_field(name: str, mission: "Mission", seed: int, hints: Hints | None = None) -> "Field":
     from hil.world.fields import load_field
+    from hil.world.surveyed import Surveyed
 
     if name == "plume" and mission.model.timescale_s is None:
         log.warning("The plume drifts, but the model takes the field to stand still. Set model.timescale_s.")
-    return load_field(name, mission.area.region(), seed)
+    field = load_field(name, mission.area.region(), seed, mission.area.frame(), hints)
+    if isinstance(field, Surveyed):
+        log.info("%s", field.account.text())
+    return field

@@ -138,36 +138,3 @@ def plan(mission_path: Path, out: Path, name: str | None, as_json: bool) -> None
     make_room(out, ROUTE_SUFFIXES)
     result = write_routes(mission, planned_routes(mission, name), out)
     report(result, routes_text(result), as_json)
-
-
-@click.command("map", cls=LaptopCommand)
-@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
-@click.option("--value", metavar="COLUMN", help="The column to map, if there are several.")
-@click.option("--at", type=PATH, metavar="POINTS.csv", help="Predict at these points, in place of a grid.")
-@click.option("--out", type=PATH, metavar="FILE", required=True, help="A .csv table, or a .png picture.")
-@click.option(
-    "--cells", type=click.IntRange(2, 3000), default=200, show_default=True, help="Along the longer side."
-)
-@click.option("--log", "in_logs", is_flag=True, help="Model the logarithm, as suits concentrations.")
-@click.option("--when", metavar="TIME", help="Map a changing field as it was at this time.")
-@click.option("--no-time", is_flag=True, help="Ignore the samples' times.")
-@json_option
-def map_samples(
-    files: tuple[Path, ...],
-    value: str | None,
-    at: Path | None,
-    out: Path,
-    cells: int,
-    in_logs: bool,
-    when: str | None,
-    no_time: bool,
-    as_json: bool,
-) -> None:
-    """Map logged samples: CSV with x and y in metres, or lat and lon, and perhaps a time."""
-    from station.mapping.job import Job
-    from station.mapping.words import map_text
-    from station.progress import stages
-
-    with stages() as stage:
-        result = Job(files, out, value, at, cells, in_logs, not no_time, when).run(stage)
-    report(result, map_text(result), as_json)

@@ -73,7 +73,7 @@ def test_every_command_and_flag_is_listed_and_no_other():
         assert f"| `fieldfleet {entry.name}" in text
         for option in entry.load().params:
             flags.update(option.opts + option.secondary_opts if isinstance(option, click.Option) else [])
-    assert set(re.findall(r"--[a-z][a-z-]+", text)) == flags
+    assert set(re.findall(r"--[a-z][a-z-]*", text)) == flags
 
 
 def test_the_examples_run():

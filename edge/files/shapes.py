@@ -55,7 +55,11 @@ def is_drawing(source: Source) -> bool:
 
 def read_drawing(source: Source) -> Drawing:
     if not is_drawing(source):
-        raise BadInputError(f"{source.path} is not GeoJSON, KML, GPX, a shapefile or a QGroundControl plan.")
+        first = decode(source.data[:40])[0].strip().partition("\n")[0]
+        raise BadInputError(
+            f"{source.path} is not GeoJSON, KML, GPX, a shapefile or a QGroundControl plan. "
+            + (f"It begins {first!r}." if first else "It is empty.")
+        )
     kind = "a whole shapefile"
     try:
         if source.data.startswith(_SHAPEFILE_MARK):

@@ -2,7 +2,9 @@
 
 import math
 
-from edge.arrays import Point
+import numpy as np
+
+from edge.arrays import Floats, Point
 
 _EQUATOR_M = 6_378_137.0
 _ECCENTRICITY2 = 6.694_379_990_14e-3
@@ -30,6 +32,18 @@ class LocalFrame:
         self._east = (-math.sin(lam), math.cos(lam), 0.0)
         self._north = (-math.sin(phi) * math.cos(lam), -math.sin(phi) * math.sin(lam), math.cos(phi))
         self._up = (math.cos(phi) * math.cos(lam), math.cos(phi) * math.sin(lam), math.sin(phi))
+
+    @classmethod
+    def amid(cls, degrees: Floats) -> "LocalFrame":
+        """At the median of latitudes and longitudes (n, 2), which may lie across the date line."""
+        lat, lon = degrees.T
+        offset = np.median((lon - lon[0] + 180.0) % 360.0 - 180.0)
+        return cls(float(np.median(lat)), math.remainder(lon[0] + offset, 360.0))
+
+    def project(self, degrees: Floats) -> Floats:
+        """`to_local` for latitudes and longitudes (n, 2), with NaN where they have it."""
+        local = (self.to_local(lat, lon) for lat, lon in zip(*degrees.T.tolist(), strict=True))
+        return np.fromiter(local, np.dtype((np.float64, 2)), len(degrees))
 
     def to_local(self, lat: float, lon: float) -> Point:
         dx, dy, dz = (a - b for a, b in zip(_earth_centred(lat, lon), self._origin, strict=True))

@@ -75,6 +75,7 @@ def parse_mission(table: dict[str, Any], folder: Path) -> Mission:
     mission = replace(mission, area=replace(mission.area, keep_out=zones, crs=None))
     region = mission.area.region()
     raise_all([*_area_faults(mission, region), *_zone_faults(mission, region)])
+    mission = _with_prior(mission, folder)
     raise_all([*_setting_faults(mission), *_point_faults(mission, written, region), *_robot_faults(mission)])
     return mission
 
@@ -138,6 +139,26 @@ def _local_zones(written: Area, local: Area, folder: Path) -> Rings:
         raise BadInputError("area.keep_out is not on the globe. With an outline, give [longitude, latitude].")
     fences = () if written.outline is None or isinstance(local.keep_out, str) else local.keep_out
     return tuple(zone for zone in _local(zones, frame) if zone not in fences) + fences
+
+
+def _with_prior(mission: Mission, folder: Path) -> Mission:
+    if (prior := mission.prior) is None:
+        return mission
+    if mission.fleet.mode == "peers" and mission.model.kind in ("mesh", "bayes"):
+        raise BadInputError(
+            f'peers pool the evidence of model.kind = "{mission.model.kind}", so prior samples would count '
+            'once for each robot. Remove [prior], or use "auto".'
+        )
+    if (prior.file is None) == (not prior.samples):
+        raise BadInputError("prior needs exactly one of file and samples.")
+    if prior.file is None:
+        return mission
+    from edge.mission.prior import read_prior  # late: few missions need the readers of samples
+
+    with _reading("prior", "file"):
+        prior, account = read_prior(mission, prior, folder)
+    log.info("%s", _with_keys(account, "prior"))
+    return replace(mission, prior=prior)
 
 
 def _local(rings: Sequence[Sequence[Point]], frame: LocalFrame) -> Rings:

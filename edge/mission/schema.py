@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from msgspec import Meta, Struct, field
 from msgspec.structs import force_setattr
 
+from edge.files.hints import Hints, Text
 from edge.geo.frame import LocalFrame
 from edge.geo.region import Region
 
@@ -17,6 +18,7 @@ FORMAT = 1
 MAX_SENSORS = 8  # on one robot, beside the one that steers
 MAX_ROBOTS = 200
 MAX_TARGETS = 100
+MAX_PRIOR = 1000  # samples
 PEER_MESH_POINTS = 49
 _FINEST_LANES = 40  # across the area: where a survey with no other budget ends
 STATION = "station"  # the one name that no robot may have
@@ -180,6 +182,17 @@ class Model(Section, frozen=True, kw_only=True):
     spacing_m: Metres | None = None
 
 
+class Prior(Hints, frozen=True, kw_only=True):
+    """Samples that the model starts from. A user gives a `file`; once loaded, there are only `samples`."""
+
+    file: Text | None = None
+    samples: Annotated[
+        tuple[tuple[Coordinate, Coordinate, Value], ...],
+        Meta(max_length=MAX_PRIOR, description=f"a list of up to {MAX_PRIOR} of [x, y, value], in metres"),
+    ] = ()
+    age_s: Annotated[float, Meta(ge=0, le=1e9, description="a number of seconds, 0 or more")] = 0.0
+
+
 class Planner(Section, frozen=True, kw_only=True):
     """`edge.mission.plannerkeys` says which kind takes which key."""
 
@@ -309,6 +322,7 @@ class Mission(Section, frozen=True, kw_only=True):
     fleet: Fleet = field(default_factory=Fleet)
     safety: Safety = field(default_factory=Safety)
     model: Model = field(default_factory=Model)
+    prior: Prior | None = None
     planner: Planner = field(default_factory=Planner)
     link: Link = field(default_factory=Link)
     robots: tuple[Robot, ...]
@@ -323,6 +337,11 @@ class Mission(Section, frozen=True, kw_only=True):
 
         robots = (robot for robot in self.robots if robot.sensor and name in (None, robot.name))
         return self.sensor.lag_s or max((channels(robot)[0].lag_s for robot in robots), default=0.0)
+
+    @property
+    def prior_samples(self) -> list[tuple[float, float, float, float]]:
+        """Each as x, y, time and value."""
+        return [(x, y, -self.prior.age_s, value) for x, y, value in self.prior.samples] if self.prior else []
 
     @property
     def noise(self) -> float:

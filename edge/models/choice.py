@@ -28,9 +28,9 @@ _STAND_IN_CELLS = 1000
 
 
 def expected_samples(mission: Mission, seconds: float = math.inf) -> int:
-    """A generous count of the samples that the whole fleet will take, in all or in so many seconds."""
+    """A generous count of the samples that the fleet has and will take, in all or in so many seconds."""
     each = min(mission.budget_m / mission.fleet.speed_m_s, seconds) / mission.survey.sample_every_s
-    return len(mission.robots) * (math.ceil(_HEADROOM * each) + 10)
+    return len(mission.robots) * (math.ceil(_HEADROOM * each) + 10) + len(mission.prior_samples)
 
 
 def capacity(mission: Mission) -> int:

@@ -54,9 +54,10 @@ def choices_of(
 
 def run(trial: Trial) -> Flight:
     """All choices meet the same fields. The tracks are left out, to spare the way back."""
-    (choices, name), seed = trial.data, trial.seed + trial.number
+    (choices, name, hints), seed = trial.data, trial.seed + trial.number
     mission = choices[trial.part]
-    return by_points(mission, load_field(name, mission.area.region(), seed), seed)._replace(tracks=[])
+    field = load_field(name, mission.area.region(), seed, mission.area.frame(), hints)
+    return by_points(mission, field, seed)._replace(tracks=[])
 
 
 def _planner(mission: Mission, kind: Any) -> Planner:

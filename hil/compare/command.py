@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from edge.cli import json_option, mission_argument, report
+from edge.files.hints import Hints
 from edge.mission.plannerkeys import KEYS
 from edge.mission.schema import MAX_ROBOTS
 from hil.options import Between, field_option, seed_option, true_field, workers_option
@@ -46,6 +47,7 @@ log = logging.getLogger(__name__)
 def compare(
     mission_path: Path,
     field: str,
+    hints: Hints,
     planners: tuple[str, ...],
     fleets: tuple[int, ...],
     distances_m: tuple[float, ...],
@@ -67,13 +69,13 @@ def compare(
         from hil.studies.runner import Batch, collect, made, on_pool
         from station.progress import stages
 
-        true_field(field, mission, seed)  # so that a bad one is refused before the work begins
+        true_field(field, mission, seed, hints)  # so that a bad one is refused before the work begins
         choices = choices_of(mission, planners, fleets, distances_m)
         if short_m := [choice.distance_m for choice in choices if share_out_of_reach(choice) > 0.05]:
             log.info(
                 "Note: up to %.0f m, some ground is out of reach, and the map there is a guess.", max(short_m)
             )
-        batch, folder = Batch(run, seed, runs, (choices, field), len(choices)), made(run_folder(out))
+        batch, folder = Batch(run, seed, runs, (choices, field, hints), len(choices)), made(run_folder(out))
         with on_pool(batch, workers) as pending, stages() as begin:
             flights = collect(pending, begin(f"Surveys to make: {len(pending):,}", len(pending)), leave)
         results = Results(mission, choices, flights)

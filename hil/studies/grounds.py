@@ -14,16 +14,16 @@ from scipy.spatial import KDTree
 
 from edge.arrays import Floats, Point
 from edge.errors import BadInputError
+from edge.files.formats import read_table
 from edge.files.outline import Rings, read_outline
 from edge.geo.frame import LocalFrame
 from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
 from edge.mission.schema import Area, Mission, Model, Robot, Sensor, Survey
 from hil.scores import truth_on
-from hil.studies.networks import LAB, Network, read_lab, role_of
+from hil.studies.networks import LAB, Network, columns_of, read_lab
 from hil.studies.study import DataFile
 from hil.world.fields import Field, Plume, Raster, checked_raster, read_raster
-from station.mapping.table import Table
 from station.runfolder import map_grid
 
 SQUARE = Region.of((0, 0, 400, 400))
@@ -153,10 +153,7 @@ def _read_shore(path: Path) -> Rings:
 
 
 def _read_soundings(path: Path) -> Floats:
-    table = Table(path)
-    rows = table.read(
-        [role_of(table, "lat"), role_of(table, "lon"), table.number(table.value_column("depth"))]
-    )
+    rows = columns_of(read_table(path), "lat", "lon", "depth")
     if len(rows := rows[np.isfinite(rows).all(axis=1)]) < 100:
         raise BadInputError(f"{path} has {len(rows)} soundings with lat, lon and depth. The study needs 100")
     return rows

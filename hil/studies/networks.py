@@ -8,9 +8,11 @@ import numpy as np
 
 from edge.arrays import Floats
 from edge.errors import BadInputError
+from edge.files.clocks import read_clocks
+from edge.files.formats import read_table
+from edge.files.table import Table
 from edge.geo.frame import LocalFrame
 from hil.studies.study import DataFile
-from station.mapping.table import Parser, Table
 
 log = logging.getLogger(__name__)
 
@@ -34,10 +36,7 @@ class Lab(NamedTuple):
 
 
 def read_lab(path: Path) -> Lab:
-    table = Table(path)
-    columns = [role_of(table, "x"), role_of(table, "y")]
-    columns += [table.number(table.value_column(name)) for name in ("minute", "temperature_c", "light_lux")]
-    rows = table.read(columns)
+    rows = columns_of(read_table(path), "x", "y", "minute", "temperature_c", "light_lux")
     rows[rows[:, 3] > _HOTTEST_C, 3:] = np.nan
     return Lab(
         _network(path, "temperature_c", rows[:, :4]), _network(path, "light_lux", rows[:, [0, 1, 2, 4]])
@@ -46,20 +45,17 @@ def read_lab(path: Path) -> Lab:
 
 def read_ozone(path: Path) -> Network:
     """Times are in days."""
-    table = Table(path)
-    if (dates := table.clocks().get("dates")) is None:
+    table = read_table(path)
+    if (dates := read_clocks(table).times.get("dates")) is None:
         raise BadInputError(f"{path} needs a column named date, with dates like 870603 or 1987-06-03")
-    ozone = table.number(table.value_column("ozone_ppb"))
-    rows = table.read([role_of(table, "lat"), role_of(table, "lon"), dates, ozone])
+    rows = np.insert(columns_of(table, "lat", "lon", "ozone_ppb"), 2, dates, axis=1)
     days, degrees, values = _network(path, "ozone_ppb", rows)
     frame = LocalFrame(*degrees.mean(axis=0))
     return Network(days / _DAY_S, np.array([frame.to_local(lat, lon) for lat, lon in degrees]), values)
 
 
-def role_of(table: Table, role: str) -> Parser:
-    if (column := table.find(role)) is None:
-        raise BadInputError(f"{table.path} has no column {role}")
-    return table.number(column)
+def columns_of(table: Table, *names: str) -> Floats:
+    return np.column_stack([table.numbers(table.column(name, "the study")) for name in names])
 
 
 def _network(path: Path, quantity: str, rows: Floats) -> Network:

@@ -12,9 +12,12 @@ from scipy.ndimage import map_coordinates
 
 from edge.arrays import Floats
 from edge.errors import BadInputError
+from edge.files.hints import Hints
+from edge.geo.frame import LocalFrame
 from edge.geo.region import Region
 from edge.link.messages import LARGEST_VALUE
 from edge.mission.explain import did_you_mean
+from hil.world.surveyed import Surveyed
 
 Field = Callable[[ArrayLike, ArrayLike, float], Floats]  # x_m, y_m, time_s → values
 
@@ -125,8 +128,10 @@ class Plume:
 BUILT_IN: dict[str, Callable[[Region, np.random.Generator], Field]] = {"random": random_field, "plume": Plume}
 
 
-def load_field(name: str, region: Region, seed: int) -> Field:
-    """What `--field` names."""
+def load_field(
+    name: str, region: Region, seed: int, frame: LocalFrame | None = None, hints: Hints | None = None
+) -> Field:
+    """What `--field` names. `frame` places the region on the globe."""
     if name in BUILT_IN:
         return BUILT_IN[name](region, np.random.default_rng(seed))
     if not Path(name).is_file():
@@ -134,7 +139,14 @@ def load_field(name: str, region: Region, seed: int) -> Field:
             f"--field {name} is neither a file nor a built-in field ({', '.join(BUILT_IN)})."
             + did_you_mean(name, BUILT_IN)
         )
-    return Raster(read_raster(Path(name), "--field"), region)
+    with Path(name).open("rb") as file:
+        if file.read(6) == np.lib.format.MAGIC_PREFIX or name.lower().endswith(".npy"):
+            return Raster(read_raster(Path(name), "--field"), region)
+    if name.lower().endswith(".npz"):
+        raise BadInputError(
+            f"--field {name} is an archive of arrays. Save the one that is wanted with numpy.save."
+        )
+    return Surveyed(Path(name), hints or Hints(), region, frame)
 
 
 def read_raster(path: Path, option: str) -> Floats:

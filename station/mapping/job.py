@@ -1,7 +1,7 @@
 """One run of `fieldfleet map`, from its files to its output."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,69 +9,52 @@ import numpy as np
 
 from edge.arrays import Floats
 from edge.errors import BadInputError
+from edge.files.hints import Hints
 from edge.geo.region import Grid, Region
-from station.exports.csvfile import cells_of, lat_lon, write_csv
+from station.exports.csvfile import cells_of, write_csv
+from station.exports.formats import MAP_SUFFIXES, make_room, write_map
+from station.exports.sheet import Sheet
+from station.mapping.account import account_of
+from station.mapping.cleaning import refuse_overwriting, rows_of
 from station.mapping.layout import are_strays, doubts, is_of_stations
 from station.mapping.mapper import Mapper, Stage
+from station.mapping.shore import read_shore
 from station.mapping.survey import Survey, read_survey
+from station.mapping.words import found_lines
 
 _NARROWEST = 0.1  # of the longer side, so that samples on one line still make a map
-_CHUNK = 50_000  # rows
 
 
 @dataclass(frozen=True)
 class Job:
     files: Sequence[Path]
     out: Path
-    value: str | None
+    hints: Hints
     at: Path | None
+    outline: Path | None
+    part: str | None
     cells: int
     log: bool
     with_time: bool
     when: str | None
 
     def run(self, stage: Stage) -> dict[str, Any]:
-        self._check_output()
+        self._check()
         stage("Reading", 1)
-        survey = read_survey(self.files, self.value, self.at, self.with_time)
+        prefers_globe = self.outline is not None or self.out.suffix.lower() != ".csv"
+        survey = read_survey(self.files, self.hints, self.at, self.with_time, prefers_globe)
+        shore = read_shore(self.outline, survey, self.hints.crs, self.part) if self.outline else None
         when_s = self._settle_time(survey)
-        if when_s is None and not survey.asks_times and survey.clock is not None:
-            # Times do not count, so rows that lack one are wanted after all.
-            is_timed, survey = (
-                np.ptp(survey.points[:, 2]),
-                read_survey(self.files, self.value, self.at, False),
-            )
-            if is_timed:
-                survey.notes.append(
-                    "The field is taken to stand still. If it changed meanwhile, give --when."
-                )
         mapper = Mapper(survey.points, survey.values, self.log, stage)
-        grid = _grid(survey.points[~are_strays(survey.points[:, :2])], self.cells)
-        points = (
-            np.pad(grid.points, ((0, 0), (0, 1))) if survey.asked is None else survey.in_metres(survey.asked)
-        )
-        if not survey.asks_times:
-            points[:, 2] = when_s or 0.0
+        grid = (shore or _box(survey.points[~are_strays(survey.points[:, :2])])).grid(self.cells)
+        points = self._points(survey, grid, when_s)
         known, answers = ~np.isnan(points).any(axis=1), np.full((len(points), 2), np.nan)
         answers[known] = np.transpose(mapper.predict(points[known]))
         answers[:, 1] **= 0.5
-        stage("Writing", 1)
-        when = None if when_s is None else survey.time_text(when_s)
-        self._write(survey, grid, answers, when)
-        return {
-            "samples": len(survey.values),
-            "dropped": survey.dropped,
-            "quantity": survey.quantity,
-            "lowest": float(survey.values.min()),
-            "highest": float(survey.values.max()),
-            "columns": survey.columns,
+        result = _what_was_read(survey) | {
             "side_m": mapper.side_m,
             "log": self.log,
-            "clock": survey.clock,
-            "times": None
-            if survey.clock is None
-            else [survey.time_text(f(survey.points[:, 2])) for f in (min, max)],
-            "when": when,
+            "when": None if when_s is None else survey.time_text(when_s),
             "models": mapper.models(),
             "cross_validation": mapper.validate(thorough=self.at is None),
             "gap_m": mapper.gap_m,
@@ -79,20 +62,22 @@ class Job:
             "out": str(self.out),
             "notes": [*survey.notes, *doubts(survey, points[known])],
         }
+        stage("Writing", 1)
+        if survey.asked is None:
+            self._write_grid(survey, grid, shore, answers, result)
+        else:
+            self._write_points(survey, points, answers)
+        return result
 
-    def _check_output(self) -> None:
-        kinds = (".csv",) if self.at else (".csv", ".png")
-        if self.out.suffix.lower() not in kinds or self.out.is_dir():
-            raise BadInputError(f"--out must name a {' or '.join(kinds)} file, not {self.out}.")
-        inputs = [path for path in (*self.files, self.at) if path is not None and path.exists()]
-        if self.out.exists() and any(self.out.samefile(path) for path in inputs):
-            raise BadInputError(f"--out {self.out} is one of the files to read. Choose another name.")
+    def _check(self) -> None:
+        refuse_overwriting(self.out, [*self.files, self.at, self.outline, self.hints.track])
         if len({path.resolve() for path in self.files}) < len(self.files):
             raise BadInputError("a file is named twice, so its samples would count twice.")
-        try:
-            self.out.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise BadInputError(f"cannot write {self.out}: {error.strerror}") from None
+        if self.outline and self.at:
+            raise BadInputError("--outline shapes a grid, and --at takes the grid's place. Give one of them.")
+        if self.part and not self.outline:
+            raise BadInputError("--part chooses among the polygons of an --outline.")
+        make_room(self.out, (".csv",) if self.at else MAP_SUFFIXES)
 
     def _settle_time(self, survey: Survey) -> float | None:
         """The one time that is mapped, if there is one.
@@ -100,44 +85,94 @@ class Job:
         On one pass along a track, change in time looks just like change in space. So a moving survey
         is taken to be of a field that stands still, unless a time is asked for.
         """
-        is_timed = bool(np.ptp(survey.points[:, 2]))
+        timed = survey.points[~np.isnan(survey.points[:, 2])]
+        is_timed = bool(np.ptp(timed[:, 2]))
         if self.when is not None and (survey.asks_times or not is_timed):
             why = f"{self.at} has times of its own" if is_timed else "the samples have no times that differ"
             raise BadInputError(f"--when cannot be used, as {why}.")
+        if not is_timed or not (self.when is not None or survey.asks_times or is_of_stations(timed)):
+            if is_timed:
+                survey.notes.append(
+                    "The field is taken to stand still. If it changed meanwhile, give --when."
+                )
+            survey.ignore_times()
+            return None
+        survey.use_times()
         if self.when is not None:
             return survey.time_of(self.when)
-        survey.asks_times &= is_timed
-        is_last_wanted = is_timed and not survey.asks_times and is_of_stations(survey.points)
-        return float(survey.points[:, 2].max()) if is_last_wanted else None
+        return None if survey.asks_times else float(timed[:, 2].max())
 
-    def _write(self, survey: Survey, grid: Grid, answers: Floats, when: str | None) -> None:
-        frame = survey.frame
-        if self.out.suffix.lower() == ".png":
-            from station.mapping.picture import draw
-
-            draw(self.out, grid, answers, survey, when, self.log)
-        elif survey.asked is None:
-            rows = (cells_of(row) + lat_lon(frame, *row[:2]) for row in _rows(grid.points, answers))
-            write_csv(self.out, ("x_m", "y_m", "mean", "sd") + (("lat", "lon") if frame else ()), rows)
-        else:
-            timed = survey.asks_times
-            rows = (
-                cells_of(row[:2], 15) + ([survey.time_text(row[2])] if timed else []) + cells_of(row[3:])
-                for row in _rows(survey.asked, answers)
+    def _points(self, survey: Survey, grid: Grid, when_s: float | None) -> Floats:
+        """Those to predict (m, 3), with NaN in each that was asked for and cannot be read."""
+        if survey.asked is None:
+            if not grid.inside.any():
+                raise BadInputError(f"no cell's middle lies within {self.outline}. Raise --cells.")
+            return grid.at(when_s or 0.0)
+        points = survey.place(survey.asked)
+        if not survey.asks_times:
+            points[:, 2] = when_s or 0.0
+        if (missing := int(np.isnan(points).any(axis=1).sum())) == len(points):
+            raise BadInputError(f"{self.at} has no row with a position that can be read.")
+        if missing:
+            survey.notes.append(
+                f"{self.at}: {missing} of {len(points)} rows have no position or time, and get no answer."
             )
-            write_csv(
-                self.out,
-                [*(("lat", "lon") if frame else ("x_m", "y_m")), *["time"] * timed, "mean", "sd"],
-                rows,
-            )
+        account = survey.asked.account
+        survey.notes += [f"{self.at}: left out {loss}." for loss in account.losses()]
+        survey.notes += [f"{self.at}: {note}" for note in account.notes]
+        return points
+
+    def _write_grid(
+        self, survey: Survey, grid: Grid, shore: Region | None, answers: Floats, result: dict[str, Any]
+    ) -> None:
+        sheet = Sheet.of(
+            grid,
+            {"mean": answers[:, 0], "sd": answers[:, 1]},
+            quantity=survey.quantity,
+            unit=survey.unit,
+            frame=survey.frame,
+            samples=survey.points[:, :2],
+            shore=shore.rings if shore else (),
+            when=result["when"],
+            in_logs=self.log,
+        )
+        of_files = [f"{a.file}: left out {loss}." for a in survey.accounts for loss in a.losses()]
+        of_files += [f"{a.file}: {note}" for a in survey.accounts for note in a.notes]
+        write_map(
+            self.out, sheet, account_of(result | {"notes": of_files + result["notes"]}, found_lines(result))
+        )
+
+    def _write_points(self, survey: Survey, points: Floats, answers: Floats) -> None:
+        """In the coordinates in which they were asked for."""
+        asked, timed = survey.asked, survey.asks_times
+        assert asked is not None
+        is_plane = survey.frame is None or (self.hints.crs is not None and asked.metres is not None)
+        places = asked.metres if is_plane else asked.degrees
+        assert places is not None
+        rows = (
+            cells_of(row[:2], 15) + ([survey.time_text(row[2])] if timed else []) + cells_of(row[3:])
+            for row in rows_of(places, points[:, 2:], answers)
+        )
+        columns = [*(("x_m", "y_m") if is_plane else ("lat", "lon")), *["time"] * timed, "mean", "sd"]
+        write_csv(self.out, columns, rows)
 
 
-def _rows(*parts: Floats) -> Iterator[list[float]]:
-    for first in range(0, len(parts[0]), _CHUNK):
-        yield from np.hstack([part[first : first + _CHUNK] for part in parts]).tolist()
+def _what_was_read(survey: Survey) -> dict[str, Any]:
+    times = [survey.time_text(end(survey.points[:, 2])) for end in (np.min, np.max)]
+    return {
+        "read": [asdict(account) for account in survey.accounts],
+        "samples": len(survey.values),
+        "dropped": sum(account.lost for account in survey.accounts),
+        "quantity": survey.quantity,
+        "unit": survey.unit,
+        "lowest": float(survey.values.min()),
+        "highest": float(survey.values.max()),
+        "clock": survey.clock,
+        "times": None if survey.clock is None else times,
+    }
 
 
-def _grid(points: Floats, cells: int) -> Grid:
+def _box(points: Floats) -> Region:
     lowest, highest = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
     pad = 0.5 * np.maximum(_NARROWEST * (highest - lowest).max() - (highest - lowest), 0.0)
-    return Region.of([*(lowest - pad), *(highest + pad)]).grid(cells)
+    return Region.of([*(lowest - pad), *(highest + pad)])

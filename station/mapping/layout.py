@@ -34,11 +34,6 @@ def doubts(survey: Survey, asked: Floats) -> Iterator[str]:
         yield "All values are the same, so the map is flat and its sd is 0. Was the sensor working?"
     elif len(survey.values) < 10:
         yield "So few samples say little of the field's scales. Take the error bars as a rough guide."
-    if survey.frame is None and extent < 2.0 and 5.0 < np.abs(middle).max() <= 180.0:
-        yield (
-            "x and y look like degrees, but are read as metres, so lengths are wrong and the map may be "
-            "stretched or turned. If they are degrees, name the columns lat and lon."
-        )
     if is_stray.any():
         away_m = np.hypot(*(survey.points[is_stray, :2] - middle).T).min()
         yield (

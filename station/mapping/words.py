@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from edge.files.account import Account
+from edge.words import plain
 from station.summarytext import significant
 
 _TEXTURES = {
@@ -16,19 +18,26 @@ _POINTS = ("north-south", "north-east to south-west", "east-west", "north-west t
 
 
 def map_text(result: dict[str, Any]) -> str:
-    lowest, highest = (significant(result[key], 4) for key in ("lowest", "highest"))
-    of_log, times = " in the natural logarithm" if result["log"] else "", result["times"]
-    span = "" if times is None else f", at times from {times[0]} to {times[1]}"
     when = "" if result["when"] is None else f", for the time {result['when']}"
     lines = [
-        f"{result['samples']:,} samples of {result['quantity']}, from {lowest} to {highest}, "
-        f"placed by {' and '.join(result['columns'])}{span}.",
-        *_model_lines(result, of_log),
-        *_error_lines(result, of_log),
-        *(f"Note: {note}" for note in result["notes"]),
+        *(Account(**read).text() for read in result["read"]),
+        *found_lines(result),
+        *(f"Note: {plain(note, 999)}" for note in result["notes"]),
         f"Wrote {result['points']:,} points to {result['out']}{when}.",
     ]
     return "\n".join(lines)
+
+
+def found_lines(result: dict[str, Any]) -> list[str]:
+    lowest, highest = (significant(result[key], 4) for key in ("lowest", "highest"))
+    of_log, times = " in the natural logarithm" if result["log"] else "", result["times"]
+    span = "" if times is None else f", at times from {times[0]} to {times[1]}"
+    extent = plain(f"{result['quantity']}, from {lowest} to {highest} {result['unit']}".rstrip(), 999)
+    return [
+        f"{result['samples']:,} samples of {extent}{span}.",
+        *_model_lines(result, of_log),
+        *_error_lines(result, of_log),
+    ]
 
 
 def _model_lines(result: dict[str, Any], of_log: str) -> Iterator[str]:

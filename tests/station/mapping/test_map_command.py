@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from edge.errors import BadInputError
 from edge.geo.frame import LocalFrame
-from station.commands import map_samples
+from station.mapping.commands import map_samples
 from tests.support import fieldfleet, read_csv
 
 PLACES = np.random.default_rng(0).uniform(0, 100, (40, 2)).round(2)
@@ -97,12 +97,12 @@ def test_a_table_as_people_save_it_reads_like_a_clean_one(run, saved):
 
 def test_rows_that_cannot_be_used_are_left_out_and_counted(run):
     report, rows = run(CLEAN + "5,5,NaN\n6,6,inf\n7,7,\n,8,15\n9,9,15,3\n1e999,2,3\n10\n")
-    assert (report["samples"], report["dropped"]) == (40, 7) and "from row 41" in report["notes"][0]
+    assert (report["samples"], report["dropped"]) == (40, 7) and report["read"][0]["rows"] == 47
     assert rows == run(CLEAN)[1]
 
 
-def test_a_stray_fix_is_named_and_stretches_neither_the_grid_nor_the_fit(run):
-    (report, rows), clean = run(CLEAN + "500000,4000000,15\n"), run(CLEAN)[1]
+def test_a_stray_fix_that_is_kept_stretches_neither_the_grid_nor_the_fit(run):
+    (report, rows), clean = run(CLEAN + "500000,4000000,15\n", "--keep-strays"), run(CLEAN)[1]
     assert len(report["notes"]) == 1 and "sample 41" in report["notes"][0]
     np.testing.assert_allclose(numbers(rows, "x_m", "mean"), numbers(clean, "x_m", "mean"), atol=0.05)
 
@@ -110,8 +110,14 @@ def test_a_stray_fix_is_named_and_stretches_neither_the_grid_nor_the_fit(run):
 def test_columns_are_not_taken_for_what_they_are_not(run):
     rows = "".join(f"{46 + y / 1e5},{7 + x / 1e5},{x % 3},{y % 2},{field(x, y)}\n" for x, y in PLACES)
     report, _ = run("Latitude (°N),Longitude [deg],east,north,T\n" + rows, "--value", "T")
-    assert report["columns"] == ["Latitude (°N)", "Longitude [deg]"] and not report["notes"]
-    assert "look like degrees" in run("x,y,east,north,T\n" + rows, "--value", "T")[0]["notes"][0]
+    assert report["read"][0]["position"] == ["Latitude (°N)", "Longitude [deg]"] and not report["notes"]
+    table, at = "x,y,east,north,T\n" + rows, "x,y\n46.0005,7.0005\n"
+    with pytest.raises(BadInputError, match=r"--lat x --lon y for 46.00° N, 7.00° E"):
+        run(table, "--value", "T")
+    _, answers = run(table, "--value", "T", "--lat", "x", "--lon", "y", at=at)
+    assert numbers(answers, "lat", "lon", "mean").ravel() == pytest.approx(
+        [46.0005, 7.0005, field(50, 50)], abs=0.02
+    )
 
 
 def test_times_matter_only_where_they_are_used(run):
@@ -179,23 +185,23 @@ def test_stations_are_mapped_at_a_time_and_a_moving_survey_only_if_asked(run):
 @pytest.mark.parametrize(
     ("table", "flags", "words"),
     [
-        ("", [], "It is empty"),
-        ("1,2,3\n4,5,6\n", [], "needs a header"),
+        ("", [], "is empty"),
+        ("1,2,3\n4,5,6\n", [], "no header.*--columns"),
         ("x,y,v\n", [], "no rows"),
         ("x,y,v\n1,2,3\n", [], "only one sample"),
         ("x,y,v\n1,2,3\n1,2,4\n", [], "one spot"),
         ("x,y,v\n1,2,nan\n3,4,inf\n", ["--value", "v"], "2 with no usable v"),
-        ("x,y,a,b\n1,2,3,4\n", [], "--value: a, b"),
+        ("x,y,a,b\n1,2,3,4\n", [], '--value: "a", "b"'),
         ("x,y,a,a\n1,2,3,4\n", ["--value", "a"], "2 columns named"),
         (CLEAN, ["--value", "tmep"], 'Did you mean "temp"'),
         ("lat,lon,v\n5100000,400000,1\n", [], "not in degrees"),
         ("x,y,v\n1,2,-3\n3,4,0\n", ["--log"], "above 0"),
-        (CLEAN + '1,2,"1,234.5"\n3,4,(7)\n', [], 'row 41, temp is "1,234.5"'),
-        ("x;y;v\n1;2;3,5\n4;5;1.234\n6;7;<0,5\n", [], '2 rows that cannot be read: in row 2, v is "1.234"'),
+        (CLEAN + "1,2,<0.5\n3,4,<0.5\n", [], 'line 42, temp is "<0.5"'),
+        ("x;y;v\n1;2;3,5\n4;5;1.234\n6;7;<0,5\n", [], 'line 3, v is "1.234".*--decimal'),
         ("x,y,v\n1,2,3,5\n4,5,6,5\n", [], "more cells than the header"),
         (CLEAN, ["--when", "5"], "no times"),
         (CLEAN, ["--out", "in.csv"], "one of the files to read"),
-        (CLEAN, ["--out", "map.tif"], r"\.csv or \.png"),
+        (CLEAN, ["--out", "map.doc"], r"must name a \.tif"),
         (CLEAN, ["in.csv"], "named twice"),
         (gzip.compress(CLEAN.encode())[:-20], [], "cannot read"),
     ],

@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 
 from edge import kernels
 from edge.core.window import SHARE, VALUE
+from edge.files.hints import Hints
 from edge.models.exact import Exact, table_of
 from hil.world.fields import draw_gp
 from station.mapping import validation
@@ -137,12 +138,12 @@ def test_no_unit_or_order_changes_the_map():
 
 @pytest.mark.real_data
 def test_on_meuse_it_does_as_well_as_gstat():
-    survey = read_survey([DATA / "meuse" / "derived" / "meuse.csv"], "zinc", None, True)
+    survey = read_survey([DATA / "meuse" / "derived" / "meuse.csv"], Hints(value="zinc"))
     assert Mapper(survey.points, np.log(survey.values)).validate()["place"]["rmse"] < 1.03 * 0.3918
 
 
 @pytest.mark.real_data
 def test_on_german_pm10_it_does_as_well_as_published():
-    survey = read_survey([DATA / "pm10-germany-2005" / "derived" / "pm10.csv.gz"], None, None, True)
+    survey = read_survey([DATA / "pm10-germany-2005" / "derived" / "pm10.csv.gz"], Hints())
     errors = Mapper(survey.points, survey.values).validate()["place"]
     assert errors["tested"] == 23_230 and errors["rmse"] < 1.03 * 6.05

@@ -1,0 +1,279 @@
+"""Which columns hold the position, and whether it is in degrees or in metres."""
+
+import math
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edge.arrays import Bools, Floats
+from edge.errors import BadInputError
+from edge.files.clocks import unix_unit
+from edge.files.crs import Crs, wrapped
+from edge.files.names import name_of
+from edge.files.table import Table
+
+_SLIPS = 0.05  # of the rows: so many may be off the globe before the columns themselves are doubted
+_METRES = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048, "cm": 0.01, "mm": 0.001}
+_ANGLE = re.compile(
+    r"([NSEW]?)\s*([-+−]?)(\d+(?:\.\d+)?)(?:[°º˚d: ]\s*(?:(\d\d?(?:\.\d+)?)(?:['′’m: ]\s*"
+    r"(?:(\d\d?(?:\.\d+)?)\s*(?:[\"″”]|''|′′)?)?)?)?)?\s*([NSEW]?)"
+)
+_STRAY_REACH, _STRAY_GAP, _STRAY_LEAST_M, _STRAY_SHARE = 8.0, 3.0, 500.0, 0.05
+
+
+@dataclass
+class Places:
+    degrees: Floats | None = None  # (n, 2): latitude and longitude
+    metres: Floats | None = None  # (n, 2): x and y, or with a coordinate system, whatever that counts in
+    columns: set[int] = field(default_factory=set)
+    faults: dict[str, Bools] = field(default_factory=dict)  # why rows have none, where that is known
+
+
+def read_places(table: Table, near: tuple[float, float] | None = None) -> Places:
+    """`near` is a latitude and longitude that the samples are expected round."""
+    hints, places = table.hints, Places()
+    if not table.has_header:
+        _name_columns(table)
+    globe, plane = _pair(table, "lat", "lon"), _pair(table, "x", "y")
+    places.columns = {*(globe or ()), *(plane or ())}
+    if (hints.x or hints.y) and not (hints.lat or hints.lon):
+        globe = None
+    elif hints.lat or hints.lon:
+        plane = plane if hints.x or hints.y else None
+    if plane and not globe and not hints.crs and not (hints.x or hints.y):
+        globe = _as_degrees(table, plane, near)
+        plane = None if globe else plane
+    if plane:
+        places.metres = np.column_stack([table.numbers(column) for column in plane])
+        table.account.position, table.account.position_as = (
+            [table.header[c] for c in plane],
+            "metres east and north",
+        )
+    if globe:
+        table.account.position = [table.header[column] for column in globe]
+        table.account.position_as = "latitude and longitude"
+        places.degrees = np.column_stack([_angles(table, globe[0], "NS"), _angles(table, globe[1], "EW")])
+        _check_globe(table, places, globe)
+    if hints.crs:
+        _apply(Crs(hints.crs), table, places)
+    elif plane and places.metres is not None:
+        places.metres *= [_METRES.get(table.units[column].lower(), 1.0) for column in plane]
+    if places.degrees is not None:
+        places.degrees[:, 1] = wrapped(places.degrees[:, 1])
+    return places
+
+
+def _pair(table: Table, *axes: str) -> tuple[int, int] | None:
+    told = [getattr(table.hints, axis) for axis in axes]
+    found = []
+    for axis, name in zip(axes, told, strict=True):
+        fits = [name_of(name).fit(axis) for name in table.header]
+        fits = [
+            fit if fit and any(re.search(r"\d", c) for c in table.glimpse(i)) else 0
+            for i, fit in enumerate(fits)
+        ]
+        best = [column for column, fit in enumerate(fits) if fit == max(fits) > 0]
+        found.append(best if name is None else [table.column(name, f"--{axis}")])
+    flags = " and ".join(f"--{axis}" for axis in axes)
+    if not all(found) or found[0] == found[1]:
+        if any(told):
+            raise BadInputError(
+                f"{table.path} needs both {flags}, each with a column of its own: {table.listed()}."
+            )
+        return None
+    if max(map(len, found)) > 1:
+        if axes == ("x", "y") and not any(told) and _pair(table, "lat", "lon"):
+            return None
+        raise BadInputError(
+            f"{table.path} has several columns that may be the position: "
+            f"{table.listed(found[0] + found[1])}. "
+            f"Choose with {flags}."
+        )
+    return found[0][0], found[1][0]
+
+
+def _name_columns(table: Table) -> None:
+    """With no header, only what the numbers themselves prove."""
+    hints, numeric = table.hints, [c for c in range(len(table.header)) if table.holds_numbers(c)]
+    for column in numeric:
+        if unix_unit(table.numbers(column)) and "time" not in table.header and hints.time is None:
+            table.header[column] = "time"
+    if hints.lat or hints.lon or hints.x or hints.y:
+        return
+    pairs = [(c, c + 1) for c in numeric if c + 1 in numeric and "time" not in table.header[c : c + 2]]
+    for pair in pairs:
+        points = np.column_stack([table.numbers(column) for column in pair])
+        if _has_decimals(table, pair, 4) and len(orders := _orders(points, closely=True)) == 1:
+            table.header[pair[orders[0]]], table.header[pair[1 - orders[0]]] = "lat", "lon"
+            table.account.notes.append(
+                f"with no header, column {pair[orders[0]] + 1} is taken for the latitude and "
+                f"{pair[1 - orders[0]] + 1} "
+                "for the longitude, which goes beyond 90°. --columns names them all."
+            )
+            return
+        if _has_decimals(table, pair, 4):
+            break
+    if not hints.track:
+        first = " | ".join(table.glimpse(column)[0][:24] for column in numeric[:8])
+        raise BadInputError(
+            f"{table.path} has no header that says which column is which. "
+            f"Its numbers begin {first or 'nowhere'}. "
+            f"Name all {len(table.header)} in order, as in --columns lat,lon,depth or --columns id,x,y."
+        )
+
+
+def _has_decimals(table: Table, pair: tuple[int, int], least: int) -> bool:
+    return all(
+        any(re.search(rf"[.,]\d{{{least}}}", cell) for cell in table.glimpse(column)) for column in pair
+    )
+
+
+def _orders(points: Floats, closely: bool) -> list[int]:
+    """Which of two columns could be a latitude. Unlike metres, degrees vary little for their size."""
+    points = points[~np.isnan(points).any(axis=1) & points.any(axis=1)]
+    if not len(points):
+        return []
+    points = np.column_stack(
+        [
+            wrapped(axis, float(np.median(axis)))
+            if np.abs(axis).min() > 175 and np.abs(axis).max() <= 180
+            else axis
+            for axis in points.T
+        ]
+    )
+    low, high = np.quantile(points, (0.03, 0.97), axis=0, method="nearest")
+    size, extent = np.maximum(np.abs(low), np.abs(high)), float((high - low).max())
+    if size.max() > 360.0 or extent >= min(0.25 * size.max(), 2.0 if closely else 30.0):
+        return []
+    return [axis for axis in (0, 1) if size[axis] <= 90.0]
+
+
+def _as_degrees(
+    table: Table, plane: tuple[int, int], near: tuple[float, float] | None
+) -> tuple[int, int] | None:
+    """Columns named x and y often hold degrees, in either order."""
+    names = [name_of(table.header[column]) for column in plane]
+    units = [table.units[column].lower() for column in plane]
+    is_plain = all({"x", "y"} & set(name.bare) for name in names) and all(
+        re.match(r"$|deg|°", u) for u in units
+    )
+    points = np.column_stack([table.numbers(column) for column in plane])
+    if not is_plain or not _has_decimals(table, plane, 3) or not (orders := _orders(points, closely=False)):
+        return None
+    sure, why = _orders(points, closely=True), "only one of them can be a latitude"
+    if near is not None:
+        middle = np.nanmedian(points[points.any(axis=1)], axis=0)
+        if close := [
+            o for o in orders if abs(middle[o] - near[0]) + abs(wrapped(middle[1 - o] - near[1])) < 2.0
+        ]:
+            sure, why = close, "only so do they lie near the area"
+    x, y = (f'"{name}"' if " " in name else name for name in (table.header[column] for column in plane))
+    if len(sure) == 1:
+        table.account.notes.append(
+            f"{x} and {y} look like degrees, and {why}. If they are metres, give --x {x} --y {y}."
+        )
+        return plane[sure[0]], plane[1 - sure[0]]
+    first = points[~np.isnan(points).any(axis=1) & points.any(axis=1)][0]
+    choices = [
+        f"--lat {(x, y)[o]} --lon {(y, x)[o]} for {abs(first[o]):.2f}° {'NS'[int(first[o] < 0)]}, "
+        f"{abs(first[1 - o]):.2f}° {'EW'[int(first[1 - o] < 0)]}"
+        for o in orders
+    ]
+    raise BadInputError(
+        f"{table.path}: {x} and {y} look like degrees, but nothing shows which is the latitude. "
+        f"Give {'; or '.join(choices)}; or --x {x} --y {y} if they are metres."
+    )
+
+
+def _angles(table: Table, column: int, sides: str) -> Floats:
+    """The hemisphere may be in the cell, in the next column, or in the name."""
+    if any(
+        re.search(r"^[NSEW]|[NSEW]$|\d[°º˚:] ?\d|^-?\d+ \d\d?\b", c.upper())
+        for c in table.glimpse(column)
+        if re.search(r"\d", c)
+    ):
+        return np.array([_angle(cell, sides) for cell in table.texts(column)])
+    degrees, after = table.numbers(column), column + 1
+    if after < len(table.header) and set() < {cell.upper() for cell in table.glimpse(after)} <= set(sides):
+        if np.any(np.abs(degrees) > 360.0) and not np.any(np.abs(degrees) % 100 > 60):  # as NMEA has them
+            degrees = np.abs(degrees) // 100 + np.abs(degrees) % 100 / 60
+        signs = [{sides[0]: 1.0, sides[1]: -1.0}.get(cell.upper(), math.nan) for cell in table.texts(after)]
+        return np.asarray(np.abs(degrees) * signs)
+    words = {*name_of(table.header[column]).words, *name_of(table.units[column]).words}
+    plus, minus = (
+        {side.lower(), {"N": "north", "S": "south", "E": "east", "W": "west"}[side]} for side in sides
+    )
+    if words & minus and not words & plus and not np.any(degrees < 0):
+        table.account.notes.append(
+            f"{table.listed([column])} counts towards {sides[1]}, so its sign is changed."
+        )
+        return -degrees
+    return degrees
+
+
+def _angle(cell: str, sides: str) -> float:
+    if not (parts := _ANGLE.fullmatch(cell.upper().replace(",", ".").replace("D", "d").replace("M", "m"))):
+        return math.nan
+    before, sign, whole, minutes, seconds, after = parts.groups("")
+    if (side := before + after) not in ("", *sides) or max(float(minutes or 0), float(seconds or 0)) > 60:
+        return math.nan
+    degrees = float(whole) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
+    return -degrees if sign in ("-", "−") or side == sides[1] else degrees
+
+
+def _check_globe(table: Table, places: Places, globe: tuple[int, int]) -> None:
+    assert places.degrees is not None
+    degrees, is_zero = places.degrees, (places.degrees == 0).all(axis=1)
+    is_off = (np.abs(degrees) > (90, 360)).any(axis=1)
+    if is_off.sum() > _SLIPS * (~np.isnan(degrees).any(axis=1) & ~is_zero).sum():
+        row, (lat, lon) = int(is_off.argmax()), (table.listed([column]) for column in globe)
+        fix = f"If they are projected, give --x {lon} --y {lat} and --crs."
+        if np.all(np.abs(degrees[row]) <= (360, 90)):
+            fix = f"If they are the wrong way round, give --lat {lon} --lon {lat}."
+        cited = table.cite(row, globe[int(abs(degrees[row, 0]) <= 90)])
+        raise BadInputError(f"{table.path}: {cited}, which is not in degrees on the globe. {fix}")
+    _disown(places, np.asarray(is_zero), np.asarray(is_off))
+
+
+def _disown(places: Places, is_zero: Bools, is_off: Bools) -> None:
+    assert places.degrees is not None
+    places.faults = {"at 0, 0, which a receiver gives with no fix": is_zero, "off the globe": is_off}
+    places.degrees[is_zero | is_off] = np.nan
+
+
+def _apply(crs: Crs, table: Table, places: Places) -> None:
+    if places.degrees is not None:
+        if crs.is_in_degrees:
+            places.degrees = crs.to_lon_lat(places.degrees[:, ::-1])[:, ::-1]
+            table.account.position_as += f" in {crs.name}"
+        return
+    if places.metres is None:
+        return
+    places.degrees = degrees = crs.to_lon_lat(places.metres)[:, ::-1].copy()
+    table.account.position_as = f"east and north in {crs.name}"
+    is_zero, is_off = (places.metres == 0).all(axis=1), (np.abs(degrees) > (90, 360)).any(axis=1)
+    if is_off.mean() > _SLIPS:
+        raise BadInputError(
+            f"{table.path} has positions that are not on the globe in {crs.name}. Is --crs right?"
+        )
+    if not crs.is_in_degrees and _orders(places.metres, closely=True):
+        raise BadInputError(f"{table.path} seems to be in degrees, not in {crs.name}. Give --lat and --lon.")
+    _disown(places, np.asarray(is_zero), np.asarray(is_off))
+    if len(known := degrees[~np.isnan(degrees).any(axis=1)]):
+        table.account.notes += filter(None, [crs.doubt(*known[len(known) // 2, ::-1])])
+
+
+def find_strays(metres: Floats) -> tuple[Bools, float]:
+    """The few places (n, 2) that a wide gap parts from the rest, as a drive would; and how far."""
+    distinct = np.unique(metres[:, 0] + 1j * metres[:, 1])
+    middle = complex(np.median(distinct.real), np.median(distinct.imag))
+    reaches_m = np.sort(np.abs(distinct - middle))
+    core = len(distinct) - max(1, int(_STRAY_SHARE * len(distinct)))
+    if core >= 9:
+        least_m = max(_STRAY_REACH * reaches_m[int(0.9 * (len(distinct) - 1))], _STRAY_LEAST_M)
+        is_beyond = (reaches_m[core:] > least_m) & (reaches_m[core:] > _STRAY_GAP * reaches_m[core - 1 : -1])
+        if is_beyond.any():
+            away_m = float(reaches_m[core + is_beyond.argmax()])
+            return np.abs(metres[:, 0] + 1j * metres[:, 1] - middle) >= away_m, away_m
+    return np.zeros(len(metres), bool), 0.0

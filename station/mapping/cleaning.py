@@ -1,0 +1,84 @@
+"""`fieldfleet import`: a file as it was understood, written plainly."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from edge.arrays import Floats
+from edge.errors import BadInputError
+from edge.files.dates import iso
+from edge.files.hints import Hints
+from edge.files.outline import read_outline
+from edge.files.samples import read_samples
+from edge.words import plain
+from station.exports.csvfile import replacing_text, write_csv
+from station.exports.formats import make_room
+
+_CHUNK = 50_000  # rows
+
+
+def clean_samples(path: Path, out: Path, hints: Hints) -> tuple[dict[str, Any], str]:
+    """The result, and the same in words."""
+    refuse_overwriting(out, [path, hints.track])
+    make_room(out, (".csv", ".geojson"))
+    samples = read_samples(path, hints, "all", needs_places=False)
+    if samples.time_doubt:
+        raise BadInputError(samples.time_doubt)
+    is_plane = samples.degrees is None and samples.metres is not None
+    places = samples.metres if is_plane else samples.degrees
+    times = samples.times.get("dates", samples.times.get("numbers", np.full(len(samples), np.nan)))
+    spell_time = iso if "dates" in samples.times else _number
+    columns = ["time", *(("x_m", "y_m") if is_plane else ("lat", "lon"))]
+    for name in samples.values:
+        columns.append(
+            "value" if hints.value else f"{name} (measured)" if name.casefold() in columns[:3] else name
+        )
+    places = np.full((len(samples), 2), np.nan) if places is None else places.round(10)
+    rows = rows_of(times[:, None], places, *(values[:, None] for values in samples.values.values()))
+    write_csv(out, columns, ([spell_time(row[0]), *(_cell(number) for number in row[1:])] for row in rows))
+    result = {"samples": len(samples), "dropped": samples.account.lost, "columns": columns, "out": str(out)}
+    text = f"{samples.account.text()}\nWrote {len(samples):,} samples to {out}."
+    return result | {"read": asdict(samples.account)}, text
+
+
+def clean_outline(path: Path, out: Path, crs: str | None, part: str | None) -> tuple[dict[str, Any], str]:
+    refuse_overwriting(out, [path])
+    make_room(out, (".geojson",))
+    outline = read_outline(path, crs, part)
+    (shore, *islands), notes = outline.rings, outline.notes
+    if outline.zones:
+        notes.append(
+            f"its exclusion fences are not written. Name {path} as area.keep_out, or robots will enter them."
+        )
+    with replacing_text(out) as file:
+        polygon = shapely.orient_polygons(shapely.Polygon(shore, islands))
+        json.dump({"type": "Feature", "properties": {}, "geometry": polygon.__geo_interface__}, file)
+    lines = [f"Note: {plain(note, 999)}" for note in notes]
+    lines.append(f"Wrote a shore of {len(shore):,} corners, with {len(islands)} islands, to {out}.")
+    return {"corners": len(shore), "islands": len(islands), "notes": notes, "out": str(out)}, "\n".join(lines)
+
+
+def refuse_overwriting(out: Path, inputs: Iterable[Path | str | None]) -> None:
+    paths = [at for path in filter(None, inputs) for at in (Path(path), Path(path, "samples.csv"))]
+    if out.exists() and any(path.exists() and out.samefile(path) for path in paths):
+        raise BadInputError(f"--out {out} is one of the files to read. Choose another name.")
+
+
+def rows_of(*parts: Floats) -> Iterator[list[float]]:
+    for first in range(0, len(parts[0]), _CHUNK):
+        yield from np.hstack([part[first : first + _CHUNK] for part in parts]).tolist()
+
+
+def _cell(number: float) -> float | None:
+    """Left to the CSV writer, which gives the shortest spelling that reads back the same."""
+    return None if math.isnan(number) else number
+
+
+def _number(number: float) -> str:
+    return "" if math.isnan(number) else f"{number:.15g}"
