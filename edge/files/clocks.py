@@ -306,7 +306,7 @@ class _Reader:
             self._ways.append("dates of unsure order")
         elif any(not np.array_equal(read, other, equal_nan=True) for other in ways.values()):
             self._ways.append(_ORDER_WORDS[orders[0]])
-        return read
+        return np.asarray(read)
 
     def _orders(self, column: int, example: str, ways: dict[Order, Floats], seconds: Floats) -> list[Order]:
         """Those that the name, the spelling and the run of the dates leave open."""
