@@ -127,7 +127,9 @@ class _Rehearsal:
     def _switch_station_on(self) -> None:
         options, store = self._options, self._store
         self._desk = self._testbed.switch_station_on(store, options.mission_path)
-        self._url = self._stack.enter_context(serving_page(store.mission, self._desk, options.page_port))
+        self._url = self._stack.enter_context(
+            serving_page(self._desk, store.folder, options.mission_path, options.page_port)
+        )
 
     def _empty_the_cards(self) -> None:
         """They end with the rehearsal, so this is the last chance."""

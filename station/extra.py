@@ -10,7 +10,7 @@ import click
 from edge.cli import PATH
 from edge.errors import RunError
 
-_LAPTOP_MODULES = ("iotcore", "matplotlib", "nicegui", "threadpoolctl", "tomli_w")
+_LAPTOP_MODULES = ("iotcore", "matplotlib", "uvicorn", "threadpoolctl", "tomli_w")
 
 out_option = click.option(
     "--out", type=PATH, metavar="DIR", help="The run's folder.  [default: runs/DATE-TIME]"

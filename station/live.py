@@ -19,7 +19,7 @@ from edge.pacing import every
 from edge.robot.follower import STILL_M_S
 from station.briefer import Briefer
 from station.clock import RunClock
-from station.coordinator import TRANSITIONS, Command
+from station.coordinator import TRANSITIONS, Command, Direction
 from station.hub import STEP_S, Hub
 from station.rekeying import SecretsWatch
 from station.runfolder import map_grid
@@ -53,7 +53,7 @@ class LiveStation:
         self._secrets = SecretsWatch(mission_path, store.mission) if mission_path and is_real else None
         self._briefer = Briefer(store.mission, secrets.randbits(52) + 1) if is_real else None
         self.clock: Callable[[], float] = RunClock(store)
-        self.commands: Mailbox[Command] = Mailbox(16)
+        self.commands: Mailbox[Command | Direction] = Mailbox(16)
         worker = stack.enter_context(ThreadPoolExecutor(1, "mathematics"))
         self.hub = Hub(store, worker, seed=store.run.id, live_grid=map_grid(store.mission))
         capacity = 1024 + 128 * len(store.mission.robots)
@@ -76,7 +76,10 @@ class LiveStation:
     def run(self, until: Callable[[], bool], at_most_s: float = float("inf")) -> None:
         for _ in every(STEP_S, at_most_s):
             for command in self.commands.take_all():
-                self._command(command)
+                if isinstance(command, Direction):
+                    self._direct(command)
+                else:
+                    self._command(command)
             self._step()
             if until():
                 return
@@ -110,6 +113,11 @@ class LiveStation:
         self._link.authorise(TRANSITIONS[command][0], self._insists)
         self.hub.coordinator.command(command)
 
+    def _direct(self, direction: Direction) -> None:
+        log.info("The operator wants %s %s.", direction.robot, direction.duty)
+        self.hub.coordinator.direct(direction.robot, direction.duty)
+        self.hub.save(self.clock())  # so that a restarted station does not send it off again
+
     def _unsettled(self) -> list[str]:
         return [
             status.robot
@@ -133,4 +141,5 @@ class LiveStation:
             self._command(Command.STOP)
         problem = self._link.problem and f"No link to the broker: {self._link.problem}."
         problem = problem or self._link.complaints() or (self._briefer.problem() if self._briefer else "")
-        self.view = self._viewer.look(now_s, problem, self._link.refused)
+        notice = self._watch.notice if self._watch else ""
+        self.view = self._viewer.look(now_s, problem, self._link.refused, notice)

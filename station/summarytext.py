@@ -65,4 +65,4 @@ def _findings(summary: dict[str, Any], unit: str) -> Iterator[str]:
 
 def significant(number: float, digits: int) -> str:
     """1210, where the format .3g alone gives 1.21e+03."""
-    return f"{float(f'{number:.{digits}g}'):g}"
+    return f"{float(f'{number:.{digits}g}'):.12g}"

@@ -1,19 +1,23 @@
 """Snapshots of the fleet for the page, which runs on another thread and touches nothing else."""
 
 import math
-from collections import deque
-from dataclasses import dataclass
+import secrets
+import time
+from dataclasses import dataclass, field
+from itertools import islice
 
-from edge.arrays import Point
-from edge.link.messages import Phase, State
+from edge.arrays import Floats, Point
+from edge.link.messages import Duty, Mode, Phase, State, Status
 from edge.link.topics import SILENCE_S
+from edge.mission.schema import Mission
 from edge.surveyor import FieldMap
 from edge.words import plain
 from station.hub import Hub
-from station.logbook import REFUSING
+from station.logbook import REFUSING, Event
 from station.standing import Standing
+from station.trail import Rows, Trails
 
-_TRACK_POINTS = 1500
+_LATEST_EVENTS = 30
 
 
 @dataclass(frozen=True)
@@ -21,79 +25,104 @@ class RobotView:
     name: str
     doing: str
     needs_attention: bool
-    position: Point | None
-    heading_deg: float | None
-    track: tuple[Point, ...]
-    route: tuple[Point, ...]
-    speed_m_s: float
+    duty: Duty
+    status: Status | None
+    position: Point | None  # the last that is known
+    route: tuple[Point, ...]  # where it is, then what it is cleared for
+    planned: tuple[Point, ...]  # beyond that
+    way: Floats | None  # and beyond that, as the planner now thinks
+    hears: tuple[int, ...]
     distance_m: float
-    battery_v: float | None
-    backlog: int
-    is_linked: bool
+    silent_s: float
+    is_done: bool
+
+    @property
+    def is_linked(self) -> bool:
+        return self.silent_s < SILENCE_S
 
 
 @dataclass(frozen=True)
 class View:
+    session: str  # differs after each start of the station
+    mission: Mission
     phase: Phase
     elapsed_s: float
     samples: int
     garbage: int
     refused: int
     problem: str
+    notice: str
     robots: tuple[RobotView, ...]
     field_map: FieldMap | None
+    uncertainty: tuple[tuple[float, float], ...]
+    events: tuple[Event, ...]  # the newest first
+    started_unix_s: float
+    sample_rows: Rows
+    track_rows: Rows
+    made_s: float = field(default_factory=time.monotonic)
 
     @property
     def is_complete(self) -> bool:
         """The fleet has finished, and the robots that are heard have nothing more to send."""
         return self.phase is Phase.FINISHED and not any(
-            robot.backlog for robot in self.robots if robot.is_linked
+            robot.status.backlog for robot in self.robots if robot.status and robot.is_linked
         )
 
 
 class Viewer:
-    def __init__(self, hub: Hub) -> None:
-        self._hub = hub
-        self._stride_m = hub.store.mission.area.region().longer_side_m / 150.0
-        self._tracks: dict[str, deque[Point]] = {
-            name: deque(maxlen=_TRACK_POINTS) for name in hub.store.mission.names
-        }
+    """It must look once after each of the hub's steps."""
 
-    def look(self, now_s: float, problem: str, link_refused: int) -> View:
+    def __init__(self, hub: Hub) -> None:
+        self._hub, self._session = hub, secrets.token_hex(4)
+        self._trails = Trails(hub.store.mission, hub.store.samples())
+        self._placed: set[str] = set()
+
+    def look(self, now_s: float, problem: str, link_refused: int, notice: str = "") -> View:
         hub, coordinator = self._hub, self._hub.coordinator
-        robots = tuple(self._robot(standing, now_s) for standing in coordinator.standings())
+        for sample in hub.arrived:
+            self._trails.add_sample(sample)
+        robots = tuple(self._robot(*numbered, now_s) for numbered in enumerate(coordinator.standings()))
         return View(
+            session=self._session,
+            mission=hub.store.mission,
             phase=coordinator.phase,
             elapsed_s=coordinator.elapsed_s,
             samples=hub.samples,
             garbage=hub.garbage,
             refused=hub.refused + link_refused,
             problem=" ".join(filter(None, (problem, hub.problem))),
+            notice=notice,
             robots=robots,
             field_map=hub.field_map,
+            uncertainty=hub.uncertainty.points,
+            events=tuple(islice(reversed(hub.logbook.events), _LATEST_EVENTS)),
+            started_unix_s=hub.store.run.started_unix_s,
+            sample_rows=self._trails.samples.rows,
+            track_rows=self._trails.tracks.rows,
         )
 
-    def _robot(self, standing: Standing, now_s: float) -> RobotView:
-        position, status, track = standing.claim[0], standing.status, self._tracks[standing.name]
-        has_fix = status is not None and status.x_m is not None
-        if has_fix and (not track or math.dist(track[-1], position) >= self._stride_m):
-            track.append(position)
+    def _robot(self, place: int, standing: Standing, now_s: float) -> RobotView:
+        name, position, status = standing.name, standing.claim[0], standing.status
+        if status is not None and status.x_m is not None and standing.heard_s > -math.inf:
+            self._placed.add(name)
+            self._trails.add_position(name, now_s, *position)
         doing, needs_attention = _doing(standing, now_s)
-        if self._hub.logbook.is_refusing(standing.name):
+        if self._hub.logbook.is_refusing(name):
             doing, needs_attention = f"{doing}; {REFUSING}", True
         return RobotView(
-            name=standing.name,
+            name=name,
             doing=doing,
             needs_attention=needs_attention,
-            position=position if track else None,
-            heading_deg=status.heading_deg if status else None,
-            track=tuple(track),
+            duty=standing.duty,
+            status=status,
+            position=position if name in self._placed else None,
             route=tuple(standing.claim),
-            speed_m_s=status.speed_m_s if status else 0.0,
+            planned=tuple(standing.planned),
+            way=self._hub.ways.get(place) if status and status.mode is Mode.SURVEY else None,
+            hears=standing.hears,
             distance_m=sum(standing.odometers_m.values()),
-            battery_v=status.battery_v if status else None,
-            backlog=status.backlog if status else 0,
-            is_linked=now_s - standing.heard_s < SILENCE_S,
+            silent_s=now_s - standing.heard_s,
+            is_done=standing.is_done,
         )
 
 
@@ -110,4 +139,11 @@ def _doing(standing: Standing, now_s: float) -> tuple[str, bool]:
         return "outside the area: bring it in, or check area.origin", True
     if standing.short_m:
         return f"stopped {standing.short_m:.0f} m from home", True
+    if standing.duty is Duty.PAUSED:  # the robot's own word settles whether it has obeyed
+        return (
+            "paused by the operator" if status.mode is Mode.HOLD else f"told to pause, but {status.state}",
+            False,
+        )
+    if standing.duty is Duty.RECALLED:
+        return f"recalled: {'at home' if standing.is_done else status.state}", False
     return ("finished" if standing.is_done else status.state), False

@@ -7,7 +7,7 @@ import signal
 import sqlite3
 import subprocess
 import uuid
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 
 import psutil
 import pytest
@@ -84,21 +84,37 @@ def query(run_folder, sql):
 
 
 @contextmanager
-def browsing(url, has_token=True):
-    """A page in Chromium, which must log no error and ask no other host for anything."""
+def chromium():
+    """With the network off: no name or address but loopback's leads anywhere."""
     found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
+    offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
     with sync_playwright() as playwright:
         try:
-            browser = playwright.chromium.launch(executable_path=next(found, None))
+            browser = playwright.chromium.launch(executable_path=next(found, None), args=[offline])
         except Error:
             pytest.skip("there is no Chromium")
-        page, faults = browser.new_page(), []
-        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def browsing(url, has_token=True, browser=None, tiles=(), may_lose_station=False, **options):
+    """A page, which must log no error and ask no other host for anything.
+
+    Chromium itself logs each request that a dead station leaves unanswered, and no page can prevent that.
+    """
+
+    def note(message):
+        is_unanswered = re.match("Failed to load resource: net::ERR_(CONNECTION|EMPTY|CONTENT)", message.text)
+        if message.type == "error" and not (may_lose_station and is_unanswered):
+            faults.append(message.text)
+
+    with ExitStack() as stack:
+        browser = browser or stack.enter_context(chromium())
+        page, faults, ours = stack.enter_context(browser.new_page(**options)), [], (url, "blob:", *tiles)
+        page.on("console", note)
         page.on("pageerror", lambda error: faults.append(error))
-        page.on(
-            "request", lambda request: request.url.startswith((url, "data:")) or faults.append(request.url)
-        )
+        page.on("request", lambda request: request.url.startswith(ours) or faults.append(request.url))
         page.goto(with_token(url) if has_token else url)
         yield page
         assert faults == []
-        browser.close()

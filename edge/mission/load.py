@@ -111,7 +111,7 @@ def _in_local_metres(mission: Mission, folder: Path) -> Mission:
     with _reading("area", "outline"):
         part = None if area.part is None else str(area.part)
         outline = _warned(read_outline(folder / area.outline, area.crs, part))
-    origin = area.origin or _south_west(outline.rings[0])
+    origin = area.origin or south_west(outline.rings[0])
     frame = LocalFrame(origin.lat, origin.lon)
     area = Area(polygon=_local(outline.rings, frame), keep_out=_local(outline.zones, frame), origin=origin)
     raise_all(
@@ -223,7 +223,7 @@ def _point_faults(mission: Mission, written: Mission, region: Region) -> Iterato
             yield f"{key} = {list(given)}{names.get(key, '')} is outside the area. Give {where}."
 
 
-def _south_west(ring: list[tuple[float, float]]) -> Origin:
+def south_west(ring: list[tuple[float, float]]) -> Origin:
     # Longitudes are compared as offsets from the first, which also works across the date line.
     west = ring[0][0] + min(math.remainder(lon - ring[0][0], 360.0) for lon, _ in ring)
     return Origin(lat=min(lat for _, lat in ring), lon=math.remainder(west, 360.0))

@@ -13,31 +13,34 @@ _COOKIE = "fieldfleet-token"
 _COOKIE_LASTS_S = 30 * 86400
 
 
-def may_control(connection: HTTPConnection, token: str) -> bool:
-    return compare_digest(connection.cookies.get(_COOKIE, "").encode(), token.encode())
+def may_control(connection: HTTPConnection) -> bool:
+    return connection.scope.get(_COOKIE) is True
 
 
 class Gate:
-    """Stands before every request and websocket. `host` is where the server listens."""
+    """Stands before every request. `host` is where the server listens; images may also come from `tiles`."""
 
-    def __init__(self, app: ASGIApp, host: str, token: str) -> None:
+    def __init__(self, app: ASGIApp, host: str, token: str, tiles: str) -> None:
         self._app, self._token = app, token
+        self._headers = {
+            # In a frame, another site could lay the page under its own buttons.
+            "Content-Security-Policy": f"default-src 'self'; img-src 'self' {tiles}; frame-ancestors 'none'",
+            "X-Content-Type-Options": "nosniff",
+            "Cross-Origin-Resource-Policy": "same-origin",
+            "Cache-Control": "no-store",
+        }
         own = socket.gethostname().lower()
         self._names = {"localhost", host.lower(), own, f"{own}.local"}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def send_unframed(message: Message) -> None:
-            if message["type"] == "http.response.start":  # or another site could lay it under its own buttons
-                MutableHeaders(scope=message)["Content-Security-Policy"] = "frame-ancestors 'none'"
+        async def send_guarded(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(self._headers)
             await send(message)
 
-        answer = None if scope["type"] == "lifespan" else self._answer(HTTPConnection(scope))
-        if answer is None:
-            await self._app(scope, receive, send_unframed)
-        elif scope["type"] == "websocket":
-            await send({"type": "websocket.close", "code": 1008})
-        else:
-            await answer(scope, receive, send)
+        connection = HTTPConnection(scope)
+        scope[_COOKIE] = compare_digest(connection.cookies.get(_COOKIE, "").encode(), self._token.encode())
+        await (self._answer(connection) or self._app)(scope, receive, send_guarded)
 
     def _answer(self, connection: HTTPConnection) -> Response | None:
         """None lets the request through."""

@@ -6,51 +6,53 @@ import socket
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Protocol
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 
 import uvicorn
-from fastapi import FastAPI, Request
-from nicegui import ui
+from starlette.applications import Starlette
+from starlette.types import ASGIApp
 
 from edge.errors import BadInputError, RunError
-from edge.mailbox import Mailbox
-from edge.mission.schema import Mission
 from edge.pacing import every
 from station.broker import LOOPBACK
-from station.coordinator import Command
-from station.page.gate import Gate, may_control
-from station.page.layout import Page
-from station.page.pictures import Painter
+from station.page.fleet import FleetRoutes, Station
+from station.page.gate import Gate
+from station.page.planning import PlanRoutes
+from station.page.runs import RunRoutes
+from station.page.site import site_routes, tile_origin
 from station.page.token import page_token, token_path, with_token
-from station.view import View
 
 log = logging.getLogger(__name__)
 
 _USUAL_PORT = 8080
 
 
-class Station(Protocol):
-    commands: Mailbox[Command]
-
-    @property
-    def view(self) -> View: ...
+@contextmanager
+def serving_page(
+    station: Station | None,
+    folder: Path | None,
+    mission_path: Path | None,
+    port: int | None,
+    host: str = LOOPBACK,
+) -> Iterator[str]:
+    """Yields the address, less the token. The page offers what it is given: a fleet, a run, a mission."""
+    facts = {"has_station": bool(station), "has_mission": bool(mission_path)}
+    routes = site_routes(facts | {"run": folder and folder.resolve().name})
+    with ExitStack() as stack:
+        routes += FleetRoutes(station).routes() if station else []
+        routes += stack.enter_context(closing(RunRoutes(folder))).routes() if folder else []
+        routes += PlanRoutes(mission_path).routes() if mission_path else []
+        app = Gate(Starlette(routes=routes), host, page_token(), tile_origin())
+        yield stack.enter_context(_serving(app, host, port))
 
 
 @contextmanager
-def serving_page(mission: Mission, live: Station, port: int | None, host: str = LOOPBACK) -> Iterator[str]:
-    """Yields the address, less the token. NiceGUI has global state, so this works once in a process."""
-    painter = Painter(mission.area.region(), mission.area.zones())
-    token = page_token()
-
-    def page(request: Request) -> None:
-        Page(mission, painter, lambda: live.view, live.commands.put if may_control(request, token) else None)
-
-    app = FastAPI(openapi_url=None)
-    app.add_middleware(Gate, host=host, token=token)
-    ui.run_with(app, root=page, title="fieldfleet", favicon="⛵", show_welcome_message=False, tailwind=False)
+def _serving(app: ASGIApp, host: str, port: int | None) -> Iterator[str]:
     server = uvicorn.Server(
-        uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=1)
+        uvicorn.Config(
+            app, log_config=None, access_log=False, ws="none", lifespan="off", timeout_graceful_shutdown=1
+        )
     )
     with _listen(host, port) as listener:
         here = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)

@@ -80,22 +80,16 @@ def test_the_page_shows_the_map_grow_and_its_buttons_move_and_halt_the_wheels(tm
         return max(math.hypot(*span) for span in query(run, spans + " GROUP BY robot"))
 
     def press(button, robots_say):
-        page.get_by_role("button", name=button).click()
+        page.get_by_role("button", name=button, exact=True).click()
         expect(page.locator(".doing")).to_have_text([robots_say] * 3)
 
     with Running(tmp_path, "demo", "--out", run, "--port", 0, BROWSER=browser) as demo:
         with browsing(url := demo.page_address()) as page:
             wait_for(lambda: opened.exists() and opened.read_text() == with_token(url))
-            for name in ("mean", "sd"):
-                panel = page.locator(f"[data-map={name}]")
-                expect(panel.locator("img")).to_be_visible()
-                expect(panel.locator("img")).not_to_have_attribute(
-                    "src", panel.locator("img").get_attribute("src")
-                )
-                expect(panel.locator(".title")).to_contain_text("(°C)")
-                expect(panel.locator(".ticks > div").nth(1)).to_be_visible()
-                expect(panel.locator(".robot")).to_have_count(3)
-                expect(panel.locator(".track")).to_have_count(3)
+            expect(page.locator("#legend-title")).to_have_text("Water temperature (°C)")
+            first = page.locator("#ground").evaluate("canvas => canvas.toDataURL()")
+            wait_for(lambda: page.locator("#ground").evaluate("canvas => canvas.toDataURL()") != first)
+            expect(page.locator(".robot")).to_have_count(3)
             assert moved_m(3) > 2
             for halt, state in [("Stop", "stopped by the operator"), ("Pause", "holding")]:
                 press(halt, state)

@@ -47,7 +47,7 @@ def test_a_survey_outlasts_a_killed_robot_and_a_killed_station(tmp_path):
         station = launch("station", path, "--out", run, "--port", 0)
         with browsing(station.page_address()) as page:
             expect(page.locator(".doing")).to_have_text("not heard from yet")
-            expect(page.locator("[data-map=mean] .title")).to_have_text(MARKUP)
+            expect(page.locator("#legend-title")).to_contain_text(MARKUP)
             robot = launch("robot", path, "--name", "r0")
             expect(page.locator(".doing")).to_have_text("holding")
             assert vehicle.distance_m == 0
@@ -121,7 +121,7 @@ def test_peers_on_a_broker_alone_outlast_a_visiting_station_and_a_later_one_coll
         station = launch("station", path, "--out", run, "--port", 0, "--json")
         with browsing(station.page_address()) as page:
             expect(page.locator(".phase")).to_have_text("Finished")
-            expect(page.locator("[data-map=mean] img")).to_be_visible()
+            expect(page.locator("#legend-bar")).to_be_visible()
         station.await_words("The run is in")
         summary = json.loads(station.ctrl_c())
         for process in (*robots, broker):

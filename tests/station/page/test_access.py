@@ -20,17 +20,13 @@ from tests.processes import Running, browsing
 from tests.support import fieldfleet, table, wait_for
 
 expect.set_options(timeout=60_000)
-WEBSOCKET = {
-    "Connection": "Upgrade",
-    "Upgrade": "websocket",
-    "Sec-WebSocket-Version": "13",
-    "Sec-WebSocket-Key": "MDEyMzQ1Njc4OWFiY2RlZg==",
-}
+CONTROLS = ["command", "direct", "runs", "runs/open", "runs/offers", "runs/download"]
+CONTROLS += ["plan", "plan/check", "plan/save", "plan/load"]
 
 
-def get(url, path="/", **headers):
+def get(url, path="/", body=None, **headers):
     connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=60)
-    connection.request("GET", path, headers=headers)
+    connection.request("GET" if body is None else "POST", path, body, headers)
     response = connection.getresponse()
     connection.close()
     return response
@@ -44,18 +40,26 @@ def test_the_controls_need_the_token_and_no_secret_is_logged_or_stored(tmp_path)
         listeners = [c for c in psutil.Process(station.process.pid).net_connections() if c.status == "LISTEN"]
         assert [listener.laddr.ip for listener in listeners] == ["127.0.0.1"]
 
-        socket_path = "/_nicegui_ws/socket.io/?EIO=4&transport=websocket"
-        assert get(url, socket_path, Origin=url, **WEBSOCKET).status == 101
+        cookie = f"fieldfleet-token={page_token()}"
+        for control in (f"/api/{name}" for name in CONTROLS):
+            assert get(url, control, "{", Origin=url, Cookie=cookie).status == 400  # let in, and unreadable
+            assert get(url, control, '"Start"', Origin=url).status == 403
+            assert get(url, control, '"Start"', Origin=url, Cookie=cookie + "x").status == 403
+            assert get(url, control, '"Start"', Origin="http://127.0.0.1:1", Cookie=cookie).status == 403
+            assert get(url, control, Cookie=cookie).status == 405
         for origin in ("http://elsewhere.example", "http://127.0.0.1:1", "null"):
-            assert get(url, socket_path, Origin=origin, **WEBSOCKET).status == 403
+            assert get(url, "/api/fleet", Origin=origin).status == 403
             assert get(url, f"/?token={page_token()}", Origin=origin).status == 403
         assert get(url, Host="elsewhere.example").status == 400
         assert [get(url, f"/?token={guess}").status for guess in ("", "wrong", "%C3%A9")] == [403] * 3
-        assert get(url).headers["Content-Security-Policy"] == "frame-ancestors 'none'"
+        policy = get(url).headers["Content-Security-Policy"].split("; ")
+        assert {"default-src 'self'", "frame-ancestors 'none'"} < set(policy)
 
         with browsing(url, has_token=False) as page:
             stop, phase = page.get_by_role("button", name="Stop"), page.locator(".phase")
+            expect(phase).to_have_text("Ready")
             expect(stop).to_be_disabled()
+            expect(page.get_by_role("tab")).to_have_text(["Fleet"])
             assert page_token() not in page.content()
             page.locator("[name=token]").fill(page_token())
             page.get_by_role("button", name="Unlock").click()

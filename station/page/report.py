@@ -1,0 +1,94 @@
+"""A snapshot of the fleet, as the browser is told it several times a second."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from edge.arrays import Point
+from edge.link.messages import Duty, Phase
+from edge.words import plain
+from station.coordinator import TRANSITIONS
+from station.outlook import budget
+from station.view import RobotView, View
+
+_MOST_WAYPOINTS = 120
+
+
+def report(view: View) -> dict[str, Any]:
+    at_work = [r.distance_m for r in view.robots if not r.is_done and r.duty is not Duty.RECALLED]
+    return {
+        "session": view.session,
+        "phase": view.phase,
+        "commands": [command for command, (_, phases) in TRANSITIONS.items() if view.phase in phases],
+        "elapsed_s": view.elapsed_s,
+        "samples": view.samples,
+        "alarms": list(_alarms(view)),
+        "robots": [_robot(robot) for robot in view.robots],
+        "links": list(_links(view)),
+        "targets": view.mission.planner.targets,
+        "budget": budget(view.mission, view.elapsed_s, at_work)._asdict(),
+        "uncertainty": view.uncertainty,
+        "events": [(view.started_unix_s + event.time_s, event.text) for event in view.events],
+        "trails": {
+            name: {"edition": rows.edition, "count": len(rows.table)}
+            for name, rows in (("samples", view.sample_rows), ("tracks", view.track_rows))
+        },
+        "garbage": view.garbage,
+        "refused": view.refused,
+    }
+
+
+def _alarms(view: View) -> Iterator[dict[str, Any]]:
+    """Robots that wake up before a survey, or are switched off after it, are no emergency."""
+    if view.problem:
+        yield {"who": "", "text": view.problem, "is_urgent": True}
+    has_begun = view.phase is not Phase.READY or view.elapsed_s > 0
+    for robot in view.robots:
+        if robot.needs_attention:
+            is_put_away = robot.is_done and not robot.is_linked and view.phase is Phase.FINISHED
+            yield {"who": robot.name, "text": robot.doing, "is_urgent": has_begun and not is_put_away}
+        if robot.is_linked and robot.status and robot.status.notice:
+            yield {"who": robot.name, "text": plain(robot.status.notice), "is_urgent": False}
+    if view.notice:
+        yield {"who": "", "text": view.notice, "is_urgent": False}
+
+
+def _robot(robot: RobotView) -> dict[str, Any]:
+    status = robot.status
+    planned: list[Point] = [*robot.route[-1:], *robot.planned]
+    if robot.way is not None:
+        planned += robot.way[:: 1 + len(robot.way) // _MOST_WAYPOINTS].tolist()
+    return {
+        "doing": robot.doing,
+        "needs_attention": robot.needs_attention,
+        "duty": robot.duty,
+        "is_done": robot.is_done,
+        "position": robot.position,
+        "route": _rounded(list(robot.route)),
+        "planned": _rounded(planned[: 2 * _MOST_WAYPOINTS]),
+        "distance_m": robot.distance_m,
+        "silent_s": robot.silent_s if math.isfinite(robot.silent_s) else None,
+        "is_linked": robot.is_linked,
+        "has_fix": status and status.x_m is not None,
+        "fix": status and plain(status.fix),
+        "satellites": status and status.satellites,
+        "heading_deg": status and status.heading_deg,
+        "speed_m_s": status and abs(status.speed_m_s),
+        "battery_v": status and status.battery_v,
+        "backlog": status and status.backlog,
+    }
+
+
+def _links(view: View) -> Iterator[tuple[int, int]]:
+    """Pairs of peers that hear each other, and are near enough to share samples."""
+    range_m = view.mission.fleet.range_m or math.inf
+    placed = {place: r for place, r in enumerate(view.robots) if r.position and r.is_linked}
+    for place, robot in placed.items():
+        for other in robot.hears:
+            fellow = placed.get(other) if other > place else None
+            if fellow and place in fellow.hears and math.dist(robot.route[0], fellow.route[0]) <= range_m:
+                yield place, other
+
+
+def _rounded(points: list[Point]) -> list[Point]:
+    return [(round(x, 1), round(y, 1)) for x, y in points]

@@ -1,0 +1,72 @@
+// A card for each robot. They keep their order, so that no button moves away under a finger.
+
+import { byId, html, say, tell } from "./dom.js";
+import { robotColour } from "./shapes.js";
+import { count, distance, duration } from "./words.js";
+
+const FLEET = "with the fleet";
+const LARGE_BACKLOG = 50;
+
+// Each gives the words, and whether they are bad news.
+const FIGURES = {
+  Battery: ({ battery_v: volts }, { empty_v }) => (volts === null ? ["–"] : [`${volts.toFixed(1)} V`, volts <= empty_v]),
+  Fix: ({ is_linked, has_fix, fix, satellites }) =>
+    !is_linked ? ["–"] : has_fix ? [(fix || "yes") + (satellites ? ` · ${satellites}` : "")] : ["none", true],
+  Heard: ({ silent_s: ageS, is_linked }) =>
+    ageS === null ? ["never", true] : [`${ageS < 1 ? "< 1 s" : duration(ageS)}`, !is_linked],
+  Backlog: ({ backlog }) => (backlog === null ? ["–"] : [count(backlog), backlog >= LARGE_BACKLOG]),
+  Speed: (robot) => [robot.is_linked && robot.speed_m_s !== null ? `${robot.speed_m_s.toFixed(1)} m/s` : "–"],
+  Driven: (robot) => [distance(robot.distance_m)],
+};
+
+class Card {
+  #doing = html("div", { class: "doing" });
+  #figures = Object.keys(FIGURES).map((title) => [title, html("dd", { "data-figure": title })]);
+  #buttons = [html("button"), html("button")];
+
+  constructor(name, place, direct) {
+    Object.assign(this, { name, direct });
+    const swatch = html("span", { class: "swatch" });
+    swatch.style.background = robotColour(place);
+    this.element = html(
+      "section",
+      { class: "card robot-card", "data-robot": place },
+      html("div", { class: "heading" }, swatch, html("h2", {}, name), this.#doing, ...this.#buttons),
+      html("dl", {}, ...this.#figures.map(([title, value]) => html("div", {}, html("dt", {}, title), value))),
+    );
+  }
+
+  show(robot, scene, phase, mayControl) {
+    this.element.classList.toggle("attention", robot.needs_attention);
+    this.element.classList.toggle("apart", robot.duty !== FLEET);
+    say(this.#doing, robot.doing);
+    for (const [title, value] of this.#figures) tell(value, ...FIGURES[title](robot, scene));
+    const isAtWork = !robot.is_done && ["surveying", "returning home"].includes(phase);
+    [["Pause", "paused"], ["Recall", "recalled"]].forEach(([verb, duty], index) => {
+      const [button, isOn] = [this.#buttons[index], robot.duty === duty];
+      say(button, isOn ? "Resume" : verb);
+      button.ariaLabel = `${button.textContent} ${this.name}`;
+      button.classList.toggle("primary", isOn);
+      button.disabled = !mayControl || !(isOn || isAtWork);
+      button.onclick = () => this.direct(this.name, isOn ? FLEET : duty);
+    });
+  }
+}
+
+export class Cards {
+  #scene = null;
+  #cards = [];
+
+  constructor(direct) {
+    this.direct = direct;
+  }
+
+  show(scene, report, mayControl) {
+    if (scene !== this.#scene) {
+      this.#scene = scene;
+      this.#cards = scene.names.map((name, place) => new Card(name, place, this.direct));
+      byId("robots").replaceChildren(...this.#cards.map((card) => card.element));
+    }
+    this.#cards.forEach((card, place) => card.show(report.robots[place], scene, report.phase, mayControl));
+  }
+}

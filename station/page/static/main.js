@@ -1,0 +1,96 @@
+// The page's parts, joined up. With a station, its header and alarms stay live whatever the map shows.
+
+import { Alarms } from "./alarms.js";
+import { get } from "./api.js";
+import { Atlas } from "./atlas.js";
+import { Cards } from "./cards.js";
+import { Commands } from "./commands.js";
+import { all, byId, onceAFrame } from "./dom.js";
+import { Live } from "./live.js";
+import { Plan } from "./plan.js";
+import { showLiveProgress } from "./progress.js";
+import { Replay } from "./replay.js";
+import { Runs } from "./runs.js";
+import { duration } from "./words.js";
+
+const site = await get("/api/site");
+const redraw = onceAFrame(draw);
+const atlas = new Atlas(site);
+const alarms = new Alarms();
+const commands = site.has_station ? new Commands(update) : null;
+const live = site.has_station ? new Live(update) : null;
+const cards = new Cards((robot, duty) => commands.direct(robot, duty));
+const plan = new Plan(atlas, site.has_station, redraw);
+const runs = new Runs(async (run) => setReplay(await Replay.open(run, redraw)));
+let replay = null;
+let tab = null;
+
+/** A hidden tab gets no frames, and must raise its alarms all the same. */
+function update() {
+  showAlarms();
+  redraw();
+}
+
+function showAlarms() {
+  const urgent = (text) => ({ who: "", text, is_urgent: true });
+  const found = commands?.alarms.map(urgent) ?? [];
+  if (live?.lostS) {
+    found.unshift(urgent(`No contact with the station for ${duration(live.lostS)}. This page is out of date, and robots may be moving.`));
+  } else if (live?.report?.is_stalled) {
+    const isFinished = live.report.phase === "finished";
+    const text = isFinished ? "The station is busy with the run’s files." : "The station is not responding. This page is out of date.";
+    found.unshift({ who: "", text, is_urgent: !isFinished });
+  } else found.push(...(live?.report?.alarms ?? []));
+  if (replay?.notice) found.push({ who: "", text: replay.notice, is_urgent: false });
+  alarms.show(found);
+}
+
+function draw() {
+  const mayControl = (live?.site ?? site).may_control;
+  byId("unlock").hidden = mayControl;
+  let moment = null;
+  if (live?.report) {
+    const { report, scene } = live;
+    const isLost = live.lostS > 0 || (report.is_stalled && report.phase !== "finished");
+    document.body.classList.toggle("lost", isLost);
+    commands.mayControl = mayControl;
+    commands.show(report, isLost);
+    cards.show(scene, report, mayControl && !isLost);
+    moment = live.moment;
+    if (!replay) showLiveProgress(scene, report, moment.field);
+  }
+  if (replay) moment = replay.show();
+  const sketch = tab === "plan" ? plan.sketch : null;
+  if (sketch) moment = plan.backdrop(moment);
+  if (moment) atlas.show(moment);
+  atlas.setDraft(sketch);
+  showAlarms();
+}
+
+function setReplay(next) {
+  replay?.close();
+  replay = next;
+  byId("scrubber").hidden = !next;
+  document.body.classList.toggle("replaying", Boolean(next));
+  redraw();
+}
+
+function openTab(name) {
+  tab = name;
+  for (const button of all("[data-tab]")) button.ariaSelected = button.dataset.tab === name;
+  for (const panel of all("[data-panel]")) panel.hidden = panel.dataset.panel !== name;
+  if (name === "runs") runs.list();
+  else setReplay(null);
+  if (name === "plan") plan.enter();
+}
+
+const offered = { fleet: site.has_station, plan: site.has_mission && site.may_control, runs: site.run && site.may_control };
+for (const button of all("[data-tab]")) {
+  button.hidden = !offered[button.dataset.tab];
+  button.onclick = () => openTab(button.dataset.tab);
+}
+Object.assign(byId("leave-replay"), { hidden: !live, onclick: () => openTab("fleet") });
+const first = Object.keys(offered).find((name) => offered[name]);
+if (first) openTab(first);
+if (first === "runs") runs.open(site.run);
+redraw();
