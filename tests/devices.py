@@ -1,5 +1,7 @@
 """An emulated device on a bench: wired to its driver in virtual time, or served on a pseudo-terminal."""
 
+import os
+import termios
 import threading
 from contextlib import closing, contextmanager
 from random import Random
@@ -60,8 +62,11 @@ class Bench:
 
 
 @contextmanager
-def served(emulator, path, pace=1.0, each_tick=lambda elapsed_s: None):
-    """Gives the port's name. `pace` is that of the emulator's clock."""
+def served(emulator, path, pace=1.0, from_s=0.0, each_tick=lambda elapsed_s: None, baud=None):
+    """Gives the port's name. `pace` and `from_s` set the emulator's clock.
+
+    With a `baud`, nothing gets through unharmed while the port is set to another.
+    """
     done, clock = threading.Event(), stopwatch()
 
     def serve():
@@ -70,9 +75,12 @@ def served(emulator, path, pace=1.0, each_tick=lambda elapsed_s: None):
             if done.is_set():
                 return
             each_tick(-last_s + (last_s := clock()))
-            jack.write(emulator.exchange(jack.read(), pace * last_s))
+            is_tuned = baud is None or termios.tcgetattr(terminal)[5] == getattr(termios, f"B{baud}")
+            sent = emulator.exchange(jack.read() * is_tuned, from_s + pace * last_s)
+            jack.write(sent if is_tuned else bytes(byte | 0x80 for byte in sent))
 
     with closing(TerminalJack(path)) as jack:
+        terminal = os.open(jack.name, os.O_RDONLY | os.O_NOCTTY)
         thread = threading.Thread(target=serve)
         thread.start()
         try:
@@ -80,3 +88,4 @@ def served(emulator, path, pace=1.0, each_tick=lambda elapsed_s: None):
         finally:
             done.set()
             thread.join()
+            os.close(terminal)

@@ -33,11 +33,14 @@ def _switch_on(command: int) -> bytes:
     return body + sum(body).to_bytes(2)
 
 
+WAKE = _switch_on(_POWER)
+
+
 class Pms5003Driver(StreamDriver):
     """Reports the "atmospheric" figures, which are those meant for ambient air."""
 
     def __init__(self) -> None:
-        super().__init__(splitter, (_switch_on(_POWER), _switch_on(_MODE)))
+        super().__init__(splitter, (WAKE, _switch_on(_MODE)))
         self._is_blank = False
 
     def read(self, frame: bytes) -> list[Reading]:

@@ -37,10 +37,13 @@ def _set(command: int, value: int) -> bytes:
     return b"\xaa\xb4" + data + _ending(data)
 
 
+WAKE = _set(_WORKING, 1)
+
+
 class Sds011Driver(StreamDriver):
     def __init__(self) -> None:
         # A duty period outlasts a power cut, and would leave it asleep for minutes at a time.
-        super().__init__(splitter, (_set(_WORKING, 1), _set(_REPORTING, 0), _set(_DUTY_PERIOD, 0)))
+        super().__init__(splitter, (WAKE, _set(_REPORTING, 0), _set(_DUTY_PERIOD, 0)))
 
     def read(self, frame: bytes) -> list[Reading]:
         if not frame.startswith(_DATA):

@@ -1,0 +1,96 @@
+"""The mission's own drivers on their ports, as the robot would run them, with a note of all they report."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
+from typing import TypeVar
+
+from edge.doctor.ports import Line, PortError
+from edge.drivers.base import Device, Drive, Reading
+from edge.drivers.listener import Listener
+from edge.mission.schema import Role
+from edge.pacing import every, stopwatch
+from edge.robot.agent import CONTROL_S, POLL_S
+
+_MOST_BYTES, _MOST_READINGS = 8192, 4096
+
+AReading = TypeVar("AReading", bound=Reading)
+
+
+class Patient:
+    """One port."""
+
+    def __init__(self, device: Device) -> None:
+        self.device, self.driver = device, device.driver()
+        self.data = b""  # the latest to come
+        self.readings: deque[tuple[float, Reading]] = deque(maxlen=_MOST_READINGS)
+        self.is_ready = False  # of a drive
+        self.is_mute = isinstance(self.driver, Drive) and self.driver.is_ready(0.0)  # so its line is one-way
+        self.clock_ahead_s: float | None = None  # this board's, of a receiver's
+        self.has_compass = False  # that sends magnetic headings
+        self.error: PortError | None = None
+        self._nmea = Listener() if device.kind == "nmea" else None
+        self._line: Line | None = None
+        try:
+            self._line = Line(device.port, device.baud)
+        except PortError as error:
+            self.error = error
+
+    def timed(self, kind: type[AReading]) -> list[tuple[float, AReading]]:
+        return [(time_s, reading) for time_s, reading in self.readings if isinstance(reading, kind)]
+
+    def last(self, kind: type[AReading]) -> AReading | None:
+        return next((reading for _, reading in reversed(self.readings) if isinstance(reading, kind)), None)
+
+    def step(self, now_s: float) -> None:
+        if self._line is None:
+            return
+        try:
+            received = self._line.read()
+            readings, written = self.driver.exchange(received, now_s)
+            self._line.write(written)
+        except PortError as error:
+            self.error, self.is_ready = error, False
+            self.close()
+            return
+        self.data = (self.data + received)[-_MOST_BYTES:]
+        self.readings += ((now_s, reading) for reading in readings)
+        self.is_ready = isinstance(self.driver, Drive) and self.driver.is_ready(now_s)
+        for sentence in self._nmea.feed(received) if self._nmea else ():
+            self.has_compass |= sentence.magnetic_deg is not None
+            if sentence.has_fix and (day := sentence.day) and sentence.clock_s is not None:
+                midnight = datetime(day.year, day.month, day.day, tzinfo=UTC)
+                self.clock_ahead_s = time.time() - midnight.timestamp() - sentence.clock_s
+
+    def close(self) -> None:
+        if self._line is not None:
+            self._line.close()
+        self._line = None
+
+
+class Bench:
+    def __init__(self, ports: Mapping[Role, Device]) -> None:
+        self.patients = {role: Patient(device) for role, device in ports.items()}
+        self.clock = stopwatch()
+
+    def run(
+        self, at_most_s: float, until: Callable[[], bool] = bool, motion: tuple[float, float] = (0.0, 0.0)
+    ) -> None:
+        """The drive is sent `motion`, as speed and turn rate, for as long as this runs and no longer."""
+        drive, commanded_s = self.patients.get("drive"), -math.inf
+        for _ in every(POLL_S, at_most_s):
+            now_s = self.clock()
+            if drive and isinstance(drive.driver, Drive) and now_s - commanded_s >= CONTROL_S:
+                commanded_s = now_s
+                drive.driver.engage(any(motion))
+                drive.driver.command(*motion)
+            for patient in self.patients.values():
+                patient.step(now_s)
+            if until():
+                return
+
+    def close(self) -> None:
+        for patient in self.patients.values():
+            patient.close()

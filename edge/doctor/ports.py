@@ -1,0 +1,89 @@
+"""This board's serial ports, each by the name that is most likely to outlast a reboot."""
+
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import serial
+
+DEV = Path("/dev")
+CONSOLES = Path("/sys/class/tty/console/active")
+
+# The best first. Adapters with no serial number share one name by id, and the rest go by their socket's.
+_NAMES = ("serial/by-id/*", "serial/by-path/*", "serial0", "ttyAMA0", "ttyUSB*", "ttyACM*", "cu.usb*")
+_MOST_BYTES = 4096
+
+
+class PortError(Exception):
+    def __init__(self, text: str, advice: str) -> None:
+        super().__init__(text)
+        self.text, self.advice = text, advice
+
+
+def serial_ports() -> list[str]:
+    found: dict[str, str] = {}
+    for pattern in _NAMES:
+        for path in sorted(DEV.glob(pattern)):
+            if path.exists():
+                found.setdefault(true_name(str(path)), str(path))
+    return list(found.values())
+
+
+def true_name(port: str) -> str:
+    return port if "://" in port else os.path.realpath(port)
+
+
+def may_change(port: str) -> bool:
+    """Whether this name depends on the order in which adapters were found."""
+    return Path(port).name.startswith(("ttyUSB", "ttyACM"))
+
+
+class Line:
+    """An open port. No call waits, and any trouble is a `PortError`."""
+
+    def __init__(self, port: str, baud: int) -> None:
+        with suppress(OSError):
+            if Path(true_name(port)).name in CONSOLES.read_text().split():
+                raise PortError(
+                    "is the system's console",
+                    "To use it, free it with `fieldfleet flash`, or in raspi-config under Interface Options.",
+                )
+        with _explained():
+            self._serial = serial.serial_for_url(port, baud, timeout=0, write_timeout=0.5, exclusive=True)
+
+    def read(self) -> bytes:
+        with _explained():
+            return self._serial.read(_MOST_BYTES)
+
+    def write(self, data: bytes) -> None:
+        if data:
+            with _explained():
+                self._serial.write(data)
+
+    def retune(self, baud: int) -> None:
+        with _explained():
+            self._serial.baudrate = baud
+            self._serial.reset_input_buffer()
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._serial.close()
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # termios.error is no OSError
+        match getattr(error, "errno", None):
+            case errno.ENOENT:
+                raise PortError("does not exist", "Plug it in, or give the port's name as listed.") from None
+            case errno.EACCES:
+                advice = "Run `sudo adduser $USER dialout`, and log in again."
+                raise PortError("may not be opened by this user", advice) from None
+            case errno.EAGAIN | errno.EBUSY:
+                advice = "Run `sudo systemctl stop fieldfleet`, and start it afterwards. Or stop gpsd."
+                raise PortError("is in use by another program", advice) from None
+        raise PortError(f"fails: {error}", "Check that it is a serial port, and check its lead.") from None

@@ -1,0 +1,82 @@
+"""Finding out what is on a port, at whichever baud rate."""
+
+import json
+from contextlib import closing
+from typing import NamedTuple
+
+from edge.doctor.ports import Line, PortError
+from edge.doctor.signatures import EZO_QUESTION, Identity, questions, recognise
+from edge.pacing import every
+
+_BAUDS = (9600, 38400, 115200, 57600, 4800, 19200, 230400, 460800)
+_FIRST_S, _NEXT_S = 2.6, 1.3  # a PMS5003 speaks every 2.3 s, and an Arduino reboots when its port opens
+_GAP_S, _ANSWER_S = 0.04, 0.4  # a RoboClaw needs a gap to drop what was not for it
+_MOST_BYTES = 8192
+
+
+class Sighting(NamedTuple):
+    port: str
+    identity: Identity | None = None
+    baud: int | None = None
+    remark: str = ""  # why there is no identity
+    is_taken: bool = False  # by a section of the mission that works
+
+    @property
+    def words(self) -> str:
+        return f"{self.identity.words}, at {self.baud} baud" if self.identity else self.remark
+
+    @property
+    def keys(self) -> dict[str, str | int]:
+        """For its section in a mission."""
+        if self.identity is None or self.baud is None:
+            return {}
+        return {"kind": self.identity.kind, "port": self.port, "baud": self.baud, **dict(self.identity.keys)}
+
+
+QUIET, GARBLED = "says nothing", "sends bytes that mean nothing at any usual baud rate"
+
+
+def as_toml(keys: dict[str, str | int]) -> str:
+    return ", ".join(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
+
+
+def overhear(port: str) -> Sighting:
+    """Writes nothing to a quiet port. Whatever sends at one rate makes some noise at every other."""
+    try:
+        with closing(Line(port, _BAUDS[0])) as line:
+            if not (data := _gather(line, _FIRST_S)):
+                return Sighting(port, remark=QUIET)
+            for baud in _BAUDS:
+                if baud != _BAUDS[0]:
+                    line.retune(baud)
+                    data = _gather(line, _NEXT_S)
+                if (identity := recognise(data)) and identity.kind == "text" and b"\n" not in data:
+                    identity = recognise(data + _gather(line, _FIRST_S, EZO_QUESTION))  # they end lines in CR
+                if identity:
+                    return Sighting(port, identity, baud)
+    except PortError as error:
+        return Sighting(port, remark=error.text)
+    return Sighting(port, remark=GARBLED)
+
+
+def question(port: str) -> Sighting:
+    try:
+        with closing(Line(port, _BAUDS[0])) as line:
+            for turn, baud in enumerate((*_BAUDS, *_BAUDS[:2])):  # again, for an Arduino that was rebooting
+                line.retune(baud)
+                data = b"".join(_gather(line, _GAP_S, each) for each in questions(baud))
+                if identity := recognise(data + _gather(line, _ANSWER_S if turn else _NEXT_S)):
+                    return Sighting(port, identity, baud)
+    except PortError as error:
+        return Sighting(port, remark=error.text)
+    return Sighting(port, remark=f"{QUIET}, even when asked, as with a Sabertooth or no device")
+
+
+def _gather(line: Line, at_most_s: float, written: bytes = b"") -> bytes:
+    line.write(written)
+    data = b""
+    for _ in every(min(0.1, at_most_s), at_most_s):
+        data = (data + line.read())[-_MOST_BYTES:]
+        if (identity := recognise(data)) and identity.kind not in ("text", "nmea"):  # which have more to say
+            break
+    return data + line.read()

@@ -1,0 +1,50 @@
+"""The person at the terminal, or a script that stands in for one."""
+
+import sys
+from collections.abc import Sequence
+
+import click
+
+from edge.doctor.scan import Sighting, as_toml
+from edge.doctor.wheels import Seen, Side
+
+_ANSWERS: dict[str, Seen] = {
+    "lf": ("left", True),
+    "lb": ("left", False),
+    "rf": ("right", True),
+    "rb": ("right", False),
+    "none": None,
+}
+
+
+class Terminal:
+    """With `is_quiet`, standard output is kept for the JSON. With no terminal, nothing is asked."""
+
+    def __init__(self, are_wheels_clear: bool, is_quiet: bool) -> None:
+        self.is_watching = sys.stdin is not None and sys.stdin.isatty()
+        self._are_wheels_clear, self._is_quiet = are_wheels_clear, is_quiet
+
+    def report(self, text: str) -> None:
+        click.echo(text, err=self._is_quiet)
+
+    def tell(self, news: str) -> None:
+        click.echo(news, err=True)
+
+    def show(self, sightings: Sequence[Sighting]) -> None:
+        lines = ["Serial ports:" if sightings else "There are no serial ports."]
+        for sighting in sightings:
+            lines += [f"  {sighting.port}", f"      {sighting.words}"]
+            if sighting.keys and not sighting.is_taken:
+                lines.append(f"      {{ {as_toml(sighting.keys)} }}")
+        self.report("\n".join([*lines, ""]))
+
+    def allows(self, proposal: str) -> bool:
+        if self._are_wheels_clear or not self.is_watching:
+            return self._are_wheels_clear
+        self.tell(f"\n{proposal}")
+        return click.confirm("Are wheels and propellers clear of the ground, and of hands?", err=True)
+
+    def saw(self, side: Side) -> Seen:
+        self.tell(f"That was meant to be the {side} wheel, forward. Left is as the robot faces.")
+        words = "What turned: left or right, forward or back?"
+        return _ANSWERS[click.prompt(words, type=click.Choice(_ANSWERS, case_sensitive=False), err=True)]

@@ -1,0 +1,86 @@
+"""The mission's model and planner at work on made-up samples: python -m edge.doctor.workload MISSION NAME
+
+It is a process of its own, so that its memory can be measured, and so that running out kills only this.
+"""
+
+import sys
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from edge.doctor.board import memory_mb
+from edge.doctor.timing import Timing
+from edge.fleet.pilot import lead_m
+from edge.fleet.waters import roadmap_of
+from edge.link.messages import MAX_NEIGHBOURS, Sample
+from edge.mission.load import load_mission
+from edge.mission.schema import Mission
+from edge.models.choice import capacity
+from edge.pacing import stopwatch
+from edge.peers.mind import Mind
+from edge.planners.ahead import WholeRoutes, at_launch
+from edge.planners.base import Situation, standing_limits
+from edge.planners.route import RoutePlanner
+from edge.surveyor import Surveyor
+from edge.warmup import stages
+
+_FEWEST_SAMPLES = 60
+_FILLING_S = 120.0
+
+
+def measure(mission: Mission, name: str) -> Timing:
+    """With the model as full as the survey will make it, or as two minutes can."""
+    is_peer, period_s = mission.fleet.mode == "peers", mission.survey.sample_every_s / len(mission.robots)
+    surveyor = Mind(mission, mission.names.index(name), 0).surveyor if is_peer else Surveyor(mission)
+    clock, steps_s = stopwatch(), []
+    for sample in (samples := _samples(mission, period_s)):
+        if (began_s := clock()) > _FILLING_S:
+            break
+        surveyor.absorb([sample])
+        steps_s.append(clock() - began_s)
+    situation, began_s = _situation(mission, surveyor, len(steps_s) * period_s), clock()
+    surveyor.plan(situation)
+    return Timing(
+        samples=len(steps_s),
+        wanted_samples=len(samples),
+        sample_s=float(np.mean(steps_s[len(steps_s) // 2 :])),
+        slowest_sample_s=max(steps_s),
+        sample_period_s=period_s,
+        plan_s=clock() - began_s,
+        plan_period_s=lead_m(mission.fleet) / mission.fleet.speed_m_s,
+        resident_mb=memory_mb("self/status", "VmRSS"),
+    )
+
+
+def _samples(mission: Mission, period_s: float) -> list[Sample]:
+    region, noise = mission.area.region(), mission.sensor.noise or 0.01
+    points = region.spread(max(capacity(mission), _FEWEST_SAMPLES))
+    waves = np.sin(7.0 * points / region.longer_side_m).sum(axis=1)
+    middle = mission.survey.level if mission.survey.level is not None else 50.0 * noise
+    values = middle + noise * (10.0 * waves + np.random.default_rng(0).standard_normal(len(points)))
+    if mission.model.transform == "log":
+        values = np.abs(values) + noise
+    return [
+        Sample(
+            robot=mission.names[0], boot=0, seq=seq, run=0, time_s=seq * period_s, x_m=x, y_m=y, value=value
+        )
+        for seq, ((x, y), value) in enumerate(zip(points.tolist(), values.tolist(), strict=True))
+    ]
+
+
+def _situation(mission: Mission, surveyor: Surveyor, time_s: float) -> Situation:
+    """Every robot that this planner can have to plan for wants a path at once."""
+    roadmap, fleet = roadmap_of(mission), mission.fleet
+    robots = at_launch(mission, roadmap)
+    if fleet.mode == "peers" and not isinstance(surveyor.planner, WholeRoutes):
+        robots = robots[: 1 if isinstance(surveyor.planner, RoutePlanner) else MAX_NEIGHBOURS + 1]
+    limits = standing_limits(roadmap.region, [robot.anchor for robot in robots], fleet.margin_m, fleet.gap_m)
+    return Situation(time_s, robots, limits)
+
+
+if __name__ == "__main__":
+    loaded = load_mission(Path(sys.argv[1]))
+    for _, work in stages(loaded):
+        work()
+    sys.stdout.buffer.write(msgspec.json.encode(measure(loaded, sys.argv[2])))
