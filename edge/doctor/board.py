@@ -34,7 +34,7 @@ def check_broker(mission_path: Path, mission: Mission, name: str, address: Addre
     with closing(link):
         for _ in every(0.05, _CONNECT_S):
             if link.subscribed.is_set():
-                return ok("broker", f"logged in at {address}")
+                return ok("broker", f"logged in at {link.address}")
             if link.problem:
                 break
         problem = link.problem or "it does not answer"

@@ -47,12 +47,12 @@ def doctor(
     from edge.doctor.ports import serial_ports
     from edge.doctor.terminal import Terminal
     from edge.doctor.visit import Visit
-    from edge.link.address import Address
+    from edge.link.discovery import broker_of
     from edge.mission.load import find_robot, load_mission
 
     mission, terminal = load_mission(mission_path), Terminal(wheels_clear, as_json)
     visit, findings = Visit(mission_path, mission, find_robot(mission, name), terminal), []
-    address = Address.parse(broker or mission.link.broker)
+    address = broker_of(mission, broker)
     steps = visit.devices(ports or serial_ports(), wait_s), visit.link(address), visit.resources(timing)
     for finding in chain(*steps):
         findings.append(finding)

@@ -75,7 +75,7 @@ class Visit:
     def _omissions(self) -> Iterator[Finding]:
         robot = self._robot
         if robot.missing_roles:
-            advice = "Add each under its [[robots]], as ROLE = { ... }, with the keys that its port is listed with."
+            advice = "Add each under its [[robots]], as ROLE = { ... }, with the keys listed for its port."
             yield failed("mission", f"{robot.name} names no {' and no '.join(robot.missing_roles)}", advice)
         if robot.needs_origin and self._mission.area.origin is None:
             advice = "Add origin = { lat = ..., lon = ... } for the point [0, 0]."

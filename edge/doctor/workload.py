@@ -22,8 +22,8 @@ from edge.peers.mind import Mind
 from edge.planners.ahead import WholeRoutes, at_launch
 from edge.planners.base import Situation, standing_limits
 from edge.planners.route import RoutePlanner
+from edge.service.compiling import compile_for
 from edge.surveyor import Surveyor
-from edge.warmup import stages
 
 _FEWEST_SAMPLES = 60
 _FILLING_S = 120.0
@@ -80,7 +80,5 @@ def _situation(mission: Mission, surveyor: Surveyor, time_s: float) -> Situation
 
 
 if __name__ == "__main__":
-    loaded = load_mission(Path(sys.argv[1]))
-    for _, work in stages(loaded):
-        work()
+    compile_for(loaded := load_mission(Path(sys.argv[1])))
     sys.stdout.buffer.write(msgspec.json.encode(measure(loaded, sys.argv[2])))

@@ -79,7 +79,7 @@ class MqttLink:
     ) -> None:
         self.subscribed = threading.Event()
         self.problem = ""  # why there is no connection, in a user's words
-        self._address, self._filters, self._capacity = address, filters, capacity
+        self.address, self._filters, self._capacity = address, filters, capacity
         self._inbox: Mailbox[Packet] = Mailbox(capacity)
         self._handed = self._written = self._unsent = 0
         self._closing = False
@@ -138,13 +138,13 @@ class MqttLink:
 
     def _report(self, problem: str) -> None:
         if problem != self.problem and not self._closing:
-            log.warning("No link to the broker at %s: %s. Trying again.", self._address, problem)
+            log.warning("No link to the broker at %s: %s. Trying again.", self.address, problem)
         self.problem = problem
 
     def _on_pre_connect(self, *_: Any) -> None:
         if not self._was_up:  # else the same address deserves one more try
-            self._address = next(self._candidates)
-            self._client.aim_at(self._address)
+            self.address = next(self._candidates)
+            self._client.aim_at(self.address)
         self._was_up = False
 
     def _on_socket_open(self, _client: Client, _userdata: Any, connection: Any) -> None:
@@ -154,7 +154,7 @@ class MqttLink:
         error = sys.exception()  # paho calls this while it handles the error, and does not pass it
         if isinstance(error, ssl.SSLCertVerificationError):
             self._report(f"its certificate is not this fleet's ({error.verify_message})")
-        elif self._address.is_tls and isinstance(error, ssl.SSLError | ConnectionResetError):
+        elif self.address.is_tls and isinstance(error, ssl.SSLError | ConnectionResetError):
             self._report("it does not speak TLS")
         else:
             self._report("nothing answers there")
@@ -166,8 +166,8 @@ class MqttLink:
 
     def _on_subscribe(self, *_: Any) -> None:
         self._was_up = True
-        if self.problem or self._address.is_sought:
-            log.info("The link to the broker at %s is up.", self._address)
+        if self.problem or self.address.is_sought:
+            log.info("The link to the broker at %s is up.", self.address)
         self.problem = ""
         self._written = self._handed  # a new connection starts with nothing unwritten
         self.subscribed.set()
