@@ -1,5 +1,7 @@
 """Names for the arrays and points that are passed around."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -11,11 +13,15 @@ Bools = NDArray[np.bool_]
 Point = tuple[float, float]  # east and north, in metres
 
 LARGEST = 1e150  # squares of anything larger overflow
+_LINE_BYTES = 64
 
 
 def claim(*shape: int) -> Floats:
-    """Zeros whose pages are really taken now. `np.zeros` would take them on first use, mid-survey."""
-    return np.full(shape, 0.0)
+    """Zeros that begin on a cache line. Their pages are taken now: `np.zeros` would take them mid-survey."""
+    size = math.prod(shape)
+    padded = np.full(size + _LINE_BYTES // 8, 0.0)
+    first = -padded.ctypes.data % _LINE_BYTES // 8
+    return padded[first : first + size].reshape(shape)
 
 
 def bytes_of(*parts: object) -> int:
@@ -30,6 +36,6 @@ def as_points(points: ArrayLike) -> Floats:
     where = np.asarray(points, dtype=np.float64, order="C")
     if where.ndim != 2 or where.shape[1] != 3:
         raise ValueError(f"points must have shape (m, 3), for x, y and t, not {where.shape}")
-    if not np.abs(where).max(initial=0.0) < LARGEST:
+    if not np.vdot(where, where) < LARGEST**2:
         raise ValueError("points must be finite")
     return where if where.flags.writeable else where.copy()  # a read-only array would compile anew

@@ -7,7 +7,6 @@ A new kernel is one class in this file, with its formula and that formula's slop
 its gradients, its fitting and its name in a mission all follow from that.
 """
 
-import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -86,7 +85,7 @@ class Kernel:
         by_position, by_parameters = np.zeros(2), np.zeros_like(self._parameters)
         x, y, t = pair[:, 0]
         covariance.add_position_gradient(self._table, x, y, t, pair, 2, only_q, by_position)
-        covariance.add_parameter_gradient(self._table, pair, 0, 2, only_q, by_parameters)
+        covariance.add_parameter_gradient(self._table, pair, 0, 0, 2, only_q, by_parameters)
         return by_position, by_parameters
 
     def __add__(self, other: "Kernel") -> "Sum":
@@ -139,8 +138,10 @@ class Kernel:
     def _with(self, parameters: Floats) -> Self:
         """The same formula with other `_parameters`."""
         variance, along, across, timescale, angle, bias = parameters[0].tolist()
-        other = copy.copy(self)
-        vars(other).update(variance=variance, length=(along, across), timescale=timescale, angle=angle)
+        other = object.__new__(type(self))
+        vars(other).update(
+            self.__getstate__(), variance=variance, length=(along, across), timescale=timescale, angle=angle
+        )
         if isinstance(other, NeuralNetwork):
             vars(other).update(bias=bias)
         return other
@@ -151,8 +152,9 @@ class Kernel:
         from edge.core.covariance import loops
 
         rows = []
-        for term, (variance, *scales, angle, bias) in zip(self.terms, self._parameters.tolist(), strict=True):
-            row = [variance, *(1.0 / scale for scale in scales), math.cos(angle), math.sin(angle), bias]
+        for term in self.terms:
+            row = [term.variance, 1.0 / term.length[0], 1.0 / term.length[1], 1.0 / term.timescale]
+            row += math.cos(term.angle), math.sin(term.angle), getattr(term, "bias", 1.0)
             row += getattr(term, "origin", (0.0, 0.0, 0.0))
             rows.append(row + [loop.address for loop in loops(*term._formula())])
         return np.array(rows)

@@ -37,13 +37,14 @@ def append_point(
 
 
 @compiled
-def delete_point(factor: Floats, n: int, i: int, whitened: Floats, spill: Floats) -> None:
+def delete_point(factor: Floats, n: int, i: int, whitened: Floats, cosines: Floats, sines: Floats) -> None:
     """Remove point i. Below it, U′ᵀ U′ = U₂₂ᵀ U₂₂ + u uᵀ, where u is the rest of U's row i.
 
     Givens rotations fold u into each later row, and write that row one up and one to the left.
     The same rotations keep each row z = U⁻ᵀ b of `whitened` true to what is left of its b.
-    factor (≥n, ≥n), whitened (any, ≥n), spill (≥n,) scratch.
+    factor (≥n, ≥n), whitened (any, ≥n). Each row's rotation is left in cosines and sines (≥n,).
     """
+    spill = sines  # each entry is used up by the rotation that takes its place
     for k in range(i):
         copy(factor[k, i + 1 :], factor[k, i:], n - i - 1)
     copy(factor[i, i:], spill[i:], n - i)
@@ -55,6 +56,7 @@ def delete_point(factor: Floats, n: int, i: int, whitened: Floats, spill: Floats
             kept, spilled = old[j], rest[j]
             new[j] = cosine * kept + sine * spilled
             rest[j] = cosine * spilled - sine * kept
+        cosines[k], sines[k] = cosine, sine
         for row in range(whitened.shape[0]):
             # Slot k − 1 holds this row's share of the spill until the rotation moves it on.
             kept, spilled = whitened[row, k], whitened[row, k - 1]

@@ -15,16 +15,17 @@ from edge.core.foreign import call_at
 from edge.core.forms import Form, Join, Profile, Scales
 from edge.core.jit import callback, compiled
 from edge.core.scalars import scalar
-from edge.core.vectors import fill
 
 VARIANCE = 0
 _VALUES, _BY_POSITION, _BY_PARAMETERS = 10, 11, 12
 # A term's gradient is by log variance, log length_x, log length_y, log timescale, angle and log bias.
 PARAMETERS = 6
 
-_FLOATS = types.CPointer(types.float64)
+_FLOATS, _INT = types.CPointer(types.float64), types.CPointer(types.int32)
+# The term; the x, y, t of m points and of n others; n; m; a row's length; whether to add; the answer.
+_BLOCK = types.void(*[_FLOATS] * 7, *[_INT] * 4, _FLOATS)
 # The term; one point's x, y, t; the x, y, t of n others; n; their weights; where to add the answer.
-_LOOP = types.void(*[_FLOATS] * 7, types.CPointer(types.int32), _FLOATS, _FLOATS)
+_SLOPES = types.void(*[_FLOATS] * 7, _INT, _FLOATS, _FLOATS)
 
 
 @scalar
@@ -37,11 +38,25 @@ def loops(form: Form, join: Join, space: Profile, time: Profile) -> tuple[Any, .
     """The three loops of a formula, in the order of their columns. The cache keeps their code alive."""
 
     def values(
-        term: Floats, x: Any, y: Any, t: Any, xs: Any, ys: Any, ts: Any, n: Any, _: Any, out: Any
+        term: Floats,
+        x: Any,
+        y: Any,
+        t: Any,
+        xs: Any,
+        ys: Any,
+        ts: Any,
+        n: Any,
+        m: Any,
+        stride: Any,
+        adds: Any,
+        out: Any,
     ) -> None:
-        variance, scales, p = term[VARIANCE], _scales(term), (x[0], y[0], t[0])
-        for j in range(n[0]):
-            out[j] += variance * form(join, space, time, scales, p, (xs[j], ys[j], ts[j]))[0]
+        variance, scales, count, is_added = term[VARIANCE], _scales(term), n[0], adds[0] > 0
+        for i in range(m[0]):
+            p, row = (x[i], y[i], t[i]), i * stride[0]
+            for j in range(count):
+                value = variance * form(join, space, time, scales, p, (xs[j], ys[j], ts[j]))[0]
+                out[row + j] = out[row + j] + value if is_added else value
 
     def by_position(
         term: Floats, x: Any, y: Any, t: Any, xs: Any, ys: Any, ts: Any, n: Any, weights: Any, out: Any
@@ -72,7 +87,8 @@ def loops(form: Form, join: Join, space: Profile, time: Profile) -> tuple[Any, .
             out[slot] += term[VARIANCE] * total
 
     variant = " ".join(part.__qualname__ for part in (form, join, space, time))
-    return tuple(callback(loop, _LOOP, variant) for loop in (values, by_position, by_parameters))
+    slopes = (callback(loop, _SLOPES, variant) for loop in (by_position, by_parameters))
+    return callback(values, _BLOCK, variant), *slopes
 
 
 @compiled
@@ -82,9 +98,8 @@ def covariances(
     """outⱼ ← k((x, y, t), pointⱼ) for first ≤ j < stop. points (≥3, ≥stop), out (≥stop,)."""
     xs, ys, ts, row = points[0, first:], points[1, first:], points[2, first:], out[first:stop]
     if stop > first:
-        fill(row, 0.0)
-        for term in kernel:
-            call_at(term[_VALUES], (term, x, y, t, xs, ys, ts, stop - first, 0.0, row))
+        for index, term in enumerate(kernel):
+            call_at(term[_VALUES], (term, x, y, t, xs, ys, ts, stop - first, 1, 0, index, row))
 
 
 @compiled
@@ -92,15 +107,19 @@ def covariance(kernel: Floats, x: float, y: float, t: float, to_x: float, to_y: 
     """k between two points."""
     total = 0.0
     for term in kernel:
-        total = call_at(term[_VALUES], (term, x, y, t, to_x, to_y, to_t, 1, 0.0, total))
+        total = call_at(term[_VALUES], (term, x, y, t, to_x, to_y, to_t, 1, 1, 0, 1, total))
     return total
 
 
 @compiled
 def cross_covariance(kernel: Floats, a: Floats, m: int, b: Floats, n: int, out: Floats) -> None:
     """outᵢⱼ ← k(aᵢ, bⱼ). a (≥3, ≥m), b (≥3, ≥n), out (≥m, ≥n)."""
-    for i in range(m):
-        covariances(kernel, a[0, i], a[1, i], a[2, i], b, 0, n, out[i])
+    if m and n:
+        for index, term in enumerate(kernel):
+            call_at(
+                term[_VALUES],
+                (term, a[0], a[1], a[2], b[0], b[1], b[2], n, m, out.strides[0] // 8, index, out),
+            )
 
 
 @compiled
@@ -114,15 +133,16 @@ def add_position_gradient(
 
 @compiled
 def add_parameter_gradient(
-    kernel: Floats, points: Floats, i: int, n: int, weights: Floats, gradient: Floats
+    kernel: Floats, points: Floats, i: int, first: int, n: int, weights: Floats, gradient: Floats
 ) -> None:
-    """gradient += Σ wⱼ ∂k(pointᵢ, pointⱼ) / ∂parameters over i ≤ j < n.
+    """gradient += Σ wⱼ ∂k(pointᵢ, pointⱼ) / ∂parameters over first ≤ j < n.
 
     points (≥3, ≥n), weights (≥n,), gradient (terms, PARAMETERS).
     """
-    xs, ys, ts = points[0, i:], points[1, i:], points[2, i:]
+    x, y, t = points[0, i], points[1, i], points[2, i]
+    xs, ys, ts = points[0, first:], points[1, first:], points[2, first:]
     for index, term in enumerate(kernel):
-        arguments = (term, xs[0], ys[0], ts[0], xs, ys, ts, n - i, weights[i:], gradient[index])
+        arguments = (term, x, y, t, xs, ys, ts, n - first, weights[first:], gradient[index])
         call_at(term[_BY_PARAMETERS], arguments)
 
 

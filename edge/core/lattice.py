@@ -1,4 +1,4 @@
-"""A Gaussian Markov random field on a lattice, one sample at a time (Xu 2011, section 7.3).
+"""A Gaussian Markov random field on a lattice, a few samples at a time (Xu 2011, section 7.3).
 
 A reading is aᵀz plus noise, where a weighs the corners of its cell. Each hypothesis keeps the factor of
 its precision, the posterior means of the columns of `edge.core.trend`, and the covariances of the
@@ -11,6 +11,7 @@ from typing import NamedTuple
 from edge.arrays import Floats, Indices
 from edge.core import sparse
 from edge.core.jit import compiled, inlined
+from edge.core.packs import WIDTH, load, repeated, store, total
 from edge.core.sparse import Pattern
 from edge.core.trend import add_outer
 from edge.core.vectors import fill
@@ -32,6 +33,22 @@ class Hypothesis(NamedTuple):
     means: Floats  # (1 + p, n)
     covariances: Floats  # (pairs,)
     gram: Floats  # (1 + p, 1 + p)
+
+
+class Readings(NamedTuple):
+    """Up to eight that wait to be taken in together."""
+
+    nodes: Indices  # (8, 4): the corners of each one's cell
+    weights: Floats  # (8, 4)
+    columns: Floats  # (8, 1 + p)
+
+
+class Work(NamedTuple):
+    """One thread's scratch."""
+
+    gains: Floats  # (n, 8)
+    unmixing: Floats  # (8, 8)
+    innovations: Floats  # (1 + p, 8)
 
 
 @inlined
@@ -72,7 +89,7 @@ def locate(cells: Cells, x: float, y: float, weights: Floats) -> tuple[int, int]
     row, column = min(int(up), rows - 1), min(int(across), columns - 1)
     cell = row * columns + column
     shore = cells.shore[cells.shore_starts[cell] : cells.shore_starts[cell + 1]]
-    total, nearest, least = 0.0, -1, math.inf
+    summed, nearest, least = 0.0, -1, math.inf
     for corner in range(4):
         node, weights[corner] = cells.corners[row, column, corner], 0.0
         if node < 0:
@@ -80,16 +97,16 @@ def locate(cells: Cells, x: float, y: float, weights: Floats) -> tuple[int, int]
         to_x, to_y = cells.anchors[node, 0], cells.anchors[node, 1]
         if not _is_blocked(shore, x, y, to_x, to_y):
             weights[corner] = abs((1 - corner % 2 - (across - column)) * (1 - corner // 2 - (up - row)))
-            total += weights[corner]
+            summed += weights[corner]
         distance2 = (x - to_x) ** 2 + (y - to_y) ** 2
         if distance2 < least:
             nearest, least = corner, distance2
     if nearest < 0:
         return -1, 0
-    if total == 0.0:
-        weights[nearest] = total = 1.0
+    if summed == 0.0:
+        weights[nearest] = summed = 1.0
     for corner in range(4):
-        weights[corner] /= total
+        weights[corner] /= summed
     return row, column
 
 
@@ -111,24 +128,51 @@ def accumulate(
 
 
 @compiled
-def _scatter(nodes: Indices, weights: Floats, scale: float, vector: Floats) -> int:
-    """v ← scale · a. Returns its lowest index."""
-    fill(vector, 0.0)
-    first = len(vector)
+def _scatter(nodes: Indices, weights: Floats, scale: float, vector: Floats) -> None:
+    """v += scale · a."""
     for corner in range(4):
         if weights[corner] != 0.0:
-            vector[nodes[corner]] = scale * weights[corner]
-            first = min(first, nodes[corner])
-    return first
+            vector[nodes[corner]] += scale * weights[corner]
+
+
+@compiled
+def _scatter_all(readings: Readings, count: int, scale: float, vectors: Floats) -> None:
+    """V ← scale · A, with a column for each reading. vectors (n, 8)."""
+    for node in range(len(vectors)):
+        store(vectors, node, 0, repeated(0.0))
+    for k in range(count):
+        _scatter(readings.nodes[k], readings.weights[k], scale, vectors[:, k])
 
 
 @compiled
 def _interpolate(nodes: Indices, weights: Floats, vector: Floats) -> float:
-    total = 0.0
+    summed = 0.0
     for corner in range(4):
         if weights[corner] != 0.0:
-            total += weights[corner] * vector[nodes[corner]]
-    return total
+            summed += weights[corner] * vector[nodes[corner]]
+    return summed
+
+
+@compiled
+def _unmix(readings: Readings, count: int, noise_variance: float, work: Work) -> float:
+    """M with Mᵀ S M = I, for S = Aᵀ H + noise, by Gram-Schmidt, into `unmixing`. Returns log det S.
+
+    Column k is reading k less what those before it predict of it, over its predicted standard deviation.
+    """
+    gains, m, log_det = work.gains, work.unmixing, 0.0
+    for k in range(WIDTH):
+        store(m, k, 0, repeated(0.0))
+    for k in range(count):
+        shared = repeated(0.0)  # its covariance with each unmixed reading so far
+        for j in range(k):
+            shared += _interpolate(readings.nodes[k], readings.weights[k], gains[:, j]) * load(m, j, 0)
+        own = _interpolate(readings.nodes[k], readings.weights[k], gains[:, k])
+        variance = max(own - total(shared * shared), 0.0) + noise_variance
+        m[k, k] = scale = 1.0 / math.sqrt(variance)
+        for j in range(k):
+            m[j, k] = -scale * total(shared * load(m, j, 0))
+        log_det += math.log(variance)
+    return log_det
 
 
 @compiled
@@ -136,34 +180,41 @@ def add(
     pattern: Pattern,
     pair_nodes: Indices,
     state: Hypothesis,
-    nodes: Indices,
-    weights: Floats,
-    columns: Floats,
+    readings: Readings,
+    count: int,
     noise_variance: float,
-    work: Floats,
+    work: Work,
 ) -> float:
-    """Take in a reading. Returns the log of its predicted variance s = aᵀh + noise.
+    """Take in up to eight readings. Returns log det S, of their predicted covariance S = Aᵀ H + noise.
 
-    h = Q⁻¹ a uses the precision *before* the reading. By Sherman-Morrison the covariances lose
-    h hᵀ / s and each column's mean gains h e / s, where e is its innovation. Then Q gains a aᵀ / noise.
-    pair_nodes (2, pairs), work (2, n).
+    H = Q⁻¹ A uses the precision *before* them. By Woodbury's identity, with M Mᵀ = S⁻¹ and G = H M, the
+    covariances lose G Gᵀ, and each column's mean gains G Mᵀ e, where e holds its innovations. Then Q gains
+    A Aᵀ / noise. pair_nodes (2, pairs).
     """
-    factor, means, covariances, gram = state
-    gain, innovations = work[0], work[1]
-    _scatter(nodes, weights, 1.0, gain)
-    sparse.forward(pattern, factor, gain)
-    sparse.backward(pattern, factor, gain)
-    inverse = 1.0 / (_interpolate(nodes, weights, gain) + noise_variance)
-    for pair in range(len(covariances)):
-        covariances[pair] -= inverse * gain[pair_nodes[0, pair]] * gain[pair_nodes[1, pair]]
+    (factor, means, covariances, gram), (gains, unmixing, innovations) = state, work
+    _scatter_all(readings, count, 1.0, gains)
+    sparse.solve_eight(pattern, factor, gains)
+    log_det = _unmix(readings, count, noise_variance, work)
     for c, mean in enumerate(means):
-        innovations[c] = columns[c] - _interpolate(nodes, weights, mean)
-        step = inverse * innovations[c]
-        for node in range(len(mean)):
-            mean[node] += step * gain[node]
-    add_outer(gram, innovations, inverse)
-    sparse.update(pattern, factor, _scatter(nodes, weights, 1.0 / math.sqrt(noise_variance), gain), gain)
-    return -math.log(inverse)
+        unmixed = repeated(0.0)
+        for k in range(count):
+            innovation = readings.columns[k, c] - _interpolate(readings.nodes[k], readings.weights[k], mean)
+            unmixed += innovation * load(unmixing, k, 0)
+        store(innovations, c, 0, unmixed)
+    for k in range(count):
+        add_outer(gram, innovations[:, k], 1.0)
+    for node in range(len(gains)):
+        gain = repeated(0.0)
+        for k in range(count):
+            gain += gains[node, k] * load(unmixing, k, 0)
+        store(gains, node, 0, gain)
+        for c in range(len(means)):
+            means[c, node] += total(gain * load(innovations, c, 0))
+    for pair in range(len(covariances)):
+        covariances[pair] -= total(load(gains, pair_nodes[0, pair], 0) * load(gains, pair_nodes[1, pair], 0))
+    _scatter_all(readings, count, 1.0 / math.sqrt(noise_variance), gains)
+    sparse.update_eight(pattern, factor, gains)
+    return log_det
 
 
 @compiled
@@ -179,6 +230,7 @@ def covariances_with(
     row, column = locate(cells, points[index, 0], points[index, 1], weights)
     if row < 0:
         return
+    fill(gain, 0.0)
     _scatter(cells.corners[row, column], weights, 1.0, gain)
     sparse.forward(pattern, factor, gain)
     sparse.backward(pattern, factor, gain)

@@ -13,7 +13,8 @@ UNREGISTERED: list[Callable[..., Any]] = []
 _LN2_HIGH = 0.693147180369123816490  # ln 2 in two parts, so that k · high is exact
 _LN2_LOW = 1.90821492927058770002e-10
 _LOG2_E = math.log2(math.e)
-_TAYLOR = tuple(1.0 / math.factorial(power) for power in range(13, -1, -1))
+_TAYLOR = tuple(1.0 / math.factorial(power) for power in range(13))
+_ROUNDER = 1.5 * 2.0**52 + 1023.0  # less a number, its last bits are the exponent of 2⁻ᵏ, with k rounded
 _FAR = 100.0  # exp(−100) is as good as zero, and products of it stay clear of slow subnormal numbers
 
 
@@ -27,9 +28,13 @@ def scalar(function: Function) -> Function:
 def decay(s: float) -> float:
     """exp(−min(s, 100)) for s ≥ 0, as 2⁻ᵏ exp(r) with |r| ≤ ½ ln 2. libm's exp does not vectorise."""
     s = min(s, _FAR)
-    k = np.int32(s * _LOG2_E + 0.5)
-    r = (float(k) * _LN2_HIGH - s) + float(k) * _LN2_LOW
-    series = 0.0
-    for coefficient in _TAYLOR:
-        series = series * r + coefficient
-    return series * float(np.int64((1023 - np.int64(k)) << 52).view(np.float64))
+    exponent = _ROUNDER - s * _LOG2_E
+    k = _ROUNDER - exponent
+    r = (k * _LN2_HIGH - s) + k * _LN2_LOW
+    c, r2 = _TAYLOR, r * r
+    r4 = r2 * r2  # Estrin's scheme: in Horner's, each step would wait for the last
+    low = (c[2] + c[3] * r) + r2 * (c[4] + c[5] * r)
+    middle = (c[6] + c[7] * r) + r2 * (c[8] + c[9] * r)
+    high = (c[10] + c[11] * r) + r2 * c[12]
+    series = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)))
+    return series * float(np.int64(np.float64(exponent).view(np.int64) << 52).view(np.float64))

@@ -7,15 +7,20 @@ import math
 from typing import NamedTuple
 
 from edge.arrays import Floats
-from edge.core.blas import factorise, invert, solve_rows
+from edge.core import panel
+from edge.core.blas import factorise, invert, solve_rows, solve_vector
 from edge.core.cholesky import append_point, delete_point
 from edge.core.covariance import VARIANCE, add_parameter_gradient, covariance, covariances, pooling_variance
-from edge.core.jit import compiled
+from edge.core.jit import compiled, inlined
+from edge.core.packs import WIDTH
 from edge.core.vectors import copy, dot, fill
 
 # The rows of a table of samples. A sample's noise variance is SHARE of the model's, plus its OWN. One
 # that stands for a group has a SPREAD in each of x, y and t. TAG is its owner's. F follows VALUE.
 X, Y, T, SHARE, OWN, SPREAD, TAG, VALUE = 0, 1, 2, 3, 4, 5, 8, 9
+
+# The rows of notes on targets: their X, Y and T, their prior variance, and one of scratch.
+_PRIOR, NOTES = 3, 5
 
 # The noise variance is at least this share of the kernel's, or repeated positions make K singular.
 NOISE_FLOOR = 1e-10
@@ -27,7 +32,7 @@ class Window(NamedTuple):
     samples: Floats  # (VALUE + 1 + p, capacity)
     factor: Floats  # (capacity, capacity): U
     whitened: Floats  # (1 + p, capacity)
-    scratch: Floats  # (batch, capacity), with a batch of 2 or more
+    scratch: Floats  # (2, capacity)
 
 
 @compiled
@@ -45,6 +50,12 @@ def _noise_of(samples: Floats, i: int, kernel: Floats, noise_variance: float) ->
     if sx + sy + st > 0.0:
         total += pooling_variance(kernel, samples[X, i], samples[Y, i], samples[T, i], sx, sy, st)
     return max(total, _least_noise(kernel))
+
+
+@inlined
+def _in_whole_packs(i: int, n: int) -> int:
+    """Where to begin the part of row i from the diagonal on, so that its loop has no slow remainder."""
+    return max(n - panel.in_packs(n - i), 0)
 
 
 @compiled
@@ -66,7 +77,7 @@ def append(window: Window, n: int, kernel: Floats, noise_variance: float) -> Non
 def remove(window: Window, n: int, i: int) -> None:
     """Let sample i of n leave, in O(n (n − i))."""
     samples, factor, whitened, scratch = window
-    delete_point(factor, n, i, whitened, scratch[0])
+    delete_point(factor, n, i, whitened, scratch[0], scratch[1])
     for row in range(len(samples)):
         copy(samples[row, i + 1 :], samples[row, i:], n - i - 1)
 
@@ -84,20 +95,38 @@ def last_outside(samples: Floats, n: int, after_s: float, centres: Floats, radiu
 
 
 @compiled
-def krige(window: Window, n: int, kernel: Floats, points: Floats, out: Floats) -> None:
-    """With v = U⁻ᵀ k: the variance σ² − vᵀv, then vᵀz for each column z. points (m, 3), out (2 + p, m)."""
-    samples, factor, whitened, scratch = window
-    for first in range(0, len(points), len(scratch)):
-        count = min(len(scratch), len(points) - first)
-        for i in range(count):
-            x, y, t = points[first + i, 0], points[first + i, 1], points[first + i, 2]
-            covariances(kernel, x, y, t, samples, 0, n, scratch[i])
-            out[0, first + i] = covariance(kernel, x, y, t, x, y, t)
-        solve_rows(factor, n, scratch, count, False)
-        for i in range(count):
-            out[0, first + i] = max(out[0, first + i] - dot(scratch[i], scratch[i], n), 0.0)
-            for row in range(len(whitened)):
-                out[1 + row, first + i] = dot(scratch[i], whitened[row], n)
+def note_targets(kernel: Floats, points: Floats, notes: Floats) -> None:
+    """Write up points (m, 3) in a panel of notes (NOTES, m). The last is repeated to fill its pack."""
+    for i in range(panel.in_packs(len(points))):
+        point = points[min(i, len(points) - 1)]
+        notes[X, i], notes[Y, i], notes[T, i] = x, y, t = point[0], point[1], point[2]
+        notes[_PRIOR, i] = covariance(kernel, x, y, t, x, y, t)
+
+
+@compiled
+def read_off(whitened: Floats, n: int, table: Floats, m: int, out: Floats, first: int) -> None:
+    """The variance σ² − vᵀv of m targets, then vᵀz for each whitened column z, into out[:, first:].
+
+    table (≥NOTES + n, m) is a panel of their notes and their v = U⁻ᵀ k. out (2 + p, ≥first + m).
+    """
+    notes, solved, sums = table[:NOTES], table[NOTES:], table[NOTES - 1]
+    panel.squares(solved, n, m, notes, NOTES - 1)
+    for i in range(m):
+        out[0, first + i] = max(notes[_PRIOR, i] - sums[i], 0.0)
+    for row, column in enumerate(whitened):
+        panel.combine(solved, n, m, column, notes, NOTES - 1)
+        copy(sums, out[1 + row, first:], m)
+
+
+@compiled
+def krige(window: Window, n: int, kernel: Floats, points: Floats, work: Floats, out: Floats) -> None:
+    """`read_off` for points (m, 3), into out (2 + p, m). work (≥NOTES + n, any) is a panel of scratch."""
+    notes, solved, batch = work[:NOTES], work[NOTES:], work.shape[1] - WIDTH
+    for first in range(0, len(points), batch):
+        m = min(batch, len(points) - first)
+        note_targets(kernel, points[first : first + m], notes)
+        panel.whiten(kernel, window.samples, window.factor, n, notes, m, solved)
+        read_off(window.whitened, n, work, m, out, first)
 
 
 @compiled
@@ -117,7 +146,8 @@ def rebuild(window: Window, n: int, kernel: Floats, noise_variance: float) -> bo
     """U and the whitened columns afresh, in O(n³). False if LAPACK gives up on rounding error."""
     samples, factor, whitened, _ = window
     for i in range(n):
-        covariances(kernel, samples[X, i], samples[Y, i], samples[T, i], samples, i, n, factor[i])
+        x, y, t = samples[X, i], samples[Y, i], samples[T, i]
+        covariances(kernel, x, y, t, samples, _in_whole_packs(i, n), n, factor[i])
         factor[i, i] += _noise_of(samples, i, kernel, noise_variance)
     for row in range(len(whitened)):
         copy(samples[VALUE + row], whitened[row], n)
@@ -129,7 +159,13 @@ def rebuild(window: Window, n: int, kernel: Floats, noise_variance: float) -> bo
 
 @compiled
 def likelihood_and_gradient(
-    window: Window, n: int, kernel: Floats, noise_variance: float, restricted: bool, gradient: Floats
+    window: Window,
+    n: int,
+    kernel: Floats,
+    noise_variance: float,
+    restricted: bool,
+    work: Floats,
+    gradient: Floats,
 ) -> tuple[float, float]:
     """The log likelihood of n ≥ 1 samples, with p ≤ 1, and its slope by the log of the noise variance.
 
@@ -137,6 +173,7 @@ def likelihood_and_gradient(
     integrated out and not fitted, which adds −½ log(eᵀe / 2π). The slopes by the kernel's parameters,
     ½ tr((α αᵀ + γ γᵀ − C⁻¹) ∂C) with α = U⁻¹ r and γ = U⁻¹ e / |e| or 0, go to gradient (terms, 6).
     C⁻¹ takes the factor's place, so `rebuild` must run before the window is used again.
+    work is as for `krige`.
     """
     samples, factor, whitened, scratch = window
     alpha, gamma = scratch[0], scratch[1]
@@ -153,8 +190,12 @@ def likelihood_and_gradient(
         value -= 0.5 * math.log(precision / (2.0 * math.pi)) if restricted else 0.0
     for i in range(n):
         value -= 0.5 * alpha[i] ** 2 + math.log(factor[i, i])
-    solve_rows(factor, n, scratch, 2, True)
-    invert(factor, n)
+    solve_vector(factor, n, alpha, True)
+    solve_vector(factor, n, gamma, True)
+    if WIDTH <= n <= work.shape[1] - WIDTH:
+        panel.invert(factor, n, work)
+    else:
+        invert(factor, n)
     for row in gradient:
         fill(row, 0.0)
     by_noise = by_floor = 0.0
@@ -167,7 +208,9 @@ def likelihood_and_gradient(
             by_floor += weights[0] * NOISE_FLOOR
         else:
             by_noise += weights[0] * samples[SHARE, i] * noise_variance
-        add_parameter_gradient(kernel, samples, i, n, factor[i], gradient)
+        first = _in_whole_packs(i, n)
+        fill(factor[i, first:i], 0.0)
+        add_parameter_gradient(kernel, samples, i, first, n, factor[i], gradient)
     for index, term in enumerate(kernel):
         gradient[index, 0] += by_floor * term[VARIANCE]
     return value, by_noise

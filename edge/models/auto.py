@@ -74,9 +74,7 @@ class AutoGP(Model):
         self._timescale_s = min(term.timescale for term in self._fits[0].kernel.terms)
         is_changing, columns = self._timescale_s < math.inf, self._trend.columns
         self._exact = Exact(self._fits[0].kernel, 0.0, capacity, columns)
-        self._work = Exact(
-            self._fits[0].kernel, 0.0, min(capacity, _EXACT_FIT), columns, self._exact.window.scratch
-        )
+        self._work = Exact(self._fits[0].kernel, 0.0, min(capacity, _EXACT_FIT), columns, self._exact.work)
         self._pool = None if is_changing else Pool(region, capacity)
         # Pooled readings look smoother than the field is, so it learns from single ones.
         self._singles = Reservoir(VALUE + columns, capacity, latest=is_changing)

@@ -11,10 +11,12 @@ from edge.arrays import Floats, as_points, claim
 from edge.kernels import Kernel, SpaceTime
 from edge.models import base
 from edge.models.base import Belief, Facts, Model, Prediction
-from edge.models.exact import BATCH, Exact, row_of
+from edge.models.crew import share_out
+from edge.models.exact import Exact, claim_work, row_of
 from edge.models.trend import Estimate, Mean, Trend
 
 _ANYWHERE = np.empty((0, 2))
+_WORTH_SHARING = 200  # samples: with fewer, a step is over before another thread has woken
 
 
 class _Blocks:
@@ -38,7 +40,8 @@ class BayesGP(Model):
     Predictions use the samples of the last `block` seconds, up to `capacity` of them. Earlier ones
     inform the trend, s and the weights, in blocks of that length with `gap` seconds dropped between
     them. Both are by default the longest timescale, and need kernels that are compact in time.
-    Kernels with no timescale make no blocks.
+    Kernels with no timescale make no blocks. The bank is shared out among `threads`, whose count changes
+    no answer.
     """
 
     def __init__(
@@ -51,6 +54,7 @@ class BayesGP(Model):
         block: float | None = None,
         gap: float | None = None,
         prior: tuple[float, float] | None = (2.0, 1.0),
+        threads: int = 1,
     ) -> None:
         if not kernels:
             raise ValueError("kernels must hold at least one")
@@ -64,8 +68,9 @@ class BayesGP(Model):
         self._block_s = memory_s if block is None else base.as_positive("block", block)
         self._period_s = self._block_s + (memory_s if gap is None else base.as_positive("gap", gap))
         self._trend = Trend(mean, max(max(kernel.length) for kernel in kernels))
-        self._scratch, columns = claim(BATCH, base.as_count("capacity", capacity)), self._trend.columns
-        self._bank = [Exact(k, base.as_noise(noise), capacity, columns, self._scratch) for k in kernels]
+        capacity, columns = base.as_count("capacity", capacity), self._trend.columns
+        self._works = [claim_work(capacity) for _ in range(base.as_count("threads", threads))]
+        self._bank = [Exact(k, base.as_noise(noise), capacity, columns, self._works[0]) for k in kernels]
         self._prior = prior
         self.hearsay = np.zeros(len(kernels))  # for peers: the log likelihoods of other robots' samples
         # The latest whole block waits apart until the recent samples are a gap away from it.
@@ -108,8 +113,7 @@ class BayesGP(Model):
                 return
             self._advance(t)
         sample = row_of(x, y, t, self._trend.columns_of(x, y, value))
-        for exact in self._bank:
-            exact.append(sample)
+        share_out(lambda exact, _: exact.append(sample), self._bank, self._threads)
 
     def _advance(self, t: float) -> None:
         """Block j is the time from j periods to a block after that, its end included."""
@@ -159,12 +163,22 @@ class BayesGP(Model):
 
     def _parts(self, points: Floats) -> list[tuple[float, Prediction]]:
         posteriors = [self._posterior(index) for index in range(len(self._bank))]
-        weights, parts = base.normalised(self.hearsay + [posterior[0] for posterior in posteriors]), []
-        for weight, exact, (_, estimate, scale) in zip(weights, self._bank, posteriors, strict=True):
-            if weight > base.NEGLIGIBLE:
-                mean, variance = self._trend.conclude(estimate, points, exact.krige(points))
-                parts.append((weight, (mean, scale * variance)))
-        return parts
+        weights = base.normalised(self.hearsay + [posterior[0] for posterior in posteriors]).tolist()
+
+        def part(index: int, seat: int) -> tuple[float, Prediction]:
+            (_, estimate, scale), kriged = (
+                posteriors[index],
+                self._bank[index].krige(points, self._works[seat]),
+            )
+            mean, variance = self._trend.conclude(estimate, points, kriged)
+            return weights[index], (mean, scale * variance)
+
+        counted = [index for index, weight in enumerate(weights) if weight > base.NEGLIGIBLE]
+        return share_out(part, counted, self._threads)
+
+    @property
+    def _threads(self) -> int:
+        return len(self._works) if self._bank[0].count >= _WORTH_SHARING else 1
 
     def _predict(self, points: Floats) -> Prediction:
         return base.mixture(self._parts(points))

@@ -12,6 +12,7 @@ from edge.mission.schema import Mission
 from edge.models.auto import CAPACITY, FIRST_SD, SHAPES, AutoGP
 from edge.models.base import Model, name_of
 from edge.models.bayes import BayesGP
+from edge.models.crew import spare_cores
 from edge.models.guesses import SUPPORTS, bayes_bank, first_kernel, first_length_m, first_sd
 from edge.models.lattice import NODES, LatticeGP
 from edge.models.live import LearningLocal, LearningMesh, LearningWindow, StandIn
@@ -147,13 +148,17 @@ def _build(mission: Mission) -> Model:
             if (size := 8 * len(bayes_bank(mission)) * capacity(mission) ** 2) > _MOST_BANK_BYTES:
                 raise ValueError(f"its bank would take {size / 1e9:.1f} GB. Lower model.capacity")
             return BayesGP(
-                bayes_bank(mission), noise or first_sd(mission) / FIRST_SD, capacity(mission), trend
+                bayes_bank(mission),
+                noise or first_sd(mission) / FIRST_SD,
+                capacity(mission),
+                trend,
+                threads=spare_cores(),
             )
         case "mesh":
             most = settings.points or MESH_POINTS
             return LearningMesh(region, noise, settings.mean, first_sd(mission), most, settings.radius_m)
         case "lattice":
-            return LatticeGP(region, noise, _spacing_m(mission), trend)
+            return LatticeGP(region, noise, _spacing_m(mission), trend, threads=spare_cores())
         case "local":
             return build_local(mission, _nodes(mission))
 

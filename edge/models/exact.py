@@ -5,12 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from edge.arrays import Floats, bytes_of, claim
+from edge.core import targets
 from edge.core import window as steps
-from edge.core.window import SHARE, VALUE
+from edge.core.covariance import PARAMETERS
+from edge.core.panel import claim_panel
+from edge.core.window import NOTES, SHARE, VALUE
 from edge.kernels import Kernel
 from edge.models.base import Belief
 
-BATCH = 256  # points predicted per BLAS call
+BATCH = 128  # points predicted together
+
+
+def claim_work(capacity: int) -> Floats:
+    """The scratch in which a factor of up to `capacity` samples predicts."""
+    return claim_panel(NOTES + capacity, BATCH)
 
 
 def row_of(
@@ -29,23 +37,22 @@ def table_of(points: Floats, values: Floats) -> Floats:
 
 
 class Exact:
-    """Up to `capacity` samples, each with `columns` of value and trend. Factors may share their scratch."""
+    """Up to `capacity` samples, each with `columns` of value and trend. Factors may share their `work`."""
 
     def __init__(
-        self, kernel: Kernel, noise: float, capacity: int, columns: int, scratch: Floats | None = None
+        self, kernel: Kernel, noise: float, capacity: int, columns: int, work: Floats | None = None
     ) -> None:
         self.kernel, self.noise, self.count, self.capacity = kernel, noise, 0, capacity
-        self._owns_scratch = scratch is None
+        self.work, self._owns_work = claim_work(capacity) if work is None else work, work is None
         self.window = steps.Window(
-            claim(VALUE + columns, capacity),
-            claim(capacity, capacity),
-            claim(columns, capacity),
-            claim(BATCH, capacity) if scratch is None else scratch,
+            *(claim(rows, capacity) for rows in (VALUE + columns, capacity, columns, 2))
         )
+        self._arrays, self._sample = tuple(self.window), claim(VALUE + columns)
+        self.targets, self._of_targets = np.empty((0, 3)), claim(0, 0)
 
     @property
     def nbytes(self) -> int:
-        return bytes_of(self.window if self._owns_scratch else self.window[:-1])
+        return bytes_of(self.window, self.targets, self._of_targets, self.work if self._owns_work else None)
 
     @property
     def table(self) -> Floats:
@@ -54,14 +61,19 @@ class Exact:
 
     def append(self, sample: Sequence[float] | Floats) -> None:
         """If there is no room, the first sample leaves."""
-        if self.count == self.capacity:
-            self.remove(0)
-        self.window.samples[:, self.count] = sample
-        steps.append(self.window, self.count, self.kernel._table, self.noise**2)
-        self.count += 1
+        self._sample[:] = sample
+        self.count = targets.take(
+            self._arrays,
+            self.count,
+            self.kernel._table,
+            self.noise**2,
+            self._sample,
+            self._of_targets,
+            len(self.targets),
+        )
 
     def remove(self, index: int) -> None:
-        steps.remove(self.window, self.count, index)
+        targets.remove(self.window, self.count, index, self._of_targets, len(self.targets))
         self.count -= 1
 
     def truncate(self, after_s: float, centres: Floats, radius_m: float) -> None:
@@ -76,14 +88,26 @@ class Exact:
         self.table[:] = table[: len(self.window.samples)]
 
     def rebuild(self, kernel: Kernel, noise: float) -> None:
-        self.kernel, self.noise = kernel, noise
-        if not steps.rebuild(self.window, self.count, kernel._table, noise**2):
-            for index in range(self.count):  # appending survives the rounding error that LAPACK does not
-                steps.append(self.window, index, kernel._table, noise**2)
+        self._factorise(kernel, noise)
+        if len(self.targets):
+            targets.rebuild(self.window, self.count, kernel._table, self.targets, self._of_targets)
 
-    def krige(self, points: Floats) -> Floats:
+    def krige(self, points: Floats, work: Floats | None = None) -> Floats:
+        """Rows of the variance and each column's interpolation. Each thread needs a `work` of its own."""
         out = np.empty((1 + len(self.window.whitened), len(points)))
-        steps.krige(self.window, self.count, self.kernel._table, points, out)
+        steps.krige(
+            self.window, self.count, self.kernel._table, points, self.work if work is None else work, out
+        )
+        return out
+
+    def fix_targets(self, points: Floats) -> None:
+        self.targets, self._of_targets = points.copy(), claim_panel(NOTES + self.capacity, len(points))
+        targets.rebuild(self.window, self.count, self.kernel._table, self.targets, self._of_targets)
+
+    def krige_targets(self) -> Floats:
+        whitened, m = self.window.whitened, len(self.targets)
+        out = np.empty((1 + len(whitened), m))
+        steps.read_off(whitened, self.count, self._of_targets, m, out, 0)
         return out
 
     def summary(self) -> tuple[Floats, float]:
@@ -93,14 +117,22 @@ class Exact:
 
     def likelihood(self, kernel: Kernel, noise: float, restricted: bool = False) -> tuple[float, Floats]:
         """The log likelihood, and its slopes by the kernel's parameters and log noise. Spoils the factor."""
-        self.rebuild(kernel, noise)
-        gradient = np.empty((len(kernel.terms), 6))
+        self._factorise(kernel, noise)
+        slopes = np.empty(PARAMETERS * len(kernel._table) + 1)
+        by_kernel = slopes[:-1].reshape(-1, PARAMETERS)
         value, by_noise = steps.likelihood_and_gradient(
-            self.window, self.count, kernel._table, noise**2, restricted, gradient
+            self.window, self.count, kernel._table, noise**2, restricted, self.work, by_kernel
         )
-        return value, np.append(gradient, 2.0 * by_noise)
+        slopes[-1] = 2.0 * by_noise
+        return value, slopes
 
     def belief(self, own_noise: float = 0.0) -> Belief:
         """`own_noise` is what a reading to come will have beside the model's."""
         noise_variance = max(self.noise**2 + own_noise**2, steps.NOISE_FLOOR * self.kernel.variance)
         return Belief(self.kernel._table, noise_variance, self.window.samples, self.window.factor, self.count)
+
+    def _factorise(self, kernel: Kernel, noise: float) -> None:
+        self.kernel, self.noise = kernel, noise
+        if not steps.rebuild(self.window, self.count, kernel._table, noise**2):
+            for index in range(self.count):  # appending survives the rounding error that LAPACK does not
+                steps.append(self.window, index, kernel._table, noise**2)

@@ -58,10 +58,15 @@ def climb(
     start = np.append(kernel._parameters, noise)
     free, gammas = _free_parameters(kernel, start, ranges, isotropic), _gammas(priors or {})
 
+    shares = np.zeros((len(free), len(start)))  # of each slot's slope in each coordinate's
+    for row, parameter in zip(shares, free, strict=True):
+        row[parameter.slots] = 1.0
+
     def expand(coordinates: tuple[float, ...]) -> tuple[Kernel, float]:
         values = start.copy()
         for parameter, coordinate in zip(free, coordinates, strict=True):
-            values[parameter.slots] = parameter.value(coordinate)
+            for slot in parameter.slots:
+                values[slot] = parameter.value(coordinate)
         return kernel._with(values[:-1].reshape(-1, 6)), float(values[-1])
 
     def log_prior(coordinates: tuple[float, ...]) -> tuple[float, Floats]:
@@ -77,7 +82,7 @@ def climb(
     @lru_cache(maxsize=1)
     def log_posterior(coordinates: tuple[float, ...]) -> tuple[float, Floats]:
         (value, by_slot), (prior, gradient) = likelihood(*expand(coordinates)), log_prior(coordinates)
-        return value + prior, gradient + [by_slot[parameter.slots].sum() for parameter in free]
+        return value + prior, gradient + shares.dot(by_slot)
 
     if not free:
         return Fit(kernel, noise, likelihood(kernel, noise)[0], 0)
@@ -85,19 +90,16 @@ def climb(
     first_value, first_slopes = log_posterior(first)
     scale = max(count, np.abs(first_slopes).max())  # so that the first step changes nothing more than e-fold
 
-    def cost(coordinates: Floats) -> tuple[float, Floats]:
-        value, slopes = log_posterior(tuple(coordinates))
-        return (first_value - value) / scale, -slopes / scale  # from the start's, so that no unit matters
-
+    # The cost is taken from the start's, so that no unit matters.
     found = minimize(
-        cost,
+        lambda at: (first_value - log_posterior(tuple(at.tolist()))[0]) / scale,
         np.array(first),
-        jac=True,
+        jac=lambda at: log_posterior(tuple(at.tolist()))[1] / -scale,
         method="L-BFGS-B",
         bounds=[(parameter.coordinate(-math.inf), parameter.coordinate(math.inf)) for parameter in free],
         options={"maxfun": 100, "ftol": tolerance * count / scale, "gtol": 1e-5 * count / scale},
     )
-    best = tuple(found.x)
+    best = tuple(found.x.tolist())
     return Fit(*expand(best), first_value - scale * float(found.fun) - log_prior(best)[0], len(free))
 
 

@@ -1,18 +1,20 @@
 """A bank of sparse Markov random fields on one lattice (Xu 2011, sections 7.1 to 7.3)."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from edge.arrays import Floats, claim
 from edge.core import lattice as steps
+from edge.core.packs import WIDTH
 from edge.core.window import NOISE_FLOOR
 from edge.geo.region import Area, Region
 from edge.models import base
 from edge.models.auto import FIRST_SD
 from edge.models.base import Facts, Model, Prediction, Schedule
+from edge.models.crew import share_out
 from edge.models.latticefit import BANK, CoarseRecord, Guess, Record, place_bank
 from edge.models.nodes import Nodes, spacing_for
 from edge.models.trend import Estimate, Mean, Trend
@@ -27,6 +29,13 @@ class Joint(NamedTuple):
     covariances: Callable[[int], Floats]  # of one of the points with all
 
 
+class _Part(NamedTuple):
+    weight: float
+    guess: Guess
+    state: steps.Hypothesis
+    rows: Floats  # the variance, the mean, and the trend's whitened error
+
+
 class LatticeGP(Model):
     """A field that stands still, on nodes `spacing` apart, with the precision κ (α I + Laplacian)².
 
@@ -36,7 +45,8 @@ class LatticeGP(Model):
 
     `hypotheses` are pairs (κ, α), equally likely at first. Without them, a bank is placed about the most
     likely values in `predict`, whenever the samples have grown by half, and `noise` is the least that
-    readings scatter by. Any more is taken for detail finer than the lattice.
+    readings scatter by. Any more is taken for detail finer than the lattice. The bank is shared out among
+    `threads`, whose count changes no answer.
     """
 
     def __init__(
@@ -49,13 +59,14 @@ class LatticeGP(Model):
         hypotheses: Sequence[tuple[float, float]] = (),
         margin: int = MARGIN,
         wrap: bool = False,
+        threads: int = 1,
     ) -> None:
         region, self._noise = Region.of(area), base.as_noise(noise)
         spacing_m = spacing_for(region, NODES) if spacing is None else base.as_positive("spacing", spacing)
         pairs = [(base.as_positive("κ", kappa), base.as_positive("α", alpha)) for kappa, alpha in hypotheses]
         self._nodes = nodes = Nodes(region, spacing_m, base.as_count("margin", margin, 0), wrap)
         self._trend, self._side_m = Trend(mean, region.longer_side_m), region.longer_side_m
-        self._record, columns = Record(nodes, self._trend), self._trend.columns
+        record, columns = Record(nodes, self._trend), self._trend.columns
         shapes = (
             nodes.pattern.rows.shape,
             (columns, nodes.count),
@@ -66,15 +77,21 @@ class LatticeGP(Model):
             steps.Hypothesis(*(claim(*shape) for shape in shapes)) for _ in range(len(pairs) or BANK)
         ]
         self._log_dets = claim(len(self._states))
-        self._work, self._weights, self._columns = claim(2, max(nodes.count, 4)), claim(4), claim(columns)
-        self._coarse, self._widening = None if pairs else CoarseRecord(nodes, self._trend), 1.0
+        self._waiting = steps.Readings(np.zeros((WIDTH, 4), np.int32), claim(WIDTH, 4), claim(WIDTH, columns))
+        self._count = self._count_waiting = 0
+        self._works = [
+            steps.Work(claim(nodes.count, WIDTH), claim(WIDTH, WIDTH), claim(columns, WIDTH))
+            for _ in range(base.as_count("threads", threads))
+        ]
+        self._vectors, self._widening = claim(2, max(nodes.count, 4)), 1.0
+        self._records = None if pairs else (record, CoarseRecord(record))  # only to learn from
         self._schedule = None if pairs else Schedule(growth=0.5)
-        guesses = [self._record.guess(kappa, alpha, self._noise) for kappa, alpha in pairs]
+        guesses = [record.guess(kappa, alpha, self._noise) for kappa, alpha in pairs]
         if not guesses:
             alpha = (4.0 * spacing_m / self._side_m) ** 2
-            variance = self._record.guess(1.0, alpha, 1.0).variance
-            guesses = [self._record.guess(variance / (FIRST_SD * noise or 1.0) ** 2, alpha, self._noise)]
-        self._seat(guesses)
+            variance = record.guess(1.0, alpha, 1.0).variance
+            guesses = [record.guess(variance / (FIRST_SD * noise or 1.0) ** 2, alpha, self._noise)]
+        self._seat(record, guesses)
 
     @property
     def hypotheses(self) -> list[tuple[float, float]]:
@@ -91,18 +108,18 @@ class LatticeGP(Model):
         """For each hypothesis, the log density of the samples, with the trend integrated out."""
         self._catch_up()
         rows = zip(self._estimates(), self._log_dets.tolist(), strict=False)
-        return np.array([self._trend.log_evidence(*row, self._record.count) for row in rows])
+        return np.array([self._trend.log_evidence(*row, self._count) for row in rows])
 
     def joint(self, points: Floats) -> Joint:
         """For planners: the field at (m, 3) points under the whole bank, the trend's doubt included."""
-        parts = list(self._parts(points))
+        parts = self._parts(points)
         mean, variances = base.mixture((weight, (rows[1], rows[0])) for weight, _, _, rows in parts)
 
         def covariances(index: int) -> Floats:
             total, own = np.zeros(len(points)), np.empty(len(points))
             for weight, _, state, rows in parts:
                 steps.covariances_with(
-                    self._nodes.pattern, self._nodes.cells, state.factor, points, index, self._work, own
+                    self._nodes.pattern, self._nodes.cells, state.factor, points, index, self._vectors, own
                 )
                 apart = rows[1] - mean
                 total += weight * (own + rows[2:, index] @ rows[2:] + apart[index] * apart)
@@ -124,33 +141,58 @@ class LatticeGP(Model):
         }
 
     def _add(self, x: float, y: float, t: float, value: float) -> None:
-        cells, weights = self._nodes.cells, self._weights
+        cells, (corners, weights, columns) = (
+            self._nodes.cells,
+            (a[self._count_waiting] for a in self._waiting),
+        )
         row, column = steps.locate(cells, x, y, weights)
         if row < 0:
             return  # a cell or more from any water
-        corners = cells.corners[row, column]
-        self._columns[:] = self._trend.columns_of(x, y, value)
-        self._record.add(corners, cells.pairs[row, column], weights, self._columns)
-        if self._coarse is not None:
-            self._coarse.add(corners, cells.pairs[row, column], weights, self._columns)
-        if self._is_due:
-            return  # the bank is about to be placed afresh, from the record
-        pattern, pair_nodes = self._nodes.pattern, self._nodes.pair_nodes
-        for index, (guess, state) in enumerate(zip(self._guesses, self._states, strict=False)):
+        corners[:], columns[:] = cells.corners[row, column], self._trend.columns_of(x, y, value)
+        self._count += 1
+        for record in self._records or ():
+            record.add(corners, cells.pairs[row, column], weights, columns)
+        if not self._is_due:  # or else the bank is about to be placed afresh, from the record
+            self._count_waiting += 1
+            if self._count_waiting == WIDTH:
+                self._take_in_waiting()
+
+    def _catch_up(self) -> None:
+        super()._catch_up()
+        if self._count_waiting:
+            self._take_in_waiting()
+
+    def _take_in_waiting(self) -> None:
+        """Eight readings together cost little more than one."""
+        nodes, count, self._count_waiting = self._nodes, self._count_waiting, 0
+
+        def take_in(index: int, seat: int) -> None:
+            state, noise_variance = self._states[index], self._guesses[index].noise_variance
             self._log_dets[index] += steps.add(
-                pattern, pair_nodes, state, corners, weights, self._columns, guess.noise_variance, self._work
+                nodes.pattern,
+                nodes.pair_nodes,
+                state,
+                self._waiting,
+                count,
+                noise_variance,
+                self._works[seat],
             )
 
-    def _parts(self, points: Floats) -> Iterator[tuple[float, Guess, steps.Hypothesis, Floats]]:
-        """The hypotheses that count, each with its rows of variance, mean and the trend's whitened error."""
-        for weight, guess, state, estimate in zip(
-            self.weights.tolist(), self._guesses, self._states, self._estimates(), strict=False
-        ):
-            if weight > base.NEGLIGIBLE:
-                kriged = np.empty((1 + self._trend.columns, len(points)))
-                steps.krige(self._nodes.cells, state, guess.variance, points, self._weights, kriged)
-                self._trend.conclude(estimate, points, kriged)
-                yield weight, guess, state, kriged
+        share_out(take_in, range(len(self._guesses)), len(self._works))
+
+    def _parts(self, points: Floats) -> list[_Part]:
+        """The hypotheses that count."""
+        weights, estimates = self.weights.tolist(), self._estimates()
+
+        def part(index: int, seat: int) -> _Part:
+            guess, state = self._guesses[index], self._states[index]
+            rows, scratch = np.empty((1 + self._trend.columns, len(points))), self._works[seat].unmixing[0]
+            steps.krige(self._nodes.cells, state, guess.variance, points, scratch, rows)
+            self._trend.conclude(estimates[index], points, rows)
+            return _Part(weights[index], guess, state, rows)
+
+        counted = [index for index, weight in enumerate(weights) if weight > base.NEGLIGIBLE]
+        return share_out(part, counted, len(self._works))
 
     def _predict(self, points: Floats) -> Prediction:
         def detail(guess: Guess) -> float:
@@ -168,11 +210,12 @@ class LatticeGP(Model):
         ]
 
     def _learn(self) -> None:
-        self._seat(place_bank(self._record, self._noise, self._side_m) or self._guesses)
-        if self._coarse is not None:
-            self._widening = self._coarse.surprise(self._guesses[int(self.weights.argmax())])
+        if self._records:
+            record, coarse = self._records
+            self._seat(record, place_bank(record, self._noise, self._side_m) or self._guesses)
+            self._widening = coarse.surprise(self._guesses[int(self.weights.argmax())])
 
-    def _seat(self, guesses: list[Guess]) -> None:
-        self._guesses = guesses
+    def _seat(self, record: Record, guesses: list[Guess]) -> None:
+        self._guesses, self._count_waiting = guesses, 0  # the record holds those readings too
         for index, guess in enumerate(guesses):
-            self._log_dets[index] = self._record.condition(guess, self._states[index])
+            self._log_dets[index] = record.condition(guess, self._states[index])

@@ -37,21 +37,35 @@ class _Prior(NamedTuple):
     variance: float  # of open water, before rescaling
 
 
+class _Scratch(NamedTuple):
+    factor: Floats
+    inverse: Floats
+    work: Floats
+    lists: Indices
+
+    @classmethod
+    def claimed(cls, nodes: Nodes) -> "_Scratch":
+        entries, lists = len(nodes.pattern.rows), np.full((3, nodes.count), -1, dtype=np.int32)
+        return cls(claim(entries), claim(entries), claim(2, nodes.count), lists)
+
+
 class Record:
     """The sums a aᵀ, a c and c cᵀ over all readings, which give the posterior under any hypothesis."""
 
-    def __init__(self, nodes: Nodes, trend: Trend) -> None:
+    def __init__(self, nodes: Nodes, trend: Trend, beside: "Record | None" = None) -> None:
+        """It uses the scratch and the priors of a record that it is `beside`."""
         self.nodes, self.trend, self.count = nodes, trend, 0
         self._products, self._sums = claim(len(nodes.pair_entries)), claim(trend.columns, nodes.count)
         self.squares, self._whitened = claim(trend.columns, trend.columns), claim(trend.columns, nodes.count)
-        self._factor, self._inverse = claim(2, len(nodes.pattern.rows))
-        self._work = claim(2, nodes.count)
-        self._variances: dict[float, tuple[Floats, float]] = {}  # for each α, of which there are few
+        self._owns_scratch = beside is None
+        self._scratch: _Scratch = beside._scratch if beside else _Scratch.claimed(nodes)
+        self._variances: dict[float, tuple[Floats, float]] = beside._variances if beside else {}  # by α; few
         self._latest: tuple[float, _Prior] | None = None
 
     @property
     def nbytes(self) -> int:
-        return bytes_of(self._products, self._sums, self._whitened, self._factor, self._inverse, self._work)
+        scratch = self._scratch if self._owns_scratch else None
+        return bytes_of(self._products, self._sums, self._whitened, scratch)
 
     def add(self, corners: Indices, pairs: Indices, weights: Floats, columns: Floats) -> None:
         steps.accumulate(corners, pairs, weights, columns, self._products, self._sums)
@@ -67,11 +81,12 @@ class Record:
         if self._latest is None or self._latest[0] != alpha:
             entries, (a, b), values = self.nodes.precision(alpha)
             if alpha not in self._variances:
-                self._factor[:] = 0.0
-                self._factor[entries] = values
-                log_det = self._factorise(self._factor)
-                sparse.invert_on_pattern(self.nodes.pattern, self._factor, self._inverse, self._work)
-                self._variances[alpha] = self._inverse[self.nodes.pattern.starts[:-1]], log_det
+                factor, inverse, work, _ = self._scratch
+                factor[:] = 0.0
+                factor[entries] = values
+                log_det = self._factorise(factor)
+                sparse.invert_on_pattern(self.nodes.pattern, factor, inverse, work)
+                self._variances[alpha] = inverse[self.nodes.pattern.starts[:-1]], log_det
             variances, log_det = self._variances[alpha]
             values = values * np.sqrt(variances[a] * variances[b])
             self._latest = (
@@ -82,7 +97,7 @@ class Record:
 
     def summary(self, alpha: float, ratio: float, factor: Floats | None = None) -> tuple[Floats, float]:
         """The columns' Gram matrix and log det C, for a noise variance of 1 and a field's of 1 / ratio."""
-        prior, factor = self.prior(alpha), self._factor if factor is None else factor
+        prior, factor = self.prior(alpha), self._scratch.factor if factor is None else factor
         factor[:] = 0.0
         factor[prior.entries] = ratio * prior.values
         factor[self.nodes.pair_entries] += self._products
@@ -100,12 +115,16 @@ class Record:
         for row in state.means:
             sparse.backward(pattern, state.factor, row)
         state.factor[:] /= math.sqrt(noise_variance)
-        sparse.invert_on_pattern(pattern, state.factor, self._inverse, self._work)
-        state.covariances[:] = self._inverse[self.nodes.pair_entries]
+        sparse.invert_on_pattern(pattern, state.factor, self._scratch.inverse, self._scratch.work)
+        state.covariances[:] = self._scratch.inverse[self.nodes.pair_entries]
         return log_det + self.count * math.log(noise_variance)
 
     def _factorise(self, values: Floats) -> float:
-        if math.isnan(log_det := sparse.factorise(self.nodes.pattern, values, self._work[0])):
+        if math.isnan(
+            log_det := sparse.factorise(
+                self.nodes.pattern, values, self._scratch.work[0], self._scratch.lists
+            )
+        ):
             raise ValueError("the precision is singular to rounding error; raise α or the noise")
         return log_det
 
@@ -117,8 +136,8 @@ class CoarseRecord(Record):
     change over the gaps between tracks. These few readings show by how much.
     """
 
-    def __init__(self, nodes: Nodes, trend: Trend) -> None:
-        super().__init__(nodes, trend)
+    def __init__(self, record: Record) -> None:
+        super().__init__(nodes := record.nodes, record.trend, beside=record)
         side_m = nodes.spacing_m * math.ceil(math.sqrt(nodes.count / _PATCHES))
         patches = np.floor((nodes.cells.anchors - nodes.cells.frame[:2]) / side_m + 1e-6)
         self._patch_of = np.unique(patches, axis=0, return_inverse=True)[1].ravel()

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from edge.arrays import Floats, Indices, Ints, bytes_of
 from edge.core import lattice as steps
-from edge.core.sparse import Pattern
+from edge.core.sparse import Pattern, find_entries
 from edge.geo.region import Region
 
 MOST_NODES = 250_000
@@ -52,9 +52,6 @@ class Nodes:
         rank = _fill_reducing_rank(graph)
         order = np.argsort(rank)
         self.pattern = _pattern(sparse.csc_array(graph[order][:, order]))
-        self._keys = (
-            np.repeat(np.arange(self.count), np.diff(self.pattern.starts)) * self.count + self.pattern.rows
-        )
         pair_entries, pairs = np.unique(
             self._entries(rank[a[is_pair]], rank[b[is_pair]]), return_inverse=True
         )
@@ -65,8 +62,9 @@ class Nodes:
             pairs=_small(pair_table),
             anchors=anchors[order],
         )
-        self.pair_entries = pair_entries
-        self.pair_nodes = _small(np.array(np.divmod(self._keys[pair_entries], self.count)))
+        self.pair_entries = _small(pair_entries)
+        pair_columns = np.searchsorted(self.pattern.starts, pair_entries, side="right") - 1
+        self.pair_nodes = _small(np.array([pair_columns, self.pattern.rows[pair_entries]]))
         self._laplacian = sparse.csc_array(laplacian[order][:, order])
 
     @property
@@ -81,7 +79,9 @@ class Nodes:
         return self._entries(*nodes), nodes, lower.data
 
     def _entries(self, a: Ints, b: Ints) -> Ints:
-        return np.asarray(np.searchsorted(self._keys, np.minimum(a, b) * self.count + np.maximum(a, b)))
+        entries = np.empty(len(a), dtype=np.int64)
+        find_entries(self.pattern, a, b, entries)
+        return entries
 
 
 def _small(array: Ints | Floats) -> Indices:
@@ -157,12 +157,7 @@ def _pattern(graph: "sparse.csc_array[np.float64]") -> Pattern:
         columns.append(column)
         if len(column) > 1:
             inherited[column[1]].append(column[1:])
-    sizes = np.array([len(column) for column in columns])
-    rows, owners = np.concatenate(columns), np.repeat(np.arange(count), sizes)
-    below = np.flatnonzero(rows != owners)
-    by_row = below[np.argsort(rows[below], kind="stable")]
-    row_starts = np.searchsorted(rows[by_row], np.arange(count + 1))
-    return Pattern(*map(_small, (np.append(0, np.cumsum(sizes)), rows, row_starts, by_row, owners[by_row])))
+    return Pattern(_small(np.cumsum([0, *map(len, columns)])), _small(np.concatenate(columns)))
 
 
 def spacing_for(region: Region, nodes: int) -> float:

@@ -39,8 +39,10 @@ class Trend:
         if self._origin is None:
             self._origin = x, y
             self.centre = self.centre if self.columns == 1 else value
+        if self.columns <= 2:
+            return (value - self.centre,) if self.columns == 1 else (value - self.centre, 1.0)
         east, north = (x - self._origin[0]) / self._length_m, (y - self._origin[1]) / self._length_m
-        return (value - self.centre, 1.0, east, north)[: self.columns]
+        return value - self.centre, 1.0, east, north
 
     def estimate(self, gram: Floats, variance: float = 1.0) -> Estimate:
         """`variance` is the field's, which scales the prior on the slopes."""

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
 from scipy.special import ndtri
 
 from edge.arrays import Floats, as_points
@@ -89,9 +90,9 @@ def window_errors(
         gp = WindowGP(kernel, noise, count)
         for (x, y), age_s in zip(random.choice(ground, count), ages_s, strict=True):
             gp.add(x, y, -age_s, 0.0)  # newest first, so that each shorter window is a leading block
-        gp.predict(targets)
-        whitened = gp._exact.window.scratch[: len(targets)]
-        explained += np.cumsum(np.mean(whitened**2, axis=0)) / runs
+        belief = gp.belief()
+        whitened = solve_triangular(belief.factor, kernel(belief.points[:3].T, targets), trans="T")
+        explained += np.cumsum(np.mean(whitened**2, axis=1)) / runs
     return float(np.diag(kernel(targets, targets)).mean()) - explained[robots - 1 :: robots]
 
 

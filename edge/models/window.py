@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.arrays import Floats
+from edge.arrays import Floats, as_points
 from edge.core.window import VALUE
 from edge.kernels import Kernel
 from edge.models import base
@@ -84,6 +84,20 @@ class WindowGP(Model):
         self._focus = centres
         self._exact.truncate(-math.inf, centres, self._radius_m)
 
+    def fix_targets(self, points: ArrayLike) -> None:
+        """Register (m, 3) points of x, y, t for `predict_fixed`, in place of any before them.
+
+        This claims 8 · capacity · m bytes, and makes `add` cost O(n m) more.
+        """
+        self._exact.fix_targets(as_points(points))
+
+    def predict_fixed(self) -> Prediction:
+        """What `predict` gives at the registered points, in O(n m) and not O(n² m)."""
+        if not len(self._exact.targets):
+            raise ValueError("no targets are registered; call fix_targets first")
+        self._catch_up()
+        return self._conclude(self._exact.targets, self._exact.krige_targets())
+
     def log_likelihood(self) -> float:
         """The log marginal likelihood of the window; an estimated mean is taken at its best value."""
         gram, log_det = self._exact.summary()
@@ -130,9 +144,11 @@ class WindowGP(Model):
         self._exact.append(row_of(x, y, t, self._trend.columns_of(x, y, value), noise))
 
     def _predict(self, points: Floats) -> Prediction:
-        kriged = self._exact.krige(points)
+        return self._conclude(points, self._exact.krige(points))
+
+    def _conclude(self, points: Floats, kriged: Floats) -> Prediction:
         if self._trend.columns == 1:
-            return kriged[1] + self._trend.centre, kriged[0]
+            return (kriged[1] + self._trend.centre if self._trend.centre else kriged[1]), kriged[0]
         return self._trend.conclude(self._estimate(), points, kriged)
 
     def _estimate(self) -> Estimate:

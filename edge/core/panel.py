@@ -1,0 +1,119 @@
+"""Many right-hand sides at once. A *panel* has one in each column, so that its rows fill whole packs.
+
+Steps round the width up to packs, and what they leave in the spare columns has no meaning. The last
+pack of columns is scratch. At the sizes of a window this is faster than BLAS, which repacks its
+operands at every call.
+"""
+
+from edge.arrays import Floats, claim
+from edge.core.covariance import cross_covariance
+from edge.core.jit import compiled, inlined
+from edge.core.packs import WIDTH, Pack, load, repeated, store
+from edge.core.vectors import fill
+
+_TILE = 6  # rows solved together: their sums fill 12 of AVX2's 16 registers, and 24 of NEON's 32
+
+
+def claim_panel(rows: int, columns: int) -> Floats:
+    """A row is an odd count of cache lines, so that a column spreads over all of the cache's sets."""
+    return claim(rows, WIDTH * ((-(-columns // WIDTH) + 1) | 1))
+
+
+@inlined
+def in_packs(width: int) -> int:
+    return (width + WIDTH - 1) // WIDTH * WIDTH
+
+
+@compiled
+def _substitute(factor: Floats, panel: Floats, first: int, stop: int, width: int) -> None:
+    """Finish rows first to stop, which lack only each other's terms."""
+    for i in range(first, stop):
+        scale = 1.0 / factor[i, i]
+        for c in range(0, width, WIDTH):
+            row = load(panel, i, c)
+            for j in range(first, i):
+                row -= factor[j, i] * load(panel, j, c)
+            store(panel, i, c, scale * row)
+
+
+@compiled
+def _products(panel: Floats, first: int, stop: int, i: int, c: int) -> tuple[Pack, ...]:
+    """Over rows first to stop, the products of the six columns from i on with the pack of columns at c."""
+    r0 = r1 = r2 = r3 = r4 = r5 = repeated(0.0)
+    for j in range(first, stop):
+        u, pack = panel[j, i:], load(panel, j, c)
+        r0, r1, r2 = r0 + u[0] * pack, r1 + u[1] * pack, r2 + u[2] * pack
+        r3, r4, r5 = r3 + u[3] * pack, r4 + u[4] * pack, r5 + u[5] * pack
+    return r0, r1, r2, r3, r4, r5
+
+
+@compiled
+def _solve(factor: Floats, n: int, panel: Floats, width: int, is_lower: bool) -> None:
+    """V ← U⁻ᵀ V, where V may be known to be lower triangular. factor (≥n, ≥n), panel (≥n, width)."""
+    strip = panel.shape[1] - WIDTH
+    _substitute(factor, panel, 0, n % _TILE, width)
+    for i in range(n % _TILE, n, _TILE):
+        for j in range(i):
+            store(panel, j, strip, load(factor, j, i))  # beside the rows that they multiply
+        for c in range(0, i if is_lower else width, WIDTH):
+            for k, known in enumerate(_products(panel, c if is_lower else 0, i, strip, c)):
+                store(panel, i + k, c, load(panel, i + k, c) - known)
+        _substitute(factor, panel, i, i + _TILE, i + _TILE if is_lower else width)
+
+
+@compiled
+def whiten(
+    kernel: Floats, points: Floats, factor: Floats, n: int, targets: Floats, width: int, panel: Floats
+) -> None:
+    """V ← U⁻ᵀ k(points, targets). points (≥3, ≥n), targets (≥3, width), panel (≥n, width)."""
+    cross_covariance(kernel, points, n, targets, in_packs(width), panel)
+    _solve(factor, n, panel, width, False)
+
+
+@compiled
+def invert(factor: Floats, n: int, panel: Floats) -> None:
+    """U ← (Uᵀ U)⁻¹ = Wᵀ W with W = U⁻ᵀ, in the upper triangle of (≥n, ≥n), for n ≥ 8. panel (≥n, n)."""
+    for i in range(n):
+        fill(panel[i], 0.0)
+        panel[i, i] = 1.0
+    _solve(factor, n, panel, n, True)
+    for tile in range(0, n, _TILE):
+        i = min(tile, n - _TILE)  # the last tile and the last pack overlap the ones before
+        for pack in range(i, n, WIDTH):
+            c = min(pack, n - WIDTH)
+            for k, row in enumerate(_products(panel, max(i, c), n, i, c)):
+                store(factor, i + k, c, row)
+
+
+@compiled
+def combine(panel: Floats, n: int, width: int, weights: Floats, out: Floats, row: int) -> None:
+    """out[row] ← Vᵀ w. panel (≥n, width), weights (≥n,), out (>row, width)."""
+    for c in range(0, width, WIDTH):
+        even = odd = repeated(0.0)  # two sums, so that neither waits for the other
+        for j in range(1, n, 2):
+            even += weights[j - 1] * load(panel, j - 1, c)
+            odd += weights[j] * load(panel, j, c)
+        if n % 2:
+            even += weights[n - 1] * load(panel, n - 1, c)
+        store(out, row, c, even + odd)
+
+
+@compiled
+def squares(panel: Floats, n: int, width: int, out: Floats, row: int) -> None:
+    """out[row] ← vᵀv for each column v. panel (≥n, width), out (>row, width)."""
+    for c in range(0, width, WIDTH):
+        total = repeated(0.0)
+        for j in range(n):
+            total += load(panel, j, c) * load(panel, j, c)
+        store(out, row, c, total)
+
+
+@compiled
+def rotate(panel: Floats, n: int, width: int, i: int, cosines: Floats, sines: Floats) -> None:
+    """Remove row i of n, by the rotations with which `delete_point` removed its point."""
+    for c in range(0, width, WIDTH):
+        spilled = load(panel, i, c)
+        for k in range(i + 1, n):
+            kept = load(panel, k, c)
+            store(panel, k - 1, c, cosines[k] * kept + sines[k] * spilled)
+            spilled = cosines[k] * spilled - sines[k] * kept

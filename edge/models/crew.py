@@ -1,0 +1,44 @@
+"""Threads that share out the hypotheses of a bank. The compiled steps release the GIL."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from typing import TypeVar
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
+
+_MOST = 3
+
+
+def spare_cores() -> int:
+    """How many threads a mission's bank gets. One core is left to the motor loop and the link."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(max(cores - 1, 1), _MOST)
+
+
+@cache
+def _pool(_process: int, size: int) -> ThreadPoolExecutor:
+    """Kept apart from the models, so that they can be pickled; and by process, as a fork has no threads."""
+    return ThreadPoolExecutor(size, "bank")
+
+
+def share_out(work: Callable[[Item, int], Result], items: Sequence[Item], threads: int) -> list[Result]:
+    """work(item, seat) for each item, in order. Each thread has its own seat, counted from 0."""
+    if min(threads, len(items)) < 2:
+        return [work(item, 0) for item in items]
+    waiting, results = enumerate(items), {}
+
+    def serve(seat: int) -> None:
+        for index, item in waiting:
+            results[index] = work(item, seat)
+
+    others = [_pool(os.getpid(), threads - 1).submit(serve, seat) for seat in range(1, threads)]
+    try:
+        serve(0)
+    finally:
+        begun = [other for other in others if not other.cancel()]
+        wait(begun)
+    for other in begun:
+        other.result()
+    return [results[index] for index in range(len(items))]
