@@ -14,9 +14,11 @@ def stopwatch() -> Callable[[], float]:
     return lambda: time.monotonic() - began
 
 
-def every(period_s: float, at_most_s: float = float("inf")) -> Iterator[None]:
-    """Yield once a period. Missed beats are skipped, not made up for."""
-    clock = stopwatch()
+def every(
+    period_s: float, at_most_s: float = float("inf"), clock: Callable[[], float] | None = None
+) -> Iterator[None]:
+    """Yield now, and whenever the clock shows whole periods. Missed beats are skipped, not made up for."""
+    clock = clock or stopwatch()
     while clock() < at_most_s:
         yield
         time.sleep(period_s - clock() % period_s)

@@ -249,16 +249,6 @@ def demo(
     )
 
 
-@click.command(cls=LaptopCommand)
-@json_option
-def bench(as_json: bool) -> None:
-    """Time the core beside its peers."""
-    from hil.bench import bench_text, run_bench
-
-    result = run_bench()
-    report(result, bench_text(result), as_json)
-
-
 def _require_peers(mission: "Mission", flags: dict[str, bool]) -> None:
     for flag, is_given in flags.items():
         if is_given and mission.fleet.mode != "peers":

@@ -1,6 +1,8 @@
 """The manual is held to the code that it describes."""
 
 import re
+import subprocess
+import sys
 import tomllib
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -18,7 +20,7 @@ from edge.mission.load import parse_mission
 from edge.mission.schema import Mission
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def page(name):
@@ -88,3 +90,23 @@ def test_links_and_paths_lead_somewhere(path):
     links = [path.parent / link for link in re.findall(r"\]\((?!http)([^)#]+)", text)]
     sources = [ROOT / name for name in re.findall(r"`((?:edge|station|hil|tests|docs)/[\w./-]*)`", text)]
     assert [target for target in links + sources if not target.exists()] == []
+
+
+def test_the_examples_for_contributors_work(tmp_path):
+    kernel, planner = re.findall(r"(?s)```python\n(.*?)```", page("../CONTRIBUTING.md"))
+    use = """
+from edge import WindowGP
+from edge.geo.region import Region
+from edge.planners.base import Prospect, standing_limits
+
+gp = WindowGP(Cauchy(1.0, 5.0), 0.1, 9)
+assert np.isclose(gp.kernel([[0, 0, 0]], [[10, 0, 0]]).item(), 0.2)
+gp.add(60, 50, 0, 9.0)
+limits = standing_limits(Region.of((0, 0, 100, 100)), [(50, 50)], 1.0, 5.0)
+situation = Situation(0.0, (Prospect(((50.0, 50.0),), 99.0, None, True),), limits)
+assert UphillPlanner(10.0).plan(situation, gp) == {0: [(60.0, 50.0)]}
+"""
+    (script := tmp_path / "examples.py").write_text(
+        f"from edge.kernels import *\n{kernel}{planner}{use}", "utf-8"
+    )
+    subprocess.run([sys.executable, script], check=True)  # apart, as a kernel's name is known everywhere

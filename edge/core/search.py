@@ -25,6 +25,15 @@ def count_on_move(goal: Any, n: int, moves: Moves, move: int) -> int:
 
 
 @compiled
+def count_on_others(goal: Any, n: int, moves: Moves, turn: int) -> int:
+    """When moves take turns, count on all that have had one, except the one whose turn it is."""
+    for other in range(min(turn, len(moves.robots))):
+        if other != turn % len(moves.robots):
+            n = count_on_move(goal, n, moves, other)
+    return n
+
+
+@compiled
 def climb(goal: Any, n: int, limits: Limits, moves: Moves) -> float:
     """Improve all ends together by projected gradient ascent. Returns their score."""
     count, best, rate = len(moves.robots), -math.inf, 0.0
@@ -95,9 +104,6 @@ def seed(goal: Any, n: int, limits: Limits, moves: Moves, options: Floats, passe
     """
     count = len(moves.robots)
     for turn in range(count * (passes if count > 1 else 1)):
-        move, size = turn % count, n
-        for other in range(min(turn, count)):
-            if other != move:
-                size = count_on_move(goal, size, moves, other)
+        move, size = turn % count, count_on_others(goal, n, moves, turn)
         rate_ends(goal, size, limits, moves, move, options[move])
         _climb_from_peaks(goal, size, limits, alone(moves, move), options[move])

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
 from edge.arrays import Floats, as_points, claim
+from edge.crew import share_out
 from edge.kernels import Kernel, SpaceTime
 from edge.models import base
 from edge.models.base import Belief, Facts, Model, Prediction
-from edge.models.crew import share_out
 from edge.models.exact import Exact, claim_work, row_of
 from edge.models.trend import Estimate, Mean, Trend
 

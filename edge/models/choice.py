@@ -7,12 +7,12 @@ from functools import lru_cache
 import numpy as np
 
 from edge.arrays import Floats
+from edge.crew import spare_cores
 from edge.errors import BadInputError
 from edge.mission.schema import Mission
 from edge.models.auto import CAPACITY, FIRST_SD, SHAPES, AutoGP
 from edge.models.base import Model, name_of
 from edge.models.bayes import BayesGP
-from edge.models.crew import spare_cores
 from edge.models.guesses import SUPPORTS, bayes_bank, first_kernel, first_length_m, first_sd
 from edge.models.lattice import NODES, LatticeGP
 from edge.models.live import LearningLocal, LearningMesh, LearningWindow, StandIn

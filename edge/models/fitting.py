@@ -88,13 +88,21 @@ def climb(
         return Fit(kernel, noise, likelihood(kernel, noise)[0], 0)
     first = tuple(parameter.coordinate(start[parameter.slots].mean()) for parameter in free)
     first_value, first_slopes = log_posterior(first)
-    scale = max(count, np.abs(first_slopes).max())  # so that the first step changes nothing more than e-fold
+    scale = float(
+        max(count, *np.abs(first_slopes))
+    )  # so that the first step changes nothing more than e-fold
 
-    # The cost is taken from the start's, so that no unit matters.
+    def cost(coordinates: Floats) -> float:
+        """From the start's, so that no unit matters."""
+        return float(first_value - log_posterior(tuple(coordinates.tolist()))[0]) / scale
+
+    def slopes(coordinates: Floats) -> Floats:
+        return log_posterior(tuple(coordinates.tolist()))[1] / -scale
+
     found = minimize(
-        lambda at: (first_value - log_posterior(tuple(at.tolist()))[0]) / scale,
+        cost,
         np.array(first),
-        jac=lambda at: log_posterior(tuple(at.tolist()))[1] / -scale,
+        jac=slopes,
         method="L-BFGS-B",
         bounds=[(parameter.coordinate(-math.inf), parameter.coordinate(math.inf)) for parameter in free],
         options={"maxfun": 100, "ftol": tolerance * count / scale, "gtol": 1e-5 * count / scale},

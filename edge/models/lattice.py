@@ -10,11 +10,11 @@ from edge.arrays import Floats, claim
 from edge.core import lattice as steps
 from edge.core.packs import WIDTH
 from edge.core.window import NOISE_FLOOR
+from edge.crew import share_out
 from edge.geo.region import Area, Region
 from edge.models import base
 from edge.models.auto import FIRST_SD
 from edge.models.base import Facts, Model, Prediction, Schedule
-from edge.models.crew import share_out
 from edge.models.latticefit import BANK, CoarseRecord, Guess, Record, place_bank
 from edge.models.nodes import Nodes, spacing_for
 from edge.models.trend import Estimate, Mean, Trend

@@ -84,7 +84,7 @@ class Nodes:
         return entries
 
 
-def _small(array: Ints | Floats) -> Indices:
+def _small(array: Ints | Indices | Floats) -> Indices:
     return np.ascontiguousarray(array, dtype=np.int32)
 
 

@@ -106,7 +106,7 @@ class EntropyAim:
 
     def __init__(self, robots: int, capacity: int) -> None:
         self._room = _Room(robots, capacity)
-        self.nbytes = self._room.nbytes
+        self.readings, self.nbytes = self._room.size, self._room.nbytes
 
     def load(self, belief: Belief, arrival_s: float) -> tuple[entropy.EntropyGoal, int]:
         return entropy.EntropyGoal(self._room.load(belief)), belief.size

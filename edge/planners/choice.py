@@ -20,7 +20,7 @@ from edge.planners.joint import JointEntropyPlanner
 from edge.planners.lawnmower import lay_out
 from edge.planners.random_walk import RandomPlanner
 from edge.planners.route import RoutePlanner
-from edge.planners.solvers import Admm, Ascent, GridSearch
+from edge.planners.solvers import Admm, Ascent, Greedy, GridSearch
 from edge.planners.stepwise import StepPlanner
 
 _GROUND = 625  # points that stand for the area
@@ -68,8 +68,9 @@ def _stepwise(mission: Mission, seed: int, robots: int) -> Planner:
         case "fisher":
             return StepPlanner(FisherAim(_learned(mission), settings.criterion, robots, size), Ascent(), gait)
         case "entropy":
-            solver = Admm(settings.restarts, seed=seed) if settings.solver == "admm" else Ascent()
-            return StepPlanner(EntropyAim(robots, size), solver, to_the_end)
+            aim = EntropyAim(robots, size)
+            solver = Admm(settings.restarts, seed=seed) if settings.solver == "admm" else Greedy.for_aim(aim)
+            return StepPlanner(aim, solver, to_the_end)
         case "grid":
             return StepPlanner(EntropyAim(robots, size), GridSearch(_places(mission)), to_the_end)
         case "joint-entropy":

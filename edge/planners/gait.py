@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import islice, pairwise
 from typing import NamedTuple
 
@@ -61,10 +62,8 @@ class Gait(NamedTuple):
 
     def fans(self, moves: Moves) -> Floats:
         """For each move, ends on rings about its anchor, the outermost first: (r, c, 2)."""
-        ways = compass(_DIRECTIONS)
-        if self.is_square:
-            ways /= np.abs(ways).max(axis=1, keepdims=True)
-        fan = np.vstack([*(ways * ring / self.rings for ring in range(self.rings, 0, -1)), _NEAR * ways[::6]])
+        rings = tuple((ring / self.rings, _DIRECTIONS) for ring in range(self.rings, 0, -1))
+        fan = unit_fan(self.is_square, (*rings, (_NEAR, 4)))
         return np.asarray(moves.anchors[:, None, :2] + moves.reach_m[:, None, None] * fan)
 
     def pending(self, situation: Situation) -> Iterator[tuple[float, float, float]]:
@@ -84,9 +83,9 @@ class Gait(NamedTuple):
                 next_m += self.step_m / PROBES
             behind_m += length_m
 
-    def is_too_short(self, moves: Moves, move: int, ends: Floats) -> Bools:
-        """Which of the ends (..., 2) are too near a move's anchor."""
-        least_m = min(self.least_m, 0.25 * moves.reach_m[move])
+    def is_too_short(self, moves: Moves, move: int | slice, ends: Floats) -> Bools:
+        """Which of the ends (..., 2) are too near a move's anchor; or for a slice, each to its own."""
+        least_m = np.minimum(self.least_m, 0.25 * moves.reach_m[move])
         return np.asarray(np.linalg.norm(ends - moves.anchors[move, :2], axis=-1) < least_m)
 
     def reachable(self, limits: Limits, moves: Moves, move: int, places: Floats) -> Floats:
@@ -97,6 +96,17 @@ class Gait(NamedTuple):
         short_m = np.empty(len(near))
         shortfalls(limits, moves, move, near, short_m)
         return np.asarray(near[short_m <= slack_m])
+
+
+@cache
+def unit_fan(is_square: bool, rings: tuple[tuple[float, int], ...]) -> Floats:
+    """Points (c, 2) on rings about the origin, each given by its radius and its count of points."""
+    ways = np.vstack([compass(count) for _, count in rings])
+    if is_square:
+        ways /= np.abs(ways).max(axis=1, keepdims=True)
+    return np.asarray(
+        ways * np.repeat([radius for radius, _ in rings], [count for _, count in rings])[:, None]
+    )
 
 
 def paths_of(moves: Moves) -> Paths:

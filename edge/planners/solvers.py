@@ -6,14 +6,18 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from edge.arrays import Floats
-from edge.core import admm, search
+from edge.core import admm, greedy, search
 from edge.core.geometry import Limits
 from edge.core.moves import Moves
+from edge.core.panel import claim_panel
+from edge.core.window import NOTES
 from edge.geo.region import compass
-from edge.planners.gait import Gait
+from edge.planners.aims import EntropyAim
+from edge.planners.gait import Gait, unit_fan
 
 RESTARTS = 5
 _SETTLING = 0.25
+_GREEDY_RINGS = ((1.0, 16), (0.5, 8))
 
 
 class Problem(NamedTuple):
@@ -56,6 +60,19 @@ class Ascent(NamedTuple):
             seed_greedily(trial := problem._replace(moves=turned), gait, passes=2)
             if (value := search.climb(*trial)) > best:
                 best, moves.ends[order] = value, turned.ends
+
+
+class Greedy(NamedTuple):
+    """As `Ascent`, but only for the entropy of one reading a move, and many times faster."""
+
+    work: Floats
+
+    @classmethod
+    def for_aim(cls, aim: EntropyAim) -> "Greedy":
+        return cls(claim_panel(NOTES + aim.readings, len(unit_fan(False, _GREEDY_RINGS))))
+
+    def solve(self, problem: Problem, gait: Gait) -> None:
+        greedy.solve(*problem, unit_fan(gait.is_square, _GREEDY_RINGS), self.work)
 
 
 class Admm(NamedTuple):

@@ -1,5 +1,8 @@
 """The planners that look one move ahead on a kernel: an aim, a solver and a gait."""
 
+import numpy as np
+
+from edge.arrays import bytes_of
 from edge.core.moves import Moves, count_on
 from edge.models.base import Model
 from edge.planners.aims import Aim
@@ -14,7 +17,7 @@ class StepPlanner:
 
     @property
     def nbytes(self) -> int:
-        return self.aim.nbytes
+        return bytes_of(self.aim, self.solver)
 
     def plan(self, situation: Situation, model: Model) -> Paths:
         problem = self.pose(situation, model, self.gait.moves(situation, situation.asking))
@@ -32,8 +35,7 @@ class StepPlanner:
     def conclude(self, problem: Problem) -> Paths:
         """The paths to the ends, but in place of one that is too near, to the best that is not."""
         moves = problem.moves
-        for move, fan in enumerate(self.gait.fans(moves)):
-            if self.gait.is_too_short(moves, move, moves.ends[move]):
-                ends = rated(problem, move, fan)[:, :2]
-                moves.ends[move] = ends[self.gait.is_too_short(moves, move, ends).argmin()]
+        for move in np.flatnonzero(self.gait.is_too_short(moves, slice(None), moves.ends)).tolist():
+            ends = rated(problem, move, self.gait.fans(moves)[move])[:, :2]
+            moves.ends[move] = ends[self.gait.is_too_short(moves, move, ends).argmin()]
         return paths_of(moves)

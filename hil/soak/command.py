@@ -83,6 +83,7 @@ def soak_mission(model: Kind, duration_s: float, capacity: int, is_real_time: bo
         "survey": {"duration_s": 1.2 * duration_s + 60.0, "sample_every_s": every_s, "return_home": False},
         "sensor": {"noise": 0.05},
         "fleet": {"mode": "peers", "speed_m_s": speed_m_s},
+        "safety": {"link_lost": "carry on"},  # at home it would take no samples for its backlog
         "model": {"kind": model} | ({"capacity": capacity} if model == "window" else {}),
         "robots": [{"name": "heron", "start": [10, 10]}, {"name": "egret", "start": [30, 10]}],
     }

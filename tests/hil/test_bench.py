@@ -1,27 +1,94 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
+from scipy.optimize import approx_fprime
 
 from edge.errors import RunError
 from edge.mission.modelkeys import KEYS
-from hil.bench import _race
-from tests.support import fieldfleet
+from edge.replay.recording import Decisions, Loop, Pass
+from hil.bench import entropy, lattice, steady, window
+from hil.bench.command import bench
+from hil.bench.motors import lateness_s
+from hil.bench.race import Row, race
+from hil.bench.vectors import packed_in_loops
 
 
-def test_bench_reports_ratios_for_answers_that_agree():
-    result = json.loads(fieldfleet("bench", "--json").stdout)
-    rows = result["rows"]
-    assert {row["model"] for row in result["steady"]} == set(KEYS)
-    for row in result["steady"]:
-        assert row["time_ratio"] == pytest.approx(row["step_ms"][1] / row["step_ms"][0])
-        assert row["memory_ratio"] == pytest.approx(1, abs=0.01)
-    assert [row["window"] for row in rows] == [100, 500]
-    for row in rows:
-        assert row["ratio"] == pytest.approx(row["peer_ms"] / row["ours_ms"])
-        assert row["difference"] < 1e-8
+def rows_of(*parts):
+    done = CliRunner().invoke(
+        bench, ["--json", "--rounds=1", *(f"--only={part}" for part in parts)], catch_exceptions=False
+    )
+    return json.loads(done.stdout)["rows"]
+
+
+def test_it_reports_ratios_for_answers_that_agree():
+    rows = rows_of("slide", "fit", "entropy", "lattice")
+    assert {row["part"] for row in rows} == {"slide", "fit", "entropy", "lattice"}
+    raced = [row for row in rows if "difference" in row["figures"]]
+    assert len(raced) >= 10
+    for row in raced:
+        assert row["value"] == pytest.approx(row["figures"]["peer_ms"] / row["figures"]["ours_ms"])
+        assert row["figures"]["difference"] < 1e-5
+
+
+def test_it_says_so_where_a_peer_is_not_installed(monkeypatch):
+    monkeypatch.setattr(window, "is_installed", lambda _: False)
+    monkeypatch.setattr(lattice, "is_installed", lambda _: False)
+    said = CliRunner().invoke(bench, ["--rounds=1", "--only=fit", "--only=lattice"]).stdout
+    assert "scikit-learn is not installed" in said and "(scikit-sparse) is not installed" in said
+
+
+@pytest.mark.slow
+def test_no_model_grows_with_its_samples(monkeypatch):
+    monkeypatch.setattr(steady, "SAMPLES", (1_000, 6_000))
+    sizes = [row for row in rows_of("steady") if row["unit"] == "times the memory"]
+    assert {row["work"].split("`")[1] for row in sizes} == set(KEYS)
+    assert all(row["value"] == pytest.approx(1, abs=0.01) for row in sizes)
+
+
+@pytest.mark.slow
+def test_the_inner_loops_use_vector_instructions():
+    rows = rows_of("vectors")
+    assert len(rows) == 9 and [row["work"] for row in rows if not row["value"]] == []
+
+
+@pytest.mark.parametrize(
+    ("assembly", "count"),
+    [
+        (".LBB0_1:\n\tvfmadd231pd\t%ymm0, %ymm1, %ymm2\n\tmulpd\t%xmm0, %xmm1\n\tjne\t.LBB0_1\n", 2),
+        (".LBB0_1:\n\tfmla\tv0.2d, v1.2d, v2.d[0]\n\tb.ne\t.LBB0_1\n\tfmul\tv0.2d, v0.2d, v1.2d\n", 1),
+        (".LBB0_1:\n\tvfmadd231sd\t%xmm0, %xmm1, %xmm2\n\tfmadd\td0, d1, d2, d0\n\tjne\t.LBB0_1\n", 0),
+        (".LBB0_1:\n\tvmulpd\t%ymm0, %ymm1, %ymm2\n\tjne\t.LBB0_12\n", 0),
+    ],
+)
+def test_only_packed_products_in_a_loop_count(assembly, count):
+    assert packed_in_loops(assembly) == count
 
 
 def test_rivals_that_disagree_are_not_timed():
-    with pytest.raises(RunError, match="differ"):
-        _race([lambda i: np.zeros((2, 3)), lambda i: np.full((2, 3), 1e-6)], 0)
+    for wrong in (1e-6, np.nan):
+        with pytest.raises(RunError, match="differ"):
+            race({"one": lambda _: np.zeros(3), "other": lambda _, wrong=wrong: np.full(3, wrong)}, 1, 1)
+
+
+def test_an_aim_can_be_missed_from_either_side():
+    assert [Row("", "", value, 2.0).is_met for value in (1.0, 3.0, None)] == [False, True, None]
+    assert [Row("", "", value, 2.0, "at most").is_met for value in (1.0, 3.0)] == [True, False]
+
+
+def test_slsqp_gets_a_true_gradient_and_no_solver_may_leave_its_constraints():
+    problem = entropy.draw_problem(0)
+    flat = problem.start.ravel()
+    slopes = approx_fprime(flat, lambda at: entropy._cost(at, problem)[0], 1e-6)
+    np.testing.assert_allclose(entropy._cost(flat, problem)[1], slopes, atol=1e-4)
+    with pytest.raises(RunError, match="left its constraints"):
+        entropy.log_det(problem, problem.places + 2.1)
+
+
+def test_lateness_counts_missed_beats_and_only_passes_beside_the_mathematics():
+    passes = [Pass(Loop.DRIVE, now_s, Decisions()) for now_s in (0.001, 0.021, 0.043, 0.105, 0.121, 0.149)]
+    looks = ((0.03, True), (0.13, False), (0.23, True))
+    passes += [Pass(Loop.CONFER, now_s, Decisions(), answered=(is_done,)) for now_s, is_done in looks]
+    assert lateness_s(SimpleNamespace(passes=lambda: passes)) == pytest.approx([0.003, 0.045, 0.001])

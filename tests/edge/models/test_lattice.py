@@ -169,3 +169,22 @@ def test_every_point_of_a_lake_with_56_islands_has_a_bounded_variance():
     variances = gp.predict(np.pad(region.spread(20_000), ((0, 0), (0, 1))))[1]
     assert variances.max() == pytest.approx(gp.describe()["sd"] ** 2, rel=1e-6)
     assert np.quantile(variances, 0.01) > 0.9 * variances.max()
+
+
+@pytest.mark.parametrize("asked_every", [1, 3, 8, 11])
+def test_it_matches_the_twin_however_readings_are_grouped(asked_every):
+    random = np.random.default_rng(0)
+    points, targets = in_water(SPIT, 40, random), in_water(SPIT, 50, random)
+    values, gp = np.sin(points[:, 0] / 40), LatticeGP(SPIT, 0.3, 20.0, hypotheses=BANK[:2])
+    for first in range(0, 40, asked_every):
+        feed(gp, points[first : first + asked_every], values[first : first + asked_every]).predict(targets)
+    assert_matches(gp, 0.3, points, values, targets, None, 300, water=shapely.Polygon(SPIT[0], SPIT[1:]))
+
+
+def test_exact_readings_that_repeat_within_a_group_are_honoured():
+    gp, places = (
+        LatticeGP((0, 0, 20, 20), 0.0, 1.0, 0.0, hypotheses=[(1.0, 0.01)]),
+        [[3.3, 4.1, 0], [9, 9, 0]],
+    )
+    mean, variance = feed(gp, np.array(places * 10), [2.0, -1.0] * 10).predict(places)
+    assert mean == pytest.approx([2.0, -1.0], abs=1e-6) and variance == pytest.approx([0, 0], abs=1e-8)

@@ -14,7 +14,7 @@ from edge.planners.base import Prospect, Situation, standing_limits
 from edge.planners.coverage import CoveragePlanner
 from edge.planners.gait import Gait
 from edge.planners.joint import JointEntropyPlanner
-from edge.planners.solvers import Admm, Ascent, GridSearch
+from edge.planners.solvers import Admm, Ascent, Greedy, GridSearch
 from edge.planners.stepwise import StepPlanner
 from tests import objectives
 from tests.draws import EVERY_KERNEL, assert_same, feed, kernel_id
@@ -146,7 +146,7 @@ def test_readings_still_to_come_count_as_if_they_were_taken():
 
 PLANNERS = [
     *((goal, Ascent(), 4) for goal in GOALS if goal != "entropy"),
-    ("entropy", Ascent(), 1),
+    ("entropy", Greedy.for_aim(EntropyAim(2, SAMPLES)), 1),
     ("entropy", Admm(), 1),
 ]
 

@@ -1,0 +1,1 @@
+"""The core's speed and memory, as ratios from one run."""

@@ -1,0 +1,100 @@
+"""How late a real peer's motor loop is while it models and plans, with all its threads on one core."""
+
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from edge.arrays import Floats
+from edge.errors import RunError
+from edge.mission.load import parse_mission
+from edge.mission.schema import Mission
+from edge.pacing import every
+from edge.replay.recording import Loop, Recording
+from edge.replay.shelf import recordings_in
+from edge.robot.agent import POLL_S
+from hil.bench.race import Row
+from hil.soak.gauge import descendants
+from hil.soak.harness import running
+from station.compiling import compile_core
+
+_PLANNERS = ("route", "fisher")  # whose plans take longest
+_SECONDS_A_ROUND = 8.0
+_UNIT = "of its period late, at the 99th percentile"
+
+
+def _mission(planner: str) -> Mission:
+    """Quick and dense, so that the model is large and the robot asks for a plan often."""
+    table = {
+        "area": {"bounds": [0, 0, 100, 100]},
+        "survey": {"distance_m": 400, "sample_every_s": 0.1},
+        "sensor": {"noise": 0.05},
+        "fleet": {"mode": "peers", "speed_m_s": 2.0},
+        "planner": {"kind": planner} | ({} if planner == "route" else {"step_s": 4.0}),
+        "robots": [{"name": "heron", "start": [10, 10]}],
+    }
+    return parse_mission(table, Path())
+
+
+def motor_rows(rounds: int) -> Iterator[Row]:
+    for planner in _PLANNERS:
+        work = f"motor loop of a peer on one core, while `{planner}` plans"
+        if sys.platform != "linux":
+            yield Row(work, _UNIT, None, missing="it needs Linux")
+            continue
+        late_ms = 1e3 * _lateness_in_a_run_s(_mission(planner), rounds * _SECONDS_A_ROUND)
+        if not len(late_ms):
+            raise RunError(f"{planner} never planned for as long as one pass of the motor loop.")
+        median_ms, worst_ms = np.quantile(late_ms, (0.5, 1.0)).tolist()
+        figures = {
+            "passes": len(late_ms),
+            "median_ms": median_ms,
+            "worst_ms": worst_ms,
+            "period_ms": 1e3 * POLL_S,
+        }
+        yield Row(work, _UNIT, float(np.quantile(late_ms, 0.99)) / (1e3 * POLL_S), 0.2, "at most", figures)
+
+
+def _lateness_in_a_run_s(mission: Mission, duration_s: float) -> Floats:
+    leave, (own, *others) = threading.Event(), sorted(os.sched_getaffinity(0))
+    compile_core(mission, leave)
+    with tempfile.TemporaryDirectory(prefix="fieldfleet-bench-") as folder:
+        with running(mission, [], 0, Path(folder), leave) as harness:
+            for pid in (harness.process.pid, *descendants(harness.process.pid)):
+                _pin(pid, [own] if pid in harness.robots.values() or not others else others)
+            for _ in every(1.0, duration_s):
+                harness.require_running()
+        return np.concatenate([lateness_s(Recording(path)) for path in recordings_in(Path(folder))])
+
+
+def _pin(pid: int, cores: list[int]) -> None:
+    """Threads that it starts later inherit this."""
+    with suppress(OSError):  # it may have ended
+        for thread in Path(f"/proc/{pid}/task").iterdir():
+            os.sched_setaffinity(int(thread.name), cores)
+
+
+def lateness_s(recording: Recording) -> Floats:
+    """For each pass of the motor loop beside unfinished mathematics: from its beat to having read its inputs.
+
+    Its beat is the first after the pass before it, so a beat that is missed counts in full.
+    """
+    passes_s, busy_s, looked_s = [], [], 0.0
+    for one in recording.passes():
+        if one.loop == Loop.DRIVE:
+            passes_s.append(one.now_s)
+        else:
+            if one.answered and not all(one.answered):
+                busy_s.append((looked_s, one.now_s))
+            looked_s = one.now_s
+    times_s = np.array(passes_s)
+    beats_s = (np.floor(times_s[:-1] / POLL_S) + 1.0) * POLL_S
+    is_busy = np.full(len(beats_s), False)
+    for from_s, to_s in busy_s:
+        is_busy |= (from_s <= beats_s) & (beats_s <= to_s)
+    return np.asarray((times_s[1:] - beats_s)[is_busy])

@@ -1,0 +1,74 @@
+"""From launching `fieldfleet robot` to the first pass of its motor loop: the time, and the memory."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from edge.errors import RunError
+from edge.mission.load import load_mission
+from edge.mission.secrets import ensure_logins
+from edge.pacing import every
+from hil.bench.race import Row
+from hil.soak.gauge import Gauge
+from station.children import python_module
+
+_MISSION = """
+area = {{bounds = [0, 0, 400, 400]}}
+survey = {{distance_m = 1200}}
+sensor = {{noise = 0.05}}
+fleet = {{mode = "{mode}"}}
+
+[[robots]]
+name = "heron"
+start = [10, 10]
+drive = {{kind = "roboclaw", port = "loop://?logging=error", counts_per_m = 2000, track_m = 0.5}}
+position = {{kind = "nmea", port = "loop://?logging=warning"}}
+sensor = {{kind = "text", port = "loop://"}}
+"""
+_READY = b"heron is "
+_LONGEST_S = 600.0
+
+
+def startup_rows(_rounds: int) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory(prefix="fieldfleet-bench-") as scratch:
+        for mode, state in (("station", ""), ("peers", ", compiling"), ("peers", ", from the cache")):
+            work = f"start a robot in `{mode}` mode{state}"
+            if sys.platform != "linux":
+                yield Row(work, "s to be ready", None, missing="it needs Linux")
+                continue
+            ready_s, gauge = _start(mode, Path(scratch))
+            figures = {"resident_mb": gauge.readings[-1][1], "peak_mb": gauge.peak_mb}
+            yield Row(work, "s to be ready", ready_s, figures=figures)
+
+
+def _start(mode: str, folder: Path) -> tuple[float, Gauge]:
+    """Its devices say nothing, and its broker's port is held and never answers."""
+    path, log_path = folder / f"{mode}.toml", folder / "log"
+    path.write_text(_MISSION.format(mode=mode), encoding="utf-8")
+    ensure_logins(path, load_mission(path))
+    with socket.socket() as held, log_path.open("wb") as log:
+        held.bind(("127.0.0.1", 0))
+        broker = f"--broker=mqtt://127.0.0.1:{held.getsockname()[1]}"
+        command, began = (
+            python_module("edge", "robot", str(path), "--name=heron", broker),
+            time.perf_counter(),
+        )
+        with subprocess.Popen(
+            command, stderr=log, env=os.environ | {"NUMBA_CACHE_DIR": str(folder)}
+        ) as robot:
+            try:
+                for _ in every(0.01, _LONGEST_S):
+                    if _READY in log_path.read_bytes():
+                        ready_s, gauge = time.perf_counter() - began, Gauge(robot.pid)
+                        gauge.read(ready_s)
+                        return ready_s, gauge
+                    if robot.poll() is not None:
+                        break
+            finally:
+                robot.kill()
+    raise RunError("the robot did not start. It said:\n" + log_path.read_text(errors="replace")[-2000:])
