@@ -178,11 +178,11 @@ def _mistakes(fault: Fault, mission: Mission, in_real_time: bool) -> Iterator[st
         yield f'cannot strike "{fault.who}". Use {", ".join(victims)}.{did_you_mean(fault.who, victims)}'
     elif fault.who == BROKER and BROKER in mission.names:
         yield f'cannot tell the broker from the robot "{BROKER}". Give the robot another name.'
-    roles = [
-        *ROLES,
-        *{name: 0 for robot in mission.robots if fault.strikes(robot.name) for name in robot.sensors},
-    ]
+    robots = [robot for robot in mission.robots if fault.strikes(robot.name)]
+    roles = [*ROLES, *dict.fromkeys(name for robot in robots for name in robot.sensors)]
     if fault.device is not None and fault.device not in roles:
         yield f'has no device "{fault.device}". Use {", ".join(roles)}.{did_you_mean(fault.device, roles)}'
+    if fault.kind == "takeover" and not any(robot.drive and robot.drive.gives_position for robot in robots):
+        yield 'strikes no autopilot. Give the robot a drive of kind = "ardupilot".'
     if in_real_time and fault.kind in PLANNER_KINDS:
         yield "works only in `fieldfleet sim`. Remove it."

@@ -11,7 +11,7 @@ import tomli_w
 
 from edge.errors import BadInputError
 from edge.link.messages import Mode, State
-from hil.faults.script import Fault
+from hil.faults.script import Fault, read_script
 from station.coordinator import Command
 from tests.drives import DEVICES
 from tests.edge.robot.boat import ZIGZAG, Boat
@@ -172,6 +172,16 @@ def test_a_robot_on_odometry_that_reboots_under_way_does_not_take_itself_to_be_a
             simulation.hub.coordinator.command(command)
             simulation.run(10)
         assert vehicle.distance_m > driven_m + 2
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [({"kind": "takeover"}, "strikes no autopilot"), ({"kind": "silent", "device": "ph"}, 'no device "ph"')],
+)
+def test_a_fault_of_a_device_that_no_robot_has_is_refused(fault, words, tmp_path):
+    (script := tmp_path / "faults.toml").write_text(tomli_w.dumps({"faults": [fault | {"at_s": 1}]}))
+    with pytest.raises(BadInputError, match=words):
+        read_script(script, mission())
 
 
 @pytest.mark.parametrize("name", BLIND)
