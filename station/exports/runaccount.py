@@ -37,7 +37,7 @@ def account_of(store: Store, outcome: Outcome) -> Account:
         method=[_survey_text(mission), *_model_texts(mission, summary)],
         checks=[] if held_out is None else [_check(held_out)],
         checks_unit=unit,
-        about_checks=_about_checks(held_out),
+        about_checks=_about_checks(held_out, float(np.sqrt(np.mean(sd**2)))),
         held_out=None if held_out is None else np.column_stack([held_out.readings, held_out.mean]),
         robots=_robots(store),
         events=Table(
@@ -103,15 +103,16 @@ def _check(held_out: HeldOut) -> Check:
     return Check(how, len(held_out.readings), held_out.rmse, held_out.coverage_95)
 
 
-def _about_checks(held_out: HeldOut | None) -> str:
+def _about_checks(held_out: HeldOut | None, map_sd: float) -> str:
     if held_out is None:
         return "There are too few samples to test the map on."
     return (
         f"The tracks are cut into stretches, and the model is built afresh {FOLDS} times, each time without "
         "some of them. It then predicts the readings that it has not seen. Single readings are not left out, "
         "since the next one is only a step away and would flatter any map. The readings themselves vary by "
-        f"{significant(float(held_out.readings.std()), 3)}, which is the error of a flat map. Ground far "
-        "from every track is not tested."
+        f"{significant(float(held_out.readings.std()), 3)}, which is the error of a flat map. The model "
+        f"expected to miss these by {significant(float(np.sqrt(held_out.variance.mean())), 2)}. Over the "
+        f"whole area it expects {significant(map_sd, 2)}, and ground far from every track is not tested."
     )
 
 
