@@ -157,6 +157,7 @@ class Simulation:
             uptime_s = self.now_s - self._booted_s[name]
             for packet in (*robot.confer(uptime_s), *robot.deliver(uptime_s)):
                 self.radio.send(packet, self.now_s)
+            self.radio.heed(name, robot.heeded)
         if STATION in self._down or STATION in self._frozen:
             return
         if self.has_station:

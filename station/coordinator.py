@@ -101,6 +101,9 @@ class Coordinator:
         for pilot in self.pilots.values():
             pilot.note_planner(trouble)
 
+    def statuses(self) -> list[Status]:
+        return [pilot.escort.status for pilot in self.pilots.values() if pilot.escort.status]
+
     def standings(self) -> list[Standing]:
         return [
             Standing(

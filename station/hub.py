@@ -33,7 +33,8 @@ from station.store import DiskError, Store
 log = logging.getLogger(__name__)
 
 STEP_S = 0.05
-_MAP_EVERY_S = 1.0
+_MAP_EVERY_S, _SLOWEST_MAP_S = 1.0, 10.0
+_MAP_SHARE = 0.25  # of the worker's time at most, or a large model's maps would keep robots waiting for plans
 _DISK_REST_S, _DISK_WELL_S = 1.0, 3.0  # after a refusal; robots repeat their samples every 2 s
 _SPIKE = "%s read %g at %.0f s, far from its readings before and after. The map leaves it out."
 _NO_DISK = "The disk refuses: {}. The robots keep their samples until it has room."
@@ -93,7 +94,7 @@ class Hub:
         self._unmodelled: Mailbox[Sample] = Mailbox(1 << 17)
         self._names = frozenset(mission.names)
         self._strange_run = 0
-        self._mapped_samples = -1
+        self._mapped_samples, self._map_every_s = -1, _MAP_EVERY_S
         self._mapped_s = self._saved_s = self._checked_s = -math.inf
 
     @property
@@ -105,6 +106,11 @@ class Hub:
     def refused(self) -> int:
         """Items that a full queue or card could not take, here and on the robots."""
         return self._unmodelled.refused + self._unstored + sum(status.refused for status in self.statuses())
+
+    @property
+    def unmodelled(self) -> int:
+        """Samples that are stored, and wait for the model."""
+        return len(self._unmodelled)
 
     @property
     def problem(self) -> str:
@@ -183,7 +189,7 @@ class Hub:
 
     def statuses(self) -> list[Status]:
         """The latest of each robot that has been heard."""
-        return [robot.status for robot in self.coordinator.standings() if robot.status]
+        return self.coordinator.statuses()
 
     def _is_lost(self, robot: Standing, now_s: float) -> bool:
         """Only peers can finish without one of them."""
@@ -261,6 +267,8 @@ class Hub:
             self.field_map, self.ways = answer.field_map or self.field_map, answer.ways
             if answer.field_map is not None:
                 self.uncertainty.note(self.coordinator.elapsed_s, answer.field_map)
+                took_s = now_s - self._mapped_s
+                self._map_every_s = min(max(took_s / _MAP_SHARE, _MAP_EVERY_S), _SLOWEST_MAP_S)
             if director is not None:
                 director.follow(answer.paths, now_s)
                 if answer.is_precise:
@@ -275,7 +283,7 @@ class Hub:
             )
             self._checked_s = now_s if asks_precision else self._checked_s
         is_retry = bool(self._worker.trouble) and now_s - self._mapped_s >= _MAP_EVERY_S
-        map_is_old = self.samples != self._mapped_samples and now_s - self._mapped_s >= _MAP_EVERY_S
+        map_is_old = self.samples != self._mapped_samples and now_s - self._mapped_s >= self._map_every_s
         if map_is_old or is_retry:
             self._mapped_samples, self._mapped_s = self.samples, now_s
         grid = self._live_grid if map_is_old or is_retry else None

@@ -7,8 +7,8 @@ from edge.arrays import Point
 from edge.link.messages import Beacon, Decree, Directive, Duty, Message, Phase, Status, Targets
 from edge.link.topics import HEARTBEAT_S
 from edge.mission.schema import Mission
+from edge.peers.acquaintance import Acquaintance, acquaintances
 from edge.peers.decrees import Ruling
-from edge.peers.neighbourhood import Acquaintance, acquaintances
 from station.coordinator import TRANSITIONS, Command
 from station.standing import Standing
 
@@ -120,6 +120,9 @@ class Observer:
                 Targets(robot=beacon.robot, boot=beacon.boot, points=self.targets) for beacon in heard
             )
         return messages
+
+    def statuses(self) -> list[Status]:
+        return [self._statuses[name] for name in self._robots if name in self._statuses]
 
     def standings(self) -> list[Standing]:
         return [self._standing(robot) for robot in self._robots.values()]

@@ -82,7 +82,7 @@ class MqttLink:
         self.address, self._filters, self._capacity = address, filters, capacity
         self._inbox: Mailbox[Packet] = Mailbox(capacity)
         self._handed = self._written = self._unsent = 0
-        self._closing = False
+        self._closing, self._asked = False, frozenset[str]()
         self._candidates = candidates(address, partial(seek, address, login.password))
         self._was_up = False
         if name == STATION:  # a stop must not wait for a search
@@ -128,6 +128,17 @@ class MqttLink:
         else:
             self._handed += 1
 
+    def refilter(self, filters: Sequence[str]) -> None:
+        """Read these topics from now on. Call it again and again: with no connection, it only takes note."""
+        self._filters, wanted = filters, frozenset(filters)
+        if not self.subscribed.is_set():
+            return
+        new, old, self._asked = wanted - self._asked, self._asked - wanted, wanted
+        if new:  # first, so that nothing is missed in between
+            self._client.subscribe([(topic, 0) for topic in new])
+        if old:
+            self._client.unsubscribe(list(old))
+
     def receive(self) -> list[Packet]:
         return self._inbox.take_all()
 
@@ -162,9 +173,12 @@ class MqttLink:
     def _on_connect(self, client: Client, _userdata: Any, _flags: Any, reason: ReasonCode, _: Any) -> None:
         if not reason.is_failure:
             # At QoS 1 the embedded broker would wait for a receipt of every packet, even of a flood.
-            client.subscribe([(topic, 0) for topic in self._filters])
+            self._asked = frozenset(self._filters)
+            client.subscribe([(topic, 0) for topic in self._asked])
 
     def _on_subscribe(self, *_: Any) -> None:
+        if self.subscribed.is_set():
+            return
         self._was_up = True
         if self.problem or self.address.is_sought:
             log.info("The link to the broker at %s is up.", self.address)

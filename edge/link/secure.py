@@ -3,7 +3,7 @@
 import secrets
 import threading
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from edge.errors import BadInputError
 from edge.link.address import Address, Login
@@ -89,6 +89,10 @@ class SecureLink:
         if warrant is not None:
             with self._sealing:
                 self._mqtt.send(self._sealer.seal(packet, self._clock(), warrant))
+
+    def heed(self, robots: Collection[str] | None) -> None:
+        """Fetch only these robots' beacons; with None, everybody's. For one thread, which calls it often."""
+        self._mqtt.refilter(filters(self._keyring.name, robots)[1])
 
     def receive(self) -> list[Packet]:
         with self._sorting:

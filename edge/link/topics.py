@@ -1,5 +1,6 @@
 """The one table of topics. Robots, station, broker rules and the docs' test all read it."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import msgspec
@@ -67,6 +68,7 @@ TOPICS: dict[type[Message], Topic] = {
 # The link's own, which go in all of the directions UP, DOWN and TO, and never reach the logic.
 HELLO = Topic(TO, "hello", 0, "in answer to a session that is not yet known to be live", 256)
 ROSTER = Topic(TO, "roster", 0, "every 2 s, to whoever holds an older one", MAX_PAYLOAD_BYTES, 5)
+_OTHER = "others_"
 _DECODERS = {topic.leaf: (topic, msgspec.json.Decoder(kind)) for kind, topic in TOPICS.items()}
 
 
@@ -78,16 +80,18 @@ class Packet(NamedTuple):
     qos: int = 0
 
 
-def filters(name: str) -> tuple[list[str], list[str]]:
-    """What a robot, or the station, may write and what it reads."""
+def filters(name: str, heeded: Collection[str] | None = None) -> tuple[list[str], list[str]]:
+    """What a robot, or the station, may write and what it reads. A robot may heed only some beacons."""
     if name == STATION:
         return [f"fleet/+/{DOWN}/#"], [f"fleet/+/{UP}/#", BEACONS]
     writes = [f"fleet/{name}/{direction}/#" for direction in (UP, PEER, TO)]
-    return writes, [f"fleet/{name}/{DOWN}/#", BEACONS, f"fleet/+/{TO}/{name}/#"]
+    beacons = [BEACONS] if heeded is None else [TOPICS[Beacon].name(robot) for robot in heeded]
+    return writes, [f"fleet/{name}/{DOWN}/#", *beacons, f"fleet/+/{TO}/{name}/#"]
 
 
 def pack(message: Message) -> Packet:
-    return Packet(_topic_of(message), msgspec.json.encode(message), TOPICS[type(message)].qos)
+    fields = _flat(message) if isinstance(message, Sample) else message
+    return Packet(_topic_of(message), msgspec.json.encode(fields), TOPICS[type(message)].qos)
 
 
 def unpack(packet: Packet) -> Message | None:
@@ -97,9 +101,23 @@ def unpack(packet: Packet) -> Message | None:
         return None
     try:
         message = decoder.decode(packet.payload)
+        if isinstance(message, Sample) and _OTHER.encode() in packet.payload:
+            message = _gathered(msgspec.json.decode(packet.payload))
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         return None
     return message if packet.topic == _topic_of(message) else None
+
+
+def _flat(sample: Sample) -> dict[str, object]:
+    """Dashboards read a sample as it is, so on the wire it has no object within it."""
+    fields: dict[str, object] = msgspec.to_builtins(sample)
+    del fields["others"]
+    return fields | {_OTHER + column: value for column, value in sample.others.items()}
+
+
+def _gathered(fields: dict[str, object]) -> Sample:
+    others = {key.removeprefix(_OTHER): value for key, value in fields.items() if key.startswith(_OTHER)}
+    return msgspec.convert(fields | {"others": others}, Sample)
 
 
 def _topic_of(message: Message) -> str:

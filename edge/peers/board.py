@@ -33,6 +33,10 @@ class PeerBoard(Onboard):
         self._progress: Mailbox[Progress] = Mailbox(1)
         self._remembered, self._remembered_s = Progress(), -math.inf
 
+    @property
+    def heeded(self) -> frozenset[str] | None:
+        return self.peer.heeded
+
     def drive(
         self, now_s: float, received: Mapping[Role, bytes], packets: Iterable[Packet], link_refused: int = 0
     ) -> tuple[dict[Role, bytes], list[Packet]]:

@@ -1,9 +1,7 @@
 """What one robot knows of the others: the last beacon of each."""
 
 import math
-from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 
 from edge.arrays import Point
 from edge.fleet.claims import Claim, Fellow
@@ -12,59 +10,13 @@ from edge.fleet.pilot import OUT_AFTER_S
 from edge.link.messages import MAX_MISSING, MAX_NEIGHBOURS, MAX_WAYPOINTS, Beacon
 from edge.link.topics import SILENCE_S
 from edge.mission.schema import Mission
+from edge.peers.acquaintance import Acquaintance, acquaintances
+from edge.peers.attention import Attention, is_crowd
 
 _NEVER_S = 1e9
 _DOUBT_S = 120.0  # beyond the time at which a lost robot turns for home
 
 Missing = tuple[int, float, tuple[tuple[Point, ...], ...]]
-
-
-@dataclass
-class Acquaintance:
-    index: int
-    name: str
-    claim: tuple[Point, ...]  # until it is heard, its start; once it falls silent, the last that it held
-    beacon: Beacon | None = None
-    heard_s: float = -math.inf
-    placed_s: float = math.inf  # when it last knew where it was
-    ways: tuple[tuple[Point, ...], ...] = ()  # home
-    _former_boots: deque[int] = field(default_factory=lambda: deque(maxlen=8))
-
-    def hear(self, beacon: Beacon, now_s: float) -> bool:
-        """False for one that is late or repeated."""
-        last = self.beacon
-        if last is not None and beacon.boot == last.boot and beacon.uptime_s <= last.uptime_s:
-            return False
-        if beacon.boot in self._former_boots:
-            return False
-        if last is not None and beacon.boot != last.boot:
-            self._former_boots.append(last.boot)
-        self.beacon, self.heard_s, self.claim = beacon, now_s, beacon.claim or self.claim
-        self.placed_s = now_s - beacon.blind_s if beacon.claim else self.placed_s
-        self.ways = beacon.ways_home
-        return True
-
-    def is_linked(self, now_s: float) -> bool:
-        return now_s - self.heard_s < SILENCE_S
-
-    def is_still_out(self, now_s: float, mission: Mission) -> bool:
-        """Whether it has yet to finish, as far as is known. A silent one may be driving its retreat."""
-        if self.beacon is None or self.beacon.is_done:
-            return False
-        ways = after_silence(self.ways, now_s - self.heard_s, mission)
-        return self.is_linked(now_s) or any(len(way) > 1 for way in ways)
-
-    def receipt(self, robot: int, boot: int) -> tuple[int, int] | None:
-        """The last offer of a robot that this one has heard, and how many of its readings it has."""
-        heard = () if self.beacon is None else self.beacon.heard
-        return next((entry[2:] for entry in heard if entry[:2] == (robot, boot)), None)
-
-
-def acquaintances(mission: Mission) -> dict[str, Acquaintance]:
-    return {
-        robot.name: Acquaintance(index, robot.name, (robot.start,))
-        for index, robot in enumerate(mission.robots)
-    }
 
 
 class Neighbourhood:
@@ -75,7 +27,8 @@ class Neighbourhood:
 
     def __init__(self, mission: Mission, name: str, wary_m: float) -> None:
         self.others = acquaintances(mission)
-        del self.others[name]
+        place = self.others.pop(name).index
+        self._attention = Attention(mission, place, wary_m) if is_crowd(mission) else None
         self._range_m, self._wary_m = mission.fleet.range_m or math.inf, wary_m
         self._by_distance: list[tuple[float, Acquaintance]] = []
         self._now_s = 0.0
@@ -93,17 +46,39 @@ class Neighbourhood:
         names = self._mission.names if beacon.missing else []
         for place, silent_s, paths in beacon.missing:
             missing = self.others.get(names[place]) if place < len(names) else None
+            if missing is not None and not missing.is_heeded:
+                self.call(missing, now_s)
             if missing is None or missing.is_linked(now_s) or not (paths and paths[0]):
                 continue
-            self._doubted.discard(missing.name)
+            if silent_s < now_s - missing.heard_s + SILENCE_S:  # else the teller knows less than we do
+                self._doubted.discard(missing.name)
             if SILENCE_S <= silent_s < min(now_s - missing.heard_s - 1.0, _NEVER_S):
                 missing.claim, missing.ways = paths[0], paths[1:]
                 missing.heard_s = missing.placed_s = now_s - silent_s
         return True
 
+    def call(self, other: Acquaintance, now_s: float) -> None:
+        """Listen to this one for a while, wherever it was last."""
+        if self._attention is not None:
+            self._attention.call(other, now_s)
+
+    def heeded(self) -> frozenset[str] | None:
+        """Those whose beacons it wants. None for everybody."""
+        if self._attention is None:
+            return None
+        return frozenset(name for name, other in self.others.items() if other.is_heeded)
+
+    def unaware(self, robot: int, boot: int) -> list[Acquaintance]:
+        """Those close by that may not be listening to this robot, as after it has been carried to them."""
+        close = self.close_by()[:MAX_NEIGHBOURS] if self._attention else []
+        return [o for o in close if o.is_linked(self._now_s) and o.receipt(robot, boot) is None]
+
     def doubt(self, heard_after_s: float, now_s: float) -> None:
         """This robot has been deaf, or off. What it knows of those that were about then may be old."""
-        self._doubted |= {name for name, other in self.others.items() if other.heard_s >= heard_after_s}
+        self._doubt({name for name, other in self.others.items() if other.heard_s >= heard_after_s}, now_s)
+
+    def _doubt(self, names: set[str], now_s: float) -> None:
+        self._doubted |= names
         self._doubted_until_s = now_s + self._mission.safety.link_lost_s + _DOUBT_S
 
     def cease_doubting(self) -> None:
@@ -112,28 +87,41 @@ class Neighbourhood:
     def knows_of_all(self, now_s: float) -> bool:
         if now_s >= self._doubted_until_s:
             self.cease_doubting()
-        return not self._doubted
+        return not self._doubted and not (self._attention and self._attention.is_late)
 
     def missing(self) -> tuple[Missing, ...]:
-        """The silent robots that it can vouch for, those last heard first."""
+        """The silent robots that it can vouch for, those that it is witness of and those last heard first."""
         silent = [
             other
             for other in self.others.values()
             if not other.is_linked(self._now_s) and other.name not in self._doubted
         ]
+        silent.sort(key=lambda o: (not (self._attention and self._attention.is_witness_of(o)), -o.heard_s))
         return tuple(
             (
                 other.index,
                 round(min(self._now_s - other.heard_s, _NEVER_S), 1),
                 (other.claim[:MAX_WAYPOINTS], *other.ways),
             )
-            for other in sorted(silent, key=lambda other: -other.heard_s)[:MAX_MISSING]
+            for other in silent[:MAX_MISSING]
         )
 
     def look_from(self, position: Point, now_s: float) -> None:
         furthest_m, self._now_s = max(self._range_m, self._wary_m), now_s
         pairs = ((math.dist(position, other.claim[0]), other) for other in self.others.values())
         self._by_distance = sorted((pair for pair in pairs if pair[0] < furthest_m), key=lambda pair: pair[0])
+        if self._attention is not None:
+            self._attend(self._attention, position, now_s)
+
+    def _attend(self, attention: Attention, position: Point, now_s: float) -> None:
+        for other in self.others.values():
+            if other.is_awaited and not other.is_linked(now_s):  # it fell silent while nobody here listened
+                other.is_awaited = False
+                self._doubt({other.name}, now_s)
+        linked_m = [apart_m for apart_m, other in self._by_distance if other.is_linked(now_s)]
+        radius_m = max(self._wary_m, min([self._range_m, *linked_m[MAX_NEIGHBOURS - 1 : MAX_NEIGHBOURS]]))
+        doubted = [self.others[name].index for name in self._doubted]
+        attention.turn(self.others.values(), position, radius_m, doubted, now_s)
 
     def audible(self) -> list[Acquaintance]:
         """Those whose beacons it answers."""
@@ -152,7 +140,9 @@ class Neighbourhood:
         return frozenset(
             other.index
             for other in self.others.values()
-            if min(self._now_s - other.heard_s, elapsed_s) > OUT_AFTER_S
+            if (
+                min(self._now_s - other.heard_s, elapsed_s) > OUT_AFTER_S and not other.is_linked(self._now_s)
+            )
             or (other.beacon and other.beacon.is_spent)
         )
 
@@ -209,7 +199,7 @@ class Neighbourhood:
         )
 
     def _claim(self, other: Acquaintance) -> Sequence[Point]:
-        return adrift(other.claim, self._now_s - other.placed_s, self._mission)
+        return adrift(other.claim, self._now_s - other.placed_s if other.is_heeded else 0.0, self._mission)
 
     def _ways(self, other: Acquaintance) -> list[Sequence[Point]]:
         return after_silence(other.ways, self._now_s - other.heard_s, self._mission)

@@ -72,6 +72,12 @@ class Peer:
     def is_done(self) -> bool:
         return self.shift.pilot.is_done and self._clearance.offer is None
 
+    @property
+    def heeded(self) -> frozenset[str] | None:
+        """The robots whose beacons it wants, itself among them for the echo. None for everybody."""
+        others = self._near.heeded()
+        return None if others is None else others | {self._name}
+
     def time_s(self, now_s: float) -> float:
         """The run's clock, which stands still until a run is going on."""
         return now_s + self._offset_s if self.ruling.number else self._remembered_s
@@ -92,6 +98,7 @@ class Peer:
                 self._has_news |= message.offer != offers and other in self._near.close_by()
                 self._obey(message, now_s)
         elif isinstance(message, Readings | Word):
+            self._near.call(other, now_s)
             if message.run == self.shift.run:
                 self.shift.hear(message, other.index)
         else:
@@ -112,6 +119,7 @@ class Peer:
         if self._has_news or now_s - self._beaconed_s >= HEARTBEAT_S - _EARLY_S:
             self._has_news, self._beaconed_s = False, now_s
             messages.append(self._beacon(now_s))
+            messages += (shift.sharing.knock(other) for other in self._near.unaware(self._robot, self._boot))
         return self._order(now_s), messages
 
     def _order(self, now_s: float) -> Order | None:

@@ -5,7 +5,7 @@ from collections import deque
 from itertools import islice
 
 from edge.link.messages import MAX_READINGS, Readings, Sample
-from edge.peers.neighbourhood import Acquaintance
+from edge.peers.acquaintance import Acquaintance
 
 _REPEAT_S = 1.5
 
@@ -41,6 +41,12 @@ class Sharing:
             for seq, (t, x, y, value) in enumerate(readings.rows, start=readings.first)
             if seq >= have
         ]
+
+    def knock(self, other: Acquaintance) -> Readings:
+        """A batch of none, which only makes a robot listen to our beacons."""
+        return Readings(
+            robot=self._name, boot=self._boot, to=other.name, run=self._run, first=0, oldest=0, rows=()
+        )
 
     def due(self, neighbours: list[Acquaintance], now_s: float) -> list[Readings]:
         oldest, batches = self._taken - len(self._own), []

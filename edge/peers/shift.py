@@ -15,9 +15,10 @@ from edge.link.messages import Message, Readings, Sample, Subject, Word
 from edge.mailbox import Mailbox
 from edge.mission.schema import Mission
 from edge.models.choice import capacity
+from edge.peers.acquaintance import Acquaintance
 from edge.peers.ledger import Ledger
 from edge.peers.mind import Answer, Mind, Question
-from edge.peers.neighbourhood import Acquaintance, Neighbourhood
+from edge.peers.neighbourhood import Neighbourhood
 from edge.peers.sharing import Sharing
 from edge.peers.talks import Utterance
 from edge.planners.base import Paths, Prospect, Situation

@@ -19,6 +19,11 @@ class Onboard:
         self._acks: Mailbox[Ack] = Mailbox(256)
         self._garbage = 0
 
+    @property
+    def heeded(self) -> frozenset[str] | None:
+        """The robots whose beacons the link is to fetch, as of the last `confer`. None for everybody."""
+        return None
+
     def drive(
         self, now_s: float, received: Mapping[Role, bytes], packets: Iterable[Packet], link_refused: int = 0
     ) -> tuple[dict[Role, bytes], list[Packet]]:

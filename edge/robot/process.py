@@ -76,6 +76,11 @@ def run_robot(
                 if last_pass:
                     return
 
+        def confer(now_s: float) -> list[Packet]:
+            packets = onboard.confer(now_s)
+            link.heed(onboard.heeded)
+            return packets
+
         def drive(with_orders: bool) -> None:
             before = agent.state, agent.cause
             received = {role: port.read(role in agent.ailing) for role, port in ports.items()}
@@ -91,7 +96,7 @@ def run_robot(
                 log.info("%s is %s", robot.name, ": ".join(filter(None, (agent.state, agent.cause))))
 
         beside = stack.enter_context(ThreadPoolExecutor(2, "loop"))
-        loops = [beside.submit(send_from, loop) for loop in (onboard.deliver, onboard.confer)]
+        loops = [beside.submit(send_from, loop) for loop in (onboard.deliver, confer)]
         stack.callback(finished.set)
         for _ in every(POLL_S, clock=clock):
             if leave.is_set() or any(loop.done() for loop in loops):

@@ -1,5 +1,7 @@
 import socket
+import time
 from contextlib import ExitStack, closing
+from itertools import count
 
 import pytest
 
@@ -7,7 +9,7 @@ from edge.errors import RunError
 from edge.link.address import Address, Login
 from edge.link.messages import Subject, Word
 from edge.link.mqtt import MqttLink
-from edge.link.topics import filters, pack
+from edge.link.topics import Packet, filters, pack
 from edge.mission.secrets import new_logins
 from station.broker import LOOPBACK, choose_broker, free_port, running_broker
 from tests.processes import both_brokers, needs_mosquitto
@@ -82,3 +84,25 @@ def test_without_mosquitto_auto_is_the_embedded_broker(monkeypatch):
 def test_a_port_in_use_is_explained(stack):
     with socket.create_server((LOOPBACK, 0)) as taken, pytest.raises(RunError, match=r"link\.broker"):
         start(stack, "embedded", taken.getsockname()[1])
+
+
+@both_brokers
+def test_a_robot_gets_the_beacons_that_it_heeds_and_no_others(broker, stack):
+    address = start(stack, broker)
+    heron, egret = (connect(stack, address, name) for name in ("heron", "egret"))
+    assert heron.subscribed.wait(60) and egret.subscribed.wait(60)
+    numbers = count()
+
+    def hears_egret():
+        """A letter follows the beacon on the same connection, and shows when that would have come."""
+        mark, got = b"%d" % next(numbers), []
+        for topic in ("fleet/egret/peer/beacon", "fleet/egret/to/heron/word"):
+            egret.send(Packet(topic, mark))
+        wait_for(lambda: got.extend(heron.receive()) or Packet("fleet/egret/to/heron/word", mark) in got)
+        time.sleep(0.2)  # MQTT promises the order only within a topic
+        return Packet("fleet/egret/peer/beacon", mark) in [*got, *heron.receive()]
+
+    for heeded in (["heron", "coot", "tern"], ["heron", "egret"], ["heron"], ["heron", "egret"], [], None):
+        heron.refilter(filters("heron", heeded)[1])
+        wait_for(lambda heeded=heeded: hears_egret() == (heeded is None or "egret" in heeded))
+        assert not heron.problem
