@@ -1,19 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-install lint clean
+.PHONY: demo test test-slow test-install test-board lint clean
 
 demo: .venv/laptop.stamp
 	$(BIN)/fieldfleet demo $(ARGS)
 
 test: .venv/dev.stamp .venv/browser.stamp
-	$(BIN)/pytest -m "not install and not slow" --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -m "not install and not board and not slow" --numprocesses 2 --dist loadfile $(ARGS)
 
 test-slow: .venv/dev.stamp .venv/browser.stamp
 	$(BIN)/pytest -m slow --numprocesses 2 --dist loadfile $(ARGS)
 
 test-install: .venv/dev.stamp
 	$(BIN)/pytest -m install $(ARGS)
+
+# As root: a flashed card under qemu. See tests/board/world.py.
+test-board: .venv/dev.stamp
+	$(BIN)/python -m tests.board.world $(ARGS)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -187,7 +187,7 @@ class Installer:
             for name in (MISSION, SECRETS):
                 self._write(trial / name, files[self._state / name])
             command = self._runtime / "bin/fieldfleet", "compile", MISSION, "--name", self._manifest["name"]
-            environment = self._environment | {"PATH": os.defpath, "LANG": "C.UTF-8"}
+            environment = os.environ | self._environment
             as_robot: dict[str, Any] = {"user": self._ids[0], "group": self._ids[1], "extra_groups": []}
             said = _run(*command, cwd=trial, env=environment, **as_robot if os.geteuid() == 0 else {})
             log.info("%s", said.strip())

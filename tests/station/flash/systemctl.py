@@ -38,6 +38,7 @@ def note(**changes):
 def launch(unit, address):
     command = [ROOT + word if word.startswith("/") else word for word in unit["ExecStart"].split()]
     environment = settings(unit["EnvironmentFile"]) | {"PATH": os.defpath, "NOTIFY_SOCKET": f"@{address}"}
+    environment |= {name: value for name, value in os.environ.items() if name == "QEMU_CPU"}
     account = {}
     if not ROOT:
         user, groups = pwd.getpwnam(unit["User"]), [grp.getgrnam(unit["SupplementaryGroups"]).gr_gid]
