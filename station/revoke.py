@@ -56,7 +56,7 @@ def revoke(
         told and f"These robots know it: {', '.join(told)}.",
         untold and f"These learn it when they hear a station or robot that knows: {', '.join(untold)}.",
         f"A broker that runs on another machine needs the new {brokers_secrets_path(mission_path)}.",
-        renew and f"Copy {new_file} to {name}, beside its mission.",
+        renew and f"Flash {name} again, or copy {new_file} beside its mission.",
     ]
     result = {"revoked": name, "told": told, "untold": untold, "secrets": new_file}
     report(result, "\n".join(str(line) for line in lines if line), as_json)

@@ -105,7 +105,9 @@ def ensure_logins(mission_path: Path, mission: Mission) -> dict[str, Login]:
     logins = _completed(on_file, mission)
     if logins != on_file and on_file:
         folder = robots_secrets_path(mission_path, "NAME").parent
-        log.warning("%s has gained keys or logins. Copy to each robot its new file, from %s.", path, folder)
+        log.warning(
+            "%s has gained keys or logins. Flash the robots, or copy each its file from %s.", path, folder
+        )
     _hand_out(mission_path, logins)
     return logins
 

@@ -182,7 +182,7 @@ class Installer:
 
     def _compile(self, files: dict[Path, File]) -> None:
         log.info("Checking the mission, and compiling for it. A robot that plans for itself takes a while.")
-        self._make_robots_folder(trial := self._state / "trial")
+        self._make_robots_folder(trial := self._current.with_name("trial"))
         try:
             for name in (MISSION, SECRETS):
                 self._write(trial / name, files[self._state / name])

@@ -5,7 +5,6 @@ import hashlib
 import io
 import logging
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,7 +16,7 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 
-from edge.errors import BadInputError, RunError
+from edge.errors import RunError
 
 log = logging.getLogger(__name__)
 
@@ -69,23 +68,15 @@ def board_requirements() -> list[str]:
     return sorted({"pip", *(f"{requirement.name}{requirement.specifier}" for requirement in wanted)})
 
 
-def dependencies(python: str, more: Sequence[str], folder: Path | None) -> list[Path]:
-    """From a `folder` that holds them, or from our cache. Either is filled from the index if it is empty.
-
-    They are fetched only once, so every board gets the same, and flashing needs no internet in the field.
-    """
+def dependencies(python: str, more: Sequence[str], cache: Path | None) -> list[Path]:
+    """Each set is fetched only once, so every board gets the same, and the field needs no internet."""
     requirements = [*board_requirements(), *more]
-    if folder is None:
-        local = [Path(name).read_bytes() for name in more if Path(name).is_file()]
-        key = hashlib.sha256(b"\0".join([" ".join(requirements).encode(), *local])).hexdigest()[:12]
-        folder = _cache() / f"{MACHINE}-{python}-{key}"
-    if not any(folder.glob("*.whl")):
+    local = [Path(name).read_bytes() for name in more if Path(name).is_file()]
+    key = hashlib.sha256(b"\0".join([" ".join(requirements).encode(), *local])).hexdigest()[:12]
+    folder = (cache or _users_cache()) / f"{MACHINE}-{python}-{key}"
+    if not folder.is_dir():
         _download(python, requirements, folder)
-    elif not any(folder.glob("pip-*.whl")):
-        raise BadInputError(
-            f"{folder} holds wheels, but not a whole set. Give --wheels an empty folder to fill."
-        )
-    return sorted(path for path in folder.glob("*.whl") if not path.name.startswith(("fieldfleet-", ".")))
+    return sorted(path for path in folder.glob("*.whl") if not path.name.startswith("."))
 
 
 def _download(python: str, requirements: Sequence[str], folder: Path) -> None:
@@ -97,15 +88,14 @@ def _download(python: str, requirements: Sequence[str], folder: Path) -> None:
     platforms = ["manylinux2014", *(f"manylinux_2_{minor}" for minor in range(17, _NEWEST_GLIBC + 1))]
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder.parent) as draft:
+        # Ours is among them, or a driver that depends on it would have pip ask the index for that name.
+        name, data = own_wheel()
+        (ours := Path(draft) / name).write_bytes(data)
+        fetched = Path(draft) / "fetched"
         command = [sys.executable, "-m", "pip", "download", "--quiet", "--disable-pip-version-check"]
-        command += [
-            "--dest",
-            draft,
-            "--only-binary=:all:",
-            "--implementation=cp",
-            f"--python-version={python}",
-        ]
-        command += [*(f"--platform={name}_{MACHINE}" for name in platforms), "--", *requirements]
+        command += [f"--dest={fetched}", "--only-binary=:all:"]
+        command += ["--implementation=cp", f"--python-version={python}"]
+        command += [*(f"--platform={tag}_{MACHINE}" for tag in platforms), "--", str(ours), *requirements]
         try:
             done = subprocess.run(command, capture_output=True, errors="replace", timeout=_DOWNLOAD_S)
         except subprocess.TimeoutExpired:
@@ -115,13 +105,11 @@ def _download(python: str, requirements: Sequence[str], folder: Path) -> None:
         if done.returncode:
             said = "\n".join(done.stderr.strip().splitlines()[-4:])
             raise RunError(f"cannot fetch the board's wheels. The first flash needs the internet.\n{said}")
-        folder.mkdir(exist_ok=True)
-        # pip's own goes last, as the mark of a whole set.
-        for wheel in sorted(Path(draft).iterdir(), key=lambda path: path.name.startswith("pip-")):
-            shutil.move(wheel, folder)
+        (fetched / name).unlink()
+        fetched.rename(folder)
 
 
-def _cache() -> Path:
+def _users_cache() -> Path:
     base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
     return Path(base) / "fieldfleet" / "wheels"
 

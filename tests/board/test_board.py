@@ -201,7 +201,7 @@ def test_window_and_lattice_give_the_same_numbers_as_here(board):
     given = json.dumps({"samples": samples.tolist(), "points": points.tolist()})
     script = shutil.copy(Path(__file__).with_name("predictions.py"), board.root / "tmp")
     here = json.loads(subprocess.check_output([sys.executable, script], input=given, text=True))
-    run = "set -a; cd /opt/fieldfleet/current; . ./environment; OPENBLAS_NUM_THREADS=1 bin/python /tmp/predictions.py"
+    run = "set -a; cd /opt/fieldfleet/current; . ./environment; bin/python /tmp/predictions.py"
     there = json.loads(board.run("sh", "-c", run, input=given))
     assert there["machine"] == "aarch64"
     for name in ("window", "lattice"):

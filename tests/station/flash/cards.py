@@ -65,6 +65,16 @@ def write_mission(folder, **changes):
     return path
 
 
+def fetch_only(monkeypatch, name, data):
+    """In place of the index."""
+
+    def download(_python, _requirements, folder):
+        folder.mkdir(parents=True)
+        (folder / name).write_bytes(data)
+
+    monkeypatch.setattr("station.flash.wheels._download", download)
+
+
 def contents(folder):
     return {
         path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()

@@ -15,8 +15,8 @@ from edge.mission.secrets import read_logins, replace_login, secrets_path
 from station.flash import card as cards
 from station.flash.cloudinit import COMMANDS, merged_user_data, renewed_meta_data
 from station.flash.command import flash
-from station.flash.wheels import board_requirements, own_wheel
-from tests.station.flash.cards import NETWORK, USER_DATA, blank_card, contents, write_mission
+from station.flash.wheels import board_requirements, dependencies, own_wheel
+from tests.station.flash.cards import NETWORK, USER_DATA, blank_card, contents, fetch_only, write_mission
 from tests.support import ROOT
 
 CLOUD_INIT = [ROOT / ".venv/cloud-init/usr/lib/python3/dist-packages", Path("/usr/lib/python3/dist-packages")]
@@ -38,9 +38,9 @@ def one_wheel(monkeypatch):
 
 
 @pytest.fixture
-def site(tmp_path):
-    (tmp_path / "wheels").mkdir()
-    (tmp_path / "wheels/pip-1-py3-none-any.whl").write_bytes(b"pip")
+def site(tmp_path, monkeypatch):
+    fetch_only(monkeypatch, "pip-1-py3-none-any.whl", b"pip")
+    dependencies(cards.PYTHON, (), tmp_path / "wheels")
     write_mission(tmp_path)
     blank_card(tmp_path / "bootfs")
     return tmp_path
@@ -87,12 +87,12 @@ def test_a_dry_run_changes_nothing_and_lists_just_what_a_real_one_does(site):
     assert {change["path"]: change["bytes"] for change in listed} == changed
 
 
-def test_a_second_run_is_harmless_and_a_later_one_touches_only_the_bundle(site):
+def test_a_second_run_is_harmless_and_a_later_one_touches_only_the_bundle(site, monkeypatch):
     flashed(site)
+    fetch_only(monkeypatch, "pip-2-py3-none-any.whl", b"newer")
     first = contents(site / "bootfs")
     assert "nothing changes" in flashed(site) and contents(site / "bootfs") == first
-    (site / "wheels/pip-1-py3-none-any.whl").rename(site / "wheels/pip-2-py3-none-any.whl")
-    flashed(site, name="egret")
+    flashed(site, "--with", "a-driver", name="egret")
     later = contents(site / "bootfs")
     assert all(name.startswith("fieldfleet/") for name, _ in first.items() ^ later.items())
     assert "fieldfleet/wheels/pip-1-py3-none-any.whl" not in later

@@ -19,7 +19,7 @@ from station.flash.bundle import assemble
 from station.flash.command import flash
 from station.flash.remote import Target
 from station.flash.wheels import packed
-from tests.station.flash.cards import blank_card, contents, write_mission
+from tests.station.flash.cards import blank_card, contents, fetch_only, write_mission
 from tests.support import fieldfleet
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="a board runs Linux")
@@ -136,8 +136,8 @@ def test_an_update_that_fails_leaves_the_old_version_running(board):
 
 @pytest.mark.slow
 def test_over_ssh_it_installs_sends_wheels_once_and_leaves_a_survey_alone(board, monkeypatch):
-    (wheels := board.folder / "wheels").mkdir()
-    (wheels / pips_wheel()[0]).write_bytes(pips_wheel()[1])
+    wheels = board.folder / "wheels"
+    fetch_only(monkeypatch, *pips_wheel())
     monkeypatch.setattr("station.flash.bundle.own_wheel", lambda: robots_wheel("sound"))
     for module in ("bundle", "remote"):
         monkeypatch.setattr(f"station.flash.{module}.MACHINE", platform.machine())
