@@ -20,6 +20,7 @@ class Timing(msgspec.Struct, frozen=True):
     sample_s: float  # the mean, in the later half
     slowest_sample_s: float  # as when the model learns its kernel
     sample_period_s: float  # of the whole fleet
+    first_plan_s: float  # for which a robot can wait at its start
     plan_s: float
     plan_period_s: float  # the driving that a robot has left when it asks
     resident_mb: float | None
@@ -44,7 +45,10 @@ def judge_timing(mission: Mission, timing: Timing) -> list[Finding]:
         f"{_duration(timing.sample_s)} a sample (at worst {_duration(timing.slowest_sample_s)}) with "
         f"{timing.samples} in it, and the fleet takes one every {_duration(timing.sample_period_s)}"
     )
-    planner = f"{_duration(timing.plan_s)} a plan, and a robot asks {_duration(timing.plan_period_s)} ahead"
+    planner = (
+        f"{_duration(timing.plan_s)} a plan (the first {_duration(timing.first_plan_s)}), and a robot asks "
+        f"{_duration(timing.plan_period_s)} ahead"
+    )
     if mission.fleet.mode == "station":
         return [ok("model", model), ok("planner", f"{planner}. Both run on the station, not on this board.")]
     advice = f"Raise survey.sample_every_s, lower model.capacity, {lighter}"
@@ -55,14 +59,14 @@ def judge_timing(mission: Mission, timing: Timing) -> list[Finding]:
     else:
         is_busy = timing.sample_s > _BUSY * timing.sample_period_s
         findings = [warning("model", model, advice) if is_busy else ok("model", model)]
-    if timing.plan_s <= timing.plan_period_s:
-        return [*findings, ok("planner", planner)]
-    if timing.plan_s <= limit_s:
+    if max(timing.plan_s, timing.first_plan_s) > limit_s:
+        advice = f"That counts as a failed planner. Raise safety.planner_slow_s from {limit_s:g}, {lighter}"
+        return [*findings, failed("planner", planner, advice)]
+    if timing.plan_s > timing.plan_period_s:
         advice = f"The robot will stand and wait at times. Lower fleet.speed_m_s or model.capacity, {lighter}"
         return [*findings, warning("planner", planner, advice)]
-    advice = f"That counts as a failed planner. Raise safety.planner_slow_s from {limit_s:g}, {lighter}"
-    return [*findings, failed("planner", planner, advice)]
+    return [*findings, ok("planner", planner)]
 
 
 def _duration(seconds: float) -> str:
-    return f"{seconds:,.1f} s" if seconds >= 0.1 else f"{1e3 * seconds:.2g} ms"
+    return f"{seconds:,.1f} s" if seconds >= 0.1 else f"{1e3 * seconds:.{0 if seconds >= 0.01 else 2}f} ms"

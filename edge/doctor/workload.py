@@ -21,7 +21,7 @@ from edge.pacing import stopwatch
 from edge.peers.mind import Mind
 from edge.planners.ahead import WholeRoutes, at_launch
 from edge.planners.base import Situation, standing_limits
-from edge.planners.route import RoutePlanner
+from edge.planners.route import RoutePlanner, first_ways
 from edge.service.compiling import compile_for
 from edge.surveyor import Surveyor
 
@@ -34,11 +34,18 @@ def measure(mission: Mission, name: str) -> Timing:
     is_peer, period_s = mission.fleet.mode == "peers", mission.survey.sample_every_s / len(mission.robots)
     surveyor = Mind(mission, mission.names.index(name), 0).surveyor if is_peer else Surveyor(mission)
     clock, steps_s = stopwatch(), []
+    if is_peer and isinstance(surveyor.planner, RoutePlanner):  # it first works out the whole fleet's ways
+        surveyor.planner.ways = {0: first_ways(mission)[0]}
+    surveyor.plan(_situation(mission, surveyor, 0.0))
+    first_plan_s, clock = clock(), stopwatch()
     for sample in (samples := _samples(mission, period_s)):
         if (began_s := clock()) > _FILLING_S:
             break
         surveyor.absorb([sample])
+        # Models put off their work until they are asked.
+        surveyor.model.predict(np.array([(sample.x_m, sample.y_m, sample.time_s)]))
         steps_s.append(clock() - began_s)
+    surveyor.retarget(mission.planner.targets)  # which makes `route` think afresh
     situation, began_s = _situation(mission, surveyor, len(steps_s) * period_s), clock()
     surveyor.plan(situation)
     return Timing(
@@ -47,6 +54,7 @@ def measure(mission: Mission, name: str) -> Timing:
         sample_s=float(np.mean(steps_s[len(steps_s) // 2 :])),
         slowest_sample_s=max(steps_s),
         sample_period_s=period_s,
+        first_plan_s=first_plan_s,
         plan_s=clock() - began_s,
         plan_period_s=lead_m(mission.fleet) / mission.fleet.speed_m_s,
         resident_mb=memory_mb("self/status", "VmRSS"),

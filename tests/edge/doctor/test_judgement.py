@@ -107,10 +107,11 @@ def test_encoders_are_judged_by_what_they_counted(left_m, right_m, text):
         ({"sample_s": 1.1}, ["failed", "ok"]),
         ({"slowest_sample_s": 61.0, "plan_s": 7.0}, ["failed", "warning"]),
         ({"plan_s": 61.0}, ["ok", "failed"]),
+        ({"first_plan_s": 61.0}, ["ok", "failed"]),
     ],
 )
 def test_times_are_held_against_their_periods_where_the_robot_does_the_work(changes, verdicts):
-    timing = replace(Timing(100, 100, 0.01, 0.2, 1.0, 0.5, 6.0, 200.0), **changes)
+    timing = replace(Timing(100, 100, 0.01, 0.2, 1.0, 20.0, 0.5, 6.0, 200.0), **changes)
     assert [finding.verdict for finding in judge_timing(PEERS, timing)] == verdicts
     assert [finding.verdict for finding in judge_timing(mission(), timing)] == ["ok", "ok"]
 
