@@ -18,7 +18,7 @@ from hil.soak.gauge import Gauge
 from station.children import python_module
 
 _MISSION = """
-area = {{bounds = [0, 0, 400, 400]}}
+area = {{bounds = [0, 0, 400, 400], origin = {{lat = 45, lon = 5}}}}
 survey = {{distance_m = 1200}}
 sensor = {{noise = 0.05}}
 fleet = {{mode = "{mode}"}}
