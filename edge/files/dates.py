@@ -15,6 +15,8 @@ from edge.errors import BadInputError
 from edge.files.hints import Order
 
 DAY_S = 86_400.0
+UNIX_UNITS_S = {"unix": 1.0, "unix-ms": 1e-3, "unix-us": 1e-6, "unix-ns": 1e-9}
+_PLAUSIBLE_S = (6e8, 4.1e9)  # from 1989 to 2099
 EPOCH = datetime(1970, 1, 1)
 _MONTHS = (  # their beginnings in English, German, French, Spanish, Italian, Portuguese and Dutch
     *("jan|ene|gen", "fe[bv]", "mar|mrz|mrt|maa", "a[pbv]r", "ma[yig]|mei", "jun|juin|giu", "jul|juil|lug"),
@@ -115,15 +117,9 @@ def zone_of(text: str) -> tzinfo | None:
 
 def zone_in(name: str) -> str | None:
     """What a column's name says of it, as in `Date Time, GMT-06:00`."""
-    found = re.search(r"(?i)(UTC|GMT) ?[-+]\d\d?(:?\d\d)?|[-+]\d\d:\d\d", name.replace("−", "-"))
-    words = (
-        word for word in re.findall(r"[A-Z]{3,4}", re.sub(r"[\W_]", " ", name.upper())) if word in _ZONES_H
-    )
-    return (
-        found[0]
-        if found
-        else next((word for word in words if re.search(rf"(?i)(?<![a-z]){word}(?![a-z])", name)), None)
-    )
+    if offset := re.search(r"(?i)(UTC|GMT) ?[-+]\d\d?(:?\d\d)?|[-+]\d\d:\d\d", name.replace("−", "-")):
+        return offset[0]
+    return next((word for word in re.findall(r"[^\W\d_]{3,}", name.upper()) if word in _ZONES_H), None)
 
 
 def told_zone(text: str) -> tzinfo:
@@ -150,6 +146,19 @@ def in_utc(local_s: Floats, zone: tzinfo) -> Floats:
     for row in np.flatnonzero(second > first):
         is_again[row] = row > 0 and (is_again[row - 1] or 0 < local_s[row - 1] - local_s[row] <= 3600.0)
     return np.where(is_again, second, first) + local_s % 900.0
+
+
+def past_midnights(seconds: Floats) -> Floats:
+    """Times of day in a log's order, counted from the first day's beginning."""
+    known, days = np.flatnonzero(~np.isnan(seconds)), np.zeros(len(seconds))
+    days[known[1:]] = np.cumsum(np.round(-np.diff(seconds[known]) / (1.5 * DAY_S)))
+    return seconds + DAY_S * days
+
+
+def unix_unit(values: Floats) -> str | None:
+    """The one in which these are times of our age."""
+    middle, (first_s, last_s) = math.nan if np.isnan(values).all() else np.nanmedian(values), _PLAUSIBLE_S
+    return next((name for name, unit_s in UNIX_UNITS_S.items() if first_s < middle * unit_s < last_s), None)
 
 
 def iso(unix_s: float) -> str:

@@ -17,11 +17,16 @@ _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "sp
 _SPACED_CELL = re.compile(
     r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d\d?:\S+(?: [AP]M)?|\d\d?:\S+ [AP]M|\S+(?: [(\[][^\d)\]][^)\]]*[)\]])?)'
 )
+_ONE_CELL = re.compile(r'"(?:[^"]|"")*"\n?')
 _DATE_AND_TIME = re.compile(r"(?i)\bdate\S*\s+time")
 
 
 def read_delimited(account: Account, hints: Hints, text: str) -> Table:
     head = [line for line in islice(_lines(text), HEAD_ROWS) if line.strip()]
+    if len(head) > 1 and all(map(_ONE_CELL.fullmatch, head[-100:])):
+        # A spreadsheet has opened it with the wrong separator, and saved each line as one cell.
+        text = re.sub(r'(?m)^"(.*)"$', lambda line: line[1].replace('""', '"'), text)
+        head = [line for line in islice(_lines(text), HEAD_ROWS) if line.strip()]
     separator = _told(hints.separator) if hints.separator else _separator(head)
     account.format = "a table"
     account.spelling.append(f"{_SEPARATORS.get(separator, repr(separator))}-separated")

@@ -10,8 +10,7 @@ from edge.drivers.listener import Listener
 from edge.drivers.sentences import Sentence, bodies
 from edge.errors import BadInputError
 from edge.files.account import Account
-from edge.files.clocks import past_midnights
-from edge.files.dates import DAY_S, EPOCH, iso, unix_seconds
+from edge.files.dates import DAY_S, EPOCH, iso, past_midnights, unix_seconds
 from edge.files.hints import Hints
 from edge.files.table import Table
 

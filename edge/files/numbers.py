@@ -84,7 +84,7 @@ def read_numbers(cells: Sequence[str], usual: str | None, given: str | None, sep
     """One column. Its own cells outrank the `usual` mark of its table, and a `given` mark outranks both."""
     values, nowhere = np.fromiter(map(_plain, cells), np.float64, len(cells)), np.zeros(len(cells), bool)
     is_odd = any(re.search(r"\d", cells[row]) for row in np.flatnonzero(np.isnan(values)).tolist())
-    if not is_odd and (given or usual) != "comma":
+    if not is_odd and (given or usual or ("comma" if separator == ";" else "point")) == "point":
         return Numbers(np.where(np.abs(values) < _LARGEST, values, np.nan), nowhere, nowhere, set(), "")
     spellings = [spell(cell) for cell in cells]
     ways = dict(zip(("point", "comma"), np.array([one[:2] for one in spellings]).T, strict=True))
@@ -153,3 +153,8 @@ def missing_codes(values: Floats) -> list[float]:
         if code > highest + 2.0 * reach
         or code < (0.0 if lowest >= 0.0 else lowest - (reach if code > -999.0 else 0.1 * reach))
     ]
+
+
+def told_codes(codes: Iterable[str]) -> list[float]:
+    spellings = [spelling for spelling in map(spell, codes) if spelling.is_number]
+    return [spelling.comma if math.isnan(spelling.point) else spelling.point for spelling in spellings]

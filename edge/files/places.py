@@ -1,6 +1,5 @@
 """Which columns hold the position, and whether it is in degrees or in metres."""
 
-import math
 import re
 from dataclasses import dataclass, field
 
@@ -8,18 +7,14 @@ import numpy as np
 
 from edge.arrays import Bools, Floats
 from edge.errors import BadInputError
-from edge.files.clocks import unix_unit
+from edge.files.angles import read_angles
 from edge.files.crs import Crs, wrapped
+from edge.files.dates import unix_unit
 from edge.files.names import name_of
 from edge.files.table import Table
 
 _SLIPS = 0.05  # of the rows: so many may be off the globe before the columns themselves are doubted
 _METRES = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048, "cm": 0.01, "mm": 0.001}
-_ANGLE = re.compile(
-    r"([NSEW]?)\s*([-+−]?)(\d+(?:\.\d+)?)(?:[°º˚d: ]\s*(?:(\d\d?(?:\.\d+)?)(?:['′’m: ]\s*"
-    r"(?:(\d\d?(?:\.\d+)?)\s*(?:[\"″”]|''|′′)?)?)?)?)?\s*([NSEW]?)"
-)
-_STRAY_REACH, _STRAY_GAP, _STRAY_LEAST_M, _STRAY_SHARE = 8.0, 3.0, 500.0, 0.05
 
 
 @dataclass
@@ -53,7 +48,9 @@ def read_places(table: Table, near: tuple[float, float] | None = None) -> Places
     if globe:
         table.account.position = [table.header[column] for column in globe]
         table.account.position_as = "latitude and longitude"
-        places.degrees = np.column_stack([_angles(table, globe[0], "NS"), _angles(table, globe[1], "EW")])
+        places.degrees = np.column_stack(
+            [read_angles(table, globe[0], "NS"), read_angles(table, globe[1], "EW")]
+        )
         _check_globe(table, places, globe)
     if hints.crs:
         _apply(Crs(hints.crs), table, places)
@@ -87,8 +84,7 @@ def _pair(table: Table, *axes: str) -> tuple[int, int] | None:
             return None
         raise BadInputError(
             f"{table.path} has several columns that may be the position: "
-            f"{table.listed(found[0] + found[1])}. "
-            f"Choose with {flags}."
+            f"{table.listed(found[0] + found[1])}. Choose with {flags}."
         )
     return found[0][0], found[1][0]
 
@@ -108,8 +104,8 @@ def _name_columns(table: Table) -> None:
             table.header[pair[orders[0]]], table.header[pair[1 - orders[0]]] = "lat", "lon"
             table.account.notes.append(
                 f"with no header, column {pair[orders[0]] + 1} is taken for the latitude and "
-                f"{pair[1 - orders[0]] + 1} "
-                "for the longitude, which goes beyond 90°. --columns names them all."
+                f"{pair[1 - orders[0]] + 1} for the longitude, which goes beyond 90°. "
+                "--columns names them all."
             )
             return
         if _has_decimals(table, pair, 4):
@@ -134,14 +130,9 @@ def _orders(points: Floats, closely: bool) -> list[int]:
     points = points[~np.isnan(points).any(axis=1) & points.any(axis=1)]
     if not len(points):
         return []
-    points = np.column_stack(
-        [
-            wrapped(axis, float(np.median(axis)))
-            if np.abs(axis).min() > 175 and np.abs(axis).max() <= 180
-            else axis
-            for axis in points.T
-        ]
-    )
+    for axis in points.T:
+        if np.all(np.abs(np.abs(axis) - 177.5) <= 2.5):  # at the date line
+            axis[:] = wrapped(axis, axis[0])
     low, high = np.quantile(points, (0.03, 0.97), axis=0, method="nearest")
     size, extent = np.maximum(np.abs(low), np.abs(high)), float((high - low).max())
     if size.max() > 360.0 or extent >= min(0.25 * size.max(), 2.0 if closely else 30.0):
@@ -154,19 +145,16 @@ def _as_degrees(
 ) -> tuple[int, int] | None:
     """Columns named x and y often hold degrees, in either order."""
     names = [name_of(table.header[column]) for column in plane]
-    units = [table.units[column].lower() for column in plane]
-    is_plain = all({"x", "y"} & set(name.bare) for name in names) and all(
-        re.match(r"$|deg|°", u) for u in units
-    )
+    is_plain = all({"x", "y"} & set(name.bare) for name in names)
+    is_plain &= all(re.match(r"$|deg|°", table.units[column].lower()) for column in plane)
     points = np.column_stack([table.numbers(column) for column in plane])
     if not is_plain or not _has_decimals(table, plane, 3) or not (orders := _orders(points, closely=False)):
         return None
     sure, why = _orders(points, closely=True), "only one of them can be a latitude"
     if near is not None:
         middle = np.nanmedian(points[points.any(axis=1)], axis=0)
-        if close := [
-            o for o in orders if abs(middle[o] - near[0]) + abs(wrapped(middle[1 - o] - near[1])) < 2.0
-        ]:
+        apart = {o: abs(middle[o] - near[0]) + abs(wrapped(middle[1 - o] - near[1])) for o in orders}
+        if close := [order for order in orders if apart[order] < 2.0]:
             sure, why = close, "only so do they lie near the area"
     x, y = (f'"{name}"' if " " in name else name for name in (table.header[column] for column in plane))
     if len(sure) == 1:
@@ -180,46 +168,11 @@ def _as_degrees(
         f"{abs(first[1 - o]):.2f}° {'EW'[int(first[1 - o] < 0)]}"
         for o in orders
     ]
+    doubt = ", but nothing shows which is the latitude" * (len(orders) > 1)
     raise BadInputError(
-        f"{table.path}: {x} and {y} look like degrees, but nothing shows which is the latitude. "
+        f"{table.path}: {x} and {y} look like degrees{doubt}. "
         f"Give {'; or '.join(choices)}; or --x {x} --y {y} if they are metres."
     )
-
-
-def _angles(table: Table, column: int, sides: str) -> Floats:
-    """The hemisphere may be in the cell, in the next column, or in the name."""
-    if any(
-        re.search(r"^[NSEW]|[NSEW]$|\d[°º˚:] ?\d|^-?\d+ \d\d?\b", c.upper())
-        for c in table.glimpse(column)
-        if re.search(r"\d", c)
-    ):
-        return np.array([_angle(cell, sides) for cell in table.texts(column)])
-    degrees, after = table.numbers(column), column + 1
-    if after < len(table.header) and set() < {cell.upper() for cell in table.glimpse(after)} <= set(sides):
-        if np.any(np.abs(degrees) > 360.0) and not np.any(np.abs(degrees) % 100 > 60):  # as NMEA has them
-            degrees = np.abs(degrees) // 100 + np.abs(degrees) % 100 / 60
-        signs = [{sides[0]: 1.0, sides[1]: -1.0}.get(cell.upper(), math.nan) for cell in table.texts(after)]
-        return np.asarray(np.abs(degrees) * signs)
-    words = {*name_of(table.header[column]).words, *name_of(table.units[column]).words}
-    plus, minus = (
-        {side.lower(), {"N": "north", "S": "south", "E": "east", "W": "west"}[side]} for side in sides
-    )
-    if words & minus and not words & plus and not np.any(degrees < 0):
-        table.account.notes.append(
-            f"{table.listed([column])} counts towards {sides[1]}, so its sign is changed."
-        )
-        return -degrees
-    return degrees
-
-
-def _angle(cell: str, sides: str) -> float:
-    if not (parts := _ANGLE.fullmatch(cell.upper().replace(",", ".").replace("D", "d").replace("M", "m"))):
-        return math.nan
-    before, sign, whole, minutes, seconds, after = parts.groups("")
-    if (side := before + after) not in ("", *sides) or max(float(minutes or 0), float(seconds or 0)) > 60:
-        return math.nan
-    degrees = float(whole) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
-    return -degrees if sign in ("-", "−") or side == sides[1] else degrees
 
 
 def _check_globe(table: Table, places: Places, globe: tuple[int, int]) -> None:
@@ -262,18 +215,3 @@ def _apply(crs: Crs, table: Table, places: Places) -> None:
     _disown(places, np.asarray(is_zero), np.asarray(is_off))
     if len(known := degrees[~np.isnan(degrees).any(axis=1)]):
         table.account.notes += filter(None, [crs.doubt(*known[len(known) // 2, ::-1])])
-
-
-def find_strays(metres: Floats) -> tuple[Bools, float]:
-    """The few places (n, 2) that a wide gap parts from the rest, as a drive would; and how far."""
-    distinct = np.unique(metres[:, 0] + 1j * metres[:, 1])
-    middle = complex(np.median(distinct.real), np.median(distinct.imag))
-    reaches_m = np.sort(np.abs(distinct - middle))
-    core = len(distinct) - max(1, int(_STRAY_SHARE * len(distinct)))
-    if core >= 9:
-        least_m = max(_STRAY_REACH * reaches_m[int(0.9 * (len(distinct) - 1))], _STRAY_LEAST_M)
-        is_beyond = (reaches_m[core:] > least_m) & (reaches_m[core:] > _STRAY_GAP * reaches_m[core - 1 : -1])
-        if is_beyond.any():
-            away_m = float(reaches_m[core + is_beyond.argmax()])
-            return np.abs(metres[:, 0] + 1j * metres[:, 1] - middle) >= away_m, away_m
-    return np.zeros(len(metres), bool), 0.0

@@ -12,7 +12,7 @@ from edge.errors import BadInputError
 from edge.files.account import Account
 from edge.files.crs import Crs, are_lon_lat
 from edge.files.hints import Hints
-from edge.files.numbers import missing_codes
+from edge.files.numbers import missing_codes, told_codes
 from edge.files.source import Source, library
 from edge.textfile import decode
 
@@ -59,8 +59,7 @@ def read_raster(account: Account, hints: Hints, source: Source) -> Raster:
     except Exception as error:  # each of the TIFF library's many codecs has errors of its own
         raise BadInputError(f"{source.path} cannot be read as {account.format}: {error!s:.200}") from None
     values, rows, columns = raster.values, *raster.values.shape
-    told = [float(code) for code in hints.missing if re.fullmatch(r"[-+]?\d+\.?\d*(e[-+]?\d+)?", code)]
-    values[~np.isfinite(values) | np.isin(values, told)] = np.nan
+    values[~np.isfinite(values) | np.isin(values, told_codes(hints.missing))] = np.nan
     if "none" not in hints.missing and (codes := missing_codes(values.ravel())):
         values[np.isin(values, codes)] = np.nan
         account.notes.append(f"{codes[0]:g} is taken to mean no data. To keep it, give --missing none.")

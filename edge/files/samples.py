@@ -18,8 +18,9 @@ from edge.files.formats import open_file
 from edge.files.header import MAX_ROWS
 from edge.files.hints import Hints
 from edge.files.names import name_of
-from edge.files.places import Places, find_strays, read_places
+from edge.files.places import Places, read_places
 from edge.files.rasters import Raster
+from edge.files.strays import find_strays
 from edge.files.table import Table
 from edge.files.track import along_track
 from edge.geo.frame import LocalFrame
@@ -160,9 +161,10 @@ def _measure(table: Table, samples: Samples, taken: set[int], wanted: Wanted) ->
     for column in columns:
         name = table.header[column]
         name = name if uses[name] == 1 else f"{name} ({column + 1})"
-        samples.values[name] = values = table.numbers(column)
+        values, has_code = table.readings(column)
+        samples.values[name] = values
         table.account.units[name] = (hints.unit if len(columns) == 1 else None) or table.units[column]
-        is_code = is_code | table.is_code[column]
+        is_code = is_code | has_code
         if is_of_a_run and name == "value":
             is_spike = table.numbers(table.header.index("spike")) == 1
             values[is_spike] = np.nan

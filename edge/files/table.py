@@ -14,7 +14,7 @@ from edge.errors import BadInputError
 from edge.files.account import Account
 from edge.files.hints import Hints
 from edge.files.names import name_of
-from edge.files.numbers import decimal_mark, is_like_a_number, missing_codes, read_numbers, spell
+from edge.files.numbers import decimal_mark, is_like_a_number, missing_codes, read_numbers, spell, told_codes
 from edge.mission.explain import did_you_mean
 from edge.words import plain
 
@@ -37,7 +37,7 @@ class Table:
         self.header, self.lines, self._cells, self._separator = list(header), lines, cells, separator
         self.units = [name_of(name).unit for name in header]
         self.has_header = True
-        self.is_code: dict[int, Bools] = {}  # by column, the cells that hold a missing-value code
+        self._is_code: dict[int, Bools] = {}
         self._numbers: dict[int, Floats] = {}
         account.rows = len(lines) + account.lost
 
@@ -107,6 +107,12 @@ class Table:
             self._numbers[column] = self._without_codes(column, self._parsed(column))
         return self._numbers[column].copy()
 
+    def readings(self, column: int) -> tuple[Floats, Bools]:
+        """Also without the user's own codes, which a position may well equal; and where codes stood."""
+        values = self.numbers(column)
+        is_told = np.isin(values, told_codes(self.hints.missing))
+        return np.where(is_told, np.nan, values), is_told | self._is_code[column]
+
     def _parsed(self, column: int) -> Floats:
         """Many misspelt numbers are refused: leaving out all the smallest ones would make a wrong map."""
         cells = self.texts(column)
@@ -138,17 +144,15 @@ class Table:
         return read.values
 
     def _without_codes(self, column: int, values: Floats) -> Floats:
-        told = [number for code in self.hints.missing for number in [_told(code)] if number in values]
-        values, is_told = np.where(np.isin(values, told), np.nan, values), np.isin(values, told)
         guessed = [] if "none" in self.hints.missing else missing_codes(values)
-        self.is_code[column] = is_told | np.isin(values, guessed)
+        self._is_code[column] = np.isin(values, guessed)
         if guessed:
             self.account.notes.append(
                 f"under {self.listed([column])}, {' and '.join(f'{code:g}' for code in guessed)} is taken to "
                 f"mean no reading, in {np.isin(values, guessed).sum():,} rows. To keep it, "
                 "give --missing none."
             )
-        return np.where(self.is_code[column], np.nan, values)
+        return np.where(self._is_code[column], np.nan, values)
 
 
 def cell_of(value: object) -> str:
@@ -156,10 +160,6 @@ def cell_of(value: object) -> str:
     if isinstance(value, float):
         return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(float(value)))
     return "" if value is None else str(value).strip()
-
-
-def _told(code: str) -> float:
-    return float(np.fmin(*np.abs(spell(code)[:2])) * (-1.0 if code.startswith(("-", "−")) else 1.0))
 
 
 def _is_among(word: str, words: Sequence[str]) -> bool:

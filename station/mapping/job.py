@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from edge.arrays import Floats
 from edge.errors import BadInputError
@@ -23,6 +24,7 @@ from station.mapping.survey import Survey, read_survey
 from station.mapping.words import found_lines
 
 _NARROWEST = 0.1  # of the longer side, so that samples on one line still make a map
+_PICTURES = (".png", ".html")
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Job:
         shore = read_shore(self.outline, survey, self.hints.crs, self.part) if self.outline else None
         when_s = self._settle_time(survey)
         mapper = Mapper(survey.points, survey.values, self.log, stage)
-        grid = (shore or _box(survey.points[~are_strays(survey.points[:, :2])])).grid(self.cells)
+        grid = (shore or self._ground(survey)).grid(self.cells)
         points = self._points(survey, grid, when_s)
         known, answers = ~np.isnan(points).any(axis=1), np.full((len(points), 2), np.nan)
         answers[known] = np.transpose(mapper.predict(points[known]))
@@ -101,6 +103,17 @@ class Job:
         if self.when is not None:
             return survey.time_of(self.when)
         return None if survey.asks_times else float(timed[:, 2].max())
+
+    def _ground(self, survey: Survey) -> Region:
+        """A picture keeps near the samples: guesses in their box's corners would use up its colours."""
+        places = survey.points[~are_strays(survey.points[:, :2]), :2]
+        lowest, highest = places.min(axis=0), places.max(axis=0)
+        narrowest_m = _NARROWEST * (highest - lowest).max()
+        if self.out.suffix.lower() in _PICTURES and self.cells >= 50:
+            hull = shapely.LineString(places).convex_hull.buffer(0.3 * narrowest_m)
+            return Region([list(shapely.get_coordinates(hull))])
+        pad = 0.5 * np.maximum(narrowest_m - (highest - lowest), 0.0)
+        return Region.of([*(lowest - pad), *(highest + pad)])
 
     def _points(self, survey: Survey, grid: Grid, when_s: float | None) -> Floats:
         """Those to predict (m, 3), with NaN in each that was asked for and cannot be read."""
@@ -170,9 +183,3 @@ def _what_was_read(survey: Survey) -> dict[str, Any]:
         "clock": survey.clock,
         "times": None if survey.clock is None else times,
     }
-
-
-def _box(points: Floats) -> Region:
-    lowest, highest = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
-    pad = 0.5 * np.maximum(_NARROWEST * (highest - lowest).max() - (highest - lowest), 0.0)
-    return Region.of([*(lowest - pad), *(highest + pad)])
