@@ -42,6 +42,8 @@ class Exact:
     def __init__(
         self, kernel: Kernel, noise: float, capacity: int, columns: int, work: Floats | None = None
     ) -> None:
+        if work is not None and len(work) < NOTES + capacity:  # compiled steps check no index
+            raise ValueError(f"this scratch is too small for {capacity} samples")
         self.kernel, self.noise, self.count, self.capacity = kernel, noise, 0, capacity
         self.work, self._owns_work = claim_work(capacity) if work is None else work, work is None
         self.window = steps.Window(

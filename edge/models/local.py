@@ -68,7 +68,7 @@ class LocalGP(Model):
             columns=claim(columns),
             features=claim(size, size),
         )
-        self._fitting = Exact(kernel, noise, size, columns, claim(2, size))
+        self._fitting = Exact(kernel, noise, size, columns)
 
     @property
     def hyperparameters(self) -> Floats:

@@ -24,7 +24,7 @@ class Candidates:
     def __init__(self, table: Floats, side_m: float, uses_time: bool, stations: bool) -> None:
         self._table, self._uses_time, self._stations = table, uses_time, stations
         self._side_m, self._spread = side_m, spread_of(table)
-        self._work = Exact(Matern32(), 0.0, min(table.shape[1], _EXACT_FIT), 2, np.empty((2, _EXACT_FIT)))
+        self._work = Exact(Matern32(), 0.0, min(table.shape[1], _EXACT_FIT), 2)
         self._ranges = dict(wide_ranges(self._side_m, self._spread, 0.0))
         self.search = self._search(0.0)
 
