@@ -51,7 +51,9 @@ def require_boot_partition(card: Path) -> None:
             f"{card} is not set up by cloud-init, so the system or the Imager is an older one. {_REWRITE} "
             "Or boot it, and flash over ssh."
         )
-    merged_user_data(read_text(card / "user-data"))
+    if "root=" not in read_text(card / "cmdline.txt"):
+        raise BadInputError(f"cmdline.txt on {card} names no root=, so the board would not boot. {_REWRITE}")
+    _set_up(card)  # for its refusals, before any wheel is fetched
 
 
 def plan(card: Path, bundle: Bundle) -> list[Change]:

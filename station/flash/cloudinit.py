@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from typing import Any
 
 import yaml
@@ -27,7 +28,7 @@ def merged_user_data(text: str) -> str:
     if text.partition("\n")[0].strip().lower() != _HEADER:
         raise BadInputError(
             f'user-data does not begin with the line "{_HEADER}", so nothing can be merged into it. '
-            "Write the card again with Raspberry Pi Imager 2, or boot it and flash over ssh."
+            "Make that its first line, or write the card again with Raspberry Pi Imager 2."
         )
     wanted = _settings(text)
     theirs = wanted.get("runcmd") or []
@@ -39,22 +40,17 @@ def merged_user_data(text: str) -> str:
     if _has_console(wanted):
         wanted["rpi"]["interfaces"]["serial"] = _NO_CONSOLE
         text = _without_console(text)
-    try:
-        if _settings(text) == wanted:
-            return text
-    except BadInputError:
-        pass
-    # YAML too rare to edit in place loses its comments, but no setting.
-    return f"{_HEADER}\n{yaml.safe_dump(wanted, sort_keys=False, allow_unicode=True)}"
+    return _saying(wanted, text, f"{_HEADER}\n")
 
 
 def renewed_meta_data(text: str, instance: str) -> str:
     """cloud-init sets a board up once for each instance, so new user-data needs a new one."""
-    if _INSTANCE.search(text):
-        text = _INSTANCE.sub(rf"\1 {instance}", text)
-    if re.search(r"""(?m)^["']?instance-id""", text):
-        return text
-    return f"{text.rstrip()}\ninstance-id: {instance}\n".lstrip()
+    theirs = _settings(text, "meta-data")
+    wanted = theirs | {key: instance for key in ("instance_id",) if key in theirs} | {"instance-id": instance}
+    text = _INSTANCE.sub(rf"\1 {instance}", text)
+    if "instance-id" not in theirs:
+        text = f"{text.rstrip()}\ninstance-id: {instance}\n".lstrip()
+    return _saying(wanted, text)
 
 
 def renewed_cmdline(text: str, instance: str) -> str:
@@ -65,15 +61,23 @@ def names_wifi(network_config: str) -> bool:
     return re.search(r"(?m)^[^#\n]*\baccess-points\b", network_config) is not None
 
 
-def _settings(text: str) -> dict[Any, Any]:
+def _saying(wanted: dict[Any, Any], edited: str, header: str = "") -> str:
+    """YAML too rare to edit in place loses its comments, but no setting."""
+    with suppress(BadInputError):
+        if _settings(edited) == wanted:
+            return edited
+    return header + yaml.safe_dump(wanted, sort_keys=False, allow_unicode=True)
+
+
+def _settings(text: str, name: str = "user-data") -> dict[Any, Any]:
     try:
         settings = yaml.safe_load(text)
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)  # the error's own words may quote a password
         where = f", at line {mark.line + 1}" if mark else ""
-        raise BadInputError(f"user-data is not valid YAML{where}. Indent with spaces, not tabs.") from None
+        raise BadInputError(f"{name} is not valid YAML{where}. Use plain spaces, not tabs.") from None
     if not isinstance(settings, dict | None):
-        raise BadInputError('user-data holds no settings of the form "key: value".')
+        raise BadInputError(f'{name} holds no settings of the form "key: value".')
     return settings or {}
 
 

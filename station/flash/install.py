@@ -32,13 +32,19 @@ STEPS = f"""Unless it runs this very bundle, or is under way, the board then:
   installs the wheels under /{RUNTIMES}, compiles there, and points /opt/fieldfleet/current at them
   writes {MISSION} and {SECRETS} in /var/lib/fieldfleet, and /usr/local/bin/fieldfleet
   writes, enables and starts /etc/systemd/system/{UNIT}, and removes older runtimes if that works
-  frees the UART, in cmdline.txt and config.txt in /boot/firmware"""
+  frees the UART of console and Bluetooth, in cmdline.txt and config.txt in /boot/firmware"""
 
 _STEP_S, _START_S, _SETTLE_S = 3600.0, 300.0, 15.0
 _SERIAL_CONSOLE = re.compile(r"(?<!\S)console=(serial\d|ttyAMA\d+|ttyS\d)\S*[ \t]*")
-_UART_SETTINGS = (
-    "# fieldfleet: the UART on pins 8 and 10\n[all]\nenable_uart=1\n[pi5]\ndtparam=uart0=on\n[all]\n"
-)
+# Before the Pi 5, Bluetooth would keep ttyAMA0, and leave the pins a lesser UART that drops bytes.
+_UART_SETTINGS = """# fieldfleet: pins 8 and 10 are /dev/ttyAMA0, and Bluetooth is off
+[all]
+enable_uart=1
+[pi5]
+dtparam=uart0=on
+[all]
+dtoverlay=disable-bt
+"""
 _LAUNCHER = """#!/bin/sh
 # Written by fieldfleet. Under sudo it runs as the service's user, who owns the secrets and the compiled code.
 run=/opt/fieldfleet/current/bin/fieldfleet

@@ -68,7 +68,8 @@ def test_the_owners_settings_stay_and_the_uart_is_freed(site):
     assert instance != "rpi-imager-17"
     assert text["cmdline.txt"] == f"console=tty1 root=PARTUUID=0a1b2c3d-02 rootwait ds=nocloud;i={instance}\n"
     assert text["config.txt"].startswith("arm_64bit=1\n\n[cm4]\notg_mode=1\n")
-    assert "\n[all]\nenable_uart=1\n" in text["config.txt"] and text["config.txt"].endswith("[all]\n")
+    assert "\n[all]\nenable_uart=1\n" in text["config.txt"]
+    assert text["config.txt"].endswith("\n[all]\ndtoverlay=disable-bt\n")
     assert text["network-config"] == NETWORK
     ours = [line for line in text["user-data"].splitlines(keepends=True) if "fieldfleet" in line]
     assert len(ours) == 2 and text["user-data"].replace("".join(ours), "") == USER_DATA
@@ -131,6 +132,8 @@ def test_a_card_that_is_pulled_early_holds_no_bundle_and_the_next_run_completes_
         ("user-data", "#!/bin/sh\nreboot\n", "#cloud-config"),
         ("user-data", "#cloud-config\nuser:\n\tpasswd: secret\n", "at line 3"),
         ("user-data", "#cloud-config\nruncmd: reboot\n", "not a list"),
+        ("meta-data", "```\ninstance-id: a\n```\n", "meta-data is not valid YAML, at line 1"),
+        ("cmdline.txt", "", "would not boot"),
     ],
 )
 def test_a_card_that_cannot_work_is_refused_untouched(site, name, text, words):
@@ -193,9 +196,22 @@ def test_a_serial_console_that_the_imager_asked_for_is_switched_off(serial):
     assert "# keep" in merged
 
 
-@pytest.mark.parametrize("text", ["", "# none", "instance-id: a\n", "dsmode: local\ninstance_id: a\n"])
-def test_the_instance_is_renewed(text):
-    assert yaml.safe_load(renewed_meta_data(text, "new"))["instance-id"] == "new"
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        "# none",
+        "instance-id: a\n",
+        "dsmode: local  # keep\ninstance_id: a\n",
+        '{"dsmode": "local", "instance-id": "a"}',
+        "  dsmode: local\n  instance-id: a\n",
+        "dsmode: local\n...\n",
+    ],
+)
+def test_the_instance_is_renewed_and_all_else_stays(text):
+    settings = yaml.safe_load(renewed := renewed_meta_data(text, "new"))
+    assert settings["instance-id"] == "new" == settings.get("instance_id", "new")
+    assert ("dsmode" in settings, "#" in renewed) == ("dsmode" in text, "#" in text)
 
 
 def test_merged_user_data_passes_cloud_inits_schema_check():
