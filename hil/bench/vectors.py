@@ -13,21 +13,41 @@ import tempfile
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import lil_array
+from scipy.sparse.csgraph import connected_components
+
 from hil.bench.race import Row
 
 # Multiplications of several doubles at once, as each architecture spells them.
 _PACKED = re.compile(r"\bv?(?:mul|fn?m(?:add|sub)\d+)pd\b|\bfm(?:ul|la|ls)(?:\.2d|\s+v\d+\.2d)")
-_LABEL = re.compile(r"^(\.?LBB\w+):", re.MULTILINE)
+_LABEL = re.compile(r"(\.?LBB\w+):")
+_JUMP = re.compile(r"\s+(?:j\w+|b|b\.\w+|[ct]bn?z)\s.*?(\.?LBB\w+)")
+_NO_WAY_ON = re.compile(r"\s+(?:jmpq?|retq?|ud2|br?|brk)(?:\s|$)")
 
 
 def packed_in_loops(assembly: str) -> int:
-    """The most such instructions in any innermost loop: a block that jumps back to its own label."""
-    parts = _LABEL.split(assembly)
-    loops = (
-        re.match(rf"(?s)(.*){re.escape(label)}\b", block)
-        for label, block in zip(parts[1::2], parts[2::2], strict=True)
-    )
-    return max((len(_PACKED.findall(loop[1])) for loop in loops if loop), default=0)
+    """The most such instructions in any innermost loop, which may have branches of its own."""
+    lines = assembly.splitlines()
+    labels = {label[1]: at for at, line in enumerate(lines) if (label := _LABEL.match(line))}
+    flow = lil_array((len(lines) + 1, len(lines) + 1), dtype=bool)
+    for at, line in enumerate(lines):
+        flow[at, at + 1] = not _NO_WAY_ON.match(line)
+        if (jump := _JUMP.match(line)) and jump[1] in labels:
+            flow[at, labels[jump[1]]] = True
+    loops = _innermost(flow.tocsr(), np.arange(len(lines)))
+    return max((sum(bool(_PACKED.search(lines[at])) for at in loop) for loop in loops), default=0)
+
+
+def _innermost(flow: Any, among: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
+    """A loop is lines that all lead to each other. Without its entries, only the loops within it still do."""
+    _, parts = connected_components(flow[among][:, among], connection="strong")
+    for part in np.flatnonzero(np.bincount(parts) > 1):
+        loop = among[parts == part]
+        entries = flow[np.setdiff1d(np.arange(flow.shape[0]), loop)].indices
+        body = np.setdiff1d(loop, entries if np.isin(loop, entries).any() else loop[0])
+        yield from list(_innermost(flow, body)) or [loop]
 
 
 def _inspect() -> dict[str, int]:

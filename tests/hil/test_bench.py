@@ -61,6 +61,9 @@ def test_the_inner_loops_use_vector_instructions():
         (".LBB0_1:\n\tfmla\tv0.2d, v1.2d, v2.d[0]\n\tb.ne\t.LBB0_1\n\tfmul\tv0.2d, v0.2d, v1.2d\n", 1),
         (".LBB0_1:\n\tvfmadd231sd\t%xmm0, %xmm1, %xmm2\n\tfmadd\td0, d1, d2, d0\n\tjne\t.LBB0_1\n", 0),
         (".LBB0_1:\n\tvmulpd\t%ymm0, %ymm1, %ymm2\n\tjne\t.LBB0_12\n", 0),
+        (".LBB0_1:\n js .LBB0_3\n.LBB0_2:\n mulpd\n ja .LBB0_1\n retq\n.LBB0_3:\n jmp .LBB0_2\n", 1),
+        (" nop\n.LBB0_1:\n mulpd\n.LBB0_2:\n mulsd\n jne .LBB0_2\n jne .LBB0_1\n", 0),
+        (".LBB0_1:\n fmul v0.2d, v0.2d, v1.2d\n ret\n.LBB0_2:\n cbz x0, .LBB0_1\n", 0),
     ],
 )
 def test_only_packed_products_in_a_loop_count(assembly, count):
