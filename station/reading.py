@@ -14,10 +14,15 @@ _FLAGS: dict[str, tuple[str | dict[str, Any], str]] = {
     "value": ("COLUMN", "The measured column, by name or number; or a raster's band."),
     "unit": ("TEXT", "Its unit."),
     "missing": ({"metavar": "CODE", "multiple": True}, "A further code for no reading; none stops guessing."),
+    "only": ({"metavar": "COLUMN=TEXT", "multiple": True}, "Keep only such rows, as of one parameter."),
     "lat": ("COLUMN", "The latitude, in degrees."),
     "lon": ("COLUMN", "The longitude, in degrees."),
     "x": ("COLUMN", "East, in metres or in the --crs."),
     "y": ("COLUMN", "North, in metres or in the --crs."),
+    "angle_format": (
+        {"type": click.Choice(["ddmm", "e6", "e7", "semicircles"])},
+        "For angles that are not in degrees, such as 4648.6 or 468100000.",
+    ),
     "crs": ("EPSG:CODE", "The coordinate system of x and y."),
     "keep_strays": ({"is_flag": True}, "Keep the few samples that lie far from the rest."),
     "time": ("COLUMN", "The time."),
@@ -46,7 +51,10 @@ def reading_options(hidden: bool = False) -> Callable[[Command], Command]:
             from edge.mission.explain import convert
 
             given = {name: value for name in _FLAGS if (value := arguments.pop(name)) is not None}
-            command(hints=convert(given | {"missing": list(given["missing"])}, Hints), **arguments)
+            command(
+                hints=convert(given | {name: list(given[name]) for name in ("missing", "only")}, Hints),
+                **arguments,
+            )
 
         decorated: Command = with_hints
         for name, (kind, text) in reversed(_FLAGS.items()):

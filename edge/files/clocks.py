@@ -43,7 +43,8 @@ class _Reader:
     def read(self) -> Clocks:
         table, columns, shift_s = self._table, self._columns, self._hints.shift_s
         times = self._read_used() if self._used else {}
-        if self._hints.time is None and (spare := [c for c in columns.of("number") if c not in self._used]):
+        spare = [column for column in columns.of("number") if column not in self._used]
+        if self._hints.time is None and spare:
             times.setdefault("numbers", table.numbers(spare[0]))  # such as a run's time_s, beside its time
         if "dates" in times:
             times["dates"][(times["dates"] < _CALENDAR_S[0]) | (times["dates"] > _CALENDAR_S[1])] = np.nan
@@ -61,6 +62,11 @@ class _Reader:
             self._account.notes.append(
                 f'{table.listed([column])} is passed over, as "{table.glimpse(column)[0][:40]}" is no whole '
                 "time. --time names the column to use, and --time-format its spelling."
+            )
+        if self._clock is None and "dates" in times and "numbers" in times:
+            self._account.notes.append(
+                f"{table.listed(spare[:1])} is not taken for the time of day. If it is that, give "
+                '--time-format for both columns, such as "%Y-%m-%d %H%M".'
             )
         taken = {column for column in (*columns.everything, *self._used) if column is not None}
         return Clocks(times, taken, self._doubt and f"{table.path}: {self._doubt}")
@@ -102,7 +108,11 @@ class _Reader:
 
     def _by_spelling(self) -> tuple[Floats, list[str]]:
         table, columns, last = self._table, self._columns, self._used[-1]
-        stamps = columns.stamps(last, table.texts(last))
+        cells = table.texts(last)
+        if columns.half_day is not None:
+            halves = zip(cells, table.texts(columns.half_day), strict=True)
+            cells = [f"{cell} {half}" if re.search(r":[\d.]+$", cell) else cell for cell, half in halves]
+        stamps = columns.stamps(last, cells)
         seconds, zones = np.array([stamp.second for stamp in stamps]), [stamp.zone for stamp in stamps]
         if last == self._day or columns.has_day(last):
             seconds = np.nan_to_num(seconds)
@@ -147,11 +157,14 @@ class _Reader:
         return local_s
 
     def _in_utc(self, local_s: Floats, zones: list[str]) -> Floats:
-        """A cell's own zone outranks the flag, and the flag the column's name."""
+        """A cell's own zone outranks the flag, then comes the column's name, and then a column of zones."""
         table, told, utc_s = self._table, self._hints.time_zone, local_s.copy()
         named = dates.zone_in(" ".join(f"{table.header[c]} {table.units[c]}" for c in reversed(self._used)))
         usual = dates.told_zone(told) if told else dates.zone_of(named or "UTC") or UTC
         written, said = np.broadcast_to(np.array(zones), len(local_s)), []
+        if (column := self._columns.zone) is not None and not (told or named):
+            beside = [f"+{cell}" if cell.isdigit() else cell for cell in table.texts(column)]
+            written = np.where(written == "", beside, written)
         for text in np.unique(written[~np.isnan(local_s)]).tolist():
             zone = dates.zone_of(text)
             if text and zone is None and not told:

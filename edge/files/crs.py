@@ -16,6 +16,7 @@ class Crs:
 
     def __init__(self, text: str) -> None:
         self.name, self.is_in_degrees, self._transformer = "WGS 84", True, None
+        self.unit_m = 1.0  # of a projection's axes
         text = f"EPSG:{text.strip()}" if text.strip().isdigit() else text.strip()
         if text.upper().endswith(_NAMES_OF_WGS84):
             return
@@ -32,6 +33,7 @@ class Crs:
             ) from None
         self.name = plain(text, 60) if crs.name == "unknown" else crs.name
         self.is_in_degrees, self._use = crs.is_geographic, crs.area_of_use
+        self.unit_m = crs.axis_info[0].unit_conversion_factor if crs.is_projected else 1.0
 
     def to_lon_lat(self, points: Floats) -> Floats:
         """NaN where a point is, and infinite where it is not on the globe."""

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
@@ -41,9 +42,12 @@ _ZONES_H |= {"CDT": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8}
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?):?(\d\d)?")
 _TIME = re.compile(
     r"(?<![\d:])(\d\d?)[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?(?![\d.,:])\s*(?:([ap])\.? ?m\b\.?)?"
-    r"\s*((?:UTC|GMT)? ?[-+]\d\d?:?(?:\d\d)?$|Z$|(?-i:[A-Z]{2,4}[TCZ])\b)?",
+    r"\s*((?:UTC|GMT)? ?[-+]\d\d?:?(?:\d\d)?(?: \(.*\))?$|Z$|(?-i:[A-Z]{2,4}[TCZ])\b)?",
     re.IGNORECASE,
 )
+_LOOSE_TIME = re.compile(r"(?<![\d:])(\d\d?):(\d\d?):(\d\d?)(?::(\d{3}))?(?![\d:])")  # 13:5:9 or 13:05:09:250
+_MORNING = ("上午", "午前", "오전")
+_HALF_DAY_FIRST = re.compile(r"(上午|下午|午前|午後|오전|오후) ?([\d:.]+)")
 _DOTTED_TIME = re.compile(r"(?<=\d )(\d\d?)\.(\d\d)(?:\.(\d\d))?$")
 _PACKED_TIME = re.compile(r"^(\d{8}|\d{4}-\d\d-\d\d)[T _-]?(\d\d)-?(\d\d)-?(\d\d)?(?=$|[Z+.-])")
 
@@ -58,7 +62,11 @@ def split(cell: str) -> Stamp:
     if ":" not in cell:
         cell = _PACKED_TIME.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", cell)
         cell = _DOTTED_TIME.sub(lambda m: f"{m[1]}:{m[2]}:{m[3] or '00'}", cell)
-    if not (found := _TIME.search(cell := cell.lstrip("'").replace("\u202f", " ").replace("\u00a0", " "))):
+    cell = cell.lstrip("'")
+    if not cell.isascii():
+        cell = cell.replace("\u202f", " ").replace("\u00a0", " ")
+        cell = _HALF_DAY_FIRST.sub(lambda m: f" {m[2]} {'AM' if m[1] in _MORNING else 'PM'}", cell)
+    if not (found := _TIME.search(cell) or _TIME.search(cell := _LOOSE_TIME.sub(_padded, cell))):
         return Stamp(cell, math.nan, "")
     hour, minute, second = int(found[1]), int(found[2]), float((found[3] or "0").replace(",", "."))
     if found[4] and hour <= 12:
@@ -66,7 +74,11 @@ def split(cell: str) -> Stamp:
     if minute > 59 or second >= 61 or (total := 3600 * hour + 60 * minute + second) > DAY_S:
         return Stamp(cell, math.nan, "")
     day = f"{cell[: found.start()]} {cell[found.end() :]}".strip(" ,")
-    return Stamp(day, total, (found[5] or "").upper().strip())
+    return Stamp(day, total, (found[5] or "").partition("(")[0].upper().strip())
+
+
+def _padded(time: re.Match[str]) -> str:
+    return f"{time[1]}:{time[2]:0>2}:{time[3]:0>2}" + (f".{time[4]}" if time[4] else "")
 
 
 @lru_cache(maxsize=1 << 14)
@@ -74,7 +86,7 @@ def midnight_s(text: str, order: Order) -> float:
     """Unix seconds as if in UTC, or NaN. The order counts only where the spelling leaves it open."""
     letters = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     tokens = [t for t in re.findall(r"\d+|[^\W\d_]+", letters.lower()) if not _FILLERS.fullmatch(t)]
-    if ":" in text:
+    if ":" in text and not re.fullmatch(r"\d{4}:\d\d:\d\d", text):  # as a camera has it
         return math.nan
     if len(tokens) == 1 and tokens[0].isdigit() and len(digits := tokens[0]) in (6, 8):
         is_year_first = order == "ymd" or (
@@ -107,7 +119,10 @@ def midnight_s(text: str, order: Order) -> float:
 
 
 def zone_of(text: str) -> tzinfo | None:
-    """Of an offset or a common abbreviation."""
+    """Of an offset, a common abbreviation, or a name such as Europe/Zurich."""
+    if "/" in text:
+        with suppress(KeyError, ValueError, OSError):
+            return ZoneInfo(text)
     if text.upper() in _ZONES_H:
         return timezone(timedelta(hours=_ZONES_H[text.upper()]))
     if (offset := _OFFSET.fullmatch(text.upper())) and int(offset[2]) <= 14:

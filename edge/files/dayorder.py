@@ -53,8 +53,8 @@ def _possible(name: str, example: str, ways: dict[Order, Floats], seconds: Float
 
 
 def _customary(example: str) -> list[Order]:
-    if example.isdigit():
-        return ["ymd"]
+    if example.isdigit():  # 130624 is a sonde's 2013, and a receiver's 2024
+        return ["ymd"] if len(example) == 8 else ["dmy", "mdy", "ymd"]
     if re.fullmatch(r"\d+\. ?\d+\. ?\d+|\d+\W*[^\W\d]+\W*\d+", example):
         return ["dmy"]
     return ["dmy", "mdy", "ymd"] if re.fullmatch(r"\d\d-\d\d-\d\d", example) else ["dmy", "mdy"]

@@ -102,6 +102,9 @@ def table_of(account: Account, hints: Hints, rows: Iterable[Row], separator: str
     heading = find_heading(head, hints.header_line)
     if not (body := head[heading.first_row :]):
         raise BadInputError(f"{account.file} has a header and no rows.")
+    if heading.names and separator != "," and _has_row_names(heading.names, body):
+        heading = heading._replace(names=["row", *heading.names], units=["", *heading.units])
+        account.notes.append("the header is one name short, so the first column is taken to number the rows.")
     names = _names(account, hints, heading, body)
     account.spelling.append(f"header on line {heading.line}" if heading.line else "no header")
     sieve = _Sieve(account, heading.names, len(names), separator)
@@ -124,6 +127,17 @@ def table_of(account: Account, hints: Hints, rows: Iterable[Row], separator: str
             f"all above line {first} is passed over. If it has the header, give --header-line."
         )
     return table
+
+
+def _has_row_names(names: list[str], body: list[Row]) -> bool:
+    """As R's write.table saves them."""
+    first = name_of(names[0])
+    if len(body) < 2 or first.is_label or first.is_clock:
+        return False
+    return all(
+        len(cells) == len(names) + 1 and cells[-1] and cells[0] == str(number)
+        for number, (_, cells) in enumerate(body, start=1)
+    )
 
 
 def _names(account: Account, hints: Hints, heading: Heading, body: list[Row]) -> list[str]:

@@ -14,10 +14,12 @@ class Hints(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknow
     value: Column | None = None
     unit: Text | None = None
     missing: Texts = ()
+    only: Texts = ()
     lat: Column | None = None
     lon: Column | None = None
     x: Column | None = None
     y: Column | None = None
+    angle_format: Literal["ddmm", "e6", "e7", "semicircles"] | None = None
     crs: Text | None = None
     keep_strays: Annotated[bool, Meta(description="true or false, without quotes")] = False
     time: Column | None = None

@@ -17,8 +17,9 @@ _SERIAL_NUMBERS = re.compile(r"\([^()]*S/N.*\)")  # of HOBO loggers
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 _AXES = {
-    "lat": "lat latitude latitud latitudine breite breitengrad breedtegraad",
-    "lon": "lon long lng longitude longitud longitudine lange laenge langengrad lengtegraad",
+    "lat": "lat latitude latitud latitudine breite breitengrad breedtegraad широта 緯度 纬度",
+    "lon": "lon long lng longitude longitud longitudine lange laenge langengrad lengtegraad "
+    "долгота 経度 经度 經度",
     "x": "x xm easting eastings rechtswert ostwert xcoord utmx utme",
     "y": "y ym northing northings hochwert nordwert ycoord utmy utmn",
 }
@@ -47,6 +48,9 @@ class Name(NamedTuple):
         if not rest & own or set(self.words) & _set(_ELSEWHERE):
             return 0
         return 2 if rest <= own or all(word.isdigit() for word in rest - own) else int(axis in ("lat", "lon"))
+
+    def mentions(self, axis: str) -> bool:
+        return bool(set(self.words) & _set(_AXES[axis]))
 
     @property
     def says_date(self) -> bool:

@@ -29,7 +29,8 @@ _WITH_POINT = re.compile(
     r"(?:\d*|[1-9]\d{0,2}(?:([,' ])\d{3}(?:\1\d{3})*)|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?"
 )
 _SWAPPED = str.maketrans(",.", ".,")
-_LIKE_A_NUMBER = re.compile(r"[-+−<>≤≥~(\s]*[.,]?\d")
+_BELOW_LIMIT = re.compile(r"(<\s*|b)(m?dl|lo[dqr]|rl|bg)$", re.IGNORECASE)
+_LIKE_A_NUMBER = re.compile(rf"[-+−<>≤≥~(\s]*[.,]?\d|{_BELOW_LIMIT.pattern}", re.IGNORECASE)
 
 
 class Spelling(NamedTuple):
@@ -83,7 +84,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 def read_numbers(cells: Sequence[str], usual: str | None, given: str | None, separator: str) -> Numbers:
     """One column. Its own cells outrank the `usual` mark of its table, and a `given` mark outranks both."""
     values, nowhere = np.fromiter(map(_plain, cells), np.float64, len(cells)), np.zeros(len(cells), bool)
-    is_odd = any(re.search(r"\d", cells[row]) for row in np.flatnonzero(np.isnan(values)).tolist())
+    texts = (cells[row] for row in np.flatnonzero(np.isnan(values)).tolist())
+    is_odd = any(re.search(r"\d", text) or _BELOW_LIMIT.match(text) for text in texts)
     if not is_odd and (given or usual or ("comma" if separator == ";" else "point")) == "point":
         return Numbers(np.where(np.abs(values) < _LARGEST, values, np.nan), nowhere, nowhere, set(), "")
     spellings = [spell(cell) for cell in cells]

@@ -7,14 +7,18 @@ import numpy as np
 
 from edge.arrays import Bools, Floats
 from edge.errors import BadInputError
-from edge.files.angles import read_angles
+from edge.files.angles import parts_of, read_angles
 from edge.files.crs import Crs, wrapped
 from edge.files.dates import unix_unit
+from edge.files.mixtures import refuse_mixed_zones
 from edge.files.names import name_of
+from edge.files.pairs import split_pairs
 from edge.files.table import Table
 
 _SLIPS = 0.05  # of the rows: so many may be off the globe before the columns themselves are doubted
-_METRES = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048, "cm": 0.01, "mm": 0.001}
+_FIX_FLAGS = ("fix", "gpsfix", "gnssfix", "fixquality", "gpsquality", "fixtype", "gpsvalid", "fixvalid")
+_NO_FIX = ("0", "0.0", "v", "no", "false", "none", "no fix")
+_METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048, "cm": 0.01, "mm": 0.001}
 
 
 @dataclass
@@ -30,8 +34,10 @@ def read_places(table: Table, near: tuple[float, float] | None = None) -> Places
     hints, places = table.hints, Places()
     if not table.has_header:
         _name_columns(table)
-    globe, plane = _pair(table, "lat", "lon"), _pair(table, "x", "y")
-    places.columns = {*(globe or ()), *(plane or ())}
+    split = split_pairs(table)
+    globe, plane = _pair(table, "lat", "lon", split), _pair(table, "x", "y", split)
+    parts = [part for column in globe or () for part in parts_of(table, column)]
+    places.columns = {*(globe or ()), *(plane or ()), *split, *parts}
     if (hints.x or hints.y) and not (hints.lat or hints.lon):
         globe = None
     elif hints.lat or hints.lon:
@@ -46,28 +52,54 @@ def read_places(table: Table, near: tuple[float, float] | None = None) -> Places
             "metres east and north",
         )
     if globe:
-        table.account.position = [table.header[column] for column in globe]
+        table.account.position = [table.header[c] for one in globe for c in (one, *parts_of(table, one))]
         table.account.position_as = "latitude and longitude"
         places.degrees = np.column_stack(
             [read_angles(table, globe[0], "NS"), read_angles(table, globe[1], "EW")]
         )
         _check_globe(table, places, globe)
-    if hints.crs:
-        _apply(Crs(hints.crs), table, places)
-    elif plane and places.metres is not None:
-        places.metres *= [_METRES.get(table.units[column].lower(), 1.0) for column in plane]
+    elif plane:
+        refuse_mixed_zones(table)
+    crs = Crs(hints.crs) if hints.crs else None
+    if plane and places.metres is not None:
+        places.metres *= [_scale(table.units[column], crs) for column in plane]
+    if crs:
+        _apply(crs, table, places)
     if places.degrees is not None:
         places.degrees[:, 1] = wrapped(places.degrees[:, 1])
+    _heed_fix_flag(table, places)
     return places
 
 
-def _pair(table: Table, *axes: str) -> tuple[int, int] | None:
+def _scale(unit: str, crs: Crs | None) -> float:
+    """From a column's unit to its system's. A system in feet knows better than `ft` which foot is meant."""
+    if unit.lower() not in _METRES or (crs and crs.is_in_degrees):
+        return 1.0
+    scale = _METRES[unit.lower()] / (crs.unit_m if crs else 1.0)
+    return 1.0 if abs(scale - 1.0) < 1e-4 else scale
+
+
+def _heed_fix_flag(table: Table, places: Places) -> None:
+    """Many loggers repeat their last position while the receiver has none."""
+    column = next((c for c, name in enumerate(table.header) if name_of(name).key in _FIX_FLAGS), None)
+    if column is None or places.degrees is None or "none" in table.hints.missing:
+        return
+    cells = [cell.casefold() for cell in table.texts(column)]
+    is_blind = np.isin(cells, _NO_FIX)
+    if not is_blind.all() and len(set(cells)) <= 9:  # with more, it numbers the fixes
+        places.faults[f"with no fix by {table.listed([column])}; --missing none keeps them"] = is_blind
+        places.degrees[is_blind] = np.nan
+
+
+def _pair(table: Table, first: str, second: str, split: set[int]) -> tuple[int, int] | None:
+    axes = first, second
     told = [getattr(table.hints, axis) for axis in axes]
     found = []
     for axis, name in zip(axes, told, strict=True):
         fits = [name_of(name).fit(axis) for name in table.header]
+        lesser = split.union(*(parts_of(table, i) for i, fit in enumerate(fits) if fit and first == "lat"))
         fits = [
-            fit if fit and any(re.search(r"\d", c) for c in table.glimpse(i)) else 0
+            fit if fit and i not in lesser and any(re.search(r"\d", c) for c in table.glimpse(i)) else 0
             for i, fit in enumerate(fits)
         ]
         best = [column for column, fit in enumerate(fits) if fit == max(fits) > 0]
@@ -80,7 +112,7 @@ def _pair(table: Table, *axes: str) -> tuple[int, int] | None:
             )
         return None
     if max(map(len, found)) > 1:
-        if axes == ("x", "y") and not any(told) and _pair(table, "lat", "lon"):
+        if axes == ("x", "y") and not any(told) and _pair(table, "lat", "lon", split):
             return None
         raise BadInputError(
             f"{table.path} has several columns that may be the position: "
@@ -181,11 +213,17 @@ def _check_globe(table: Table, places: Places, globe: tuple[int, int]) -> None:
     is_off = (np.abs(degrees) > (90, 360)).any(axis=1)
     if is_off.sum() > _SLIPS * (~np.isnan(degrees).any(axis=1) & ~is_zero).sum():
         row, (lat, lon) = int(is_off.argmax()), (table.listed([column]) for column in globe)
-        fix = f"If they are projected, give --x {lon} --y {lat} and --crs."
+        fix = (
+            f"If they are projected, give --x {lon} --y {lat} and --crs. Or give --angle-format: "
+            "ddmm reads 4648.6 as 46° 48.6′, and e7 reads 468100000 as 46.81°."
+        )
         if np.all(np.abs(degrees[row]) <= (360, 90)):
             fix = f"If they are the wrong way round, give --lat {lon} --lon {lat}."
         cited = table.cite(row, globe[int(abs(degrees[row, 0]) <= 90)])
         raise BadInputError(f"{table.path}: {cited}, which is not in degrees on the globe. {fix}")
+    if np.isnan(degrees).any(axis=1).all():
+        cited = table.cite(0, globe[int(not np.isnan(degrees[0, 0]))])
+        table.account.notes.append(f"{cited}, which is no angle.")
     _disown(places, np.asarray(is_zero), np.asarray(is_off))
 
 

@@ -17,6 +17,7 @@ from edge.files.dates import iso
 from edge.files.formats import open_file
 from edge.files.header import MAX_ROWS
 from edge.files.hints import Hints
+from edge.files.mixtures import keep_only, refuse_mixed_readings
 from edge.files.names import name_of
 from edge.files.places import Places, read_places
 from edge.files.rasters import Raster
@@ -27,6 +28,7 @@ from edge.geo.frame import LocalFrame
 
 _NO_HINTS = Hints()
 _RUN_COLUMNS = {"robot", "boot", "seq", "spike"}
+_OF_A_TRACK = ("lat", "lon", "x", "y", "angle_format", "crs", "date_order")
 
 Wanted = Literal["one", "all", "none"]  # of the measured columns
 
@@ -89,6 +91,7 @@ def samples_of(
     table = content
     if not len(table):
         raise BadInputError(f"{table.path} has no usable row: {'; '.join(account.losses())}.")
+    keep_only(table, hints.only)
     places = Places() if hints.track and not _is_own_track(table) else read_places(table, near)
     clocks = read_clocks(table)
     if hints.track:
@@ -154,6 +157,7 @@ def _measure(table: Table, samples: Samples, taken: set[int], wanted: Wanted) ->
     """Reads the values. Gives the rows that have none, by reason."""
     hints, is_of_a_run = table.hints, set(table.header) >= _RUN_COLUMNS
     columns = [table.column(hints.value, "--value")] if hints.value else _measured(table, taken, is_of_a_run)
+    refuse_mixed_readings(table, columns)
     if wanted == "one" and len(columns) != 1:
         columns = [_only(table, columns)]
     uses = Counter(table.header[column] for column in columns)
@@ -222,9 +226,7 @@ def _from_track(table: Table, hints: Hints, clocks: Clocks, near: tuple[float, f
     if _is_own_track(table):
         track_hints = replace(hints, track=None)
     else:
-        track_hints = Hints(
-            lat=hints.lat, lon=hints.lon, x=hints.x, y=hints.y, crs=hints.crs, date_order=hints.date_order
-        )
+        track_hints = Hints(**{name: getattr(hints, name) for name in _OF_A_TRACK})
     try:
         track = read_samples(path, track_hints, near=near)
     except BadInputError as error:

@@ -74,7 +74,7 @@ def _main_member(path: Path, archive: zipfile.ZipFile) -> str:
         if not name.endswith("/") and not PurePosixPath(name).name.startswith(".")  # macOS adds such files
     ]
     chosen = [name for name in names if name.lower().endswith((".shp", ".kml", ".asc"))] or names
-    if len(chosen) != 1:
+    if not chosen or (len(chosen) > 1 and not all(name.endswith(".npy") for name in chosen)):
         raise BadInputError(f"{path} holds {len(chosen)} files. Unpack it, and name the one to read.")
     return chosen[0]
 

@@ -52,6 +52,17 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
+    def keep(self, reason: str, is_kept: Bools) -> None:
+        """Before any column is read as numbers, so that the others' spellings do not count."""
+        assert not self._numbers
+        if not is_kept.all():
+            self.account.drop(reason, int((~is_kept).sum()), int(self.lines[is_kept.argmin()]))
+        self._cells, self.lines = self._cells[is_kept], self.lines[is_kept]
+
+    def extend(self, names: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+        self._cells = np.hstack([self._cells, np.array(rows, StringDType())])
+        self.header, self.units = [*self.header, *names], self.units + [""] * len(names)
+
     def texts(self, column: int) -> list[str]:
         return list(self._cells[:, column].tolist())
 
@@ -148,8 +159,8 @@ class Table:
         self._is_code[column] = np.isin(values, guessed)
         if guessed:
             self.account.notes.append(
-                f"under {self.listed([column])}, {' and '.join(f'{code:g}' for code in guessed)} is taken to "
-                f"mean no reading, in {np.isin(values, guessed).sum():,} rows. To keep it, "
+                f"under {self.listed([column])}, {' or '.join(f'{code:g}' for code in guessed)} is taken to "
+                f"mean no reading, in {self._is_code[column].sum():,} of the rows. To keep it, "
                 "give --missing none."
             )
         return np.where(self._is_code[column], np.nan, values)

@@ -14,6 +14,7 @@ from edge.files.table import Table
 
 _EXCEL_DAYS = (29_000, 73_000)  # from 1979 to 2099
 _FIELDS = (("year", "yyyy"), ("month",), ("day",), ("hour", "hh"), ("minute", "min"), ("second", "sec", "ss"))
+_OF_ZONE = re.compile(r"^(tz(cd|name)?|zeitzone|(utc|gmt|tz)offset(h|hours)?)$|timezone(code)?$")
 
 Kind = Literal["stamp", "day", "hour", "number"]  # a stamp is a day with its hour
 
@@ -24,9 +25,12 @@ class TimeColumns:
         timely = [column for column, name in enumerate(self._names) if name.says_time]
         self.fraction = next((column for column in timely if "fract" in self._names[column].words), None)
         self.fields = self._find_fields()
-        others = (column for column in range(len(self._names)) if column not in (self.fraction, *self.fields))
+        self.zone = next((c for c, name in enumerate(self._names) if _OF_ZONE.search(name.key)), None)
+        self.half_day = next((c for c in range(len(self._names)) if self._is_half_day(c)), None)
+        helpers = {self.fraction, self.zone, self.half_day, *self.fields}
+        others = (column for column in range(len(self._names)) if column not in helpers)
         self.kinds = {column: kind for column in others if (kind := self._kind(column))}
-        self.everything = {*self.kinds, *self.fields, self.fraction}
+        self.everything = {*self.kinds, *helpers}
         # As by a spreadsheet, which shows 14:29:28.5 as 29:28.5 and then saves that.
         self.spoilt = [c for c in timely if c not in self.everything and self._is_unreadable(c)]
         told = table.hints.date or ""
@@ -125,6 +129,10 @@ class TimeColumns:
         if 10 * sum(not stamp.day and math.isfinite(stamp.second) for stamp in stamps) >= 8 * len(cells):
             return "hour"
         return "number" if is_numeric else None
+
+    def _is_half_day(self, column: int) -> bool:
+        cells = self._table.glimpse(column)
+        return bool(cells) and all(cell.upper() in ("AM", "PM") for cell in cells)
 
     def _is_unreadable(self, column: int) -> bool:
         return not self._table.holds_numbers(column) and bool(

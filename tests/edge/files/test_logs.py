@@ -1,6 +1,7 @@
 """NMEA logs, tracks, points from a GIS, and the public surveys."""
 
 import json
+from collections import defaultdict
 
 import numpy as np
 import pytest
@@ -196,15 +197,12 @@ def test_published_surveys(name, hints, count, time, first):
 def test_tracks_agree_with_gpsd(name):
     lines = (DATA / "nmea-gpsd" / f"{name}.log.chk").read_text(errors="replace").splitlines()
     reports = [json.loads(line) for line in lines if line.startswith('{"class":"TPV"')]
-    fixes = {
-        fix["time"].replace(".000", ""): (fix["lat"], fix["lon"])
-        for fix in reports
-        if {"time", "lat"} <= {*fix}
-    }
+    fixes = defaultdict(list)  # one receiver gives two fixes the same time
+    for fix in reports:
+        if {"time", "lat"} <= {*fix}:
+            fixes[fix["time"].replace(".000", "")].append(pytest.approx([fix["lat"], fix["lon"]], abs=2e-6))
     samples = read_samples(DATA / "nmea-gpsd" / f"{name}.log")
-    ours = dict(zip(map(iso, samples.times["dates"]), samples.degrees.tolist(), strict=True))
-    shared = sorted(ours.keys() & fixes.keys())
+    ours = list(zip(map(iso, samples.times["dates"]), samples.degrees.tolist(), strict=True))
+    shared = [(time, place) for time, place in ours if time in fixes]
     assert len(shared) >= 0.75 * len(ours)  # gpsd does not report every fix
-    np.testing.assert_allclose(
-        [ours[time] for time in shared], [fixes[time] for time in shared], rtol=0, atol=2e-6
-    )
+    assert [time for time, place in shared if place not in fixes[time]] == []

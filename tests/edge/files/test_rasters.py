@@ -28,7 +28,7 @@ def write(path, bands=(VALUES,), tags=None, **profile):
     [
         ("a.tif", {"compress": "lzw", "predictor": 3, "nodata": -9999.9}),
         ("a.tif", {"dtype": "int16", "tiled": True, "compress": "zstd", "bigtiff": "yes", "nodata": 7}),
-        ("a.tif", {"transform": IN_UTM * Affine.rotation(20), "nodata": np.nan}),
+        ("a.tif", {"transform": IN_UTM @ Affine.rotation(20), "nodata": np.nan}),
         ("a.tif", {"tags": {"AREA_OR_POINT": "Point"}, "nodata": 0}),
         ("a.tif", {"crs": "EPSG:4326", "transform": Affine(0.01, 0, 179.98, 0, 0.02, -17), "nodata": 0}),
         ("a.asc", {"driver": "AAIGrid", "nodata": -1}),
@@ -83,7 +83,7 @@ def test_rasters_that_cannot_be_used_are_explained(tmp_path, monkeypatch):
     path = tmp_path / "a.tif"
     refuses(write(path, [VALUES] * 3, dtype="uint8", photometric="rgb"), "picture in colours")
     refuses(write(path, crs="+proj=laea +lat_0=1 +lon_0=2 +datum=WGS84"), "--crs")
-    path.write_bytes(write(path).read_bytes()[:-20])
+    path.write_bytes(write(path).read_bytes()[:300])
     refuses(path, "cannot be read as a GeoTIFF")
     monkeypatch.setattr(rasters, "MAX_CELLS", 11)
-    refuses(write(path), "12 cells")
+    refuses(write(tmp_path / "b.tif"), "12 cells")
