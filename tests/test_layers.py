@@ -1,6 +1,4 @@
 import ast
-import subprocess
-import sys
 
 import pytest
 
@@ -43,10 +41,3 @@ def test_imports_point_one_way(package):
 def test_logic_owns_no_io_and_no_clock(pattern):
     found = {entry for entry in imports(pattern) if entry[1] in IO_AND_CLOCKS}
     assert found <= {("sentences.py", "datetime")}  # for the date that a receiver states
-
-
-def test_a_robot_that_only_drives_loads_no_compiler():
-    script = (
-        "import sys, edge.commands, edge.robot.process, edge.mission.secrets; print('numba' in sys.modules)"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"

@@ -1,4 +1,7 @@
-"""From a mission to its model, and to the words that say what was chosen."""
+"""From a mission to its model, and to the words that say what was chosen.
+
+The larger models are imported where they are built, so that a robot loads only its own.
+"""
 
 import math
 from collections.abc import Iterator
@@ -12,12 +15,8 @@ from edge.errors import BadInputError
 from edge.mission.schema import Mission
 from edge.models.auto import CAPACITY, FIRST_SD, SHAPES, AutoGP
 from edge.models.base import Model, name_of
-from edge.models.bayes import BayesGP
 from edge.models.guesses import SUPPORTS, bayes_bank, first_kernel, first_length_m, first_sd
-from edge.models.lattice import NODES, LatticeGP
-from edge.models.live import LearningLocal, LearningMesh, LearningWindow, StandIn
-from edge.models.local import NEIGHBOURS
-from edge.models.nodes import spacing_for
+from edge.models.live import LearningWindow, StandIn
 from edge.models.pool import coarsest_cell_m
 from edge.models.trend import Mean
 from edge.models.truncation import window_size
@@ -145,6 +144,8 @@ def _build(mission: Mission) -> Model:
                 window.learn_from(region.longer_side_m, chosen, settings.isotropic)
             return window
         case "bayes":
+            from edge.models.bayes import BayesGP
+
             if (size := 8 * len(bayes_bank(mission)) * capacity(mission) ** 2) > _MOST_BANK_BYTES:
                 raise ValueError(f"its bank would take {size / 1e9:.1f} GB. Lower model.capacity")
             return BayesGP(
@@ -155,15 +156,21 @@ def _build(mission: Mission) -> Model:
                 threads=spare_cores(),
             )
         case "mesh":
+            from edge.models.livemesh import LearningMesh
+
             most = settings.points or MESH_POINTS
             return LearningMesh(region, noise, settings.mean, first_sd(mission), most, settings.radius_m)
         case "lattice":
+            from edge.models.lattice import LatticeGP
+
             return LatticeGP(region, noise, _spacing_m(mission), trend, threads=spare_cores())
         case "local":
             return build_local(mission, _nodes(mission))
 
 
 def build_local(mission: Mission, nodes: Floats) -> Model:
+    from edge.models.local import LearningLocal
+
     settings, side_m = mission.model, mission.area.region().longer_side_m
     local = LearningLocal(
         nodes,
@@ -182,11 +189,16 @@ def build_local(mission: Mission, nodes: Floats) -> Model:
 
 def _nodes(mission: Mission) -> Floats:
     """By default so many that each one's readings reach well beyond the ground that it predicts."""
+    from edge.models.local import NEIGHBOURS
+
     nodes = mission.area.region().spread(mission.model.points or max(6 * capacity(mission) // NEIGHBOURS, 4))
     return nodes if len(nodes) else np.array([mission.robots[0].start])
 
 
 def _spacing_m(mission: Mission) -> float:
+    from edge.models.lattice import NODES
+    from edge.models.nodes import spacing_for
+
     return mission.model.spacing_m or spacing_for(mission.area.region(), NODES)
 
 

@@ -69,3 +69,8 @@ def bayes_bank(mission: Mission) -> list[Kernel]:
         kernel._with(kernel._parameters * [sd**2, length, length, support, 1, 1])
         for kernel, sd, length, support in grid
     ]
+
+
+def faint_noise(mission: Mission) -> float:
+    """The sensor's, for a model that cannot do with none."""
+    return mission.noise or 1e-3 * first_sd(mission)

@@ -12,7 +12,7 @@ from edge.core.window import NOISE_FLOOR, VALUE
 from edge.kernels import Wu
 from edge.models import base
 from edge.models.auto import FIRST_SD
-from edge.models.base import Facts, Model, Prediction
+from edge.models.base import Facts, Model, Prediction, Schedule
 from edge.models.exact import Exact, table_of
 from edge.models.pool import Reservoir
 from edge.models.selection import Evidence, Search, spread_of, wide_ranges
@@ -163,3 +163,13 @@ class LocalGP(Model):
             self._work, active, size, kernel._table, max(noise**2, NOISE_FLOOR * variance)
         )
         return kernel, active, size, log_det, self._trend.estimate(self._work.gram)
+
+
+class LearningLocal(LocalGP):
+    """Its nodes fit whenever a quarter of the readings are new."""
+
+    def learn_on_schedule(self) -> None:
+        self._schedule = Schedule(limit=0.25 * self._readings.samples.shape[1], least=4)
+
+    def _learn(self) -> None:
+        self.learn()

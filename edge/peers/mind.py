@@ -1,15 +1,14 @@
 """The mathematics of one robot with no station. It runs beside the robot's loops, one question at a time."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from edge.arrays import Point, bytes_of
 from edge.footprint import trim_heap
 from edge.link.messages import MAX_NEIGHBOURS, Sample
 from edge.mission.schema import Mission
-from edge.models.local import LocalGP
 from edge.peers.bargaining import MovesTalk
-from edge.peers.modelling import MeshTalk, WeightsTalk, own_model
+from edge.peers.modelling import own_model
 from edge.peers.routes import RoutesTalk
 from edge.peers.talks import Utterance
 from edge.planners.ahead import WholeRoutes
@@ -18,6 +17,9 @@ from edge.planners.precision import CHECK_EVERY_S
 from edge.planners.route import RoutePlanner
 from edge.planners.stepwise import StepPlanner
 from edge.surveyor import Surveyor
+
+if TYPE_CHECKING:
+    from edge.models.local import LocalGP
 
 
 class Question(NamedTuple):
@@ -48,7 +50,7 @@ class Mind:
             self._moves_talk = MovesTalk(self.surveyor, planner, robot, mission.fleet.range_m)
         self._routes_talk = RoutesTalk(mission, planner, robot) if isinstance(planner, RoutePlanner) else None
         self._robot, self._name, self._targets = robot, mission.names[robot], mission.planner.targets
-        self._checked_s = -math.inf
+        self._checked_s, self._is_node = -math.inf, mission.model.kind == "local"
 
     def memory_bytes(self) -> dict[str, int]:
         memory = self.surveyor.memory_bytes()
@@ -76,13 +78,10 @@ class Mind:
             self._targets = question.targets
             surveyor.retarget(question.targets)
         readings = surveyor.absorb(question.samples).readings
-        if isinstance(surveyor.model, LocalGP):
-            surveyor.model.move([question.position])
-        elif isinstance(talk, MeshTalk):
-            talk.position = question.position
-        elif isinstance(talk, WeightsTalk):
-            for own in (sample for sample in readings if sample.robot == self._name):
-                talk.bank.add(own.x_m, own.y_m, own.time_s, own.value)
+        if self._is_node:
+            cast("LocalGP", surveyor.model).move([question.position])
+        if talk is not None:
+            talk.observe(question.position, [sample for sample in readings if sample.robot == self._name])
 
     def _plan_alone(self, situation: Situation, lost: frozenset[int]) -> Paths:
         """Counting on the waypoints that its neighbours have announced."""

@@ -2,13 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from edge.arrays import Floats, Point
-from edge.link.messages import Subject
+from edge.link.messages import Sample, Subject
 from edge.peers.bout import Bout
 
 
@@ -34,6 +34,9 @@ class Talk(ABC):
         self._bout: Bout | None = None
         self._rounds: dict[int, int] = {}  # the newest heard from each robot in this bout
         self._heard: dict[int, Floats] = {}
+
+    def observe(self, position: Point, own: Sequence[Sample]) -> None:
+        """Where this robot is, and its new samples."""
 
     def step(
         self, time_s: float, words: Iterable[Utterance], neighbours: Mapping[int, Point]

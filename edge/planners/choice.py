@@ -16,7 +16,6 @@ from edge.planners.base import Planner
 from edge.planners.coverage import CoveragePlanner
 from edge.planners.excursions import Routes
 from edge.planners.gait import Gait
-from edge.planners.joint import JointEntropyPlanner
 from edge.planners.lawnmower import lay_out
 from edge.planners.random_walk import RandomPlanner
 from edge.planners.route import RoutePlanner
@@ -74,6 +73,8 @@ def _stepwise(mission: Mission, seed: int, robots: int) -> Planner:
         case "grid":
             return StepPlanner(EntropyAim(robots, size), GridSearch(_places(mission)), to_the_end)
         case "joint-entropy":
+            from edge.planners.joint import JointEntropyPlanner  # it brings the lattice with it
+
             return JointEntropyPlanner(_places(mission), to_the_end)
         case "coverage":
             roadmap = roadmap_of(mission)
