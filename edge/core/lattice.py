@@ -68,15 +68,6 @@ def _is_blocked(shore: Floats, x: float, y: float, to_x: float, to_y: float) -> 
 
 
 @compiled
-def cut_links(cells: Cells, links: Indices, is_cut: Indices) -> None:
-    """Which links (l, 3), each two nodes and a cell that they share, cross the shore. is_cut (l,)."""
-    for index, link in enumerate(links):
-        a, b = cells.anchors[link[0]], cells.anchors[link[1]]
-        shore = cells.shore[cells.shore_starts[link[2]] : cells.shore_starts[link[2] + 1]]
-        is_cut[index] = _is_blocked(shore, a[0], a[1], b[0], b[1])
-
-
-@compiled
 def locate(cells: Cells, x: float, y: float, weights: Floats) -> tuple[int, int]:
     """The row and column of a point's cell, and its bilinear weights (4,) on the corners in its sight.
 

@@ -8,7 +8,7 @@ from edge.core.jit import compiled, inlined
 
 
 @inlined
-def _bump(h: float) -> tuple[float, float]:
+def bump(h: float) -> tuple[float, float]:
     """λ(h) = (1 − h) cos πh + sin(πh) / π up to h = 1, and its slope. It is a weight, not a valid kernel."""
     if h >= 1.0:
         return 0.0, 0.0
@@ -20,7 +20,7 @@ def _bump(h: float) -> tuple[float, float]:
 def weights(generators: Floats, x: float, y: float, out: Floats) -> None:
     """outⱼ ← λⱼ(x, y). generators (m, 3) holds x, y and the support r of each; out (≥m,)."""
     for j, point in enumerate(generators):
-        out[j] = _bump(math.sqrt((x - point[0]) ** 2 + (y - point[1]) ** 2) / point[2])[0]
+        out[j] = bump(math.sqrt((x - point[0]) ** 2 + (y - point[1]) ** 2) / point[2])[0]
 
 
 @compiled
@@ -38,7 +38,7 @@ def add_design_gradient(generators: Floats, samples: Floats, by_design: Floats, 
             dx, dy, support = point[0] - samples[0, i], point[1] - samples[1, i], point[2]
             distance = math.sqrt(dx * dx + dy * dy)
             if 0.0 < distance < support:
-                slope = by_design[i, j] * _bump(distance / support)[1] / support
+                slope = by_design[i, j] * bump(distance / support)[1] / support
                 gradient[j, 0] += slope * dx / distance
                 gradient[j, 1] += slope * dy / distance
                 gradient[j, 2] -= slope * distance / support

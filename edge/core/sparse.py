@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.arrays import Floats, Indices, Ints
+from edge.arrays import Floats, Indices
 from edge.core.jit import compiled
 from edge.core.packs import load, repeated, store, total
 from edge.core.vectors import fill
@@ -21,18 +21,6 @@ class Pattern(NamedTuple):
 
     starts: Indices  # (n + 1,): of each column
     rows: Indices  # (entries,)
-
-
-@compiled
-def find_entries(pattern: Pattern, a: Ints, b: Ints, out: Ints) -> None:
-    """outᵢ ← the place in the pattern of the entry for nodes aᵢ and bᵢ, which it must have."""
-    for i in range(len(out)):
-        column, row = min(a[i], b[i]), max(a[i], b[i])
-        low, high = int(pattern.starts[column]), pattern.starts[column + 1] - 1
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if pattern.rows[middle] < row else (low, middle)
-        out[i] = low
 
 
 @compiled

@@ -137,6 +137,12 @@ def crossings(ring: Floats) -> Iterator[tuple[int, int, Floats]]:
         yield first, last, ring[one[pair]] + s[pair] * u[pair]
 
 
+def do_cross(a: Floats, b: Floats, c: Floats, d: Floats) -> Bools:
+    """Whether each segment from a to b crosses its own from c to d. All are (m, 2)."""
+    parts_cd = (_cross(b - a, c - a) > 0.0) != (_cross(b - a, d - a) > 0.0)
+    return np.asarray(parts_cd & ((_cross(d - c, a - c) > 0.0) != (_cross(d - c, b - c) > 0.0)))
+
+
 def compass(count: int) -> Floats:
     """Unit vectors (count, 2), evenly spaced anticlockwise from east."""
     angles = np.arange(count) * (2.0 * math.pi / count)

@@ -12,8 +12,8 @@ from edge.arrays import Bools, Floats, Ints, Point
 from edge.core import geometry
 from edge.geo.region import Region, path_length, places_round
 
-_CELLS = 160  # along the longer side; a channel narrower than a cell plus two margins may go unseen
-_SLACK = 0.95  # points are placed at the full margin and checked at this share of it
+CELLS = 160  # along the longer side; a channel narrower than a cell plus two margins may go unseen
+SLACK = 0.95  # points are placed at the full margin and checked at this share of it
 
 
 def distances_to(segments: Floats, points: Floats) -> Floats:
@@ -55,7 +55,10 @@ class Roadmap:
     def clearances(self, points: Floats) -> Floats:
         """Distance to the shore from points (m, 2); negative outside the area."""
         is_inside = self.region.contains(points) & ~self.are_kept_out(points)
-        return distances_to(self.shore, points) * np.where(is_inside, 1.0, -1.0)
+        return self._distances_m(points) * np.where(is_inside, 1.0, -1.0)
+
+    def _distances_m(self, points: Floats) -> Floats:
+        return distances_to(self.shore, points)
 
     def are_free(self, points: Floats) -> Bools:
         """Which of the points (m, 2) keep the margin from the shore."""
@@ -68,10 +71,10 @@ class Roadmap:
         return (float(free[0, 0]), float(free[0, 1])) if len(free) else None
 
     def is_clear(self, start: Point, end: Point) -> bool:
-        return geometry.shore_reach(self.shore, _SLACK * self.margin_m, *start, *end) == 1.0
+        return geometry.shore_reach(self.shore, SLACK * self.margin_m, *start, *end) == 1.0
 
     def are_clear(self, starts: Floats, ends: Floats) -> Bools:
-        return clear_moves(self.shore, _SLACK * self.margin_m, starts, ends)
+        return clear_moves(self.shore, SLACK * self.margin_m, starts, ends)
 
     def path(self, start: Point, end: Point) -> list[Point] | None:
         """Waypoints from `start` to `end`, both included. None if no way is known."""
@@ -146,7 +149,7 @@ class Roadmap:
 
     def _node_in_sight(self, point: Point) -> int | None:
         distances = np.hypot(*(self._nodes - point).T)
-        near = np.flatnonzero(distances < 4.0 * (self.margin_m + self.region.longer_side_m / _CELLS))
+        near = np.flatnonzero(distances < 4.0 * (self.margin_m + self.region.longer_side_m / CELLS))
         near = near[self.are_clear(np.array([point]), self._nodes[near])]
         return int(near[distances[near].argmin()]) if len(near) else None
 
@@ -157,7 +160,7 @@ class Roadmap:
 
     @cached_property
     def _lattice(self) -> tuple[Floats, Bools]:
-        centres = self.region.grid(_CELLS).centres
+        centres = self.region.grid(CELLS).centres
         return centres, self.are_free(centres.reshape(-1, 2)).reshape(centres.shape[:2])
 
     @cached_property

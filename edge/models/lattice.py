@@ -86,12 +86,9 @@ class LatticeGP(Model):
         self._vectors, self._widening = claim(2, max(nodes.count, 4)), 1.0
         self._records = None if pairs else (record, CoarseRecord(record))  # only to learn from
         self._schedule = None if pairs else Schedule(growth=0.5)
-        guesses = [record.guess(kappa, alpha, self._noise) for kappa, alpha in pairs]
-        if not guesses:
-            alpha = (4.0 * spacing_m / self._side_m) ** 2
-            variance = record.guess(1.0, alpha, 1.0).variance
-            guesses = [record.guess(variance / (FIRST_SD * noise or 1.0) ** 2, alpha, self._noise)]
-        self._seat(record, guesses)
+        self._guesses: list[Guess] = []  # a bank that learns waits for its first question
+        if pairs:
+            self._seat(record, [record.guess(kappa, alpha, self._noise) for kappa, alpha in pairs])
 
     @property
     def hypotheses(self) -> list[tuple[float, float]]:
@@ -152,12 +149,16 @@ class LatticeGP(Model):
         self._count += 1
         for record in self._records or ():
             record.add(corners, cells.pairs[row, column], weights, columns)
-        if not self._is_due:  # or else the bank is about to be placed afresh, from the record
+        if self._guesses and not self._is_due:  # or else the bank is about to be placed, from the record
             self._count_waiting += 1
             if self._count_waiting == WIDTH:
                 self._take_in_waiting()
 
     def _catch_up(self) -> None:
+        if self._records and not self._guesses:
+            record, alpha = self._records[0], (4.0 * self._nodes.spacing_m / self._side_m) ** 2
+            kappa = record.guess(1.0, alpha, 1.0).variance / (FIRST_SD * self._noise or 1.0) ** 2
+            self._seat(record, [record.guess(kappa, alpha, self._noise)])
         super()._catch_up()
         if self._count_waiting:
             self._take_in_waiting()

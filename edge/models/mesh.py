@@ -1,10 +1,12 @@
 """A Gaussian process with a built-in Markov random field (Xu 2011, section 6.1)."""
 
+import inspect
 import math
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
 from scipy.spatial import Delaunay, QhullError
 from scipy.spatial.distance import cdist
 
@@ -159,7 +161,7 @@ class MeshGP(Model):
         self._factor[: len(places), : len(places)] = np.linalg.cholesky(precision).T
         self._whitened[:] = self._gram[:] = self._log_det = 0.0
         self._count, self._noise_variance = 0, max(noise**2, NOISE_FLOOR * scale**2)
-        self._sd = math.sqrt(self._krige(np.pad(places, ((0, 0), (0, 1))))[0].mean())
+        self._sd = _prior_sd(self._generators, self._factor[: len(places), : len(places)])
 
     def _add(self, x: float, y: float, t: float, value: float) -> None:
         self._regress(x, y, value, 1.0)
@@ -175,11 +177,16 @@ class MeshGP(Model):
         )
         self._count += 1
 
-    def _krige(self, points: Floats) -> Floats:
+    def _predict(self, points: Floats) -> Prediction:
         kriged = np.empty((1 + self._trend.columns, len(points)))
         steps.krige(self._generators, self._factor, self._whitened, self._scratch, points, kriged)
-        return kriged
-
-    def _predict(self, points: Floats) -> Prediction:
-        mean, variance = self._trend.conclude(self._trend.estimate(self._gram), points, self._krige(points))
+        mean, variance = self._trend.conclude(self._trend.estimate(self._gram), points, kriged)
         return mean, variance + max(self._noise_variance - self._sensor_variance, 0.0)
+
+
+def _prior_sd(generators: Floats, factor: Floats) -> float:
+    """Of the field at the generating points. In plain Python, so that building a mesh compiles nothing."""
+    shares, bump = cdist(generators[:, :2], generators[:, :2]) / generators[:, 2], inspect.unwrap(steps.bump)
+    weights = np.zeros_like(shares)
+    weights[shares < 1.0] = [bump(share)[0] for share in shares[shares < 1.0].tolist()]
+    return math.sqrt(np.sum(solve_triangular(factor, weights.T, trans="T") ** 2) / len(generators))

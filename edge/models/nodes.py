@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from edge.arrays import Floats, Indices, Ints, bytes_of
+from edge.arrays import Bools, Floats, Indices, Ints, bytes_of
 from edge.core import lattice as steps
-from edge.core.sparse import Pattern, find_entries
-from edge.geo.region import Region
+from edge.core.sparse import Pattern
+from edge.geo.region import Region, do_cross
 
 MOST_NODES = 250_000
 _PROBES = 5  # each way, for water round a node
@@ -79,9 +79,12 @@ class Nodes:
         return self._entries(*nodes), nodes, lower.data
 
     def _entries(self, a: Ints, b: Ints) -> Ints:
-        entries = np.empty(len(a), dtype=np.int64)
-        find_entries(self.pattern, a, b, entries)
-        return entries
+        """The places in the pattern of the entries for pairs of nodes, which it must have."""
+        starts, rows = self.pattern
+        keys = np.repeat(self.count * np.arange(self.count), np.diff(starts))
+        keys += rows
+        wanted: Ints = self.count * np.minimum(a, b) + np.maximum(a, b)
+        return np.searchsorted(keys, wanted)
 
 
 def _small(array: Ints | Indices | Floats) -> Indices:
@@ -129,13 +132,20 @@ def _laplacian(cells: steps.Cells) -> "sparse.csc_array[np.float64]":
     ]
     links = _small(np.vstack(sides))
     links = links[(links[:, :2] >= 0).all(axis=1) & (links[:, 0] != links[:, 1])]
-    is_cut = np.empty(len(links), dtype=np.int32)
-    steps.cut_links(cells, links, is_cut)
-    a, b = np.unique(np.sort(links[is_cut == 0, :2], axis=1), axis=0).T
+    a, b = np.unique(np.sort(links[~_are_cut(cells, links), :2], axis=1), axis=0).T
     adjacency = sparse.csc_array(
         (np.ones(2 * len(a)), (np.append(a, b), np.append(b, a))), shape=(len(cells.anchors),) * 2
     )
     return sparse.csc_array(sparse.diags_array(adjacency.sum(axis=0)) - adjacency)
+
+
+def _are_cut(cells: steps.Cells, links: Indices) -> Bools:
+    """Which links (l, 3), each two nodes and a cell that they share, cross the shore."""
+    counts, stops = np.diff(cells.shore_starts)[links[:, 2]], cells.shore_starts[links[:, 2] + 1]
+    link = np.repeat(np.arange(len(links)), counts)
+    shore = cells.shore[np.arange(len(link)) + (stops - np.cumsum(counts))[link]]
+    a, b = cells.anchors[links[link, 0]], cells.anchors[links[link, 1]]
+    return np.bincount(link[do_cross(a, b, shore[:, :2], shore[:, 2:])], minlength=len(links)) > 0
 
 
 def _fill_reducing_rank(graph: "sparse.csc_array[np.float64]") -> Ints:

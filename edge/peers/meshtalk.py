@@ -25,7 +25,7 @@ class AgreedMesh(MeshGP):
         region, settings, sd = mission.area.region(), mission.model, first_sd(mission)
         points = region.spread(settings.points or _MESH_POINTS)
         points = points if len(points) > 1 else np.reshape(region.bounds, (2, 2))
-        unit_sd = float(MeshGP(points, 1.0, 0.0, radius=settings.radius_m).describe()["sd"])
+        unit_sd = MeshGP(points, 1.0, 0.0, radius=settings.radius_m)._sd
         noise = faint_noise(mission)
         super().__init__(points, noise, settings.mean, scale=sd / unit_sd, radius=settings.radius_m)
         self.targets = region.spread(_MESH_TARGETS)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edge.arrays import Floats
-from edge.fleet.waters import roadmap_of
+from edge.fleet.waters import roadmap_of, sketchmap_of
 from edge.mission.schema import MAX_TARGETS, Mission
 from edge.models.choice import capacity
 from edge.models.guesses import first_kernel
@@ -77,7 +77,7 @@ def _stepwise(mission: Mission, seed: int, robots: int) -> Planner:
 
             return JointEntropyPlanner(_places(mission), to_the_end)
         case "coverage":
-            roadmap = roadmap_of(mission)
+            roadmap = sketchmap_of(mission)
             ground = roadmap.region.spread(max(_GROUND, 30 * len(mission.robots)))
             return CoveragePlanner(ground[roadmap.are_free(ground)], gait)
         case _:
