@@ -77,6 +77,9 @@ def test_it_answers_with_the_documented_bytes(unit, vehicle):
     assert ask(unit, "80 4E", 1.2) == "00 00 03 E8 FF FF FC 18 7E 0E"
     assert ask(unit, "80 14 49 2D", 1.3) == "FF"
     assert ask(unit, "80 4E", 1.4).startswith("00 " * 8)
+    vehicle.rolled_m[0] -= 0.002
+    vehicle.wheels_m_s = [-0.1, 0.0]
+    assert ask(unit, "80 10", 1.5) == "FF FF FF FE 03 6F BF"
 
 
 def test_a_bad_packet_gets_silence_and_only_a_gap_ends_it(unit):

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from pynmeagps import NMEAReader
 from pytest import approx
 
+from edge.drivers.base import Fix
 from edge.drivers.listener import Listener
+from edge.drivers.nmea import NmeaDevice
 from edge.drivers.sentences import Place, Sentence, decode
 from hil.emulators.nmea import sentence
 from tests.support import DATA
@@ -215,7 +217,9 @@ def _gpsd_fixes(name):
 @pytest.mark.real_data
 @pytest.mark.parametrize("name", LOGS)
 def test_real_receivers_give_the_positions_that_gpsd_finds(name):
-    ours, theirs = {each.place for each in Listener().feed(_log(name)) if each.place}, _gpsd_fixes(name)
+    driver, log = NmeaDevice(port="any").driver(), _log(name)
+    readings = [each for at in range(0, len(log), 19) for each in driver.exchange(log[at : at + 19], 0.0)[0]]
+    ours, theirs = {tuple(each) for each in readings if isinstance(each, Fix)}, _gpsd_fixes(name)
     assert len(theirs) == LOGS[name]
     assert all(any(math.dist(fix, our) < 1e-9 for our in ours) for fix in theirs)
     # Two fixes near the start of one log are marked valid, and gpsd reports nothing of them.
