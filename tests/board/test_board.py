@@ -52,7 +52,7 @@ SETTINGS = {
     "fleet": {"mode": "peers"},
     "model": {"kind": "window"},
     "safety": {"planner_slow_s": 600},  # qemu is many times slower than a Pi
-    "link": {"broker": "mqtt://198.51.100.1:1883"},  # where the laptop is not, so it takes mDNS
+    "link": {"broker": "mqtt://192.0.2.7:1883"},  # mDNS needs IP_MULTICAST_IF, which qemu 7 lacks
     "robots": [outfitted("heron", [10, 10], PORTS), outfitted("egret", [50, 10], PORTS)],
 }
 
@@ -75,7 +75,7 @@ class Board:
         systemctl.chmod(0o755)
         self.card = blank_card(self.root / "boot/firmware")
         self._holder = subprocess.Popen(
-            ["unshare", "--net", "sh", "-c", "echo; exec sleep 1d"], stdout=subprocess.PIPE
+            ["unshare", "--net", "sh", "-c", "ip link set lo up; echo; exec sleep 1d"], stdout=subprocess.PIPE
         )
         self._holder.stdout.readline()
         self._network = f"nsenter --net=/proc/{self._holder.pid}/ns/net"
@@ -91,6 +91,13 @@ class Board:
 
     def run(self, *words, **options):
         return subprocess.check_output(self.command(*words), text=True, **options)
+
+    def python(self, cache, *words):
+        """The installation's, as its service has it, but with another cache of compiled code."""
+        script = (
+            'set -a; cd /opt/fieldfleet/current; . ./environment; NUMBA_CACHE_DIR=$0; exec bin/python "$@"'
+        )
+        return self.command("sh", "-c", script, cache, *words)
 
     def join_wifi(self):
         shell(f"ip link add laptop type veth peer name wlan0 netns {self._holder.pid}")
@@ -120,16 +127,27 @@ def board(tmp_path_factory):
     board.close()
 
 
-def guests_mb(process):
-    """Resident memory, without qemu's translated code, the one large executable mapping, and qemu's heap."""
-    try:
-        smaps = Path(f"/proc/{process.pid}/smaps").read_text()
-    except OSError:
-        return 0.0
+def resident_mb(process):
+    """The board's share, and all. qemu's own is its heap, and its translated code, which alone is rwx."""
+    smaps = Path(f"/proc/{process.pid}/smaps").read_text()
     mappings = re.findall(r"(?ms)^\w+-\w+ (\S{4}) ([^\n]*)\n.*?^Rss: +(\d+) kB", smaps)
-    return 1024e-6 * sum(
-        int(kb) for rights, name, kb in mappings if rights != "rwxp" and "[heap]" not in name
-    )
+    all_kb = sum(int(kb) for _, _, kb in mappings)
+    qemus_kb = sum(int(kb) for rights, name, kb in mappings if rights == "rwxp" or "[heap]" in name)
+    return 1024e-6 * np.array([all_kb - qemus_kb, all_kb])
+
+
+def compiling_peak_mb(command, model):
+    """Runs the command, and watches `fieldfleet compile` in it."""
+    process, peaks_mb, clock = psutil.Popen(command), np.zeros(2), stopwatch()
+    while process.poll() is None:
+        with suppress(psutil.Error, OSError):
+            for each in (process, *process.children(recursive=True)):
+                if "compile" in each.cmdline():
+                    peaks_mb = np.maximum(peaks_mb, resident_mb(each))
+        time.sleep(0.25)
+    print(f"{model} peaked at {peaks_mb[0]:.0f} MB, or {peaks_mb[1]:.0f} MB with qemu, in {clock():.0f} s.")
+    assert process.returncode == 0
+    return peaks_mb[0]
 
 
 def test_the_bundle_installs_offline_and_compiles_in_under_400_mb(board):
@@ -140,20 +158,15 @@ def test_the_bundle_installs_offline_and_compiles_in_under_400_mb(board):
     unit = (board.root / "etc/systemd/system" / enabling[-1]).read_text()
     condition = Path(f"{board.root}{re.search('ConditionPathExists=(.+)', unit)[1]}")
     assert condition.exists()
-    installer, peak_mb = psutil.Popen(board.command(*re.search("ExecStart=(.+)", unit)[1].split())), 0.0
-    while installer.poll() is None:
-        with suppress(psutil.Error):
-            compilers = [child for child in installer.children() if "compile" in child.cmdline()]
-            peak_mb = max([peak_mb, *map(guests_mb, compilers)])
-        time.sleep(1.0)
-    print(f"Without qemu's own share, compiling peaked at {peak_mb:.0f} MB.")
-    assert installer.returncode == 0 and not condition.exists()
-    assert 150 < peak_mb < 400 and board.compiled()
+    peak_mb = compiling_peak_mb(board.command(*re.search("ExecStart=(.+)", unit)[1].split()), "window")
+    assert 150 < peak_mb < 400 and board.compiled() and not condition.exists()
+    installed_ns = (board.root / "opt/fieldfleet/current").lstat().st_mtime_ns
+    assert max(board.compiled().values()) < installed_ns
     robot = psutil.Process(board.service()["MainPID"])
     assert robot.uids().real != 0 and board.service()["StatusText"] == "at rest"
 
 
-def test_it_finds_the_broker_takes_a_mission_and_surveys_beside_a_peer(board):
+def test_it_joins_the_broker_takes_a_mission_and_surveys_beside_a_peer(board):
     compiled = board.compiled()
     path = write_mission(board.folder, **SETTINGS | {"survey": SETTINGS["survey"] | {"distance_m": 60}})
     logins = ensure_logins(path, plan := load_mission(path))
@@ -189,7 +202,26 @@ def test_it_finds_the_broker_takes_a_mission_and_surveys_beside_a_peer(board):
     assert board.service()["bites"] == 0 and board.compiled() == compiled
     copy_recordings(board.root / "var/lib/fieldfleet/journal/heron", board.folder / "run")
     passes = [one for path in recordings_in(board.folder / "run") for one in Recording(path).passes()]
-    assert any(one.decisions.plans for one in passes)
+    print(f"It made {(plans := sum(len(one.decisions.plans) for one in passes))} plans.")
+    assert plans and not any(one.decisions.failure or one.decisions.error for one in passes)
+
+
+def test_sudo_fieldfleet_can_read_the_secrets_and_others_cannot(board):
+    assert "Usage" in board.run("runuser", "-u", "nobody", "--", "fieldfleet", "--help")
+    secrets = "/var/lib/fieldfleet/mission.secrets.toml"
+    with pytest.raises(subprocess.CalledProcessError):
+        board.run("runuser", "-u", "nobody", "--", "cat", secrets)
+    check = "fieldfleet", "compile", "/var/lib/fieldfleet/mission.toml", "--name", "heron", "--check"
+    assert "heron is ready" in board.run(*check)
+
+
+def test_a_lattice_mission_compiles_from_nothing_in_under_400_mb(board):
+    board.run("systemctl", "stop")
+    write_mission(board.root / "tmp", **SETTINGS | {"model": {"kind": "lattice"}})
+    shutil.copy(board.root / "var/lib/fieldfleet/mission.secrets.toml", board.root / "tmp")
+    command = board.python("/tmp/lattice", "-m", "edge", "compile", "/tmp/mission.toml", "--name", "heron")
+    assert 150 < compiling_peak_mb(command, "lattice") < 400
+    assert any((board.root / "tmp/lattice").rglob("lattice.*.nbc"))
 
 
 def test_window_and_lattice_give_the_same_numbers_as_here(board):
@@ -201,8 +233,8 @@ def test_window_and_lattice_give_the_same_numbers_as_here(board):
     given = json.dumps({"samples": samples.tolist(), "points": points.tolist()})
     script = shutil.copy(Path(__file__).with_name("predictions.py"), board.root / "tmp")
     here = json.loads(subprocess.check_output([sys.executable, script], input=given, text=True))
-    run = "set -a; cd /opt/fieldfleet/current; . ./environment; bin/python /tmp/predictions.py"
-    there = json.loads(board.run("sh", "-c", run, input=given))
+    command = board.python("/tmp/lattice", "/tmp/predictions.py")
+    there = json.loads(subprocess.check_output(command, input=given, text=True))
     assert there["machine"] == "aarch64"
     for name in ("window", "lattice"):
         print(f"{name} differs by at most {np.abs(np.subtract(here[name], there[name])).max():.1e}.")
@@ -210,10 +242,7 @@ def test_window_and_lattice_give_the_same_numbers_as_here(board):
         np.testing.assert_allclose(there[name], here[name], rtol=0, atol=1e-9)
 
 
-def test_sudo_fieldfleet_can_read_the_secrets_and_others_cannot(board):
-    assert "Usage" in board.run("runuser", "-u", "nobody", "--", "fieldfleet", "--help")
-    secrets = "/var/lib/fieldfleet/mission.secrets.toml"
-    with pytest.raises(subprocess.CalledProcessError):
-        board.run("runuser", "-u", "nobody", "--", "cat", secrets)
-    check = "fieldfleet", "compile", "/var/lib/fieldfleet/mission.toml", "--name", "heron", "--check"
-    assert "heron is ready" in board.run(*check)
+def test_the_inner_loops_use_vector_instructions(board):
+    print(said := subprocess.check_output(board.python("/tmp/empty", "-m", "hil.bench.vectors"), text=True))
+    counts = json.loads(said)
+    assert len(counts) == 9 and [name for name, count in counts.items() if not count] == []

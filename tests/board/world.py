@@ -94,7 +94,7 @@ def main():
         fetch_system()
     dependencies(PYTHON, (), None)
     status = run_inside(
-        qemu, [sys.executable, "-m", "pytest", "-m", "board", "-xs", "tests/board", *sys.argv[1:]]
+        qemu, [sys.executable, "-m", "pytest", "-m", "board", "-s", "tests/board", *sys.argv[1:]]
     )
     used = os.times()
     print(
