@@ -15,6 +15,7 @@ from edge.link.secure import SecureLink
 from edge.link.topics import Packet
 from edge.mission.schema import Mission, Robot
 from edge.pacing import every, stopwatch
+from edge.precedence import favour_loops, stand_back
 from edge.replay.recorder import Recorder
 from edge.robot.agent import CONTROL_S, POLL_S
 from edge.robot.assembly import assemble
@@ -52,7 +53,7 @@ def run_robot(
     boot, clock, finished = secrets.randbits(40), stopwatch(), threading.Event()
     with ExitStack() as stack:
         journal = stack.enter_context(closing(Journal(folder)))
-        mathematics = stack.enter_context(ThreadPoolExecutor(1, "mathematics"))
+        mathematics = stack.enter_context(ThreadPoolExecutor(1, "mathematics", stand_back))
         starting_unix_s = time.time() if starts else None
         onboard = assemble(mission, robot, boot, journal, mathematics, starting_unix_s, Recorder(folder))
         agent, capacity = onboard.agent, 8 * WINDOW + 4 * len(mission.robots)
@@ -95,6 +96,7 @@ def run_robot(
             if before != (agent.state, agent.cause):
                 log.info("%s is %s", robot.name, ": ".join(filter(None, (agent.state, agent.cause))))
 
+        favour_loops()
         beside = stack.enter_context(ThreadPoolExecutor(2, "loop"))
         loops = [beside.submit(send_from, loop) for loop in (onboard.deliver, confer)]
         stack.callback(finished.set)
