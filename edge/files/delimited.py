@@ -7,7 +7,7 @@ from itertools import islice
 
 from edge.errors import BadInputError
 from edge.files.account import Account
-from edge.files.header import HEAD_ROWS, Row, table_of
+from edge.files.header import HEAD_ROWS, Row, most_rows, table_of, too_long
 from edge.files.hints import Hints
 from edge.files.numbers import spell
 from edge.files.table import Table
@@ -30,8 +30,18 @@ def read_delimited(account: Account, hints: Hints, text: str) -> Table:
     separator = _told(hints.separator) if hints.separator else _separator(head)
     account.format = "a table"
     account.spelling.append(f"{_SEPARATORS.get(separator, repr(separator))}-separated")
+    _refuse_early(account.file, text, head, separator)
     rows = _spaced(text, head) if separator == " " else _parted(account.file, text, separator)
     return table_of(account, hints, rows, separator)
+
+
+def _refuse_early(path: str, text: str, head: list[str], separator: str) -> None:
+    """Lines with a digit are counted many times faster than they are parsed."""
+    unquoted = (re.sub(r'"[^"]*"', "", line) for line in head[-100:])
+    width = 1 if separator == " " else min((line.count(separator) + 1 for line in unquoted), default=1)
+    most = most_rows(width) + HEAD_ROWS
+    if text.count("\n") > most and next(islice(re.finditer(r"\d.*", text), most, None), None):
+        raise too_long(path)
 
 
 def _told(name: str) -> str:

@@ -94,6 +94,16 @@ def _likeliest(rows: list[list[str]], data: list[int]) -> int | None:
     return None if best is None else -best[-1]
 
 
+def most_rows(width: int) -> int:
+    return min(MAX_ROWS, MAX_CELLS // max(width, 1))
+
+
+def too_long(path: str) -> BadInputError:
+    return BadInputError(
+        f"{path} has over {MAX_ROWS:,} rows or {MAX_CELLS:,} cells, the limits. Thin or split it."
+    )
+
+
 def table_of(account: Account, hints: Hints, rows: Iterable[Row], separator: str = "") -> Table:
     filled = (row for row in rows if "".join(row[1]).strip())
     head = list(islice(filled, HEAD_ROWS))
@@ -112,11 +122,8 @@ def table_of(account: Account, hints: Hints, rows: Iterable[Row], separator: str
     while chunk := list(islice(kept, _CHUNK)):
         lines.append(np.array([line for line, _ in chunk]))
         chunks.append(np.strings.strip(np.array([cells for _, cells in chunk], StringDType())))
-        if (count := _CHUNK * (len(chunks) - 1) + len(chunk)) > MAX_ROWS or count * len(names) > MAX_CELLS:
-            raise BadInputError(
-                f"{account.file} has over {MAX_ROWS:,} rows or {MAX_CELLS:,} cells, the limits. "
-                "Thin or split it."
-            )
+        if _CHUNK * (len(chunks) - 1) + len(chunk) > most_rows(len(names)):
+            raise too_long(account.file)
     sieve.complain(sum(map(len, lines)))
     table = Table(account, hints, names, np.concatenate(chunks), np.concatenate(lines), separator)
     table.has_header = heading.names is not None or hints.columns is not None

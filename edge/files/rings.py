@@ -1,11 +1,14 @@
 """Making simple, closed rings of what was drawn or traced."""
 
+from itertools import islice
+
 import numpy as np
 
 from edge.arrays import Floats
 from edge.geo.region import crossings
 
 MOST_CROSSINGS = 200
+_HOPELESS = 50 * MOST_CROSSINGS  # one repair may undo several, but not so many
 
 
 def joined(lines: list[Floats]) -> list[Floats]:
@@ -50,6 +53,8 @@ def untangled(ring: Floats) -> tuple[Floats, list[Floats]]:
     The stretch between two edges that cross is walked backwards. That shortens the ring, so it comes to an
     end. A loop opens into a bay or a headland, and a bow tie becomes the quadrangle that was meant.
     """
+    if len(found := [place for _, _, place in islice(crossings(ring), _HOPELESS)]) == _HOPELESS:
+        return ring, found
     ring, places = ring.copy(), list[Floats]()
     while len(places) <= MOST_CROSSINGS and (crossing := next(crossings(ring), None)):
         first, last, place = crossing

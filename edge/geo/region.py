@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from edge.arrays import Bools, Floats, Ints, Point
 
 _SLIVER = 0.01  # of the area
+_BATCH = 50_000  # pairs of an edge and a point
 
 
 class Grid(NamedTuple):
@@ -87,10 +88,11 @@ class Region:
     def contains(self, points: ArrayLike) -> Bools:
         """Which of the points (..., 2) are inside, by the even-odd rule. On the shore, either may come."""
         x, y = np.moveaxis(np.asarray(points, dtype=np.float64), -1, 0)
-        edge, point = _level_with(self.shore, y.ravel())
-        x0, y0, x1, y1 = self.shore[edge].T
-        is_east = x.ravel()[point] < x0 + (y.ravel()[point] - y0) * (x1 - x0) / (y1 - y0)
-        return np.equal(np.bincount(point[is_east], minlength=x.size) % 2, 1).reshape(x.shape)
+        xs, ys, counts = x.ravel(), y.ravel(), np.zeros(x.size, np.int64)
+        for edge, point in _level_with(self.shore, ys):
+            x0, y0, x1, y1 = self.shore[edge].T
+            np.add.at(counts, point[xs[point] < x0 + (ys[point] - y0) * (x1 - x0) / (y1 - y0)], 1)
+        return np.asarray(counts % 2 == 1).reshape(x.shape)
 
     def twist(self) -> Point | None:
         """Where the outline crosses itself, unless that cuts off only a sliver, as on a traced shore."""
@@ -126,15 +128,15 @@ Area = Region | Sequence[float] | Sequence[Sequence[Point]]
 def crossings(ring: Floats) -> Iterator[tuple[int, int, Floats]]:
     """Wherever a ring (n, 2) crosses itself: the slice of its points that makes the loop, and the place."""
     edges = _edges(ring)
-    one, other = _level_with(edges, edges[:, 1::2].min(axis=1))
-    u, v = (edges[which, 2:] - edges[which, :2] for which in (one, other))
-    offset = ring[other] - ring[one]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        s, t = _cross(offset, v) / _cross(u, v), _cross(offset, u) / _cross(u, v)
-    are_apart = ~np.isin(np.abs(one - other), (1, len(ring) - 1))  # neighbours meet, but for rounding
-    for pair in np.flatnonzero((s > 0) & (s < 1) & (t > 0) & (t < 1) & are_apart):
-        first, last = sorted((int(one[pair]) + 1, int(other[pair]) + 1))
-        yield first, last, ring[one[pair]] + s[pair] * u[pair]
+    for one, other in _level_with(edges, edges[:, 1::2].min(axis=1)):
+        u, v = (edges[which, 2:] - edges[which, :2] for which in (one, other))
+        offset = ring[other] - ring[one]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            s, t = _cross(offset, v) / _cross(u, v), _cross(offset, u) / _cross(u, v)
+        are_apart = ~np.isin(np.abs(one - other), (1, len(ring) - 1))  # neighbours meet, but for rounding
+        for pair in np.flatnonzero((s > 0) & (s < 1) & (t > 0) & (t < 1) & are_apart):
+            first, last = sorted((int(one[pair]) + 1, int(other[pair]) + 1))
+            yield first, last, ring[one[pair]] + s[pair] * u[pair]
 
 
 def do_cross(a: Floats, b: Floats, c: Floats, d: Floats) -> Bools:
@@ -172,12 +174,20 @@ def _edges(ring: Floats) -> Floats:
     return np.hstack([ring, np.roll(ring, -1, axis=0)])
 
 
-def _level_with(edges: Floats, ys: Floats) -> tuple[Ints, Ints]:
-    """Indices of each edge (s, 4) and each of the ys from its southern end up to, not at, its northern."""
+def _level_with(edges: Floats, ys: Floats) -> Iterator[tuple[Ints, Ints]]:
+    """Indices of each edge (s, 4) and each of the ys from its southern end up to, not at, its northern.
+
+    They come in batches, as corners in no order give a third of all the pairs that there could be.
+    """
     order = np.argsort(ys)
     first, stop = np.searchsorted(ys[order], np.sort(edges[:, 1::2], axis=1)).T
-    edge = np.repeat(np.arange(len(edges)), stop - first)
-    return edge, order[np.arange(len(edge)) + (stop - np.cumsum(stop - first))[edge]]
+    counts = stop - first
+    for some in np.split(np.arange(len(edges)), np.flatnonzero(np.diff(np.cumsum(counts) // _BATCH)) + 1):
+        edge = np.repeat(some, counts[some])
+        yield (
+            edge,
+            order[np.arange(len(edge)) + np.repeat(stop[some] - np.cumsum(counts[some]), counts[some])],
+        )
 
 
 def _cross(a: Floats, b: Floats) -> Floats:

@@ -1,4 +1,5 @@
 import json
+import tracemalloc
 import zipfile
 
 import numpy as np
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from edge.errors import BadInputError
 from edge.files.outline import read_outline, read_zones
 from edge.files.rings import untangled
+from edge.geo import region
 from edge.geo.frame import LocalFrame
 from edge.mission.load import parse_mission
 from tests.support import DATA, robots_at, table
@@ -208,3 +210,21 @@ def test_published_outlines():
     assert found.symmetric_difference(valid).area < 1e-4 * valid.area
     assert read_outline(DATA / "outlines" / "mission.plan").rings[0][0] == (-118.39468, 33.81099)
     assert len(read_outline(DATA / "outlines" / "lake-of-gruyere.geojson").rings[0]) == 597
+
+
+def test_a_scribble_is_searched_for_crossings_in_little_memory():
+    ring = np.random.default_rng(0).random((5_000, 2))  # 8 million pairs of edges are level with each other
+    tracemalloc.start()
+    try:
+        next(region.crossings(ring))
+        assert tracemalloc.get_traced_memory()[1] < 30e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_batches_miss_no_crossing(monkeypatch):
+    ring = np.random.default_rng(0).random((40, 2))
+    monkeypatch.setattr(region, "_BATCH", 7)
+    edges = shapely.linestrings(np.stack([ring, np.roll(ring, -1, axis=0)], axis=1))
+    expected = np.argwhere(np.triu(shapely.crosses(edges[:, None], edges), 2)) + 1
+    assert sorted([first, last] for first, last, _ in region.crossings(ring)) == expected.tolist()

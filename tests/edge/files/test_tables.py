@@ -340,6 +340,8 @@ def test_size_is_limited(read, tmp_path, monkeypatch):
     monkeypatch.setattr(header, "MAX_ROWS", 29)
     with pytest.raises(BadInputError, match="over 29 rows"):
         read(CLEAN)
+    with pytest.raises(BadInputError, match="over 29 rows"):  # before the open quotation mark is met
+        read("lat,lon,v\n" + "1,2,3\n" * 200 + '1,2,"3\n' + "1,2,3\n" * 2000)
 
 
 _WORDS = "x y date 0 1,5 1.234 -9999 1e999 nan 10:05 250630 1/2/25 N S # Total °C"
