@@ -8,6 +8,8 @@ from edge.errors import BadInputError
 from hil.compare.choices import choices_of
 from tests.support import FORKED, fieldfleet, mission, read_csv, table
 
+pytestmark = pytest.mark.slow
+
 
 def test_it_shows_error_falling_with_distance_and_with_robots(tmp_path):
     (path := tmp_path / "mission.toml").write_text(tomli_w.dumps(table(sensor={"unit": "$\\nosuch$"})))

@@ -9,6 +9,8 @@ from station.coordinator import Command
 from tests.rehearsals import started, vehicles
 from tests.support import mission
 
+pytestmark = pytest.mark.slow
+
 both_modes = pytest.mark.parametrize("mode", ["station", "peers"])
 
 

@@ -20,6 +20,8 @@ from tests.day import Day
 from tests.drills import drill, running_drills
 from tests.support import mission, wait_for
 
+pytestmark = pytest.mark.slow
+
 COMMON = {
     "survey": {"distance_m": 3000, "sample_every_s": 0.5},
     "model": {"kind": "window"},

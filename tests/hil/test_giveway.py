@@ -16,6 +16,8 @@ from station.coordinator import Command
 from tests.rehearsals import STORM, places, started, vehicles
 from tests.support import mission, robots_at
 
+pytestmark = pytest.mark.slow
+
 
 def waters(*boxes):
     shape = shapely.union_all([shapely.box(*box) for box in boxes])

@@ -12,6 +12,8 @@ from station.page.token import with_token
 from tests.processes import Running, both_brokers, browsing, needs_mosquitto, query
 from tests.support import fieldfleet, read_csv, robots_at, table, wait_for
 
+pytestmark = pytest.mark.slow
+
 RUN_FILES = {"map.csv", "recordings", "run.sqlite", "samples.csv", "summary.json", "track.csv"}
 expect.set_options(timeout=60_000)
 

@@ -18,6 +18,8 @@ from station.coordinator import Command
 from tests.rehearsals import places, started, vehicles
 from tests.support import FORKED, mission, robots_at
 
+pytestmark = pytest.mark.slow
+
 STARTS = (6, 6), (16, 6), (26, 6)
 both_modes = pytest.mark.parametrize("mode", ["station", "peers"])
 

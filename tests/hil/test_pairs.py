@@ -15,6 +15,8 @@ from station.watch import TargetWatch
 from tests.rehearsals import columns, started, vehicles, written
 from tests.support import FORKED, fieldfleet, mission, read_csv, table
 
+pytestmark = pytest.mark.slow
+
 REFUSED = {("fisher", model) for model in ("mesh", "lattice", "local")} | {
     ("joint-entropy", model) for model in modelkeys.KEYS if model != "lattice"
 }

@@ -21,6 +21,8 @@ from station.store import Run, Store
 from tests.rehearsals import STORM, columns, places, started, vehicles, written
 from tests.support import FORKED, fieldfleet, mission, read_csv, robots_at, table
 
+pytestmark = pytest.mark.slow
+
 KNOWN = {"kind": "window", "learn": False, "sd": 2, "length_m": 25}
 
 

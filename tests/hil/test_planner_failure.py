@@ -16,6 +16,8 @@ from station.view import Viewer
 from tests.rehearsals import started
 from tests.support import mission
 
+pytestmark = pytest.mark.slow
+
 
 class Desk(Executor):
     """Does each job at once, unless it is told to keep them, or to fail them unopened."""

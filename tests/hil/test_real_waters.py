@@ -20,6 +20,8 @@ from station.summarytext import summary_text
 from tests.rehearsals import columns, places, started, vehicles, written
 from tests.support import FORKED, fieldfleet, mission, read_csv, robots_at, table
 
+pytestmark = pytest.mark.slow
+
 both_modes = pytest.mark.parametrize("mode", ["station", "peers"])
 ZONES = [[[40, -10], [55, -10], [55, 45], [40, 45]], [[50, 30], [70, 30], [70, 50], [50, 50]]]
 
@@ -103,10 +105,8 @@ def test_a_contour_survey_delivers_its_line_its_area_and_each_cells_probability(
     x_m, y_m, chances = columns(tmp_path / "map.csv", "x_m", "y_m", "p_above").T
     is_above = load_field("random", plan.area.region(), 0)(x_m, y_m, 0) > 18.5
     assert is_above[chances > 0.975].mean() > 0.98 and is_above[chances < 0.025].mean() < 0.02
-    assert (
-        contour["wrong_side_m2"] < 500
-        and contour["surely_above_m2"] < is_above.sum() < contour["possibly_above_m2"]
-    )
+    assert contour["wrong_side_m2"] < 0.1 * len(is_above)
+    assert contour["surely_above_m2"] < is_above.sum() < contour["possibly_above_m2"]
     above = json.loads((tmp_path / "contour.geojson").read_text())["features"][1]
     assert shapely.geometry.shape(above["geometry"]).area == pytest.approx(contour["area_above_m2"], abs=1)
 

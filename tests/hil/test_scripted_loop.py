@@ -19,6 +19,8 @@ from hil.world.vehicle import Vehicle
 from tests.processes import Running
 from tests.support import fieldfleet, read_csv, robots_at, table
 
+pytestmark = pytest.mark.slow
+
 CLEAR = Weather(delay_s=0.0)
 
 

@@ -5,6 +5,8 @@ from hil.world.fields import load_field
 from tests.rehearsals import columns, started, written
 from tests.support import mission
 
+pytestmark = pytest.mark.slow
+
 SENSORS = {
     "sounder": {"kind": "nmea", "port": "nmea", "baud": 4800, "draft_m": 0.2},
     "ezo": {"kind": "ezo", "port": "ezo", "circuit": "conductivity"},

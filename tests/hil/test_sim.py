@@ -17,6 +17,8 @@ from station.coordinator import Command
 from tests.rehearsals import STORM, columns, places, started, vehicles, written
 from tests.support import DATA, FORKED, ROOT, fieldfleet, mission, read_csv, robots_at
 
+pytestmark = pytest.mark.slow
+
 REFERENCE = ROOT / "docs" / "reference-mission.toml"
 
 

@@ -13,6 +13,8 @@ from edge.mission.review import review, review_text
 from tests.rehearsals import places, started, vehicles
 from tests.support import mission, robots_at
 
+pytestmark = pytest.mark.slow
+
 HOME = (10.0, 10.0)
 
 

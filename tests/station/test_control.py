@@ -31,6 +31,8 @@ from tests.edge.link.parties import beacon, decree, status
 from tests.processes import both_brokers, needs_mosquitto
 from tests.support import fieldfleet, table, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 class Boat:
     def __init__(self, site, name, login=None):

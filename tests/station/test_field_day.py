@@ -18,6 +18,8 @@ from station.broker import free_port, running_broker
 from tests.processes import Running, browsing, query
 from tests.support import mission, read_csv, robots_at, wait_for
 
+pytestmark = pytest.mark.slow
+
 expect.set_options(timeout=60_000)
 MARKUP = "<b id=injected>O₂</b>"
 

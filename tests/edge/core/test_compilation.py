@@ -10,6 +10,8 @@ import pytest
 
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 _SURVEY = """
 import json, sys, tempfile
 from pathlib import Path

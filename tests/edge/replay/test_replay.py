@@ -28,6 +28,8 @@ from hil.world.lake import equip
 from tests.rehearsals import STORM, started
 from tests.support import ROOT, fieldfleet, mission
 
+pytestmark = pytest.mark.slow
+
 STORED = ROOT / "tests" / "stored" / "recording-v1" / "heron.recording"
 DIRECTED = mission(planner={"kind": "random"})
 PEERS = mission(fleet={"mode": "peers"}, planner={"kind": "variance"}, model={"kind": "window"})

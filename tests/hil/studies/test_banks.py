@@ -8,6 +8,8 @@ from hil.studies import bayes, lattice
 from hil.studies.study import Trial
 from tests.hil.studies.support import misses, only_miss
 
+pytestmark = pytest.mark.slow
+
 FLAT, RISING = np.ones(30), np.arange(1.0, 31.0)
 
 

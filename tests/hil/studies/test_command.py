@@ -22,6 +22,8 @@ from hil.studies.command import study
 from tests.records import write_records
 from tests.support import FIELDFLEET, fieldfleet, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def invoke(*arguments):
     return CliRunner().invoke(study, list(map(str, arguments)), catch_exceptions=False)

@@ -8,6 +8,8 @@ from hil.studies.solitons import solitons
 from hil.studies.study import Trial
 from tests.hil.studies.support import misses, only_miss
 
+pytestmark = pytest.mark.slow
+
 LOOPS = 10
 SPREAD = np.tile([((i + 0.5) / 6, (j + 0.5) / 5) for i in range(6) for j in range(5)], (LOOPS, 1, 1))
 RAMP, FALLING = 0.033 * np.tile(np.arange(5.0), (5, 1)), np.linspace(1.0, 0.05, LOOPS)

@@ -19,6 +19,8 @@ from hil.studies import faults, notebook, output, runner
 from hil.studies.command import study
 from hil.studies.faults import Outcome
 
+pytestmark = pytest.mark.slow
+
 SOUND = Outcome(
     seed=0,
     mode="station",

@@ -10,6 +10,8 @@ from hil.studies.lawnmower import CHANGING, STILL, STUDY, play
 from hil.studies.study import Trial
 from tests.support import DATA
 
+pytestmark = pytest.mark.slow
+
 HEIGHTS = np.add.outer(np.sin(np.arange(60) / 7), np.cos(np.arange(90) / 9))
 
 

@@ -9,6 +9,8 @@ from hil.studies import fisher, plume, switching
 from hil.studies.claims import all_hold
 from hil.studies.study import Trial
 
+pytestmark = pytest.mark.slow
+
 
 def test_every_way_of_moving_starts_alike_and_learns_the_kernel():
     run = fisher.run(Trial(0, 0))

@@ -8,6 +8,8 @@ from hil.studies.study import Trial
 from tests.hil.studies.support import misses, only_miss
 from tests.support import DATA
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def run():

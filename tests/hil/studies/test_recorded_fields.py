@@ -12,6 +12,8 @@ from hil.studies.study import Trial
 from tests.records import SITES, lab_text, ozone_text, write_records
 from tests.support import DATA
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_failing_motes_readings_are_left_out(tmp_path):
     write_records(tmp_path, lab=lab_text([0, 10]).replace("0,0,2.0,3.0,20.370", "0,0,2.0,3.0,122.15", 1))

@@ -8,6 +8,8 @@ from hil.studies.study import Trial
 from hil.studies.swarm import KERNEL, LONG_M, NOISE, SHORT_M, TARGETS, Flow
 from tests.hil.studies.support import misses, only_miss
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def run():

@@ -8,6 +8,8 @@ from hil.studies.robots import at_time
 from hil.studies.study import Trial
 from hil.studies.truncation import GRID, KERNEL, NOISE, Watch
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def run():
