@@ -48,7 +48,6 @@ class NmeaDriver(Driver):
 
     def restart(self) -> None:
         self._listener = Listener(self._device.declination_deg, self._device.checksums)
-        self._quality: FixQuality | None = None
         self._ungraded = _UNGRADED_FIXES
 
     def exchange(self, received: bytes, now_s: float) -> tuple[list[Reading], bytes]:
@@ -73,10 +72,8 @@ class NmeaDriver(Driver):
         return readings
 
     def _grade(self, sentence: Sentence) -> list[Reading]:
-        """When it changes. GGA has the say, as RMC may call an RTK fix differential."""
+        """Each time, as a robot forgets it. GGA has the say, as RMC may call an RTK fix differential."""
         self._ungraded = 0 if sentence.kind in GRADED else self._ungraded + 1
-        quality = FixQuality(sentence.quality or "none", sentence.satellites, sentence.hdop)
-        if 0 < self._ungraded < _UNGRADED_FIXES or quality == self._quality:
+        if 0 < self._ungraded < _UNGRADED_FIXES:
             return []
-        self._quality = quality
-        return [quality]
+        return [FixQuality(sentence.quality or "none", sentence.satellites, sentence.hdop)]

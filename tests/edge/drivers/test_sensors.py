@@ -161,14 +161,14 @@ def test_an_ezo_circuit_follows_the_water_and_is_told_again_after_a_power_cut():
 def test_one_port_carries_position_heading_and_depth():
     bench = Bench(NmeaDevice(port="any", declination_deg=-15, draft_m=0.3), roles=("position", "sensor"))
     readings = bench.run(2)
-    assert only(FixQuality, readings) == [FixQuality("differential", 14, 0.8)]
+    assert only(FixQuality, readings) == [FixQuality("differential", 14, 0.8)] * 10  # a robot forgets it
     assert only(Fix, readings)[-1] == approx((ORIGIN[0] + 1.8e-4, ORIGIN[1] + 1.31e-4), abs=1e-5)
     assert only(Heading, readings)[-1].degrees == approx(90, abs=4)
     assert only(Measurement, readings)[-2:] == [(approx(3.9), "depth"), (17.5, "temperature")]
     assert len(only(Fix, readings)) == len(only(Course, readings)) == 10
     bench.emulator.lose_power()
     readings = bench.run(20)
-    assert (only(FixQuality, readings), only(Fix, readings)) == ([FixQuality("none", 0, 99.9)], [])
+    assert (set(only(FixQuality, readings)), only(Fix, readings)) == ({FixQuality("none", 0, 99.9)}, [])
 
 
 @pytest.mark.parametrize(
