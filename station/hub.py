@@ -21,6 +21,7 @@ from edge.planners.base import Paths, Situation
 from edge.planners.precision import CHECK_EVERY_S
 from edge.planners.route import RoutePlanner
 from edge.surveyor import FieldMap, Surveyor
+from edge.words import ended
 from edge.worker import Worker
 from station.clock import SAVE_EVERY_S
 from station.coordinator import Coordinator
@@ -116,7 +117,7 @@ class Hub:
     def problem(self) -> str:
         """What is wrong at the station itself, for the operator."""
         trouble = self._worker.trouble
-        return " ".join(filter(None, (self._disk_trouble, trouble and f"T{trouble[1:]}.")))
+        return " ".join(filter(None, (self._disk_trouble, trouble and ended(f"T{trouble[1:]}"))))
 
     def step(self, now_s: float, packets: Iterable[Packet]) -> list[Packet]:
         samples, self.arrived = [], []

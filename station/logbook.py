@@ -10,7 +10,7 @@ import msgspec
 
 from edge.link.messages import Phase, State, Status
 from edge.link.topics import SILENCE_S
-from edge.words import plain
+from edge.words import ended, plain
 from station.standing import Standing
 from station.store import Store
 
@@ -80,9 +80,10 @@ class Logbook:
         name, cause, before = status.robot, status.cause, self._causes.get(status.robot, "")
         self._causes[name] = cause
         if cause and cause != before:
-            self._tell(logging.WARNING, name, f"{name}: {plain(cause)} ({status.state}).")
+            state = "" if status.state in cause or status.state is State.FAULT else f" ({status.state})"
+            self._tell(logging.WARNING, name, ended(f"{name}: {plain(cause)}{state}"))
         elif cause != before:
-            self._tell(logging.INFO, name, f"{name} is {status.state}. Cleared: {plain(before)}.")
+            self._tell(logging.INFO, name, f"{name} is {status.state}. Cleared: {ended(plain(before))}")
 
     def _note_end(self, robot: Standing) -> None:
         if not robot.is_done:
@@ -95,7 +96,7 @@ class Logbook:
         name = status.robot
         before, self._notices[name] = self._notices.get(name, ""), status.notice
         if status.notice and status.notice != before:
-            self._tell(logging.WARNING, name, f"{name}: {plain(status.notice)}.")
+            self._tell(logging.WARNING, name, f"{name}: {ended(plain(status.notice))}")
         elif status.notice != before:
             self._tell(logging.INFO, name, f"{name}: all its sensors are being logged.")
 

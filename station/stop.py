@@ -8,6 +8,8 @@ import click
 from edge.cli import json_option, mission_argument, report
 from station.extra import url_option, wait_option
 
+_REMEDY = "If it has ended with the station, run `fieldfleet broker` on the mission, and stop again."
+
 
 @click.command()
 @mission_argument
@@ -45,7 +47,7 @@ def stop(mission_path: Path, broker: str | None, wait_s: float, as_json: bool) -
                 link.send(pack(message))
             if leave.is_set() or not halting.unconfirmed():
                 break
-        problem = link.problem and f"No link to the broker at {address}: {link.problem}."
+        problem = link.problem and f"No link to the broker at {address}: {link.problem}. {_REMEDY}"
     unconfirmed, unheard = halting.unconfirmed(), halting.unheard()
     stopped = [name for name in robots if name not in unconfirmed]
     lines = [

@@ -146,4 +146,8 @@ def _doing(standing: Standing, now_s: float) -> tuple[str, bool]:
         )
     if standing.duty is Duty.RECALLED:
         return f"recalled: {'at home' if standing.is_done else status.state}", False
-    return ("finished" if standing.is_done else status.state), False
+    if standing.is_done:
+        return "finished", False
+    if status.state is State.WAITING:
+        return f"waiting for {'a clear way' if standing.planned else 'its next route'}", False
+    return status.state, False

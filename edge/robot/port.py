@@ -9,6 +9,8 @@ from collections.abc import Callable
 
 import serial
 
+from edge.words import ended
+
 log = logging.getLogger(__name__)
 
 _MOST_BYTES = 4096  # read in one pass
@@ -81,7 +83,7 @@ class Port:
 
     def _report(self, error: Exception) -> None:
         if str(error) != self._problem:
-            log.warning("%s: %s. Trying again.", self._name, error)
+            log.warning("%s: %s Trying again.", self._name, ended(error))
         self._problem = str(error)
 
     def _keep_open(self) -> None:

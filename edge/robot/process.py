@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from edge.link.address import Address, Login
+from edge.link.messages import State
 from edge.link.secure import SecureLink
 from edge.link.topics import Packet
 from edge.mission.schema import Mission, Robot
@@ -94,7 +95,8 @@ def run_robot(
             for packet in packets:
                 link.send(packet)
             if before != (agent.state, agent.cause):
-                log.info("%s is %s", robot.name, ": ".join(filter(None, (agent.state, agent.cause))))
+                state = "has a fault" if agent.state is State.FAULT else f"is {agent.state}"
+                log.info("%s %s", robot.name, ": ".join(filter(None, (state, agent.cause))))
 
         favour_loops()
         beside = stack.enter_context(ThreadPoolExecutor(2, "loop"))

@@ -137,6 +137,25 @@ def test_the_station_logs_each_change_in_a_robot_once_and_its_words_stay_text(tm
     assert shown == r"silent for 6 s; before that, a\nb\x1b[2J %s"
 
 
+def test_a_cause_is_logged_with_one_stop_and_a_waiting_robot_says_what_for(tmp_path, caplog):
+    caplog.set_level("INFO", "station.logbook")
+    reports = [
+        (State.STOPPED, "stopped by the operator"),
+        (State.FAULT, "it does not move: aground, or snagged?"),
+        (State.WAITING, ""),
+    ]
+    with started(mission(), tmp_path) as simulation:
+        hub = simulation.hub
+        for now_s, (state, cause) in enumerate(reports, 5):
+            hub.step(now_s, [pack(Status(robot="heron", boot=7, uptime_s=now_s, state=state, cause=cause))])
+        assert Viewer(hub).look(now_s, "", 0).robots[0].doing == "waiting for its next route"
+    assert [record.message for record in caplog.records if record.name == "station.logbook"] == [
+        "heron: stopped by the operator.",
+        "heron: it does not move: aground, or snagged?",
+        "heron is waiting. Cleared: it does not move: aground, or snagged?",
+    ]
+
+
 def test_a_rebooted_peer_has_its_earlier_samples_in_its_model_once_and_so_has_its_neighbour(
     monkeypatch, tmp_path
 ):
