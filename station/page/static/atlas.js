@@ -6,7 +6,7 @@ import { BaseMap } from "./basemap.js";
 import { all, byId, onceAFrame, say, sayLines } from "./dom.js";
 import { toGlobe } from "./globe.js";
 import { layerOf, pictureOf, showLegend, valueAt } from "./layers.js";
-import { marksOf } from "./marks.js";
+import { CROWD, marksOf } from "./marks.js";
 import { boundsOf, isInside } from "./shapes.js";
 import { paintGround, paintSamples, TrackSheet } from "./sheets.js";
 import { Viewport } from "./viewport.js";
@@ -27,6 +27,7 @@ export class Atlas {
   #pointer = null;
   #inputs = {};
   #painted = null; // the view that the canvases hold
+  #marked = null; // and the marks
   #settling = 0;
   #tiles = 0;
   #trackSheet = new TrackSheet();
@@ -103,16 +104,26 @@ export class Atlas {
     const { view } = this;
     const where = String([view.centre, view.scale, view.width, view.height]);
     if (!this.#settling) this.#paintSheets(where);
-    const [x, y] = view.toScreen(this.#painted.corner);
-    byId("sheets").style.transform = `translate(${x}px, ${y}px) scale(${view.scale / this.#painted.scale})`;
-    if (this.#hasChanged("marks", where, this.#moment, this.#draft, JSON.stringify(this.#overlays))) {
-      byId("marks").replaceChildren(marksOf(view, this.#moment, this.#overlays, Boolean(this.#draft)));
+    this.#paintMarks(where);
+    for (const [id, { corner, scale }] of [["sheets", this.#painted], ["marks", this.#marked]]) {
+      const [x, y] = view.toScreen(corner);
+      byId(id).style.transform = `translate(${x}px, ${y}px) scale(${view.scale / scale})`;
     }
     this.#draft?.paint();
     this.#showScale();
     const lines = this.#pointer ? this.#readings(view.toGround(this.#pointer)) : [];
     byId("readout").hidden = !lines.length;
     sayLines(byId("readout"), lines);
+  }
+
+  /** A crowd's are shifted during a gesture too, and drawn again only with news of the robots. */
+  #paintMarks(where) {
+    const { view } = this;
+    const isNews = this.#hasChanged("marks", this.#moment, this.#draft, JSON.stringify(this.#overlays));
+    const mayShift = this.#settling && this.#moment.robots.length > CROWD;
+    if (!isNews && (mayShift || where === this.#marked.where)) return;
+    byId("marks").replaceChildren(marksOf(view, this.#moment, this.#overlays, Boolean(this.#draft)));
+    this.#marked = { where, corner: view.toGround([0, 0]), scale: view.scale };
   }
 
   #paintSheets(where) {

@@ -6,12 +6,13 @@ import { count, distance, duration } from "./words.js";
 
 const FLEET = "with the fleet";
 const LARGE_BACKLOG = 50;
+const SHORT_FIXES = { "": "yes", standalone: "GPS", differential: "DGPS", "rtk float": "Float", "rtk fixed": "RTK" };
 
 // Each gives the words, and whether they are bad news.
 const FIGURES = {
   Battery: ({ battery_v: volts }, { empty_v }) => (volts === null ? ["–"] : [`${volts.toFixed(1)} V`, volts <= empty_v]),
   Fix: ({ is_linked, has_fix, fix, satellites }) =>
-    !is_linked ? ["–"] : has_fix ? [(fix || "yes") + (satellites ? ` · ${satellites}` : "")] : ["none", true],
+    !is_linked ? ["–"] : has_fix ? [(SHORT_FIXES[fix] ?? fix) + (satellites ? ` ${satellites}` : "")] : ["none", true],
   Heard: ({ silent_s: ageS, is_linked }) =>
     ageS === null ? ["never", true] : [`${ageS < 1 ? "< 1 s" : duration(ageS)}`, !is_linked],
   Backlog: ({ backlog }) => (backlog === null ? ["–"] : [count(backlog), backlog >= LARGE_BACKLOG]),
@@ -61,12 +62,14 @@ export class Cards {
     this.direct = direct;
   }
 
-  show(scene, report, mayControl) {
+  /** `staleS` is the age of the report itself, once the station is lost. */
+  show(scene, report, mayControl, staleS) {
     if (scene !== this.#scene) {
       this.#scene = scene;
       this.#cards = scene.names.map((name, place) => new Card(name, place, this.direct));
       byId("robots").replaceChildren(...this.#cards.map((card) => card.element));
     }
-    this.#cards.forEach((card, place) => card.show(report.robots[place], scene, report.phase, mayControl));
+    const aged = (robot) => ({ ...robot, silent_s: robot.silent_s === null ? null : robot.silent_s + staleS });
+    this.#cards.forEach((card, place) => card.show(aged(report.robots[place]), scene, report.phase, mayControl));
   }
 }

@@ -9,7 +9,7 @@ export function layerOf(name, scene, field, colours) {
   const key = name !== "contour" ? name : hasLevel ? "chance" : "mean";
   const title = {
     mean: withUnit(capital(scene.quantity), scene.unit),
-    sd: withUnit("Uncertainty, one standard deviation", scene.unit),
+    sd: withUnit("Uncertainty, 1 sd", scene.unit),
     chance: `Chance of being above ${`${scene.level} ${scene.unit}`.trim()} (%)`,
   }[key];
   const layer = field?.layers[key];

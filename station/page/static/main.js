@@ -55,7 +55,7 @@ function draw() {
     document.body.classList.toggle("lost", isLost);
     commands.mayControl = mayControl;
     commands.show(report, isLost);
-    cards.show(scene, report, mayControl && !isLost);
+    cards.show(scene, report, mayControl && !isLost, live.lostS);
     moment = live.moment;
     if (!replay) showLiveProgress(scene, report, moment.field);
   }

@@ -3,7 +3,7 @@
 import { svg } from "./dom.js";
 import { homeMark, nameMark, pathOf, robotColour, targetMark } from "./shapes.js";
 
-const CROWD = 10;
+export const CROWD = 10;
 const [ARROW, DISC] = ["M0-16L11 12 0 6-11 12Z", "M-8 0a8 8 0 1 0 16 0a8 8 0 1 0-16 0"];
 
 export function marksOf(view, { scene, robots, links, targets }, overlays, isDrafting) {

@@ -4,7 +4,7 @@ import { byId, html, say, svg } from "./dom.js";
 import { clock, count, distance, duration, significant, withUnit } from "./words.js";
 
 const TIME_OF_DAY = new Intl.DateTimeFormat([], { timeStyle: "medium", hourCycle: "h23" });
-const [LEFT, RIGHT, TOP, BOTTOM] = [46, 334, 8, 90];
+const [LEFT, RIGHT, TOP, BOTTOM] = [58, 334, 8, 90];
 
 export function showLiveProgress(scene, report, field) {
   const { share_left: share, left_m: leftM, left_s: leftS } = report.budget;
@@ -38,7 +38,8 @@ function finishOf(scene, phase, leftS) {
 
 function showModel(scene, field, points, endS, point) {
   byId("progress").hidden = false;
-  say(byId("lessons"), field ? field.lessons.join(" ") : "The model has had no samples yet.");
+  const lessons = field?.lessons.join(" ").replace(/(±|\d) /g, "$1\u00a0"); // a number keeps its unit
+  say(byId("lessons"), lessons ?? "The model has had no samples yet.");
   const now = point ? `: ${significant(point[1], 2)}` : "";
   say(byId("chart-title"), withUnit("Typical uncertainty, 1 sd", scene.unit) + now);
   const highest = Number((1.06 * Math.max(scene.until_sd ?? 0, ...points.map(([, sd]) => sd))).toPrecision(2)) || 1;

@@ -73,8 +73,10 @@ export class Replay {
   #robotsAfter(taken) {
     const { table } = this.samples;
     const robots = this.facts.scene.names.map(() => ({ position: null }));
-    for (let row = (taken - 1) * COLUMNS; row >= 0; row -= COLUMNS) {
-      robots[table[row + ROBOT]].position ??= [table[row + X], table[row + Y]];
+    for (let row = (taken - 1) * COLUMNS, unplaced = robots.length; row >= 0 && unplaced; row -= COLUMNS) {
+      const robot = robots[table[row + ROBOT]];
+      if (!robot.position) unplaced--;
+      robot.position ??= [table[row + X], table[row + Y]];
     }
     return robots;
   }

@@ -1,7 +1,7 @@
 // Painting the canvases: ground, tracks and samples.
 
 import { COLUMNS, ROBOT, X, Y } from "./api.js";
-import { boundsOf, pathOf, robotColour } from "./shapes.js";
+import { boundsOf, isInside, pathOf, robotColour } from "./shapes.js";
 
 const INK = "#101a23";
 const [FEW_SAMPLES, FEW_TRACK_POINTS] = [2000, 6000]; // more would hide the map, so they are drawn finer
@@ -37,6 +37,7 @@ export function paintGround(canvas, view, drawing, layer, picture, baseMap) {
   }
   context.restore();
   stroke(context, water, "#3f3a2e", 2);
+  for (const isoline of picture ? layer.isolines : []) labelIsoline(context, view, isoline, drawing.polygon);
   for (const ring of drawing.keep_out) {
     const zone = new Path2D(pathOf(view, [ring], "Z"));
     Object.assign(context, { fillStyle: "#ffffff80" }).fill(zone);
@@ -47,14 +48,20 @@ export function paintGround(canvas, view, drawing, layer, picture, baseMap) {
   }
 }
 
-function paintIsoline(context, view, { level, paths }, width) {
+function paintIsoline(context, view, { paths }, width) {
   const line = new Path2D(pathOf(view, paths));
   stroke(context, line, "#ffffffb0", width + 2);
   stroke(context, line, INK, width);
+}
+
+/** On the water, and whole even where the shore is near. */
+function labelIsoline(context, view, { level, paths }, polygon) {
   Object.assign(context, { font: "700 15px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
   Object.assign(context, { fillStyle: INK, strokeStyle: "#fff", lineWidth: 4 });
   for (const path of paths.filter((points) => points.length > 25)) {
-    const at = view.toScreen(path[path.length >> 1]);
+    const spot = [0.5, 0.25, 0.75].map((share) => path[Math.floor(share * path.length)]).find((point) => isInside(point, polygon));
+    if (!spot) continue;
+    const at = view.toScreen(spot);
     context.strokeText(level, ...at);
     context.fillText(level, ...at);
   }
@@ -73,9 +80,11 @@ export class TrackSheet {
     }
     const { ends } = this.#painted;
     const paths = new Map();
+    const [[left, top], { scale }] = [view.toScreen([0, 0]), view];
     for (let row = this.#painted.count * COLUMNS; row < count * COLUMNS; row += COLUMNS) {
       const place = table[row + ROBOT];
-      const [x, y] = view.toScreen([table[row + X], table[row + Y]]);
+      const x = left + table[row + X] * scale;
+      const y = top - table[row + Y] * scale;
       const end = (ends[place] ??= [x, y]);
       if (Math.abs(x - end[0]) + Math.abs(y - end[1]) < (isFine ? 2 : 1) * SHORT_PX) continue;
       if (!paths.has(place)) paths.set(place, new Path2D(`M${end}`));

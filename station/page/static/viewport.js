@@ -3,7 +3,7 @@
 import { apart, middle } from "./shapes.js";
 
 const TAP_PX = 6;
-const MARGIN_PX = 26;
+const MARGINS_PX = [64, 26]; // at the sides, room for a corner's handle beside the zoom buttons
 const [LEAST_SCALE, MOST_SCALE] = [0.002, 200];
 
 export class Viewport {
@@ -67,9 +67,9 @@ export class Viewport {
 
   fit(bounds) {
     const [west, south, east, north] = (this.#fitted = bounds);
-    const room = (pixels) => Math.max(pixels - 2 * MARGIN_PX, 1);
+    const room = (axis) => Math.max([this.width, this.height][axis] - 2 * MARGINS_PX[axis], 1);
     this.centre = middle([west, south], [east, north]);
-    this.scale = Math.min(room(this.width) / (east - west), room(this.height) / (north - south), MOST_SCALE);
+    this.scale = Math.min(room(0) / (east - west), room(1) / (north - south), MOST_SCALE);
     this.changed();
   }
 

@@ -97,7 +97,7 @@ def test_each_layer_has_the_models_values_and_their_colours_in_the_right_places(
     layers = {
         "Mean": ("Depth (m)", "viridis", field_map.mean, field_map.mean.min(), field_map.mean.max()),
         "Uncertainty": (
-            "Uncertainty, one standard deviation (m)",
+            "Uncertainty, 1 sd (m)",
             "magma",
             field_map.sd,
             0,

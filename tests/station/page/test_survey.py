@@ -78,7 +78,7 @@ def launch(outing):
     robots = [outing.start_robot(name) for name in ("r0", "r1")]
     expect(outing.doings).to_have_text(["holding"] * 2)
     expect(page.locator("[data-robot='0'] dl")).to_contain_text(
-        re.compile(r"Battery12\.\d V.*Heard.*Backlog0")
+        re.compile(r"Battery12\.\d VFixDGPS 14Heard.*Backlog0")
     )
     expect(page.locator("#budget-text")).to_have_text("Budget left: 150 m")
     expect(page.locator("#finish")).to_have_text("About 25 s to go")
@@ -149,6 +149,7 @@ def lose_the_station(outing):
     outing.station.process.kill()
     expect(outing.alarm).to_contain_text("No contact with the station")
     expect(outing.phase).to_have_text("No contact")
+    expect(page.locator("[data-figure=Heard]").first).not_to_have_text("< 1 s")
     expect(page.get_by_role("button", name="Return home")).to_be_disabled()
     press(page, "Stop")
     expect(outing.alarm).to_contain_text("Stop has NOT reached the station")
