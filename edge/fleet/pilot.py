@@ -28,6 +28,7 @@ _HOME_RESERVE = 1.01
 _SPENT_M, _STILL_M = 0.5, 0.1
 _ASK_AGAIN_S = 1.0
 _PATIENCE_S = 60.0
+_PROMPT_S = 5.0  # for a plan. The rest of a longer wait for one tries no patience.
 _MOST_RETRIES = 10  # of the way home, after stopping short
 OUT_AFTER_S = 30.0  # of silence or of a fault, before others take over its ground
 
@@ -69,7 +70,7 @@ class Pilot:
         self._hindrances: list[Fellow] | None = None  # those about it when it stopped short of home
         self._retries = 0
         self._ask_after_s = -math.inf
-        self._unblocked_s = math.inf
+        self._unblocked_s = self._asked_s = math.inf
         self._battery = Battery(mission.fleet.empty_v)
         self._budget_m, self._has_warned = mission.budget_m, False
         self._well_s = -math.inf
@@ -236,6 +237,7 @@ class Pilot:
 
     def prospect(self, now_s: float, elapsed_s: float) -> Prospect:
         planned, anchor = self.planned, self.escort.anchor
+        self._asked_s = min(self._asked_s, now_s) if self.wants_path(now_s) else math.inf
         planned_m = path_length([anchor, *planned])
         left_m = min(self._left_m(elapsed_s), self._charge_m() if self._heeds_battery else math.inf)
         return Prospect(
@@ -249,7 +251,8 @@ class Pilot:
         )
 
     def follow(self, path: list[Point] | None, now_s: float) -> None:
-        self._ask_after_s = now_s + _ASK_AGAIN_S
+        self._unblocked_s += self._overdue_s(now_s)
+        self._ask_after_s, self._asked_s = now_s + _ASK_AGAIN_S, math.inf
         if path and math.dist(path[-1], self.escort.anchor) >= _STILL_M:
             self.steps += 1
             self._pen.note(path)
@@ -373,6 +376,9 @@ class Pilot:
                 max(range_m, 0.0),
             )
 
+    def _overdue_s(self, now_s: float) -> float:
+        return min(max(now_s - self._asked_s - _PROMPT_S, 0.0), self._mission.safety.planner_slow_s)
+
     def _watch_for_deadlock(self, now_s: float) -> None:
         status = self.escort.status
         is_excused = self._is_sheltering or (Trouble.PLANNER in self._troubles and not self.is_homeward)
@@ -381,7 +387,7 @@ class Pilot:
             self._unblocked_s = math.inf
             return
         self._unblocked_s = min(self._unblocked_s, now_s)
-        if now_s - self._unblocked_s > _PATIENCE_S:
+        if now_s - self._unblocked_s > _PATIENCE_S + self._overdue_s(now_s):
             log.warning("%s has found no safe way on for %d s, and gives up.", self.name, _PATIENCE_S)
             self._unblocked_s = math.inf
             self.is_spent |= not self.is_recalled

@@ -182,3 +182,27 @@ def test_a_fleet_that_wakes_in_good_health_leaves_the_log_empty(tmp_path, caplog
     with started(mission(), tmp_path) as simulation:
         simulation.run(5.0)
     assert len(simulation.hub.statuses()) == 2 and not caplog.records
+
+
+@pytest.mark.parametrize("mode", ["station", "peers"])
+def test_a_robot_waits_for_its_first_plan_as_long_as_the_mission_allows(mode, monkeypatch, tmp_path):
+    desk, ask = Desk(), Worker.ask
+
+    def asking(worker, work, now_s, is_planning, *_, **__):
+        worker._executor = desk
+        desk.kept = [] if is_planning and simulation.now_s < 70.0 else None
+        ask(worker, work, now_s, is_planning)
+
+    monkeypatch.setattr(Worker, "ask", asking)
+    survey = mission(
+        fleet={"mode": mode},
+        safety={"planner_slow_s": 100},
+        planner={"kind": "random"},
+        robots=[{"name": "heron", "start": [10, 10]}],
+    )
+    with started(survey, tmp_path, has_station=mode == "station") as simulation:
+        simulation.run(75.0)
+        ((future, work),) = desk.kept
+        future.set_result(work())
+        simulation.run(20.0)
+        assert simulation.lake.rigs["heron"].vehicle.distance_m > 5
