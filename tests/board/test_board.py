@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, suppress
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -70,6 +71,7 @@ class Board:
         for shared in SHARED:
             shell(f"mkdir -p {shared} {self.root}{shared} && mount --rbind {shared} {self.root}{shared}")
         shell(f"cd {self.root} && mkdir -p tmp etc/systemd/system && chmod 1777 tmp")
+        (self.root / "etc/pam.d/other").unlink()  # it includes files that only configuring would write
         source = (ROOT / "tests/station/flash/systemctl.py").read_text()
         (systemctl := self.root / "usr/bin/systemctl").write_text(f"#!/usr/bin/python3 -IS\n{source}")
         systemctl.chmod(0o755)
@@ -130,9 +132,11 @@ def board(tmp_path_factory):
 def resident_mb(process):
     """The board's share, and all. qemu's own is its heap, and its translated code, which alone is rwx."""
     smaps = Path(f"/proc/{process.pid}/smaps").read_text()
-    mappings = re.findall(r"(?ms)^\w+-\w+ (\S{4}) ([^\n]*)\n.*?^Rss: +(\d+) kB", smaps)
-    all_kb = sum(int(kb) for _, _, kb in mappings)
-    qemus_kb = sum(int(kb) for rights, name, kb in mappings if rights == "rwxp" or "[heap]" in name)
+    mappings = re.findall(r"(?ms)^(\w+)-(\w+) (\S{4}) ([^\n]*)\n.*?^Rss: +(\d+) kB", smaps)
+    if any(int(later[0], 16) < int(earlier[1], 16) for earlier, later in pairwise(mappings)):
+        return np.zeros(2)  # one that grew during the reading is listed twice
+    all_kb = sum(int(kb) for *_, kb in mappings)
+    qemus_kb = sum(int(kb) for *_, rights, name, kb in mappings if rights == "rwxp" or "[heap]" in name)
     return 1024e-6 * np.array([all_kb - qemus_kb, all_kb])
 
 
@@ -175,7 +179,8 @@ def test_it_joins_the_broker_takes_a_mission_and_surveys_beside_a_peer(board):
     with ExitStack() as stack:
         for robot in WiredLake(stack, lake, stopwatch(), False).plug_in(plan).robots:
             for role, device in robot.devices.items():
-                (PORTS / f"{robot.name}-{role}").symlink_to(terminal := Path(device.port).resolve())
+                (port := PORTS / f"{robot.name}-{role}").symlink_to(terminal := Path(device.port).resolve())
+                stack.callback(port.unlink)  # the terminal's name will go to another program
                 os.chown(terminal, 0, DIALOUT)
                 terminal.chmod(0o660)
         board.join_wifi()
