@@ -11,7 +11,7 @@ from edge.cli import json_option, mission_argument, report
 from edge.errors import BadInputError, RunError
 from edge.files.hints import Hints
 from hil.options import Between, field_option, seed_option, true_field
-from station.extra import LaptopCommand, broker_option, out_option, port_option, run_folder
+from station.commands.extra import LaptopCommand, broker_option, out_option, port_option, run_folder
 
 if TYPE_CHECKING:
     from edge.mission.schema import Mission
@@ -111,11 +111,11 @@ def sim(
         from hil.sim import Simulation
         from hil.world.lake import patience_s
         from hil.world.radio import Weather
-        from station.compiling import compile_core
-        from station.coordinator import Command
-        from station.runfolder import write_run_folder
+        from station.commands.compiling import compile_core
+        from station.fleet.coordinator import Command
+        from station.results.runfolder import write_run_folder
+        from station.results.summarytext import summary_text
         from station.store import Store
-        from station.summarytext import summary_text
 
         truth = true_field(field, mission, seed, hints)
         log.info("%s", briefing(mission))
@@ -203,7 +203,7 @@ def hil(
     """
     from edge.mission.load import load_mission
     from hil.faults.script import read_script
-    from hil.hardware import choose_hardware
+    from hil.realtime.hardware import choose_hardware
 
     mission = load_mission(mission_path)
     _require_peers(mission, {"--no-station": not has_station})
@@ -268,9 +268,9 @@ def _in_the_loop(
     from edge.pacing import interruption
 
     with interruption() as leave:
-        from hil.loop import Options, run_in_the_loop
-        from station.broker import choose_broker
-        from station.summarytext import summary_text
+        from hil.realtime.loop import Options, run_in_the_loop
+        from station.link.broker import choose_broker
+        from station.results.summarytext import summary_text
 
         folder, chosen = run_folder(out), Options(choose_broker(broker), **options)
         truth = true_field(field, mission, seed, hints)

@@ -14,7 +14,7 @@ from hil.scores import Score, score
 from hil.sim import Simulation
 from hil.world.fields import Field
 from hil.world.lake import patience_s
-from station.coordinator import Command
+from station.fleet.coordinator import Command
 
 _MOMENTS = np.linspace(1 / 3, 1.0, 9)  # of a patrol, at which its map of "now" is scored
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from edge.files.hints import Hints
-from station.reading import Command, reading_options
+from station.commands.reading import Command, reading_options
 
 if TYPE_CHECKING:
     from edge.mission.schema import Mission

@@ -8,8 +8,8 @@ from edge.arrays import Floats
 from edge.mission.schema import Mission
 from edge.surveyor import Surveyor
 from hil.world.fields import Field
-from station.peak import highest_place
-from station.runfolder import map_grid
+from station.results.peak import highest_place
+from station.results.runfolder import map_grid
 
 _FINE_CELLS = 400  # on which the true maximum is sought
 

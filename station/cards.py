@@ -18,9 +18,9 @@ from edge.robot import journal, records
 from edge.robot.journal import Progress, read_progress
 from edge.words import plain
 from station.clock import is_set
-from station.runfolder import write_run_folder
+from station.results.runfolder import write_run_folder
+from station.results.summarytext import summary_text
 from station.store import FILE_NAME, Run, Store
-from station.summarytext import summary_text
 
 _BATCH = 1000  # samples to a commit, so that a station at work on the same store never waits long
 _SYSTEM = frozenset({"proc", "sys", "dev", "usr"})  # at the top of a card

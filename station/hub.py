@@ -24,11 +24,11 @@ from edge.surveyor import FieldMap, Surveyor
 from edge.words import ended
 from edge.worker import Worker
 from station.clock import SAVE_EVERY_S
-from station.coordinator import Coordinator
+from station.fleet.coordinator import Coordinator
+from station.fleet.observer import Observer
+from station.fleet.standing import Standing
 from station.logbook import Logbook, stored_events
-from station.observer import Observer
-from station.outlook import History
-from station.standing import Standing
+from station.page.outlook import History
 from station.store import DiskError, Store
 
 log = logging.getLogger(__name__)

@@ -17,14 +17,14 @@ from edge.mailbox import Mailbox
 from edge.mission.schema import STATION
 from edge.pacing import every
 from edge.robot.follower import STILL_M_S
-from station.briefer import Briefer
 from station.clock import RunClock
-from station.coordinator import TRANSITIONS, Command, Direction
+from station.fleet.briefer import Briefer
+from station.fleet.coordinator import TRANSITIONS, Command, Direction
 from station.hub import STEP_S, Hub
-from station.rekeying import SecretsWatch
-from station.runfolder import map_grid
+from station.link.rekeying import SecretsWatch
+from station.page.view import Viewer
+from station.results.runfolder import map_grid
 from station.store import Run, Store
-from station.view import Viewer
 from station.watch import TargetWatch
 
 log = logging.getLogger(__name__)

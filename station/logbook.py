@@ -11,7 +11,7 @@ import msgspec
 from edge.link.messages import Phase, State, Status
 from edge.link.topics import SILENCE_S
 from edge.words import ended, plain
-from station.standing import Standing
+from station.fleet.standing import Standing
 from station.store import Store
 
 log = logging.getLogger(__name__)

@@ -7,12 +7,12 @@ import msgspec
 from playwright.sync_api import expect
 
 from edge.pacing import stopwatch
-from hil.relay import relaying
-from hil.wiring import WiredLake
+from hil.realtime.relay import relaying
+from hil.realtime.wiring import WiredLake
 from hil.world.fields import load_field
 from hil.world.lake import Lake, equip
 from hil.world.radio import Weather
-from station.broker import LOOPBACK, free_port
+from station.link.broker import LOOPBACK, free_port
 from tests.boats import Boat
 from tests.processes import Running, browsing
 from tests.support import mission, robots_at

@@ -12,7 +12,7 @@ from edge.pacing import every, stopwatch
 from hil.emulators.base import World
 from hil.emulators.registry import emulate
 from hil.faults.script import Fault
-from hil.jacks import TerminalJack
+from hil.realtime.jacks import TerminalJack
 from hil.world.vehicle import Vehicle
 
 ORIGIN = 46.85, 7.05

@@ -12,13 +12,13 @@ from functools import partial
 
 from edge.pacing import every
 from hil.faults.script import Fault
-from hil.testbed import Testbed
+from hil.realtime.testbed import Testbed
 from hil.world.fields import load_field
 from hil.world.lake import Lake, equip
-from station.broker import choose_broker
-from station.compiling import compile_core
-from station.coordinator import Command
+from station.commands.compiling import compile_core
+from station.fleet.coordinator import Command
 from station.hub import STEP_S
+from station.link.broker import choose_broker
 from station.live import new_run
 from station.store import Store
 from tests.boats import Boat

@@ -14,7 +14,7 @@ from edge.pacing import every, stopwatch
 from hil.emulators.base import World
 from hil.emulators.registry import emulate
 from hil.faults.script import Fault
-from hil.jacks import TerminalJack
+from hil.realtime.jacks import TerminalJack
 from hil.world.vehicle import Vehicle
 
 FRAME = LocalFrame(-46.85, -7.05)

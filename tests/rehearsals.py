@@ -7,8 +7,8 @@ import numpy as np
 from hil.sim import Simulation
 from hil.world.fields import load_field
 from hil.world.radio import Weather
-from station.coordinator import Command
-from station.runfolder import write_run_folder
+from station.fleet.coordinator import Command
+from station.results.runfolder import write_run_folder
 from station.store import Store
 from tests.support import read_csv
 

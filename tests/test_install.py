@@ -11,11 +11,11 @@ import pytest
 from edge.link.address import Address
 from edge.mission.secrets import ensure_logins
 from edge.pacing import stopwatch
-from hil.wiring import WiredLake
+from hil.realtime.wiring import WiredLake
 from hil.world.fields import load_field
 from hil.world.lake import Lake, equip
-from station.broker import free_port, running_broker
-from station.coordinator import Command
+from station.fleet.coordinator import Command
+from station.link.broker import free_port, running_broker
 from station.live import LiveStation, new_run
 from station.store import Store
 from tests.processes import Running

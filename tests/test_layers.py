@@ -18,7 +18,7 @@ LOGIC = [
     "edge/service/reception.py",
     "edge/fleet/*.py",
     "edge/peers/*.py",
-    *(f"station/{name}.py" for name in ("coordinator", "briefer", "halting", "observer", "warden")),
+    "station/fleet/*.py",
 ]
 
 

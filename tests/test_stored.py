@@ -12,7 +12,7 @@ from edge.mission.schema import FORMAT as MISSION_FORMAT
 from edge.robot import records
 from edge.robot.journal import Journal, Progress
 from station.cards import collect
-from station.runfolder import write_run_folder
+from station.results.runfolder import write_run_folder
 from station.store import FILE_NAME, Run, Store
 from station.store import FORMAT as STORE_FORMAT
 from tests.disks import contents

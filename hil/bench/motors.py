@@ -21,7 +21,7 @@ from edge.robot.agent import POLL_S
 from hil.bench.race import Row
 from hil.soak.gauge import descendants
 from hil.soak.harness import running
-from station.compiling import compile_core
+from station.commands.compiling import compile_core
 
 _PLANNERS = ("route", "fisher")  # whose plans take longest
 _SECONDS_A_ROUND = 8.0

@@ -10,7 +10,7 @@ from edge.files.hints import Hints
 from edge.mission.plannerkeys import KEYS
 from edge.mission.schema import MAX_ROBOTS
 from hil.options import Between, field_option, seed_option, true_field, workers_option
-from station.extra import LaptopCommand, out_option, run_folder
+from station.commands.extra import LaptopCommand, out_option, run_folder
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ def compare(
         from hil.compare.choices import choices_of, run
         from hil.compare.results import Results
         from hil.studies.runner import Batch, collect, made, on_pool
-        from station.progress import stages
+        from station.commands.progress import stages
 
         true_field(field, mission, seed, hints)  # so that a bad one is refused before the work begins
         choices = choices_of(mission, planners, fleets, distances_m)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from edge.mission.schema import Mission
 from hil.flights import Flight
 from station.exports.csvfile import write_csv
-from station.summarytext import significant
+from station.results.summarytext import significant
 
 _MEASURES = {"map": "RMSE", "contour": "area on the wrong side", "peak": "shortfall at the reported peak"}
 _DASHES = ("-", "--", ":", "-.")

@@ -7,7 +7,7 @@ import click
 from edge.cli import json_option, report
 from edge.errors import RunError
 from hil.options import Between, seed_option
-from station.extra import LaptopCommand
+from station.commands.extra import LaptopCommand
 
 
 @click.command(cls=LaptopCommand)
@@ -41,12 +41,10 @@ def crowd(
     from hil.crowd.fleet import crowd_mission
     from hil.crowd.load import load_text, measure_load
     from hil.crowd.traffic import measure_traffic, traffic_text
-    from station.broker import choose_broker
-    from station.compiling import compile_core
+    from station.commands.compiling import compile_core
+    from station.link.broker import choose_broker
 
-    logging.getLogger("station.logbook").setLevel(
-        logging.ERROR
-    )  # a line for each robot would bury the result
+    logging.getLogger("station.logbook").setLevel(logging.ERROR)  # or its lines bury the result
     duration_s = 60.0 * minutes
     mission = crowd_mission(robots, spacing_m, planner, peers, duration_s)
     with interruption() as leave:

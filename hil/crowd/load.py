@@ -19,10 +19,10 @@ from edge.mission.schema import STATION, Mission
 from edge.mission.secrets import new_logins
 from edge.pacing import every, stopwatch
 from hil.crowd import robots
-from station.broker import LOOPBACK, free_port, running_broker
 from station.children import Child, python_module
-from station.coordinator import Command
+from station.fleet.coordinator import Command
 from station.hub import STEP_S
+from station.link.broker import LOOPBACK, free_port, running_broker
 from station.live import LiveStation, new_run
 from station.store import Store
 

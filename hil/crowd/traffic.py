@@ -24,7 +24,7 @@ from edge.peers.decrees import Ruling
 from edge.replay.tap import intercept
 from hil.sim import Simulation
 from hil.world.fields import load_field
-from station.coordinator import Command
+from station.fleet.coordinator import Command
 
 log = logging.getLogger(__name__)
 

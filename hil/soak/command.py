@@ -9,7 +9,7 @@ import click
 from edge.cli import json_option, report
 from edge.errors import BadInputError, RunError
 from hil.options import Between, seed_option
-from station.extra import LaptopCommand, out_option, run_folder
+from station.commands.extra import LaptopCommand, out_option, run_folder
 
 if TYPE_CHECKING:
     from edge.mission.schema import Mission
@@ -45,7 +45,7 @@ def soak(
     from hil.soak.findings import failures, findings_text, measure, warm_up_s
     from hil.soak.real import soak_in_real_time
     from hil.soak.virtual import soak_in_virtual_time
-    from station.compiling import compile_core
+    from station.commands.compiling import compile_core
 
     if sys.platform != "linux":
         raise BadInputError("a soak reads memory from /proc, so it needs Linux.")

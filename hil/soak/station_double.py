@@ -9,7 +9,7 @@ from pathlib import Path
 
 from edge.warmup import stages
 from hil.soak.double import Awaited
-from station.coordinator import Command
+from station.fleet.coordinator import Command
 from station.hub import Hub
 from station.store import Store
 

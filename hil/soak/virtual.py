@@ -22,7 +22,7 @@ from hil.soak.gauge import Gauge, latest_text
 from hil.world.fields import load_field
 from hil.world.lake import equip
 from station.children import python_module
-from station.coordinator import Command
+from station.fleet.coordinator import Command
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from edge.cli import PATH, json_option, report
 from edge.errors import BadInputError
 from hil.options import seed_option, workers_option
 from hil.studies.catalogue import CATALOGUE, study_named
-from station.extra import LaptopCommand, out_option, run_folder
+from station.commands.extra import LaptopCommand, out_option, run_folder
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ def study(
         from hil.studies.notebook import Notebook
         from hil.studies.output import Findings, write
         from hil.studies.runner import Batch, collect, made, on_cluster, on_pool
-        from station.progress import stages
+        from station.commands.progress import stages
 
         batch = Batch(chosen.run, seed, runs or chosen.runs, chosen.load(data), chosen.parts)
         folder, jobs, notebook = run_folder(out), batch.jobs, None

@@ -19,7 +19,7 @@ from hil.sim import Simulation
 from hil.studies.claims import Claim
 from hil.studies.study import Alone, Study, Trial
 from hil.world.fields import load_field
-from station.coordinator import Command
+from station.fleet.coordinator import Command
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -24,7 +24,7 @@ from hil.scores import truth_on
 from hil.studies.networks import LAB, Network, columns_of, read_lab
 from hil.studies.study import DataFile
 from hil.world.fields import Field, Plume, Raster, checked_raster, read_raster
-from station.runfolder import map_grid
+from station.results.runfolder import map_grid
 
 SQUARE = Region.of((0, 0, 400, 400))
 FLEETS = ((2, 900.0), (2, 1600.0), (4, 800.0))  # robots, and metres for each

@@ -17,7 +17,7 @@ from hil.faults.script import Fault
 from hil.world.fence import Fence, FenceWatch
 from hil.world.fields import Field
 from hil.world.rig import Rig
-from station.runfolder import Truth, map_grid
+from station.results.runfolder import Truth, map_grid
 from station.store import Store, TrackRow
 
 _ANYWHERE = Origin(lat=45.0, lon=10.0)  # a receiver needs a place on the globe, even if the area has none

@@ -13,7 +13,7 @@ from station.exports.csvfile import replacing_text
 from station.exports.globe import origin_of
 from station.exports.picture import picture, png_of
 from station.exports.sheet import Sheet
-from station.summarytext import significant
+from station.results.summarytext import significant
 
 _MOST_DOTS = 3000
 

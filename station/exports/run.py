@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from edge.errors import BadInputError
-from station.contour import isolines
 from station.exports.csvfile import write_csv
 from station.exports.formats import MAP_SUFFIXES, make_room, write_map
 from station.exports.geojson import point_features, write_features
 from station.exports.runaccount import account_of
 from station.logbook import stored_events
-from station.routes import ROUTE_SUFFIXES, routes_of_run, routes_text, write_routes
-from station.runfolder import MAP_CELLS, Outcome, outcome_of, sample_table, spikes_of
+from station.results.contour import isolines
+from station.results.routes import ROUTE_SUFFIXES, routes_of_run, routes_text, write_routes
+from station.results.runfolder import MAP_CELLS, Outcome, outcome_of, sample_table, spikes_of
 from station.store import EXPORTS, FILE_NAME, Store
 
 _SUFFIXES = {

@@ -8,12 +8,12 @@ import numpy as np
 
 from edge.mission.schema import Mission
 from edge.models.choice import model_doubts, model_text
-from station.crossvalidation import FOLDS, HeldOut, cross_validate
 from station.exports.account import Account, Check, Table
 from station.logbook import stored_events
-from station.runfolder import Outcome, date_of
+from station.results.crossvalidation import FOLDS, HeldOut, cross_validate
+from station.results.runfolder import Outcome, date_of
+from station.results.summarytext import mishaps, results, significant
 from station.store import Store
-from station.summarytext import mishaps, results, significant
 
 _TRUSTED_COVERAGE = 0.85
 _GOALS = {"map": "a map of the whole area", "contour": "a contour", "peak": "the peak"}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from station.exports.account import Account, Check
-from station.summarytext import significant
+from station.results.summarytext import significant
 
 _METHOD = (
     "The map is the prediction of a Gaussian process, which is also known as kriging. Several kernels are "

@@ -6,8 +6,8 @@ import click
 
 from edge.cli import PATH, json_option, report
 from edge.files.hints import Hints
-from station.extra import LaptopCommand
-from station.reading import reading_options
+from station.commands.extra import LaptopCommand
+from station.commands.reading import reading_options
 
 part_option = click.option("--part", metavar="NAME", help="One of an outline's polygons, by name or number.")
 
@@ -63,9 +63,9 @@ def map_samples(
     as_json: bool,
 ) -> None:
     """Map logged samples, from any file that `import` reads, or from a run's folder."""
+    from station.commands.progress import stages
     from station.mapping.job import Job
     from station.mapping.words import map_text
-    from station.progress import stages
 
     cells = cells or (500 if outline else 200)
     with stages() as stage:

@@ -6,7 +6,7 @@ import numpy as np
 
 from edge.arrays import Bools, Floats
 from station.mapping.survey import Survey
-from station.summarytext import significant
+from station.results.summarytext import significant
 
 _STRAY = 8.0  # times the distance from the middle within which nine places in ten lie
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from edge.files.account import Account
 from edge.words import plain
-from station.summarytext import significant
+from station.results.summarytext import significant
 
 _TEXTURES = {
     "matern12": "rough",

@@ -11,11 +11,11 @@ from starlette.routing import Route
 from edge.errors import BadInputError
 from edge.mailbox import Mailbox
 from edge.surveyor import FieldMap
-from station.coordinator import Command, Direction
+from station.fleet.coordinator import Command, Direction
 from station.page import scenery
 from station.page.report import report
 from station.page.routing import as_json, control, reading, rows_from
-from station.view import View
+from station.page.view import View
 
 _STALLED_S = 3.0
 

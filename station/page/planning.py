@@ -20,8 +20,8 @@ from edge.geo.region import Region, compass
 from edge.mission.load import load_mission, south_west
 from edge.mission.schema import MAX_TARGETS, Fleet
 from station.page import scenery
+from station.page.redraw import Drawing, redrawn, save_drawing
 from station.page.routing import control
-from station.redraw import Drawing, redrawn, save_drawing
 
 _NEAR_M = 2000.0  # an outline that comes this near to the old one keeps its origin
 _NOT_PLACED = "the area is not on the globe. Load its outline first, or add area.origin to the mission."

@@ -14,11 +14,11 @@ from edge.link.messages import Sample
 from edge.surveyor import Surveyor
 from station.clock import is_set
 from station.logbook import stored_events
-from station.outlook import typical_sd
 from station.page import scenery
-from station.runfolder import map_grid
+from station.page.outlook import typical_sd
+from station.page.trail import Trails
+from station.results.runfolder import map_grid
 from station.store import Store
-from station.trail import Trails
 
 log = logging.getLogger(__name__)
 

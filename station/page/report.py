@@ -7,9 +7,9 @@ from typing import Any
 from edge.arrays import Point
 from edge.link.messages import Duty, Phase
 from edge.words import plain
-from station.coordinator import TRANSITIONS
-from station.outlook import budget
-from station.view import RobotView, View
+from station.fleet.coordinator import TRANSITIONS
+from station.page.outlook import budget
+from station.page.view import RobotView, View
 
 _MOST_WAYPOINTS = 120
 

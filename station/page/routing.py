@@ -12,7 +12,7 @@ from starlette.routing import Route
 
 from edge.errors import BadInputError
 from station.page.gate import may_control
-from station.trail import Rows
+from station.page.trail import Rows
 
 Body = TypeVar("Body")
 

@@ -12,8 +12,8 @@ from scipy.ndimage import distance_transform_edt
 from edge.arrays import Floats
 from edge.mission.schema import Mission
 from edge.surveyor import FieldMap
-from station.outlook import lessons
-from station.redraw import Drawing
+from station.page.outlook import lessons
+from station.page.redraw import Drawing
 
 _COLOUR_MAPS = {"mean": "viridis", "sd": "magma", "chance": "coolwarm"}
 

@@ -15,7 +15,7 @@ from starlette.types import ASGIApp
 
 from edge.errors import BadInputError, RunError
 from edge.pacing import every
-from station.broker import LOOPBACK
+from station.link.broker import LOOPBACK
 from station.page.fleet import FleetRoutes, Station
 from station.page.gate import Gate
 from station.page.planning import PlanRoutes

@@ -26,11 +26,11 @@ from edge.mission.secrets import ensure_logins
 from edge.pacing import stopwatch
 from edge.replay.recording import Recording
 from edge.replay.shelf import copy_recordings, recordings_in
-from hil.wiring import WiredLake
+from hil.realtime.wiring import WiredLake
 from hil.world.fields import load_field
 from hil.world.lake import Lake, equip
-from station.broker import running_broker
-from station.coordinator import Command
+from station.fleet.coordinator import Command
+from station.link.broker import running_broker
 from station.live import LiveStation, new_run
 from station.store import Store
 from tests.board.world import INSIDE, SYSTEM

@@ -12,7 +12,7 @@ import tomli_w
 from edge.errors import BadInputError
 from edge.link.messages import Mode, State
 from hil.faults.script import Fault, read_script
-from station.coordinator import Command
+from station.fleet.coordinator import Command
 from tests.drives import DEVICES
 from tests.edge.robot.boat import ZIGZAG, Boat
 from tests.processes import Running

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from edge.link.messages import Duty, Phase
-from station.coordinator import Command
+from station.fleet.coordinator import Command
 from tests.rehearsals import started, vehicles
 from tests.support import mission
 

@@ -15,7 +15,7 @@ from hil.sim import Simulation
 from hil.world.fields import load_field
 from hil.world.lake import Breaches, Lake, equip
 from hil.world.radio import Radio, Weather
-from station import coordinator
+from station.fleet import coordinator
 from tests.rehearsals import vehicles
 from tests.support import ROOT, mission, robots_at
 

@@ -12,7 +12,7 @@ from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
 from edge.mission.schema import Fleet
 from edge.planners.traffic import Itinerary
-from station.coordinator import Command
+from station.fleet.coordinator import Command
 from tests.rehearsals import STORM, places, started, vehicles
 from tests.support import mission, robots_at
 

@@ -3,7 +3,7 @@ from contextlib import closing
 import pytest
 import serial
 
-from hil.jacks import open_jack
+from hil.realtime.jacks import open_jack
 from tests.support import wait_for
 
 

@@ -14,7 +14,7 @@ from edge.fleet.waters import roadmap_of
 from edge.link.messages import Halt, Phase, State
 from edge.link.topics import pack
 from hil.faults.script import Fault
-from station.coordinator import Command
+from station.fleet.coordinator import Command
 from tests.rehearsals import places, started, vehicles
 from tests.support import FORKED, mission, robots_at
 

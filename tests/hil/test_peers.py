@@ -15,7 +15,7 @@ from edge.peers.gradients import GradientBout
 from hil.sim import Simulation
 from hil.world.fields import load_field
 from hil.world.radio import Weather
-from station.coordinator import Command
+from station.fleet.coordinator import Command
 from station.hub import Hub
 from station.store import Run, Store
 from tests.rehearsals import STORM, columns, places, started, vehicles, written

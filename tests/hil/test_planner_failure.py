@@ -12,7 +12,7 @@ from edge.models.window import WindowGP
 from edge.surveyor import Surveyor
 from edge.worker import Worker
 from hil.world.radio import Weather
-from station.view import Viewer
+from station.page.view import Viewer
 from tests.rehearsals import started
 from tests.support import mission
 

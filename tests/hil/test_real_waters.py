@@ -16,7 +16,7 @@ from edge.mission.review import briefing
 from edge.surveyor import Surveyor
 from hil.scores import score
 from hil.world.fields import load_field
-from station.summarytext import summary_text
+from station.results.summarytext import summary_text
 from tests.rehearsals import columns, places, started, vehicles, written
 from tests.support import FORKED, fieldfleet, mission, read_csv, robots_at, table
 

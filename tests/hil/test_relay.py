@@ -13,9 +13,9 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from edge.link.address import Address
 from edge.mission.secrets import new_logins
-from hil.relay import relaying
+from hil.realtime.relay import relaying
 from hil.world.radio import Weather
-from station.broker import LOOPBACK, free_port, running_broker
+from station.link.broker import LOOPBACK, free_port, running_broker
 from tests.processes import both_brokers
 from tests.support import mission, wait_for
 

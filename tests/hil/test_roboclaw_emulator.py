@@ -8,7 +8,7 @@ from basicmicro import Basicmicro
 from edge.drivers.roboclaw import RoboClawDevice
 from edge.pacing import every, stopwatch
 from hil.emulators.roboclaw import RoboClawEmulator
-from hil.jacks import TerminalJack
+from hil.realtime.jacks import TerminalJack
 from hil.world.vehicle import Vehicle
 from tests.support import wait_for
 

@@ -10,10 +10,10 @@ import tomli_w
 
 from edge.errors import BadInputError
 from edge.link.address import Address
-from hil.airwaves import Airwaves, weather_of
 from hil.faults.script import Fault
-from hil.standstill import Standstill
-from hil.testbed import require_means
+from hil.realtime.airwaves import Airwaves, weather_of
+from hil.realtime.standstill import Standstill
+from hil.realtime.testbed import require_means
 from hil.world.radio import Weather
 from hil.world.vehicle import Vehicle
 from tests.processes import Running
@@ -135,7 +135,7 @@ def test_only_a_link_that_the_script_touches_has_a_relay():
     ],
 )
 def test_a_fault_that_cannot_be_brought_about_is_refused(fault, words):
-    with patch("hil.testbed.CAN_FREEZE", False), pytest.raises(BadInputError, match=words):
+    with patch("hil.realtime.testbed.CAN_FREEZE", False), pytest.raises(BadInputError, match=words):
         require_means([Fault(at_s=0, **fault)], Address("127.0.0.1", 1), has_station=False)
 
 

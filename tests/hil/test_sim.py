@@ -13,7 +13,7 @@ from edge.link.topics import Packet
 from hil.sim import Simulation
 from hil.world.fields import load_field
 from hil.world.radio import Weather
-from station.coordinator import Command
+from station.fleet.coordinator import Command
 from tests.rehearsals import STORM, columns, places, started, vehicles, written
 from tests.support import DATA, FORKED, ROOT, fieldfleet, mission, read_csv, robots_at
 

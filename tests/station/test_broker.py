@@ -11,7 +11,7 @@ from edge.link.messages import Subject, Word
 from edge.link.mqtt import MqttLink
 from edge.link.topics import Packet, filters, pack
 from edge.mission.secrets import new_logins
-from station.broker import LOOPBACK, choose_broker, free_port, running_broker
+from station.link.broker import LOOPBACK, choose_broker, free_port, running_broker
 from tests.processes import both_brokers, needs_mosquitto
 from tests.support import mission, sample, wait_for
 

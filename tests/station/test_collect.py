@@ -10,7 +10,7 @@ from edge.errors import BadInputError
 from edge.mission.load import load_mission
 from edge.robot.journal import Journal, Progress
 from edge.robot.records import HEADER, encode
-from station.collect import collect
+from station.commands.collect import collect
 from station.store import Run, Store
 from tests.disks import contents
 from tests.support import ROOT, mission, read_csv, sample

@@ -22,10 +22,10 @@ from edge.mission.secrets import ensure_logins, login_of, new_logins
 from edge.pacing import every, stopwatch
 from edge.peers.decrees import Ruling
 from edge.robot.rosters import keep_roster, recall_roster
-from station.broker import LOOPBACK, free_port, running_broker
-from station.coordinator import Command
+from station.fleet.coordinator import Command
+from station.link.broker import LOOPBACK, free_port, running_broker
+from station.link.rekeying import SecretsWatch
 from station.live import LiveStation, new_run
-from station.rekeying import SecretsWatch
 from station.store import Store
 from tests.edge.link.parties import beacon, decree, status
 from tests.processes import both_brokers, needs_mosquitto

@@ -16,9 +16,9 @@ from station import store as store_module
 from station.clock import SAVE_EVERY_S, RunClock
 from station.hub import Hub
 from station.logbook import REFUSING
-from station.runfolder import write_run_folder
+from station.page.view import Viewer
+from station.results.runfolder import write_run_folder
 from station.store import FILE_NAME, DiskError, Run, Store
-from station.view import Viewer
 from tests.disks import contents, files_no_larger_than, read_only
 from tests.support import mission, read_csv, sample
 

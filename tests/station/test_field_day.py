@@ -11,10 +11,10 @@ from edge.link.address import Address
 from edge.mission.secrets import ensure_logins
 from edge.pacing import stopwatch
 from edge.robot.journal import Journal
-from hil.wiring import WiredLake
+from hil.realtime.wiring import WiredLake
 from hil.world.fields import load_field
 from hil.world.lake import Lake, equip
-from station.broker import free_port, running_broker
+from station.link.broker import free_port, running_broker
 from tests.processes import Running, browsing, query
 from tests.support import mission, read_csv, robots_at, wait_for
 

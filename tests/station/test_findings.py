@@ -9,9 +9,9 @@ from shapely.geometry import shape
 
 from edge.surveyor import Surveyor
 from hil.world.fields import load_field
-from station.contour import Contour
-from station.peak import find_peak
-from station.runfolder import map_grid
+from station.results.contour import Contour
+from station.results.peak import find_peak
+from station.results.runfolder import map_grid
 from tests.support import FORKED, mission, sample
 
 

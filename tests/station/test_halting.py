@@ -1,6 +1,6 @@
 from edge.link.messages import Decree, Halt, Phase, State
 from edge.peers.decrees import Ruling
-from station.halting import Halting
+from station.fleet.halting import Halting
 from tests.edge.link.parties import beacon, status
 
 

@@ -5,10 +5,10 @@ import pytest
 from msgspec.structs import replace
 
 from edge.surveyor import FieldMap
-from station.outlook import History, budget, lessons
 from station.page import scenery
-from station.runfolder import map_grid
-from station.trail import Trail
+from station.page.outlook import History, budget, lessons
+from station.page.trail import Trail
+from station.results.runfolder import map_grid
 from tests.support import mission
 
 PLAN = mission(sensor={"unit": "Pa"})

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from edge.errors import BadInputError
 from edge.mission.load import load_mission
 from edge.mission.schema import Origin
-from station.redraw import Drawing, save_drawing
+from station.page.redraw import Drawing, save_drawing
 from tests.support import ROOT
 
 TEMPLATE = (ROOT / "edge/mission/template.toml").read_text(encoding="utf-8")

@@ -8,9 +8,9 @@ import pytest
 from edge.errors import BadInputError
 from edge.link.messages import Ack, Order, State, Status
 from edge.link.topics import pack, unpack
-from station.coordinator import Command
+from station.fleet.coordinator import Command
 from station.hub import Hub
-from station.runfolder import write_run_folder
+from station.results.runfolder import write_run_folder
 from station.store import FILE_NAME, Run, Store
 from tests.support import mission, read_csv, sample
 

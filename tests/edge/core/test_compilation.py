@@ -21,7 +21,7 @@ from edge import warmup
 from edge.core.covariance import loops
 from hil.sim import Simulation
 from hil.world.fields import load_field
-from station.coordinator import Command
+from station.fleet.coordinator import Command
 from tests.support import FORKED, mission
 
 def signatures():

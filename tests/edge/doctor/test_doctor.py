@@ -17,7 +17,7 @@ from edge.link.address import Address
 from edge.mission.load import load_mission
 from edge.mission.secrets import ensure_logins, new_logins
 from hil.world.vehicle import Vehicle
-from station.broker import LOOPBACK, free_port, running_broker
+from station.link.broker import LOOPBACK, free_port, running_broker
 from tests.devices import ORIGIN, emulator_of, own_fault, served
 from tests.support import FIELDFLEET, fieldfleet, table
 

@@ -7,7 +7,7 @@ import serial
 
 from edge.robot import port as module
 from edge.robot.port import Port
-from hil.jacks import TerminalJack
+from hil.realtime.jacks import TerminalJack
 from tests.support import wait_for
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "openpty"), reason="there are no pseudo-terminals")

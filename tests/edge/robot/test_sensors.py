@@ -8,7 +8,7 @@ import pytest
 
 from edge.link.messages import MAX_OTHERS, Mode, State
 from edge.robot.journal import Journal
-from station.columns import further_columns
+from station.results.columns import further_columns
 from station.store import Store
 from tests.edge.robot.boat import Boat
 from tests.rehearsals import started, written

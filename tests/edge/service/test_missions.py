@@ -18,8 +18,8 @@ from edge.mission.secrets import ensure_logins, robots_secrets, secrets_path, wr
 from edge.service.reception import Arrival, Reception, Refusal
 from edge.service.systemd import Watchdog
 from edge.service.trial import keep_arrival, try_arrival
-from station.briefer import Briefer
-from station.broker import free_port, running_broker
+from station.fleet.briefer import Briefer
+from station.link.broker import free_port, running_broker
 from station.live import LiveStation, new_run
 from station.store import Store
 from tests.edge.link.parties import Fleet

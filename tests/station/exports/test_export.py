@@ -16,13 +16,13 @@ from edge.cli import fieldfleet as program
 from edge.errors import BadInputError
 from hil.faults.script import Fault
 from hil.faults.worker import AtOnce
-from station.coordinator import Command
-from station.crossvalidation import cross_validate
 from station.exports.offers import offers
 from station.exports.run import export_run
+from station.fleet.coordinator import Command
 from station.hub import Hub
 from station.logbook import stored_events
-from station.routes import planned_routes
+from station.results.crossvalidation import cross_validate
+from station.results.routes import planned_routes
 from station.store import Run, Store
 from tests.rehearsals import columns, started, written
 from tests.support import fieldfleet, mission, read_csv, robots_at, sample

@@ -15,7 +15,7 @@ from edge.link.messages import Sample, State, Status
 from edge.link.secure import SecureLink
 from edge.link.topics import pack, unpack
 from edge.mission.secrets import new_logins
-from station.broker import LOOPBACK, free_port, running_broker
+from station.link.broker import LOOPBACK, free_port, running_broker
 from tests.processes import both_brokers
 from tests.support import ROOT, mission, sample, wait_for
 

@@ -22,9 +22,9 @@ from edge.mailbox import Mailbox
 from edge.pacing import every
 from station.hub import STEP_S, Hub
 from station.page.server import serving_page
-from station.runfolder import map_grid
+from station.page.view import Viewer
+from station.results.runfolder import map_grid
 from station.store import Run, Store
-from station.view import Viewer
 from tests.processes import browsing
 from tests.station.page.hands import LAPTOP, press
 from tests.support import mission, robots_at, sample, wait_for

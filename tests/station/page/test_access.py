@@ -14,7 +14,7 @@ from edge.link.address import Address
 from edge.link.mqtt import MqttLink
 from edge.link.topics import Packet
 from edge.mission.secrets import read_logins, secrets_path
-from station.broker import free_port
+from station.link.broker import free_port
 from station.page.token import page_token, token_path
 from tests.processes import Running, browsing
 from tests.support import fieldfleet, table, wait_for

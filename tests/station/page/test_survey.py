@@ -10,10 +10,10 @@ from playwright.sync_api import expect
 
 from edge.mission.load import load_mission
 from edge.pacing import stopwatch
-from hil.wiring import WiredLake
+from hil.realtime.wiring import WiredLake
 from hil.world.fields import load_field
 from hil.world.lake import Lake, equip
-from station.broker import free_port
+from station.link.broker import free_port
 from tests.processes import Running, browsing, query
 from tests.station.page.hands import LAPTOP, MARKUP, download, inked, pixels, press
 from tests.support import mission, read_csv, robots_at, wait_for

@@ -10,7 +10,7 @@ from edge.mission.explain import did_you_mean, raise_all
 from edge.mission.load import find_robot
 from edge.mission.schema import Mission, Role
 from hil.faults.script import PROCESS_KINDS, Fault
-from station.broker import LOOPBACK
+from station.link.broker import LOOPBACK
 
 
 @dataclass(frozen=True)

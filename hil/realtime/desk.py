@@ -4,9 +4,9 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from edge.mailbox import Mailbox
-from station.coordinator import Command, Direction
+from station.fleet.coordinator import Command, Direction
 from station.live import LiveStation
-from station.view import View
+from station.page.view import View
 
 
 class Desk:

@@ -10,8 +10,8 @@ from edge.link.messages import Duty, Mode, Order, Phase, Status
 from edge.link.topics import HEARTBEAT_S
 from edge.mission.schema import Mission
 from edge.planners.base import Paths, Situation
-from station.standing import Standing
-from station.warden import Warden
+from station.fleet.standing import Standing
+from station.fleet.warden import Warden
 
 _URGENT = ("boot", "mode", "route", "waypoints", "retreat")  # a change to these is sent at once
 

@@ -12,10 +12,10 @@ from edge.link.topics import SILENCE_S
 from edge.mission.schema import Mission
 from edge.surveyor import FieldMap
 from edge.words import plain
+from station.fleet.standing import Standing
 from station.hub import Hub
 from station.logbook import REFUSING, Event
-from station.standing import Standing
-from station.trail import Rows, Trails
+from station.page.trail import Rows, Trails
 
 _LATEST_EVENTS = 30
 

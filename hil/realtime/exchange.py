@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 
 from edge.link.address import Address, Login
-from station.broker import LOOPBACK, free_port, running_broker
 from station.children import Child
+from station.link.broker import LOOPBACK, free_port, running_broker
 
 
 class Exchange:

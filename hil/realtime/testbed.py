@@ -15,14 +15,14 @@ from edge.mission.explain import raise_all
 from edge.mission.schema import STATION, Link, Mission
 from edge.mission.secrets import new_logins
 from edge.pacing import stopwatch
-from hil.airwaves import Airwaves
-from hil.boards import Board, remove_card, write_card
-from hil.desk import Desk
-from hil.exchange import Exchange
 from hil.faults.card import tear_journal
 from hil.faults.script import BROKER, PLANNER_KINDS, PROCESS_KINDS, Fault, Kind
-from hil.hardware import NO_HARDWARE, Hardware
-from hil.wiring import WiredLake
+from hil.realtime.airwaves import Airwaves
+from hil.realtime.boards import Board, remove_card, write_card
+from hil.realtime.desk import Desk
+from hil.realtime.exchange import Exchange
+from hil.realtime.hardware import NO_HARDWARE, Hardware
+from hil.realtime.wiring import WiredLake
 from hil.world.lake import Lake, equip
 from station.children import CAN_FREEZE
 from station.live import LiveStation

@@ -9,8 +9,8 @@ from edge.link.topics import HEARTBEAT_S
 from edge.mission.schema import Mission
 from edge.peers.acquaintance import Acquaintance, acquaintances
 from edge.peers.decrees import Ruling
-from station.coordinator import TRANSITIONS, Command
-from station.standing import Standing
+from station.fleet.coordinator import TRANSITIONS, Command
+from station.fleet.standing import Standing
 
 _TARGETS_EVERY_S = 5.0
 

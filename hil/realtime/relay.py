@@ -17,7 +17,7 @@ from itertools import count
 from random import Random
 
 from hil.world.radio import Weather
-from station.broker import LOOPBACK
+from station.link.broker import LOOPBACK
 
 Outlook = Callable[[], Weather | None]  # of one direction at this moment; None while it is cut
 

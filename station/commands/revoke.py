@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from edge.cli import json_option, mission_argument, report
-from station.extra import url_option, wait_option
+from station.commands.extra import url_option, wait_option
 
 
 @click.command()
@@ -30,7 +30,7 @@ def revoke(
     from edge.mission.schema import STATION
     from edge.mission.secrets import brokers_secrets_path, login_of, replace_login, robots_secrets_path
     from edge.pacing import every, interruption
-    from station.broker import answers
+    from station.link.broker import answers
 
     mission = load_mission(mission_path)
     address = Address.parse(broker or mission.link.broker)

@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.mission.schema import Mission
 from edge.surveyor import FieldMap
-from station.summarytext import significant
+from station.results.summarytext import significant
 
 _MOST_POINTS = 240
 _PACE_KNOWN_S = 20.0

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from edge.cli import json_option, mission_argument, report
-from station.extra import LaptopCommand, url_option, wait_option
+from station.commands.extra import LaptopCommand, url_option, wait_option
 
 _RESTART_S, _COMPILE_S = 300.0, 3600.0  # at most, for a robot that has been sent the mission
 
@@ -31,7 +31,7 @@ def send(mission_path: Path, may_compile: bool, broker: str | None, wait_s: floa
     from edge.mission.schema import STATION
     from edge.mission.secrets import login_of
     from edge.pacing import every, interruption, stopwatch
-    from station.briefer import Briefer
+    from station.fleet.briefer import Briefer
 
     mission = load_mission(mission_path)
     address, login = broker_of(mission, broker), login_of(mission_path, STATION)

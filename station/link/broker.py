@@ -19,8 +19,8 @@ from edge.link.topics import filters
 from edge.mission.schema import STATION
 from edge.mission.secrets import write_private
 from edge.pacing import every
-from station.announcer import announcing
 from station.children import Child, python_module
+from station.link.announcer import announcing
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from edge.cli import json_option, mission_argument, report
-from station.extra import url_option, wait_option
+from station.commands.extra import url_option, wait_option
 
 _REMEDY = "If it has ended with the station, run `fieldfleet broker` on the mission, and stop again."
 
@@ -32,7 +32,7 @@ def stop(mission_path: Path, broker: str | None, wait_s: float, as_json: bool) -
     from edge.mission.schema import STATION
     from edge.mission.secrets import login_of
     from edge.pacing import every, interruption, stopwatch
-    from station.halting import Halting
+    from station.fleet.halting import Halting
 
     mission = load_mission(mission_path)
     address, login = broker_of(mission, broker), login_of(mission_path, STATION)

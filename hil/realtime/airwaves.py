@@ -9,9 +9,9 @@ from random import Random
 from edge.link.address import Address
 from edge.mission.schema import STATION
 from hil.faults.script import BROKER, LINK_KINDS, Fault
-from hil.relay import relaying
+from hil.realtime.relay import relaying
 from hil.world.radio import Weather
-from station.broker import LOOPBACK
+from station.link.broker import LOOPBACK
 
 
 def touches_link(fault: Fault, name: str) -> bool:

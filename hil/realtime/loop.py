@@ -21,22 +21,22 @@ from edge.pacing import every
 from edge.replay.shelf import copy_recordings, discard_recordings
 from edge.robot.channels import channels
 from hil.faults.script import Fault, Schedule
-from hil.hardware import NO_HARDWARE, Hardware
-from hil.real import require_port
-from hil.standstill import Standstill
-from hil.testbed import Testbed, require_means
+from hil.realtime.hardware import NO_HARDWARE, Hardware
+from hil.realtime.real import require_port
+from hil.realtime.standstill import Standstill
+from hil.realtime.testbed import Testbed, require_means
 from hil.world.fields import Field
 from hil.world.lake import Lake, equip, patience_s
-from station.compiling import compile_core
-from station.coordinator import Command
+from station.commands.compiling import compile_core
+from station.fleet.coordinator import Command
 from station.hub import STEP_S
 from station.live import new_run
 from station.page.server import serving_page
 from station.page.token import with_token
-from station.runfolder import write_run_folder
+from station.page.view import RobotView
+from station.results.runfolder import write_run_folder
+from station.results.summarytext import summary_text
 from station.store import Store
-from station.summarytext import summary_text
-from station.view import RobotView
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ import socket
 from pathlib import Path
 from typing import Protocol
 
-from station.broker import LOOPBACK
+from station.link.broker import LOOPBACK
 
 _MOST_BYTES = 4096
 

@@ -8,7 +8,7 @@ import click
 
 from edge.cli import PATH, json_option, mission_argument, report
 from edge.errors import RunError
-from station.extra import LaptopCommand, broker_option, out_option, port_option, run_folder
+from station.commands.extra import LaptopCommand, broker_option, out_option, port_option, run_folder
 
 log = logging.getLogger(__name__)
 
@@ -44,14 +44,14 @@ def station(
         from edge.mission.review import briefing
         from edge.mission.schema import STATION
         from edge.mission.secrets import ensure_logins
-        from station.broker import answers, choose_broker, running_broker
-        from station.compiling import compile_core
+        from station.commands.compiling import compile_core
+        from station.link.broker import answers, choose_broker, running_broker
+        from station.link.rekeying import SecretsWatch
         from station.live import LiveStation, new_run
         from station.page.server import serving_page
-        from station.rekeying import SecretsWatch
-        from station.runfolder import write_run_folder
+        from station.results.runfolder import write_run_folder
+        from station.results.summarytext import summary_text
         from station.store import Store
-        from station.summarytext import summary_text
 
         chosen, logins, folder = choose_broker(broker), ensure_logins(mission_path, mission), run_folder(out)
         wanted, are_peers = broker_of(mission), mission.fleet.mode == "peers"
@@ -133,8 +133,8 @@ def broker(mission_path: Path, kind: str) -> None:
     from edge.mission.load import load_mission
     from edge.mission.secrets import all_logins
     from edge.pacing import interruption
-    from station.broker import choose_broker, running_broker
-    from station.rekeying import SecretsWatch
+    from station.link.broker import choose_broker, running_broker
+    from station.link.rekeying import SecretsWatch
 
     mission = load_mission(mission_path)
     logins, wanted = all_logins(mission_path, mission), broker_of(mission)
@@ -162,7 +162,7 @@ def plan(mission_path: Path, out: Path, name: str | None, as_json: bool) -> None
     mission = load_mission(mission_path)
 
     from station.exports.formats import make_room
-    from station.routes import ROUTE_SUFFIXES, planned_routes, routes_text, write_routes
+    from station.results.routes import ROUTE_SUFFIXES, planned_routes, routes_text, write_routes
 
     make_room(out, ROUTE_SUFFIXES)
     result = write_routes(mission, planned_routes(mission, name), out)

@@ -17,12 +17,12 @@ from edge.link.messages import Sample
 from edge.mission.schema import Mission
 from edge.screen import Screen
 from edge.surveyor import FieldMap, Surveyor
-from station.columns import further_columns
-from station.contour import Contour
 from station.exports.csvfile import cells_of, lat_lon, replacing_text, write_cells, write_csv
 from station.exports.geojson import write_features
 from station.exports.sheet import Sheet
-from station.peak import find_peak
+from station.results.columns import further_columns
+from station.results.contour import Contour
+from station.results.peak import find_peak
 from station.store import Store
 
 log = logging.getLogger(__name__)

@@ -13,9 +13,9 @@ from msgspec.structs import replace
 from edge.mission.schema import Mission, Robot, Role
 from edge.pacing import every
 from hil.faults.script import Fault
-from hil.hardware import NO_HARDWARE, Hardware
-from hil.jacks import Jack, SocketJack, open_jack
-from hil.real import RealDevice
+from hil.realtime.hardware import NO_HARDWARE, Hardware
+from hil.realtime.jacks import Jack, SocketJack, open_jack
+from hil.realtime.real import RealDevice
 from hil.world.lake import Lake
 
 _POLL_S = 0.005

@@ -1,0 +1,1 @@
+"""A rehearsal in real time: real processes, ports and a broker around the emulated world."""

@@ -1,0 +1,1 @@
+"""The laptop's commands, and what they share. Each imports its work when it runs."""
