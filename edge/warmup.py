@@ -60,9 +60,8 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
                 for i in seqs
             )
             surveyor.map(region.grid(4), 0.0)
-        window = WindowGP(
-            Matern32(), 0.1, 1, age=9.0
-        )  # for the planner's stand-in, if the model is no window
+        # For the planner's stand-in, if the model is no window.
+        window = WindowGP(Matern32(), 0.1, 1, age=9.0)
         for second in range(2):
             window.add(0.0, 0.0, second, 0.0)
 

@@ -38,6 +38,7 @@ class Logbook:
     def __init__(self, earlier: Iterable[Event] = ()) -> None:
         self.events = deque(earlier, maxlen=MOST_EVENTS)
         self._clock_s, self._phase, self._problem = 0.0, Phase.READY, ""
+        self._has_restarted = bool(self.events)
         self._causes: dict[str, str] = {}
         self._notices: dict[str, str] = {}
         self._done: set[str] = set()
@@ -53,6 +54,9 @@ class Logbook:
     ) -> None:
         """`clock_s` is the run's clock, and `problem` what is wrong at the station itself."""
         self._clock_s = clock_s
+        if self._has_restarted:
+            self._has_restarted = False
+            self._keep("", "The station has restarted.")
         for robot in robots:
             if robot.status is None or robot.heard_s == -math.inf:
                 continue

@@ -98,10 +98,8 @@ def solve_eight(pattern: Pattern, values: Floats, vectors: Floats) -> None:
                 store(vectors, where[p], 0, load(vectors, where[p], 0) - below[p] * solved)
     for j in range(len(vectors) - 1, -1, -1):
         below, where = values[starts[j] + 1 : starts[j + 1]], rows[starts[j] + 1 : starts[j + 1]]
-        even, odd = (
-            load(vectors, j, 0),
-            repeated(0.0),
-        )  # two sums, and the newest row last, so that none waits
+        # Two sums, and the newest row last, so that none waits.
+        even, odd = load(vectors, j, 0), repeated(0.0)
         for p in range(len(below) - 1, 0, -2):
             even -= below[p] * load(vectors, where[p], 0)
             odd -= below[p - 1] * load(vectors, where[p - 1], 0)

@@ -88,9 +88,8 @@ def climb(
         return Fit(kernel, noise, likelihood(kernel, noise)[0], 0)
     first = tuple(parameter.coordinate(start[parameter.slots].mean()) for parameter in free)
     first_value, first_slopes = log_posterior(first)
-    scale = float(
-        max(count, *np.abs(first_slopes))
-    )  # so that the first step changes nothing more than e-fold
+    # So that the first step changes nothing more than e-fold.
+    scale = float(max(count, *np.abs(first_slopes)))
 
     def cost(coordinates: Floats) -> float:
         """From the start's, so that no unit matters."""

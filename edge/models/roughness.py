@@ -76,9 +76,8 @@ class Roughness:
         )
         batches = np.split(points, range(_BATCH, len(points), _BATCH))
         stretch = self._stretch(np.vstack([self._likeness(batch, sites) @ sums for batch in batches]))
-        return stretch / min(
-            self._overall, 1.0
-        )  # the fit is cautious on purpose, so it is not narrowed as a whole
+        # The fit is cautious on purpose, so it is not narrowed as a whole.
+        return stretch / min(self._overall, 1.0)
 
     def _stretch(self, sums: Floats) -> Floats:
         return np.asarray(

@@ -51,9 +51,8 @@ class Halting:
             ):
                 return
         self._decree, self._offset_s = beacon, beacon.time_s - now_s
-        is_a_stop = (
-            ruling.phase is Phase.STOPPED and self._ruling.number
-        )  # two of us must not outbid each other
+        # Two of us must not outbid each other.
+        is_a_stop = ruling.phase is Phase.STOPPED and self._ruling.number
         number = max(ruling.number, self._ruling.number) + _LEAD
         self._ruling = ruling if is_a_stop else Ruling(number, Phase.STOPPED, ruling.run)
 

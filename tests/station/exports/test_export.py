@@ -204,7 +204,8 @@ def test_events_outlast_a_restart_of_the_station(run, tmp_path):
         before, hub = stored_events(store), Hub(store, AtOnce(), 0)
         hub.coordinator.command(Command.STOP)
         hub.step(2000.0, [])
-        assert stored_events(store) == [*before, (2000.0, "", "The fleet is stopped.")]
+        news = [(2000.0, "", text) for text in ("The station has restarted.", "The fleet is stopped.")]
+        assert stored_events(store) == [*before, *news]
 
 
 @pytest.mark.parametrize(
