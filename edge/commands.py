@@ -1,4 +1,4 @@
-"""The commands that need nothing beyond what a board has. Each imports its work when it runs."""
+"""`fieldfleet init`, `check`, `robot` and `compile`. Each imports its work when it runs."""
 
 from importlib.resources import files
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The harness's commands. Each imports its work when it runs."""
+"""`fieldfleet sim`, `hil` and `demo`. Each imports its work when it runs."""
 
 import logging
 from contextlib import closing

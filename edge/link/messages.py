@@ -1,4 +1,4 @@
-"""The messages, each one flat JSON object. Any of them may be lost, late or repeated.
+"""The messages, each one JSON object. Any of them may be lost, late or repeated.
 
 Status and orders carry whole states, not changes, and are sent again and again: the newest wins.
 """

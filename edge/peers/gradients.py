@@ -21,8 +21,8 @@ class GradientBout:
     """`problem` holds this robot's one move, with its first end, and the samples that it knows of.
 
     Each robot works out how its own map would gain from each neighbour's move, and tells that neighbour. Each
-    moves its end up the sum of what it hears, by at most `stride` of its reach in a round. One that is not
-    `moving` still tells the others.
+    moves its end up the sum of what it hears, by at most `stride` of its reach in a round. One without
+    `is_moving` still tells the others.
     """
 
     def __init__(

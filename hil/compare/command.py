@@ -1,4 +1,4 @@
-"""The command. It imports its work when it runs."""
+"""`fieldfleet compare`. It imports its work when it runs."""
 
 import logging
 from pathlib import Path

@@ -1,1 +1,1 @@
-"""The published experiments, repeated with our own models and planners. One module is one study."""
+"""Experiments with our models and planners, most of them published ones. `catalogue` lists them."""

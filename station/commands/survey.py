@@ -1,4 +1,4 @@
-"""The laptop's commands. Each imports its work when it runs."""
+"""`fieldfleet station`, `view`, `broker` and `plan`. Each imports its work when it runs."""
 
 import logging
 from contextlib import ExitStack, closing
