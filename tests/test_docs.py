@@ -70,7 +70,7 @@ def test_every_topic_and_message_key_is_listed_and_no_other():
 
 
 def test_every_command_and_flag_is_listed_and_no_other():
-    text, flags = page("interface.md"), set()
+    text, flags = page("interface.md"), {"--help", "--version"}
     for entry in entry_points(group="fieldfleet.commands"):
         assert f"| `fieldfleet {entry.name}" in text
         for option in entry.load().params:
@@ -90,6 +90,12 @@ def test_links_and_paths_lead_somewhere(path):
     links = [path.parent / link for link in re.findall(r"\]\((?!http)([^)#]+)", text)]
     sources = [ROOT / name for name in re.findall(r"`((?:edge|station|hil|tests|docs)/[\w./-]*)`", text)]
     assert [target for target in links + sources if not target.exists()] == []
+
+
+def test_every_folder_is_listed():
+    folders = {f"{path.parent.relative_to(ROOT).as_posix()}/" for path in ROOT.glob("*/*/__init__.py")}
+    ours = {folder for folder in folders if folder.startswith(("edge/", "station/", "hil/"))}
+    assert ours and ours <= first_column(page("architecture.md"))
 
 
 def test_the_examples_for_contributors_work(tmp_path):
