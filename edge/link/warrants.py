@@ -2,16 +2,22 @@
 
 A warrant is the station's signature on the ruling, and on a mark for the session of each robot that the
 station was hearing. So one that a robot has kept from another day holds for nobody else.
+
+It grows with the fleet, so in a large one a robot shows it less often, unless somebody may need it.
 """
 
+import math
 from collections.abc import Callable, Sequence
 
 from edge.link.keys import SIGNATURE_CHARS, TAG_CHARS, Keyring, short_hash
 from edge.link.messages import Phase
+from edge.link.topics import HEARTBEAT_S
 from edge.mission.schema import STATION
 from edge.peers.decrees import Ruling
 
 _KEPT = 16
+_MARKS_A_BEACON = 16  # on average, at most
+_NEWS_S = 5.0  # in every beacon for this long, after a new ruling or after hearing an older one
 
 
 def _words(ruling: Ruling) -> bytes:
@@ -42,9 +48,18 @@ class Bearer:
     def __init__(self, keyring: Keyring, place: int, session: int, joins: bool) -> None:
         self._keyring, self._place, self._session, self._joins = keyring, place, session, joins
         self._warrants: dict[Ruling, str] = {}
+        self._shown: Ruling | None = None
+        self._shown_s = self._news_s = -math.inf
 
     def warrant_for(self, ruling: Ruling, now_s: float) -> str | None:
-        return self._warrants.get(ruling, "")
+        warrant = self._warrants.get(ruling, "")
+        if ruling != self._shown:
+            self._shown, self._news_s = ruling, now_s
+        beacons = (len(warrant) - SIGNATURE_CHARS) / (TAG_CHARS * _MARKS_A_BEACON)
+        if beacons > 1 and now_s - self._news_s > _NEWS_S and now_s - self._shown_s < beacons * HEARTBEAT_S:
+            return ""
+        self._shown_s = now_s
+        return warrant
 
     def hear_station(self, ruling: Ruling | None = None, warrant: str = "") -> None:
         self._joins = False
@@ -52,6 +67,8 @@ class Bearer:
             self._keep(ruling, warrant)
 
     def believes(self, ruling: Ruling, warrant: str, robot: str, session: int, now_s: float) -> bool:
+        if self._shown is not None and self._shown.outranks(ruling):
+            self._news_s = now_s
         if ruling in self._warrants or (self._joins and _is_own_start(ruling)):
             return True
         is_named = _names(warrant, ruling, self._place, self._session)
@@ -108,7 +125,10 @@ class Issuer:
         if ruling == self._own:
             self._is_confirmed = not self._insists
             return True
-        if self._checked.get(robot) != (ruling, warrant):
+        checked = self._checked.get(robot)
+        if checked and checked[0] == ruling and not warrant:
+            warrant = checked[1]
+        if checked != (ruling, warrant):
             if not _is_genuine(warrant, ruling, self._keyring):
                 return _is_own_start(ruling) and not self._is_confirmed
             self._checked[robot] = ruling, warrant

@@ -29,7 +29,7 @@ from station.store import Store
 log = logging.getLogger(__name__)
 
 _READY_S, _TELL_EVERY_S = 300.0, 15.0
-_GROWTH = 1.5  # from the middle third to the last; a backlog that only ever grows shows 5 / 3
+_GROWTH = 1.2  # from the middle third to the last; a backlog that only ever grows shows 5 / 3
 _LEAST_DRIVING = 0.5
 
 

@@ -16,8 +16,8 @@ from edge.errors import RunError
 from edge.link.keys import Keyring
 from edge.link.messages import Phase
 from edge.link.seals import Sealer
-from edge.link.topics import DOWN, PEER, Packet
-from edge.link.warrants import Issuer
+from edge.link.topics import DOWN, HEARTBEAT_S, PEER, Packet
+from edge.link.warrants import Bearer, Issuer
 from edge.mission.schema import STATION, Mission
 from edge.mission.secrets import new_logins
 from edge.peers.decrees import Ruling
@@ -29,6 +29,7 @@ from station.fleet.coordinator import Command
 log = logging.getLogger(__name__)
 
 _START_S, _WARM_UP_S = 3.0, 15.0
+_SEALS_S = 600.0  # a beacon's seal is the mean over this long, from the Start on
 
 
 class Meter:
@@ -41,7 +42,10 @@ class Meter:
         keyring, ruling = Keyring(keys), Ruling(1, Phase.SURVEYING, 1)
         issuer = Issuer(keyring, mission.names, lambda *_: 0)
         issuer.authorise(ruling.phase)
-        self._warrant = issuer.warrant_for(ruling, 0.0) or ""
+        bearer = Bearer(keyring, 0, 0, joins=False)
+        bearer.hear_station(ruling, issuer.warrant_for(ruling, 0.0) or "")
+        beats = range(round(_SEALS_S / HEARTBEAT_S))
+        self._warrants = [bearer.warrant_for(ruling, beat * HEARTBEAT_S) or "" for beat in beats]
         self._sealer, self._name = Sealer(keyring, mission.names, 2**52), mission.names[0]
         self._seal_bytes = cache(self._measure_seal)
 
@@ -63,8 +67,9 @@ class Meter:
 
     def _measure_seal(self, is_beacon: bool) -> int:
         packet = Packet(f"fleet/{self._name}/{PEER if is_beacon else DOWN}/any", b"{}")
-        sealed = self._sealer.seal(packet, 1000.0, self._warrant if is_beacon else "")
-        return len(sealed.payload) - len(packet.payload)
+        warrants = self._warrants if is_beacon else [""]
+        sizes = [len(self._sealer.seal(packet, 1000.0, warrant).payload) for warrant in warrants]
+        return round(np.mean(sizes)) - len(packet.payload)
 
 
 def measure_traffic(mission: Mission, duration_s: float, seed: int, leave: threading.Event) -> dict[str, Any]:

@@ -50,6 +50,7 @@ def test_a_peers_traffic_follows_its_neighbours_and_not_its_fleet():
     assert min(each["speed_m_s"] for each in (small, large, dense)) > 0.8
     for way in ("sent", "heard"):
         assert large[way]["bytes"] == pytest.approx(small[way]["bytes"], rel=0.1)
+        assert large[way]["seal_bytes"] < 1.05 * small[way]["seal_bytes"]
         assert dense[way]["bytes"] > 1.3 * small[way]["bytes"]
 
 

@@ -2,10 +2,15 @@
 
 import pytest
 
+from edge.link.keys import Keyring
 from edge.link.messages import Phase
 from edge.link.seals import Seal
+from edge.link.warrants import Bearer, Issuer
+from edge.mission.secrets import new_logins
+from edge.peers.decrees import Ruling
 from tests.edge.link.parties import Fleet, beacon, decree
 from tests.edge.link.test_guard import HALT
+from tests.support import mission, robots_at
 
 GO, STOP = Phase.SURVEYING, Phase.STOPPED
 
@@ -128,3 +133,49 @@ def test_a_command_that_has_been_obeyed_lets_the_station_sign_nothing_more(fleet
     fleet.now_s += 60  # in which only egret is heard
     assert "station" in believers(fleet, egret, 9, GO, old)
     assert station.seal(decree("heron", 9, GO)) is None
+
+
+def crowd_under_way(count):
+    """A station's ruling that two of its robots hold, and a station that starts afterwards."""
+    names = [f"r{index}" for index in range(count)]
+    keys = new_logins(
+        mission(robots=robots_at(*[(5 + 9 * (n % 10), 5 + 7 * (n // 10)) for n in range(count)]))
+    )
+    keyring, ruling = Keyring(keys["station"].keys), Ruling(2, GO, 5)
+    first, later = (Issuer(keyring, names, lambda *_: 7) for _ in range(2))
+    first.authorise(GO)
+    bearers = [Bearer(keyring, place, 7, joins=False) for place in range(2)]
+    for bearer in bearers:
+        bearer.hear_station(ruling, first.warrant_for(ruling, 0.0))
+    return ruling, bearers, later
+
+
+def shown(bearer, ruling, from_s, to_s):
+    return [bearer.warrant_for(ruling, beat / 2) for beat in range(2 * from_s, 2 * to_s)]
+
+
+def test_a_large_fleet_spends_no_more_on_warrants_than_one_of_sixteen():
+    totals = {}
+    for count in (16, 17, 100):
+        ruling, (bearer, _), _ = crowd_under_way(count)
+        assert all(shown(bearer, ruling, 0, 5))
+        totals[count] = sum(map(len, shown(bearer, ruling, 10, 80)))
+    assert totals[16] == 140 * (86 + 4 * 16) and 0 < totals[100] < totals[16] > totals[17]
+
+
+def test_in_a_large_fleet_one_who_is_behind_is_shown_the_warrant_at_once():
+    ruling, (bearer, _), _ = crowd_under_way(100)
+    assert not all(shown(bearer, ruling, 0, 20))
+    bearer.believes(Ruling(1, STOP, 5), "", "r9", 7, 20.0)
+    assert all(shown(bearer, ruling, 20, 25))
+
+
+def test_a_later_station_keeps_its_witnesses_between_their_warrants():
+    ruling, bearers, station = crowd_under_way(100)
+    assert not station.believes(ruling, "", "r0", 7, 0.0)
+    for place, bearer in enumerate(bearers):
+        assert all(
+            station.believes(ruling, each, f"r{place}", 7, 0.0) for each in shown(bearer, ruling, 0, 9)
+        )
+    assert station.warrant_for(ruling, 9.0)
+    assert not station.believes(Ruling(3, GO, 5), "", "r0", 7, 9.0)
