@@ -39,7 +39,7 @@ from edge.cli import main
 
 class Ready(logging.Handler):
     def emit(self, record):
-        if record.getMessage().startswith("heron is "):
+        if record.getMessage() == "heron has started.":
             print(json.dumps(list(sys.modules)), flush=True)
             os._exit(0)
 
@@ -78,7 +78,9 @@ def test_a_robot_loads_only_what_its_mission_needs(tmp_path, mode, needed, unnee
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         arguments = ["robot", path, "--name=heron", f"--broker=mqtt://127.0.0.1:{held.getsockname()[1]}"]
-        loaded = set(json.loads(subprocess.check_output([sys.executable, "-c", _ROBOT, *arguments])))
+        loaded = set(
+            json.loads(subprocess.check_output([sys.executable, "-c", _ROBOT, *arguments], timeout=500))
+        )
     others = ["station", "hil", "sklearn", "matplotlib", "shapely", "pyproj", "pymavlink", "rich", "zeroconf"]
     assert loaded >= {"edge.drivers.roboclaw", *needed}
     assert not loaded & {"edge.drivers.ardupilot", "edge.drivers.ezo", *others, *unneeded}

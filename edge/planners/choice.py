@@ -80,8 +80,9 @@ def _stepwise(mission: Mission, seed: int, robots: int) -> Planner:
             roadmap = sketchmap_of(mission)
             ground = roadmap.region.spread(max(_GROUND, 30 * len(mission.robots)))
             return CoveragePlanner(ground[roadmap.are_free(ground)], gait)
-        case _:
+        case "random":
             return RandomPlanner(gait.step_m, seed)
+    raise NotImplementedError(f'nothing builds the planner "{mission.planner_kind}"')
 
 
 def _learned(mission: Mission) -> list[str]:

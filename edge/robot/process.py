@@ -102,6 +102,7 @@ def run_robot(
         beside = stack.enter_context(ThreadPoolExecutor(2, "loop"))
         loops = [beside.submit(send_from, loop) for loop in (onboard.deliver, confer)]
         stack.callback(finished.set)
+        log.info("%s has started.", robot.name)
         for _ in every(POLL_S, clock=clock):
             if leave.is_set() or any(loop.done() for loop in loops):
                 break

@@ -55,7 +55,7 @@ def bench(only: tuple[str, ...], rounds: int, as_json: bool) -> None:
         "rounds": rounds,
         "rows": [{"part": part, **asdict(row), "is_met": row.is_met} for part, row in rows],
     }
-    ending = f"Times are medians of {rounds} alternating rounds, on {platform.machine()}."
+    ending = f"Times are medians of up to {rounds} alternating rounds, on {platform.machine()}."
     report(result, "\n".join([*_lines([row for _, row in rows]), ending]), as_json)
 
 

@@ -30,7 +30,7 @@ drive = {{kind = "roboclaw", port = "loop://?logging=error", counts_per_m = 2000
 position = {{kind = "nmea", port = "loop://?logging=warning"}}
 sensor = {{kind = "text", port = "loop://"}}
 """
-_READY = b"heron is "
+_READY = b"heron has started."
 _LONGEST_S = 600.0
 
 

@@ -18,11 +18,18 @@ from tests.support import ROOT, wait_for
 SYSTEM = ROOT / ".venv/board/system"
 INSIDE = "FIELDFLEET_BOARD_TEST"
 _PACKAGES = ["python3", "libstdc++6", "base-passwd", "coreutils", "dash", "passwd", "util-linux"]
-_SOURCE = (
-    "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] http://deb.debian.org/debian trixie main"
-)
+_SOURCE = "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] {mirror} trixie main\n"
 _MAGIC = r"\x7fELF\x02\x01\x01" + r"\x00" * 9 + r"\x02\x00\xb7\x00"
 _MASK = r"\xff" * 7 + r"\x00" + r"\xff" * 8 + r"\xfe\xff\xff\xff"
+
+
+def debian_mirror():
+    """DEBIAN_MIRROR, or else the one that this machine's apt uses."""
+    ask = ["apt-get", "indextargets", "--format", "$(REPO_URI)", "Label: Debian"]
+    mirrors = (os.environ.get("DEBIAN_MIRROR") or subprocess.check_output(ask, text=True)).split()
+    if not mirrors:
+        raise SystemExit("apt knows no Debian mirror here. Run apt-get update, or set DEBIAN_MIRROR.")
+    return mirrors[0]
 
 
 def fetch_system():
@@ -32,7 +39,7 @@ def fetch_system():
     for folder in (apt / "lists/partial", apt / "archives/partial", draft):
         folder.mkdir(parents=True)
     (apt / "status").touch()
-    (apt / "sources.list").write_text(_SOURCE + "\n")
+    (apt / "sources.list").write_text(_SOURCE.format(mirror=debian_mirror()))
     settings = {
         "APT::Architecture": "arm64",
         "APT::Architectures": "arm64",

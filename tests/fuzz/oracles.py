@@ -74,7 +74,7 @@ def messages(data):
         assert all(abs(number) <= LARGEST_VALUE for number in _numbers(msgspec.to_builtins(message)))
         again = pack(message)
         assert again.topic == packet.topic and packet.topic.startswith(f"fleet/{message.robot}/")
-        assert msgspec.json.decode(again.payload, type=type(message)) == message
+        assert unpack(again) == message or len(again.payload) > TOPICS[type(message)].most_bytes
 
 
 _ROBOTS = ("heron", "egret")

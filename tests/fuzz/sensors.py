@@ -66,7 +66,8 @@ def nmea(data):
             elif isinstance(reading, Measurement):
                 assert (0 if reading.quantity == "depth" else -11) < reading.value < 13_000
     driver.exchange(_sentence(GGA.replace(b"1015", b"1014")) + _sentence(GGA.replace(b"1015", b"1013")), 0.0)
-    assert driver.exchange(_sentence(GGA), 0.0)[0] == [Fix(-46.85, -7.05)]
+    quality, fix = driver.exchange(_sentence(GGA), 0.0)[0]
+    assert quality.kind != "none" and fix == Fix(-46.85, -7.05)
 
 
 NMEA_SEEDS = [
