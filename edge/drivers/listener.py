@@ -25,7 +25,7 @@ class Listener:
         self.garbage = 0
         self._given_declination_deg, self._needs_checksum = declination_deg, needs_checksum
         self._heard_declination_deg: float | None = None
-        self._partial = b""
+        self._partial, self._in_step = b"", False
         self._last_fix: Sentence | None = None
         self._denial: Sentence | None = None  # the latest word that there is no fix
         self._denied = 0  # fixes refused on its word
@@ -35,6 +35,8 @@ class Listener:
         if not data:
             return []
         *lines, self._partial = _END.split(self._partial + data)
+        if lines and not self._in_step:  # the port may have opened mid-sentence, which is no fault
+            lines[0], self._in_step = lines[0] if b"$" in lines[0] else b"", True
         if len(self._partial) > MAX_LINE_BYTES:  # binary messages, perhaps, and then a sentence's beginning
             cut = self._partial.rfind(b"$", -MAX_LINE_BYTES)
             cut = len(self._partial) if cut < 0 else cut

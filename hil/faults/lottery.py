@@ -21,7 +21,8 @@ JUMPS_M = 5.0, 30.0
 _LATEST_S = 100.0
 _LASTING_SHARE, _CURRENT_SHARE, _OVERLAP_SHARE = 0.2, 0.5, 0.5
 _NAMES = ("heron", "egret", "grebe", "coot")
-_PASSING: tuple[Kind, ...] = tuple(kind for kind in get_args(Kind) if kind not in ("drift", "flat-battery"))
+_APART = "drift", "flat-battery", "takeover"  # two are drawn below, and these boats have no autopilot
+_PASSING: tuple[Kind, ...] = tuple(kind for kind in get_args(Kind) if kind not in _APART)
 
 # North of the island is a channel that takes one boat at a time.
 _MISSION = """\
@@ -125,6 +126,8 @@ def _fault(kind: Kind, at_s: float, mode: str, random: Random) -> Fault:
         "restart": {"power_cut": who in _NAMES and random.random() < 0.5},
         "unplug": {"device": device},
         "silent": {"device": device},
+        "brown-out": {"device": device},
+        "device-fault": {"device": device},
         "corrupt": {"device": device, "share": round(10.0 ** random.uniform(-2.5, -0.5), 4)},
         "gps-jump": {"offset_m": _vector(random.uniform(*JUMPS_M), random)},
         "stuck-wheel": {"wheel": random.choice(("left", "right", "both"))},

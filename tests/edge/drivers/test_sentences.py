@@ -180,7 +180,10 @@ def test_depth_comes_from_one_sentence_in_any_unit_and_zero_is_none():
 )
 def test_a_garbled_sentence_is_counted_and_the_next_one_read(bad):
     listener = Listener()
-    assert ([each.place for each in listener.feed(bad + sentence(GGA))], listener.garbage) == ([PLACE], 1)
+    assert ([each.place for each in listener.feed(b"\n" + bad + sentence(GGA))], listener.garbage) == (
+        [PLACE],
+        1,
+    )
 
 
 def test_checksums_may_be_waived_but_a_wrong_one_is_never_taken():
@@ -242,3 +245,9 @@ def test_real_sentences_read_as_pynmeagps_reads_them(name):
                         assert getattr(ours, our_name) == theirs[their_name]
                         compared += 1
     assert compared > 10
+
+
+def test_a_port_that_opens_mid_sentence_is_no_garbage():
+    listener, tail = Listener(), sentence(GGA)[20:]
+    assert ([each.place for each in listener.feed(tail + sentence(GGA))], listener.garbage) == ([PLACE], 0)
+    assert (listener.feed(tail), listener.garbage) == ([], 1)

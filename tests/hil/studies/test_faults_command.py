@@ -51,9 +51,9 @@ def test_the_thousand_scripts_have_every_kind_and_keep_the_stated_bounds(tmp_pat
             assert math.hypot(*current.velocity_m_s) <= 0.1
             helpless_s = max(lottery.helpless_s(drawn.faults, name) for name in names)
             assert min(helpless_s, current.for_s) <= 20.0
-    assert min(kinds[kind] for kind in get_args(Kind)) > 50
+    assert min(kinds[kind] for kind in get_args(Kind) if kind != "takeover") > 50
     assert 750 < sum(drawn.clears for drawn in draws) < 850
-    for drawn in draws[:60]:
+    for drawn in draws[:200]:
         (tmp_path / "faults.toml").write_text(script_text(drawn.faults))
         assert read_script(tmp_path / "faults.toml", drawn.mission) == drawn.faults
 

@@ -38,8 +38,8 @@ def test_an_episode_takes_whole_scans_of_whole_sites(tmp_path):
         ({"lab": lab_text(sites=SITES[:5])}, "temperature_c at 5 sites"),
         ({"lab": lab_text(range(0, 300, 10))}, "hourly"),
         ({"lab": lab_text().replace("light_lux", "humidity")}, "no column .light_lux"),
-        ({"lab": ozone_text()}, "no column x"),
-        ({"ozone": ozone_text().replace("date", "day")}, "column named date"),
+        ({"lab": ozone_text()}, "no column .x"),
+        ({"ozone": ozone_text().replace("date", "batch")}, "column named date"),
     ],
 )
 def test_a_record_that_will_not_do_is_refused(tmp_path, files, words):
