@@ -62,7 +62,7 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
             surveyor.map(region.grid(4), 0.0)
         # For the planner's stand-in, if the model is no window.
         window = WindowGP(Matern32(), 0.1, 1, age=9.0)
-        for second in range(2):
+        for second in (0.0, 1.0, 20.0):  # one leaves for room, and one for age
             window.add(0.0, 0.0, second, 0.0)
 
     def geometry() -> None:
