@@ -69,10 +69,8 @@ def test_a_survey_outlasts_a_killed_robot_and_a_killed_station(tmp_path):
         address = stack.enter_context(running_broker("embedded", Address.parse(plan.link.broker), logins))
         station = launch("station", path, "--out", run, "--port", 0, "--broker", address, "--json")
         with browsing(station.page_address()) as page:
-            expect(page.locator(".doing")).to_have_text("holding")
             wait_for(lambda: query(run, "SELECT COUNT(*) FROM samples")[0][0] > stored)
-            page.get_by_role("button", name="Start").click()
-            expect(page.locator(".phase")).to_have_text("Finished")
+            expect(page.locator(".phase")).to_have_text("Finished")  # with no second Start
         wait_for((run / "summary.json").exists)
         summary = json.loads(station.ctrl_c())
         robot.ctrl_c()
