@@ -13,7 +13,7 @@ test-slow: .venv/dev.stamp .venv/browser.stamp
 	$(BIN)/pytest -m slow --numprocesses 2 --dist loadfile $(ARGS)
 
 test-install: .venv/dev.stamp
-	$(BIN)/pytest -m install $(ARGS)
+	$(BIN)/pytest -m install --numprocesses 2 $(ARGS)
 
 # As root: a flashed card under qemu. See tests/board/world.py.
 test-board: .venv/dev.stamp

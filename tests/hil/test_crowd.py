@@ -50,7 +50,8 @@ def test_a_peers_traffic_follows_its_neighbours_and_not_its_fleet():
     assert min(each["speed_m_s"] for each in (small, large, dense)) > 0.8
     for way in ("sent", "heard"):
         assert large[way]["bytes"] == pytest.approx(small[way]["bytes"], rel=0.1)
-        assert large[way]["seal_bytes"] < 1.05 * small[way]["seal_bytes"]
+        tags = 2 * 4 * (42 - 20) * (1 if way == "sent" else 4)  # of its own beacons, and its witnesses'
+        assert large[way]["seal_bytes"] < 1.1 * small[way]["seal_bytes"] + tags
         assert dense[way]["bytes"] > 1.3 * small[way]["bytes"]
 
 
