@@ -93,13 +93,13 @@ def test_the_page_shows_the_map_grow_and_its_buttons_move_and_halt_the_wheels(tm
             first = page.locator("#ground").evaluate("canvas => canvas.toDataURL()")
             wait_for(lambda: page.locator("#ground").evaluate("canvas => canvas.toDataURL()") != first)
             expect(page.locator(".robot")).to_have_count(3)
-            assert moved_m(3) > 2
+            wait_for(lambda: moved_m(3) > 2)
             for halt, state in [("Stop", "stopped by the operator"), ("Pause", "holding")]:
                 press(halt, state)
                 moved_m(4)  # coasting
                 assert moved_m(2) < 0.02
                 press("Start", "surveying")
-                assert moved_m(3) > 1
+                wait_for(lambda: moved_m(3) > 1)  # all may first be turning on the spot
             press("Return home", "returning")
             assert page.request.get(url, headers={"Host": "elsewhere.example"}).status == 400
         assert "ended before it had finished" in demo.ctrl_c()
