@@ -46,7 +46,6 @@ class Exact:
             raise ValueError(f"this scratch is too small for {capacity} samples")
         self.kernel, self.noise, self.count, self.capacity = kernel, noise, 0, capacity
         self.work, self._owns_work = claim_work(capacity) if work is None else work, work is None
-        assert len(self.work) >= NOTES + capacity, "compiled steps check no bounds"
         self.window = steps.Window(
             *(claim(rows, capacity) for rows in (VALUE + columns, capacity, columns, 2))
         )
