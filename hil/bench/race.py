@@ -64,6 +64,19 @@ def largest_gap(ours: Any, theirs: Any) -> float:
     return float(np.abs(np.subtract(ours, theirs)).max())
 
 
+def _timed(rival: Rival, pieces: range) -> tuple[list[ArrayLike], float]:
+    """The answers, and the milliseconds for one. As in `timeit`, no rubbish is collected meanwhile.
+
+    Nor is any just before: a full collection slows whoever runs next for a millisecond or two.
+    """
+    gc.disable()
+    try:
+        began = time.perf_counter()
+        return [rival(piece) for piece in pieces], 1e3 * (time.perf_counter() - began) / len(pieces)
+    finally:
+        gc.enable()
+
+
 def race(
     rivals: Mapping[str, Rival],
     rounds: int,
@@ -81,11 +94,8 @@ def race(
         answers = {}
         if prepare:
             prepare()
-        gc.collect()  # so that no rival pays for another's rubbish
         for lane, (name, rival) in enumerate(rivals.items()):
-            began = time.perf_counter()
-            answers[name] = [rival(piece) for piece in range(lap * pieces, (lap + 1) * pieces)]
-            times_ms[lap, lane] = 1e3 * (time.perf_counter() - began) / pieces
+            answers[name], times_ms[lap, lane] = _timed(rival, range(lap * pieces, (lap + 1) * pieces))
         first, *others = rivals
         for name in others:
             if not (gap := check(answers[first], answers[name]) if check else 0.0) <= tolerance:
