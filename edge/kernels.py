@@ -10,7 +10,7 @@ its gradients, its fitting and its name in a mission all follow from that.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -102,7 +102,9 @@ class Kernel:
 
     def __getstate__(self) -> dict[str, Any]:
         # The table holds addresses in this process.
-        return {name: value for name, value in vars(self).items() if name != "_table"}
+        state = vars(self).copy()
+        state.pop("_table", None)
+        return state
 
     @property
     def terms(self) -> tuple["Kernel", ...]:
@@ -149,15 +151,24 @@ class Kernel:
     @cached_property
     def _table(self) -> Floats:
         """This kernel as `edge.core.covariance` takes it. The first use of a formula compiles it."""
-        from edge.core.covariance import loops
-
         rows = []
         for term in self.terms:
             row = [term.variance, 1.0 / term.length[0], 1.0 / term.length[1], 1.0 / term.timescale]
             row += math.cos(term.angle), math.sin(term.angle), getattr(term, "bias", 1.0)
             row += getattr(term, "origin", (0.0, 0.0, 0.0))
-            rows.append(row + [loop.address for loop in loops(*term._formula())])
+            rows.append(row + _columns_of(*term._formula()))
         return np.array(rows)
+
+
+@cache
+def _columns_of(form: Form, join: Join, space: Profile, time: Profile) -> list[float]:
+    """The end of a table's row, which a fit would otherwise look up at each step."""
+    from edge.core.covariance import loops
+
+    return [
+        float(form is forms.stationary),
+        *(float(loop.address) for loop in loops(form, join, space, time)),
+    ]
 
 
 class SquaredExponential(Kernel, name="squared-exponential"):

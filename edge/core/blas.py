@@ -30,15 +30,14 @@ _dpotri = _bind("lapack", "dpotri")
 
 
 @compiled
-def solve_vector(factor: Floats, n: int, vector: Floats, back: bool) -> None:
-    """v ← U⁻ᵀ v, or U⁻¹ v if `back`. factor (≥n, ≥n), vector (≥n,)."""
-    how = _TRANSPOSED if back else _PLAIN
-    _dtrsv((_LOWER, how, _NOT_UNIT, n, factor, factor.shape[1], vector, 1))
+def solve_back(factor: Floats, n: int, vector: Floats) -> None:
+    """v ← U⁻¹ v. factor (≥n, ≥n), vector (≥n,)."""
+    _dtrsv((_LOWER, _TRANSPOSED, _NOT_UNIT, n, factor, factor.shape[1], vector, 1))
 
 
 @compiled
 def solve_rows(factor: Floats, n: int, rows: Floats, m: int, back: bool) -> None:
-    """`solve_vector` on each of m rows. factor (≥n, ≥n), rows (≥m, ≥n)."""
+    """v ← U⁻ᵀ v for each of m rows v, or U⁻¹ v if `back`. factor (≥n, ≥n), rows (≥m, ≥n)."""
     how = _TRANSPOSED if back else _PLAIN
     _dtrsm((_LEFT, _LOWER, how, _NOT_UNIT, n, m, 1.0, factor, factor.shape[1], rows, rows.shape[1]))
 

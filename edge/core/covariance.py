@@ -1,8 +1,8 @@
 """Covariances and their gradients, for any kernel.
 
 A kernel reaches compiled code as a table with a row for each term of its sum. A row holds the term's
-variance, its `Scales`, and the addresses of three loops that were compiled for its formula alone. So
-the loops vectorise, and no step here or elsewhere knows of any formula.
+variance, its `Scales`, whether it is stationary, and the addresses of three loops that were compiled for
+its formula alone. So the loops vectorise, and no step here or elsewhere knows of any formula.
 """
 
 from functools import cache
@@ -13,11 +13,12 @@ from numba import types
 from edge.arrays import Floats
 from edge.core.foreign import call_at
 from edge.core.forms import Form, Join, Profile, Scales
+from edge.core.hints import interleave_loops
 from edge.core.jit import callback, compiled
 from edge.core.scalars import scalar
 
 VARIANCE = 0
-_VALUES, _BY_POSITION, _BY_PARAMETERS = 10, 11, 12
+_IS_STATIONARY, _VALUES, _BY_POSITION, _BY_PARAMETERS = 10, 11, 12, 13
 # A term's gradient is by log variance, log length_x, log length_y, log timescale, angle and log bias.
 PARAMETERS = 6
 
@@ -57,6 +58,7 @@ def loops(form: Form, join: Join, space: Profile, time: Profile) -> tuple[Any, .
             for j in range(count):
                 value = variance * form(join, space, time, scales, p, (xs[j], ys[j], ts[j]))[0]
                 out[row + j] = out[row + j] + value if is_added else value
+        interleave_loops()
 
     def by_position(
         term: Floats, x: Any, y: Any, t: Any, xs: Any, ys: Any, ts: Any, n: Any, weights: Any, out: Any
@@ -100,6 +102,18 @@ def covariances(
     if stop > first:
         for index, term in enumerate(kernel):
             call_at(term[_VALUES], (term, x, y, t, xs, ys, ts, stop - first, 1, 0, index, row))
+
+
+@compiled
+def prior_variance(kernel: Floats, x: float, y: float, t: float) -> float:
+    """k between a point and itself."""
+    total = 0.0
+    for term in kernel:
+        if term[_IS_STATIONARY]:
+            total += term[VARIANCE]
+        else:
+            total = call_at(term[_VALUES], (term, x, y, t, x, y, t, 1, 1, 0, 1, total))
+    return total
 
 
 @compiled

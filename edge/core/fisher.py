@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from edge.arrays import Floats
-from edge.core.blas import factorise, invert, multiply, solve_rows, solve_vector
+from edge.core.blas import factorise, invert, multiply, solve_back, solve_rows
 from edge.core.cholesky import append_point
 from edge.core.covariance import add_position_gradient, covariances
 from edge.core.jit import compiled, implements
@@ -41,7 +41,7 @@ def _count_on(goal: FisherGoal, n: int, x: float, y: float, t: float) -> None:
     append_point(goal.kernel, goal.noise_variance, goal.points, goal.factor, n, x, y, t, u[0])
     fill(u[0], 0.0)
     u[0, n] = 1.0
-    solve_vector(goal.factor, n + 1, u[0], True)
+    solve_back(goal.factor, n + 1, u[0])
     for i, slopes in enumerate(goal.slopes):
         covariances(goal.slope_kernels[i], x, y, t, goal.points, 0, n + 1, slopes[n])
         slopes[n, n] += goal.noise_slopes[i]

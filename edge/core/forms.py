@@ -34,7 +34,9 @@ def _scaled(scales: Scales, p: Triple, q: Triple) -> Triple:
     """p − q along the kernel's own axes, in units of its scales."""
     rate_x, rate_y, rate_t, cosine, sine = scales[:5]
     dx, dy = p[0] - q[0], p[1] - q[1]
-    return (cosine * dx + sine * dy) * rate_x, (cosine * dy - sine * dx) * rate_y, (p[2] - q[2]) * rate_t
+    # The brackets hold what is the same for all points, and so is worked out before a loop.
+    a, b = (cosine * rate_x) * dx + (sine * rate_x) * dy, (cosine * rate_y) * dy - (sine * rate_y) * dx
+    return a, b, (p[2] - q[2]) * rate_t
 
 
 @scalar

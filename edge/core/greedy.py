@@ -8,7 +8,7 @@ import math
 
 from edge.arrays import Floats
 from edge.core import panel
-from edge.core.covariance import covariance
+from edge.core.covariance import prior_variance
 from edge.core.entropy import EntropyGoal
 from edge.core.geometry import Limits
 from edge.core.jit import compiled
@@ -34,7 +34,7 @@ def _choose(
     best = -math.inf
     for i in range(count):
         x, y = work[X, i], work[Y, i]
-        variance = covariance(outlook.kernel, x, y, t, x, y, t) - work[NOTES - 1, i]
+        variance = prior_variance(outlook.kernel, x, y, t) - work[NOTES - 1, i]
         if variance > best:
             best, moves.ends[move, 0], moves.ends[move, 1] = variance, x, y
 

@@ -25,13 +25,13 @@ def in_packs(width: int) -> int:
 
 
 @compiled
-def _substitute(factor: Floats, panel: Floats, first: int, stop: int, width: int) -> None:
-    """Finish rows first to stop, which lack only each other's terms."""
-    for i in range(first, stop):
+def _solve_top(factor: Floats, rows: int, panel: Floats, width: int) -> None:
+    """`_solve` for the first rows, which make no whole tile."""
+    for i in range(rows):
         scale = 1.0 / factor[i, i]
         for c in range(0, width, WIDTH):
             row = load(panel, i, c)
-            for j in range(first, i):
+            for j in range(i):
                 row -= factor[j, i] * load(panel, j, c)
             store(panel, i, c, scale * row)
 
@@ -48,17 +48,35 @@ def _products(panel: Floats, first: int, stop: int, i: int, c: int) -> tuple[Pac
 
 
 @compiled
+def _substitute(u: Floats, rows: Floats, c: int, known: tuple[Pack, ...]) -> None:
+    """vₖ ← (vₖ − knownₖ − Σⱼ uⱼₖ vⱼ) uₖₖ over j < k, in registers. u (6, 6), rows (6, ≥c + 8)."""
+    v0 = u[0, 0] * (load(rows, 0, c) - known[0])
+    v1 = u[1, 1] * (load(rows, 1, c) - known[1] - u[0, 1] * v0)
+    v2 = u[2, 2] * (load(rows, 2, c) - known[2] - u[0, 2] * v0 - u[1, 2] * v1)
+    v3 = u[3, 3] * (load(rows, 3, c) - known[3] - u[0, 3] * v0 - u[1, 3] * v1 - u[2, 3] * v2)
+    v4 = load(rows, 4, c) - known[4] - u[0, 4] * v0 - u[1, 4] * v1 - u[2, 4] * v2
+    v5 = load(rows, 5, c) - known[5] - u[0, 5] * v0 - u[1, 5] * v1 - u[2, 5] * v2
+    v4 = u[4, 4] * (v4 - u[3, 4] * v3)
+    v5 = u[5, 5] * (v5 - u[3, 5] * v3 - u[4, 5] * v4)
+    for k, pack in enumerate((v0, v1, v2, v3, v4, v5)):
+        store(rows, k, c, pack)
+
+
+@compiled
 def _solve(factor: Floats, n: int, panel: Floats, width: int, is_lower: bool) -> None:
     """V ← U⁻ᵀ V, where V may be known to be lower triangular. factor (≥n, ≥n), panel (≥n, width)."""
     strip = panel.shape[1] - WIDTH
-    _substitute(factor, panel, 0, n % _TILE, width)
+    _solve_top(factor, n % _TILE, panel, width)
     for i in range(n % _TILE, n, _TILE):
         for j in range(i):
             store(panel, j, strip, load(factor, j, i))  # beside the rows that they multiply
-        for c in range(0, i if is_lower else width, WIDTH):
-            for k, known in enumerate(_products(panel, c if is_lower else 0, i, strip, c)):
-                store(panel, i + k, c, load(panel, i + k, c) - known)
-        _substitute(factor, panel, i, i + _TILE, i + _TILE if is_lower else width)
+        tile = panel[i:, strip:]
+        for j in range(_TILE):
+            for k in range(j, _TILE):
+                tile[j, k] = factor[i + j, i + k]
+            tile[j, j] = 1.0 / tile[j, j]
+        for c in range(0, i + _TILE if is_lower else width, WIDTH):
+            _substitute(tile, panel[i:], c, _products(panel, c if is_lower else 0, i, strip, c))
 
 
 @compiled
@@ -102,18 +120,10 @@ def combine(panel: Floats, n: int, width: int, weights: Floats, out: Floats, row
 def squares(panel: Floats, n: int, width: int, out: Floats, row: int) -> None:
     """out[row] ← vᵀv for each column v. panel (≥n, width), out (>row, width)."""
     for c in range(0, width, WIDTH):
-        total = repeated(0.0)
-        for j in range(n):
-            total += load(panel, j, c) * load(panel, j, c)
-        store(out, row, c, total)
-
-
-@compiled
-def rotate(panel: Floats, n: int, width: int, i: int, cosines: Floats, sines: Floats) -> None:
-    """Remove row i of n, by the rotations with which `delete_point` removed its point."""
-    for c in range(0, width, WIDTH):
-        spilled = load(panel, i, c)
-        for k in range(i + 1, n):
-            kept = load(panel, k, c)
-            store(panel, k - 1, c, cosines[k] * kept + sines[k] * spilled)
-            spilled = cosines[k] * spilled - sines[k] * kept
+        even = odd = repeated(0.0)
+        for j in range(1, n, 2):
+            even += load(panel, j - 1, c) * load(panel, j - 1, c)
+            odd += load(panel, j, c) * load(panel, j, c)
+        if n % 2:
+            even += load(panel, n - 1, c) * load(panel, n - 1, c)
+        store(out, row, c, even + odd)

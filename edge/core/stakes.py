@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from edge.arrays import Floats, Singles
 from edge.core.blas import factorise, multiply, solve_rows
-from edge.core.covariance import covariance, cross_covariance
+from edge.core.covariance import cross_covariance, prior_variance
 from edge.core.jit import compiled
 from edge.core.moves import Moves, differentiate, score
 from edge.core.variance import VarianceGoal, whiten_targets
@@ -35,9 +35,7 @@ def take_as_read(wager: Wager) -> bool:
     whiten_targets(goal, n)
     for j in range(goal.m):
         x, y, t, row = goal.targets[0, j], goal.targets[1, j], goal.targets[2, j], goal.whitened_targets[j]
-        wager.variances[j] = max(
-            covariance(kernel, x, y, t, x, y, t) - dot(row, row, n), 0.01 * noise_variance
-        )
+        wager.variances[j] = max(prior_variance(kernel, x, y, t) - dot(row, row, n), 0.01 * noise_variance)
     return True
 
 
@@ -57,7 +55,7 @@ def fill_shares(wager: Wager, nodes: Floats, shares: Singles) -> None:
         multiply(-1.0, whitened, goal.whitened_targets, True, 1.0, cross, count, m, n)
         for i in range(count):
             x, y, row, out = probes[0, i], probes[1, i], cross[i], shares[first + i]
-            own = max(covariance(kernel, x, y, t, x, y, t) - dot(whitened[i], whitened[i], n), 0.0)
+            own = max(prior_variance(kernel, x, y, t) - dot(whitened[i], whitened[i], n), 0.0)
             for j in range(m):
                 gone = row[j] * row[j] / ((own + noise_variance) * wager.variances[j])
                 share = gone / max(1.0 - gone, LEAST_LEFT) + 1e-4  # no number so small that it is slow

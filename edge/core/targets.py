@@ -7,6 +7,7 @@ which gains and loses rows along with the window's factor. A window that has no 
 from edge.arrays import Floats
 from edge.core import panel
 from edge.core import window as steps
+from edge.core.cholesky import rotate
 from edge.core.covariance import covariances
 from edge.core.jit import compiled
 from edge.core.window import NOTES, Window
@@ -23,7 +24,7 @@ def rebuild(window: Window, n: int, kernel: Floats, points: Floats, table: Float
 def remove(window: Window, n: int, i: int, table: Floats, m: int) -> None:
     """Let sample i of n leave the window and V."""
     steps.remove(window, n, i)
-    panel.rotate(table[NOTES:], n, m, i, window.scratch[0], window.scratch[1])
+    rotate(table[NOTES:], n, m, i, window.scratch)
 
 
 @compiled

@@ -8,9 +8,15 @@ from typing import NamedTuple
 
 from edge.arrays import Floats
 from edge.core import panel
-from edge.core.blas import factorise, invert, solve_rows, solve_vector
-from edge.core.cholesky import append_point, delete_point
-from edge.core.covariance import VARIANCE, add_parameter_gradient, covariance, covariances, pooling_variance
+from edge.core.blas import factorise, invert, solve_back
+from edge.core.cholesky import append_point, delete_point, solve_forward
+from edge.core.covariance import (
+    VARIANCE,
+    add_parameter_gradient,
+    covariances,
+    pooling_variance,
+    prior_variance,
+)
 from edge.core.jit import compiled, inlined
 from edge.core.packs import WIDTH
 from edge.core.vectors import copy, dot, fill
@@ -32,7 +38,7 @@ class Window(NamedTuple):
     samples: Floats  # (VALUE + 1 + p, capacity)
     factor: Floats  # (capacity, capacity): U
     whitened: Floats  # (1 + p, capacity)
-    scratch: Floats  # (2, capacity)
+    scratch: Floats  # (SCRATCH_ROWS, capacity)
 
 
 @compiled
@@ -77,7 +83,7 @@ def append(window: Window, n: int, kernel: Floats, noise_variance: float) -> Non
 def remove(window: Window, n: int, i: int) -> None:
     """Let sample i of n leave, in O(n (n − i))."""
     samples, factor, whitened, scratch = window
-    delete_point(factor, n, i, whitened, scratch[0], scratch[1])
+    delete_point(factor, n, i, whitened, scratch)
     for row in range(len(samples)):
         copy(samples[row, i + 1 :], samples[row, i:], n - i - 1)
 
@@ -100,7 +106,7 @@ def note_targets(kernel: Floats, points: Floats, notes: Floats) -> None:
     for i in range(panel.in_packs(len(points))):
         point = points[min(i, len(points) - 1)]
         notes[X, i], notes[Y, i], notes[T, i] = x, y, t = point[0], point[1], point[2]
-        notes[_PRIOR, i] = covariance(kernel, x, y, t, x, y, t)
+        notes[_PRIOR, i] = prior_variance(kernel, x, y, t)
 
 
 @compiled
@@ -149,11 +155,11 @@ def rebuild(window: Window, n: int, kernel: Floats, noise_variance: float) -> bo
         x, y, t = samples[X, i], samples[Y, i], samples[T, i]
         covariances(kernel, x, y, t, samples, _in_whole_packs(i, n), n, factor[i])
         factor[i, i] += _noise_of(samples, i, kernel, noise_variance)
-    for row in range(len(whitened)):
-        copy(samples[VALUE + row], whitened[row], n)
     if not factorise(factor, n):
         return False
-    solve_rows(factor, n, whitened, len(whitened), False)
+    for row in range(len(whitened)):
+        copy(samples[VALUE + row], whitened[row], n)
+        solve_forward(factor, n, whitened[row])
     return True
 
 
@@ -188,10 +194,10 @@ def likelihood_and_gradient(
             alpha[i] -= offset * whitened[1, i]
             gamma[i] = scale * whitened[1, i]
         value -= 0.5 * math.log(precision / (2.0 * math.pi)) if restricted else 0.0
+        solve_back(factor, n, gamma)
     for i in range(n):
         value -= 0.5 * alpha[i] ** 2 + math.log(factor[i, i])
-    solve_vector(factor, n, alpha, True)
-    solve_vector(factor, n, gamma, True)
+    solve_back(factor, n, alpha)
     if WIDTH <= n <= work.shape[1] - WIDTH:
         panel.invert(factor, n, work)
     else:

@@ -7,6 +7,7 @@ import numpy as np
 from edge.arrays import Floats, bytes_of, claim
 from edge.core import targets
 from edge.core import window as steps
+from edge.core.cholesky import SCRATCH_ROWS
 from edge.core.covariance import PARAMETERS
 from edge.core.panel import claim_panel
 from edge.core.window import NOTES, SHARE, VALUE
@@ -47,7 +48,7 @@ class Exact:
         self.kernel, self.noise, self.count, self.capacity = kernel, noise, 0, capacity
         self.work, self._owns_work = claim_work(capacity) if work is None else work, work is None
         self.window = steps.Window(
-            *(claim(rows, capacity) for rows in (VALUE + columns, capacity, columns, 2))
+            *(claim(rows, capacity) for rows in (VALUE + columns, capacity, columns, SCRATCH_ROWS))
         )
         self._arrays, self._sample = tuple(self.window), claim(VALUE + columns)
         self.targets, self._of_targets = np.empty((0, 3)), claim(0, 0)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import lru_cache
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ def climb(
     tolerance: float = 2e-9,
 ) -> Fit:
     """L-BFGS-B from the given values, on the likelihood of `count` samples. `tolerance` is per sample."""
-    start = np.append(kernel._parameters, noise)
+    start: list[float] = [*kernel._parameters.ravel().tolist(), float(noise)]
     free, gammas = _free_parameters(kernel, start, ranges, isotropic), _gammas(priors or {})
 
     shares = np.zeros((len(free), len(start)))  # of each slot's slope in each coordinate's
@@ -67,7 +68,7 @@ def climb(
         for parameter, coordinate in zip(free, coordinates, strict=True):
             for slot in parameter.slots:
                 values[slot] = parameter.value(coordinate)
-        return kernel._with(values[:-1].reshape(-1, 6)), float(values[-1])
+        return kernel._with(np.array(values[:-1]).reshape(-1, 6)), values[-1]
 
     def log_prior(coordinates: tuple[float, ...]) -> tuple[float, Floats]:
         value, gradient = 0.0, np.zeros(len(free))
@@ -81,12 +82,15 @@ def climb(
 
     @lru_cache(maxsize=1)
     def log_posterior(coordinates: tuple[float, ...]) -> tuple[float, Floats]:
-        (value, by_slot), (prior, gradient) = likelihood(*expand(coordinates)), log_prior(coordinates)
+        value, by_slot = likelihood(*expand(coordinates))
+        if not gammas:
+            return value, shares.dot(by_slot)
+        prior, gradient = log_prior(coordinates)
         return value + prior, gradient + shares.dot(by_slot)
 
     if not free:
         return Fit(kernel, noise, likelihood(kernel, noise)[0], 0)
-    first = tuple(parameter.coordinate(start[parameter.slots].mean()) for parameter in free)
+    first = tuple(parameter.coordinate(fmean(start[i] for i in parameter.slots)) for parameter in free)
     first_value, first_slopes = log_posterior(first)
     # So that the first step changes nothing more than e-fold.
     scale = float(max(count, *np.abs(first_slopes)))
@@ -110,7 +114,9 @@ def climb(
     return Fit(*expand(best), first_value - scale * float(found.fun) - log_prior(best)[0], len(free))
 
 
-def _free_parameters(kernel: Kernel, start: Floats, ranges: Ranges | None, isotropic: bool) -> list[_Free]:
+def _free_parameters(
+    kernel: Kernel, start: list[float], ranges: Ranges | None, isotropic: bool
+) -> list[_Free]:
     for name, (lowest, highest) in (ranges or {}).items():
         if name not in _SLOTS:
             raise ValueError(f"cannot fit {name!r}; choose from {', '.join(_SLOTS)}")
@@ -130,7 +136,7 @@ def _free_parameters(kernel: Kernel, start: Floats, ranges: Ranges | None, isotr
     if ranges is not None:
         return [_Free(name, slots, *ranges[name]) for name, slots in groups if name in ranges]
     return [
-        _Free(name, slots, start[slots].min() / _WIDE, start[slots].max() * _WIDE)
+        _Free(name, slots, min(start[i] for i in slots) / _WIDE, max(start[i] for i in slots) * _WIDE)
         for name, slots in groups
         if name != "angle" and 0 < start[slots[0]] < math.inf
     ]

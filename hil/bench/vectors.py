@@ -62,7 +62,7 @@ def _inspect() -> dict[str, int]:
         "a dot product": vectors.dot,
         "a sample's leaving": cholesky.delete_point,
         "a panel's solve": panel._products,
-        "fixed targets' rotation": panel.rotate,
+        "fixed targets' rotation": cholesky.rotate,
         "a lattice's solve": sparse.solve_eight,
         "a lattice's update": sparse.update_eight,
     }
