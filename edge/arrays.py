@@ -1,4 +1,4 @@
-"""Names for the arrays and points that are passed around."""
+"""Names for the arrays and points that are passed around, and ways to make them."""
 
 import math
 
@@ -22,6 +22,13 @@ def claim(*shape: int) -> Floats:
     padded = np.full(size + _LINE_BYTES // 8, 0.0)
     first = -padded.ctypes.data % _LINE_BYTES // 8
     return padded[first : first + size].reshape(shape)
+
+
+def ranges(firsts: Ints | Indices | int, counts: Ints | Indices) -> tuple[Ints, Ints]:
+    """Ranges of whole numbers, end to end: which range each member is of, and the member."""
+    which = np.repeat(np.arange(len(counts)), counts)
+    shifts = np.add(firsts, counts) - np.cumsum(counts, dtype=np.int64)
+    return which, np.arange(len(which)) + shifts[which]
 
 
 def bytes_of(*parts: object) -> int:

@@ -11,7 +11,8 @@ from edge.cli import json_option, mission_argument, report
 from edge.errors import BadInputError, RunError
 from edge.files.hints import Hints
 from hil.options import Between, field_option, seed_option, true_field
-from station.commands.extra import LaptopCommand, broker_option, out_option, port_option, run_folder
+from station.commands.laptop import LaptopCommand
+from station.commands.options import broker_option, out_option, port_option, run_folder
 
 if TYPE_CHECKING:
     from edge.mission.schema import Mission
@@ -90,18 +91,12 @@ def sim(
     as_json: bool,
 ) -> None:
     """Rehearse a mission in virtual time. The same seed gives the same run."""
-    from edge.mission.load import find_robot, load_mission
+    from edge.mission.load import load_mission
     from edge.pacing import interruption, stopwatch
     from hil.faults.script import read_script
 
     mission, folder = load_mission(mission_path), run_folder(out)
-    _require_peers(
-        mission, {"--no-station": not has_station, "--leave": bool(leaving), "--join": bool(joining)}
-    )
-    for name, _ in (*leaving, *joining):
-        find_robot(mission, name)
-    if set(dict(leaving)) == set(mission.names):
-        raise BadInputError("--leave names every robot, and none would be left to finish.")
+    _check_fleet_options(mission, has_station, dict(leaving), dict(joining))
     faults = () if script_path is None else read_script(script_path, mission)
     with interruption() as leave:
         from rich.console import Console
@@ -247,6 +242,20 @@ def demo(
         use_sockets=sockets,
         attended=not headless,
     )
+
+
+def _check_fleet_options(
+    mission: "Mission", has_station: bool, leaving: dict[str, float], joining: dict[str, float]
+) -> None:
+    from edge.mission.load import find_robot
+
+    _require_peers(
+        mission, {"--no-station": not has_station, "--leave": bool(leaving), "--join": bool(joining)}
+    )
+    for name in (*leaving, *joining):
+        find_robot(mission, name)
+    if set(leaving) == set(mission.names):
+        raise BadInputError("--leave names every robot, and none would be left to finish.")
 
 
 def _require_peers(mission: "Mission", flags: dict[str, bool]) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.arrays import Bools, Floats, Ints, Point
+from edge.arrays import Bools, Floats, Ints, Point, ranges
 
 _SLIVER = 0.01  # of the area
 _BATCH = 50_000  # pairs of an edge and a point
@@ -81,8 +81,7 @@ class Region:
         """The shore cut into segments (s, 4) no longer than the step."""
         starts, ways = self.shore[:, :2], self.shore[:, 2:] - self.shore[:, :2]
         pieces = np.ceil(np.hypot(*ways.T) / step_m).astype(np.int64)
-        edge = np.repeat(np.arange(len(pieces)), pieces)
-        index = np.arange(len(edge)) - (np.cumsum(pieces) - pieces)[edge]
+        edge, index = ranges(0, pieces)
         return np.hstack([starts[edge] + ways[edge] * ((index + k) / pieces[edge])[:, None] for k in (0, 1)])
 
     def contains(self, points: ArrayLike) -> Bools:
@@ -183,11 +182,8 @@ def _level_with(edges: Floats, ys: Floats) -> Iterator[tuple[Ints, Ints]]:
     first, stop = np.searchsorted(ys[order], np.sort(edges[:, 1::2], axis=1)).T
     counts = stop - first
     for some in np.split(np.arange(len(edges)), np.flatnonzero(np.diff(np.cumsum(counts) // _BATCH)) + 1):
-        edge = np.repeat(some, counts[some])
-        yield (
-            edge,
-            order[np.arange(len(edge)) + np.repeat(stop[some] - np.cumsum(counts[some]), counts[some])],
-        )
+        which, level = ranges(first[some], counts[some])
+        yield some[which], order[level]
 
 
 def _cross(a: Floats, b: Floats) -> Floats:

@@ -17,6 +17,7 @@ class Sketchmap(Roadmap):
         return self._least_m(points, points)
 
     def are_clear(self, starts: Floats, ends: Floats) -> Bools:
+        """Which moves keep off the shore, or begin too near it and come no nearer."""
         starts, ends = np.broadcast_arrays(starts, ends)
         least_m = self._least_m(starts, ends)
         is_leaving = (least_m > 0.0) & (least_m >= self._distances_m(starts))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from edge.arrays import Bools, Floats, Indices, Ints, bytes_of
+from edge.arrays import Bools, Floats, Indices, Ints, bytes_of, ranges
 from edge.core import lattice as steps
 from edge.core.sparse import Pattern
 from edge.geo.region import Region, do_cross
@@ -53,7 +53,7 @@ class Nodes:
         order = np.argsort(rank)
         self.pattern = _pattern(sparse.csc_array(graph[order][:, order]))
         pair_entries, pairs = np.unique(
-            self._entries(rank[a[is_pair]], rank[b[is_pair]]), return_inverse=True
+            self._places_in_pattern(rank[a[is_pair]], rank[b[is_pair]]), return_inverse=True
         )
         pair_table = np.full(is_pair.shape, -1)
         pair_table[is_pair] = pairs
@@ -76,10 +76,10 @@ class Nodes:
         root = self._laplacian + alpha * sparse.eye_array(self.count)
         lower = sparse.tril(root @ root).tocoo()
         nodes = np.array([lower.row, lower.col], dtype=np.int64)
-        return self._entries(*nodes), nodes, lower.data
+        return self._places_in_pattern(*nodes), nodes, lower.data
 
-    def _entries(self, a: Ints, b: Ints) -> Ints:
-        """The places in the pattern of the entries for pairs of nodes, which it must have."""
+    def _places_in_pattern(self, a: Ints, b: Ints) -> Ints:
+        """Of the entries for pairs of nodes, which the pattern must have."""
         starts, rows = self.pattern
         keys = np.repeat(self.count * np.arange(self.count), np.diff(starts))
         keys += rows
@@ -141,9 +141,8 @@ def _laplacian(cells: steps.Cells) -> "sparse.csc_array[np.float64]":
 
 def _are_cut(cells: steps.Cells, links: Indices) -> Bools:
     """Which links (l, 3), each two nodes and a cell that they share, cross the shore."""
-    counts, stops = np.diff(cells.shore_starts)[links[:, 2]], cells.shore_starts[links[:, 2] + 1]
-    link = np.repeat(np.arange(len(links)), counts)
-    shore = cells.shore[np.arange(len(link)) + (stops - np.cumsum(counts))[link]]
+    link, piece = ranges(cells.shore_starts[links[:, 2]], np.diff(cells.shore_starts)[links[:, 2]])
+    shore = cells.shore[piece]
     a, b = cells.anchors[links[link, 0]], cells.anchors[links[link, 1]]
     return np.bincount(link[do_cross(a, b, shore[:, :2], shore[:, 2:])], minlength=len(links)) > 0
 

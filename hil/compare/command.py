@@ -10,7 +10,8 @@ from edge.files.hints import Hints
 from edge.mission.plannerkeys import KEYS
 from edge.mission.schema import MAX_ROBOTS
 from hil.options import Between, field_option, seed_option, true_field, workers_option
-from station.commands.extra import LaptopCommand, out_option, run_folder
+from station.commands.laptop import LaptopCommand
+from station.commands.options import out_option, run_folder
 
 log = logging.getLogger(__name__)
 

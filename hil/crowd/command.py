@@ -7,7 +7,7 @@ import click
 from edge.cli import json_option, report
 from edge.errors import RunError
 from hil.options import Between, seed_option
-from station.commands.extra import LaptopCommand
+from station.commands.laptop import LaptopCommand
 
 
 @click.command(cls=LaptopCommand)

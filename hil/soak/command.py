@@ -9,7 +9,8 @@ import click
 from edge.cli import json_option, report
 from edge.errors import BadInputError, RunError
 from hil.options import Between, seed_option
-from station.commands.extra import LaptopCommand, out_option, run_folder
+from station.commands.laptop import LaptopCommand
+from station.commands.options import out_option, run_folder
 
 if TYPE_CHECKING:
     from edge.mission.schema import Mission

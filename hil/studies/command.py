@@ -9,7 +9,8 @@ from edge.cli import PATH, json_option, report
 from edge.errors import BadInputError
 from hil.options import seed_option, workers_option
 from hil.studies.catalogue import CATALOGUE, study_named
-from station.commands.extra import LaptopCommand, out_option, run_folder
+from station.commands.laptop import LaptopCommand
+from station.commands.options import out_option, run_folder
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from edge.cli import PATH, json_option, report
-from station.commands.extra import LaptopCommand
+from station.commands.laptop import LaptopCommand
 
 
 @click.command(cls=LaptopCommand)

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from edge.cli import json_option, mission_argument, report
-from station.commands.extra import url_option, wait_option
+from station.commands.options import url_option, wait_option
 
 
 @click.command()

@@ -5,7 +5,7 @@ from typing import Any
 
 from edge.files.account import Account
 from edge.words import plain
-from station.results.summarytext import significant
+from station.results.summarytext import bearing_text, significant
 
 _TEXTURES = {
     "matern12": "rough",
@@ -14,7 +14,6 @@ _TEXTURES = {
     "matern52": "smooth",
     "squared-exponential": "very smooth",
 }
-_POINTS = ("north-south", "north-east to south-west", "east-west", "north-west to south-east")
 
 
 def map_text(result: dict[str, Any]) -> str:
@@ -66,7 +65,7 @@ def _term_text(term: dict[str, Any], result: dict[str, Any], of_log: str) -> str
     length, is_vast = _distance(term["length_m"]), term["length_m"] > result["side_m"]
     size = "wider than the area" if is_vast else f"about {length} across"
     if "bearing_deg" in term:
-        way = f"{_POINTS[round(term['bearing_deg'] / 45.0) % 4]}, {term['bearing_deg']:.0f}°"
+        way = f"{bearing_text(term['bearing_deg'])}, {term['bearing_deg']:.0f}°"
         size = f"{term['length_m'] / term['length_across_m']:.1f} times as long ({way}) as wide, and "
         size += "longer than the area" if is_vast else f"about {length} long"
     lasting = (

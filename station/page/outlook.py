@@ -8,11 +8,10 @@ import numpy as np
 
 from edge.mission.schema import Mission
 from edge.surveyor import FieldMap
-from station.results.summarytext import significant
+from station.results.summarytext import bearing_text, significant
 
 _MOST_POINTS = 240
 _PACE_KNOWN_S = 20.0
-_BEARINGS = ("north to south", "north-east to south-west", "east to west", "north-west to south-east")
 
 
 def typical_sd(field_map: FieldMap) -> float:
@@ -69,7 +68,7 @@ def lessons(mission: Mission, field_map: FieldMap) -> Iterator[str]:
     yield f"It is typically good to ± {amount(typical, 2)}, and ± {significant(worst, 2)} at worst (95 %)."
     length = significant(float(learned["length_m"]), 2)
     if "length_across_m" in learned:
-        bearing = _BEARINGS[round(float(learned["bearing_deg"]) / 45.0) % 4]
+        bearing = bearing_text(float(learned["bearing_deg"]))
         across = significant(float(learned["length_across_m"]), 2)
         yield f"Features reach about {length} m {bearing}, and {across} m across."
     else:

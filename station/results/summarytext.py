@@ -63,6 +63,12 @@ def _findings(summary: dict[str, Any], unit: str) -> Iterator[str]:
             )
 
 
+def bearing_text(bearing_deg: float) -> str:
+    """The nearest of four lines across the compass."""
+    lines = ("north to south", "north-east to south-west", "east to west", "north-west to south-east")
+    return lines[round(bearing_deg / 45.0) % len(lines)]
+
+
 def significant(number: float, digits: int) -> str:
     """1210, where the format .3g alone gives 1.21e+03."""
     return f"{float(f'{number:.{digits}g}'):.12g}"

@@ -1,16 +1,12 @@
-"""What the laptop's commands share, kept light enough to load on a board."""
+"""Options that the laptop's commands share, kept light enough to load on a board."""
 
 from datetime import datetime
-from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
 
 import click
 
 from edge.cli import PATH
-from edge.errors import RunError
-
-_LAPTOP_MODULES = ("iotcore", "matplotlib", "uvicorn", "threadpoolctl", "tomli_w")
 
 out_option = click.option(
     "--out", type=PATH, metavar="DIR", help="The run's folder.  [default: runs/DATE-TIME]"
@@ -45,16 +41,3 @@ def run_folder(out: Path | None) -> Path:
     stamp = datetime.now().strftime("%Y%m%d-%H%M%S")
     folders = (Path("runs") / (f"{stamp}-{number}" if number > 1 else stamp) for number in count(1))
     return out or next(folder for folder in folders if not folder.exists())
-
-
-class LaptopCommand(click.Command):
-    """Says what to install, before it asks for any argument."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        missing = [name for name in _LAPTOP_MODULES if find_spec(name) is None]
-        if missing and not set(args) & set(ctx.help_option_names):
-            raise RunError(
-                f"`fieldfleet {self.name}` needs the laptop extra, fieldfleet[laptop] (missing: "
-                f'{", ".join(missing)}). In a checkout of fieldfleet, run: pip install ".[laptop]"'
-            )
-        return super().parse_args(ctx, args)
