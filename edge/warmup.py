@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from scipy.linalg.blas import dgemm
 
 from edge.core.geometry import Limits, cell_reach, confine
+from edge.fleet.ground import LONGEST_DRIFT_S, adrift
 from edge.footprint import shed
 from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
@@ -71,6 +72,9 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
         roadmap = Roadmap(Region([square, ((20.0, 20.0), (30.0, 20.0), (20.0, 30.0))]), 1.0)
         roadmap.path(start, (40.0, 40.0))
         Sweep(roadmap, 0.0, 2)
+        adrift(
+            [start], LONGEST_DRIFT_S, mission
+        )  # or Qhull's code is read in when a robot first falls silent
 
     def planner() -> None:
         surveyor = shared_surveyor()

@@ -215,8 +215,10 @@ class LatticeGP(Model):
             record, coarse = self._records
             self._seat(record, place_bank(record, self._noise, self._side_m) or self._guesses)
             self._widening = coarse.surprise(self._guesses[int(self.weights.argmax())])
+            coarse.drop_prior()
 
     def _seat(self, record: Record, guesses: list[Guess]) -> None:
         self._guesses, self._count_waiting = guesses, 0  # the record holds those readings too
         for index, guess in enumerate(guesses):
             self._log_dets[index] = record.condition(guess, self._states[index])
+        record.drop_prior()

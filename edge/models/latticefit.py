@@ -95,6 +95,10 @@ class Record:
             )
         return self._latest[1]
 
+    def drop_prior(self) -> None:
+        """The latest is kept for the span of one fit. It is too large to keep between fits."""
+        self._latest = None
+
     def summary(self, alpha: float, ratio: float, factor: Floats | None = None) -> tuple[Floats, float]:
         """The columns' Gram matrix and log det C, for a noise variance of 1 and a field's of 1 / ratio."""
         prior, factor = self.prior(alpha), self._scratch.factor if factor is None else factor

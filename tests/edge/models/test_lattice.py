@@ -103,6 +103,21 @@ def test_it_is_sparse_and_factorises_nothing_for_a_sample(monkeypatch):
     assert gp.predict([[30.5, 20.25, 0]])[1] == pytest.approx(0.04)
 
 
+def test_learning_leaves_the_bank_hardly_more_memory_than_it_began_with():
+    def learn(gp):
+        for x, y in np.random.default_rng(0).uniform(0, 400, (60, 2)).tolist():
+            gp.add(x, y, 0.0, np.sin(x / 50) + y / 200)
+        gp.predict([(1.0, 1.0, 0.0)])
+
+    learn(LatticeGP((0, 0, 400, 400), 0.05, spacing=40))  # compiles
+    gp = LatticeGP((0, 0, 400, 400), 0.05)
+    tracemalloc.start()
+    learn(gp)
+    kept = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert kept < 0.02 * gp.nbytes
+
+
 def test_two_arms_parted_by_a_thin_spit_do_not_bleed_into_each_other():
     random = np.random.default_rng(0)
     points = in_water(SPIT, 400, random)
