@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from edge.arrays import Floats, as_points
 from edge.core import forms
 from edge.core.forms import Form, Join, Profile, Triple
-from edge.core.scalars import decay, scalar
+from edge.core.scalars import decay, scalar, sin_pi
 
 _NAMED: dict[str, type["Kernel"]] = {}  # as a mission calls them
 
@@ -165,6 +165,8 @@ def _columns_of(form: Form, join: Join, space: Profile, time: Profile) -> list[f
     """The end of a table's row, which a fit would otherwise look up at each step."""
     from edge.core.covariance import loops
 
+    if not math.isclose(at_zero := join(space, time, 0.0, 0.0)[0], 1.0, rel_tol=1e-12):
+        raise ValueError(f"a kernel's ρ must be 1 at r = 0, not {at_zero:g}: its variance gives the scale")
     return [
         float(form is forms.stationary),
         *(float(loop.address) for loop in loops(form, join, space, time)),
@@ -255,7 +257,8 @@ class Compact(Kernel, name="compact"):
         if w < 1e-3:  # the closed form cancels here
             value = 1.0 + w * w * (w * (1.0 / (24.0 * math.pi) + w / 120.0) - 1.0 / 6.0)
             return value, 2.0 * math.pi**2 * (w * (1.0 / (8.0 * math.pi) + w / 30.0) - 1.0 / 3.0)
-        sine, versine = math.sin(w), 2.0 * math.sin(0.5 * w) ** 2
+        half_sine, half_cosine = sin_pi(min(r, 1.0 - r)), sin_pi(0.5 - r)
+        sine, versine = 2.0 * half_sine * half_cosine, 2.0 * half_sine * half_sine
         value = ((1.0 - r) * sine + versine / math.pi) / w
         return value, ((1.0 - r) * (1.0 - versine) + sine / (2.0 * math.pi) - value) / (2.0 * r2)
 

@@ -111,6 +111,10 @@ gp.add(60, 50, 0, 9.0)
 limits = standing_limits(Region.of((0, 0, 100, 100)), [(50, 50)], 1.0, 5.0)
 situation = Situation(0.0, (Prospect(((50.0, 50.0),), 99.0, None, True),), limits)
 assert UphillPlanner(10.0).plan(situation, gp) == {0: [(60.0, 50.0)]}
+gp.add(99, 99, 0, 99.0)
+limits = standing_limits(Region.of((0, 0, 100, 100)), [(99, 99)], 1.0, 5.0)
+cornered = Situation(0.0, (Prospect(((99.0, 99.0),), 99.0, None, True),), limits)
+assert math.dist(*UphillPlanner(10.0).plan(cornered, gp)[0], (99, 99)) > 1
 """
     (script := tmp_path / "examples.py").write_text(
         f"from edge.kernels import *\n{kernel}{planner}{use}", "utf-8"

@@ -88,9 +88,9 @@ def loops(form: Form, join: Join, space: Profile, time: Profile) -> tuple[Any, .
         for slot, total in enumerate((by_variance, by_x, by_y, by_t, by_angle, by_bias)):
             out[slot] += term[VARIANCE] * total
 
-    variant = " ".join(part.__qualname__ for part in (form, join, space, time))
-    slopes = (callback(loop, _SLOPES, variant) for loop in (by_position, by_parameters))
-    return callback(values, _BLOCK, variant), *slopes
+    parts = form, join, space, time
+    slopes = (callback(loop, _SLOPES, parts) for loop in (by_position, by_parameters))
+    return callback(values, _BLOCK, parts), *slopes
 
 
 @compiled

@@ -1,7 +1,7 @@
 """The ways in which this package compiles a function."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import singledispatch
 from pathlib import Path
 from typing import Any, cast
@@ -71,12 +71,15 @@ def implements(step: Any, kind: type) -> Callable[[Function], Function]:
     return register
 
 
-def callback(function: Callable[..., None], signature: Any, variant: str) -> Any:
+def callback(function: Callable[..., None], signature: Any, parts: Sequence[Callable[..., Any]]) -> Any:
     """A loop that steps call by its `address`, so it is compiled once and only if it is used.
 
-    It may be a closure over `scalar` functions, which `variant` must then name.
+    It may be a closure over `scalar` functions, its `parts`. One from a user's file could be edited unseen,
+    so its loop is never cached.
     """
     while UNREGISTERED:
         register_jitable(fastmath=_IN_ORDER, **_OPTIONS)(UNREGISTERED.pop())
+    variant = " ".join(part.__qualname__ for part in parts)
+    is_ours = all(part.__module__.startswith(("edge.core.", "edge.kernels")) for part in parts)
     suffix = "_" + hashlib.sha256(variant.encode()).hexdigest()[:8]  # short, for Windows' paths
-    return cfunc(signature, cache=True, fastmath=_ANY_ORDER, **_OPTIONS)(_stamped(function, suffix))
+    return cfunc(signature, cache=is_ours, fastmath=_ANY_ORDER, **_OPTIONS)(_stamped(function, suffix))

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edge import WindowGP, kernels
-from edge.core.scalars import decay
+from edge.core.scalars import decay, sin_pi
 from tests.draws import EVERY_KERNEL, assert_same, feed, kernel_id, stream
 from tests.twins import covariance
 
@@ -110,3 +110,18 @@ def test_a_model_can_go_to_another_process():
 def test_bad_arguments_are_named(call, word):
     with pytest.raises(ValueError, match=word):
         call()
+
+
+def test_a_formula_that_is_not_one_at_zero_is_refused():
+    class Doubled(kernels.Kernel):
+        @staticmethod
+        def _profile(r2):
+            return 2.0 / (1.0 + r2), -2.0 / (1.0 + r2) ** 2
+
+    with pytest.raises(ValueError, match="must be 1 at r = 0, not 2"):
+        Doubled()([[0, 0, 0]], [[1, 0, 0]])
+
+
+def test_the_sine_that_vectorises_is_true_to_rounding():
+    x = np.append(np.linspace(-0.5, 0.5, 1001), [1e-9, 1e-4])
+    np.testing.assert_allclose(sin_pi(x), np.sin(np.pi * x), rtol=1e-15)

@@ -128,3 +128,22 @@ def test_editing_a_callee_renews_its_cached_callers_in_other_files(tmp_path):
     callee = tmp_path / "edge" / "core" / "scalars.py"
     callee.write_text(callee.read_text("utf-8").replace("return series *", "return 2.0 * series *"), "utf-8")
     assert answer() == 2.0
+
+
+def test_a_kernel_from_a_users_file_is_never_stale(tmp_path):
+    script = """
+from edge.kernels import Kernel, scalar
+
+class Mine(Kernel):
+    @staticmethod
+    @scalar
+    def _profile(r2):
+        return 1.0 / (1.0 + tail(r2)), 0.0
+
+print(Mine()([[0, 0, 0]], [[2, 0, 0]]).item())
+"""
+    (tmp_path / "mine.py").write_text(f"from helper import tail{script}", "utf-8")
+    for factor, value in (("1.0", 0.2), ("2.25", 0.1)):
+        helper = f"from edge.kernels import scalar\ntail = scalar(lambda r2: {factor} * r2)"
+        (tmp_path / "helper.py").write_text(helper, "utf-8")
+        assert float(subprocess.check_output([sys.executable, tmp_path / "mine.py"])) == pytest.approx(value)
