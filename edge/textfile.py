@@ -21,9 +21,9 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
+def read_text(path: Path) -> str:
     """The file's text, unpacked if it is gzipped, with plain newlines and no byte-order mark."""
-    text, encoding = decode(read_bytes(path, max_bytes))
+    text, encoding = decode(read_bytes(path))
     if "\0" in text:
         raise BadInputError(f"{path} is not a text file")
     if encoding == FALLBACK:

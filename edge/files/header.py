@@ -13,13 +13,12 @@ from edge.files.account import Account
 from edge.files.hints import Hints
 from edge.files.names import UNIT, name_of
 from edge.files.numbers import spell
-from edge.files.table import Table
+from edge.files.table import SLIPS, Table
 from edge.words import plain
 
 MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 5_000_000, 1_000, 50_000_000
 HEAD_ROWS = 1_000  # among which the header must be
 _CHUNK = 10_000
-_SLIPS = 0.001
 _DATE_OR_ANGLE = re.compile(r"[-+NSEW]? ?\d+ ?[-/.:°º] ?(?:\d|[A-Za-z]{3}\W)")
 _TOTAL = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|count|std ?dev"
@@ -214,7 +213,7 @@ class _Sieve:
         return is_total
 
     def complain(self, kept: int) -> None:
-        if self._misfits and (self._misfit_count > max(1, _SLIPS * kept) or not kept):
+        if self._misfits and (self._misfit_count > max(1, SLIPS * kept) or not kept):
             line, cells = self._misfits[0]
             raise BadInputError(
                 f"{self._account.file} has rows with {'more' if len(cells) > self._width else 'fewer'} cells "

@@ -19,7 +19,7 @@ from edge.mission.explain import did_you_mean
 from edge.words import plain
 
 _GLIMPSE = 200  # cells, from all along a column, by which its kind is judged
-_SLIPS = 0.001  # of the rows: so many may be a logger's slips
+SLIPS = 0.001  # of the rows: so many may be a logger's slips
 
 
 class Table:
@@ -135,7 +135,7 @@ class Table:
                 f"{self.path}: {self.cite(int(read.is_unsure.argmax()), column)}, where the mark may be for "
                 "decimals or for thousands. Give --decimal point, or --decimal comma."
             )
-        if (count := int(read.is_misspelt.sum())) > max(1, _SLIPS * len(self)):
+        if (count := int(read.is_misspelt.sum())) > max(1, SLIPS * len(self)):
             row = int(read.is_misspelt.argmax())
             raise BadInputError(
                 f"{self.path} has {count} numbers that cannot be read: {self.cite(row, column)}. Write plain "

@@ -19,13 +19,13 @@ import numpy as np
 from edge.arrays import Floats, Point
 from edge.core.geometry import Limits
 from edge.fleet.claims import Fellow, segments_of
+from edge.fleet.detour import find_detour, find_lay_by, only
 from edge.fleet.escort import Escort
+from edge.fleet.traffic import Itinerary
 from edge.geo.region import path_length
 from edge.geo.roadmap import Roadmap, clear_moves, distances_to
 from edge.link.messages import MAX_WAYPOINTS
 from edge.mission.schema import MAX_ROBOTS, Mission
-from edge.planners.detour import find_detour, find_lay_by, only
-from edge.planners.traffic import Itinerary
 
 _LOOK_EVERY_S = 1.0
 _SEEN_PER_S = 50.0  # robots, by one that has nothing to do with any: in a large fleet it looks less often

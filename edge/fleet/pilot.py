@@ -11,6 +11,7 @@ from edge.fleet.claims import Fellow
 from edge.fleet.escort import Escort
 from edge.fleet.giveway import GiveWay
 from edge.fleet.pen import Pen
+from edge.fleet.traffic import Itinerary
 from edge.fleet.troubles import Trouble, Troubles
 from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap
@@ -18,7 +19,6 @@ from edge.link.messages import MAX_WAYPOINTS, Duty, Mode, Phase, State, Status
 from edge.link.topics import SILENCE_S
 from edge.mission.schema import Fleet, Mission
 from edge.planners.base import Prospect
-from edge.planners.traffic import Itinerary
 from edge.robot.follower import corner_delay_s, right_angles
 
 log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ class Pilot:
     ) -> None:
         robot = mission.robots[index]
         self.name = robot.name
-        self.home = roadmap.nearest_free(robot.start, roadmap.margin_m) or robot.start
+        self.home = roadmap.berth(robot.start)
         self.escort = Escort(self.home, roadmap, odometers_m)
         self.is_spent = False  # its budget or its plan has run out
         self.is_recalled = False  # with the fleet, or alone

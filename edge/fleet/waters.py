@@ -27,6 +27,6 @@ def unreachable_m2(mission: Mission) -> int:
     if roadmap.is_open:
         return 0
     ground = roadmap.region.spread(_GROUND)
-    homes = [roadmap.nearest_free(robot.start, roadmap.margin_m) or robot.start for robot in mission.robots]
+    homes = [roadmap.berth(robot.start) for robot in mission.robots]
     is_cut_off = roadmap.are_cut_off(ground[roadmap.are_free(ground)], np.array(homes))
     return round(int(is_cut_off.sum()) * roadmap.region.area_m2 / len(ground))

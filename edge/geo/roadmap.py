@@ -70,6 +70,10 @@ class Roadmap:
         free = candidates[self.clearances(candidates) >= clearance_m]
         return (float(free[0, 0]), float(free[0, 1])) if len(free) else None
 
+    def berth(self, start: Point) -> Point:
+        """Where a robot comes home to: its start, or the nearest water that has room."""
+        return self.nearest_free(start, self.margin_m) or start
+
     def is_clear(self, start: Point, end: Point) -> bool:
         return geometry.shore_reach(self.shore, SLACK * self.margin_m, *start, *end) == 1.0
 
@@ -172,12 +176,17 @@ class Roadmap:
     def _graph(self) -> "csr_array[np.float64]":
         _, free = self._lattice
         nodes = self._nodes
-        number = np.full((free.shape[0] + 2, free.shape[1] + 2), -1)
-        number[1:-1, 1:-1][free] = np.arange(len(nodes))
-        rows, columns = np.nonzero(number >= 0)
-        a = np.tile(np.arange(len(nodes)), 4)
-        b = np.concatenate([number[rows + i, columns + j] for i, j in ((0, 1), (1, -1), (1, 0), (1, 1))])
-        a, b = a[b >= 0], b[b >= 0]
+        a, b = touching(free)
         clear = self.are_clear(nodes[a], nodes[b])
         a, b = a[clear], b[clear]
         return csr_array((np.hypot(*(nodes[a] - nodes[b]).T), (a, b)), shape=(len(nodes), len(nodes)))
+
+
+def touching(is_free: Bools) -> tuple[Ints, Ints]:
+    """Pairs of the free cells of a grid that touch, by their number among the free ones."""
+    number = np.full((is_free.shape[0] + 2, is_free.shape[1] + 2), -1)
+    number[1:-1, 1:-1][is_free] = np.arange(is_free.sum())
+    rows, columns = np.nonzero(number >= 0)
+    a = np.tile(np.arange(len(rows)), 4)
+    b = np.concatenate([number[rows + i, columns + j] for i, j in ((0, 1), (1, -1), (1, 0), (1, 1))])
+    return a[b >= 0], b[b >= 0]

@@ -11,8 +11,9 @@ from edge.fleet.battery import EMPTY_SHARE
 from edge.fleet.waters import unreachable_m2
 from edge.link.address import Address
 from edge.mission.schema import Mission
-from edge.models.choice import capacity, model_doubts, model_text
+from edge.models.choice import capacity
 from edge.models.guesses import bayes_bank
+from edge.models.words import model_doubts, model_text
 from edge.peers.mind import Mind
 from edge.surveyor import Surveyor
 

@@ -10,7 +10,7 @@ from edge.arrays import Floats, as_points
 from edge.core.window import OWN, VALUE
 from edge.geo.region import Area, Region
 from edge.kernels import Kernel, Matern12, Matern32, Matern52, SquaredExponential
-from edge.models import base
+from edge.models import base, checks
 from edge.models.base import Belief, Facts, Model, Prediction, Schedule
 from edge.models.exact import Exact
 from edge.models.logarithm import Logarithm
@@ -57,8 +57,8 @@ class AutoGP(Model):
         uneven: bool = True,
         position_error: float = 0.0,
     ) -> None:
-        region, capacity = Region.of(area), base.as_count("capacity", capacity, 2)
-        self._side_m, self._sensor_noise = region.longer_side_m, base.as_noise(noise)
+        region, capacity = Region.of(area), checks.as_count("capacity", capacity, 2)
+        self._side_m, self._sensor_noise = region.longer_side_m, checks.as_noise(noise)
         if log and (noise == 0 or mean is not None):
             raise ValueError(
                 "log needs a noise above 0, which is where the logarithm ends, and no known mean"
@@ -67,7 +67,7 @@ class AutoGP(Model):
         if kernels and timescale is not None:
             raise ValueError("give the timescale to each of the kernels, or leave the kernels out")
         sd = 1.0 if log else FIRST_SD * noise or 1.0
-        self._candidates = [base.as_kernel(kernel) for kernel in kernels] or [
+        self._candidates = [checks.as_kernel(kernel) for kernel in kernels] or [
             shape(sd**2, self._side_m / 4.0, timescale) for shape in SHAPES
         ]
         self._fits, self._trend = [Weighted(1.0, self._candidates[0], 0.0)], Trend(mean)
@@ -81,7 +81,7 @@ class AutoGP(Model):
         self._schedule = Schedule(limit=capacity if is_changing else math.inf) if learn else None
         self._lasting_variance = 0.0
         self._roughness = Roughness(region.area_m2) if learn and uneven else None
-        if not (position_error == 0.0 or (learn and base.as_positive("position_error", position_error))):
+        if not (position_error == 0.0 or (learn and checks.as_positive("position_error", position_error))):
             raise ValueError("position_error needs learn=True")
         self._steepness = Steepness(position_error, capacity) if position_error else None
 

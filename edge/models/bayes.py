@@ -10,7 +10,7 @@ from scipy.special import stdtr
 from edge.arrays import Floats, as_points, claim
 from edge.crew import share_out
 from edge.kernels import Kernel, SpaceTime
-from edge.models import base
+from edge.models import base, checks
 from edge.models.base import Belief, Facts, Model, Prediction
 from edge.models.exact import Exact, claim_work, row_of
 from edge.models.trend import Estimate, Mean, Trend
@@ -60,17 +60,17 @@ class BayesGP(Model):
             raise ValueError("kernels must hold at least one")
         if prior is not None and not (1 < prior[0] < math.inf and 0 < prior[1] < math.inf):
             raise ValueError(f"prior must be a shape above 1 and a positive scale, not {prior!r}")
-        memory_s = max(_memory_s(term) for kernel in kernels for term in base.as_kernel(kernel).terms)
+        memory_s = max(_memory_s(term) for kernel in kernels for term in checks.as_kernel(kernel).terms)
         if memory_s == math.inf and (block, gap) != (None, None):
             raise ValueError(
                 "blocks need kernels that are compact in time, such as SpaceTime(..., Compact(...))"
             )
-        self._block_s = memory_s if block is None else base.as_positive("block", block)
-        self._period_s = self._block_s + (memory_s if gap is None else base.as_positive("gap", gap))
+        self._block_s = memory_s if block is None else checks.as_positive("block", block)
+        self._period_s = self._block_s + (memory_s if gap is None else checks.as_positive("gap", gap))
         self._trend = Trend(mean, max(max(kernel.length) for kernel in kernels))
-        capacity, columns = base.as_count("capacity", capacity), self._trend.columns
-        self._works = [claim_work(capacity) for _ in range(base.as_count("threads", threads))]
-        self._bank = [Exact(k, base.as_noise(noise), capacity, columns, self._works[0]) for k in kernels]
+        capacity, columns = checks.as_count("capacity", capacity), self._trend.columns
+        self._works = [claim_work(capacity) for _ in range(checks.as_count("threads", threads))]
+        self._bank = [Exact(k, checks.as_noise(noise), capacity, columns, self._works[0]) for k in kernels]
         self._prior = prior
         self.hearsay = np.zeros(len(kernels))  # for peers: the log likelihoods of other robots' samples
         # The latest whole block waits apart until the recent samples are a gap away from it.

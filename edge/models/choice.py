@@ -1,10 +1,9 @@
-"""From a mission to its model, and to the words that say what was chosen.
+"""From a mission to its model.
 
 The larger models are imported where they are built, so that a robot loads only its own.
 """
 
 import math
-from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -17,7 +16,6 @@ from edge.models.auto import CAPACITY, FIRST_SD, SHAPES, AutoGP
 from edge.models.base import Model, name_of
 from edge.models.guesses import SUPPORTS, bayes_bank, first_kernel, first_length_m, first_sd
 from edge.models.live import LearningWindow, StandIn
-from edge.models.pool import coarsest_cell_m
 from edge.models.trend import Mean
 from edge.models.truncation import window_size
 
@@ -65,44 +63,6 @@ def build_guide(mission: Mission, model: Model) -> Model:
         return model
     timescale_s = settings.age_s or settings.timescale_s
     return StandIn(model, mission.area.region(), mission.noise, capacity(mission), timescale_s)
-
-
-def model_text(mission: Mission) -> str:
-    settings, size = mission.model, capacity(mission)
-    match settings.kind:
-        case "auto" if settings.timescale_s is None:
-            cell_m = coarsest_cell_m(mission.area.region(), size)
-            return (
-                f"a Gaussian process on every sample (past {size}, pooled in cells of up to {cell_m:.3g} m)"
-            )
-        case "auto" | "window":
-            return f"a Gaussian process on the latest {size} samples"
-        case "bayes":
-            return f"a bank of {len(bayes_bank(mission))} Gaussian processes on the latest {size} samples"
-        case "mesh":
-            return f"a mesh of up to {settings.points or MESH_POINTS} generating points"
-        case "lattice":
-            return f"a lattice with nodes {_spacing_m(mission):.3g} m apart"
-        case "local":
-            return f"local Gaussian processes on the latest {size} samples"
-
-
-def model_doubts(mission: Mission) -> Iterator[str]:
-    settings = mission.model
-    is_still = settings.timescale_s is None and settings.age_s is None
-    if settings.kind in ("window", "bayes", "local") and is_still:
-        if capacity(mission) < expected_samples(mission):
-            yield 'the model may fill and forget early ground. Give it more room, or use kind = "auto".'
-        if settings.kind == "window" and settings.radius_m is not None:
-            yield "with model.radius_m, the window and the map forget all ground that no robot is near."
-    if settings.kind == "local" and settings.radius_m is not None:
-        region, nodes = mission.area.region(), _nodes(mission)
-        if settings.radius_m < (apart_m := math.sqrt(region.area_m2 / len(nodes))):
-            yield f"nodes are {apart_m:.0f} m apart and hear less far, so much ground will go unmapped."
-    if settings.kind == "mesh":
-        yield "a mesh misses detail finer than its points, and between tracks its error bars are too narrow."
-    if settings.kind == "bayes" and settings.timescale_s is not None:
-        yield "bayes maps the field as it is now, and leaves the samples between its blocks unused."
 
 
 def _build(mission: Mission) -> Model:
@@ -163,9 +123,9 @@ def _build(mission: Mission) -> Model:
         case "lattice":
             from edge.models.lattice import LatticeGP
 
-            return LatticeGP(region, noise, _spacing_m(mission), trend, threads=spare_cores())
+            return LatticeGP(region, noise, lattice_spacing_m(mission), trend, threads=spare_cores())
         case "local":
-            return build_local(mission, _nodes(mission))
+            return build_local(mission, local_nodes(mission))
 
 
 def build_local(mission: Mission, nodes: Floats) -> Model:
@@ -187,7 +147,7 @@ def build_local(mission: Mission, nodes: Floats) -> Model:
     return local
 
 
-def _nodes(mission: Mission) -> Floats:
+def local_nodes(mission: Mission) -> Floats:
     """By default so many that each one's readings reach well beyond the ground that it predicts."""
     from edge.models.local import NEIGHBOURS
 
@@ -195,7 +155,7 @@ def _nodes(mission: Mission) -> Floats:
     return nodes if len(nodes) else np.array([mission.robots[0].start])
 
 
-def _spacing_m(mission: Mission) -> float:
+def lattice_spacing_m(mission: Mission) -> float:
     from edge.models.lattice import NODES
     from edge.models.nodes import spacing_for
 

@@ -12,7 +12,7 @@ from edge.core.packs import WIDTH
 from edge.core.window import NOISE_FLOOR
 from edge.crew import share_out
 from edge.geo.region import Area, Region
-from edge.models import base
+from edge.models import base, checks
 from edge.models.auto import FIRST_SD
 from edge.models.base import Facts, Model, Prediction, Schedule
 from edge.models.latticefit import BANK, CoarseRecord, Guess, Record, place_bank
@@ -61,10 +61,12 @@ class LatticeGP(Model):
         wrap: bool = False,
         threads: int = 1,
     ) -> None:
-        region, self._noise = Region.of(area), base.as_noise(noise)
-        spacing_m = spacing_for(region, NODES) if spacing is None else base.as_positive("spacing", spacing)
-        pairs = [(base.as_positive("κ", kappa), base.as_positive("α", alpha)) for kappa, alpha in hypotheses]
-        self._nodes = nodes = Nodes(region, spacing_m, base.as_count("margin", margin, 0), wrap)
+        region, self._noise = Region.of(area), checks.as_noise(noise)
+        spacing_m = spacing_for(region, NODES) if spacing is None else checks.as_positive("spacing", spacing)
+        pairs = [
+            (checks.as_positive("κ", kappa), checks.as_positive("α", alpha)) for kappa, alpha in hypotheses
+        ]
+        self._nodes = nodes = Nodes(region, spacing_m, checks.as_count("margin", margin, 0), wrap)
         self._trend, self._side_m = Trend(mean, region.longer_side_m), region.longer_side_m
         record, columns = Record(nodes, self._trend), self._trend.columns
         shapes = (
@@ -81,7 +83,7 @@ class LatticeGP(Model):
         self._count = self._count_waiting = 0
         self._works = [
             steps.Work(claim(nodes.count, WIDTH), claim(WIDTH, WIDTH), claim(columns, WIDTH))
-            for _ in range(base.as_count("threads", threads))
+            for _ in range(checks.as_count("threads", threads))
         ]
         self._vectors, self._widening = claim(2, max(nodes.count, 4)), 1.0
         self._records = None if pairs else (record, CoarseRecord(record))  # only to learn from

@@ -10,7 +10,7 @@ from edge.arrays import Floats, Ints, claim
 from edge.core import local as steps
 from edge.core.window import NOISE_FLOOR, VALUE
 from edge.kernels import Wu
-from edge.models import base
+from edge.models import checks
 from edge.models.auto import FIRST_SD
 from edge.models.base import Facts, Model, Prediction, Schedule
 from edge.models.exact import Exact, table_of
@@ -45,8 +45,8 @@ class LocalGP(Model):
         age: float | None = None,
         smoothing: float = 0.5,
     ) -> None:
-        self._radius_m, self._age_s = base.as_positive("radius", radius), base.as_limit("age", age)
-        self._least_noise, self._trend = base.as_noise(noise), Trend(mean)
+        self._radius_m, self._age_s = checks.as_positive("radius", radius), checks.as_limit("age", age)
+        self._least_noise, self._trend = checks.as_noise(noise), Trend(mean)
         kernel = Wu(variance or (FIRST_SD * noise or 1.0) ** 2, min(length or math.inf, 0.5 * radius))
         if not 0 <= smoothing < 1:
             raise ValueError(f"smoothing must be from 0 up to, but not including, 1, not {smoothing!r}")
@@ -55,8 +55,8 @@ class LocalGP(Model):
         self.move(nodes)
         self._hyperparameters = np.tile([noise, kernel.variance, kernel.length[0]], (len(self._nodes), 1))
         self._has_learned = np.full(len(self._nodes), False)
-        self._readings = Reservoir(4, base.as_count("capacity", capacity), latest=True)
-        size, columns = min(base.as_count("neighbours", neighbours), capacity), self._trend.columns
+        self._readings = Reservoir(4, checks.as_count("capacity", capacity), latest=True)
+        size, columns = min(checks.as_count("neighbours", neighbours), capacity), self._trend.columns
         self._order: Ints = np.full(size, 0)
         self._distances_m = claim(size)
         self._work = steps.Projection(

@@ -14,7 +14,7 @@ from edge.arrays import Bools, Floats, claim
 from edge.core import mesh as steps
 from edge.core import regression
 from edge.core.window import NOISE_FLOOR
-from edge.models import base
+from edge.models import checks
 from edge.models.base import Facts, Model, Prediction
 from edge.models.exact import BATCH
 from edge.models.trend import Trend
@@ -74,8 +74,8 @@ class MeshGP(Model):
         slack: float = SLACK,
     ) -> None:
         for name, number in (("radius", radius), ("support", support)):
-            base.as_limit(name, number)
-        self._wiring, self._trend = Wiring(radius, support, base.as_positive("slack", slack)), Trend(mean)
+            checks.as_limit(name, number)
+        self._wiring, self._trend = Wiring(radius, support, checks.as_positive("slack", slack)), Trend(mean)
         size, columns = len(np.atleast_1d(points)), self._trend.columns
         self._factor, self._scratch = claim(size, size), claim(BATCH, size)
         self._whitened, self._gram, self._columns = (
@@ -83,7 +83,7 @@ class MeshGP(Model):
             claim(columns, columns),
             claim(columns),
         )
-        self._start(points, base.as_positive("scale", scale), base.as_noise(noise))
+        self._start(points, checks.as_positive("scale", scale), checks.as_noise(noise))
         self._sensor_variance = self._noise_variance
 
     @classmethod
@@ -105,10 +105,10 @@ class MeshGP(Model):
         """
         from edge.models.meshfit import MeshFit
 
-        rows = np.array([base.as_sample(*row) for row in np.reshape(samples, (-1, 4))])
-        base.as_count("the number of samples", len(rows))
-        base.as_count("most", most, base.as_count("least", least))
-        fit = MeshFit(rows[:, :2], rows[:, 3], base.as_noise(noise), mean, Wiring(radius, support))
+        rows = np.array([checks.as_sample(*row) for row in np.reshape(samples, (-1, 4))])
+        checks.as_count("the number of samples", len(rows))
+        checks.as_count("most", most, checks.as_count("least", least))
+        fit = MeshFit(rows[:, :2], rows[:, 3], checks.as_noise(noise), mean, Wiring(radius, support))
         best = min(fit.layouts(least, most), key=lambda layout: layout.aic)
         mesh = cls(best.points, noise, mean, scale=best.scale, radius=radius, support=support)
         # The points' coordinates were fitted to these samples, so new ones will be missed by more.

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from edge.arrays import Floats, as_points
 from edge.kernels import Kernel
-from edge.models import base
+from edge.models import base, checks
 from edge.models.base import Prediction
 from edge.models.exact import Exact, row_of
 from edge.models.trend import Estimate, Mean, Trend
@@ -56,14 +56,14 @@ class Sampler:
         *,
         prior: tuple[float, float] = (2.0, 1.0),
     ) -> None:
-        rows = [base.as_sample(*row) for row in np.reshape(samples, (-1, 4))]
+        rows = [checks.as_sample(*row) for row in np.reshape(samples, (-1, 4))]
         self._family, (self._lowest, self._highest) = family, np.array(ranges, dtype=np.float64).T
         if not np.all(self._lowest < self._highest):
             raise ValueError("each range must be (lowest, highest)")
         widest = family(*self._highest)
         self._trend, self._prior = Trend(mean, max(widest.length)), prior
         self._exact = Exact(
-            widest, base.as_noise(noise), base.as_count("samples", len(rows)), self._trend.columns
+            widest, checks.as_noise(noise), checks.as_count("samples", len(rows)), self._trend.columns
         )
         self._exact.load(
             np.array([row_of(x, y, t, self._trend.columns_of(x, y, v)) for x, y, t, v in rows]).T
@@ -74,7 +74,7 @@ class Sampler:
         """Draw θ from its prior, and weigh each by its likelihood with β and s integrated out."""
         random, where = np.random.default_rng(seed), as_points(points)
         thetas = random.uniform(
-            self._lowest, self._highest, (base.as_count("draws", draws), len(self._lowest))
+            self._lowest, self._highest, (checks.as_count("draws", draws), len(self._lowest))
         )
         log_weights, rates, predictions = np.empty(draws), np.empty(draws), []
         for index, theta in enumerate(thetas):
@@ -91,7 +91,7 @@ class Sampler:
 
     def gibbs(self, points: ArrayLike, draws: int = 1000, seed: int = 0) -> Draws:
         """Draw β, s and θ in turn from their conditionals. θ takes a Metropolis step."""
-        thetas, scales = np.empty((base.as_count("draws", draws), len(self._lowest))), np.empty(draws)
+        thetas, scales = np.empty((checks.as_count("draws", draws), len(self._lowest))), np.empty(draws)
 
         def parts() -> Iterator[tuple[float, Prediction]]:
             chain = self._chain(as_points(points), round(_BURN_IN * draws), np.random.default_rng(seed))

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from edge.arrays import Floats, as_points
 from edge.geo.region import Area, Region
 from edge.kernels import Kernel, SquaredExponential
-from edge.models.base import as_count, as_positive
+from edge.models.checks import as_count, as_positive
 from edge.models.window import WindowGP
 
 _TARGETS = 256

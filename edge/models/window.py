@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from edge.arrays import Floats, as_points
 from edge.core.window import VALUE
 from edge.kernels import Kernel
-from edge.models import base
+from edge.models import base, checks
 from edge.models.base import Belief, Facts, Model, Prediction
 from edge.models.exact import Exact, row_of
 from edge.models.fitting import Priors, Ranges, climb
@@ -38,12 +38,12 @@ class WindowGP(Model):
     ) -> None:
         self._trend = Trend(mean)
         self._exact = Exact(
-            base.as_kernel(kernel),
-            base.as_noise(noise),
-            base.as_count("capacity", capacity),
+            checks.as_kernel(kernel),
+            checks.as_noise(noise),
+            checks.as_count("capacity", capacity),
             self._trend.columns,
         )
-        self._age_s, self._radius_m = base.as_limit("age", age), base.as_limit("radius", radius)
+        self._age_s, self._radius_m = checks.as_limit("age", age), checks.as_limit("radius", radius)
         self._newest_s = -math.inf
         self._focus: Floats | None = None
 
@@ -74,7 +74,7 @@ class WindowGP(Model):
 
     def add(self, x: float, y: float, t: float, value: float, noise: float | None = None) -> None:
         """Take in a sample in O(n²). A `noise` given here is this reading's own, and is never fitted."""
-        self._take(*base.as_sample(x, y, t, value), None if noise is None else base.as_noise(noise))
+        self._take(*checks.as_sample(x, y, t, value), None if noise is None else checks.as_noise(noise))
 
     def focus(self, points: ArrayLike) -> None:
         """From now on, measure `radius` from the nearest of these (c, 2) points of x, y."""
@@ -105,7 +105,7 @@ class WindowGP(Model):
 
     def set_hyperparameters(self, kernel: Kernel, noise: float) -> None:
         """Keep the samples and factorise again, in O(n³)."""
-        self._exact.rebuild(base.as_kernel(kernel), base.as_noise(noise))
+        self._exact.rebuild(checks.as_kernel(kernel), checks.as_noise(noise))
 
     def fit(
         self, ranges: Ranges | None = None, *, priors: Priors | None = None, isotropic: bool = False

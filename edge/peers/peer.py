@@ -29,9 +29,9 @@ from edge.peers.neighbourhood import Neighbourhood
 from edge.peers.retreating import Retreating
 from edge.peers.shift import Shift
 from edge.robot.journal import Progress
+from edge.robot.orders import EARLY_S
 
 SETTLE_S = 2.0  # of listening before it starts a run, and of one run's standing before it drives in it
-_EARLY_S = 1e-3
 _ECHO_S = 2.5  # with no echo for this long it gives no orders, so its agent finds the link lost
 
 
@@ -116,7 +116,7 @@ class Peer:
                 messages += shift.confer(now_s, self.time_s(now_s), self._near, self._targets)
             self._clear_legs(now_s)
         self._stepped_s = now_s
-        if self._has_news or now_s - self._beaconed_s >= HEARTBEAT_S - _EARLY_S:
+        if self._has_news or now_s - self._beaconed_s >= HEARTBEAT_S - EARLY_S:
             self._has_news, self._beaconed_s = False, now_s
             messages.append(self._beacon(now_s))
             messages += (shift.sharing.knock(other) for other in self._near.unaware(self._robot, self._boot))

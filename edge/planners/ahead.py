@@ -35,7 +35,7 @@ class WholeRoutes:
 def at_launch(mission: Mission, roadmap: Roadmap) -> tuple[Prospect, ...]:
     """The robots as the mission says that they start, with their whole budgets."""
     speed_m_s, survey = mission.fleet.speed_m_s, mission.survey
-    homes = [roadmap.nearest_free(robot.start, roadmap.margin_m) or robot.start for robot in mission.robots]
+    homes = [roadmap.berth(robot.start) for robot in mission.robots]
     return tuple(
         Prospect(
             ahead=(home,),

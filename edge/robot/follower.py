@@ -11,7 +11,7 @@ STILL_M_S = 0.1
 _TURN_GAIN_PER_S = 1.6
 _TURN_ON_THE_SPOT_RAD = math.radians(50.0)
 _BRAKING_M_S2 = 0.8
-_LAG_S = 0.5  # from a command to the vehicle's answer
+LAG_S = 0.5  # from a command to the vehicle's answer
 _LOOK_AHEAD_S = 1.5
 _CREEP_M_S = 0.25
 _FEELING_M_S = 0.5  # fast enough for a receiver's course to mean something
@@ -54,7 +54,7 @@ class RouteFollower:
         turn_rad_s = min(max(_TURN_GAIN_PER_S * error_rad, -MAX_TURN_RAD_S), MAX_TURN_RAD_S)
         if abs(error_rad) > _TURN_ON_THE_SPOT_RAD:
             return 0.0, turn_rad_s
-        to_corner_m = max(self._place_on_leg(position)[0], 0.0) - _LAG_S * speed_m_s
+        to_corner_m = max(self._place_on_leg(position)[0], 0.0) - LAG_S * speed_m_s
         return min(self._cornering_m_s(error_rad), self._approach_m_s(to_corner_m)), turn_rad_s
 
     def aim_rad(self, position: Point, speed_m_s: float) -> float:
@@ -74,7 +74,7 @@ class RouteFollower:
     def _cornering_m_s(self, turn_rad: float) -> float:
         """The speed at which a turn this sharp swings wide by a third of the margin, at most cruise."""
         turn_rad = abs(turn_rad)
-        swing_s = math.sin(min(turn_rad, 0.5 * math.pi)) * (_LAG_S + 0.5 * turn_rad / MAX_TURN_RAD_S)
+        swing_s = math.sin(min(turn_rad, 0.5 * math.pi)) * (LAG_S + 0.5 * turn_rad / MAX_TURN_RAD_S)
         return min(self._cruise_m_s, self._margin_m / 3.0 / max(swing_s, 1e-9))
 
     def _approach_m_s(self, distance_m: float) -> float:
@@ -91,12 +91,12 @@ class RouteFollower:
 
 
 def stopping_m(speed_m_s: float) -> float:
-    return _LAG_S * speed_m_s + 0.5 * speed_m_s**2 / _BRAKING_M_S2
+    return LAG_S * speed_m_s + 0.5 * speed_m_s**2 / _BRAKING_M_S2
 
 
 def speed_to_stop_in(room_m: float) -> float:
     """The inverse of `stopping_m`."""
-    lag_m_s = _LAG_S * _BRAKING_M_S2
+    lag_m_s = LAG_S * _BRAKING_M_S2
     return math.sqrt(lag_m_s**2 + 2.0 * _BRAKING_M_S2 * max(room_m, 0.0)) - lag_m_s
 
 

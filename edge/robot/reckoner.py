@@ -3,8 +3,8 @@
 import math
 
 from edge.drivers.base import Travel
+from edge.robot.follower import LAG_S
 
-_LAG_S = 0.5  # with which a vehicle is taken to follow them
 _LONGEST_S = 0.5  # for which a command holds
 
 
@@ -18,7 +18,7 @@ class Reckoner:
     def advance(self, wanted: tuple[float, float], now_s: float) -> Travel:
         """What the last command has done by now, as this one takes its place."""
         duration_s = min(now_s - self._last_s, _LONGEST_S)
-        share = -math.expm1(-duration_s / _LAG_S)
+        share = -math.expm1(-duration_s / LAG_S)
         (speed_m_s, turn_rad_s), (to_m_s, to_rad_s) = self._motion, self._wanted
         self._motion = speed_m_s + share * (to_m_s - speed_m_s), turn_rad_s + share * (to_rad_s - turn_rad_s)
         self._wanted, self._last_s = wanted, now_s

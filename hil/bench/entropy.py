@@ -129,7 +129,7 @@ def _against_slsqp(
     def shortfall(our_ends: list[Floats], their_ends: list[Floats]) -> float:
         pairs = zip(problems, our_ends, their_ends, strict=True)
         gains[:] = [log_det(problem, mine) - log_det(problem, theirs) for problem, mine, theirs in pairs]
-        return max(-float(np.mean(gains)), 0.0)
+        return max(-min(gains), 0.0)
 
     rivals = {OURS: ours, "SciPy's SLSQP": lambda piece: by_slsqp(problems[piece % len(problems)])}
     row = race(rivals, rounds, len(problems), shortfall).speed_over("SciPy's SLSQP", work, aim)

@@ -3,12 +3,21 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import numpy as np
+
+from edge.geo.region import Region
+from edge.kernels import SquaredExponential
 from edge.mission.load import parse_mission
 from edge.models.base import Prediction
+from edge.models.window import WindowGP
+from edge.planners.aims import EntropyAim
 from edge.planners.route import first_ways
+from edge.planners.solvers import Greedy
+from edge.planners.stepwise import StepPlanner
 from hil.bench.lattice import COLUMNS, ROWS, lattice_of, stepper
 from hil.bench.race import Rival, Row, race
 from hil.bench.window import draw_samples, window_on
+from hil.studies.robots import at_time, feed, planned, point_gait, scattered, situation_at
 
 _PIECES = 10
 
@@ -39,6 +48,19 @@ def _routing(robots: int) -> Rival:
     return lambda _: len(first_ways(mission))
 
 
+def _moving(robots: int) -> Rival:
+    """The entropy of all their next readings together, with the same samples and share of the room."""
+    random, side_m = np.random.default_rng(0), 35.0 * (robots / 5) ** 0.5
+    room, gp = Region.of((0, 0, side_m, side_m)), WindowGP(SquaredExponential(1.0, 4.0), 0.1, 80)
+    feed(gp, at_time(scattered(room, gp.capacity, random), 0.0), 0.0)
+    aim, situation = (
+        EntropyAim(robots, gp.capacity),
+        situation_at(room, scattered(room, robots, random), 0.0, 0.1),
+    )
+    planner = StepPlanner(aim, Greedy.for_aim(aim), point_gait(2.0, is_square=True))
+    return lambda _: planned(planner, gp, situation)
+
+
 def growth_rows(rounds: int) -> Iterator[Row]:
     pieces = (rounds + 1) * _PIECES
     small, large = lattice_of(COLUMNS, ROWS), lattice_of(round(COLUMNS * 10**0.5), round(ROWS * 10**0.5))
@@ -53,6 +75,7 @@ def growth_rows(rounds: int) -> Iterator[Row]:
             2,
         ),
         "first routes of 30 robots over 3, as the fleet": (lambda by: _routing(3 * by), 10.0, 1),
+        "moves by entropy of 50 robots over 5, as their pairs": (lambda by: _moving(5 * by), 100.0, 2),
     }
     for work, (build, need, count) in works.items():
         times_ms = race({"usual": build(1), "large": build(10)}, rounds, count, check=None).times_ms

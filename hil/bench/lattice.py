@@ -16,7 +16,10 @@ from hil.bench.race import OURS, Rival, Row, is_installed, race
 COLUMNS, ROWS = 120, 70
 _KAPPA, _ALPHA, _NOISE = 10.0, 0.03, 0.1
 _BATCH, _PIECES = 5, 2
-_CHOLMOD, _REFACTORING = "CHOLMOD's update with Woodbury (scikit-sparse)", "refactoring with Takahashi"
+_CHOLMOD, _REFACTORING = (
+    "CHOLMOD's update with Woodbury (scikit-sparse)",
+    "our own refactoring with Takahashi",
+)
 
 
 def lattice_of(columns: int, rows: int, hypotheses: int = 1, threads: int = 1) -> LatticeGP:
@@ -75,7 +78,8 @@ class _Refactoring:
 def _by_cholmod(prior: _Refactoring, nodes: Ints, values: Floats) -> Rival:
     from sksparse import cholmod
 
-    factor, count = cholmod.cholesky(prior.prior_precision, mode="simplicial"), prior.prior_precision.shape[0]
+    factor = cholmod.cholesky(prior.prior_precision, mode="simplicial", ordering_method="best")
+    count = prior.prior_precision.shape[0]
     mean, variance, lanes = np.zeros(count), np.full(count, prior.prior_variance), np.arange(_BATCH)
 
     def step(piece: int) -> Prediction:

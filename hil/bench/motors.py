@@ -19,8 +19,8 @@ from edge.replay.recording import Loop, Recording
 from edge.replay.shelf import recordings_in
 from edge.robot.agent import POLL_S
 from hil.bench.race import Row
-from hil.soak.gauge import descendants
-from hil.soak.harness import running
+from hil.gauge import descendants
+from hil.watched import running
 from station.commands.compiling import compile_core
 
 _PLANNERS = ("route", "fisher")  # whose plans take longest
@@ -52,7 +52,7 @@ def motor_rows(rounds: int) -> Iterator[Row]:
             raise RunError(f"{planner} never planned for as long as one pass of the motor loop.")
         median_ms, worst_ms = np.quantile(late_ms, (0.5, 1.0)).tolist()
         figures = {
-            "passes": len(late_ms),
+            "beats": len(late_ms),
             "median_ms": median_ms,
             "worst_ms": worst_ms,
             "period_ms": 1e3 * POLL_S,
@@ -80,9 +80,9 @@ def _pin(pid: int, cores: list[int]) -> None:
 
 
 def lateness_s(recording: Recording) -> Floats:
-    """For each pass of the motor loop beside unfinished mathematics: from its beat to having read its inputs.
+    """For each beat beside unfinished mathematics: how long until the motor loop had read its inputs.
 
-    Its beat is the first after the pass before it, so a beat that is missed counts in full.
+    So a stall counts once for every beat that it covers.
     """
     passes_s, busy_s, looked_s = [], [], 0.0
     for one in recording.passes():
@@ -93,8 +93,8 @@ def lateness_s(recording: Recording) -> Floats:
                 busy_s.append((looked_s, one.now_s))
             looked_s = one.now_s
     times_s = np.array(passes_s)
-    beats_s = (np.floor(times_s[:-1] / POLL_S) + 1.0) * POLL_S
+    beats_s = np.arange(times_s[0] // POLL_S + 1.0, times_s[-1] / POLL_S) * POLL_S
     is_busy = np.full(len(beats_s), False)
     for from_s, to_s in busy_s:
         is_busy |= (from_s <= beats_s) & (beats_s <= to_s)
-    return np.asarray((times_s[1:] - beats_s)[is_busy])
+    return np.asarray((times_s[np.searchsorted(times_s[:-1], beats_s)] - beats_s)[is_busy])

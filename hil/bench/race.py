@@ -90,11 +90,13 @@ def race(
     `prepare` is called before each round, and is not timed.
     """
     times_ms, differences = np.empty((rounds + 1, len(rivals))), dict.fromkeys(rivals, 0.0)
+    lanes = list(rivals.items())
     for lap in range(rounds + 1):
         answers = {}
         if prepare:
             prepare()
-        for lane, (name, rival) in enumerate(rivals.items()):
+        for turn in range(len(lanes)):
+            name, rival = lanes[lane := (lap + turn) % len(lanes)]  # each goes first in its turn
             answers[name], times_ms[lap, lane] = _timed(rival, range(lap * pieces, (lap + 1) * pieces))
         first, *others = rivals
         for name in others:

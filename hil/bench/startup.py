@@ -14,7 +14,7 @@ from edge.mission.load import load_mission
 from edge.mission.secrets import ensure_logins
 from edge.pacing import every
 from hil.bench.race import Row
-from hil.soak.gauge import Gauge
+from hil.gauge import Gauge
 from station.children import python_module
 
 _MISSION = """

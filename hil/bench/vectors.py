@@ -22,13 +22,14 @@ from hil.bench.race import Row
 
 # Multiplications of several doubles at once, as each architecture spells them.
 _PACKED = re.compile(r"\bv?(?:mul|fn?m(?:add|sub)\d+)pd\b|\bfm(?:ul|la|ls)(?:\.2d|\s+v\d+\.2d)")
+_CALL = re.compile(r"^\s+(?:callq?|blr?)\s", re.M)
 _LABEL = re.compile(r"(\.?LBB\w+):")
 _JUMP = re.compile(r"\s+(?:j\w+|b|b\.\w+|[ct]bn?z)\s.*?(\.?LBB\w+)")
 _NO_WAY_ON = re.compile(r"\s+(?:jmpq?|retq?|ud2|br?|brk)(?:\s|$)")
 
 
 def packed_in_loops(assembly: str) -> int:
-    """The most such instructions in any innermost loop, which may have branches of its own."""
+    """The most such instructions in any innermost loop, which may have branches, but no calls."""
     lines = assembly.splitlines()
     labels = {label[1]: at for at, line in enumerate(lines) if (label := _LABEL.match(line))}
     flow = lil_array((len(lines) + 1, len(lines) + 1), dtype=bool)
@@ -37,7 +38,8 @@ def packed_in_loops(assembly: str) -> int:
         if (jump := _JUMP.match(line)) and jump[1] in labels:
             flow[at, labels[jump[1]]] = True
     loops = _innermost(flow.tocsr(), np.arange(len(lines)))
-    return max((sum(bool(_PACKED.search(lines[at])) for at in loop) for loop in loops), default=0)
+    bodies = ("\n".join(lines[at] for at in loop) for loop in loops)
+    return max((len(_PACKED.findall(body)) for body in bodies if not _CALL.search(body)), default=0)
 
 
 def _innermost(flow: Any, among: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
@@ -60,17 +62,21 @@ def _inspect() -> dict[str, int]:
         model.predict(origin)
     steps: dict[str, Any] = {
         "a dot product": vectors.dot,
+        "a sample's coming": cholesky.solve_forward,
         "a sample's leaving": cholesky.delete_point,
         "a panel's solve": panel._products,
         "fixed targets' rotation": cholesky.rotate,
         "a lattice's solve": sparse.solve_eight,
         "a lattice's update": sparse.update_eight,
     }
-    assemblies = {name: step.inspect_asm(step.signatures[0]) for name, step in steps.items()}
+    counts = {name: packed_in_loops(step.inspect_asm(step.signatures[0])) for name, step in steps.items()}
+    # The neural network's arcsine comes from libm, a value at a time.
+    kinds = [kind for kind in kernels._NAMED.values() if kind is not kernels.NeuralNetwork]
     names = ("covariances", "their slopes by position", "their slopes by hyperparameter")
-    for name, loop in zip(names, covariance.loops(*kernel._formula()), strict=True):
-        assemblies[name] = loop._library.get_asm_str()
-    return {name: packed_in_loops(assembly) for name, assembly in assemblies.items()}
+    for name, *loops in zip(names, *(covariance.loops(*kind()._formula()) for kind in kinds), strict=True):
+        assemblies = (loop._library.get_asm_str() for loop in loops)
+        counts[f"{name}, by the worst kernel"] = min(map(packed_in_loops, assemblies))
+    return counts
 
 
 def vector_rows(_rounds: int) -> Iterator[Row]:

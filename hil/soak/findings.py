@@ -1,6 +1,8 @@
 """What a soak's readings and recordings show, and whether that is within the bounds."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate
+from operator import sub
 from pathlib import Path
 from statistics import median
 
@@ -10,7 +12,7 @@ from edge.errors import RunError
 from edge.mission.schema import STATION
 from edge.replay.recording import Recording
 from edge.replay.shelf import recordings_in
-from hil.soak.gauge import Gauge
+from hil.gauge import Gauge
 
 MOST_GROWTH_MB, ROBOT_MB, STATION_MB = 2.0, 250.0, 500.0
 SPANS = 10
@@ -42,7 +44,8 @@ def measure(gauges: Mapping[str, Gauge], duration_s: float, folder: Path) -> dic
         if not all(spans):
             raise RunError(f"the memory of {name} could not be read throughout.")
         resident_mb = [round(median(span), 2) for span in spans]
-        growth_mb = round(max(resident_mb) - resident_mb[0], 2)
+        # From the lowest so far, as the system may take idle pages away in between.
+        growth_mb = round(max(map(sub, resident_mb, accumulate(resident_mb, min))), 2)
         processes[name] = Process(resident_mb, growth_mb, round(gauge.peak_mb, 1))
     for recording in map(Recording, recordings_in(folder)):
         if recording.boot and (process := processes.get(recording.boot.robot)):

@@ -8,8 +8,8 @@ from edge.errors import RunError
 from edge.mission.schema import STATION, Mission
 from edge.pacing import every, stopwatch
 from hil.faults.script import BROKER, Fault
-from hil.soak.gauge import Gauge, descendants, is_frozen, latest_text
-from hil.soak.harness import Harness, running
+from hil.gauge import Gauge, descendants, is_frozen, latest_text
+from hil.watched import Harness, running
 
 log = logging.getLogger(__name__)
 

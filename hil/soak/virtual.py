@@ -16,9 +16,9 @@ from edge.mission.schema import STATION, Mission
 from edge.replay.shelf import discard_recordings
 from edge.replay.tap import intercept
 from edge.robot.onboard import Onboard
+from hil.gauge import Gauge, latest_text
 from hil.sim import Simulation
 from hil.soak.double import checksum
-from hil.soak.gauge import Gauge, latest_text
 from hil.world.fields import load_field
 from hil.world.lake import equip
 from station.children import python_module

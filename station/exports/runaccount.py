@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from edge.mission.schema import Mission
-from edge.models.choice import model_doubts, model_text
+from edge.models.words import model_doubts, model_text
 from station.exports.account import Account, Check, Table
 from station.logbook import stored_events
 from station.results.crossvalidation import FOLDS, HeldOut, cross_validate

@@ -250,4 +250,4 @@ def test_window_and_lattice_give_the_same_numbers_as_here(board):
 def test_the_inner_loops_use_vector_instructions(board):
     print(said := subprocess.check_output(board.python("/tmp/empty", "-m", "hil.bench.vectors"), text=True))
     counts = json.loads(said)
-    assert len(counts) == 9 and [name for name, count in counts.items() if not count] == []
+    assert len(counts) == 10 and [name for name, count in counts.items() if not count] == []

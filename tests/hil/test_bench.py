@@ -51,7 +51,7 @@ def test_no_model_grows_with_its_samples(monkeypatch):
 @pytest.mark.slow
 def test_the_inner_loops_use_vector_instructions():
     rows = rows_of("vectors")
-    assert len(rows) == 9 and [row["work"] for row in rows if not row["value"]] == []
+    assert len(rows) == 10 and [row["work"] for row in rows if not row["value"]] == []
 
 
 @pytest.mark.parametrize(
@@ -62,6 +62,7 @@ def test_the_inner_loops_use_vector_instructions():
         (".LBB0_1:\n\tvfmadd231sd\t%xmm0, %xmm1, %xmm2\n\tfmadd\td0, d1, d2, d0\n\tjne\t.LBB0_1\n", 0),
         (".LBB0_1:\n\tvmulpd\t%ymm0, %ymm1, %ymm2\n\tjne\t.LBB0_12\n", 0),
         (".LBB0_1:\n js .LBB0_3\n.LBB0_2:\n mulpd\n ja .LBB0_1\n retq\n.LBB0_3:\n jmp .LBB0_2\n", 1),
+        (".LBB0_1:\n mulpd\n callq *%rbx\n jne .LBB0_1\n", 0),
         (" nop\n.LBB0_1:\n mulpd\n.LBB0_2:\n mulsd\n jne .LBB0_2\n jne .LBB0_1\n", 0),
         (".LBB0_1:\n fmul v0.2d, v0.2d, v1.2d\n ret\n.LBB0_2:\n cbz x0, .LBB0_1\n", 0),
     ],
@@ -94,4 +95,6 @@ def test_lateness_counts_missed_beats_and_only_passes_beside_the_mathematics():
     passes = [Pass(Loop.DRIVE, now_s, Decisions()) for now_s in (0.001, 0.021, 0.043, 0.105, 0.121, 0.149)]
     looks = ((0.03, True), (0.13, False), (0.23, True))
     passes += [Pass(Loop.CONFER, now_s, Decisions(), answered=(is_done,)) for now_s, is_done in looks]
-    assert lateness_s(SimpleNamespace(passes=lambda: passes)) == pytest.approx([0.003, 0.045, 0.001])
+    assert lateness_s(SimpleNamespace(passes=lambda: passes)) == pytest.approx(
+        [0.003, 0.045, 0.025, 0.005, 0.001]
+    )

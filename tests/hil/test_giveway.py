@@ -8,10 +8,10 @@ import pytest
 import shapely
 
 from edge.fleet.claims import Claim, limits_of
+from edge.fleet.traffic import Itinerary
 from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
 from edge.mission.schema import Fleet
-from edge.planners.traffic import Itinerary
 from station.fleet.coordinator import Command
 from tests.rehearsals import STORM, places, started, vehicles
 from tests.support import mission, robots_at

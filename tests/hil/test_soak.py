@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from hil.gauge import Gauge
 from hil.soak import findings
 from hil.soak.command import soak
 from hil.soak.findings import Process, failures, measure
-from hil.soak.gauge import Gauge
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="a soak reads /proc")
 
@@ -42,6 +42,7 @@ def test_the_gauge_sees_memory_that_is_taken():
         (lambda time_s: 200 + 30 * (time_s % 50 == 0), 0.0),  # in passing
         (lambda time_s: 200 + time_s / 200, 2.25),
         (lambda time_s: 200 + 3 * (300 <= time_s < 400), 3.0),
+        (lambda time_s: 200 - 3 * (200 <= time_s < 400), 3.0),  # after the system took idle pages away
     ],
 )
 def test_growth_is_what_stays_after_the_warm_up(tmp_path, resident_mb, growth_mb):

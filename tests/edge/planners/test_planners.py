@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import shapely
 
+from edge.fleet.traffic import Itinerary
 from edge.geo.region import Region, path_length
 from edge.geo.roadmap import Roadmap
 from edge.mission.plannerkeys import KEYS
 from edge.planners.base import Prospect, Situation
 from edge.planners.lawnmower import lay_out
-from edge.planners.traffic import Itinerary
 from edge.surveyor import Surveyor
 from tests.support import FORKED, mission, robots_at, sample, standing_at
 

@@ -14,7 +14,7 @@ from edge.errors import RunError
 from edge.mission.schema import Mission
 from edge.pacing import every
 from hil.faults.script import Fault, script_text
-from hil.soak.gauge import arguments_of, descendants
+from hil.gauge import arguments_of, descendants
 from station import guardian
 from station.children import python_module
 

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from edge.arrays import Bools, Floats, Ints, Point
 from edge.core.geometry import Limits, cell_reach
-from edge.geo.roadmap import Roadmap, clear_moves, distances_to
+from edge.geo.roadmap import Roadmap, clear_moves, distances_to, touching
 
 NO_SEGMENTS = np.empty((0, 4))
 WORTHWHILE = 0.25  # of the margin: the shortest leg
@@ -43,7 +43,7 @@ class Chart:
         self.nodes: Floats = points[is_free]
         self.room_m: Floats = room_m[is_free]  # to the shore
         self.is_rim: Bools = is_rim[is_free]  # the water goes on beyond
-        self.a, self.b = _neighbours(is_free.reshape(grid.shape[:2]))
+        self.a, self.b = touching(is_free.reshape(grid.shape[:2]))
         self.lengths_m = np.hypot(*(self.nodes[self.a] - self.nodes[self.b]).T)
         is_clear = self.clear_edges(roadmap.shore, self.room_m, _SLACK * roadmap.margin_m)
         self.a, self.b, self.lengths_m = self.a[is_clear], self.b[is_clear], self.lengths_m[is_clear]
@@ -149,13 +149,3 @@ class Ways:
         (x, y), (to_x, to_y) = self.chart.centre, end.tolist()
         share = cell_reach(self._fixed, -1, x, y, to_x, to_y)
         return share == 1.0 or share * math.hypot(to_x - x, to_y - y) >= WORTHWHILE * self._fixed.margin_m
-
-
-def _neighbours(is_free: Bools) -> tuple[Ints, Ints]:
-    """Pairs of the free cells of a grid that touch, by their number among the free ones."""
-    number = np.full((is_free.shape[0] + 2, is_free.shape[1] + 2), -1)
-    number[1:-1, 1:-1][is_free] = np.arange(is_free.sum())
-    rows, columns = np.nonzero(number >= 0)
-    a = np.tile(np.arange(len(rows)), 4)
-    b = np.concatenate([number[rows + i, columns + j] for i, j in ((0, 1), (1, -1), (1, 0), (1, 1))])
-    return a[b >= 0], b[b >= 0]

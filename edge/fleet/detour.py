@@ -8,9 +8,9 @@ import numpy as np
 
 from edge.arrays import Floats, Point
 from edge.core.geometry import Limits
+from edge.fleet.chart import NO_SEGMENTS, Chart, Ways, charts, passing_m
 from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap, distances_to
-from edge.planners.chart import NO_SEGMENTS, Chart, Ways, charts, passing_m
 
 _INNER = 0.8  # of a chart: a way round needs room beyond the point where it rejoins
 

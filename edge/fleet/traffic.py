@@ -13,10 +13,10 @@ import numpy as np
 
 from edge.arrays import Point
 from edge.core.geometry import Limits, cell_reach
+from edge.fleet.chart import WORTHWHILE
+from edge.fleet.detour import Detour, find_detour, only
 from edge.geo.region import between, compass
 from edge.geo.roadmap import Roadmap, distances_to
-from edge.planners.chart import WORTHWHILE
-from edge.planners.detour import Detour, find_detour, only
 
 _SAME_PLACE_M = 0.05
 _THINK_EVERY_S = 1.0  # while blocked
