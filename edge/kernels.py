@@ -250,17 +250,17 @@ class Compact(Kernel, name="compact"):
     @staticmethod
     @scalar
     def _profile(r2: float) -> tuple[float, float]:
-        r = math.sqrt(r2)
+        r = min(math.sqrt(r2), 1.0)
         w = 2.0 * math.pi * r
-        if r >= 1.0:
-            return 0.0, 0.0
-        if w < 1e-3:  # the closed form cancels here
-            value = 1.0 + w * w * (w * (1.0 / (24.0 * math.pi) + w / 120.0) - 1.0 / 6.0)
-            return value, 2.0 * math.pi**2 * (w * (1.0 / (8.0 * math.pi) + w / 30.0) - 1.0 / 3.0)
         half_sine, half_cosine = sin_pi(min(r, 1.0 - r)), sin_pi(0.5 - r)
         sine, versine = 2.0 * half_sine * half_cosine, 2.0 * half_sine * half_sine
-        value = ((1.0 - r) * sine + versine / math.pi) / w
-        return value, ((1.0 - r) * (1.0 - versine) + sine / (2.0 * math.pi) - value) / (2.0 * r2)
+        value = ((1.0 - r) * sine + versine / math.pi) / max(w, 1e-3)
+        slope = ((1.0 - r) * (1.0 - versine) + sine / (2.0 * math.pi) - value) / max(2.0 * r2, 1e-8)
+        # Near 0 the closed form cancels. Both are worked out, as with a branch aarch64 would not vectorise.
+        near = 1.0 + w * w * (w * (1.0 / (24.0 * math.pi) + w * (1.0 / 120.0)) - 1.0 / 6.0)
+        near_slope = 2.0 * math.pi**2 * (w * (1.0 / (8.0 * math.pi) + w * (1.0 / 30.0)) - 1.0 / 3.0)
+        is_near = 1.0 if w < 1e-3 else 0.0
+        return value + is_near * (near - value), slope + is_near * (near_slope - slope)
 
 
 class Rational(Kernel, name="rational"):

@@ -31,7 +31,7 @@ def account_of(store: Store, outcome: Outcome) -> Account:
             "Driven": f"{summary['distance_m']:,.0f} m",
             "Under way": _clock(summary["duration_s"]),
             "Mapped range": f"{significant(mean.min(), 4)} to {significant(mean.max(), 4)} {unit}",
-            "Typical standard deviation": f"{significant(float(np.median(sd)), 2)} {unit}",
+            "Median standard deviation": f"{significant(float(np.median(sd)), 2)} {unit}",
         },
         findings=list(results(summary)),
         method=[_survey_text(mission), *_model_texts(mission, summary)],
