@@ -6,7 +6,6 @@ from collections import deque
 from edge.arrays import Point
 from edge.mission.schema import Safety
 
-JUMP_LASTS_S = 60.0  # a position that has stayed where it jumped to for this long is taken for true
 _SLOWEST_S = 2.0  # between fixes
 _MISSED = 2.25  # intervals after which the second fix is overdue
 _GOOD_FOR_S = 1.0
@@ -48,8 +47,8 @@ class FixWatch:
             if math.dist(offset_m, self._offset_m) > self._gate_m(unknown_s):
                 self._offset_m, self._jumped_s = offset_m, now_s
         is_back = math.hypot(*self._offset_m) < 0.5 * self._safety.jump_m
-        lasts_s = _GOOD_FOR_S if is_back or may_be_carried else JUMP_LASTS_S
-        if now_s - self._jumped_s >= lasts_s:
+        # Time alone proves nothing: a receiver that stays wrong would lead the robot over the fence.
+        if (is_back or may_be_carried) and now_s - self._jumped_s >= _GOOD_FOR_S:
             self._offset_m = (0.0, 0.0)
         return fix[0] - self._offset_m[0], fix[1] - self._offset_m[1]
 

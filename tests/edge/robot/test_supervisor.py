@@ -11,7 +11,7 @@ from edge.link.messages import Halt, Mode, State
 from edge.mission.schema import Safety
 from edge.robot.agent import CONTROL_S, LAPSE_S, POLL_S
 from edge.robot.fence import Fence
-from edge.robot.fixes import JUMP_LASTS_S, FixWatch
+from edge.robot.fixes import FixWatch
 from edge.robot.supervisor import TABLE, Conditions, Wheels, decide
 from tests.edge.robot.boat import Boat
 from tests.support import FORKED, mission
@@ -102,15 +102,14 @@ def test_a_fix_is_lost_when_two_are_missed_but_never_within_a_second(every_s, lo
     assert watch.has_fix(last_s + lost_after_s - 0.01) and not watch.has_fix(last_s + lost_after_s + 0.01)
 
 
-def test_a_jump_that_stays_is_believed_after_a_minute_or_at_once_in_a_pause():
-    for mode, after_s in ((Mode.SURVEY, JUMP_LASTS_S), (Mode.HOLD, 1.0)):
-        boat = under_way()
-        boat.order(mode, waypoints=EAST)
-        boat.suffer("gps-jump", offset_m=(0, 20))
-        boat.run(0.5)
-        assert boat.status.x_m is None
-        assert boat.seconds_until(lambda b=boat: b.status.x_m is not None) == pytest.approx(after_s, abs=0.6)
-        assert boat.status.y_m == pytest.approx(30, abs=1)
+def test_a_jump_that_stays_is_believed_only_in_a_pause():
+    boat = under_way()
+    boat.suffer("gps-jump", offset_m=(0, 20))
+    boat.run(150)
+    assert boat.status.x_m is None and "the position jumps" in boat.status.cause
+    boat.order(Mode.HOLD, waypoints=EAST)
+    assert boat.seconds_until(lambda: boat.status.x_m is not None) < 1.6
+    assert boat.status.y_m == pytest.approx(30, abs=1)
 
 
 def test_a_stuck_boat_tries_as_often_as_it_may_and_then_waits_for_the_operator():
