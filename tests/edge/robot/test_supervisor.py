@@ -152,13 +152,29 @@ def test_a_route_across_the_fence_is_not_followed_there(keep_out, speed_m_s):
     assert fence_m - 2 < max(x for x, _, _ in boat.track) < fence_m
 
 
-def test_a_boat_that_drifted_over_the_fence_steers_back_in():
-    boat = under_way()
+def adrift_with_no_fix(drift_m_s):
+    boat = under_way(safety={"drift_m_s": drift_m_s})
     boat.lake.rigs["r0"].vehicle.current_m_s = 0, -0.5
     boat.rig.position.gnss.has_sky = False
     boat.run(30)
     boat.suffer()
     assert boat.vehicle.y_m < -4
+    return boat
+
+
+def test_a_boat_that_drifted_faster_than_the_mission_allows_for_waits_for_the_operator():
+    boat = adrift_with_no_fix(0.1)
+    boat.run(90)
+    assert boat.agent.cause == "no position fix; then the position jumps"
+    assert boat.vehicle.wanted_m_s == [0, 0]
+    boat.order(Mode.HOLD, waypoints=EAST)
+    boat.run(2)
+    boat.order(waypoints=EAST, keeps_place=True)
+    boat.seconds_until(lambda: boat.agent.cause.endswith("outside the fence: steering back in"))
+
+
+def test_a_boat_that_drifted_over_the_fence_steers_back_in():
+    boat = adrift_with_no_fix(0.5)
     boat.seconds_until(lambda: boat.agent.cause.endswith("outside the fence: steering back in"))
     boat.seconds_until(lambda: boat.agent.cause == "" and abs(boat.vehicle.y_m - 10) < 1)
 
