@@ -1,6 +1,7 @@
 """What is promised of the compiled steps as a whole. Each needs a fresh interpreter."""
 
 import json
+import math
 import os
 import shutil
 import subprocess
@@ -119,15 +120,15 @@ def test_the_run_that_compiles_and_one_from_the_cache_agree_to_the_last_bit(tmp_
 
 def test_editing_a_callee_renews_its_cached_callers_in_other_files(tmp_path):
     shutil.copytree(ROOT / "edge", tmp_path / "edge", ignore=shutil.ignore_patterns("__pycache__"))
-    script = "from edge import kernels; print(kernels.Matern32()([[0, 0, 0]], [[0, 0, 0]]).item())"
+    script = "from edge import kernels; print(kernels.Matern12()([[0, 0, 0]], [[1, 0, 0]]).item())"
 
     def answer():
         return float(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path))
 
-    assert answer() == 1.0
+    assert answer() == pytest.approx(math.exp(-1))
     callee = tmp_path / "edge" / "core" / "scalars.py"
-    callee.write_text(callee.read_text("utf-8").replace("return series *", "return 2.0 * series *"), "utf-8")
-    assert answer() == 2.0
+    callee.write_text(callee.read_text("utf-8").replace("min(s, _FAR)", "min(2 * s, _FAR)"), "utf-8")
+    assert answer() == pytest.approx(math.exp(-2))
 
 
 def test_a_kernel_from_a_users_file_is_never_stale(tmp_path):
