@@ -72,9 +72,8 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
         roadmap = Roadmap(Region([square, ((20.0, 20.0), (30.0, 20.0), (20.0, 30.0))]), 1.0)
         roadmap.path(start, (40.0, 40.0))
         Sweep(roadmap, 0.0, 2)
-        adrift(
-            [start], LONGEST_DRIFT_S, mission
-        )  # or Qhull's code is read in when a robot first falls silent
+        # Or Qhull's code would be read in when a robot first falls silent. A station sees that too.
+        adrift([start], LONGEST_DRIFT_S, mission)
 
     def planner() -> None:
         surveyor = shared_surveyor()

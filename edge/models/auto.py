@@ -14,6 +14,7 @@ from edge.models import base, checks
 from edge.models.base import Belief, Facts, Model, Prediction, Schedule
 from edge.models.exact import Exact
 from edge.models.logarithm import Logarithm
+from edge.models.mixture import mixture
 from edge.models.pool import Pool, Reservoir
 from edge.models.roughness import Roughness
 from edge.models.selection import Evidence, Search, Weighted, spread_of, weigh, wide_ranges
@@ -130,7 +131,7 @@ class AutoGP(Model):
         return prediction if self._log is None else self._log.undo(*prediction)
 
     def _modelled(self, points: Floats) -> Prediction:
-        mean, variance = base.mixture(self._parts(points))
+        mean, variance = mixture(self._parts(points))
         if self._roughness is not None:
             variance *= self._roughness.at(points[:, :2], mean - self._trend.centre)
         return mean, variance

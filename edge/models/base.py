@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +14,6 @@ from edge.models.checks import as_sample
 
 Prediction = tuple[Floats, Floats]  # means and variances
 Facts = dict[str, float | str]
-
-NEGLIGIBLE = 1e-12  # a hypothesis of less weight is left out of predictions
 
 
 class Belief(NamedTuple):
@@ -113,22 +110,6 @@ class Model(ABC):
 def chance_above(prediction: Prediction, level: float) -> Floats:
     mean, variance = prediction
     return np.asarray(ndtr((mean - level) / np.maximum(np.sqrt(variance), 1e-150)))
-
-
-def normalised(log_weights: ArrayLike) -> Floats:
-    weights = np.exp(np.subtract(log_weights, np.max(log_weights)))
-    return np.asarray(weights / weights.sum())
-
-
-def mixture(parts: Iterable[tuple[float, Prediction]]) -> Prediction:
-    """The mean and variance of weighted predictions, whose disagreement adds to the variance."""
-    total, mean, squares = 0.0, np.zeros(1), np.zeros(1)
-    for weight, (part_mean, part_variance) in parts:
-        step, share = part_mean - mean, weight / (total + weight)
-        mean = mean + share * step
-        squares = squares + weight * part_variance + total * share * step * step
-        total += weight
-    return mean, squares / total
 
 
 def name_of(kernel: Kernel) -> str:

@@ -13,6 +13,7 @@ from edge.kernels import Kernel, SpaceTime
 from edge.models import base, checks
 from edge.models.base import Belief, Facts, Model, Prediction
 from edge.models.exact import Exact, claim_work, row_of
+from edge.models.mixture import mixture, normalised, those_that_count
 from edge.models.trend import Estimate, Mean, Trend
 
 _ANYWHERE = np.empty((0, 2))
@@ -84,7 +85,7 @@ class BayesGP(Model):
     @property
     def weights(self) -> Floats:
         """The posterior probability of each kernel."""
-        return base.normalised(self.log_likelihoods() + self.hearsay)
+        return normalised(self.log_likelihoods() + self.hearsay)
 
     def log_likelihoods(self) -> Floats:
         """For each kernel, the log density of the samples in use."""
@@ -163,7 +164,7 @@ class BayesGP(Model):
 
     def _parts(self, points: Floats) -> list[tuple[float, Prediction]]:
         posteriors = [self._posterior(index) for index in range(len(self._bank))]
-        weights = base.normalised(self.hearsay + [posterior[0] for posterior in posteriors]).tolist()
+        weights = normalised(self.hearsay + [posterior[0] for posterior in posteriors]).tolist()
 
         def part(index: int, seat: int) -> tuple[float, Prediction]:
             (_, estimate, scale), kriged = (
@@ -173,15 +174,14 @@ class BayesGP(Model):
             mean, variance = self._trend.conclude(estimate, points, kriged)
             return weights[index], (mean, scale * variance)
 
-        counted = [index for index, weight in enumerate(weights) if weight > base.NEGLIGIBLE]
-        return share_out(part, counted, self._threads)
+        return share_out(part, those_that_count(weights), self._threads)
 
     @property
     def _threads(self) -> int:
         return len(self._works) if self._bank[0].count >= _WORTH_SHARING else 1
 
     def _predict(self, points: Floats) -> Prediction:
-        return base.mixture(self._parts(points))
+        return mixture(self._parts(points))
 
     def _belief(self) -> Belief:
         return self._bank[int(self.weights.argmax())].belief()

@@ -12,10 +12,11 @@ from edge.core.packs import WIDTH
 from edge.core.window import NOISE_FLOOR
 from edge.crew import share_out
 from edge.geo.region import Area, Region
-from edge.models import base, checks
+from edge.models import checks
 from edge.models.auto import FIRST_SD
 from edge.models.base import Facts, Model, Prediction, Schedule
 from edge.models.latticefit import BANK, CoarseRecord, Guess, Record, place_bank
+from edge.models.mixture import mixture, normalised, those_that_count
 from edge.models.nodes import Nodes, spacing_for
 from edge.models.trend import Estimate, Mean, Trend
 
@@ -34,6 +35,10 @@ class _Part(NamedTuple):
     guess: Guess
     state: steps.Hypothesis
     rows: Floats  # the variance, the mean, and the trend's whitened error
+
+    @property
+    def prediction(self) -> Prediction:
+        return self.rows[1], self.rows[0]
 
 
 class LatticeGP(Model):
@@ -101,18 +106,17 @@ class LatticeGP(Model):
     @property
     def weights(self) -> Floats:
         """The posterior probability of each hypothesis."""
-        return base.normalised(self.log_likelihoods())
+        return normalised(self.log_likelihoods())
 
     def log_likelihoods(self) -> Floats:
         """For each hypothesis, the log density of the samples, with the trend integrated out."""
         self._catch_up()
-        rows = zip(self._estimates(), self._log_dets.tolist(), strict=False)
-        return np.array([self._trend.log_evidence(*row, self._count) for row in rows])
+        return self._log_likelihoods(self._estimates())
 
     def joint(self, points: Floats) -> Joint:
         """For planners: the field at (m, 3) points under the whole bank, the trend's doubt included."""
         parts = self._parts(points)
-        mean, variances = base.mixture((weight, (rows[1], rows[0])) for weight, _, _, rows in parts)
+        mean, variances = mixture((part.weight, part.prediction) for part in parts)
 
         def covariances(index: int) -> Floats:
             total, own = np.zeros(len(points)), np.empty(len(points))
@@ -185,7 +189,9 @@ class LatticeGP(Model):
 
     def _parts(self, points: Floats) -> list[_Part]:
         """The hypotheses that count."""
-        weights, estimates = self.weights.tolist(), self._estimates()
+        self._catch_up()
+        estimates = self._estimates()
+        weights = normalised(self._log_likelihoods(estimates)).tolist()
 
         def part(index: int, seat: int) -> _Part:
             guess, state = self._guesses[index], self._states[index]
@@ -194,17 +200,15 @@ class LatticeGP(Model):
             self._trend.conclude(estimates[index], points, rows)
             return _Part(weights[index], guess, state, rows)
 
-        counted = [index for index, weight in enumerate(weights) if weight > base.NEGLIGIBLE]
-        return share_out(part, counted, len(self._works))
+        return share_out(part, those_that_count(weights), len(self._works))
 
     def _predict(self, points: Floats) -> Prediction:
         def detail(guess: Guess) -> float:
             return max(guess.noise_variance - max(self._noise**2, NOISE_FLOOR * guess.variance), 0.0)
 
-        mean, variance = base.mixture(
-            (weight, (rows[1], rows[0] + detail(guess))) for weight, guess, _, rows in self._parts(points)
-        )
-        return mean, self._widening * variance
+        parts = self._parts(points)
+        mean, variance = mixture((part.weight, part.prediction) for part in parts)
+        return mean, self._widening * (variance + sum(part.weight * detail(part.guess) for part in parts))
 
     def _estimates(self) -> list[Estimate]:
         return [
@@ -212,15 +216,17 @@ class LatticeGP(Model):
             for g, s in zip(self._guesses, self._states, strict=False)
         ]
 
+    def _log_likelihoods(self, estimates: list[Estimate]) -> Floats:
+        rows = zip(estimates, self._log_dets.tolist(), strict=False)
+        return np.array([self._trend.log_evidence(*row, self._count) for row in rows])
+
     def _learn(self) -> None:
         if self._records:
             record, coarse = self._records
             self._seat(record, place_bank(record, self._noise, self._side_m) or self._guesses)
             self._widening = coarse.surprise(self._guesses[int(self.weights.argmax())])
-            coarse.drop_prior()
 
     def _seat(self, record: Record, guesses: list[Guess]) -> None:
         self._guesses, self._count_waiting = guesses, 0  # the record holds those readings too
         for index, guess in enumerate(guesses):
             self._log_dets[index] = record.condition(guess, self._states[index])
-        record.drop_prior()

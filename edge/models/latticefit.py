@@ -34,7 +34,6 @@ class _Prior(NamedTuple):
     entries: Ints
     values: Floats
     log_det: float
-    variance: float  # of open water, before rescaling
 
 
 class _Scratch(NamedTuple):
@@ -60,7 +59,6 @@ class Record:
         self._owns_scratch = beside is None
         self._scratch: _Scratch = beside._scratch if beside else _Scratch.claimed(nodes)
         self._variances: dict[float, tuple[Floats, float]] = beside._variances if beside else {}  # by α; few
-        self._latest: tuple[float, _Prior] | None = None
 
     @property
     def nbytes(self) -> int:
@@ -73,35 +71,35 @@ class Record:
         self.count += 1
 
     def guess(self, kappa: float, alpha: float, noise: float) -> Guess:
-        variance = self.prior(alpha).variance / kappa
+        variance = self.open_variance(alpha) / kappa
         return Guess(kappa, alpha, max(noise**2, NOISE_FLOOR * variance), variance)
+
+    def open_variance(self, alpha: float) -> float:
+        """That of open water, at κ = 1."""
+        return float(self._unscaled(alpha)[0].min())
 
     def prior(self, alpha: float) -> _Prior:
         """Beside a shore the variance would double, and in a creek grow without bound."""
-        if self._latest is None or self._latest[0] != alpha:
-            entries, (a, b), values = self.nodes.precision(alpha)
-            if alpha not in self._variances:
-                factor, inverse, work, _ = self._scratch
-                factor[:] = 0.0
-                factor[entries] = values
-                log_det = self._factorise(factor)
-                sparse.invert_on_pattern(self.nodes.pattern, factor, inverse, work)
-                self._variances[alpha] = inverse[self.nodes.pattern.starts[:-1]], log_det
-            variances, log_det = self._variances[alpha]
-            values = values * np.sqrt(variances[a] * variances[b])
-            self._latest = (
-                alpha,
-                _Prior(entries, values, log_det + np.log(variances).sum(), float(variances.min())),
-            )
-        return self._latest[1]
+        variances, log_det = self._unscaled(alpha)
+        entries, (a, b), values = self.nodes.precision(alpha)
+        scaled = values * np.sqrt(variances[a] * variances[b])
+        return _Prior(entries, scaled, log_det + np.log(variances).sum())
 
-    def drop_prior(self) -> None:
-        """The latest is kept for the span of one fit. It is too large to keep between fits."""
-        self._latest = None
+    def _unscaled(self, alpha: float) -> tuple[Floats, float]:
+        """Each node's variance and log det Q, before rescaling."""
+        if alpha not in self._variances:
+            entries, _, values = self.nodes.precision(alpha)
+            factor, inverse, work, _ = self._scratch
+            factor[:] = 0.0
+            factor[entries] = values
+            log_det = self._factorise(factor)
+            sparse.invert_on_pattern(self.nodes.pattern, factor, inverse, work)
+            self._variances[alpha] = inverse[self.nodes.pattern.starts[:-1]], log_det
+        return self._variances[alpha]
 
-    def summary(self, alpha: float, ratio: float, factor: Floats | None = None) -> tuple[Floats, float]:
+    def summary(self, prior: _Prior, ratio: float, factor: Floats | None = None) -> tuple[Floats, float]:
         """The columns' Gram matrix and log det C, for a noise variance of 1 and a field's of 1 / ratio."""
-        prior, factor = self.prior(alpha), self._scratch.factor if factor is None else factor
+        factor = self._scratch.factor if factor is None else factor
         factor[:] = 0.0
         factor[prior.entries] = ratio * prior.values
         factor[self.nodes.pair_entries] += self._products
@@ -114,7 +112,7 @@ class Record:
     def condition(self, guess: Guess, state: steps.Hypothesis) -> float:
         """Make a hypothesis as it would be after all the readings. Returns their log det C."""
         pattern, noise_variance = self.nodes.pattern, guess.noise_variance
-        gram, log_det = self.summary(guess.alpha, noise_variance / guess.variance, state.factor)
+        gram, log_det = self.summary(self.prior(guess.alpha), noise_variance / guess.variance, state.factor)
         state.gram[:], state.means[:] = gram / noise_variance, self._whitened
         for row in state.means:
             sparse.backward(pattern, state.factor, row)
@@ -154,7 +152,8 @@ class CoarseRecord(Record):
 
     def surprise(self, guess: Guess) -> float:
         """How many times more these readings vary than a hypothesis expects; at least 1."""
-        gram = self.summary(guess.alpha, guess.noise_variance / guess.variance)[0] / guess.noise_variance
+        ratio = guess.noise_variance / guess.variance
+        gram = self.summary(self.prior(guess.alpha), ratio)[0] / guess.noise_variance
         return max(self.trend.estimate(gram, guess.variance).residual / max(self.count - 1, 1), 1.0)
 
 
@@ -191,7 +190,7 @@ def place_bank(record: Record, noise: float, side_m: float) -> list[Guess]:
         rung = best
     step = math.exp(min(1.5 * math.sqrt(2.0 / min(count, record.nodes.count)), 1.0))  # 1.5 standard errors
     return [
-        Guess(record.prior(peak.alpha).variance / variance, peak.alpha, peak.noise_variance, variance)
+        Guess(record.open_variance(peak.alpha) / variance, peak.alpha, peak.noise_variance, variance)
         for peak in (peaks[rung + shift] for shift in (-1, 0, 1))
         for variance in (peak.noise_variance / peak.ratio * step**power for power in (-1, 0, 1))
     ]
@@ -199,10 +198,11 @@ def place_bank(record: Record, noise: float, side_m: float) -> list[Guess]:
 
 def _peak(record: Record, alpha: float, least_noise2: float, spread2: float, longest: float) -> _Peak:
     """Under the weak priors of `Search`. At a given ratio, the best noise has a closed form."""
+    prior = record.prior(alpha)
 
     def at(log_ratio: float) -> _Peak:
         ratio, count = math.exp(log_ratio), record.count
-        gram, log_det = record.summary(alpha, ratio)
+        gram, log_det = record.summary(prior, ratio)
         estimate = record.trend.estimate(gram, 1.0 / ratio)
         freedom = count - min(record.trend.columns - 1, 1)
         noise_variance = max(estimate.residual / freedom, least_noise2)

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from edge.arrays import Floats, as_points
 from edge.kernels import Kernel
-from edge.models import base, checks
+from edge.models import checks
 from edge.models.base import Prediction
 from edge.models.exact import Exact, row_of
+from edge.models.mixture import mixture, normalised
 from edge.models.trend import Estimate, Mean, Trend
 
 _BURN_IN = 0.2  # of the draws, made before them
@@ -85,9 +86,9 @@ class Sampler:
             )
             mean, variance = self._trend.conclude(given.estimate, where, given.kriged)
             predictions.append((mean, variance * rate / (self._shape - 1.0)))
-        weights = base.normalised(log_weights)
+        weights = normalised(log_weights)
         parts = (part for part in zip(weights, predictions, strict=True) if part[0] > 0.0)
-        return Draws(thetas, rates / random.gamma(self._shape, size=draws), weights, *base.mixture(parts))
+        return Draws(thetas, rates / random.gamma(self._shape, size=draws), weights, *mixture(parts))
 
     def gibbs(self, points: ArrayLike, draws: int = 1000, seed: int = 0) -> Draws:
         """Draw β, s and θ in turn from their conditionals. θ takes a Metropolis step."""
@@ -99,7 +100,7 @@ class Sampler:
                 thetas[index], scales[index], prediction = next(chain)
                 yield 1.0, prediction
 
-        return Draws(thetas, scales, np.full(draws, 1.0 / draws), *base.mixture(parts()))
+        return Draws(thetas, scales, np.full(draws, 1.0 / draws), *mixture(parts()))
 
     def _chain(
         self, points: Floats, burn_in: int, random: np.random.Generator

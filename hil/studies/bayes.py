@@ -13,8 +13,8 @@ from scipy.spatial.distance import cdist
 from edge.arrays import Floats
 from edge.geo.region import Region
 from edge.kernels import Compact, Kernel, SpaceTime, SquaredExponential
-from edge.models.base import normalised
 from edge.models.bayes import BayesGP
+from edge.models.mixture import normalised
 from edge.models.sampling import Sampler
 from edge.peers.weights import WeightsBout
 from edge.planners.aims import VarianceAim

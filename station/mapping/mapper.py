@@ -10,9 +10,10 @@ from edge.arrays import Floats
 from edge.core.window import OWN, VALUE
 from edge.errors import BadInputError
 from edge.kernels import Kernel
-from edge.models.base import Facts, Prediction, facts_of, mixture
+from edge.models.base import Facts, Prediction, facts_of
 from edge.models.exact import table_of
 from edge.models.logarithm import Logarithm
+from edge.models.mixture import mixture
 from edge.models.selection import Weighted, weigh
 from station.mapping import validation
 from station.mapping.candidates import STEPS, Candidates
