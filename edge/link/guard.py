@@ -15,6 +15,8 @@ from enum import StrEnum
 import msgspec
 from msgspec.structs import replace
 
+from edge.link.allowance import Allowance
+from edge.link.audience import Audience, Ration
 from edge.link.keys import Keyring, Roster
 from edge.link.messages import Beacon, Count, Decree, Halt, Phase
 from edge.link.seals import Seal
@@ -24,6 +26,7 @@ from edge.link.topics import (
     DOWN,
     FORMAT,
     HELLO,
+    LISTEN,
     MAX_SEAL_BYTES,
     PEER,
     ROSTER,
@@ -52,6 +55,7 @@ class Refusal(StrEnum):
     NEWER = "newer"
     REVOKED = "revoked"
     FORGED = "forged"
+    UNTAGGED = "untagged"
     REPEATED = "repeated"
     UNPROVEN = "unproven"
     FREQUENT = "frequent"
@@ -75,20 +79,12 @@ class Hello(msgspec.Struct, frozen=True, kw_only=True):
     asks: bool  # for the same in return
 
 
-@dataclass
 class _Channel:
     """One sender's topic, and what is left of its allowance."""
 
-    sender: str
-    topic: Topic
-    _booked_until_s: float = -math.inf
-
-    def has_room(self, now_s: float) -> bool:
-        until_s = max(self._booked_until_s, now_s) + 1.0 / self.topic.most_per_s
-        if until_s > now_s + BURST_S + 1e-6:
-            return False
-        self._booked_until_s = until_s
-        return True
+    def __init__(self, sender: str, topic: Topic) -> None:
+        self.sender, self.topic = sender, topic
+        self.allowance = Allowance(topic.most_per_s, topic.most_per_s * BURST_S)
 
 
 @dataclass
@@ -104,7 +100,9 @@ class Guard:
         self.dropped = Counter[Refusal]()
         self.rosters: dict[str, int] = {}  # the serial that each sender last showed
         self._keyring, self._name, self._session = keyring, keyring.name, session
-        self._place = (everybody := [STATION, *robots]).index(self._name)
+        self.audience = Audience(self._name, robots)
+        self._place = (everybody := self.audience.places)[self._name]
+        self._rations = {} if self.audience.is_everybody else {name: Ration() for name in robots}
         self._sessions = {name: Sessions() for name in everybody}
         self._sessions[self._name].live[session] = Session(0, 0.0)  # a peer listens for its own beacons
         self._channels = {name: channel for sender in everybody for name, channel in self._from(sender)}
@@ -136,10 +134,30 @@ class Guard:
     def open(self, packet: Packet, now_s: float) -> Opened:
         if (channel := self._channels.get(packet.topic)) is None:
             return self._refuse("", Refusal.STRANGE, now_s)
-        sender, is_hello = channel.sender, channel.topic is HELLO
         if isinstance(seal := self._screen(packet, channel), Refusal):
-            return self._refuse(sender, seal, now_s)
-        if is_hello and not packet.payload.startswith(self._hello_for_us):
+            return self._refuse(channel.sender, seal, now_s)
+        if (tag := seal.tag_for(self._place)) is None:
+            return self._open_untagged(channel, seal, now_s)
+        if not seal.is_tagged_by(channel.sender, self._keyring, tag):
+            return self._refuse(channel.sender, Refusal.FORGED, now_s)
+        return self._open_screened(channel, seal, now_s)
+
+    def _open_untagged(self, channel: _Channel, seal: Seal, now_s: float) -> Opened:
+        sender = channel.sender
+        is_due_a_tag = channel.topic.direction != PEER or self._name in (STATION, sender)
+        if is_due_a_tag or (ration := self._rations.get(sender)) is None:
+            return self._refuse(sender, Refusal.FORGED, now_s)
+        if ration.checks.take(now_s):
+            opened = self._open_screened(channel, seal, now_s)
+        else:
+            opened = self._refuse(sender, Refusal.UNTAGGED, now_s)
+        if ration.should_ask(now_s):
+            opened.replies.append(Packet(LISTEN.name(self._name, sender), b'{"v":%d}' % FORMAT))
+        return opened
+
+    def _open_screened(self, channel: _Channel, seal: Seal, now_s: float) -> Opened:
+        sender, is_hello = channel.sender, channel.topic is HELLO
+        if is_hello and not seal.packet.payload.startswith(self._hello_for_us):
             return Opened()  # for another session with our key
         session = self._sessions[sender].live.get(seal.session)
         if session is not None and session.has_seen(seal.sent_us):
@@ -162,13 +180,10 @@ class Guard:
             return Refusal.REVOKED
         if (seal := Seal.on(packet)) is None:
             return Refusal.FORGED
-        if seal.ends[0] >= channel.topic.most_bytes:
-            return Refusal.LARGE
-        place = self._place if channel.topic.direction == PEER else 0
-        return seal if seal.is_tagged_by(channel.sender, self._keyring, place) else Refusal.FORGED
+        return seal if seal.ends[0] < channel.topic.most_bytes else Refusal.LARGE
 
     def _verify(self, channel: _Channel, seal: Seal, now_s: float) -> Refusal | None:
-        if not channel.has_room(now_s):
+        if not channel.allowance.take(now_s):
             return Refusal.FREQUENT
         return None if seal.is_signed_by(channel.sender, self._keyring) else Refusal.FORGED
 
@@ -204,6 +219,9 @@ class Guard:
         try:
             if topic is ROSTER:
                 self.learn(msgspec.json.decode(packet.payload, type=Roster))
+                return None
+            if topic is LISTEN:
+                self.audience.admit(channel.sender, now_s)
                 return None
             if topic is TOPICS[Beacon] and channel.sender != self._name:
                 ruling = Ruling.of(_DECREE.decode(packet.payload))
@@ -253,11 +271,15 @@ class Guard:
             directions = [DOWN] if sender == STATION else [UP, PEER] if name == STATION else [TO, PEER]
         topics = [
             (topic.name(name if sender == STATION else sender, name), topic)
-            for topic in TOPICS.values()
+            for topic in (*TOPICS.values(), LISTEN)
             if topic.direction in directions
         ]
         topics += [(_between(sender, name, topic), topic) for topic in (HELLO, ROSTER) if sender != name]
         return [(text, _Channel(sender, topic)) for text, topic in topics]
+
+
+def needs_warrant(packet: Packet) -> bool:
+    return packet.topic.rpartition("/")[2] in (TOPICS[Beacon].leaf, TOPICS[Decree].leaf)
 
 
 def _between(sender: str, reader: str, topic: Topic) -> str:

@@ -4,19 +4,24 @@ They come last and in a fixed form, so they can be checked without parsing the m
 """
 
 import re
-from collections.abc import Sequence
 from hashlib import blake2s
 from hmac import compare_digest
 from typing import NamedTuple, Self
 
+from edge.link.audience import Audience
 from edge.link.keys import SIGNATURE_CHARS, TAG_CHARS, Keyring
 from edge.link.topics import DOWN, PEER, UP, Packet
-from edge.mission.schema import STATION
+from edge.mission.schema import MAX_ROBOTS, STATION
 
+_MOST_TAG_CHARS = (2 + TAG_CHARS) * (MAX_ROBOTS + 1)
 _SEAL = re.compile(
     rb',"session":(\d{1,16}),"sent_us":(\d{1,16}),"roster":(\d{1,16})(?:,"warrant":"([\w-]+)")?'
-    rb'(,"signature":"([\w-]{%d})")(,"tags":"([\w-]+)"\})' % SIGNATURE_CHARS
+    rb'(,"signature":"([\w-]{%d})")(,"tags":"([\w-]{1,%d})"\})' % (SIGNATURE_CHARS, _MOST_TAG_CHARS)
 )
+
+
+def _label(place: int) -> str:
+    return f"{place:02x}"
 
 
 class Seal(NamedTuple):
@@ -25,7 +30,7 @@ class Seal(NamedTuple):
     roster: int  # the serial of the one that the sender holds
     warrant: str
     signature: str
-    tags: str  # one for each reader
+    tags: str  # each after its reader's place in the fleet, as two hexadecimal digits
     packet: Packet
     ends: tuple[int, int, int]  # of the message, of what is signed, and of what is tagged
 
@@ -49,9 +54,15 @@ class Seal(NamedTuple):
         """The packet as it was before it was sealed."""
         return self.packet._replace(payload=self.packet.payload[: self.ends[0]] + b"}")
 
-    def is_tagged_by(self, sender: str, keyring: Keyring, place: int) -> bool:
-        tag = keyring.tag(sender, blake2s(self._up_to(self.ends[2])).digest())
-        return compare_digest(tag, self.tags[TAG_CHARS * place : TAG_CHARS * (place + 1)])
+    def tag_for(self, place: int) -> str | None:
+        label = _label(place)
+        for start in range(0, len(self.tags), len(label) + TAG_CHARS):
+            if self.tags.startswith(label, start):
+                return self.tags[start + len(label) :][:TAG_CHARS]
+        return None
+
+    def is_tagged_by(self, sender: str, keyring: Keyring, tag: str) -> bool:
+        return compare_digest(tag, keyring.tag(sender, blake2s(self._up_to(self.ends[2])).digest()))
 
     def is_signed_by(self, sender: str, keyring: Keyring) -> bool:
         return keyring.verify(sender, b"message", self._up_to(self.ends[1]), self.signature)
@@ -61,10 +72,8 @@ class Seal(NamedTuple):
 
 
 class Sealer:
-    """`robots` are the mission's, in its order."""
-
-    def __init__(self, keyring: Keyring, robots: Sequence[str], session: int) -> None:
-        self._keyring, self._everybody, self._session = keyring, (STATION, *robots), session
+    def __init__(self, keyring: Keyring, audience: Audience, session: int) -> None:
+        self._keyring, self._audience, self._session = keyring, audience, session
         self._sent_us = 0
 
     def seal(self, packet: Packet, now_s: float, warrant: str = "") -> Packet:
@@ -76,9 +85,14 @@ class Sealer:
             payload += b',"warrant":"%s"' % warrant.encode()
         payload += b',"signature":"%s"' % keyring.sign(b"message", topic + payload).encode()
         digest = blake2s(topic + payload).digest()
-        tags = "".join(keyring.tag(reader, digest) for reader in self._readers(packet.topic))
+        tags = "".join(
+            _label(self._audience.places[reader]) + keyring.tag(reader, digest)
+            for reader in self._readers(packet.topic, now_s)
+        )
         return packet._replace(payload=payload + b',"tags":"%s"}' % tags.encode())
 
-    def _readers(self, topic: str) -> Sequence[str]:
+    def _readers(self, topic: str, now_s: float) -> list[str]:
         _, robot, direction, other, *_ = topic.split("/")
-        return self._everybody if direction == PEER else [{UP: STATION, DOWN: robot}.get(direction, other)]
+        if direction == PEER:
+            return self._audience.readers(now_s)
+        return [{UP: STATION, DOWN: robot}.get(direction, other)]

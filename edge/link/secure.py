@@ -7,16 +7,15 @@ from collections.abc import Callable, Collection, Sequence
 
 from edge.errors import BadInputError
 from edge.link.address import Address, Login
-from edge.link.guard import Guard, Refusal
+from edge.link.guard import Guard, Refusal, needs_warrant
 from edge.link.keys import Keyring, Roster
-from edge.link.messages import Beacon, Decree, Phase
+from edge.link.messages import Phase
 from edge.link.mqtt import MqttLink
 from edge.link.seals import Sealer
-from edge.link.topics import TOPICS, Packet, filters
+from edge.link.topics import Packet, filters
 from edge.link.warrants import Issuer
 from edge.pacing import stopwatch
 
-_WARRANTED = TOPICS[Beacon].leaf, TOPICS[Decree].leaf
 _WAITING = 128  # packets of one topic, so that no topic can take another's room
 
 
@@ -40,8 +39,8 @@ class SecureLink:
             raise BadInputError(f"the login {login.username} comes with no key to sign messages with.")
         self._keyring, session = Keyring(login.keys), secrets.randbits(53)
         self._clock, self._keep_roster = stopwatch(), keep_roster
-        self._sealer = Sealer(self._keyring, robots, session)
         self._guard = Guard(self._keyring, robots, session, joins)
+        self._sealer = Sealer(self._keyring, self._guard.audience, session)
         self._sealing, self._guarding, self._sorting = threading.Lock(), threading.Lock(), threading.Lock()
         self._inbox: list[Packet] = []
         self._waiting, self._overflow = Counter[str](), 0
@@ -83,7 +82,7 @@ class SecureLink:
         if not self.subscribed.is_set():
             return
         warrant: str | None = ""
-        if packet.topic.rpartition("/")[2] in _WARRANTED:
+        if needs_warrant(packet):
             with self._guarding:
                 warrant = self._guard.warrant_for(packet, self._clock())
         if warrant is not None:

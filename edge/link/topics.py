@@ -26,7 +26,7 @@ from edge.mission.schema import STATION
 
 FORMAT = 1  # of messages
 MAX_PAYLOAD_BYTES = 32768
-MAX_SEAL_BYTES = 2048  # on top of a message's own
+MAX_SEAL_BYTES = 2560  # on top of a message's own
 BURST_S = 2.0  # a sender may use this much of its rate at once
 HEARTBEAT_S = 0.5  # status and orders are sent at least this often
 SILENCE_S = 5.0  # after this long with neither, the link counts as lost
@@ -65,9 +65,10 @@ TOPICS: dict[type[Message], Topic] = {
     Readings: Topic(TO, "readings", 0, "while the neighbour's beacon shows that it lacks some"),
     Word: Topic(TO, "word", 0, "once in each round of a bout", MAX_PAYLOAD_BYTES),
 }
-# The link's own, which go in all of the directions UP, DOWN and TO, and never reach the logic.
+# The link's own, which never reach the logic. The first two also go UP and DOWN.
 HELLO = Topic(TO, "hello", 0, "in answer to a session that is not yet known to be live", 256)
 ROSTER = Topic(TO, "roster", 0, "every 2 s, to whoever holds an older one", MAX_PAYLOAD_BYTES, 5)
+LISTEN = Topic(TO, "listen", 0, "once a second, to one whose beacons keep coming without a tag", 256, 5)
 _OTHER = "others_"
 _DECODERS = {topic.leaf: (topic, msgspec.json.Decoder(kind)) for kind, topic in TOPICS.items()}
 

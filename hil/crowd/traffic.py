@@ -5,7 +5,7 @@ import math
 import tempfile
 import threading
 from collections import Counter
-from functools import cache
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,78 +13,96 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from edge.errors import RunError
+from edge.link.audience import LEASE_S
+from edge.link.guard import Guard, needs_warrant
 from edge.link.keys import Keyring
 from edge.link.messages import Phase
-from edge.link.seals import Sealer
-from edge.link.topics import DOWN, HEARTBEAT_S, PEER, Packet
-from edge.link.warrants import Bearer, Issuer
+from edge.link.seals import Seal, Sealer
+from edge.link.topics import DOWN, Packet
+from edge.link.warrants import Issuer
 from edge.mission.schema import STATION, Mission
 from edge.mission.secrets import new_logins
-from edge.peers.decrees import Ruling
 from edge.replay.tap import intercept
 from hil.sim import Simulation
 from hil.world.fields import load_field
+from hil.world.radio import Radio
 from station.fleet.coordinator import Command
 
 log = logging.getLogger(__name__)
 
-_START_S, _WARM_UP_S = 3.0, 15.0
-_SEALS_S = 600.0  # a beacon's seal is the mean over this long, from the Start on
+_START_S = 3.0
+_WARM_UP_S = 10.0 + LEASE_S  # at first all listen to all
 
 
 class Meter:
-    """Counts the packets of all robots, each way. The simulator's are unsigned, so it adds their seals."""
+    """Puts each party's real sealer and guard on a simulation's radio, and counts the robots' packets."""
 
-    def __init__(self, mission: Mission) -> None:
+    def __init__(self, mission: Mission, radio: Radio) -> None:
         self.sent, self.heard = Counter[str](), Counter[str]()
-        keys = new_logins(mission)[STATION].keys
-        assert keys is not None
-        keyring, ruling = Keyring(keys), Ruling(1, Phase.SURVEYING, 1)
-        issuer = Issuer(keyring, mission.names, lambda *_: 0)
-        issuer.authorise(ruling.phase)
-        bearer = Bearer(keyring, 0, 0, joins=False)
-        bearer.hear_station(ruling, issuer.warrant_for(ruling, 0.0) or "")
-        beats = range(round(_SEALS_S / HEARTBEAT_S))
-        self._warrants = [bearer.warrant_for(ruling, beat * HEARTBEAT_S) or "" for beat in beats]
-        self._sealer, self._name = Sealer(keyring, mission.names, 2**52), mission.names[0]
-        self._seal_bytes = cache(self._measure_seal)
+        self.guards: dict[str, Guard] = {}
+        self._sealers: dict[str, Sealer] = {}
+        for session, (name, login) in enumerate(new_logins(mission).items(), 2**52):
+            assert login.keys is not None
+            keyring = Keyring(login.keys)
+            self.guards[name] = Guard(keyring, mission.names, session)
+            self._sealers[name] = Sealer(keyring, self.guards[name].audience, session)
+        self._radio = radio
+        intercept(radio, "send", self._send)
+        intercept(radio, "receive", self._receive)
 
-    def send(self, send: Any, packet: Packet, now_s: float) -> None:
-        if packet.topic.split("/")[2] != DOWN:
-            self._count(self.sent, packet)
-        send(packet, now_s)
+    def _send(self, send: Callable[[Packet, float], None], packet: Packet, now_s: float) -> None:
+        _, robot, direction, *_ = packet.topic.split("/")
+        sender = STATION if direction == DOWN else robot
+        warrant = self.guards[sender].warrant_for(packet, now_s) if needs_warrant(packet) else ""
+        if warrant is not None:
+            send(sealed := self._sealers[sender].seal(packet, now_s, warrant), now_s)
+            if sender != STATION:
+                _count(self.sent, sealed)
 
-    def receive(self, receive: Any, name: str, now_s: float) -> list[Packet]:
-        packets: list[Packet] = receive(name, now_s)
-        for packet in packets if name != STATION else ():
-            self._count(self.heard, packet)
+    def _receive(
+        self, receive: Callable[[str, float], list[Packet]], name: str, now_s: float
+    ) -> list[Packet]:
+        packets = []
+        for sealed in receive(name, now_s):
+            opened = self.guards[name].open(sealed, now_s)
+            packets += [opened.packet] if opened.packet else []
+            for reply in opened.replies:
+                self._radio.send(reply, now_s)
+            if name != STATION:
+                _count(self.heard, sealed)
         return packets
 
-    def _count(self, counts: Counter[str], packet: Packet) -> None:
-        counts["messages"] += 1
-        counts["bytes"] += len(packet.topic) + len(packet.payload)
-        counts["seal_bytes"] += self._seal_bytes(packet.topic.split("/")[2] == PEER)
+    def refused(self) -> int:
+        return sum(guard.dropped.total() for guard in self.guards.values())
 
-    def _measure_seal(self, is_beacon: bool) -> int:
-        packet = Packet(f"fleet/{self._name}/{PEER if is_beacon else DOWN}/any", b"{}")
-        warrants = self._warrants if is_beacon else [""]
-        sizes = [len(self._sealer.seal(packet, 1000.0, warrant).payload) for warrant in warrants]
-        return round(np.mean(sizes)) - len(packet.payload)
+
+def _count(counts: Counter[str], sealed: Packet) -> None:
+    seal = Seal.on(sealed)
+    assert seal is not None
+    own_bytes = seal.ends[0] + 1
+    counts["messages"] += 1
+    counts["bytes"] += len(sealed.topic) + own_bytes
+    counts["seal_bytes"] += len(sealed.payload) - own_bytes
 
 
 def measure_traffic(mission: Mission, duration_s: float, seed: int, leave: threading.Event) -> dict[str, Any]:
     """Means for one robot and one second, once all are under way."""
-    field, meter, neighbours = load_field("random", mission.area.region(), seed), Meter(mission), []
+    field, neighbours = load_field("random", mission.area.region(), seed), []
     count, seconds = len(mission.robots), math.ceil(duration_s)
     with (
         tempfile.TemporaryDirectory(prefix="fieldfleet-crowd-") as folder,
         Simulation(mission, field, seed, Path(folder)) as simulation,
     ):
+        meter = Meter(mission, simulation.radio)
         simulation.run(_START_S)
+        issuer = meter.guards[STATION].warrants
+        assert isinstance(issuer, Issuer)
+        issuer.authorise(Phase.SURVEYING)
         simulation.hub.coordinator.command(Command.START)
         simulation.run(_WARM_UP_S)
-        intercept(simulation.radio, "send", meter.send)
-        intercept(simulation.radio, "receive", meter.receive)
+        meter.sent.clear()
+        meter.heard.clear()
+        refused = meter.refused()
         vehicles = [rig.vehicle for rig in simulation.lake.rigs.values()]
         before_m = sum(vehicle.distance_m for vehicle in vehicles)
         for _ in range(seconds):
@@ -99,6 +117,7 @@ def measure_traffic(mission: Mission, duration_s: float, seed: int, leave: threa
         "neighbours": round(float(np.mean(neighbours)), 1),
         "speed_m_s": round((sum(vehicle.distance_m for vehicle in vehicles) - before_m) / robot_s, 2),
         "min_separation_m": round(simulation.lake.least_separation_m, 1),
+        "refused": meter.refused() - refused,
         **{
             way: {key: round(total / robot_s, 1) for key, total in counts.items()}
             for way, counts in (("sent", meter.sent), ("heard", meter.heard))
@@ -117,4 +136,4 @@ def traffic_text(result: dict[str, Any]) -> str:
         f"{result['robots']} peers drove at {result['speed_m_s']:g} m/s, with {result['neighbours']:g} "
         "neighbours each on average. In a second, each"
     )
-    return "\n".join([head, *ways])
+    return "\n".join([head, *ways, f"In all, {result['refused']} messages were refused."])

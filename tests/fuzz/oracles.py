@@ -21,7 +21,7 @@ from edge.link.guard import Guard
 from edge.link.keys import Keyring, Keys, as_text, public_key_of
 from edge.link.messages import LARGEST_VALUE, Sample
 from edge.link.seals import Sealer
-from edge.link.topics import DOWN, HELLO, PEER, ROSTER, TO, TOPICS, UP, Packet, pack, unpack
+from edge.link.topics import DOWN, HELLO, LISTEN, PEER, ROSTER, TO, TOPICS, UP, Packet, pack, unpack
 from edge.mission.schema import STATION
 from edge.robot.journal import FILE_NAME, Journal
 from edge.robot.records import HEADER, encode
@@ -85,6 +85,7 @@ _SEALED_TOPICS = {
     topic.name("heron", "egret"): topic
     for topic in (
         *TOPICS.values(),
+        LISTEN,
         *(own._replace(direction=way) for own in (HELLO, ROSTER) for way in (UP, DOWN, TO)),
     )
 }
@@ -93,8 +94,9 @@ _ROUTES = {UP: ("heron", STATION), DOWN: (STATION, "heron"), PEER: ("heron", "eg
 
 def _acquainted(sender, reader, packet):
     """A sender's sealer and a reader's guard, after the greetings that a first packet sets off."""
-    sealers = [Sealer(_KEYRINGS[name], _ROBOTS, session) for session, name in enumerate((sender, reader), 1)]
-    guards = [Guard(_KEYRINGS[name], _ROBOTS, session) for session, name in enumerate((sender, reader), 1)]
+    keyrings = _KEYRINGS[sender], _KEYRINGS[reader]
+    guards = [Guard(keyring, _ROBOTS, side + 1) for side, keyring in enumerate(keyrings)]
+    sealers = [Sealer(keyring, guards[side].audience, side + 1) for side, keyring in enumerate(keyrings)]
     packets = [packet._replace(payload=b'{"v":1}')]
     for side in (0, 1, 0):
         opened = (guards[1 - side].open(sealers[side].seal(packet, 1.0), 1.0) for packet in packets)

@@ -48,10 +48,10 @@ def test_a_peers_traffic_follows_its_neighbours_and_not_its_fleet():
     )
     assert small["neighbours"] == large["neighbours"] == 0 < dense["neighbours"]
     assert min(each["speed_m_s"] for each in (small, large, dense)) > 0.8
+    assert [each["refused"] for each in (small, large, dense)] == [0, 0, 0]
     for way in ("sent", "heard"):
         assert large[way]["bytes"] == pytest.approx(small[way]["bytes"], rel=0.1)
-        tags = 2 * 4 * (42 - 20) * (1 if way == "sent" else 4)  # of its own beacons, and its witnesses'
-        assert large[way]["seal_bytes"] < 1.1 * small[way]["seal_bytes"] + tags
+        assert large[way]["seal_bytes"] == pytest.approx(small[way]["seal_bytes"], rel=0.1)
         assert dense[way]["bytes"] > 1.3 * small[way]["bytes"]
 
 

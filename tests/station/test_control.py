@@ -11,6 +11,7 @@ import tomli_w
 
 from edge.errors import BadInputError
 from edge.link.address import Address
+from edge.link.audience import Audience
 from edge.link.keys import Keyring
 from edge.link.messages import Decree, Halt, Phase, State
 from edge.link.mqtt import MqttLink
@@ -104,7 +105,7 @@ def test_only_the_stations_key_stops_a_robot_and_a_flood_does_not_hinder_it(site
     heron, egret = Boat(site, "heron"), Boat(site, "egret")
     # With the station's login, so that Mosquitto's rules do not help, but with a robot's key.
     forger, is_over = site.raw(site.logins["station"], ["fleet/heron/cmd/#"]), threading.Event()
-    sealer = Sealer(Keyring(site.logins["egret"].keys), site.plan.names, 1)
+    sealer = Sealer(Keyring(site.logins["egret"].keys), Audience("egret", site.plan.names), 1)
 
     def flood():
         for _ in every(0.02):

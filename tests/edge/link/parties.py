@@ -27,12 +27,18 @@ def beacon(robot, number=0, phase=Phase.READY, run=5, **changes):
     return decree(robot, number, phase, run, Beacon, **fields)
 
 
+def count_verifications(party):
+    calls, verify = [], party.keyring.verify
+    party.keyring.verify = lambda *arguments: calls.append(arguments) or verify(*arguments)
+    return calls
+
+
 class Party:
     def __init__(self, fleet, keys, session, joins):
         self.name, self._fleet, self._began_s = keys.name, fleet, fleet.now_s
         self.keyring = Keyring(keys)
-        self.sealer = Sealer(self.keyring, fleet.names, session)
         self.guard = Guard(self.keyring, fleet.names, session, joins)
+        self.sealer = Sealer(self.keyring, self.guard.audience, session)
         self.clock_rate = 1.0
 
     @property

@@ -10,9 +10,9 @@ from edge.link.keys import new_private_key, public_key_of
 from edge.link.messages import Ack, Directive, Duty, Halt, Mode, Order, Phase, Readings, Targets
 from edge.link.seals import Seal
 from edge.link.sessions import RECENT_S
-from edge.link.topics import BURST_S, HELLO, MAX_SEAL_BYTES, ROSTER, TOPICS, Packet, pack
+from edge.link.topics import BURST_S, HELLO, LISTEN, MAX_SEAL_BYTES, ROSTER, TOPICS, Packet, pack
 from edge.mission.schema import MAX_ROBOTS
-from tests.edge.link.parties import Fleet, beacon, decree, status
+from tests.edge.link.parties import Fleet, beacon, count_verifications, decree, status
 from tests.support import ROOT, sample
 
 HALT = Halt(robot="heron", boot=7, halt=3, echo_s=1.0)
@@ -44,12 +44,6 @@ def converse(fleet):
     for message in REPORTS:
         assert fleet.tell(fleet.heron, message)[fleet.station] == message
     assert fleet.tell(fleet.heron, LETTER) == {fleet.grebe: LETTER}
-
-
-def count_verifications(party):
-    calls, verify = [], party.keyring.verify
-    party.keyring.verify = lambda *arguments: calls.append(arguments) or verify(*arguments)
-    return calls
 
 
 def test_a_sealed_message_is_one_flat_json_object(fleet):
@@ -214,6 +208,8 @@ def test_the_seal_of_the_largest_fleet_fits_its_limit():
     for robot in (first, last):
         fleet.tell(robot, beacon(robot.name))
     fleet.tell(station, decree("r0", 1, Phase.STOPPED))
+    for name in fleet.names:
+        first.guard.audience.admit(name, first.now_s)
     assert fleet.tell(first, stopped := beacon("r0", 1, Phase.STOPPED))[last] == stopped
     sealed = fleet.tape[-1]
     assert Seal.on(sealed).contents() == pack(stopped)
@@ -222,7 +218,7 @@ def test_the_seal_of_the_largest_fleet_fits_its_limit():
 
 def test_the_manual_states_every_limit():
     text = (ROOT / "docs" / "messages.md").read_text(encoding="utf-8")
-    for topic in (*TOPICS.values(), HELLO, ROSTER):
+    for topic in (*TOPICS.values(), HELLO, ROSTER, LISTEN):
         assert (
             f"{topic.leaf}` | {topic.qos} | {topic.sent} | {topic.most_bytes:,} | {topic.most_per_s} |"
             in text
