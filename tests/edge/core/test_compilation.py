@@ -125,10 +125,10 @@ def test_editing_a_callee_renews_its_cached_callers_in_other_files(tmp_path):
     def answer():
         return float(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path))
 
-    assert answer() == pytest.approx(math.exp(-1))
+    assert answer() == pytest.approx(math.exp(-1), rel=1e-14)
     callee = tmp_path / "edge" / "core" / "scalars.py"
     callee.write_text(callee.read_text("utf-8").replace("min(s, _FAR)", "min(2 * s, _FAR)"), "utf-8")
-    assert answer() == pytest.approx(math.exp(-2))
+    assert answer() == pytest.approx(math.exp(-2), rel=1e-14)
 
 
 def test_a_kernel_from_a_users_file_is_never_stale(tmp_path):

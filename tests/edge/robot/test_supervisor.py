@@ -112,6 +112,16 @@ def test_a_jump_that_stays_is_believed_only_in_a_pause():
     assert boat.status.y_m == pytest.approx(30, abs=1)
 
 
+def test_a_jump_during_a_pause_is_believed_once_it_has_stayed_a_second():
+    boat = under_way()
+    boat.order(Mode.HOLD, waypoints=EAST)
+    boat.suffer("gps-jump", offset_m=(0, 20))
+    boat.run(0.5)
+    assert boat.status.x_m is None
+    assert boat.seconds_until(lambda: boat.status.x_m is not None) == pytest.approx(1.0, abs=0.6)
+    assert boat.status.y_m == pytest.approx(30, abs=1)
+
+
 def test_a_stuck_boat_tries_as_often_as_it_may_and_then_waits_for_the_operator():
     boat = under_way(safety={"stuck_retries": 1})
     boat.suffer("stuck-wheel")
