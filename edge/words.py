@@ -1,4 +1,10 @@
-"""Text from elsewhere, made fit for one line of a log or a page."""
+"""Text from elsewhere, made fit to compare, or for one line of a log or a page."""
+
+import unicodedata
+
+
+def unaccented(text: str) -> str:
+    return "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
 
 
 def plain(text: str, most: int = 199) -> str:

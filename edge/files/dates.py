@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
@@ -14,6 +13,7 @@ import numpy as np
 from edge.arrays import Floats
 from edge.errors import BadInputError
 from edge.files.hints import Order
+from edge.words import unaccented
 
 DAY_S = 86_400.0
 UNIX_UNITS_S = {"unix": 1.0, "unix-ms": 1e-3, "unix-us": 1e-6, "unix-ns": 1e-9}
@@ -84,7 +84,7 @@ def _padded(time: re.Match[str]) -> str:
 @lru_cache(maxsize=1 << 14)
 def midnight_s(text: str, order: Order) -> float:
     """Unix seconds as if in UTC, or NaN. The order counts only where the spelling leaves it open."""
-    letters = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    letters = unaccented(text)
     tokens = [t for t in re.findall(r"\d+|[^\W\d_]+", letters.lower()) if not _FILLERS.fullmatch(t)]
     if ":" in text and not re.fullmatch(r"\d{4}:\d\d:\d\d", text):  # as a camera has it
         return math.nan

@@ -1,9 +1,10 @@
 """What a column's name says: its words, its unit, and the part that it may play."""
 
 import re
-import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
+
+from edge.words import unaccented
 
 UNIT = re.compile(
     r"°\s?[CFK]?|[º˚][CF]|℃|deg(?:rees?)?[ _]?[CF]?|[CFK]|%(?: ?sat| ?local)?|‰"
@@ -90,7 +91,7 @@ def name_of(text: str) -> Name:
 
 
 def _words(text: str) -> tuple[str, ...]:
-    letters = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    letters = unaccented(text)
     parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?i:(?<=gps)|(?<=gnss))", " ", letters).casefold()
     return tuple(re.findall(r"[^\W\d_]+|\d+", parted))
 

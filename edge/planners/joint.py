@@ -16,14 +16,16 @@ from edge.models.lattice import LatticeGP
 from edge.planners.base import Paths, Situation
 from edge.planners.gait import Gait, paths_of
 
+_PASSES = 3
+
 
 class JointEntropyPlanner:
-    """Each robot in turn takes the best of the `places` (m, 2). Later `passes` choose each again."""
+    """Each robot in turn takes the best of the `places` (m, 2). Later passes choose each again."""
 
     nbytes = 0
 
-    def __init__(self, places: Floats, gait: Gait, passes: int = 3) -> None:
-        self._places, self._gait, self._passes = places, gait, passes
+    def __init__(self, places: Floats, gait: Gait) -> None:
+        self._places, self._gait = places, gait
 
     def plan(self, situation: Situation, model: Model) -> Paths:
         assert isinstance(model, LatticeGP), "a mission with any other is refused"
@@ -41,7 +43,7 @@ class JointEntropyPlanner:
         left = np.empty(len(places))
         for row in range(count, len(picks)):
             columns[row] = joint.covariances(picks[row])
-        for _ in range(self._passes if count > 1 else 1):
+        for _ in range(_PASSES if count > 1 else 1):
             for move, (first, stop) in enumerate(pairwise(firsts)):
                 before, picks[move] = picks[move], -1
                 condition_on_picks(joint.variances, joint.noise_variance, columns, picks, work, left)

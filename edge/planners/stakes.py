@@ -9,6 +9,7 @@ from scipy.special import ndtr, stdtr
 from edge.arrays import Floats
 from edge.models.base import Prediction
 
+_CURVE_BITS = 10
 _FREEDOM = 5.0  # of Student's t: real fields surprise more often than Gaussian ones
 _EARLY_DOUBT = 0.5  # of the sd, added while the model is young
 
@@ -50,14 +51,14 @@ def gathered(ground: Floats, losses: Floats, most: int) -> tuple[Floats, Floats]
     return np.column_stack([x[kept], y[kept]]) / weights[kept, None], weights[kept]
 
 
-def along_a_curve(points: Floats, bits: int = 10) -> Floats:
+def along_a_curve(points: Floats) -> Floats:
     """The points (m, 2) in the order of Hilbert's curve."""
     low, side = points.min(axis=0), np.ptp(points, axis=0).max() or 1.0
-    x, y = ((points - low) / side * ((1 << bits) - 1)).astype(np.int64).T
+    x, y = ((points - low) / side * ((1 << _CURVE_BITS) - 1)).astype(np.int64).T
     keys = np.zeros(len(points), dtype=np.int64)
-    for bit in reversed(range(bits)):
+    for bit in reversed(range(_CURVE_BITS)):
         right, up = (x >> bit) & 1, (y >> bit) & 1
         keys = 4 * keys + ((3 * right) ^ up)
-        flip = np.where((up == 0) & (right == 1), (1 << bits) - 1, 0)
+        flip = np.where((up == 0) & (right == 1), (1 << _CURVE_BITS) - 1, 0)
         x, y = np.where(up == 0, (y ^ flip, x ^ flip), (x, y))
     return points[np.argsort(keys, kind="stable")]

@@ -4,17 +4,17 @@ import logging
 import secrets
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from edge.link.address import Address, Login
-from edge.link.messages import State
 from edge.link.secure import SecureLink
 from edge.link.topics import Packet
-from edge.mission.schema import Mission, Robot
+from edge.mission.schema import Mission, Robot, Role
 from edge.pacing import every, stopwatch
 from edge.precedence import favour_loops, stand_back
 from edge.replay.recorder import Recorder
@@ -22,6 +22,8 @@ from edge.robot.agent import CONTROL_S, POLL_S
 from edge.robot.assembly import assemble
 from edge.robot.courier import WINDOW
 from edge.robot.journal import Journal
+from edge.robot.news import StateNews
+from edge.robot.onboard import Onboard
 from edge.robot.port import Port
 from edge.robot.rosters import keep_roster, recall_roster
 from edge.service.attendant import Attendant
@@ -51,64 +53,81 @@ def run_robot(
         for _, work in stages(mission):
             work()
     # A counter would start again on a fresh card, and the station would take new samples for repeats.
-    boot, clock, finished = secrets.randbits(40), stopwatch(), threading.Event()
+    boot, clock = secrets.randbits(40), stopwatch()
     with ExitStack() as stack:
         journal = stack.enter_context(closing(Journal(folder)))
         mathematics = stack.enter_context(ThreadPoolExecutor(1, "mathematics", stand_back))
         starting_unix_s = time.time() if starts else None
         onboard = assemble(mission, robot, boot, journal, mathematics, starting_unix_s, Recorder(folder))
-        agent, capacity = onboard.agent, 8 * WINDOW + 4 * len(mission.robots)
-        link = SecureLink(
-            address, login, mission.names, capacity, starts or joins, partial(keep_roster, folder)
-        )
+        capacity, keep = 8 * WINDOW + 4 * len(mission.robots), partial(keep_roster, folder)
+        link = SecureLink(address, login, mission.names, capacity, starts or joins, keep)
         stack.callback(link.close)
         link.learn(recall_roster(folder))
         ports = {
             role: stack.enter_context(
-                closing(Port(device.port, device.baud, partial(agent.port_opened, role)))
+                closing(Port(device.port, device.baud, partial(onboard.agent.port_opened, role)))
             )
             for role, device in robot.ports.items()
         }
+        _Loops(robot.name, boot, clock, onboard, link, ports, attendant).run(leave)
 
-        def send_from(loop: Callable[[float], list[Packet]]) -> None:
-            for _ in every(CONTROL_S):
-                last_pass = finished.is_set()
-                for packet in loop(clock()):
-                    link.send(packet)
-                if last_pass:
-                    return
 
-        def confer(now_s: float) -> list[Packet]:
-            packets = onboard.confer(now_s)
-            link.heed(onboard.heeded)
-            return packets
+@dataclass
+class _Loops:
+    """A robot's three loops, in real time."""
 
-        def drive(with_orders: bool) -> None:
-            before = agent.state, agent.cause
-            received = {role: port.read(role in agent.ailing) for role, port in ports.items()}
-            orders = link.receive() if with_orders else []
-            if attendant is not None:
-                orders = attendant.attend(clock(), boot, agent.is_powered, orders, link.send)
-            writes, packets = onboard.drive(clock(), received, orders, link.refused)
-            for role, data in writes.items():
-                ports[role].write(data)
-            for packet in packets:
-                link.send(packet)
-            if before != (agent.state, agent.cause):
-                state = "has a fault" if agent.state is State.FAULT else f"is {agent.state}"
-                log.info("%s %s", robot.name, ": ".join(filter(None, (state, agent.cause))))
+    name: str
+    boot: int
+    clock: Callable[[], float]
+    onboard: Onboard
+    link: SecureLink
+    ports: Mapping[Role, Port]
+    attendant: Attendant | None
 
+    def run(self, leave: threading.Event) -> None:
+        """The motor loop has the calling thread. When any loop ends, the wheels stop and all end."""
+        agent, finished, news = self.onboard.agent, threading.Event(), StateNews(self.name, self.clock())
         favour_loops()
-        beside = stack.enter_context(ThreadPoolExecutor(2, "loop"))
-        loops = [beside.submit(send_from, loop) for loop in (onboard.deliver, confer)]
-        stack.callback(finished.set)
-        log.info("%s has started.", robot.name)
-        for _ in every(POLL_S, clock=clock):
-            if leave.is_set() or any(loop.done() for loop in loops):
-                break
-            drive(with_orders=True)
-        agent.shut_down()
-        for _ in every(POLL_S, at_most_s=3 * CONTROL_S):
-            drive(with_orders=False)
-    for loop in loops:
-        loop.result()
+        with ThreadPoolExecutor(2, "loop") as beside, ExitStack() as stack:
+            stack.callback(finished.set)
+            loops = [
+                beside.submit(self._repeat, loop, finished) for loop in (self.onboard.deliver, self._confer)
+            ]
+            log.info("%s has started.", self.name)
+            for _ in every(POLL_S, clock=self.clock):
+                if leave.is_set() or any(loop.done() for loop in loops):
+                    break
+                self._drive(with_orders=True)
+                if line := news.line(agent.state, agent.cause, self.clock()):
+                    log.info("%s", line)
+            agent.shut_down()
+            for _ in every(POLL_S, at_most_s=3 * CONTROL_S):
+                self._drive(with_orders=False)
+            log.info("%s has shut down.", self.name)
+        for loop in loops:
+            loop.result()
+
+    def _drive(self, with_orders: bool) -> None:
+        agent, link = self.onboard.agent, self.link
+        received = {role: port.read(role in agent.ailing) for role, port in self.ports.items()}
+        orders = link.receive() if with_orders else []
+        if self.attendant is not None:
+            orders = self.attendant.attend(self.clock(), self.boot, agent.is_powered, orders, link.send)
+        writes, packets = self.onboard.drive(self.clock(), received, orders, link.refused)
+        for role, data in writes.items():
+            self.ports[role].write(data)
+        for packet in packets:
+            link.send(packet)
+
+    def _confer(self, now_s: float) -> list[Packet]:
+        packets = self.onboard.confer(now_s)
+        self.link.heed(self.onboard.heeded)
+        return packets
+
+    def _repeat(self, loop: Callable[[float], list[Packet]], finished: threading.Event) -> None:
+        for _ in every(CONTROL_S):
+            is_last_pass = finished.is_set()
+            for packet in loop(self.clock()):
+                self.link.send(packet)
+            if is_last_pass:
+                return

@@ -97,14 +97,14 @@ def _root_on_grid(kernel: Kernel, bounds: tuple[float, ...], cells: int) -> Floa
     return _root(kernel, at_time(Region.of(bounds).grid(cells).points, 0.0))
 
 
-def by_gibbs(random: np.random.Generator, draws: int = 1000) -> Floats:
+def by_gibbs(random: np.random.Generator) -> Floats:
     points = np.column_stack([random.uniform(0.0, 10.0, 100), np.zeros(100), 1 + np.arange(100) // 5])
     values = drawn_at(LINE.kernel(*BANK.truth), points, random) + NOISE * random.standard_normal(100)
     long_after, means = [(0.0, 0.0, 1000.0)], []  # where the prediction is the trend alone
     for variance in (1.0, 10.0):
         samples = np.column_stack([points, math.sqrt(variance) * values])
         sampler = Sampler(LINE.kernel, GIBBS_RANGES, NOISE, samples, prior=PRIOR)
-        drawn = sampler.gibbs(long_after, draws, int(random.integers(2**32)))
+        drawn = sampler.gibbs(long_after, seed=int(random.integers(2**32)))
         means.append([drawn.mean[0], drawn.scales.mean(), *drawn.bandwidths.mean(axis=0)])
     return np.array(means)
 

@@ -25,12 +25,12 @@ def revoke(
     from contextlib import closing
 
     from edge.link.address import Address
-    from edge.link.secure import SecureLink
     from edge.mission.load import find_robot, load_mission
     from edge.mission.schema import STATION
     from edge.mission.secrets import brokers_secrets_path, login_of, replace_login, robots_secrets_path
     from edge.pacing import every, interruption
     from station.link.broker import answers
+    from station.link.operator import operators_link
 
     mission = load_mission(mission_path)
     address = Address.parse(broker or mission.link.broker)
@@ -42,8 +42,7 @@ def revoke(
     login, others = logins[STATION], [other for other in mission.names if other != name and other in logins]
     untold = others
     if is_up and others:
-        link = SecureLink(address, login.at(address), mission.names, 64 + 8 * len(others))
-        with closing(link), interruption() as leave:
+        with closing(operators_link(mission, address, login)) as link, interruption() as leave:
             for _ in every(0.1, wait_s):
                 link.receive()
                 untold = [other for other in others if not link.has_taught(other)]

@@ -27,19 +27,18 @@ def send(mission_path: Path, may_compile: bool, broker: str | None, wait_s: floa
     from contextlib import closing
 
     from edge.link.discovery import broker_of
-    from edge.link.secure import SecureLink
     from edge.mission.load import load_mission
     from edge.mission.schema import STATION
     from edge.mission.secrets import login_of
     from edge.pacing import every, interruption, stopwatch
     from station.fleet.briefer import Briefer
+    from station.link.operator import operators_link
 
     mission = load_mission(mission_path)
     address, login = broker_of(mission, broker), login_of(mission_path, STATION)
     robots = [name for name in mission.names if name not in login.revoked]
     briefer, clock = Briefer(mission, secrets.randbits(52) + 1, may_compile), stopwatch()
-    link = SecureLink(address, login.at(address), mission.names, 64 + 8 * len(robots))
-    with closing(link), interruption() as leave:
+    with closing(operators_link(mission, address, login)) as link, interruption() as leave:
         for _ in every(0.05, wait_s + (_COMPILE_S if may_compile else _RESTART_S)):
             for packet in briefer.step(link.receive(), is_under_way=False)[1]:
                 link.send(packet)

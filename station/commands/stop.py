@@ -26,21 +26,20 @@ def stop(mission_path: Path, broker: str | None, wait_s: float, as_json: bool) -
 
     from edge.link.discovery import broker_of
     from edge.link.messages import Phase
-    from edge.link.secure import SecureLink
     from edge.link.topics import pack, unpack
     from edge.mission.load import load_mission
     from edge.mission.schema import STATION
     from edge.mission.secrets import login_of
     from edge.pacing import every, interruption, stopwatch
     from station.fleet.halting import Halting
+    from station.link.operator import operators_link
 
     mission = load_mission(mission_path)
     address, login = broker_of(mission, broker), login_of(mission_path, STATION)
     revoked = [name for name in mission.names if name in login.revoked]
     robots = [name for name in mission.names if name not in revoked]
     halting, clock = Halting(robots, mission.fleet.mode == "peers", secrets.randbits(52) + 1), stopwatch()
-    link = SecureLink(address, login.at(address), mission.names, 64 + 8 * len(robots))
-    with closing(link), interruption() as leave:
+    with closing(operators_link(mission, address, login)) as link, interruption() as leave:
         link.authorise(Phase.STOPPED, insists=True)
         for _ in every(0.02, wait_s):
             for message in halting.step(clock(), map(unpack, link.receive())):
