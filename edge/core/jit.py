@@ -6,9 +6,12 @@ from functools import singledispatch
 from pathlib import Path
 from typing import Any, cast
 
-from numba import cfunc, njit
+from numba import njit
+from numba.core.ccallback import CFunc
+from numba.core.sigutils import normalize_signature
 from numba.extending import overload, register_jitable
 
+from edge.core.cache import SafeCache
 from edge.core.scalars import UNREGISTERED, Function
 
 _CORE = Path(__file__).parent
@@ -34,8 +37,9 @@ def _stamped(function: Function, variant: str = "") -> Function:
 
 
 def _compile(function: Function, fastmath: set[str]) -> Function:
-    decorate = njit(cache=True, nogil=True, fastmath=fastmath, no_cfunc_wrapper=True, **_OPTIONS)
-    return cast(Function, decorate(_stamped(function)))
+    step = njit(nogil=True, fastmath=fastmath, no_cfunc_wrapper=True, **_OPTIONS)(_stamped(function))
+    step._cache = SafeCache(function)
+    return cast(Function, step)
 
 
 def compiled(function: Function) -> Function:
@@ -82,4 +86,9 @@ def callback(function: Callable[..., None], signature: Any, parts: Sequence[Call
     variant = " ".join(part.__qualname__ for part in parts)
     is_ours = all(part.__module__.startswith(("edge.core.", "edge.kernels")) for part in parts)
     suffix = "_" + hashlib.sha256(variant.encode()).hexdigest()[:8]  # short, for Windows' paths
-    return cfunc(signature, cache=is_ours, fastmath=_ANY_ORDER, **_OPTIONS)(_stamped(function, suffix))
+    options = {"fastmath": _ANY_ORDER, **_OPTIONS}
+    loop = CFunc(_stamped(function, suffix), normalize_signature(signature), {}, options)
+    if is_ours:
+        loop._cache = SafeCache(function)
+    loop.compile()
+    return loop

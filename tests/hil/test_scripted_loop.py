@@ -59,7 +59,7 @@ def rehearsals(tmp_path_factory):
                 {"kind": "restart", "at_s": 9.5, "for_s": 0.5, "who": "station"},
             )
         )
-        passing.await_words("Started")  # and has filled numba's cache, which two must not do at once
+        passing.await_words("Started")  # or both would compile the same
         lasting = stack.enter_context(
             rehearse(folder / "lasting", {"kind": "restart", "at_s": 4, "who": "broker"})
         )

@@ -144,7 +144,7 @@ def test_a_mission_that_fails_its_trial_leaves_the_old_one(tmp_path, monkeypatch
     keep_arrival(copy, Arrival(5, False, standalone(load_mission(write_mission(tmp_path, **changes)))))
     refusal = try_arrival(copy, "heron")
     assert refusal.attempt == 5 and words in refusal.reason and copy.read_bytes() == before
-    assert try_arrival(copy, "heron") == Refusal() and not list(tmp_path.rglob("*.nbi"))
+    assert try_arrival(copy, "heron") == Refusal() and not list(tmp_path.rglob("*.nbc"))
 
 
 @pytest.mark.slow
