@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-install test-board lint clean
+.PHONY: demo test test-slow test-install test-all test-board lint clean
 
 demo: .venv/laptop.stamp
 	$(BIN)/fieldfleet demo $(ARGS)
@@ -14,6 +14,10 @@ test-slow: .venv/dev.stamp .venv/browser.stamp
 
 test-install: .venv/dev.stamp
 	$(BIN)/pytest -m install --numprocesses 2 $(ARGS)
+
+# The three above in one run. A third worker uses the time in which real-time tests wait.
+test-all: .venv/dev.stamp .venv/browser.stamp
+	$(BIN)/pytest -m "not board" --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # As root: a flashed card under qemu. See tests/board/world.py.
 test-board: .venv/dev.stamp

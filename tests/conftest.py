@@ -3,11 +3,8 @@ import os
 import pytest
 from hypothesis import settings
 
-# Before numba loads. Its cache is not safe against two processes that compile different things at once.
-if worker := os.environ.get("PYTEST_XDIST_WORKER"):
-    os.environ["NUMBA_CACHE_DIR"] = os.path.abspath(f".pytest_cache/numba-{worker}")  # noqa: PTH100
 # Not the user's own token for the page.
-os.environ["XDG_CONFIG_HOME"] = os.path.abspath(f".pytest_cache/config-{worker}")  # noqa: PTH100
+os.environ["XDG_CONFIG_HOME"] = os.path.abspath(f".pytest_cache/config-{os.getenv('PYTEST_XDIST_WORKER')}")  # noqa: PTH100
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from tests.support import DATA
@@ -21,6 +18,14 @@ def pytest_addoption(parser):
     parser.addoption(
         "--forbid-skips", action="store_true", help="fail skipped tests, unless real data is absent"
     )
+
+
+def pytest_collection_modifyitems(items):
+    """Files with long tests go first, so that the workers end together."""
+    long = {
+        item.path for item in items if item.get_closest_marker("slow") or item.get_closest_marker("install")
+    }
+    items.sort(key=lambda item: item.path not in long)
 
 
 def _lacks_data(item):
