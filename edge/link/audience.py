@@ -17,12 +17,17 @@ RATION, RATION_PER_S = 8, 0.5
 _GLANCE = 2  # beacons; the rest of the ration lasts until the tags begin
 
 
+def is_crowd(robots: Sequence[str]) -> bool:
+    """Smaller fleets listen to everybody, as their ways home can cross anywhere."""
+    return len(robots) > MAX_RETREATING
+
+
 class Audience:
     """One party's listeners. `robots` are the mission's, in its order. Two threads may share it."""
 
     def __init__(self, name: str, robots: Sequence[str]) -> None:
         self.places = {party: place for place, party in enumerate((STATION, *robots))}
-        self.is_everybody = len(robots) <= MAX_RETREATING
+        self.is_everybody = not is_crowd(robots)
         self._until_s = {
             party: math.inf if self.is_everybody or party in (STATION, name) else -math.inf
             for party in self.places

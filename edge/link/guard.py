@@ -2,6 +2,7 @@
 
 The checks run from the cheapest to the dearest: topic, size, version, tag, repeat, rate, signature. The tag
 comes before the rate, so that messages forged in a sender's name cannot use up that sender's allowance.
+In a crowd a few beacons may come without one: see `edge.link.audience`.
 """
 
 import logging
@@ -136,7 +137,8 @@ class Guard:
             return self._refuse("", Refusal.STRANGE, now_s)
         if isinstance(seal := self._screen(packet, channel), Refusal):
             return self._refuse(channel.sender, seal, now_s)
-        if (tag := seal.tag_for(self._place)) is None:
+        tag = seal.tag_for(self._place) if channel.topic.direction == PEER else seal.tags
+        if tag is None:
             return self._open_untagged(channel, seal, now_s)
         if not seal.is_tagged_by(channel.sender, self._keyring, tag):
             return self._refuse(channel.sender, Refusal.FORGED, now_s)
@@ -144,8 +146,7 @@ class Guard:
 
     def _open_untagged(self, channel: _Channel, seal: Seal, now_s: float) -> Opened:
         sender = channel.sender
-        is_due_a_tag = channel.topic.direction != PEER or self._name in (STATION, sender)
-        if is_due_a_tag or (ration := self._rations.get(sender)) is None:
+        if self._name in (STATION, sender) or (ration := self._rations.get(sender)) is None:
             return self._refuse(sender, Refusal.FORGED, now_s)
         if ration.checks.take(now_s):
             opened = self._open_screened(channel, seal, now_s)

@@ -30,7 +30,7 @@ class Seal(NamedTuple):
     roster: int  # the serial of the one that the sender holds
     warrant: str
     signature: str
-    tags: str  # each after its reader's place in the fleet, as two hexadecimal digits
+    tags: str  # in a beacon, each after its reader's place in the fleet, as two hexadecimal digits
     packet: Packet
     ends: tuple[int, int, int]  # of the message, of what is signed, and of what is tagged
 
@@ -84,15 +84,13 @@ class Sealer:
         if warrant:
             payload += b',"warrant":"%s"' % warrant.encode()
         payload += b',"signature":"%s"' % keyring.sign(b"message", topic + payload).encode()
-        digest = blake2s(topic + payload).digest()
-        tags = "".join(
-            _label(self._audience.places[reader]) + keyring.tag(reader, digest)
-            for reader in self._readers(packet.topic, now_s)
-        )
+        tags = self._tags(packet.topic, blake2s(topic + payload).digest(), now_s)
         return packet._replace(payload=payload + b',"tags":"%s"}' % tags.encode())
 
-    def _readers(self, topic: str, now_s: float) -> list[str]:
+    def _tags(self, topic: str, digest: bytes, now_s: float) -> str:
+        """Only a beacon's depend on places, so a robot with an older mission still hears the station."""
         _, robot, direction, other, *_ = topic.split("/")
-        if direction == PEER:
-            return self._audience.readers(now_s)
-        return [{UP: STATION, DOWN: robot}.get(direction, other)]
+        if direction != PEER:
+            return self._keyring.tag({UP: STATION, DOWN: robot}.get(direction, other), digest)
+        places, readers = self._audience.places, self._audience.readers(now_s)
+        return "".join(_label(places[reader]) + self._keyring.tag(reader, digest) for reader in readers)

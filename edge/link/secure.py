@@ -57,7 +57,8 @@ class SecureLink:
     @property
     def refused(self) -> int:
         """Messages dropped because a queue was full, or an allowance spent."""
-        return self._mqtt.refused + self._overflow + self._guard.dropped[Refusal.FREQUENT]
+        dropped = self._guard.dropped
+        return self._mqtt.refused + self._overflow + dropped[Refusal.FREQUENT] + dropped[Refusal.UNTAGGED]
 
     def complaints(self) -> str:
         """Whose messages have been refused of late, and why."""

@@ -12,7 +12,6 @@ import math
 from collections.abc import Collection, Iterable
 
 from edge.arrays import Point
-from edge.link.messages import MAX_RETREATING
 from edge.link.topics import SILENCE_S
 from edge.mission.schema import Mission
 from edge.peers.acquaintance import Acquaintance
@@ -21,11 +20,6 @@ _OVER_SPEED = 1.2
 _NOTICE_S = SILENCE_S + 1.0  # for a subscription to bear fruit, or the silence to show
 _LINGER_S = 5.0  # so that one at the border is not taken up and dropped at every beacon
 _CALLED_S = 10.0
-
-
-def is_crowd(mission: Mission) -> bool:
-    """Smaller fleets listen to everybody, as their ways home can cross anywhere."""
-    return len(mission.robots) > MAX_RETREATING
 
 
 class Attention:

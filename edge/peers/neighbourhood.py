@@ -7,11 +7,12 @@ from edge.arrays import Point
 from edge.fleet.claims import Claim, Fellow
 from edge.fleet.ground import Ground, adrift, after_silence
 from edge.fleet.pilot import OUT_AFTER_S
+from edge.link.audience import is_crowd
 from edge.link.messages import MAX_MISSING, MAX_NEIGHBOURS, MAX_WAYPOINTS, Beacon
 from edge.link.topics import SILENCE_S
 from edge.mission.schema import Mission
 from edge.peers.acquaintance import Acquaintance, acquaintances
-from edge.peers.attention import Attention, is_crowd
+from edge.peers.attention import Attention
 
 _NEVER_S = 1e9
 _DOUBT_S = 120.0  # beyond the time at which a lost robot turns for home
@@ -28,7 +29,7 @@ class Neighbourhood:
     def __init__(self, mission: Mission, name: str, wary_m: float) -> None:
         self.others = acquaintances(mission)
         place = self.others.pop(name).index
-        self._attention = Attention(mission, place, wary_m) if is_crowd(mission) else None
+        self._attention = Attention(mission, place, wary_m) if is_crowd(mission.names) else None
         self._range_m, self._wary_m = mission.fleet.range_m or math.inf, wary_m
         self._by_distance: list[tuple[float, Acquaintance]] = []
         self._now_s = 0.0

@@ -6,7 +6,7 @@ from edge.link.audience import LEASE_S, RATION, RATION_PER_S
 from edge.link.guard import Refusal
 from edge.link.seals import Seal
 from edge.link.topics import HEARTBEAT_S
-from tests.edge.link.parties import Fleet, beacon, count_verifications, status
+from tests.edge.link.parties import Fleet, beacon, count_verifications
 
 BEACON = beacon("r0")
 
@@ -92,13 +92,9 @@ def test_a_flood_of_untagged_forgeries_costs_its_ration_and_hides_no_robot(is_ac
     assert requests(fleet) <= seconds + 1
 
 
-def test_only_a_beacon_may_come_without_a_tag_and_never_to_the_station():
+def test_the_station_takes_no_beacon_without_its_tag():
     fleet = crowd()
-    fleet.tell(fleet.sender, status("r0"))
-    calls = count_verifications(fleet.station)
-    for message in (status("r0"), BEACON):
-        packet = fleet.sender.seal(message)
-        assert (
-            fleet.station.hear(packet._replace(payload=packet.payload.replace(b's":"00', b's":"05'))) is None
-        )
-    assert not calls and fleet.station.guard.dropped[Refusal.FORGED] == 2
+    beat(fleet)
+    packet, calls = fleet.sender.seal(BEACON), count_verifications(fleet.station)
+    assert fleet.station.hear(packet._replace(payload=packet.payload.replace(b's":"00', b's":"05'))) is None
+    assert not calls and fleet.station.guard.dropped[Refusal.FORGED] == 1

@@ -59,6 +59,14 @@ def test_a_robots_key_speaks_for_no_other(fleet, message):
     converse(fleet)
 
 
+@pytest.mark.parametrize("names", [["egret", "grebe"], ["grebe", "egret", "heron"]], ids=str)
+def test_a_robot_whose_place_in_the_mission_has_changed_still_hears_the_station(fleet, names):
+    fleet.names = names
+    station, halt = fleet.boot("station"), replace(HALT, robot="grebe")
+    assert fleet.tell(station, halt) == {fleet.grebe: halt}
+    assert fleet.tell(fleet.grebe, status("grebe")) == {station: status("grebe")}
+
+
 def test_a_right_tag_does_not_stand_in_for_the_signature(fleet):
     fleet.station.keyring.sign = fleet.egret.keyring.sign
     assert fleet.tell(fleet.station, HALT) == {}
