@@ -8,12 +8,11 @@ its signature and checks itself, so the worst that can happen is a second compil
 import hashlib
 import pickle
 import zlib
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import IndexDataCacheFile
 
 
 def _checksum(body: bytes) -> bytes:
@@ -41,8 +40,9 @@ class _Files(IndexDataCacheFile):  # type: ignore[misc]
         return str(self._data_path(self._data_name(int.from_bytes(digest[:5]))))  # short, for Windows' paths
 
 
-class SafeCache(FunctionCache):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = _Files(self.cache_path, self._impl.filename_base, stamp)
+def cache_safely(step: Any) -> None:
+    """For a dispatcher or a C callback that has compiled nothing yet."""
+    step.enable_caching()
+    cache = step._cache
+    stamp = cache._impl.locator.get_source_stamp()
+    cache._cache_file = _Files(cache.cache_path, cache._impl.filename_base, stamp)

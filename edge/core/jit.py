@@ -11,7 +11,7 @@ from numba.core.ccallback import CFunc
 from numba.core.sigutils import normalize_signature
 from numba.extending import overload, register_jitable
 
-from edge.core.cache import SafeCache
+from edge.core.cache import cache_safely
 from edge.core.scalars import UNREGISTERED, Function
 
 _CORE = Path(__file__).parent
@@ -38,7 +38,7 @@ def _stamped(function: Function, variant: str = "") -> Function:
 
 def _compile(function: Function, fastmath: set[str]) -> Function:
     step = njit(nogil=True, fastmath=fastmath, no_cfunc_wrapper=True, **_OPTIONS)(_stamped(function))
-    step._cache = SafeCache(function)
+    cache_safely(step)
     return cast(Function, step)
 
 
@@ -89,6 +89,6 @@ def callback(function: Callable[..., None], signature: Any, parts: Sequence[Call
     options = {"fastmath": _ANY_ORDER, **_OPTIONS}
     loop = CFunc(_stamped(function, suffix), normalize_signature(signature), {}, options)
     if is_ours:
-        loop._cache = SafeCache(function)
+        cache_safely(loop)
     loop.compile()
     return loop

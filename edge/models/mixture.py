@@ -24,13 +24,12 @@ def those_that_count(weights: Iterable[float]) -> list[int]:
 
 def mixture(parts: Iterable[tuple[float, Prediction]]) -> Prediction:
     """The mean and variance of weighted predictions, whose disagreement adds to the variance."""
-    rest = iter(parts)
-    total, first = next(rest)
-    mixed = np.array(first, dtype=np.float64, order="C")
-    for weight, part in rest:
-        total += weight
-        mean, variance = (np.ravel(moment) for moment in part)
-        if not len(mean) == len(variance) == mixed[0].size:  # compiled steps check no index
+    total, mixed = 0.0, np.empty((2, 0))
+    for weight, (mean, variance) in parts:
+        mixed = mixed if total else np.zeros((2, *mean.shape))
+        if not mean.shape == variance.shape == mixed.shape[1:]:  # compiled steps check no index
             raise ValueError("the parts of a mixture must be predictions at the same points")
-        blend(weight / total, mean, variance, *mixed.reshape(2, len(mean)))
+        total += weight
+        # Even for a lone part, so that any prediction before a survey compiles the step.
+        blend(weight / total, mean.ravel(), variance.ravel(), *mixed.reshape(2, mean.size))
     return mixed[0], mixed[1]
