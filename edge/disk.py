@@ -1,10 +1,13 @@
-"""Making files outlast a power cut."""
+"""Making files outlast a power cut, and keeping some private."""
 
 import errno
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+log = logging.getLogger(__name__)
 
 
 def sync_folder(folder: Path) -> None:
@@ -45,3 +48,19 @@ def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
         raise
     if durable:
         sync_folder(path.parent)
+
+
+def write_private(path: Path, text: str) -> None:
+    """Replace a file in one step with one that was never readable by others."""
+    draft = path.with_name(f"{path.name}.{os.getpid()}.new")
+    draft.unlink(missing_ok=True)
+    with open(draft, "x", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+
+
+def complain_if_loose(path: Path) -> None:
+    if os.name == "posix" and path.stat().st_mode & 0o077:
+        log.warning("Others on this machine can get at %s. Run: chmod 600 %s", path, path)

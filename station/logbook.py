@@ -10,6 +10,7 @@ import msgspec
 
 from edge.link.messages import Phase, State, Status
 from edge.link.topics import SILENCE_S
+from edge.robot.news import WAKING_S
 from edge.words import ended, plain
 from station.fleet.standing import Standing
 from station.store import Store
@@ -19,7 +20,6 @@ log = logging.getLogger(__name__)
 REFUSING = "its card is full or read-only, or a queue overflows"
 MOST_EVENTS = 2000
 _REFUSING_S = 30.0  # since the last refusal
-_WAKING_S = 3.0  # of a robot's uptime, in which devices that have not spoken yet are no news
 
 
 class Event(NamedTuple):
@@ -79,7 +79,7 @@ class Logbook:
         self._keep(robot, text)
 
     def _note_cause(self, status: Status) -> None:
-        if status.state is State.FAULT and status.uptime_s < _WAKING_S:
+        if status.state is State.FAULT and status.uptime_s < WAKING_S:
             return
         name, cause, before = status.robot, status.cause, self._causes.get(status.robot, "")
         self._causes[name] = cause

@@ -198,8 +198,7 @@ def _nested(path: Path, areas: list[Shape], part: str | None, mender: _Mender) -
 
 def _is_within(small: Region, large: Region) -> bool:
     """An island may touch the shore, so most of it is enough."""
-    (west, south, east, north), (left, bottom, right, top) = large.bounds, small.bounds
-    if left > east or right < west or bottom > north or top < south:
+    if small.is_box_apart_from(large):
         return False
     return small.bounds == large.bounds or bool(large.contains(small.rings[0]).mean() > 0.7)
 

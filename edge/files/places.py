@@ -10,7 +10,7 @@ from edge.errors import BadInputError
 from edge.files.angles import parts_of, read_angles
 from edge.files.crs import Crs, wrapped
 from edge.files.dates import unix_unit
-from edge.files.mixtures import refuse_mixed_zones
+from edge.files.mixedrows import refuse_mixed_zones
 from edge.files.names import name_of
 from edge.files.pairs import split_pairs
 from edge.files.table import Table

@@ -17,7 +17,7 @@ from edge.files.dates import iso
 from edge.files.formats import open_file
 from edge.files.header import MAX_ROWS
 from edge.files.hints import Hints
-from edge.files.mixtures import keep_only, refuse_mixed_readings
+from edge.files.mixedrows import keep_only, refuse_mixed_readings
 from edge.files.names import name_of
 from edge.files.places import Places, read_places
 from edge.files.rasters import Raster

@@ -50,6 +50,10 @@ class Region:
         self.longer_side_m = max(self.width_m, self.height_m)
         self.area_m2 = _ring_area(self.rings[0]) - sum(_ring_area(hole) for hole in self.rings[1:])
 
+    def is_box_apart_from(self, other: "Region") -> bool:
+        (west, south, east, north), (left, bottom, right, top) = self.bounds, other.bounds
+        return left > east or right < west or bottom > north or top < south
+
     @classmethod
     def of(cls, area: "Area") -> "Region":
         """From a caller's (west, south, east, north), or rings of (x, y): the outline, then any holes."""

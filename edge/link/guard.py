@@ -20,6 +20,7 @@ from edge.link.allowance import Allowance
 from edge.link.audience import Audience, Ration
 from edge.link.keys import Keyring, Roster
 from edge.link.messages import Beacon, Count, Decree, Halt, Phase
+from edge.link.rulings import Ruling
 from edge.link.seals import Seal
 from edge.link.sessions import RECENT_S, Session, Sessions
 from edge.link.topics import (
@@ -41,7 +42,6 @@ from edge.link.topics import (
 )
 from edge.link.warrants import Bearer, Issuer
 from edge.mission.schema import STATION
-from edge.peers.decrees import Ruling
 
 log = logging.getLogger(__name__)
 

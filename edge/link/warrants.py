@@ -11,9 +11,9 @@ from collections.abc import Callable, Sequence
 
 from edge.link.keys import SIGNATURE_CHARS, TAG_CHARS, Keyring, short_hash
 from edge.link.messages import Phase
+from edge.link.rulings import Ruling
 from edge.link.topics import HEARTBEAT_S
 from edge.mission.schema import STATION
-from edge.peers.decrees import Ruling
 
 _KEPT = 16
 _MARKS_A_BEACON = 16  # on average, at most

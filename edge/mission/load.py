@@ -6,7 +6,6 @@ import re
 import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -16,19 +15,13 @@ from edge.arrays import Point
 from edge.errors import BadInputError
 from edge.files.outline import Outline, read_outline, read_zones
 from edge.geo.frame import LocalFrame
-from edge.geo.region import Region
-from edge.link.address import Address
-from edge.mission.devices import device_faults
+from edge.mission import checks
 from edge.mission.explain import convert, did_you_mean, raise_all
-from edge.mission.modelkeys import model_faults
-from edge.mission.plannerkeys import fleet_faults, planner_faults
-from edge.mission.schema import FORMAT, MAX_ROBOTS, STATION, Area, Mission, Origin, Rings, Robot
+from edge.mission.schema import FORMAT, Area, Mission, Origin, Rings, Robot
 from edge.textfile import read_text
 
 log = logging.getLogger(__name__)
 
-_LARGEST_AREA_M = 200_000
-_ON_THE_WATER = "[longitude, latitude] of a point inside the outline and off its islands"
 _SLIPS = {
     r"^[^#]*[“”‘’]": 'Use straight quotes ("), not curly ones.',
     r"^[^#]*[\u00a0\u202f]": "It holds non-breaking spaces: type plain ones in their place.",
@@ -74,9 +67,15 @@ def parse_mission(table: dict[str, Any], folder: Path) -> Mission:
     zones = _local_zones(written.area, mission.area, folder)
     mission = replace(mission, area=replace(mission.area, keep_out=zones, crs=None))
     region = mission.area.region()
-    raise_all([*_area_faults(mission, region), *_zone_faults(mission, region)])
+    raise_all([*checks.area_faults(mission, region), *checks.zone_faults(mission, region)])
     mission = _with_prior(mission, folder)
-    raise_all([*_setting_faults(mission), *_point_faults(mission, written, region), *_robot_faults(mission)])
+    raise_all(
+        [
+            *checks.setting_faults(mission),
+            *checks.point_faults(mission, written, region),
+            *checks.robot_faults(mission),
+        ]
+    )
     return mission
 
 
@@ -115,8 +114,8 @@ def _in_local_metres(mission: Mission, folder: Path) -> Mission:
     frame = LocalFrame(origin.lat, origin.lon)
     area = Area(polygon=_local(outline.rings, frame), keep_out=_local(outline.zones, frame), origin=origin)
     raise_all(
-        f"{key} = {list(point)} is not on the globe. Give {_ON_THE_WATER}."
-        for key, point in _points(mission).items()
+        f"{key} = {list(point)} is not on the globe. Give {checks.ON_THE_WATER}."
+        for key, point in checks.keyed_points(mission).items()
         if not is_lon_lat(point)
     )
     planner = replace(
@@ -189,108 +188,7 @@ def _warned(outline: Outline) -> Outline:
     return outline
 
 
-def _zone_faults(mission: Mission, region: Region) -> Iterator[str]:
-    """A zone that is misplaced protects nothing, and must not pass in silence."""
-    west, south, east, north = region.bounds
-    for number, zone in enumerate(mission.area.zones(), start=1):
-        left, bottom, right, top = zone.bounds
-        if left > east or right < west or bottom > north or top < south:
-            yield (
-                f"area.keep_out: zone {number} lies outside the area. In a file, or with an outline, its "
-                "points are [longitude, latitude]; else they are [x, y] in metres."
-            )
-        elif zone.twist() is not None or not zone.area_m2:
-            yield f"area.keep_out: zone {number} crosses itself or is flat. List its corners in order."
-        else:
-            for robot in mission.robots:
-                if zone.touches(robot.start):
-                    yield f"area.keep_out: {robot.name} starts in zone {number}. Start it outside."
-
-
-def _points(mission: Mission) -> dict[str, Point]:
-    """Those that are given in degrees if the area is, by their keys."""
-    starts = {f"robots[{index}].start": robot.start for index, robot in enumerate(mission.robots)}
-    return starts | {f"planner.targets[{index}]": at for index, at in enumerate(mission.planner.targets)}
-
-
-def _point_faults(mission: Mission, written: Mission, region: Region) -> Iterator[str]:
-    where = _ON_THE_WATER
-    if written.area.outline is None:
-        where = "a point inside it: x runs {0:g} to {2:g}, y {1:g} to {3:g}".format(*region.bounds)
-    names = {f"robots[{index}].start": f" ({name})" for index, name in enumerate(mission.names)}
-    for (key, point), given in zip(_points(mission).items(), _points(written).values(), strict=True):
-        if not region.touches(point):
-            yield f"{key} = {list(given)}{names.get(key, '')} is outside the area. Give {where}."
-
-
 def south_west(ring: list[tuple[float, float]]) -> Origin:
     # Longitudes are compared as offsets from the first, which also works across the date line.
     west = ring[0][0] + min(math.remainder(lon - ring[0][0], 360.0) for lon, _ in ring)
     return Origin(lat=min(lat for _, lat in ring), lon=math.remainder(west, 360.0))
-
-
-def _area_faults(mission: Mission, region: Region) -> Iterator[str]:
-    size = f"{region.width_m:.6g} × {region.height_m:.6g} m"
-    margin_m = mission.fleet.margin_m
-    if region.longer_side_m > _LARGEST_AREA_M:
-        yield f"area is {size}, over the limit of {_LARGEST_AREA_M // 1000} km. Survey it in parts."
-    elif (twist := region.twist()) is not None:
-        yield (
-            f"area: the outline crosses itself at [{twist[0]:.6g}, {twist[1]:.6g}] in local metres. "
-            "List its corners in the order in which one would walk round it."
-        )
-    elif region.area_m2 <= 4.0 * margin_m * region.longer_side_m:
-        yield (
-            f"area ({size}) is too narrow for fleet.margin_m = {margin_m:g}. Lower the margin, or enlarge "
-            "the area: bounds and polygon are in metres, not degrees."
-        )
-    else:
-        outline = Region([region.rings[0].tolist()])
-        for number, hole in enumerate(region.rings[1:], start=2):
-            if not outline.contains(hole).any():
-                yield f"area: ring {number} lies outside the first. List the outline first, then its holes."
-
-
-def _setting_faults(mission: Mission) -> Iterator[str]:
-    survey = mission.survey
-    if survey.goal == "contour" and survey.level is None:
-        yield 'survey.goal = "contour" needs survey.level, the value whose line is sought. Add it.'
-    elif survey.goal != "contour" and survey.level is not None:
-        yield 'survey.level belongs to survey.goal = "contour". Remove it, or set that goal.'
-    if not (survey.distance_m or survey.duration_s or survey.steps or survey.until_sd):
-        yield "survey has no end. Add survey.distance_m or survey.duration_s, or steps or until_sd."
-    elif not mission.robots:
-        return
-    elif mission.survey.sample_every_s * mission.fleet.speed_m_s > mission.budget_m:
-        yield (
-            f"survey.sample_every_s = {mission.survey.sample_every_s:g} is longer than the whole survey. "
-            "Lower it, or raise survey.distance_m or survey.duration_s."
-        )
-    else:
-        yield from planner_faults(mission)
-    yield from model_faults(mission)
-    yield from fleet_faults(mission)
-    try:
-        if Address.parse(mission.link.broker).login is not None:
-            yield "link.broker must hold no login, as runs keep a copy of the mission. Use the secrets file."
-    except BadInputError as error:
-        yield f"link.broker: {error}"
-
-
-def _robot_faults(mission: Mission) -> Iterator[str]:
-    if not 1 <= len(mission.robots) <= MAX_ROBOTS:
-        yield f"robots lists {len(mission.robots)}. Give 1 to {MAX_ROBOTS} sections [[robots]]."
-        return
-    taken = {STATION}
-    for index, robot in enumerate(mission.robots):
-        if robot.name.lower() in taken:
-            yield f'robots[{index}].name = "{robot.name}" is taken. Give each robot a name of its own.'
-        taken.add(robot.name.lower())
-        yield from device_faults(robot, f"robots[{index}]")
-    for (_, one), (index, other) in combinations(enumerate(mission.robots), 2):
-        apart_m = math.dist(one.start, other.start)
-        if apart_m < mission.fleet.separation_m or apart_m == 0:
-            yield (
-                f"robots[{index}].start ({other.name}) is {apart_m:.3g} m from {one.name}'s, and "
-                f"fleet.separation_m is {mission.fleet.separation_m:g}. Start them further apart."
-            )

@@ -6,7 +6,6 @@ hold only what those need.
 
 import json
 import logging
-import os
 import re
 import secrets
 import ssl
@@ -19,6 +18,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 from nacl.exceptions import CryptoError
 
+from edge.disk import complain_if_loose, write_private
 from edge.errors import BadInputError
 from edge.link.address import Address, Certificates, Login
 from edge.link.keys import Key, Keyring, Keys, Roster, new_private_key, public_key_of
@@ -141,22 +141,6 @@ def replace_login(mission_path: Path, mission: Mission, name: str, renews: bool)
 
 def write_logins(path: Path, logins: Mapping[str, Login]) -> None:
     write_private(path, _text(*_sections(logins)))
-
-
-def write_private(path: Path, text: str) -> None:
-    """Replace a file in one step with one that was never readable by others."""
-    draft = path.with_name(f"{path.name}.{os.getpid()}.new")
-    draft.unlink(missing_ok=True)
-    with open(draft, "x", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
-
-
-def complain_if_loose(path: Path) -> None:
-    if os.name == "posix" and path.stat().st_mode & 0o077:
-        log.warning("Others on this machine can get at %s. Run: chmod 600 %s", path, path)
 
 
 def _stations_logins(mission_path: Path) -> dict[str, Login]:

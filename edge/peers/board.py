@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable, Mapping
 
 from edge.link.messages import Ack, Decree, Halt, Order, Phase, Sample, Status
+from edge.link.rulings import Ruling
 from edge.link.topics import TOPICS, Packet, pack, unpack
 from edge.mailbox import Mailbox
 from edge.mission.schema import Role
-from edge.peers.decrees import Ruling
 from edge.peers.peer import Peer
 from edge.robot.agent import Actions, Agent
 from edge.robot.courier import Courier

@@ -21,10 +21,10 @@ from edge.link.messages import (
     Targets,
     Word,
 )
+from edge.link.rulings import Ruling
 from edge.link.topics import HEARTBEAT_S, SILENCE_S
 from edge.mission.schema import Mission
 from edge.peers.clearance import Clearance
-from edge.peers.decrees import Ruling
 from edge.peers.neighbourhood import Neighbourhood
 from edge.peers.retreating import Retreating
 from edge.peers.shift import Shift

@@ -31,7 +31,7 @@ from edge.robot.supervisor import Conditions, Latch, Row, Wheels, decide
 
 POLL_S = 0.02  # how often `step` should run: a control tick needs up to three serial round trips
 CONTROL_S = 0.1
-_WAKING_S = 10.0  # in which a sensor that has not spoken yet is no news
+_SENSOR_WAKING_S = 10.0  # in which a sensor that has not spoken yet is no news
 LAPSE_S = 600.0  # of holding with no link, after which its wheels rest
 _FROZEN_S = 1.0  # between steps, after which the bytes that have piled up are too old to believe
 
@@ -290,7 +290,7 @@ class Agent:
         """Of the further sensors, which never stop a survey."""
         doings = dict.fromkeys(self._sensors.warming(now_s), "is warming up")
         for role in heard:
-            if not heard[role] and now_s > _WAKING_S:
+            if not heard[role] and now_s > _SENSOR_WAKING_S:
                 trouble = self._troubles.get(self._port_of[role])
                 doings[role] = f"is silent ({trouble})" if trouble else "is silent"
         return "; ".join(f"the sensor {role} {doing}" for role, doing in doings.items() if role != "sensor")[

@@ -2,7 +2,7 @@
 
 from edge.link.messages import State
 
-WAKING_S = 3.0
+WAKING_S = 3.0  # of a robot's uptime, in which devices that have not spoken yet are no news
 
 
 class StateNews:

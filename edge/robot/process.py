@@ -85,7 +85,7 @@ class _Loops:
     attendant: Attendant | None
 
     def run(self, leave: threading.Event) -> None:
-        """The motor loop has the calling thread. When any loop ends, the wheels stop and all end."""
+        """The motor loop has the calling thread. If another loop fails, it stops the wheels and ends."""
         agent, finished, news = self.onboard.agent, threading.Event(), StateNews(self.name, self.clock())
         favour_loops()
         with ThreadPoolExecutor(2, "loop") as beside, ExitStack() as stack:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import msgspec
 
+from edge.disk import write_private
 from edge.link.keys import Roster
-from edge.mission.secrets import write_private
 
 log = logging.getLogger(__name__)
 

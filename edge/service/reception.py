@@ -18,7 +18,7 @@ class Arrival(NamedTuple):
     text: bytes
 
 
-class Refusal(NamedTuple):
+class Rejection(NamedTuple):
     attempt: int = 0
     reason: str = ""
 
@@ -26,7 +26,7 @@ class Refusal(NamedTuple):
 class Reception:
     """`digest` is that of the mission in force, and `refusal` is of the last one that was tried."""
 
-    def __init__(self, robot: str, digest: str, refusal: Refusal) -> None:
+    def __init__(self, robot: str, digest: str, refusal: Rejection) -> None:
         self.arrival: Arrival | None = None
         self._robot, self._digest, self._refusal = robot, digest, refusal
         self._assembly, self._told_s = Assembly(), -math.inf

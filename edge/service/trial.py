@@ -17,7 +17,7 @@ from edge.errors import BadInputError
 from edge.link.address import Address
 from edge.mission.load import load_mission
 from edge.mission.secrets import secrets_path
-from edge.service.reception import Arrival, Refusal
+from edge.service.reception import Arrival, Rejection
 
 log = logging.getLogger(__name__)
 
@@ -29,13 +29,13 @@ def keep_arrival(mission_path: Path, arrival: Arrival) -> None:
         draft.write_bytes(msgspec.msgpack.encode(arrival))
 
 
-def try_arrival(mission_path: Path, name: str) -> Refusal:
+def try_arrival(mission_path: Path, name: str) -> Rejection:
     """Put a mission that is waiting in the place of the one in force, or say why not."""
     waiting = _waiting(mission_path)
     try:
         arrival = msgspec.msgpack.decode(waiting.read_bytes(), type=Arrival)
     except (OSError, msgspec.DecodeError):
-        return Refusal()
+        return Rejection()
     try:
         waiting.unlink()  # first, so that a trial which brings the board down is not made at every start
         _try(arrival, mission_path, name)
@@ -44,9 +44,9 @@ def try_arrival(mission_path: Path, name: str) -> Refusal:
             draft.write_bytes(arrival.text)
     except (BadInputError, OSError, subprocess.TimeoutExpired) as error:
         log.warning("The new mission is refused, and the old one stays: %s", error)
-        return Refusal(arrival.attempt, str(error))
+        return Rejection(arrival.attempt, str(error))
     log.info("The new mission is in force.")
-    return Refusal()
+    return Rejection()
 
 
 def _waiting(mission_path: Path) -> Path:

@@ -23,7 +23,7 @@ from edge.mission.schema import Area, Mission, Model, Robot, Sensor, Survey
 from hil.scores import truth_on
 from hil.studies.networks import LAB, Network, columns_of, read_lab
 from hil.studies.study import DataFile
-from hil.world.fields import Field, Plume, Raster, checked_raster, read_raster
+from hil.world.fields import Field, Plume, Stretched, checked_raster, read_raster
 from station.results.runfolder import map_grid
 
 SQUARE = Region.of((0, 0, 400, 400))
@@ -60,7 +60,7 @@ def _in_a_row(robots: int) -> list[Point]:
 def terrain(heights: Floats, turns: int, robots: int, distance_m: float) -> Case:
     """Each of eight `turns` lays the raster another way, so that no planner owes its result to luck."""
     smooth = gaussian_filter(heights, np.multiply(SMOOTHING, heights.shape), mode="nearest")
-    field = Raster(np.rot90(smooth.T if turns % 8 > 3 else smooth, turns), SQUARE)
+    field = Stretched(np.rot90(smooth.T if turns % 8 > 3 else smooth, turns), SQUARE)
     survey = Survey(distance_m=distance_m, return_home=False, sample_every_s=5.0)
     return case_of(SQUARE, field, _in_a_row(robots), survey)
 

@@ -19,7 +19,7 @@ from hil.studies.graphs import draw_graph, in_range, is_connected, neighbours_of
 from hil.studies.maps import rms, show_map
 from hil.studies.robots import at_time, feed, scattered
 from hil.studies.study import DataFile, Study, Trial
-from hil.world.fields import Raster, read_raster
+from hil.world.fields import Stretched, read_raster
 from hil.world.parley import Parley
 
 AREA = Region.of((0, 0, 1, 1))
@@ -104,7 +104,7 @@ def simulate(random: np.random.Generator, cells: int, rounds: int = JACOBI_ROUND
 
 
 def fit_terrain(heights: Floats, random: np.random.Generator, cells: int, points: int) -> Mapped:
-    terrain, targets = Raster(heights, AREA), AREA.grid(cells).points
+    terrain, targets = Stretched(heights, AREA), AREA.grid(cells).points
     places = scattered(AREA, TERRAIN_SAMPLES, random)
     samples = np.column_stack([at_time(places, 0.0), terrain(places[:, 0], places[:, 1], 0.0)])
     model = MeshGP.fitted(samples, 0.0, points, least=points)

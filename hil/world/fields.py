@@ -24,7 +24,7 @@ Field = Callable[[ArrayLike, ArrayLike, float], Floats]  # x_m, y_m, time_s → 
 _LARGEST_RASTER = 100_000_000  # cells
 
 
-class Raster:
+class Stretched:
     """Stretched over a bounding box and read bilinearly. Cell [0, 0] is on its south-western corner."""
 
     def __init__(self, values: Floats, region: Region) -> None:
@@ -84,7 +84,7 @@ def random_field(region: Region, random: np.random.Generator) -> Field:
     rows, columns = (
         round((size - 1) * side / region.longer_side_m) + 1 for side in (region.height_m, region.width_m)
     )
-    return Raster(18.0 + draw[:rows, :columns], region)
+    return Stretched(18.0 + draw[:rows, :columns], region)
 
 
 class Plume:
@@ -141,7 +141,7 @@ def load_field(
         )
     with Path(name).open("rb") as file:
         if file.read(6) == np.lib.format.MAGIC_PREFIX or name.lower().endswith(".npy"):
-            return Raster(read_raster(Path(name), "--field"), region)
+            return Stretched(read_raster(Path(name), "--field"), region)
     if name.lower().endswith(".npz"):
         raise BadInputError(
             f"--field {name} is an archive of arrays. Save the one that is wanted with numpy.save."

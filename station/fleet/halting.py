@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from edge.link.messages import Beacon, Decree, Halt, Message, Phase, State, Status
-from edge.peers.decrees import Ruling
+from edge.link.rulings import Ruling
 
 _REPEAT_S = 0.2
 _LEAD = 1000  # over the highest decree heard, to outrank also any that is still on its way

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 from edge.arrays import Point
 from edge.link.messages import Beacon, Decree, Directive, Duty, Message, Phase, Status, Targets
+from edge.link.rulings import Ruling
 from edge.link.topics import HEARTBEAT_S
 from edge.mission.schema import Mission
 from edge.peers.acquaintance import Acquaintance, acquaintances
-from edge.peers.decrees import Ruling
 from station.fleet.coordinator import TRANSITIONS, Command
 from station.fleet.standing import Standing
 

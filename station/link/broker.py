@@ -13,11 +13,11 @@ from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
+from edge.disk import write_private
 from edge.errors import BadInputError, RunError
 from edge.link.address import Address, Login
 from edge.link.topics import filters
 from edge.mission.schema import STATION
-from edge.mission.secrets import write_private
 from edge.pacing import every
 from station.children import Child, python_module
 from station.link.announcer import announcing

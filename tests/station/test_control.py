@@ -15,13 +15,13 @@ from edge.link.audience import Audience
 from edge.link.keys import Keyring
 from edge.link.messages import Decree, Halt, Phase, State
 from edge.link.mqtt import MqttLink
+from edge.link.rulings import Ruling
 from edge.link.seals import Sealer
 from edge.link.secure import SecureLink
 from edge.link.topics import pack, unpack
 from edge.mission.load import load_mission
 from edge.mission.secrets import ensure_logins, login_of, new_logins
 from edge.pacing import every, stopwatch
-from edge.peers.decrees import Ruling
 from edge.robot.rosters import keep_roster, recall_roster
 from station.fleet.coordinator import Command
 from station.link.broker import LOOPBACK, free_port, running_broker

@@ -1,5 +1,5 @@
 from edge.link.messages import Decree, Halt, Phase, State
-from edge.peers.decrees import Ruling
+from edge.link.rulings import Ruling
 from station.fleet.halting import Halting
 from tests.edge.link.parties import beacon, status
 

@@ -4,10 +4,10 @@ import pytest
 
 from edge.link.keys import Keyring
 from edge.link.messages import Phase
+from edge.link.rulings import Ruling
 from edge.link.seals import Seal
 from edge.link.warrants import Bearer, Issuer
 from edge.mission.secrets import new_logins
-from edge.peers.decrees import Ruling
 from tests.edge.link.parties import Fleet, beacon, decree
 from tests.edge.link.test_guard import HALT
 from tests.support import mission, robots_at

@@ -6,7 +6,7 @@ import pytest
 from edge import AutoGP
 from edge.geo.region import Region
 from edge.kernels import Matern52
-from hil.world.fields import Raster, draw_gp, load_field
+from hil.world.fields import Stretched, draw_gp, load_field
 from tests.draws import feed, is_covered
 
 AREA = Region.of((0, 0, 100, 100))
@@ -21,7 +21,7 @@ def test_error_bars_follow_a_variance_that_differs_over_the_area():
     for seed in range(3):
         random = np.random.default_rng(seed)
         draw = draw_gp(lambda r: (1 + (s := 5**0.5 * r / 10) + s * s / 3) * np.exp(-s), 101, 1.0, random)
-        field = Raster(draw * (0.2 + 1 / (1 + np.exp((60 - np.arange(101)) / 4))), AREA)
+        field = Stretched(draw * (0.2 + 1 / (1 + np.exp((60 - np.arange(101)) / 4))), AREA)
         places = random.uniform(0, 100, (400, 2))
         values = field(*places.T, 0) + random.normal(0, 0.005, 400)
         for uneven, shares in covered.items():

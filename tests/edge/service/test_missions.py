@@ -9,13 +9,14 @@ from contextlib import ExitStack, closing
 
 import pytest
 
+from edge.disk import write_private
 from edge.link.address import Address
 from edge.link.editions import digest_of, standalone
 from edge.link.messages import MissionPart
 from edge.link.topics import pack, unpack
 from edge.mission.load import load_mission
-from edge.mission.secrets import ensure_logins, robots_secrets, secrets_path, write_private
-from edge.service.reception import Arrival, Reception, Refusal
+from edge.mission.secrets import ensure_logins, robots_secrets, secrets_path
+from edge.service.reception import Arrival, Reception, Rejection
 from edge.service.systemd import Watchdog
 from edge.service.trial import keep_arrival, try_arrival
 from station.fleet.briefer import Briefer
@@ -45,7 +46,7 @@ def converse(briefer, reception, loss=0.0, robot_is_under_way=False, fleet_is_un
 def test_a_long_shoreline_arrives_whole_through_loss_and_repeats():
     turns = (2 * math.pi * corner / 3000 for corner in range(3000))
     lake = mission(area={"polygon": [[[20 + 500 * math.cos(turn), 500 * math.sin(turn)] for turn in turns]]})
-    reception = Reception("heron", OLD, Refusal())
+    reception = Reception("heron", OLD, Rejection())
     assert converse(Briefer(lake, 5), reception, loss=0.3) > 2
     assert reception.arrival == Arrival(5, False, standalone(lake))
 
@@ -53,12 +54,12 @@ def test_a_long_shoreline_arrives_whole_through_loss_and_repeats():
 @pytest.mark.parametrize("who", ["robot_is_under_way", "fleet_is_under_way"])
 def test_nothing_is_sent_under_way(who):
     briefer = Briefer(NEW, 5)
-    assert converse(briefer, Reception("heron", OLD, Refusal()), **{who: True}) == 0
+    assert converse(briefer, Reception("heron", OLD, Rejection()), **{who: True}) == 0
     assert "only at rest" in briefer.problem()
 
 
 def first_part(**changes):
-    told = Reception("heron", OLD, Refusal()).step(0.0, BOOT, [], False)[1]
+    told = Reception("heron", OLD, Rejection()).step(0.0, BOOT, [], False)[1]
     part = unpack(Briefer(NEW, 5).step(told, False)[1][0])
     return MissionPart(**{name: getattr(part, name) for name in part.__struct_fields__} | changes)
 
@@ -74,7 +75,7 @@ def first_part(**changes):
     ],
 )
 def test_a_robot_takes_only_a_whole_mission_for_this_boot_and_at_rest(changes, is_under_way, arrives):
-    reception = Reception("heron", OLD, Refusal())
+    reception = Reception("heron", OLD, Rejection())
     reception.step(0.0, BOOT, [pack(first_part(**changes))], is_under_way)
     assert (reception.arrival is not None) == arrives
 
@@ -88,11 +89,11 @@ def test_only_the_station_can_send_one():
 
 def test_a_refused_mission_is_not_sent_again_and_two_senders_do_not_take_turns():
     briefer = Briefer(NEW, 5)
-    assert converse(briefer, Reception("heron", OLD, Refusal(5, "no good"))) == 0
+    assert converse(briefer, Reception("heron", OLD, Rejection(5, "no good"))) == 0
     assert "no good" in briefer.problem()
     briefer = Briefer(mission(), 6)
-    assert converse(briefer, Reception("heron", OLD, Refusal())) == 0 and briefer.problem() == ""
-    assert converse(briefer, Reception("heron", "newer", Refusal())) == 0
+    assert converse(briefer, Reception("heron", OLD, Rejection())) == 0 and briefer.problem() == ""
+    assert converse(briefer, Reception("heron", "newer", Rejection())) == 0
     assert "Restart the station" in briefer.problem()
 
 
@@ -144,7 +145,7 @@ def test_a_mission_that_fails_its_trial_leaves_the_old_one(tmp_path, monkeypatch
     keep_arrival(copy, Arrival(5, False, standalone(load_mission(write_mission(tmp_path, **changes)))))
     refusal = try_arrival(copy, "heron")
     assert refusal.attempt == 5 and words in refusal.reason and copy.read_bytes() == before
-    assert try_arrival(copy, "heron") == Refusal() and not list(tmp_path.rglob("*.nbc"))
+    assert try_arrival(copy, "heron") == Rejection() and not list(tmp_path.rglob("*.nbc"))
 
 
 @pytest.mark.slow
