@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -16,13 +15,12 @@ from edge.arrays import Floats, Point
 from edge.geo.region import Grid
 from edge.link.messages import MAX_ACKED, Ack, Beacon, Duty, Phase, Sample, Status
 from edge.link.topics import SILENCE_S, Packet, pack, unpack
-from edge.mailbox import Mailbox
-from edge.planners.base import Paths, Situation
+from edge.planners.base import Situation
 from edge.planners.precision import CHECK_EVERY_S
-from edge.planners.route import RoutePlanner
-from edge.surveyor import FieldMap, Surveyor
+from edge.surveyor import FieldMap
 from edge.words import ended
 from edge.worker import Worker
+from station.analyst import Analyst, Answer, Question
 from station.clock import SAVE_EVERY_S
 from station.fleet.coordinator import Coordinator
 from station.fleet.observer import Observer
@@ -37,25 +35,8 @@ STEP_S = 0.05
 _MAP_EVERY_S, _SLOWEST_MAP_S = 1.0, 10.0
 _MAP_SHARE = 0.25  # of the worker's time at most, or a large model's maps would keep robots waiting for plans
 _DISK_REST_S, _DISK_WELL_S = 1.0, 3.0  # after a refusal; robots repeat their samples every 2 s
-_SPIKE = "%s read %g at %.0f s, far from its readings before and after. The map leaves it out."
 _NO_DISK = "The disk refuses: {}. The robots keep their samples until it has room."
 _BATCH = 256  # samples that may gather before the model is given them unasked
-
-
-class _Question(NamedTuple):
-    time_s: float
-    everything: list[Sample] | None  # to build the model again from
-    targets: tuple[Point, ...]
-    situation: Situation | None
-    grid: Grid | None
-    asks_precision: bool
-
-
-class _Answer(NamedTuple):
-    paths: Paths
-    field_map: FieldMap | None
-    is_precise: bool
-    ways: dict[int, Floats]
 
 
 class Hub:
@@ -82,17 +63,12 @@ class Hub:
         self.samples = store.count_samples()[0]
         self._garbage: int = store.fact("garbage", 0)
         self._has_finished: bool = store.fact("finished", False)
-        self._worker = Worker[_Answer](executor, mission.safety.planner_slow_s, self._note_planner)
+        self._worker = Worker[Answer](executor, mission.safety.planner_slow_s, self._note_planner)
         self._live_grid, self.logbook = live_grid, Logbook(stored_events(store))
         self._saved_events = list(self.logbook.events)
         self._disk_trouble, self._disk_rested_s, self._unstored = "", -math.inf, 0
         self._was_precise: bool = store.fact("is_precise", False)
-        self._surveyor, self._targets = Surveyor(mission, seed), mission.planner.targets
-        self._is_model_whole = False  # it has had every stored sample that is not in `_unmodelled`, once
-        with suppress(Exception):  # the worker tries again, and reports it
-            self._surveyor.absorb(store.samples())
-            self._is_model_whole = True
-        self._unmodelled: Mailbox[Sample] = Mailbox(1 << 17)
+        self._analyst = Analyst(mission, seed, store.samples())
         self._names = frozenset(mission.names)
         self._strange_run = 0
         self._mapped_samples, self._map_every_s = -1, _MAP_EVERY_S
@@ -106,12 +82,16 @@ class Hub:
     @property
     def refused(self) -> int:
         """Items that a full queue or card could not take, here and on the robots."""
-        return self._unmodelled.refused + self._unstored + sum(status.refused for status in self.statuses())
+        return (
+            self._analyst.unmodelled.refused
+            + self._unstored
+            + sum(status.refused for status in self.statuses())
+        )
 
     @property
     def unmodelled(self) -> int:
         """Samples that are stored, and wait for the model."""
-        return len(self._unmodelled)
+        return len(self._analyst.unmodelled)
 
     @property
     def problem(self) -> str:
@@ -223,7 +203,7 @@ class Hub:
             self._take_in(sample)
 
     def _take_in(self, sample: Sample) -> None:
-        self._unmodelled.put(sample)
+        self._analyst.unmodelled.put(sample)
         self.arrived.append(sample)
         self.samples += 1
 
@@ -288,7 +268,7 @@ class Hub:
         if map_is_old or is_retry:
             self._mapped_samples, self._mapped_s = self.samples, now_s
         grid = self._live_grid if map_is_old or is_retry else None
-        is_behind = is_retry or not self._is_model_whole or len(self._unmodelled) >= _BATCH
+        is_behind = is_retry or not self._analyst.is_whole or len(self._analyst.unmodelled) >= _BATCH
         if situation is not None or grid is not None or asks_precision or is_behind:
             self._ask(now_s, situation, grid, asks_precision)
 
@@ -296,34 +276,9 @@ class Hub:
         self, now_s: float, situation: Situation | None, grid: Grid | None, asks_precision: bool
     ) -> None:
         everything = None
-        if not self._is_model_whole:
-            self._unmodelled.take_all()
+        if not self._analyst.is_whole:
+            self._analyst.unmodelled.take_all()
             everything = list(self.store.samples())
-        time_s, targets = self._run_clock_s(now_s), self.store.mission.planner.targets
-        question = _Question(time_s, everything, targets, situation, grid, asks_precision)
-        self._worker.ask(partial(self._work, question), now_s, is_planning=situation is not None)
-
-    def _work(self, question: _Question) -> _Answer:
-        time_s, everything, targets, situation, grid, asks_precision = question
-        self._learn(everything, targets)
-        surveyor = self._surveyor
-        field_map = None if grid is None else surveyor.map(grid, time_s, self.store.mission.survey.level)
-        is_precise = asks_precision and surveyor.is_precise(time_s)
-        # Last, because a planner does not hand out a path twice.
-        paths = {} if situation is None else surveyor.plan(situation)
-        ways = dict(surveyor.planner.ways) if isinstance(surveyor.planner, RoutePlanner) else {}
-        return _Answer(paths, field_map, is_precise, ways)
-
-    def _learn(self, everything: list[Sample] | None, targets: tuple[Point, ...]) -> None:
-        """Nobody knows what a model holds that has failed while taking samples in, so it is replaced."""
-        self._is_model_whole = False
-        if everything is not None:
-            planner, self._surveyor = self._surveyor.planner, Surveyor(self.store.mission)
-            self._surveyor.planner = planner
-            self._surveyor.absorb(everything)
-        for spike in self._surveyor.absorb(self._unmodelled.take_all()).spikes:
-            log.warning(_SPIKE, spike.robot, spike.value, spike.time_s)
-        self._is_model_whole = True
-        if targets != self._targets:
-            self._surveyor.retarget(targets)
-            self._targets = targets
+        time_s = self._run_clock_s(now_s)
+        question = Question(time_s, self.store.mission, everything, situation, grid, asks_precision)
+        self._worker.ask(partial(self._analyst.answer, question), now_s, is_planning=situation is not None)

@@ -104,7 +104,7 @@ def test_each_sample_is_in_the_model_once_after_a_failure(mode, broken, monkeypa
     with started(survey, tmp_path, has_station=mode == "station") as simulation:
         simulation.run(60.0)
         if mode == "station":
-            surveyor, taken = simulation.hub._surveyor, list(simulation.store.samples())
+            surveyor, taken = simulation.hub._analyst.surveyor, list(simulation.store.samples())
         else:
             shift = simulation.robots["heron"].peer.shift
             surveyor, taken = shift._mind.surveyor, shift._ledger.since(0)

@@ -48,8 +48,9 @@ for planner, model, *mode in json.loads(sys.argv[1]):
             simulation.hub.coordinator.command(Command.START)
             simulation.run(1000)
             assert simulation.is_over and simulation.hub.samples > 150
-            simulation.hub._surveyor.absorb(simulation.hub._unmodelled.take_all())  # since the last plan
-            assert np.isfinite(simulation.hub._surveyor.map(plan.area.region().grid(9), 0.0).sd).any()
+            analyst = simulation.hub._analyst
+            analyst.surveyor.absorb(analyst.unmodelled.take_all())  # since the last plan
+            assert np.isfinite(analyst.surveyor.map(plan.area.region().grid(9), 0.0).sd).any()
     late += signatures() - compiled
 during = allocations() - before
 wasteful(5)
