@@ -23,18 +23,20 @@ from hil.gauge import descendants
 from hil.watched import running
 from station.commands.compiling import compile_core
 
-_PLANNERS = ("route", "fisher")  # whose plans take longest
+# The planners whose plans take longest, and the model whose fit does.
+_WORKS = (("route", "auto"), ("fisher", "auto"), ("route", "lattice"))
 _SECONDS_A_ROUND = 8.0
 _UNIT = "of its period late, at the 99th percentile"
 
 
-def _mission(planner: str) -> Mission:
+def _mission(planner: str, model: str) -> Mission:
     """Quick and dense, so that the model is large and the robot asks for a plan often."""
     table = {
         "area": {"bounds": [0, 0, 100, 100]},
         "survey": {"distance_m": 400, "sample_every_s": 0.1},
         "sensor": {"noise": 0.05},
         "fleet": {"mode": "peers", "speed_m_s": 2.0},
+        "model": {"kind": model},
         "planner": {"kind": planner} | ({} if planner == "route" else {"step_s": 4.0}),
         "robots": [{"name": "heron", "start": [10, 10]}],
     }
@@ -42,12 +44,12 @@ def _mission(planner: str) -> Mission:
 
 
 def motor_rows(rounds: int) -> Iterator[Row]:
-    for planner in _PLANNERS:
-        work = f"motor loop of a peer on one core, while `{planner}` plans"
+    for planner, model in _WORKS:
+        work = f"motor loop of a peer on one core, while `{planner}` plans on `{model}`"
         if sys.platform != "linux":
             yield Row(work, _UNIT, None, missing="it needs Linux")
             continue
-        late_ms = 1e3 * _lateness_in_a_run_s(_mission(planner), rounds * _SECONDS_A_ROUND)
+        late_ms = 1e3 * _lateness_in_a_run_s(_mission(planner, model), rounds * _SECONDS_A_ROUND)
         if not len(late_ms):
             raise RunError(f"{planner} never planned for as long as one pass of the motor loop.")
         median_ms, worst_ms = np.quantile(late_ms, (0.5, 1.0)).tolist()
