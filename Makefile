@@ -1,23 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-install test-all test-board lint clean
+.PHONY: demo test test-slow test-install test-ci test-long test-board lint clean
 
 demo: .venv/laptop.stamp
 	$(BIN)/fieldfleet demo $(ARGS)
 
 test: .venv/dev.stamp .venv/browser.stamp
-	$(BIN)/pytest -m "not install and not board and not slow" --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -m "not install and not board and not slow and not long" --numprocesses 2 --dist loadfile $(ARGS)
 
 test-slow: .venv/dev.stamp .venv/browser.stamp
-	$(BIN)/pytest -m slow --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -m "slow and not long" --numprocesses 2 --dist loadfile $(ARGS)
 
 test-install: .venv/dev.stamp
-	$(BIN)/pytest -m install --numprocesses 2 $(ARGS)
+	$(BIN)/pytest -m "install and not long" --numprocesses 2 $(ARGS)
 
 # The three above in one run. A third worker uses the time in which real-time tests wait.
-test-all: .venv/dev.stamp .venv/browser.stamp
-	$(BIN)/pytest -m "not board" --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+test-ci: .venv/dev.stamp .venv/browser.stamp
+	$(BIN)/pytest -m "not board and not long" --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+test-long: .venv/dev.stamp
+	$(BIN)/pytest -m long --numprocesses 2 $(ARGS)
 
 # As root: a flashed card under qemu. See tests/board/world.py.
 test-board: .venv/dev.stamp

@@ -3,6 +3,7 @@
 from contextlib import closing, contextmanager
 
 import numpy as np
+import pytest
 
 from hil.sim import Simulation
 from hil.world.fields import load_field
@@ -13,6 +14,9 @@ from station.store import Store
 from tests.support import read_csv
 
 STORM = Weather(loss=0.3, delay_s=0.5, repeat=0.3)
+both_weathers = pytest.mark.parametrize(
+    "weather", [pytest.param(Weather(), marks=pytest.mark.long), STORM], ids=["calm", "storm"]
+)
 
 
 @contextmanager

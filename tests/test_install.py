@@ -39,7 +39,7 @@ def wheel(tmp_path_factory):
     return next(folder.glob("*.whl"))
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.long)])
 def test_the_demo_runs(source, wheel, tmp_path):
     url = ROOT.as_uri().replace("file://", "git+file://localhost")  # the pip of Python 3.11 wants a host
     command = install(tmp_path, f"{wheel}[laptop]" if source == "wheel" else f"fieldfleet[laptop] @ {url}")

@@ -48,7 +48,10 @@ def test_hil_works_over_sockets_where_there_are_no_pseudo_terminals(tmp_path):
 
 @pytest.mark.parametrize(
     ("broker", "planner"),
-    [("embedded", "variance"), pytest.param("mosquitto", "entropy", marks=needs_mosquitto)],
+    [
+        ("embedded", "variance"),
+        pytest.param("mosquitto", "entropy", marks=[needs_mosquitto, pytest.mark.long]),
+    ],
 )
 def test_five_robot_processes_finish_a_survey_with_no_station(broker, planner, tmp_path):
     plan = table(

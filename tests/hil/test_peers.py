@@ -18,7 +18,7 @@ from hil.world.radio import Weather
 from station.fleet.coordinator import Command
 from station.hub import Hub
 from station.store import Run, Store
-from tests.rehearsals import STORM, columns, places, started, vehicles, written
+from tests.rehearsals import STORM, both_weathers, columns, places, started, vehicles, written
 from tests.support import FORKED, fieldfleet, mission, read_csv, robots_at, table
 
 pytestmark = pytest.mark.slow
@@ -43,7 +43,7 @@ def idle(simulation, seconds):
         simulation.tick()
 
 
-@pytest.mark.parametrize("weather", [Weather(), STORM], ids=["calm", "storm"])
+@both_weathers
 @pytest.mark.parametrize("planner", ["variance", "entropy", "lawnmower"])
 def test_peers_finish_alone_and_a_later_station_gets_every_sample_once(planner, weather, tmp_path):
     starts = [(10, 10), (18, 10), (26, 10)]
@@ -85,6 +85,7 @@ def test_a_crowd_of_peers_keeps_its_separation_in_a_storm_whatever_its_range(see
     assert summary["min_separation_m"] >= 3 and summary["distance_m"] > 300
 
 
+@pytest.mark.long
 def test_thirty_robots_lose_ten_and_gain_ten_and_finish(tmp_path):
     starts = [(10 + 15 * (i % 6), 10 + 15 * (i // 6)) for i in range(30)]
     starts += [(230 - 15 * (i % 5), 230 - 15 * (i // 5)) for i in range(10)]
@@ -120,7 +121,7 @@ def test_thirty_robots_lose_ten_and_gain_ten_and_finish(tmp_path):
     assert summary["distance_m"] > 0.9 * 30 * 90
 
 
-@pytest.mark.parametrize("weather", [Weather(), STORM], ids=["calm", "storm"])
+@both_weathers
 def test_a_robot_models_each_of_its_neighbours_samples_once_and_none_from_beyond_its_range(weather, tmp_path):
     plan = peers(
         {"range_m": 150},

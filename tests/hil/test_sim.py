@@ -14,7 +14,7 @@ from hil.sim import Simulation
 from hil.world.fields import load_field
 from hil.world.radio import Weather
 from station.fleet.coordinator import Command
-from tests.rehearsals import STORM, columns, places, started, vehicles, written
+from tests.rehearsals import STORM, both_weathers, columns, places, started, vehicles, written
 from tests.support import DATA, FORKED, ROOT, fieldfleet, mission, read_csv, robots_at
 
 pytestmark = pytest.mark.slow
@@ -23,6 +23,7 @@ REFERENCE = ROOT / "docs" / "reference-mission.toml"
 
 
 @pytest.mark.real_data
+@pytest.mark.long
 def test_the_reference_mission_maps_mount_st_helens(tmp_path):
     raster = DATA / "rasters" / "helens.npy"
     assert "varies by 1210." in fieldfleet("sim", REFERENCE, "--field", raster, "--out", tmp_path).stdout
@@ -55,7 +56,7 @@ def test_the_same_seed_gives_the_same_files_and_another_does_not(tmp_path):
     assert (replayed.returncode, replayed.stdout.count("The same decisions")) == (0, 2)
 
 
-@pytest.mark.parametrize("weather", [Weather(), STORM], ids=["calm", "storm"])
+@both_weathers
 @pytest.mark.parametrize("planner", ["variance", "lawnmower", "random"])
 def test_every_planner_keeps_the_limits_gets_home_and_delivers_each_sample_once(planner, weather, tmp_path):
     starts = [(10, 10), (18, 10), (26, 10)]

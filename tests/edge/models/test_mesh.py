@@ -46,7 +46,11 @@ def test_the_gradient_by_the_generating_points_matches_finite_differences_of_the
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("wiring", "true"),
-    [({"radius": 0.4, "support": 0.3}, 4), ({"radius": 0.4, "support": 0.3}, 8), ({}, 5)],
+    [
+        ({"radius": 0.4, "support": 0.3}, 4),
+        ({"radius": 0.4, "support": 0.3}, 8),
+        pytest.param({}, 5, marks=pytest.mark.long),
+    ],
     ids=str,
 )
 def test_aic_prefers_about_the_true_number_of_generating_points(wiring, true):

@@ -78,6 +78,7 @@ def test_each_goal_spends_its_distance_on_what_it_asks():
     assert share(peak, 9, 11) > 2 * share(mapping, 9, 11) and peak.score.shortfall < 0.02
 
 
+@pytest.mark.long
 def test_robots_spend_more_of_their_distance_where_the_field_is_rough():
     def half_rough(x_m, y_m, time_s):
         return smooth(x_m, y_m, 0) * (0.03 + 1 / (1 + np.exp((100 - np.atleast_1d(y_m)) / 8)))
@@ -111,6 +112,7 @@ def test_the_others_take_over_the_ground_of_a_robot_that_is_out():
     assert furthest_m() < 0.85 * before_m
 
 
+@pytest.mark.long
 def test_a_budget_beyond_what_can_be_planned_at_once_is_used_up_in_the_same_memory():
     plan = mission(
         robots=robots_at((10, 10)), survey={"distance_m": 2700, "return_home": True, "sample_every_s": 10}

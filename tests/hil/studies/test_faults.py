@@ -22,7 +22,9 @@ pytestmark = pytest.mark.slow
 MISSIONS = 24
 
 
-@pytest.mark.parametrize("seed", range(MISSIONS))
+@pytest.mark.parametrize(
+    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(8, MISSIONS))]
+)
 def test_one_of_the_first_missions_is_safe_and_comes_to_its_end(seed):
     outcome = faults.run(Trial(0, seed))
     assert not any(fails(outcome) for fails in faults.CHECKS.values()) and outcome.samples > 0, outcome

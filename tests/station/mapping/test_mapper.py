@@ -143,6 +143,7 @@ def test_on_meuse_it_does_as_well_as_gstat():
 
 
 @pytest.mark.real_data
+@pytest.mark.long
 def test_on_german_pm10_it_does_as_well_as_published():
     survey = read_survey([DATA / "pm10-germany-2005" / "derived" / "pm10.csv.gz"], Hints())
     errors = Mapper(survey.points, survey.values).validate()["place"]
