@@ -18,13 +18,12 @@ def sure_of(bank, pair, rows):
 
 
 def test_the_bandwidths_are_found_in_all_three_ways():
-    run = bayes.run(Trial(0, 0), central_steps=60, group_steps=12)
+    run = bayes.run(Trial(0, 0), group_steps=12)
     assert run.gibbs[1, 1:] == pytest.approx([10.0, 2.0, 8.0], rel=0.3)
     assert run.gibbs[0, 1] > 1.5  # the prior pulls a σf² of 1 towards its own mean, which is 10
     assert bayes.BANK.peaks(run.leaders).tolist() == [[2.0, 8.0]] * 4
-    # After so few steps, rounding in the planner decides between the truth and its neighbour.
-    assert bayes.BANK.peaks(run.central[-1:])[0] == pytest.approx([2.0, 8.0], abs=0.21)
-    assert run.central[-1, bayes.BANK.pairs.index((2.0, 8.0))] > 0.2  # of 25 pairs
+    assert bayes.BANK.peaks(run.central[-1:]).tolist() == [[2.0, 8.0]]
+    assert run.central[-1, bayes.BANK.pairs.index((2.0, 8.0))] > 0.5  # of 25 pairs
     assert run.disagreement < 1e-9
     bayes.draw(Figure(), [run, run])
 
