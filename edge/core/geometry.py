@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from edge.arrays import Floats, Ints
-from edge.core.jit import compiled, inlined
+from edge.core.jit import compiled, in_order
 
 # A robot that is already too near something may only leave it, at this sine of an angle or steeper.
 _LEAVING = 0.3
@@ -30,7 +30,7 @@ class Limits(NamedTuple):
     gap_m: float  # to keep from others' claims: the separation, plus each robot's margin
 
 
-@inlined
+@in_order
 def _towards(segment: Floats, x: float, y: float) -> tuple[float, float]:
     """The vector from (x, y) to the nearest point of a segment."""
     ex, ey = segment[2] - segment[0], segment[3] - segment[1]
@@ -51,7 +51,7 @@ def clearances(segments: Floats, points: Floats, out: Floats) -> None:
         out[i] = math.sqrt(least)
 
 
-@inlined
+@in_order
 def _disc_hit(cx: float, cy: float, radius: float, ux: float, uy: float) -> float:
     """Distance along the unit ray u from the origin to a disc at c that the origin is outside."""
     along = cx * ux + cy * uy
@@ -59,7 +59,7 @@ def _disc_hit(cx: float, cy: float, radius: float, ux: float, uy: float) -> floa
     return along - math.sqrt(inside2) if along > 0.0 and inside2 > 0.0 else math.inf
 
 
-@inlined
+@in_order
 def _edge_hit(edge: Floats, margin: float, x: float, y: float, ux: float, uy: float) -> float:
     """Distance along the unit ray u from (x, y) until it comes within `margin` of an edge."""
     dx, dy = _towards(edge, x, y)
@@ -150,7 +150,7 @@ def confine(
     return x + share * mx, y + share * my
 
 
-@inlined
+@in_order
 def _wall(limits: Limits, robot: int, x: float, y: float, side_m: float, index: int) -> Wall:
     """The claims, the edges of the shore, and the four sides of a square about (x, y), each as a wall."""
     claims, edges = len(limits.claims), len(limits.shore)

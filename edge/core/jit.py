@@ -47,8 +47,8 @@ def compiled(function: Function) -> Function:
     return _compile(function, _ANY_ORDER)
 
 
-def inlined(function: Function) -> Function:
-    """A scalar helper, whose arithmetic is kept in order within its caller's loop."""
+def in_order(function: Function) -> Function:
+    """A step whose arithmetic stays as written, also within a caller's loop: for where order saves digits."""
     return _compile(function, _IN_ORDER)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from edge.arrays import Floats, Indices
 from edge.core import sparse
-from edge.core.jit import compiled, inlined
+from edge.core.jit import compiled, in_order
 from edge.core.packs import WIDTH, load, repeated, store, total
 from edge.core.sparse import Pattern
 from edge.core.trend import add_outer
@@ -51,7 +51,7 @@ class Work(NamedTuple):
     innovations: Floats  # (1 + p, 8)
 
 
-@inlined
+@in_order
 def _side(ax: float, ay: float, bx: float, by: float, x: float, y: float) -> bool:
     return (bx - ax) * (y - ay) > (by - ay) * (x - ax)
 

@@ -4,10 +4,10 @@ import math
 
 from edge.arrays import Floats
 from edge.core import regression
-from edge.core.jit import compiled, inlined
+from edge.core.jit import compiled, in_order
 
 
-@inlined
+@in_order
 def bump(h: float) -> tuple[float, float]:
     """λ(h) = (1 − h) cos πh + sin(πh) / π up to h = 1, and its slope. It is a weight, not a valid kernel."""
     if h >= 1.0:

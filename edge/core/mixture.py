@@ -1,10 +1,10 @@
 """The moments of a mixture, one part at a time."""
 
 from edge.arrays import Floats
-from edge.core.jit import compiled
+from edge.core.jit import in_order
 
 
-@compiled
+@in_order
 def blend(share: float, mean: Floats, variance: Floats, mixed_mean: Floats, mixed_variance: Floats) -> None:
     """Give a part the share s of a mixture. With d = μ − m: m += s d and v ← (1 − s)(v + s d²) + s σ².
 

@@ -7,7 +7,7 @@ operands at every call.
 
 from edge.arrays import Floats, claim
 from edge.core.covariance import cross_covariance
-from edge.core.jit import compiled, inlined
+from edge.core.jit import compiled, in_order
 from edge.core.packs import WIDTH, Pack, load, repeated, store
 from edge.core.vectors import fill
 
@@ -19,7 +19,7 @@ def claim_panel(rows: int, columns: int) -> Floats:
     return claim(rows, WIDTH * ((-(-columns // WIDTH) + 1) | 1))
 
 
-@inlined
+@in_order
 def in_packs(width: int) -> int:
     return (width + WIDTH - 1) // WIDTH * WIDTH
 

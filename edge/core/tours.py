@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.arrays import Floats, Indices, Singles
-from edge.core.jit import compiled, inlined
+from edge.core.jit import compiled, in_order
 
 _MODULUS = 2**31 - 1
 _ADJACENT = 6  # of a node's nearest: its neighbours in the honeycomb
@@ -41,7 +41,7 @@ class Tours(NamedTuple):
     seed: Indices  # (1,)
 
 
-@inlined
+@in_order
 def _draw(tours: Tours, count: int) -> int:
     """A whole number below `count`, by Lehmer's generator."""
     tours.seed[0] = state = int(tours.seed[0]) * 48271 % _MODULUS

@@ -17,7 +17,7 @@ from edge.core.covariance import (
     pooling_variance,
     prior_variance,
 )
-from edge.core.jit import compiled, inlined
+from edge.core.jit import compiled, in_order
 from edge.core.packs import WIDTH
 from edge.core.vectors import copy, dot, fill
 
@@ -58,7 +58,7 @@ def _noise_of(samples: Floats, i: int, kernel: Floats, noise_variance: float) ->
     return max(total, _least_noise(kernel))
 
 
-@inlined
+@in_order
 def _in_whole_packs(i: int, n: int) -> int:
     """Where to begin the part of row i from the diagonal on, so that its loop has no slow remainder."""
     return max(n - panel.in_packs(n - i), 0)
