@@ -229,6 +229,8 @@ class Hub:
         for sample in new:
             if sample.run == self.store.run.id:
                 self._take_in(sample)
+                if isinstance(self.coordinator, Coordinator):
+                    self.coordinator.pilots[sample.robot].escort.retrace(sample)
         seqs = defaultdict(list)
         for sample in samples:
             seqs[sample.robot, sample.boot].append(sample.seq)

@@ -5,9 +5,10 @@ from collections import deque
 
 from edge.arrays import Point
 from edge.fleet.retreat import Retreats
+from edge.fleet.trail import Trail
 from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap
-from edge.link.messages import Mode, Order, State, Status
+from edge.link.messages import Mode, Order, Sample, State, Status
 from edge.link.topics import SILENCE_S
 from edge.robot.follower import STILL_M_S
 
@@ -31,7 +32,8 @@ class Escort:
         self._route = self._first = 0
         self._waypoints = [position]  # the last one passed, then those to come
         self._former_boots: deque[int] = deque(maxlen=8)
-        self._placed_boot: int | None = None  # the boot that reported `position`
+        self._trail: Trail | None = None  # of the boot that reported `position`
+        self._former_trails: deque[Trail] = deque(maxlen=8)
 
     @property
     def to_come(self) -> list[Point]:
@@ -69,7 +71,7 @@ class Escort:
     @property
     def has_been_placed(self) -> bool:
         """Whether `position` is more than the mission's word."""
-        return self._placed_boot is not None
+        return self._trail is not None
 
     def is_linked(self, now_s: float) -> bool:
         return now_s - self.heard_s < SILENCE_S
@@ -113,12 +115,12 @@ class Escort:
             self.odometers_m[status.boot] = status.distance_m
         if status.x_m is None or status.y_m is None:
             return
-        if self._placed_boot != status.boot and self._placed_boot in self.odometers_m:
-            # A crash took the last of that boot's odometer with it. It drove no more than was cleared.
-            unreported_m = math.dist(self.position, (status.x_m, status.y_m))
-            self.odometers_m[self._placed_boot] += min(unreported_m, self.cleared_m)
-        self.position, self._placed_boot = (status.x_m, status.y_m), status.boot
-        self._placed_s = now_s
+        if (trail := self._trail) and trail.boot != status.boot and trail.boot in self.odometers_m:
+            trail.close((status.x_m, status.y_m), self.cleared_m)
+            self.odometers_m[trail.boot] += trail.length_m
+            self._former_trails.append(trail)
+        self.position, self._placed_s = (status.x_m, status.y_m), now_s
+        self._trail = Trail(status.boot, self.position, now_s)
         if status.route != self._route:
             return
         if self.is_anchored:
@@ -130,6 +132,16 @@ class Escort:
             anchor = self._roadmap.nearest_free(self.position, 0.1 * self._roadmap.margin_m)
             self._waypoints, self._first = [anchor or self.position], 0
             self.is_anchored, self.is_outside = anchor is not None, anchor is None
+
+    def retrace(self, sample: Sample) -> None:
+        """Samples that outlast a crash may come before the next boot has a fix, or after."""
+        if self._trail and self._trail.boot == sample.boot:
+            self._trail.extend((sample.x_m, sample.y_m), sample.time_s)
+        for trail in self._former_trails:
+            if trail.boot == sample.boot:
+                counted_m = trail.length_m
+                trail.extend((sample.x_m, sample.y_m), sample.time_s)
+                self.odometers_m[trail.boot] += trail.length_m - counted_m
 
     def inherit(self, claim: list[Point]) -> None:
         """Hold the ground of another run's route, until the robot stands still."""

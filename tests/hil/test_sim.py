@@ -183,11 +183,13 @@ def test_a_robot_that_crashes_out_of_range_loses_no_sample_and_carries_on(tmp_pa
         crashed = simulation.robots["heron"]
         assert crashed.courier.backlog > 0
         assert crashed.agent.cause == "the link is lost: sampling in its own ground"
+        simulation.run(60)
         simulation.boot("heron")
         simulation.radio.weather = Weather()
         simulation.run(600)
         assert simulation.is_over
-        assert vehicles(simulation)[0].distance_m == pytest.approx(150, rel=0.03)
+        # Its unheard way is retraced from its samples. As the crow flies, it would end 8 to 12 % over.
+        assert vehicles(simulation)[0].distance_m == pytest.approx(150, rel=0.05)
         taken = crashed.agent._seq + sum(robot.agent._seq for robot in simulation.robots.values())
     assert written(tmp_path)["samples"] == taken
 
