@@ -93,6 +93,7 @@ class LatticeGP(Model):
         self._vectors, self._widening = claim(2, max(nodes.count, 4)), 1.0
         self._records = None if pairs else (record, CoarseRecord(record))  # only to learn from
         self._schedule = None if pairs else Schedule(growth=0.5)
+        self._counting: list[int] = []  # the hypotheses that were last worth a prediction
         self._guesses: list[Guess] = []  # a bank that learns waits for its first question
         if pairs:
             self._seat(record, [record.guess(kappa, alpha, self._noise) for kappa, alpha in pairs])
@@ -111,7 +112,13 @@ class LatticeGP(Model):
     def log_likelihoods(self) -> Floats:
         """For each hypothesis, the log density of the samples, with the trend integrated out."""
         self._catch_up()
-        return self._log_likelihoods(self._estimates())
+        self._take_in_waiting()
+        return np.array(
+            [
+                self._trend.log_evidence(self._estimate(index), log_det, self._count)
+                for index, log_det in enumerate(self._log_dets[: len(self._guesses)].tolist())
+            ]
+        )
 
     def joint(self, points: Floats) -> Joint:
         """For planners: the field at (m, 3) points under the whole bank, the trend's doubt included."""
@@ -136,7 +143,7 @@ class LatticeGP(Model):
         best = int(self.weights.argmax())
         guess, (x, y) = self._guesses[best], self._nodes.cells.anchors.mean(axis=0)
         return {
-            "mean": self._trend.at(self._estimates()[best], x, y),
+            "mean": self._trend.at(self._estimate(best), x, y),
             "sd": math.sqrt(guess.variance),
             "noise": math.sqrt(guess.noise_variance),
             "length_m": self._nodes.spacing_m * math.sqrt(2.0 / guess.alpha),
@@ -166,11 +173,9 @@ class LatticeGP(Model):
             kappa = record.guess(1.0, alpha, 1.0).variance / (FIRST_SD * self._noise or 1.0) ** 2
             self._seat(record, [record.guess(kappa, alpha, self._noise)])
         super()._catch_up()
-        if self._count_waiting:
-            self._take_in_waiting()
 
-    def _take_in_waiting(self) -> None:
-        """Eight readings together cost little more than one."""
+    def _take_in_waiting(self, then: Callable[[int, int], None] | None = None) -> None:
+        """Eight readings together cost little more than one. `then` follows for those that last counted."""
         nodes, count, self._count_waiting = self._nodes, self._count_waiting, 0
 
         def take_in(index: int, seat: int) -> None:
@@ -184,23 +189,29 @@ class LatticeGP(Model):
                 noise_variance,
                 self._works[seat],
             )
+            if then and index in self._counting:
+                then(index, seat)
 
-        share_out(take_in, range(len(self._guesses)), len(self._works))
+        if count:
+            share_out(take_in, range(len(self._guesses)), len(self._works))
 
     def _parts(self, points: Floats) -> list[_Part]:
         """The hypotheses that count."""
         self._catch_up()
-        estimates = self._estimates()
-        weights = normalised(self._log_likelihoods(estimates)).tolist()
+        kriged: dict[int, Floats] = {}
 
-        def part(index: int, seat: int) -> _Part:
+        def krige(index: int, seat: int) -> None:
             guess, state = self._guesses[index], self._states[index]
             rows, scratch = np.empty((1 + self._trend.columns, len(points))), self._works[seat].unmixing[0]
             steps.krige(self._nodes.cells, state, guess.variance, points, scratch, rows)
-            self._trend.conclude(estimates[index], points, rows)
-            return _Part(weights[index], guess, state, rows)
+            self._trend.conclude(self._estimate(index), points, rows)
+            kriged[index] = rows
 
-        return share_out(part, those_that_count(weights), len(self._works))
+        self._take_in_waiting(then=krige)  # most still count, so the threads seldom have to meet twice
+        weights = self.weights.tolist()
+        self._counting = those_that_count(weights)
+        share_out(krige, [index for index in self._counting if index not in kriged], len(self._works))
+        return [_Part(weights[i], self._guesses[i], self._states[i], kriged[i]) for i in self._counting]
 
     def _predict(self, points: Floats) -> Prediction:
         def detail(guess: Guess) -> float:
@@ -210,15 +221,8 @@ class LatticeGP(Model):
         mean, variance = mixture((part.weight, part.prediction) for part in parts)
         return mean, self._widening * (variance + sum(part.weight * detail(part.guess) for part in parts))
 
-    def _estimates(self) -> list[Estimate]:
-        return [
-            self._trend.estimate(s.gram, g.variance)
-            for g, s in zip(self._guesses, self._states, strict=False)
-        ]
-
-    def _log_likelihoods(self, estimates: list[Estimate]) -> Floats:
-        rows = zip(estimates, self._log_dets.tolist(), strict=False)
-        return np.array([self._trend.log_evidence(*row, self._count) for row in rows])
+    def _estimate(self, index: int) -> Estimate:
+        return self._trend.estimate(self._states[index].gram, self._guesses[index].variance)
 
     def _learn(self) -> None:
         if self._records:

@@ -203,3 +203,15 @@ def test_exact_readings_that_repeat_within_a_group_are_honoured():
     )
     mean, variance = feed(gp, np.array(places * 10), [2.0, -1.0] * 10).predict(places)
     assert mean == pytest.approx([2.0, -1.0], abs=1e-6) and variance == pytest.approx([0, 0], abs=1e-8)
+
+
+def test_a_hypothesis_that_was_negligible_is_asked_again_once_it_counts():
+    random, area, bank = np.random.default_rng(0), (0, 0, 200, 300), [(1e4, 0.1), (1e-3, 0.1)]
+    points, targets = in_water(area, 22, random), in_water(area, 30, random)
+    values = np.r_[np.zeros(20), 60.0, -60.0]  # a calm field, until it is not
+    asked, unasked = (LatticeGP(area, 0.1, 20.0, 0.0, hypotheses=bank) for _ in range(2))
+    feed(asked, points[:20], values[:20]).predict(targets)
+    assert asked.weights[1] < 1e-12
+    prediction = feed(asked, points[20:], values[20:]).predict(targets)
+    assert asked.weights[0] < 1e-12
+    assert_same(prediction, feed(unasked, points, values).predict(targets))
