@@ -175,7 +175,8 @@ def test_nothing_moves_before_start(tmp_path):
     assert {row["mean"] for row in read_csv(tmp_path / "map.csv")} == {""}
 
 
-def test_a_robot_that_crashes_out_of_range_loses_no_sample_and_carries_on(tmp_path):
+@pytest.mark.parametrize("longer_s", [0, 60])
+def test_a_robot_that_crashes_out_of_range_loses_no_sample_and_carries_on(longer_s, tmp_path):
     with started(mission(), tmp_path) as simulation:
         simulation.run(30)
         simulation.radio.weather = Weather(loss=1.0)
@@ -183,13 +184,13 @@ def test_a_robot_that_crashes_out_of_range_loses_no_sample_and_carries_on(tmp_pa
         crashed = simulation.robots["heron"]
         assert crashed.courier.backlog > 0
         assert crashed.agent.cause == "the link is lost: sampling in its own ground"
-        simulation.run(60)
+        simulation.run(longer_s)
         simulation.boot("heron")
         simulation.radio.weather = Weather()
         simulation.run(600)
         assert simulation.is_over
-        # Its unheard way is retraced from its samples. As the crow flies, it would end 8 to 12 % over.
-        assert vehicles(simulation)[0].distance_m == pytest.approx(150, rel=0.05)
+        # Its unheard way is retraced from its samples. As the crow flies, the longer ends 8 to 12 % over.
+        assert vehicles(simulation)[0].distance_m == pytest.approx(150, rel=0.03)
         taken = crashed.agent._seq + sum(robot.agent._seq for robot in simulation.robots.values())
     assert written(tmp_path)["samples"] == taken
 
