@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from msgspec import Meta
 
-from edge.mission.schema import Baud, Label, Lag, Port, Section
+from edge.mission.schema import Baud, Label, Lag, Port, Section, Vehicle
 
 WarmUp = Annotated[float, Meta(ge=0, le=3600, description="a number of seconds, from 0 to 3600")]
 Track = Annotated[float, Meta(gt=0, le=10, description="the metres between the wheels, up to 10")]
@@ -98,6 +98,10 @@ class Drive(Driver):
     def command(self, speed_m_s: float, turn_rad_s: float) -> None:
         """Have the next exchanges send this motion, once. Unless renewed, the controller lets it lapse."""
 
+    def steer(self, speed_m_s: float, steering: float) -> None:
+        """As `command`, for a device that `has_steering`. A `steering` of 1 is full lock to the left."""
+        raise NotImplementedError
+
     @abstractmethod
     def is_ready(self, now_s: float) -> bool:
         """Whether the controller answers, and is known to stop by itself when commands cease."""
@@ -143,6 +147,22 @@ class DriveDevice(Device, frozen=True, kw_only=True):
     def wheel_track_m(self) -> float | None:
         """None where the controller does the mixing."""
         return getattr(self, "track_m", None)
+
+    @property
+    def has_steering(self) -> bool:
+        """Whether it has one motor and a rudder or steered wheels, and is driven through `Drive.steer`."""
+        return False
+
+    def misfit(self, vehicle: Vehicle) -> str:
+        """Why it cannot drive this vehicle; empty if it can."""
+        if vehicle.is_steered and self.wheel_track_m and not self.has_steering:
+            return (
+                f'it drives a left and a right motor, and a "{vehicle.kind}" needs a steering output. '
+                'Use kind = "ardupilot", or "homebuilt" with steering = true.'
+            )
+        if self.has_steering and not vehicle.is_steered:
+            return f'it has a steering output, which a "{vehicle.kind}" cannot use. Set vehicle.kind.'
+        return ""
 
     def doubts(self, speed_m_s: float) -> Iterator[str]:
         """What `check` should say of this drive, for a survey at this speed."""

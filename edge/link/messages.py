@@ -135,6 +135,9 @@ class Status(Message, frozen=True, kw_only=True):
     heading_deg: Real | None = None  # clockwise from north
     speed_m_s: Real = 0.0
     distance_m: Real = 0.0  # in this run, since this boot
+    water_m: Real | None = None  # likewise, through the water
+    drift_m_s: Place = (0.0, 0.0)  # of wind and current, east and north, as it estimates
+    place: Place | None = None  # that it keeps or circles, while it has no leg
     battery_v: Real | None = None
     route: Count = 0
     reached: Count = 0  # the number of the last waypoint passed

@@ -97,7 +97,7 @@ def _other_home(key: str, root: type[Struct]) -> str:
     homes = [
         f"[{field.name}]"
         for field in msgspec.structs.fields(root)
-        if _is_table(field.type) and key in field.type.__struct_fields__
+        if _is_table(kind := _without_none(field.type)) and key in kind.__struct_fields__
     ]
     return f" Did you mean to put it under {' or '.join(homes)}?" if homes else ""
 

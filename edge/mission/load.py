@@ -18,6 +18,7 @@ from edge.geo.frame import LocalFrame
 from edge.mission import checks
 from edge.mission.explain import convert, did_you_mean, raise_all
 from edge.mission.schema import FORMAT, Area, Mission, Origin, Rings, Robot
+from edge.mission.vehicles import vehicle_faults, with_margin
 from edge.textfile import read_text
 
 log = logging.getLogger(__name__)
@@ -63,7 +64,8 @@ def parse_mission(table: dict[str, Any], folder: Path) -> Mission:
     if isinstance(version := table.get("format"), int) and version > FORMAT:
         raise BadInputError(f"format = {version} is newer than this fieldfleet reads ({FORMAT}). Update it.")
     written = convert(table, Mission)
-    mission = _in_local_metres(written, folder)
+    raise_all(dict.fromkeys(vehicle_faults(written)))
+    mission = with_margin(_in_local_metres(written, folder), is_given="margin_m" in table.get("fleet", {}))
     zones = _local_zones(written.area, mission.area, folder)
     mission = replace(mission, area=replace(mission.area, keep_out=zones, crs=None))
     region = mission.area.region()

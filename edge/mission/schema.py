@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
-from msgspec.structs import force_setattr
+from msgspec.structs import force_setattr, replace
 
 from edge.files.hints import Hints, Text
 from edge.geo.frame import LocalFrame
@@ -113,6 +113,36 @@ class Sensor(Section, frozen=True, kw_only=True):
     lag_s: Lag = 0.0
     position_error_m: Annotated[float, Meta(ge=0, le=1e3, description="metres, from 0 to 1000")] = 0.0
     despike: Switch = True
+
+
+VehicleKind = Literal["twin-boat", "rudder-boat", "skid-rover", "car"]
+
+
+class Vehicle(Section, frozen=True, kw_only=True):
+    """What a tape measure tells of a vehicle. `Mission.vehicle_of` fills in the kind."""
+
+    kind: VehicleKind | None = None
+    length_m: Annotated[float, Meta(ge=0.1, le=20, description="metres, from 0.1 to 20")] | None = None
+    turn_radius_m: Annotated[float, Meta(ge=0.1, le=100, description="metres, from 0.1 to 100")] | None = None
+
+    @property
+    def is_boat(self) -> bool:
+        return self.kind in ("twin-boat", "rudder-boat")
+
+    @property
+    def is_steered(self) -> bool:
+        """By a rudder or front wheels, so that it turns only while it moves."""
+        return self.kind in ("rudder-boat", "car")
+
+    @property
+    def hull_m(self) -> float:
+        """Its length, or else a usual one."""
+        return self.length_m or 1.2
+
+    @property
+    def swing_m(self) -> float:
+        """How far a turn can carry it from where the turn began."""
+        return 2.0 * (self.turn_radius_m or 0.0)
 
 
 class Fleet(Section, frozen=True, kw_only=True):
@@ -266,6 +296,7 @@ class Robot(Section, frozen=True, kw_only=True):
         ),
     ]
     start: Position
+    vehicle: Vehicle | None = None
     drive: DriveSection | None = None
     position: PositionSection | None = None
     sensor: SensorSection | None = None
@@ -319,6 +350,7 @@ class Mission(Section, frozen=True, kw_only=True):
     area: Area
     survey: Survey
     sensor: Sensor
+    vehicle: Vehicle | None = None
     fleet: Fleet = field(default_factory=Fleet)
     safety: Safety = field(default_factory=Safety)
     model: Model = field(default_factory=Model)
@@ -330,6 +362,18 @@ class Mission(Section, frozen=True, kw_only=True):
     @property
     def names(self) -> list[str]:
         return [robot.name for robot in self.robots]
+
+    def vehicle_of(self, robot: Robot) -> Vehicle | None:
+        """The robot's own keys over those of `[vehicle]`. None where the mission says nothing."""
+        if robot.vehicle is None and self.vehicle is None:
+            return None
+        own, common = robot.vehicle or Vehicle(), self.vehicle or Vehicle()
+        vehicle = Vehicle(
+            kind=own.kind or common.kind or "twin-boat", length_m=own.length_m or common.length_m
+        )
+        # A robot of another kind does not inherit a turning circle that it cannot have.
+        inherited_m = common.turn_radius_m if vehicle.is_steered or own.kind is None else None
+        return replace(vehicle, turn_radius_m=own.turn_radius_m or inherited_m)
 
     def lag_s(self, name: str | None = None) -> float:
         """Of that robot's probe, or of the slowest. Unless the mission says, its driver does."""

@@ -25,6 +25,7 @@ class Prospect:
     time_budget_m: float = math.inf  # the time left, as metres of straight driving
     corner_m: float = 0.0  # what a right-angled corner takes from that
     is_out: bool = False  # done, or long silent or at fault: others should take over its ground
+    drift_m_s: Point = (0.0, 0.0)  # wind and current, as the robot estimates them
 
     @property
     def anchor(self) -> Point:

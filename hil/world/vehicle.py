@@ -26,6 +26,7 @@ class Vehicle:
         self.yaw_rad = yaw_rad  # anticlockwise from east
         self.top_speed_m_s = top_speed_m_s
         self.wanted_m_s = [0.0, 0.0]  # left and right, as the motor controller asks
+        self.steering = 0.0  # from -1 to 1, full lock to the left
         self.wheels_m_s = [0.0, 0.0]
         self.rolled_m = [0.0, 0.0]
         self.speed_m_s = self.distance_m = 0.0

@@ -1,0 +1,58 @@
+"""What follows from a mission's `[vehicle]`: the margin that it needs, and whether its keys fit together."""
+
+import logging
+import math
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from edge.mission.schema import Mission, Vehicle
+
+log = logging.getLogger(__name__)
+
+PLAIN_RECEIVER_M = 1.5  # standard deviation on each axis, with no corrections
+STEERING_ERROR_M = 1.0
+_RECEIVER_SDS = 3.5  # routes run along the shore for many of the receiver's correlation times
+
+
+def least_margin_m(vehicle: Vehicle) -> float:
+    """What holds a turn from any heading, before the receiver's error. 0 for one that turns on the spot."""
+    return vehicle.swing_m + STEERING_ERROR_M if vehicle.swing_m else 0.0
+
+
+def default_margin_m(vehicle: Vehicle, position_error_m: float) -> float:
+    """A vehicle turns away from the shore, so a full swing and the receiver's worst error do not add up."""
+    error_m = position_error_m or PLAIN_RECEIVER_M
+    off_route_m = STEERING_ERROR_M + max(_RECEIVER_SDS * error_m, vehicle.swing_m + error_m)
+    return math.ceil(10.0 * (off_route_m + 0.5 * vehicle.hull_m) - 1e-9) / 10.0
+
+
+def with_margin(mission: Mission, is_given: bool) -> Mission:
+    """The mission with the margin that its vehicles need. One that `is_given` is only raised for a swing."""
+    vehicles = [vehicle for robot in mission.robots if (vehicle := mission.vehicle_of(robot))]
+    if not vehicles:
+        return mission
+    given_m = mission.fleet.margin_m
+    if not is_given:
+        margin_m = max(default_margin_m(vehicle, mission.sensor.position_error_m) for vehicle in vehicles)
+    elif (margin_m := max(given_m, *map(least_margin_m, vehicles))) > given_m:
+        log.warning(
+            "Warning: fleet.margin_m = %g cannot hold a turn, and is raised to %g.", given_m, margin_m
+        )
+    return replace(mission, fleet=replace(mission.fleet, margin_m=margin_m))
+
+
+def vehicle_faults(mission: Mission) -> Iterator[str]:
+    for index, robot in enumerate(mission.robots):
+        if (vehicle := mission.vehicle_of(robot)) is None:
+            continue
+        key = f"robots[{index}].vehicle" if robot.vehicle else "vehicle"
+        if vehicle.is_steered and vehicle.turn_radius_m is None:
+            yield f'{key}.turn_radius_m is missing. Add the radius of a "{vehicle.kind}"\'s tightest circle.'
+        elif vehicle.turn_radius_m is not None and not vehicle.is_steered:
+            yield (
+                f'{key}.turn_radius_m is for "rudder-boat" and "car", and a "{vehicle.kind}" turns on the '
+                "spot. Remove it, or set the kind."
+            )
+        if robot.drive and (fault := robot.drive.misfit(vehicle)):
+            yield f"robots[{index}].drive: {fault}"
