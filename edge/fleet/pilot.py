@@ -19,7 +19,7 @@ from edge.link.messages import MAX_WAYPOINTS, Duty, Mode, Phase, State, Status
 from edge.link.topics import SILENCE_S
 from edge.mission.schema import Fleet, Mission
 from edge.planners.base import Prospect
-from edge.robot.follower import corner_delay_s, right_angles
+from edge.planners.turns import corner_m, right_angles
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ class Pilot:
             mission.distance_m,
             mission.reserve_m,
         )
-        self._corner_m = corner_delay_s(mission.fleet.speed_m_s) * mission.fleet.speed_m_s
+        self._corner_m = corner_m(mission, robot)
         self._survey = Itinerary(roadmap, self._owner)
         self._way_home: Itinerary | None = None
         self._give_way = GiveWay(mission, index, self._owner, roadmap, self.escort)

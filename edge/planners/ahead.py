@@ -12,7 +12,7 @@ from edge.mission.schema import Mission
 from edge.models.base import Model
 from edge.planners.base import Paths, Planner, Prospect, Situation, standing_limits
 from edge.planners.excursions import Routes
-from edge.robot.follower import corner_delay_s
+from edge.planners.turns import corner_m
 
 _STALLED_M = 0.05
 
@@ -43,9 +43,9 @@ def at_launch(mission: Mission, roadmap: Roadmap) -> tuple[Prospect, ...]:
             home=home if survey.return_home else None,
             wants_path=True,
             time_budget_m=speed_m_s * (survey.duration_s or math.inf) - mission.reserve_m,
-            corner_m=corner_delay_s(speed_m_s) * speed_m_s,
+            corner_m=corner_m(mission, robot),
         )
-        for home in homes
+        for robot, home in zip(mission.robots, homes, strict=True)
     )
 
 

@@ -20,8 +20,8 @@ from edge.planners.base import Prospect
 from edge.planners.excursions import door_to_door
 from edge.planners.gait import Gait
 from edge.planners.sweep import round_the_shore
+from edge.planners.turns import right_angles
 from edge.planners.ways import as_path, distances_along, every, points_at
-from edge.robot.follower import right_angles
 
 READINGS = 500  # that stand for those taken or counted on
 PROBES = 400  # that stand for those along the routes

@@ -100,16 +100,5 @@ def speed_to_stop_in(room_m: float) -> float:
     return math.sqrt(lag_m_s**2 + 2.0 * _BRAKING_M_S2 * max(room_m, 0.0)) - lag_m_s
 
 
-def corner_delay_s(cruise_m_s: float) -> float:
-    """About how much longer a route takes for a right-angled corner: braking, turning, speeding up."""
-    return 0.5 * math.pi / MAX_TURN_RAD_S + 0.75 * cruise_m_s / _BRAKING_M_S2
-
-
-def right_angles(path: list[Point]) -> float:
-    """All the turning along a path, in right angles."""
-    bearings = [bearing(start, end) for start, end in pairwise(path)]
-    return sum(abs(math.remainder(b - a, math.tau)) for a, b in pairwise(bearings)) / (0.5 * math.pi)
-
-
 def bearing(start: Point, end: Point) -> float:
     return math.atan2(end[1] - start[1], end[0] - start[0])

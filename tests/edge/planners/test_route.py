@@ -13,8 +13,8 @@ from edge.planners.base import Prospect, Situation
 from edge.planners.lawnmower import lay_out
 from edge.planners.route import RoutePlanner, first_ways
 from edge.planners.scope import Scoping
+from edge.planners.turns import right_angles
 from edge.planners.ways import as_path, distances_along
-from edge.robot.follower import right_angles
 from hil.flights import by_points
 from hil.points import PointSurvey
 from hil.world.fields import load_field
