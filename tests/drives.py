@@ -27,13 +27,16 @@ DEVICES = {
     "homebuilt": HomebuiltDevice(port="drive", track_m=0.5, top_speed_m_s=2.0),
     "homebuilt-encoders": HomebuiltDevice(port="drive", track_m=0.5, top_speed_m_s=2.0, counts_per_m=2000),
 }
+STEERED = HomebuiltDevice(port="drive", steering=True, top_speed_m_s=2.0, counts_per_m=2000)
 
 
 class Bench:
-    def __init__(self, device):
+    def __init__(self, device, unit=None):
+        """`unit` is what is really on the port, if that is not the `device`."""
         self.vehicle = Vehicle((0.0, 0.0), 0.0, 0.5, 2.0, 1e6)
-        self.unit = emulate(device, World(self.vehicle, FRAME, Random(0), measure=None))
+        self.unit = emulate(unit or device, World(self.vehicle, FRAME, Random(0), measure=None))
         self.driver = device.driver()
+        self.is_steered = device.has_steering  # so a motion is speed and steering
         self.polls, self.readings, self.written = 0, [], b""
         self.is_heard = self.hears = self.is_engaged = True  # the driver
 
@@ -45,7 +48,7 @@ class Bench:
             self.vehicle.advance(0.02)
             self.driver.engage(self.is_engaged)
             if motion and self.polls % 5 == 0:
-                self.driver.command(*motion)
+                (self.driver.steer if self.is_steered else self.driver.command)(*motion)
             received = self.unit.exchange(b"", now_s)
             readings, written = self.driver.exchange(received if self.hears else b"", now_s)
             self.unit.inbound.send(written if self.is_heard else b"", now_s)

@@ -145,7 +145,7 @@ class DriveDevice(Device, frozen=True, kw_only=True):
 
     @property
     def wheel_track_m(self) -> float | None:
-        """None where the controller does the mixing."""
+        """None where the controller does the mixing, or there is one motor."""
         return getattr(self, "track_m", None)
 
     @property

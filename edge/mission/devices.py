@@ -65,6 +65,8 @@ def device_faults(robot: Robot, path: str) -> Iterator[str]:
         yield f"{path}.sensors lists {len(robot.sensors)}. Give at most {MAX_SENSORS}."
     if isinstance(robot.position, OdometryDevice) and robot.drive and not robot.drive.has_encoders:
         yield f"{path}.position needs encoders, and {path}.drive reports none. Add them, or a receiver."
+    elif isinstance(robot.position, OdometryDevice) and robot.drive and robot.drive.has_steering:
+        yield f"{path}.position needs two encoders to tell a turn, and {path}.drive has one. Use a receiver."
     yield from _column_faults(robot, path)
     first_on: dict[str, tuple[str, Device]] = {}
     for role, device in robot.devices.items():

@@ -45,6 +45,11 @@ def with_margin(mission: Mission, is_given: bool) -> Mission:
 def vehicle_faults(mission: Mission) -> Iterator[str]:
     for index, robot in enumerate(mission.robots):
         if (vehicle := mission.vehicle_of(robot)) is None:
+            if robot.drive and robot.drive.has_steering:
+                yield (
+                    f"robots[{index}].drive has a steering output, and the mission names no vehicle. "
+                    'Add [vehicle] with kind = "rudder-boat" or "car", and its turn_radius_m.'
+                )
             continue
         key = f"robots[{index}].vehicle" if robot.vehicle else "vehicle"
         if vehicle.is_steered and vehicle.turn_radius_m is None:
