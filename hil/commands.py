@@ -10,7 +10,7 @@ import click
 from edge.cli import json_option, mission_argument, report
 from edge.errors import BadInputError, RunError
 from edge.files.hints import Hints
-from hil.options import Between, field_option, seed_option, true_field
+from hil.options import Between, conditions_option, field_option, seed_option, true_field
 from station.commands.laptop import LaptopCommand
 from station.commands.options import broker_option, out_option, port_option, run_folder
 
@@ -57,6 +57,7 @@ _sockets_option = click.option(
 @click.command(cls=LaptopCommand)
 @mission_argument
 @field_option
+@conditions_option
 @seed_option
 @out_option
 @click.option("--loss", type=Between(0, 0.9), default=0.0, help="Share of messages lost.")
@@ -77,6 +78,7 @@ def sim(
     mission_path: Path,
     field: str,
     hints: Hints,
+    day: str,
     seed: int,
     out: Path | None,
     loss: float,
@@ -94,8 +96,9 @@ def sim(
     from edge.mission.load import load_mission
     from edge.pacing import interruption, stopwatch
     from hil.faults.script import read_script
+    from hil.world.conditions import load_conditions
 
-    mission, folder = load_mission(mission_path), run_folder(out)
+    mission, conditions, folder = load_mission(mission_path), load_conditions(day), run_folder(out)
     _check_fleet_options(mission, has_station, dict(leaving), dict(joining))
     faults = () if script_path is None else read_script(script_path, mission)
     with interruption() as leave:
@@ -130,6 +133,7 @@ def sim(
                 join=dict(joining),
                 leave=dict(leaving),
                 faults=faults,
+                conditions=conditions,
                 records=len(mission.robots) <= _MOST_RECORDED if record is None else record,
             ) as simulation,
             Progress(console=console, transient=True, disable=not console.is_terminal) as progress,
@@ -157,6 +161,7 @@ def sim(
 @click.command(cls=LaptopCommand)
 @mission_argument
 @field_option
+@conditions_option
 @seed_option
 @out_option
 @broker_option
@@ -180,6 +185,7 @@ def hil(
     mission_path: Path,
     field: str,
     hints: Hints,
+    day: str,
     seed: int,
     out: Path | None,
     broker: str,
@@ -199,6 +205,7 @@ def hil(
     from edge.mission.load import load_mission
     from hil.faults.script import read_script
     from hil.realtime.hardware import choose_hardware
+    from hil.world.conditions import load_conditions
 
     mission = load_mission(mission_path)
     _require_peers(mission, {"--no-station": not has_station})
@@ -209,6 +216,7 @@ def hil(
         "mission_path": mission_path,
         "faults": faults,
         "hardware": hardware,
+        "conditions": load_conditions(day),
     }
     _in_the_loop(
         mission, field, hints, seed, out, broker, as_json, page_port=port, use_sockets=sockets, **options

@@ -40,6 +40,14 @@ seed_option = click.option(
     show_default=True,
     help="Decides all that is drawn by lot.",
 )
+conditions_option = click.option(
+    "--conditions",
+    "day",
+    default="calm",
+    show_default=True,
+    metavar="calm|ordinary|rough|FILE",
+    help="Wind, receivers and wear. A file in TOML can set each, and the true hull.",
+)
 workers_option = click.option(
     "--workers", type=click.IntRange(min=1), help="Local processes.  [default: one for each core]"
 )

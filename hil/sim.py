@@ -23,6 +23,7 @@ from edge.robot.onboard import Onboard
 from hil.faults.card import tear_journal
 from hil.faults.script import PROCESS_KINDS, Fault, Schedule
 from hil.faults.worker import AtOnce
+from hil.world.conditions import CALM, Conditions
 from hil.world.fields import Field
 from hil.world.lake import Lake, equip
 from hil.world.radio import Radio, Weather
@@ -59,6 +60,7 @@ class Simulation:
         leave: Mapping[str, float] | None = None,
         faults: Iterable[Fault] = (),
         records: bool = False,
+        conditions: Conditions = CALM,
     ) -> None:
         self.now_s = 0.0
         self.has_station, self._starts_itself = False, not has_station
@@ -71,7 +73,7 @@ class Simulation:
         self._frozen: set[str] = set()
         self._waiting: dict[str, dict[Role, bytes]] = {}  # in the ports of those
         self._equipped, self._boots = equip(mission), Random(f"{seed} boots")
-        self.lake = Lake(self._equipped, field, seed, has_compass)
+        self.lake = Lake(self._equipped, field, seed, has_compass, conditions)
         self.radio = Radio(weather or Weather(), Random(f"{seed} radio"))
         self.robots: dict[str, Onboard] = {}
         self._booted_s: dict[str, float] = {}

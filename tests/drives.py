@@ -31,9 +31,9 @@ STEERED = HomebuiltDevice(port="drive", steering=True, top_speed_m_s=2.0, counts
 
 
 class Bench:
-    def __init__(self, device, unit=None):
+    def __init__(self, device, unit=None, vehicle=None):
         """`unit` is what is really on the port, if that is not the `device`."""
-        self.vehicle = Vehicle((0.0, 0.0), 0.0, 0.5, 2.0, 1e6)
+        self.vehicle = vehicle or Vehicle((0.0, 0.0), 0.0, 0.5, 2.0, 1e6)
         self.unit = emulate(unit or device, World(self.vehicle, FRAME, Random(0), measure=None))
         self.driver = device.driver()
         self.is_steered = device.has_steering  # so a motion is speed and steering

@@ -1,4 +1,4 @@
-"""ArduPilot Rover on a boat, with a pilot on the bank.
+"""ArduPilot Rover on any vehicle, with a pilot on the bank.
 
 It begins armed and in GUIDED, as the pilot hands it over, and sends only heartbeats until asked for more.
 Of the guided targets it knows speed and turn rate. Whenever a reboot or a failsafe has taken it from the
@@ -10,11 +10,10 @@ from collections.abc import Sequence
 
 from edge.arrays import Point
 from edge.drivers.ardupilot import ArduPilotDevice
-from edge.drivers.base import wheel_speeds
 from edge.drivers.mavlink import Mavlink, Message
+from hil.emulators.autopilot import Loops
 from hil.emulators.base import Emulator, World
 from hil.faults.script import Fault
-from hil.world.gnss import Gnss
 
 MANUAL, HOLD, LOITER, RTL, GUIDED = 0, 4, 5, 11, 15
 PILOT_S = 5.0  # until the pilot hands it back
@@ -35,7 +34,8 @@ class ArduPilotEmulator(Emulator):
         super().__init__(device.baud, world.random)
         self.mode, self.is_armed = GUIDED, True
         self.top_speed_m_s = world.vehicle.top_speed_m_s  # WP_SPEED
-        self.gnss = Gnss(world.vehicle, world.random, world.position_error_m)
+        self.gnss = world.gnss()
+        self._loops = Loops(world.vehicle)
         self._system, self._vehicle, self._frame = device.system, world.vehicle, world.frame
         self._link, self._home = Mavlink(device.system, 1), (world.vehicle.x_m, world.vehicle.y_m)
         self._periods_s, self._due_s = {_HEARTBEAT: 1.0}, {_HEARTBEAT: 0.0}
@@ -48,7 +48,7 @@ class ArduPilotEmulator(Emulator):
 
     def exchange(self, received: bytes, now_s: float) -> bytes:
         self.inbound.send(received, now_s)
-        self._now_s, arrived = now_s, self.inbound.receive(now_s)
+        step_s, self._now_s, arrived = now_s - self._now_s, now_s, self.inbound.receive(now_s)
         if now_s >= self._booted_s:
             self._watch()
             for message in self._link.feed(arrived):
@@ -59,7 +59,10 @@ class ArduPilotEmulator(Emulator):
                     period_s = self._periods_s[id_]
                     self._due_s[id_] = max(due_s + period_s, now_s + 0.5 * period_s)
                     self.outbound.send(self._report(id_), now_s)
-        self._vehicle.wanted_m_s = list(wheel_speeds(*self._motion(), self._vehicle.track_m))
+        if self.is_armed and self.mode in (GUIDED, LOITER, RTL):
+            self._loops.drive(*self._motion(), step_s)
+        else:  # the pilot's sticks are always centred
+            self._loops.rest()
         return self.outbound.receive(now_s)
 
     def suffer(self, faults: Sequence[Fault]) -> None:
@@ -132,9 +135,7 @@ class ArduPilotEmulator(Emulator):
         return _ACCEPTED
 
     def _motion(self) -> tuple[float, float]:
-        """Speed, and turn rate anticlockwise. The pilot's sticks are always centred."""
-        if not self.is_armed or self.mode not in (GUIDED, LOITER, RTL):
-            return 0.0, 0.0
+        """Speed, and turn rate anticlockwise."""
         if self._now_s - self._target_s < _LAPSE_S:
             return self._target
         # With no target, a boat keeps its station under power.
@@ -164,8 +165,8 @@ class ArduPilotEmulator(Emulator):
         if id_ == _GPS:
             kind, hdop, satellites = (4, 90, 14) if self.gnss.has_sky else (1, 65535, 0)
             return pack("GPS_RAW_INT", int(1e6 * uptime_s), kind, lat, lon, 0, hdop, *[65535] * 3, satellites)
-        east_cm_s, north_cm_s = (round(100 * speed) for speed in vehicle.velocity_m_s)
-        heading = round(100 * (90 - math.degrees(vehicle.yaw_rad))) % 36000
+        east_cm_s, north_cm_s = (round(100 * speed) for speed in self.gnss.velocity_m_s(is_aided=True))
+        heading = round(100 * self.gnss.heading_deg) % 36000
         return pack(
             "GLOBAL_POSITION_INT",
             int(1000 * uptime_s) % 2**32,

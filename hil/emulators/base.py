@@ -1,5 +1,6 @@
 """What an emulator is, and what it is given of the world."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,6 +10,9 @@ from edge.geo.frame import LocalFrame
 from edge.mission.schema import Role
 from hil.emulators.wire import Wire
 from hil.faults.script import Fault
+from hil.world.conditions import CALM
+from hil.world.gnss import Gnss
+from hil.world.sky import Sky
 from hil.world.vehicle import Vehicle
 
 
@@ -22,6 +26,13 @@ class World:
     period_s: float = 0.25  # between readings, for a sensor whose protocol leaves that open
     has_compass: bool = True
     position_error_m: float = 0.0
+    sky: Sky | None = None  # shared by the fleet; with none, the day is calm
+    shore_m: Callable[[float, float], float] = lambda x_m, y_m: math.inf  # how far a point is from it
+
+    def gnss(self) -> Gnss:
+        """A receiver and a compass on the vehicle, as good as the conditions allow."""
+        sky = self.sky or Sky(CALM, Random(0), self.position_error_m)
+        return Gnss(self.vehicle, self.random, sky, self.shore_m)
 
 
 class Emulator(ABC):

@@ -12,9 +12,7 @@ from operator import xor
 from edge.drivers.nmea import NmeaDevice
 from hil.emulators.base import Emulator, World
 from hil.faults.script import Fault
-from hil.world.gnss import Gnss
 
-_VELOCITY_SD_M_S = 0.02
 _HEADING_SD_DEG = 1.0
 _RECEIVER_BYTES, _SOUNDER_BYTES = 220, 50  # in each epoch
 _COLD_START_S = 30.0
@@ -38,9 +36,9 @@ class NmeaEmulator(Emulator):
 
     def __init__(self, device: NmeaDevice, world: World) -> None:
         super().__init__(device.baud, world.random)
-        self.gnss = Gnss(world.vehicle, world.random, world.position_error_m)
+        self.gnss = world.gnss()
         self._last = b""
-        self._vehicle, self._frame, self._random = world.vehicle, world.frame, world.random
+        self._frame, self._random = world.frame, world.random
         self._has_compass = world.has_compass
         self._device, self._measure = device, world.measure
         self._has_receiver = not world.roles or "position" in world.roles
@@ -81,7 +79,6 @@ class NmeaEmulator(Emulator):
     def _epoch(self, when: datetime) -> bytes:
         clock = f"{when.hour:02}{when.minute:02}{when.second:02}.{when.microsecond // 10_000:02}"
         date = f"{when.day:02}{when.month:02}{when.year % 100:02}"
-        vehicle, gauss = self._vehicle, self._random.gauss
         x_m, y_m = self.gnss.locate(self._period_s)
         if not self.gnss.has_sky or self._searching_s > 0.0:
             return sentence(f"GNGGA,{clock},,,,,0,00,99.9,,,,,,") + sentence(
@@ -89,9 +86,9 @@ class NmeaEmulator(Emulator):
             )
         lat, lon = self._frame.to_globe(x_m, y_m)
         place = f"{_angle(lat, 2, 'NS')},{_angle(lon, 3, 'EW')}"
-        east, north = (gauss(part, _VELOCITY_SD_M_S) for part in vehicle.velocity_m_s)
+        east, north = self.gnss.velocity_m_s()
         knots, course = math.hypot(east, north) * 3600 / 1852, math.degrees(math.atan2(east, north)) % 360
-        heading = gauss(90.0 - math.degrees(vehicle.yaw_rad), _HEADING_SD_DEG) % 360
+        heading = self._random.gauss(self.gnss.heading_deg, _HEADING_SD_DEG) % 360
         return (
             (self._compass(heading) if self._has_compass else b"")
             + sentence(f"GNGGA,{clock},{place},2,14,0.8,1.0,M,0.0,M,,")

@@ -25,6 +25,7 @@ from hil.realtime.hardware import NO_HARDWARE, Hardware
 from hil.realtime.real import require_port
 from hil.realtime.standstill import Standstill
 from hil.realtime.testbed import Testbed, require_means
+from hil.world.conditions import CALM, Conditions
 from hil.world.fields import Field
 from hil.world.lake import Lake, equip, patience_s
 from station.commands.compiling import compile_core
@@ -56,6 +57,7 @@ class Options:
     mission_path: Path | None = None  # to follow the targets in
     faults: tuple[Fault, ...] = ()
     hardware: Hardware = NO_HARDWARE
+    conditions: Conditions = CALM
 
 
 def run_in_the_loop(
@@ -64,7 +66,7 @@ def run_in_the_loop(
     """Returns the summary. However this ends, the run's folder is whole and no process is left."""
     require_means(options.faults, options.broker, options.has_station)
     log.info("%s", briefing(mission))
-    lake = Lake(equip(mission), field, seed)
+    lake = Lake(equip(mission), field, seed, conditions=options.conditions)
     for name, role in sorted(options.hardware.ports):
         require_port(lake.rigs[name].devices[role], f"{name}.{role}")
     compile_core(mission, leave)

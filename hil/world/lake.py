@@ -8,15 +8,20 @@ from random import Random
 from msgspec import Struct
 from msgspec.structs import replace
 
+from edge.drivers.base import DriveDevice
+from edge.drivers.homebuilt import HomebuiltDevice
 from edge.drivers.nmea import NmeaDevice
 from edge.drivers.roboclaw import RoboClawDevice
 from edge.drivers.text import TextDevice
 from edge.mailbox import Mailbox
-from edge.mission.schema import Mission, Origin
+from edge.mission.schema import Mission, Origin, Robot
 from hil.faults.script import Fault
+from hil.world.builder import usual_top_speed_m_s
+from hil.world.conditions import CALM, Conditions
 from hil.world.fence import Fence, FenceWatch
 from hil.world.fields import Field
 from hil.world.rig import Rig
+from hil.world.sky import Sky
 from station.results.runfolder import Truth, map_grid
 from station.store import Store, TrackRow
 
@@ -30,7 +35,7 @@ def equip(mission: Mission) -> Mission:
     robots = tuple(
         replace(
             robot,
-            drive=robot.drive or RoboClawDevice(port="emulated drive", counts_per_m=2000.0, track_m=0.5),
+            drive=robot.drive or _usual_drive(mission, robot),
             position=NmeaDevice(port="emulated position")
             if "position" in robot.missing_roles
             else robot.position,
@@ -41,6 +46,15 @@ def equip(mission: Mission) -> Mission:
     return replace(
         mission, robots=robots, area=replace(mission.area, origin=mission.area.origin or _ANYWHERE)
     )
+
+
+def _usual_drive(mission: Mission, robot: Robot) -> DriveDevice:
+    vehicle, port, top_m_s = mission.vehicle_of(robot), "emulated drive", usual_top_speed_m_s(mission)
+    if vehicle and vehicle.is_steered:
+        return HomebuiltDevice(port=port, steering=True, top_speed_m_s=top_m_s)
+    if vehicle and vehicle.is_boat:  # whose propellers have no encoders
+        return RoboClawDevice(port=port, control="duty", top_speed_m_s=top_m_s, track_m=0.4 * vehicle.hull_m)
+    return RoboClawDevice(port=port, counts_per_m=2000.0, track_m=0.5)
 
 
 def patience_s(mission: Mission) -> float:
@@ -59,14 +73,29 @@ class Breaches(Struct, frozen=True):
 class Lake:
     """`mission` must be equipped. One thread may advance it while another saves its track."""
 
-    def __init__(self, mission: Mission, field: Field, seed: int, has_compass: bool = True) -> None:
+    def __init__(
+        self,
+        mission: Mission,
+        field: Field,
+        seed: int,
+        has_compass: bool = True,
+        conditions: Conditions = CALM,
+    ) -> None:
+        self.sky = Sky(conditions, Random(f"{seed} sky"), mission.sensor.position_error_m)
+        self._field, fence = field, Fence(mission.area)
         self.rigs = {
             robot.name: Rig(
-                mission, robot, field, Random(f"{seed} {robot.name}"), has_compass, patience_s(mission)
+                mission,
+                robot,
+                field,
+                Random(f"{seed} {robot.name}"),
+                has_compass,
+                patience_s(mission),
+                self.sky,
+                lambda x_m, y_m: -fence.beyond_m(x_m, y_m),
             )
             for robot in mission.robots
         }
-        self._field, fence = field, Fence(mission.area)
         self._watches = [FenceWatch(fence, rig.vehicle) for rig in self.rigs.values()]
         self._now_s = self._track_due_s = 0.0
         self._track: Mailbox[TrackRow] = Mailbox(1 << 16)
@@ -83,7 +112,10 @@ class Lake:
         """Move the vehicles on to this time, in steps small enough for their physics."""
         while (step_s := min(now_s - self._now_s, _LONGEST_STEP_S)) > 1e-9:
             self._now_s += step_s
+            self.sky.advance(step_s)
             for rig in self.rigs.values():
+                if rig.is_afloat:
+                    rig.vehicle.wind_m_s = self.sky.drift_m_s
                 rig.vehicle.advance(step_s)
             for watch in self._watches:
                 watch.observe(step_s)

@@ -1,27 +1,22 @@
 """One robot's emulated hardware: a vehicle, and a device on each port."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from random import Random
 
-from edge.drivers.odometry import OdometryDevice
 from edge.mission.schema import Mission, Robot, Role
 from edge.robot.channels import channels
-from edge.robot.follower import MAX_TURN_RAD_S
 from hil.emulators.base import Emulator, World
 from hil.emulators.registry import emulate
 from hil.faults.script import Fault, Kind, vector_sum
+from hil.world.builder import build_vehicle, true_kind
 from hil.world.fields import Field
 from hil.world.probe import Probes
-from hil.world.vehicle import Vehicle
-
-_USUAL_TRACK_M = 0.5
-_GRIP_OUTDOORS, _GRIP_INDOORS = 0.99, 0.999  # at worst; the latter for wheels that have been calibrated
+from hil.world.sky import Sky
 
 
 class Rig:
-    """It starts facing the middle of the area, or as its odometry is told."""
+    """`shore_m` tells how far a point is from the shore."""
 
     def __init__(
         self,
@@ -31,23 +26,13 @@ class Rig:
         random: Random,
         has_compass: bool,
         endurance_s: float,
+        sky: Sky,
+        shore_m: Callable[[float, float], float],
     ) -> None:
         frame = mission.area.frame()
         assert frame and robot.drive and not robot.missing_roles, "the mission must be equipped"
-        west, south, east, north = mission.area.region().bounds
-        track_m = robot.drive.wheel_track_m or _USUAL_TRACK_M
-        yaw_rad = math.atan2(0.5 * (south + north) - robot.start[1], 0.5 * (west + east) - robot.start[0])
-        least_grip = _GRIP_OUTDOORS
-        if isinstance(robot.position, OdometryDevice):
-            yaw_rad, least_grip = math.radians(90.0 - robot.position.heading_deg), _GRIP_INDOORS
-        self.vehicle = Vehicle(
-            robot.start,
-            yaw_rad=yaw_rad,
-            track_m=track_m,
-            top_speed_m_s=1.25 * mission.fleet.speed_m_s + 0.5 * MAX_TURN_RAD_S * track_m,
-            endurance_s=endurance_s,
-            grip=(random.uniform(least_grip, 1.0), random.uniform(least_grip, 1.0)),
-        )
+        self.vehicle = build_vehicle(mission, robot, sky.conditions, random, endurance_s)
+        self.is_afloat = true_kind(mission, robot, sky.conditions).kind not in ("skid-rover", "car")
         self.probes = Probes(mission, channels(robot), field, self.vehicle, random)
         self._port_of = {role: robot.port_of(role) for role in ("position", *robot.devices)}
         self.devices, self.emulators = robot.ports, dict[Role, Emulator]()
@@ -61,6 +46,8 @@ class Rig:
                 period_s=min(0.25, 0.5 * mission.survey.sample_every_s),
                 has_compass=has_compass,
                 position_error_m=mission.sensor.position_error_m,
+                sky=sky,
+                shore_m=shore_m,
             )
             self.emulators[port] = emulate(device, world)
         self.unplugged: set[Role] = set()

@@ -1,0 +1,113 @@
+"""The day that a rehearsal has: wind, receivers, compasses, wear, and the hull as it truly is."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta
+
+from edge.errors import BadInputError
+from edge.mission.explain import convert, did_you_mean
+from edge.mission.load import read_toml
+from edge.mission.schema import Metres, Seconds, Section, VehicleKind
+
+Speed = Annotated[float, Meta(ge=0, le=5, description="metres a second, from 0 to 5")]
+Share = Annotated[float, Meta(ge=0, le=1, description="a share, from 0 to 1")]
+Loss = Annotated[float, Meta(ge=0, le=0.9, description="a share, from 0 to 0.9")]
+Angle = Annotated[float, Meta(ge=0, le=180, description="degrees, from 0 to 180")]
+Error = Annotated[float, Meta(ge=0, le=100, description="metres, from 0 to 100")]
+
+
+class Drift(Section, frozen=True, kw_only=True):
+    """Of a boat without power, in wind and current together."""
+
+    mean_m_s: Speed = 0.0
+    gust_m_s: Speed = 0.0  # the fastest; lulls fall as far below the mean
+    veer_deg: Angle = 0.0
+    towards_deg: (
+        Annotated[float, Meta(ge=-360, le=360, description="degrees clockwise from north")] | None
+    ) = None
+
+
+class Receiver(Section, frozen=True, kw_only=True):
+    error_m: Error = 0.2  # on each axis, as with differential corrections
+    wander_s: Seconds = 30.0  # the error is correlated over about this long
+    common: Share = 0.0  # of its variance, to the whole fleet
+    velocity_m_s: Speed = 0.02
+    step_m: Error = 0.0  # from reflections near the shore
+    compass_deg: Angle = 0.0  # the largest fixed error
+
+
+class Motors(Section, frozen=True, kw_only=True):
+    """Each robot's are drawn, up to these."""
+
+    unequal: Loss = 0.0
+    dead_band: Loss = 0.0
+    fouled: Loss = 0.0  # what one propeller of the fleet loses
+
+
+class TrueHull(Section, frozen=True, kw_only=True):
+    """What is left out follows from the mission."""
+
+    kind: VehicleKind | None = None
+    length_m: Annotated[float, Meta(ge=0.1, le=20, description="metres, from 0.1 to 20")] | None = None
+    turn_radius_m: Metres | None = None
+    mass_kg: Annotated[float, Meta(ge=0.1, le=1e4, description="kilograms, from 0.1 to 10000")] | None = None
+    top_speed_m_s: Annotated[float, Meta(ge=0.05, le=20, description="m/s, from 0.05 to 20")] | None = None
+    quadratic_drag: Share = 0.6
+    yaw_drag_s: Annotated[float, Meta(ge=0, le=100, description="a number from 0 to 100")] = 5.0
+    astern: Share = 0.6
+    arm_m: Annotated[float, Meta(ge=0.01, le=10, description="metres, from 0.01 to 10")] | None = None
+    endurance_s: Seconds | None = None
+
+
+class Conditions(Section, frozen=True, kw_only=True):
+    drift: Drift = Drift()
+    receiver: Receiver = Receiver()
+    motors: Motors = Motors()
+    hull: TrueHull = TrueHull()
+
+
+CALM = Conditions()
+ORDINARY = Conditions(
+    drift=Drift(mean_m_s=0.3, gust_m_s=0.5, veer_deg=30.0),
+    receiver=Receiver(error_m=1.5, wander_s=300.0, common=0.8, velocity_m_s=0.05, compass_deg=5.0),
+    motors=Motors(unequal=0.15, dead_band=0.08),
+)
+ROUGH = Conditions(
+    drift=Drift(mean_m_s=0.5, gust_m_s=0.8, veer_deg=30.0),
+    receiver=Receiver(
+        error_m=3.0, wander_s=300.0, common=0.8, velocity_m_s=0.08, step_m=2.0, compass_deg=15.0
+    ),
+    motors=Motors(unequal=0.15, dead_band=0.08, fouled=1.0 / 3.0),
+)
+NAMED = {"calm": CALM, "ordinary": ORDINARY, "rough": ROUGH}
+
+
+def load_conditions(name: str) -> Conditions:
+    """One of `NAMED`, or a TOML file. Its keys replace those of the day that it is `like`, or else calm's."""
+    if name in NAMED:
+        return NAMED[name]
+    if not (path := Path(name)).exists():
+        raise BadInputError(
+            f'--conditions takes {", ".join(NAMED)} or a file, and there is no file "{name}".'
+            + did_you_mean(name, NAMED)
+        )
+    table = read_toml(path)
+    try:
+        return _parse(table)
+    except BadInputError as error:
+        raise BadInputError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
+
+
+def _parse(table: dict[str, Any]) -> Conditions:
+    like = table.pop("like", "calm")
+    if not isinstance(like, str) or like not in NAMED:
+        names = " or ".join(f'"{name}"' for name in NAMED)
+        raise BadInputError(f'like cannot be "{like}". Use {names}.{did_you_mean(str(like), NAMED)}')
+    convert(table, Conditions)  # first by itself, so that errors speak only of what the file holds
+    base = msgspec.to_builtins(NAMED[like])
+    conditions = convert(base | {key: base.get(key, {}) | keys for key, keys in table.items()}, Conditions)
+    if 0.0 < table.get("drift", {}).get("gust_m_s", 0.0) < conditions.drift.mean_m_s:
+        raise BadInputError("drift.gust_m_s is the fastest drift, and cannot be below drift.mean_m_s.")
+    return conditions

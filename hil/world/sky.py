@@ -1,0 +1,52 @@
+"""What all of a fleet's vehicles share at one moment: the wind, and the satellites' common error."""
+
+import math
+from random import Random
+
+from edge.arrays import Point
+from hil.world.conditions import Conditions
+
+_GUST_S, _VEER_S = 8.0, 20.0  # correlation times
+_HULL_S = 2.0  # in which a hull takes up the wind's drift
+_PEAK_SDS = 2.0  # at which a gust or a veer is at its fullest
+
+
+def wander(value: float, sd: float, correlation_s: float, step_s: float, random: Random) -> float:
+    """One step of a first-order Gauss-Markov process."""
+    kept = math.exp(-step_s / correlation_s)
+    return random.gauss(kept * value, sd * math.sqrt(1 - kept**2))
+
+
+class Sky:
+    """`stated_error_m` is the mission's figure for the receivers. The worse of it and the day's holds."""
+
+    def __init__(self, conditions: Conditions, random: Random, stated_error_m: float = 0.0) -> None:
+        self.conditions, self._random = conditions, random
+        drift, receiver = conditions.drift, conditions.receiver
+        error_m = max(stated_error_m, receiver.error_m)
+        self.own_error_m = error_m * math.sqrt(1.0 - receiver.common)  # each receiver's, as a deviation
+        self._common_m = error_m * math.sqrt(receiver.common)
+        self.error_m: Point = random.gauss(0.0, self._common_m), random.gauss(0.0, self._common_m)
+        towards_deg = random.uniform(0.0, 360.0) if drift.towards_deg is None else drift.towards_deg
+        self._towards_rad = math.radians(90.0 - towards_deg)
+        self._gust, self._veer = random.gauss(0.0, 1.0), random.gauss(0.0, 1.0)
+        self.drift_m_s = self._blowing()
+
+    def advance(self, step_s: float) -> None:
+        random, wander_s = self._random, self.conditions.receiver.wander_s
+        if self._common_m:
+            east_m, north_m = (wander(old, self._common_m, wander_s, step_s, random) for old in self.error_m)
+            self.error_m = east_m, north_m
+        if self.conditions.drift.mean_m_s or self.conditions.drift.gust_m_s:
+            self._gust = wander(self._gust, 1.0, _GUST_S, step_s, random)
+            self._veer = wander(self._veer, 1.0, _VEER_S, step_s, random)
+            share = -math.expm1(-step_s / _HULL_S)
+            (east, north), (to_east, to_north) = self.drift_m_s, self._blowing()
+            self.drift_m_s = east + share * (to_east - east), north + share * (to_north - north)
+
+    def _blowing(self) -> Point:
+        drift = self.conditions.drift
+        gust, veer = (min(max(value / _PEAK_SDS, -1.0), 1.0) for value in (self._gust, self._veer))
+        speed_m_s = max(drift.mean_m_s + gust * max(drift.gust_m_s - drift.mean_m_s, 0.0), 0.0)
+        towards_rad = self._towards_rad + veer * math.radians(drift.veer_deg)
+        return speed_m_s * math.cos(towards_rad), speed_m_s * math.sin(towards_rad)
