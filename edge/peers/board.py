@@ -44,6 +44,7 @@ class PeerBoard(Onboard):
         for ruling in self._rulings.take_all():
             self._ruling = ruling
         for packet in packets:
+            self.agent.fixes.note_link(now_s)
             if packet.topic.endswith(_HALT):
                 halts.append(packet)
                 continue

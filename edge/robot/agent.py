@@ -26,6 +26,7 @@ from edge.robot.follower import STILL_M_S
 from edge.robot.helm import Helm
 from edge.robot.navigator import Navigator
 from edge.robot.orders import EARLY_S, Orders
+from edge.robot.restart import RestartWatch
 from edge.robot.sensors import Sensors
 from edge.robot.supervisor import Conditions, Latch, Row, Wheels, decide
 
@@ -57,7 +58,7 @@ class Actions:
 class Agent:
     """`now_s` is seconds since the program started, on a clock that never jumps."""
 
-    def __init__(self, mission: Mission, robot: Robot, boot: int) -> None:
+    def __init__(self, mission: Mission, robot: Robot, boot: int, fixes: RestartWatch | None = None) -> None:
         assert not robot.missing_roles, "require_hardware comes first"
         self.state, self.cause = State.HOLDING, ""
         self.ailing: frozenset[Role] = frozenset()  # ports from which nothing of use comes
@@ -71,7 +72,8 @@ class Agent:
         self._troubles: dict[Role, str] = {}  # by port
         self._pilots_mode = ""
         self._orders, self._latch = Orders(boot), Latch()
-        self._navigator, self._sensors = Navigator(mission, robot), Sensors(mission, robot)
+        self.fixes = fixes or RestartWatch(mission, robot)
+        self._navigator, self._sensors = Navigator(mission, robot, self.fixes), Sensors(mission, robot)
         self._pose = self._navigator.pose
         self._helm = Helm(mission, self._pose)
         self._reported_s = self._sample_due_s = self._deaf_until_s = -math.inf
@@ -96,6 +98,7 @@ class Agent:
         if last is None or order.run != last.run:
             self._distance_m = 0.0
         self._navigator.note_order(order, now_s)
+        self.fixes.note_order(order, now_s)
         self._helm.accept(order)
         self._hurry_a_stop(now_s)
 

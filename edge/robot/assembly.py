@@ -2,12 +2,15 @@
 
 from concurrent.futures import Executor
 
+from msgspec.structs import replace
+
 from edge.mission.schema import Mission, Robot
 from edge.replay.recorder import Recorder
 from edge.robot.agent import Agent
 from edge.robot.courier import Courier
 from edge.robot.journal import Journal, Progress
 from edge.robot.onboard import Onboard
+from edge.robot.restart import RestartWatch
 
 
 def assemble(
@@ -21,6 +24,7 @@ def assemble(
 ) -> Onboard:
     """A peer does its mathematics on the `executor`. Told the time of its boot, it starts a survey."""
     progress = journal.recall() if mission.fleet.mode == "peers" else Progress()
+    progress = replace(progress, last_fix=journal.recall_fix())
     if recorder is None:
         return build(mission, robot, boot, journal, progress, executor, starting_unix_s)
     recorder.begin(mission, robot.name, boot, progress, starting_unix_s, executor)
@@ -38,7 +42,8 @@ def build(
     starting_unix_s: float | None,
 ) -> Onboard:
     """No decision may depend on the `journal`, as a replay has an empty one."""
-    agent, courier = Agent(mission, robot, boot), Courier(journal)
+    fixes = RestartWatch(mission, robot, progress.last_fix, starting_unix_s)
+    agent, courier = Agent(mission, robot, boot, fixes), Courier(journal)
     if mission.fleet.mode == "station":
         return Onboard(agent, courier)
     # Only now, so that a robot that only drives never pays for numba.

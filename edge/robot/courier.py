@@ -8,7 +8,7 @@ from itertools import islice
 
 from edge.errors import BadInputError
 from edge.link.messages import Ack, Sample
-from edge.robot.journal import Journal, Progress
+from edge.robot.journal import Journal, LastFix, Progress
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ class Courier:
         self._parcels: dict[_Key, _Parcel] = {}
         self._unwritten: dict[_Key, Sample] = {}
         self._unsynced: dict[_Key, Sample] = {}
-        self._progress: Progress | None = None  # not yet on the card
+        self._records: dict[type, Progress | LastFix] = {}  # the latest of each kind, until on the card
         self._is_failing = False
         self._unanswered_since_s = math.inf
         self._sync_due_s = self._write_due_s = self._read_due_s = self._remember_due_s = -math.inf
@@ -59,8 +59,8 @@ class Courier:
             self._unanswered_since_s = math.inf
         if now_s >= self._write_due_s:
             self._write(now_s)
-        if self._progress is not None and now_s >= self._remember_due_s:
-            self._remember(self._progress, now_s)
+        if self._records and now_s >= self._remember_due_s:
+            self._remember(now_s)
         self._fill_window(now_s)
         # With nobody listening, one sample is enough to find out when somebody is.
         most = 1 if now_s - self._unanswered_since_s > _NOBODY_S else None
@@ -71,9 +71,9 @@ class Courier:
             parcel.sent_s, self._unanswered_since_s = now_s, min(self._unanswered_since_s, now_s)
         return [parcel.sample for parcel in due]
 
-    def remember(self, progress: Progress) -> None:
+    def remember(self, record: Progress | LastFix) -> None:
         """It is written in a step, and tried again until the card takes it."""
-        self._progress = progress
+        self._records[type(record)] = record
 
     def _take(self, sample: Sample) -> None:
         if len(self._unwritten) < MOST_UNWRITTEN or not self._is_failing:
@@ -117,10 +117,12 @@ class Courier:
         self._is_failing, self._write_due_s = True, now_s + _RETRY_S
         self.refused += 1
 
-    def _remember(self, progress: Progress, now_s: float) -> None:
+    def _remember(self, now_s: float) -> None:
         try:
-            self._journal.remember(progress)
-            self._progress, self._remember_due_s = None, now_s + _REMEMBER_S
+            for kind, record in list(self._records.items()):
+                self._journal.remember(record)
+                del self._records[kind]
+            self._remember_due_s = now_s + _REMEMBER_S
         except OSError as error:
             self._remember_due_s = now_s + _RETRY_S
             self._note_refusal(error)

@@ -8,7 +8,7 @@ from edge.mission.schema import Safety
 
 _SLOWEST_S = 2.0  # between fixes
 _MISSED = 2.25  # intervals after which the second fix is overdue
-_GOOD_FOR_S = 1.0
+GOOD_FOR_S = 1.0
 _FROZEN_M = 1.0  # by the wheels' account, with the very same fix
 
 
@@ -28,7 +28,7 @@ class FixWatch:
 
     def has_fix(self, now_s: float) -> bool:
         is_fresh = now_s - self._heard_s < self._timeout_s
-        return is_fresh and self._heard_s - self._good_since_s >= _GOOD_FOR_S
+        return is_fresh and self._heard_s - self._good_since_s >= GOOD_FOR_S
 
     def roll(self, forward_m: float) -> None:
         self._rolled_m += abs(forward_m)
@@ -48,7 +48,7 @@ class FixWatch:
                 self._offset_m, self._jumped_s = offset_m, now_s
         is_back = math.hypot(*self._offset_m) < 0.5 * self._safety.jump_m
         # Time alone proves nothing: a receiver that stays wrong would lead the robot over the fence.
-        if (is_back or may_be_carried) and now_s - self._jumped_s >= _GOOD_FOR_S:
+        if (is_back or may_be_carried) and now_s - self._jumped_s >= GOOD_FOR_S:
             self._offset_m = (0.0, 0.0)
         return fix[0] - self._offset_m[0], fix[1] - self._offset_m[1]
 

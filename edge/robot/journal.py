@@ -3,6 +3,7 @@
 `samples.journal` holds the records. `acknowledged` holds the offset before which the station has
 everything, and a CRC of the bytes before it. So that file may lag, be torn, or be another journal's, at
 the cost of repeats alone. `progress.json` is what a robot with no station has used of its budget.
+`fix.json` is where the robot was last known to be in a run under way.
 """
 
 import logging
@@ -21,14 +22,28 @@ from edge.link.messages import Count, Real, Sample
 from edge.robot import records
 from edge.robot.records import HEADER
 
-__all__ = ["FILE_NAME", "HEADER", "Journal", "Progress", "read_progress"]
+__all__ = ["FILE_NAME", "HEADER", "Journal", "LastFix", "Progress", "read_progress"]
 
 log = logging.getLogger(__name__)
 
 FILE_NAME = "samples.journal"
 _PROGRESS_NAME, _PROGRESS_FORMAT = "progress.json", 1
+_FIX_NAME = "fix.json"
 _COMPACT_BYTES = 1 << 20
 _SAVE_EVERY_BYTES = 1 << 14  # of acknowledged samples, which bounds both card wear and repeats
+
+
+class LastFix(msgspec.Struct, frozen=True, kw_only=True):
+    """The last place that the robot believed, and what it knew to be wrong with its receiver."""
+
+    v: Literal[1] = 1
+    run: Count = 0  # 0 is none
+    time_s: Real = 0.0  # the run's clock
+    unix_s: Real | None = None
+    x_m: Real = 0.0
+    y_m: Real = 0.0
+    jump_m: tuple[Real, Real] = (0.0, 0.0)  # from that place to the receiver's fix
+    frozen: tuple[Real, Real] | None = None  # the fix that the receiver keeps repeating
 
 
 class Progress(msgspec.Struct, frozen=True, kw_only=True):
@@ -41,6 +56,7 @@ class Progress(msgspec.Struct, frozen=True, kw_only=True):
     steps: Count = 0
     is_spent: bool = False
     samples: tuple[Sample, ...] = ()  # of that run, recalled from the journal; not in the file
+    last_fix: LastFix | None = None  # from a file of its own
 
 
 class _Versioned(msgspec.Struct):
@@ -139,11 +155,23 @@ class Journal:
         elif self._released - self._saved >= _SAVE_EVERY_BYTES:
             self._save_mark()
 
-    def remember(self, progress: Progress) -> None:
+    def remember(self, record: Progress | LastFix) -> None:
         """A power cut leaves the old record or the new."""
-        fields = {name: value for name, value in asdict(progress).items() if name != "samples"}
-        with replacing(self._folder / _PROGRESS_NAME, self._durable) as draft:
+        fields = {key: value for key, value in asdict(record).items() if key not in ("samples", "last_fix")}
+        name = _FIX_NAME if isinstance(record, LastFix) else _PROGRESS_NAME
+        with replacing(self._folder / name, self._durable) as draft:
             draft.write_bytes(msgspec.json.encode(fields))
+
+    def recall_fix(self) -> LastFix | None:
+        path = self._folder / _FIX_NAME
+        try:
+            last = msgspec.json.decode(path.read_bytes(), type=LastFix)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except (OSError, ValueError, RecursionError) as error:
+            log.warning("%s cannot be read (%s). The first fix is believed as it comes.", path, error)
+            return None
+        return last if last.run else None
 
     def recall(self) -> Progress:
         """If the record is damaged, the budget of the last sample's run counts as spent."""

@@ -17,13 +17,13 @@ _LATE_BOOT_S = 10.0  # after the run's clock began
 
 
 class Navigator:
-    def __init__(self, mission: Mission, robot: Robot) -> None:
+    def __init__(self, mission: Mission, robot: Robot, fixes: FixWatch) -> None:
         assert robot.drive is not None
         self.pose = PoseEstimator(mission.fleet.speed_m_s)
         self.stall = StallWatch(mission.safety, robot.drive.wheel_track_m or 0.0)
         self.may_be_carried = True  # as its wheels are off
         self.is_piloted = False
-        self._fixes = FixWatch(mission.safety, mission.fleet.speed_m_s)
+        self._fixes = fixes
         self._frame, self._start = mission.area.frame(), robot.start
         self._reckoner = None if robot.drive.has_encoders else Reckoner()
         self._odometry = robot.position if isinstance(robot.position, OdometryDevice) else None

@@ -4,12 +4,13 @@ from collections.abc import Iterable, Mapping
 
 from msgspec.structs import replace
 
-from edge.link.messages import Ack, Halt, Order, Sample
+from edge.link.messages import Ack, Halt, Order, Sample, State
 from edge.link.topics import Packet, pack, unpack
 from edge.mailbox import Mailbox
 from edge.mission.schema import Role
 from edge.robot.agent import Actions, Agent
 from edge.robot.courier import Courier
+from edge.robot.journal import LastFix
 
 
 class Onboard:
@@ -17,6 +18,7 @@ class Onboard:
         self.agent, self.courier = agent, courier
         self._samples: Mailbox[Sample] = Mailbox(4096)
         self._acks: Mailbox[Ack] = Mailbox(256)
+        self._last_fix: Mailbox[LastFix] = Mailbox(1)
         self._garbage = 0
 
     @property
@@ -29,6 +31,7 @@ class Onboard:
     ) -> tuple[dict[Role, bytes], list[Packet]]:
         """One pass of the motor loop, which never touches the card. Returns what to write and to send."""
         for packet in packets:
+            self.agent.fixes.note_link(now_s)
             message = unpack(packet)
             if isinstance(message, Order):
                 self.agent.obey(message, now_s)
@@ -40,6 +43,10 @@ class Onboard:
                 self._garbage += 1
         actions = self.agent.step(now_s, received)
         self._pass_on(actions)
+        if self.agent.state is State.TAKEN_OVER:
+            self.agent.fixes.note_pilot()
+        if record := self.agent.fixes.take_record():
+            self._last_fix.put(record)
         if actions.status is None:
             return actions.writes, []
         status = replace(
@@ -52,6 +59,8 @@ class Onboard:
 
     def deliver(self, now_s: float) -> list[Packet]:
         """One pass of the journal's loop, which may wait for the card. Returns what to send."""
+        for record in self._last_fix.take_all():
+            self.courier.remember(record)
         due = self.courier.step(now_s, self._samples.take_all(), self._acks.take_all())
         return [pack(sample) for sample in due]
 

@@ -3,11 +3,13 @@
 import re
 
 import pytest
+from msgspec.structs import replace
 
 from edge.link.messages import Ack
 from edge.mission.schema import Fleet
 from edge.robot.courier import Courier
 from edge.robot.fixes import FixWatch
+from edge.robot.journal import Journal
 from edge.worker import Worker
 from hil.faults.lottery import Draw, draw
 from hil.faults.script import Fault
@@ -45,6 +47,10 @@ def pair(*script):
 def believe_every_fix(monkeypatch):
     admit = FixWatch.admit
     monkeypatch.setattr(FixWatch, "admit", lambda self, fix, _, *rest: admit(self, fix, None, *rest))
+
+
+def forget_the_last_fix(monkeypatch):
+    monkeypatch.setattr(Journal, "recall_fix", lambda self: None)
 
 
 def forget_samples_once_sent(monkeypatch):
@@ -92,6 +98,7 @@ def never_ask_a_failed_planner_again(monkeypatch):
 
 
 JUMP = Fault(kind="gps-jump", at_s=3.0, for_s=20.0, offset_m=(0.0, 12.0))
+CRASH = Fault(kind="restart", at_s=6.0, for_s=1.7, who="a", power_cut=True)
 LOSS = Fault(kind="loss", at_s=0.0, for_s=20.0, share=0.3)
 TWICE = Fault(kind="duplicates", at_s=0.0, for_s=20.0, share=0.5)
 REBOOT = Fault(kind="restart", at_s=4.0, for_s=1.0, who="station")
@@ -102,6 +109,7 @@ RAISING = Fault(kind="planner-raising", at_s=0.0, for_s=5.0)
     ("check", "fault", "take_away"),
     [
         ("No fence breach under power", JUMP, believe_every_fix),
+        ("No fence breach under power", (replace(JUMP, for_s=30.0), CRASH), forget_the_last_fix),
         ("No sample lost", LOSS, forget_samples_once_sent),
         ("No sample lost", REBOOT, leave_stored_samples_out_of_a_new_model),
         ("No sample doubled", TWICE, take_repeats_for_news),
@@ -113,9 +121,10 @@ RAISING = Fault(kind="planner-raising", at_s=0.0, for_s=5.0)
 )
 def test_a_check_holds_with_its_safeguard_and_fails_without(check, fault, take_away, monkeypatch):
     monkeypatch.setattr(faults, "LIMIT_S", 100.0)
-    assert faults.fly(0, pair(fault)).failures == []
+    script = fault if isinstance(fault, tuple) else (fault,)
+    assert faults.fly(0, pair(*script)).failures == []
     take_away(monkeypatch)
-    assert check in faults.fly(0, pair(fault)).failures
+    assert check in faults.fly(0, pair(*script)).failures
 
 
 def test_boats_collide_if_their_routes_keep_no_gap(monkeypatch):
