@@ -23,6 +23,7 @@ from edge.robot.onboard import Onboard
 from hil.faults.card import tear_journal
 from hil.faults.script import PROCESS_KINDS, Fault, Schedule
 from hil.faults.worker import AtOnce
+from hil.operator import Operator
 from hil.world.conditions import CALM, Conditions
 from hil.world.fields import Field
 from hil.world.lake import Lake, equip
@@ -74,6 +75,7 @@ class Simulation:
         self._waiting: dict[str, dict[Role, bytes]] = {}  # in the ports of those
         self._equipped, self._boots = equip(mission), Random(f"{seed} boots")
         self.lake = Lake(self._equipped, field, seed, has_compass, conditions)
+        self.operator = Operator(self.lake.jetty) if self.lake.jetty else None
         self.radio = Radio(weather or Weather(), Random(f"{seed} radio"))
         self.robots: dict[str, Onboard] = {}
         self._booted_s: dict[str, float] = {}
@@ -160,13 +162,27 @@ class Simulation:
             for packet in (*robot.confer(uptime_s), *robot.deliver(uptime_s)):
                 self.radio.send(packet, self.now_s)
             self.radio.heed(name, robot.heeded)
-        if STATION in self._down or STATION in self._frozen:
+        is_station_off = STATION in self._down or STATION in self._frozen
+        if self.operator is not None:
+            self._work_the_dock(self.operator, has_page=self.has_station and not is_station_off)
+        if is_station_off:
             return
         if self.has_station:
             for packet in self.hub.step(self.now_s, self.radio.receive(STATION, self.now_s)):
                 self.radio.send(packet, self.now_s)
         elif self._starts_itself and not self._joining and all(map(_has_finished, self.robots.values())):
             self.switch_station(on=True)
+
+    def _work_the_dock(self, operator: Operator, has_page: bool) -> None:
+        if self.has_station:
+            stages = {robot.name: robot.stage for robot in self.hub.coordinator.standings()}
+        else:
+            peers = (
+                (name, robot.peer) for name, robot in self.robots.items() if isinstance(robot, PeerBoard)
+            )
+            stages = {name: peer.shift.pilot.stage for name, peer in peers}
+        if (command := operator.step(self.now_s, stages)) and has_page:
+            self.hub.command_dock(command, self.now_s)
 
     def _follow_script(self) -> None:
         if self.started_s is None:

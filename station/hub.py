@@ -12,8 +12,10 @@ from functools import partial
 from msgspec.structs import replace
 
 from edge.arrays import Floats, Point
+from edge.fleet.dock import dock_of
+from edge.fleet.waters import roadmap_of
 from edge.geo.region import Grid
-from edge.link.messages import MAX_ACKED, Ack, Beacon, Duty, Phase, Sample, Status
+from edge.link.messages import MAX_ACKED, Ack, Beacon, Duty, Phase, Sample, Stage, Status
 from edge.link.topics import SILENCE_S, Packet, pack, unpack
 from edge.planners.base import Situation
 from edge.planners.precision import CHECK_EVERY_S
@@ -22,6 +24,7 @@ from edge.words import ended
 from edge.worker import Worker
 from station.analyst import Analyst, Answer, Question
 from station.clock import SAVE_EVERY_S
+from station.fleet.calling import DockCommand, may_be_called, moves
 from station.fleet.coordinator import Coordinator
 from station.fleet.observer import Observer
 from station.fleet.standing import Standing
@@ -56,6 +59,11 @@ class Hub:
         for name, duty in store.fact("duties", {}).items():
             if name in mission.names:
                 self.coordinator.direct(name, Duty(duty))
+        self._stages = {
+            name: (Stage(stage), spent) for name, (stage, spent) in store.fact("stages", {}).items()
+        }
+        self.coordinator.restore(store.logs_m(), self._stages)
+        self._roadmap = roadmap_of(mission)
         self.field_map: FieldMap | None = None
         self.uncertainty = History(store.fact("uncertainty", ()))
         self.ways: dict[int, Floats] = {}  # what the planner has in mind beyond the paths given out
@@ -120,16 +128,32 @@ class Hub:
             self._think(now_s)
         orders = self.coordinator.step(now_s)
         phase, clock_s = self.coordinator.phase, self._run_clock_s(now_s)
-        self.logbook.note(self.coordinator.standings(), now_s, clock_s, phase, self.problem)
+        robots = self.coordinator.standings()
+        self.logbook.note(robots, now_s, clock_s, phase, self.problem)
         if self.coordinator.phase is Phase.SURVEYING:
             self._has_finished = False
         elif self.coordinator.phase is Phase.FINISHED:  # which a recall also ends in
             self._has_finished |= all(
-                robot.is_spent or self._is_lost(robot, now_s) for robot in self.coordinator.standings()
-            )
-        if now_s - self._saved_s >= SAVE_EVERY_S:
+                robot.is_spent or self._is_lost(robot, now_s) or robot.stage is Stage.ASHORE
+                for robot in robots
+            ) and any(robot.stage is not Stage.ASHORE for robot in robots)
+        # A new stage is saved at once: a restarted station must not start the motors of a boat on the jetty.
+        before, self._stages = self._stages, _stages_of(robots)
+        if now_s - self._saved_s >= SAVE_EVERY_S or before != self._stages:
             self.save(now_s)
         return [pack(message) for message in (*orders, *acks)]
+
+    def command_dock(self, command: DockCommand, now_s: float) -> dict[str, Stage]:
+        """Returns the boats that it concerns, and where each is to be."""
+        if (dock := dock_of(self.store.mission)) is None:
+            return {}
+        robots = self.coordinator.standings()
+        made = moves(
+            command, robots, may_be_called(robots, self.coordinator.phase, now_s), dock, self._roadmap
+        )
+        for name, stage in made.items():
+            self.coordinator.move(name, stage)
+        return made
 
     def retarget(self, targets: tuple[Point, ...]) -> None:
         """From the next move on. With none, the whole area counts again."""
@@ -158,6 +182,8 @@ class Hub:
             elapsed_s=self.coordinator.elapsed_s,
             steps={robot.name: robot.steps for robot in robots},
             duties={robot.name: robot.duty for robot in robots if robot.duty is not Duty.FLEET},
+            stages=_stages_of(robots),
+            logs_m={robot.name: list(robot.logs_m.items()) for robot in robots},
             uncertainty=self.uncertainty.points,
             finished=self._has_finished,
             is_precise=self.coordinator.is_precise or self._was_precise,
@@ -284,3 +310,8 @@ class Hub:
         time_s = self._run_clock_s(now_s)
         question = Question(time_s, self.store.mission, everything, situation, grid, asks_precision)
         self._worker.ask(partial(self._analyst.answer, question), now_s, is_planning=situation is not None)
+
+
+def _stages_of(robots: list[Standing]) -> dict[str, tuple[Stage, bool]]:
+    """With each, whether the boat is spent."""
+    return {robot.name: (robot.stage, robot.is_spent) for robot in robots if robot.stage}

@@ -19,6 +19,7 @@ from edge.pacing import every
 from edge.robot.follower import STILL_M_S
 from station.clock import RunClock
 from station.fleet.briefer import Briefer
+from station.fleet.calling import DockCommand
 from station.fleet.coordinator import TRANSITIONS, Command, Direction
 from station.hub import STEP_S, Hub
 from station.link.rekeying import SecretsWatch
@@ -53,7 +54,7 @@ class LiveStation:
         self._secrets = SecretsWatch(mission_path, store.mission) if mission_path and is_real else None
         self._briefer = Briefer(store.mission, secrets.randbits(52) + 1) if is_real else None
         self.clock: Callable[[], float] = RunClock(store)
-        self.commands: Mailbox[Command | Direction] = Mailbox(16)
+        self.commands: Mailbox[Command | Direction | DockCommand] = Mailbox(16)
         worker = stack.enter_context(ThreadPoolExecutor(1, "mathematics"))
         self.hub = Hub(store, worker, seed=store.run.id, live_grid=map_grid(store.mission))
         capacity = 1024 + 128 * len(store.mission.robots)
@@ -78,6 +79,8 @@ class LiveStation:
             for command in self.commands.take_all():
                 if isinstance(command, Direction):
                     self._direct(command)
+                elif isinstance(command, DockCommand):
+                    self.hub.command_dock(command, self.clock())
                 else:
                     self._command(command)
             self._step()

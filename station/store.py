@@ -174,6 +174,10 @@ class Store:
         with self._writing():
             self._db.executemany("INSERT OR REPLACE INTO odometers VALUES (?, ?, ?)", rows)
 
+    def logs_m(self) -> dict[str, dict[int, float]]:
+        """As `odometers_m`, through the water, of the boots that tell."""
+        return {robot: dict(by_boot) for robot, by_boot in self.fact("logs_m", {}).items()}
+
     def odometers_m(self) -> dict[str, dict[int, float]]:
         found: dict[str, dict[int, float]] = {}
         for robot, boot, distance_m in self._db.execute("SELECT * FROM odometers"):

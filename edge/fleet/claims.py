@@ -8,6 +8,7 @@ import numpy as np
 
 from edge.arrays import Floats, Point
 from edge.core.geometry import Limits
+from edge.link.messages import Stage
 from edge.mission.schema import Fleet
 
 
@@ -22,14 +23,16 @@ class Claim(NamedTuple):
 
 
 class Fellow(NamedTuple):
-    """Another robot, as far as giving way goes."""
+    """Another robot, as far as giving way and taking turns go."""
 
     place: int  # in the mission
-    claim: Sequence[Point]
+    claim: Sequence[Point]  # empty while it is out of the water
     is_able: bool  # it is heard, and can drive
     is_moving: bool
     wish: Sequence[Point]  # where it would go, while others stand in its way
     urgency: float
+    stage: Stage | None = None
+    fixed_ways: Sequence[Sequence[Point]] = ()  # home, which it may be driving unheard
 
 
 def limits_of(claims: Iterable[Claim], shore: Floats, fleet: Fleet) -> tuple[Limits, Limits]:

@@ -15,14 +15,15 @@ from edge.robot.follower import STILL_M_S
 
 class Escort:
     """A route only grows, so old and new orders never conflict. To change one, it is withdrawn: the
-    robot is sent an empty route, and when it reports standing still a new one is anchored there.
-    Until then it may still be driving the old one, which therefore stays claimed.
+    robot is sent an empty route, and when it reports standing still, or the place that it keeps, a new one
+    is anchored there. Until then it may still be driving the old one, which therefore stays claimed.
     """
 
     def __init__(self, position: Point, roadmap: Roadmap, odometers_m: dict[int, float]) -> None:
         self.status: Status | None = None
         self.position = position  # as last reported; at first, the mission's word for it
         self.odometers_m = odometers_m  # by boot
+        self.logs_m: dict[int, float] = {}  # likewise through the water, of the boots that tell
         self.is_anchored = False
         self.is_outside = False
         self.heard_s = -math.inf
@@ -69,6 +70,14 @@ class Escort:
         return sum(self.odometers_m.values())
 
     @property
+    def water_m(self) -> float:
+        return sum(self.logs_m.get(boot, ground_m) for boot, ground_m in self.odometers_m.items())
+
+    @property
+    def drift_m_s(self) -> Point:
+        return (0.0, 0.0) if self.status is None else self.status.drift_m_s
+
+    @property
     def has_been_placed(self) -> bool:
         """Whether `position` is more than the mission's word."""
         return self._trail is not None
@@ -113,11 +122,13 @@ class Escort:
             self.retreats.forget()  # it has come to the end of it
         if status.run == run:
             self.odometers_m[status.boot] = status.distance_m
+            if status.water_m is not None:
+                self.logs_m[status.boot] = status.water_m
         if status.x_m is None or status.y_m is None:
             return
         if (trail := self._trail) and trail.boot != status.boot and trail.boot in self.odometers_m:
             trail.close((status.x_m, status.y_m), self.cleared_m)
-            self.odometers_m[trail.boot] += trail.length_m
+            self._make_good(trail.boot, trail.length_m)
             self._former_trails.append(trail)
         self.position, self._placed_s = (status.x_m, status.y_m), now_s
         self._trail = Trail(status.boot, self.position, now_s)
@@ -127,11 +138,17 @@ class Escort:
             passed = min(max(status.reached - self._first, 0), len(self._waypoints) - 1)
             del self._waypoints[:passed]
             self._first += passed
-        elif abs(status.speed_m_s) < STILL_M_S:
+        elif (place := self._resting_place(status)) is not None:
             # Receiver noise can put a robot at the water's edge just outside.
-            anchor = self._roadmap.nearest_free(self.position, 0.1 * self._roadmap.margin_m)
-            self._waypoints, self._first = [anchor or self.position], 0
+            anchor = self._roadmap.nearest_free(place, 0.1 * self._roadmap.margin_m)
+            self._waypoints, self._first = [anchor or place], 0
             self.is_anchored, self.is_outside = anchor is not None, anchor is None
+
+    def _resting_place(self, status: Status) -> Point | None:
+        """One that cannot stand still circles a place instead. It may yet be on its way to that."""
+        if status.place is not None and math.dist(status.place, self.position) <= self._roadmap.margin_m:
+            return status.place
+        return self.position if abs(status.speed_m_s) < STILL_M_S else None
 
     def retrace(self, sample: Sample) -> None:
         """Samples that outlast a crash may come before the next boot has a fix, or after."""
@@ -141,7 +158,12 @@ class Escort:
             if trail.boot == sample.boot:
                 counted_m = trail.length_m
                 trail.extend((sample.x_m, sample.y_m), sample.time_s)
-                self.odometers_m[trail.boot] += trail.length_m - counted_m
+                self._make_good(trail.boot, trail.length_m - counted_m)
+
+    def _make_good(self, boot: int, unheard_m: float) -> None:
+        for by_boot in (self.odometers_m, self.logs_m):
+            if boot in by_boot:
+                by_boot[boot] += unheard_m
 
     def inherit(self, claim: list[Point]) -> None:
         """Hold the ground of another run's route, until the robot stands still."""

@@ -20,6 +20,7 @@ from edge.arrays import Floats, Point
 from edge.core.geometry import Limits
 from edge.fleet.claims import Fellow, segments_of
 from edge.fleet.detour import find_detour, find_lay_by, only
+from edge.fleet.dock import homes_of
 from edge.fleet.escort import Escort
 from edge.fleet.traffic import Itinerary
 from edge.geo.region import path_length
@@ -55,7 +56,7 @@ class GiveWay:
         self._gap_m, self._margin_m = mission.fleet.gap_m, mission.fleet.margin_m
         self._passing_m = self._gap_m + self._margin_m / 3.0
         self._roomy_m = self._margin_m + 0.55 * self._passing_m  # from the shore: two can pass there
-        self._homes = [robot.start for robot in mission.robots]
+        self._homes = homes_of(mission)
         self._ask: Callable[[], list[Fellow]] = list
         self.fellows: list[Fellow] = []  # as last seen
         self._looked_s, self._rest_s = -math.inf, _LOOK_EVERY_S
@@ -153,7 +154,7 @@ class GiveWay:
         return errand if self._role is Role.NONE else self._course
 
     def _see(self) -> None:
-        self.fellows = [fellow for fellow in self._ask() if fellow.place != self._place]
+        self.fellows = [fellow for fellow in self._ask() if fellow.place != self._place and fellow.claim]
 
     def _pursue(self, errand: Itinerary, is_homeward: bool, standing: Limits) -> None:
         if self._role is Role.WISHING:

@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 from edge.arrays import Point
 from edge.core.geometry import Limits
-from edge.fleet.battery import Battery
+from edge.fleet.budget import Budget
 from edge.fleet.claims import Fellow
+from edge.fleet.dock import dock_of
 from edge.fleet.escort import Escort
 from edge.fleet.giveway import GiveWay
 from edge.fleet.pen import Pen
@@ -15,19 +16,17 @@ from edge.fleet.traffic import Itinerary
 from edge.fleet.troubles import Trouble, Troubles
 from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap
-from edge.link.messages import MAX_WAYPOINTS, Duty, Mode, Phase, State, Status
+from edge.link.messages import MAX_WAYPOINTS, Duty, Mode, Phase, Stage, State, Status
 from edge.link.topics import SILENCE_S
 from edge.mission.schema import Fleet, Mission
 from edge.planners.base import Prospect
-from edge.planners.turns import corner_m, right_angles
 
 log = logging.getLogger(__name__)
 
 LEAD_S = 6.0  # a robot is kept cleared for between one and two times this much driving
-_HOME_RESERVE = 1.01
-_SPENT_M, _STILL_M = 0.5, 0.1
+SPENT_M, _STILL_M = 0.5, 0.1
 _ASK_AGAIN_S = 1.0
-_PATIENCE_S = 60.0
+PATIENCE_S = 60.0
 _PROMPT_S = 5.0  # for a plan. The rest of a longer wait for one tries no patience.
 _MOST_RETRIES = 10  # of the way home, after stopping short
 OUT_AFTER_S = 30.0  # of silence or of a fault, before others take over its ground
@@ -40,6 +39,10 @@ def lead_m(fleet: Fleet) -> float:
 class Pilot:
     """For the mission's robot `index`. In limits it is known as `owner`, by default the same."""
 
+    stage: Stage | None = None  # with a dock
+    is_unattended = False  # no operator will call it in
+    knows_the_fleet = True  # what it is told of the others is up to date
+
     def __init__(
         self,
         mission: Mission,
@@ -49,21 +52,18 @@ class Pilot:
         steps: int = 0,
         owner: int | None = None,
     ) -> None:
-        robot = mission.robots[index]
+        robot, dock = mission.robots[index], dock_of(mission)
         self.name = robot.name
-        self.home = roadmap.berth(robot.start)
+        self.home = dock.places[index] if dock else roadmap.berth(robot.start)
         self.escort = Escort(self.home, roadmap, odometers_m)
         self.is_spent = False  # its budget or its plan has run out
         self.is_recalled = False  # with the fleet, or alone
         self.duty = Duty.FLEET
         self.steps = steps  # planned moves
         self._mission, self._owner, self._roadmap = mission, index if owner is None else owner, roadmap
-        self._lead_m, self._distance_m, self._reserve_m = (
-            lead_m(mission.fleet),
-            mission.distance_m,
-            mission.reserve_m,
-        )
-        self._corner_m = corner_m(mission, robot)
+        self._index, self._lead_m = index, lead_m(mission.fleet)
+        beyond_m = dock.ways_in_m[index] if dock else 0.0
+        self._budget = Budget(mission, robot, roadmap, self.escort, self.home, beyond_m)
         self._survey = Itinerary(roadmap, self._owner)
         self._way_home: Itinerary | None = None
         self._give_way = GiveWay(mission, index, self._owner, roadmap, self.escort)
@@ -71,15 +71,12 @@ class Pilot:
         self._retries = 0
         self._ask_after_s = -math.inf
         self._unblocked_s = self._asked_s = math.inf
-        self._battery = Battery(mission.fleet.empty_v)
-        self._budget_m, self._has_warned = mission.budget_m, False
         self._well_s = -math.inf
         self._pen = Pen(mission, roadmap)
         self._troubles = Troubles(mission.safety)
         self._sheltering_s = 0.0  # for how long a fault that may pass has sent it home
         self._minded_s = -math.inf
         self._left_route: tuple[int, int] | None = None  # boot and route
-        self._home_from = (self.home, 0.0)  # the last place asked about, and its way's length
 
     @property
     def reason(self) -> str:
@@ -100,6 +97,16 @@ class Pilot:
         return self.duty is Duty.PAUSED
 
     @property
+    def is_launched(self) -> bool:
+        """Whether its motors may run."""
+        return self.stage is None or self.stage.is_launched
+
+    @property
+    def is_afloat(self) -> bool:
+        """Whether it holds ground."""
+        return self.stage is None or self.stage.is_afloat
+
+    @property
     def is_homeward(self) -> bool:
         troubles = self._troubles
         if self.is_recalled or self._is_sheltering or troubles.calls_for(Trouble.BATTERY, "return home"):
@@ -115,9 +122,14 @@ class Pilot:
 
     @property
     def is_done(self) -> bool:
+        return self._is_at_rest
+
+    @property
+    def _is_at_rest(self) -> bool:
+        """It has come as far as it will by itself."""
         if not self.escort.is_anchored or self.escort.to_come or self._give_way.is_busy:
             return False
-        if self._is_sheltering and not self.is_recalled and self._sheltering_s < _PATIENCE_S:
+        if self._is_sheltering and not self.is_recalled and self._sheltering_s < PATIENCE_S:
             return False
         return (
             self._way_home is not None and not self._way_home.waypoints if self.is_homeward else self.is_spent
@@ -126,16 +138,24 @@ class Pilot:
     @property
     def short_m(self) -> float:
         """How far from home it has stopped on its way there; 0 if it has not."""
-        if not (self.is_homeward and self.is_done):
+        if not (self.is_homeward and self._is_at_rest):
             return 0.0
         short_m = math.dist(self.escort.position, self.home)
         return short_m if short_m > 2.0 * self._roadmap.margin_m else 0.0
 
     @property
     def wants_leg(self) -> bool:
+        return self._has_room and not self._is_at_rest
+
+    @property
+    def _has_room(self) -> bool:
         escort = self.escort
         has_room = len(escort.to_come) < MAX_WAYPOINTS - 1 and escort.cleared_m < self._lead_m
-        return escort.is_anchored and has_room and not (self.is_done or self.is_paused)
+        return escort.is_anchored and has_room and not self.is_paused
+
+    @property
+    def _destination(self) -> Point:
+        return self.home
 
     @property
     def planned(self) -> list[Point]:
@@ -145,10 +165,6 @@ class Pilot:
     @property
     def _has_stepped_enough(self) -> bool:
         return self.steps >= (self._mission.survey.steps or math.inf)
-
-    @property
-    def _heeds_battery(self) -> bool:
-        return self._mission.safety.battery_low != "carry on"
 
     def is_able(self, now_s: float) -> bool:
         """Whether it would give way if it were asked to."""
@@ -169,7 +185,7 @@ class Pilot:
             if self.is_done:  # its battery may have been changed
                 troubles.note(Trouble.BATTERY, False)
             self.set_out(self.is_recalled)
-            self._battery = Battery(self._mission.fleet.empty_v)
+            self._budget.change_battery()
         if not (escort.is_linked(now_s) and _is_waiting(status)):
             self._unblocked_s = math.inf
         escort.hear(status, run, now_s)
@@ -184,7 +200,7 @@ class Pilot:
         if not (is_idle or status.is_sensor_silent):
             self._well_s = now_s
         if status.battery_v is not None:
-            self._watch_battery(now_s, status.battery_v, status.state.is_driving)
+            self._budget.note_battery(now_s, status.battery_v, status.state.is_driving)
 
     def get_under_way(self, phase: Phase) -> None:
         """At the operator's command to the whole fleet. A return leaves nobody behind."""
@@ -198,6 +214,12 @@ class Pilot:
             self.duty = duty
             self.set_out(recalled=phase is Phase.RETURNING or duty is Duty.RECALLED)
 
+    def restore(self, stage: Stage) -> None:
+        """As it was before a restart. With no dock there is nothing to restore."""
+
+    def move(self, stage: Stage) -> None:
+        """At the operator's command at the dock, if there is one."""
+
     def set_out(self, recalled: bool) -> None:
         """Begin afresh from wherever the robot now is. What it has not driven of its survey is kept."""
         escort = self.escort
@@ -208,14 +230,14 @@ class Pilot:
         self._give_way.reset()
         self._hindrances, self._retries = None, 0
 
-    def mind(self, fellows: Callable[[], list[Fellow]], now_s: float) -> None:
+    def mind(self, fellows: Callable[[], list[Fellow]], now_s: float, elapsed_s: float) -> None:
         """Called at each step under way, before any leg is asked for."""
         step_s, self._minded_s = min(now_s - self._minded_s, SILENCE_S), now_s
         self._sheltering_s = self._sheltering_s + step_s if self._is_sheltering else 0.0
         if Trouble.BATTERY not in self._troubles and self.escort.is_anchored:
-            spare_m = self._spare_charge_m(self.escort.anchor)
-            if -math.inf < spare_m < _SPENT_M:
-                if spare_m < -self._lead_m and self._heeds_battery and not self.is_homeward:
+            spare_m = self._budget.spare_charge_m(self.escort.anchor)
+            if -math.inf < spare_m < SPENT_M:
+                if spare_m < -self._lead_m and self._budget.heeds_battery and not self.is_homeward:
                     self.set_out(self.is_recalled)  # it cannot afford even the legs that it has
                 self._run_low()
         if self._way_home is not None and not self.is_homeward:
@@ -238,16 +260,15 @@ class Pilot:
     def prospect(self, now_s: float, elapsed_s: float) -> Prospect:
         planned, anchor = self.planned, self.escort.anchor
         self._asked_s = min(self._asked_s, now_s) if self.wants_path(now_s) else math.inf
-        planned_m = path_length([anchor, *planned])
-        left_m = min(self._left_m(elapsed_s), self._charge_m() if self._heeds_battery else math.inf)
         return Prospect(
             ahead=(self.escort.position, *(self.escort.to_come or [anchor]), *planned),
-            budget_m=max(left_m - planned_m, 0.0),
+            budget_m=self._budget.left_m(planned, elapsed_s),
             home=self.home if self._mission.survey.return_home else None,
             wants_path=self.wants_path(now_s),
-            time_budget_m=self._time_left_m(elapsed_s) - planned_m,
-            corner_m=self._corner_m,
+            time_budget_m=self._budget.time_left_m(elapsed_s) - path_length([anchor, *planned]),
+            corner_m=self._budget.corner_m,
             is_out=self.is_spent or self.is_recalled or now_s - self._well_s > OUT_AFTER_S,
+            drift_m_s=self.escort.drift_m_s,
         )
 
     def follow(self, path: list[Point] | None, now_s: float) -> None:
@@ -264,14 +285,14 @@ class Pilot:
         anchor = self.escort.anchor
         if not (self.is_spent or self.is_recalled):
             has_no_moves = self._has_stepped_enough and not self._survey.waypoints
-            self.is_spent = has_no_moves or self._slack_m(anchor, elapsed_s) < _SPENT_M
-            if self.is_spent and -math.inf < self._spare_charge_m(anchor) < _SPENT_M:
+            self.is_spent = has_no_moves or self._budget.slack_m(anchor, elapsed_s) < SPENT_M
+            if self.is_spent and -math.inf < self._budget.spare_charge_m(anchor) < SPENT_M:
                 self._run_low()
         if way_out := self._pen.way_out(anchor, standing, self._owner):
             self._survey.pass_waypoint()
             self._survey.insert([way_out])
         give_way = self._give_way
-        give_way.think(self._errand(), self.is_homeward, self._spare_charge_m(anchor), standing)
+        give_way.think(self._errand(), self.is_homeward, self._budget.spare_charge_m(anchor), standing)
         if give_way.is_aside:
             self._way_home, self._hindrances = None, None
             self._survey.start_afresh()
@@ -286,7 +307,7 @@ class Pilot:
         """Its own course."""
         if not self.is_homeward:
             return None if self.is_spent else self._survey
-        self._way_home = self._way_home or Itinerary(self._roadmap, self._owner, [self.home])
+        self._way_home = self._way_home or Itinerary(self._roadmap, self._owner, [self._destination])
         return self._way_home
 
     def _try_home_again(self, fellows: list[Fellow]) -> None:
@@ -300,81 +321,35 @@ class Pilot:
             ]
         now = {fellow.place: fellow for fellow in fellows}
         if self._retries < _MOST_RETRIES and any(
-            now[then.place].is_able > then.is_able
+            then.place not in now  # lifted out
+            or now[then.place].is_able > then.is_able
             or math.dist(now[then.place].claim[0], then.claim[0]) > gap_m
             for then in self._hindrances
         ):
             self._way_home, self._hindrances, self._retries = None, None, self._retries + 1
 
-    def _left_m(self, elapsed_s: float) -> float:
-        """What its budget lets it drive beyond the anchor."""
-        by_distance = self._distance_m - self.escort.driven_m - self._reserve_m - self.escort.cleared_m
-        return min(by_distance, self._time_left_m(elapsed_s))
-
-    def _charge_m(self) -> float:
-        """What its battery lets it drive beyond the anchor."""
-        escort = self.escort
-        return self._battery.range_m(escort.driven_m) - self._mission.fleet.gap_m - escort.cleared_m
-
-    def _home_m(self, point: Point) -> float:
-        if point != self._home_from[0]:
-            self._home_from = point, _HOME_RESERVE * self._roadmap.distance_m(point, self.home)
-        return self._home_from[1]
-
-    def _spare_charge_m(self, point: Point) -> float:
-        """What the battery would have left after going on to a point, and from there home."""
-        if (charge_m := self._charge_m()) == math.inf:
-            return charge_m
-        return charge_m - math.dist(self.escort.anchor, point) - self._home_m(point)
-
-    def _time_left_m(self, elapsed_s: float) -> float:
-        """The time left on reaching the anchor, in metres at cruise, less the stops at the end."""
-        survey, escort = self._mission.survey, self.escort
-        straight_m = self._mission.fleet.speed_m_s * ((survey.duration_s or math.inf) - elapsed_s)
-        corners = right_angles(escort.claim) + 1 + survey.return_home
-        return straight_m - self._reserve_m - escort.cleared_m - corners * self._corner_m
-
-    def _slack_m(self, point: Point, elapsed_s: float) -> float:
-        """What would be left over after going on to a point, and from there home if that is wanted."""
-        home_m = self._home_m(point) if self._mission.survey.return_home else 0.0
-        slack_m = self._left_m(elapsed_s) - math.dist(self.escort.anchor, point) - home_m
-        return min(slack_m, self._spare_charge_m(point)) if self._heeds_battery else slack_m
-
     def _affordable(self, anchor: Point, end: Point, elapsed_s: float) -> Point | None:
         """As much of a leg as leaves enough to get home."""
-        if (slack_m := self._slack_m(end, elapsed_s)) >= 0.0:
+        if (slack_m := self._budget.slack_m(end, elapsed_s)) >= 0.0:
             return end
         if slack_m == -math.inf:  # a nook from which no way home is known
             self._survey.pass_waypoint()
             return None
         self.is_spent = True
-        if self._heeds_battery and self._spare_charge_m(end) == slack_m:
+        if self._budget.heeds_battery and self._budget.spare_charge_m(end) == slack_m:
             self._run_low()
         fits, too_far = 0.0, 1.0
         for _ in range(8):
             share = 0.5 * (fits + too_far)
-            if self._slack_m(between(anchor, end, share), elapsed_s) >= 0.0:
+            if self._budget.slack_m(between(anchor, end, share), elapsed_s) >= 0.0:
                 fits = share
             else:
                 too_far = share
-        return between(anchor, end, fits) if fits * math.dist(anchor, end) >= _SPENT_M else None
+        return between(anchor, end, fits) if fits * math.dist(anchor, end) >= SPENT_M else None
 
     def _run_low(self) -> None:
         self._troubles.note(Trouble.BATTERY, True)
-        self.is_spent |= self._heeds_battery
-
-    def _watch_battery(self, now_s: float, volts: float, is_driving: bool) -> None:
-        driven_m = self.escort.driven_m
-        self._battery.note(now_s, driven_m, volts, is_driving)
-        range_m = self._battery.range_m(driven_m)
-        if self._heeds_battery and not self._has_warned and range_m < self._budget_m - driven_m:
-            self._has_warned = True
-            log.warning(
-                "%s's battery cuts its survey short: at %.1f V it has about %.0f m left.",
-                self.name,
-                volts,
-                max(range_m, 0.0),
-            )
+        self.is_spent |= self._budget.heeds_battery
 
     def _overdue_s(self, now_s: float) -> float:
         return min(max(now_s - self._asked_s - _PROMPT_S, 0.0), self._mission.safety.planner_slow_s)
@@ -387,8 +362,8 @@ class Pilot:
             self._unblocked_s = math.inf
             return
         self._unblocked_s = min(self._unblocked_s, now_s)
-        if now_s - self._unblocked_s > _PATIENCE_S + self._overdue_s(now_s):
-            log.warning("%s has found no safe way on for %d s, and gives up.", self.name, _PATIENCE_S)
+        if now_s - self._unblocked_s > PATIENCE_S + self._overdue_s(now_s):
+            log.warning("%s has found no safe way on for %d s, and gives up.", self.name, PATIENCE_S)
             self._unblocked_s = math.inf
             self.is_spent |= not self.is_recalled
             if self._way_home is not None:

@@ -63,6 +63,28 @@ class Duty(StrEnum):
     RECALLED = "recalled"
 
 
+class Stage(StrEnum):
+    """How far a boat has come, in a fleet with a dock."""
+
+    ASHORE = "ashore"
+    LEAVING = "leaving"  # it is its turn, and its motors are about to start
+    OUT = "out"
+    WAITING = "waiting"  # to be called in
+    COMING_IN = "coming in"
+    LANDED = "landed"  # at the dock, with its motors off
+    LIFTED = "lifted out"
+
+    @property
+    def is_launched(self) -> bool:
+        """Whether its motors may run."""
+        return self in (Stage.OUT, Stage.WAITING, Stage.COMING_IN)
+
+    @property
+    def is_afloat(self) -> bool:
+        """Whether it holds ground."""
+        return self not in (Stage.ASHORE, Stage.LIFTED)
+
+
 class Subject(StrEnum):
     """What neighbours work out together."""
 
@@ -187,6 +209,7 @@ class Directive(Message, frozen=True, kw_only=True):
     """The operator's word to one peer."""
 
     duty: Duty
+    move: tuple[Stage, Stage] | None = None  # to the second, if it is still at the first
 
 
 class Edition(Message, frozen=True, kw_only=True):
@@ -228,6 +251,8 @@ class Beacon(Decree, frozen=True, kw_only=True):
     # For robots near by: their place in the mission, boot, last offer, and how many readings it has had.
     heard: Annotated[tuple[tuple[Count, Count, Count, Count], ...], Meta(max_length=MAX_NEIGHBOURS)]
     duty: Duty = Duty.FLEET
+    stage: Stage | None = None  # with a dock
+    water_m: Real | None = None  # as `driven_m`, through the water
     is_able: bool = True  # to drive
     blind_s: Real = 0.0  # since it last knew where it is
     wish: Way = ()  # where it would go, while others stand in its way

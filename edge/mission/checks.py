@@ -27,6 +27,9 @@ def zone_faults(mission: Mission, region: Region) -> Iterator[str]:
             )
         elif zone.twist() is not None or not zone.area_m2:
             yield f"area.keep_out: zone {number} crosses itself or is flat. List its corners in order."
+        elif mission.fleet.dock is not None:
+            if zone.touches(mission.fleet.dock):
+                yield f"area.keep_out: fleet.dock lies in zone {number}. Move it outside."
         else:
             for robot in mission.robots:
                 if zone.touches(robot.start):
@@ -36,6 +39,8 @@ def zone_faults(mission: Mission, region: Region) -> Iterator[str]:
 def keyed_points(mission: Mission) -> dict[str, Point]:
     """Those that are given in degrees if the area is, by their keys."""
     starts = {f"robots[{index}].start": robot.start for index, robot in enumerate(mission.robots)}
+    if mission.fleet.dock is not None:
+        starts = {"fleet.dock": mission.fleet.dock}
     return starts | {f"planner.targets[{index}]": at for index, at in enumerate(mission.planner.targets)}
 
 
@@ -109,10 +114,13 @@ def robot_faults(mission: Mission) -> Iterator[str]:
             yield f'robots[{index}].name = "{robot.name}" is taken. Give each robot a name of its own.'
         taken.add(robot.name.lower())
         yield from device_faults(robot, f"robots[{index}]")
+    if mission.fleet.dock is not None:
+        return
     for (_, one), (index, other) in combinations(enumerate(mission.robots), 2):
         apart_m = math.dist(one.start, other.start)
         if apart_m < mission.fleet.separation_m or apart_m == 0:
             yield (
                 f"robots[{index}].start ({other.name}) is {apart_m:.3g} m from {one.name}'s, and "
-                f"fleet.separation_m is {mission.fleet.separation_m:g}. Start them further apart."
+                f"fleet.separation_m is {mission.fleet.separation_m:g}. Start them further apart, "
+                "or set fleet.dock."
             )

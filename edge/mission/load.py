@@ -17,7 +17,7 @@ from edge.files.outline import Outline, read_outline, read_zones
 from edge.geo.frame import LocalFrame
 from edge.mission import checks
 from edge.mission.explain import convert, did_you_mean, raise_all
-from edge.mission.schema import FORMAT, Area, Mission, Origin, Rings, Robot
+from edge.mission.schema import FORMAT, NO_START, Area, Mission, Origin, Rings, Robot
 from edge.mission.vehicles import vehicle_faults, with_margin
 from edge.textfile import read_text
 
@@ -63,7 +63,7 @@ def parse_mission(table: dict[str, Any], folder: Path) -> Mission:
     """`folder` is where the files that the mission names are looked for."""
     if isinstance(version := table.get("format"), int) and version > FORMAT:
         raise BadInputError(f"format = {version} is newer than this fieldfleet reads ({FORMAT}). Update it.")
-    written = convert(table, Mission)
+    written = _with_starts(convert(table, Mission))
     raise_all(dict.fromkeys(vehicle_faults(written)))
     mission = with_margin(_in_local_metres(written, folder), is_given="margin_m" in table.get("fleet", {}))
     zones = _local_zones(written.area, mission.area, folder)
@@ -86,6 +86,19 @@ def find_robot(mission: Mission, name: str) -> Robot:
         hint = did_you_mean(name, mission.names)
         raise BadInputError(f'no robot is named "{name}". The mission has {", ".join(mission.names)}.{hint}')
     return mission.robots[mission.names.index(name)]
+
+
+def _with_starts(mission: Mission) -> Mission:
+    if (dock := mission.fleet.dock) is None:
+        raise_all(
+            f"robots[{index}].start is missing. Add a pair of numbers, such as [10, 10], or set fleet.dock."
+            for index, robot in enumerate(mission.robots)
+            if robot.start == NO_START
+        )
+        return mission
+    if own := [robot.name for robot in mission.robots if robot.start != dock]:
+        log.warning("Warning: all go in at fleet.dock, so the start of %s is not used.", ", ".join(own))
+    return replace(mission, robots=tuple(replace(robot, start=dock) for robot in mission.robots))
 
 
 def _in_local_metres(mission: Mission, folder: Path) -> Mission:
@@ -124,7 +137,8 @@ def _in_local_metres(mission: Mission, folder: Path) -> Mission:
         mission.planner, targets=tuple(frame.to_local(*at[::-1]) for at in mission.planner.targets)
     )
     robots = tuple(replace(robot, start=frame.to_local(*robot.start[::-1])) for robot in mission.robots)
-    return replace(mission, area=area, planner=planner, robots=robots)
+    fleet = replace(mission.fleet, dock=mission.fleet.dock and frame.to_local(*mission.fleet.dock[::-1]))
+    return replace(mission, area=area, fleet=fleet, planner=planner, robots=robots)
 
 
 def _local_zones(written: Area, local: Area, folder: Path) -> Rings:

@@ -131,8 +131,17 @@ def _doubts(mission: Mission) -> Iterator[str]:
     drives = [robot.drive for robot in mission.robots if robot.drive]
     yield from dict.fromkeys(doubt for drive in drives for doubt in drive.doubts(fleet.speed_m_s))
     gap_m = fleet.gap_m
-    if any(math.dist(a.start, b.start) < gap_m for a, b in combinations(mission.robots, 2)):
-        yield f"routes keep {gap_m:g} m apart, so robots that start closer will stop short of home."
+    if mission.dock is None:
+        if any(math.dist(a.start, b.start) < gap_m for a, b in combinations(mission.robots, 2)):
+            yield (
+                f"routes keep {gap_m:g} m apart, so robots that start closer will stop short of home. "
+                "If they share a jetty, set fleet.dock."
+            )
+    elif fleet.dock is None:
+        yield (
+            "the starts all lie within one margin, so they count as one dock: put the boats in one after "
+            "another, and call them in at the end. Set fleet.dock to say so."
+        )
 
 
 def _readiness(mission: Mission) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from itertools import combinations
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
@@ -20,6 +21,7 @@ MAX_ROBOTS = 200
 MAX_TARGETS = 100
 MAX_PRIOR = 1000  # samples
 PEER_MESH_POINTS = 49
+NO_START = (-1e7, -1e7)
 _FINEST_LANES = 40  # across the area: where a survey with no other budget ends
 STATION = "station"  # the one name that no robot may have
 
@@ -149,6 +151,7 @@ class Fleet(Section, frozen=True, kw_only=True):
     mode: Literal["station", "peers"] = "station"
     empty_v: Annotated[float, Meta(gt=0, le=1e3, description="a number of volts above 0")] | None = None
     range_m: Metres | None = None
+    dock: Position | None = None
     speed_m_s: Annotated[float, Meta(ge=0.05, le=10, description="metres a second, from 0.05 to 10")] = 1.0
     separation_m: Annotated[float, Meta(ge=0, le=1e7, description="a number of metres, 0 or more")] = 3.0
     margin_m: Annotated[float, Meta(ge=0.1, le=1e4, description="a number of metres, 0.1 or more")] = 1.5
@@ -295,7 +298,7 @@ class Robot(Section, frozen=True, kw_only=True):
             description='a name in quotes, of up to 32 letters (a-z), digits, - or _, such as "heron"',
         ),
     ]
-    start: Position
+    start: Position = NO_START  # which its mission replaces with `fleet.dock`
     vehicle: Vehicle | None = None
     drive: DriveSection | None = None
     position: PositionSection | None = None
@@ -359,9 +362,27 @@ class Mission(Section, frozen=True, kw_only=True):
     link: Link = field(default_factory=Link)
     robots: tuple[Robot, ...]
 
+    def __post_init__(self) -> None:
+        if (dock := self.fleet.dock) is not None:
+            robots = (
+                replace(robot, start=dock) if robot.start == NO_START else robot for robot in self.robots
+            )
+            force_setattr(self, "robots", tuple(robots))
+
     @property
     def names(self) -> list[str]:
         return [robot.name for robot in self.robots]
+
+    @property
+    def dock(self) -> tuple[float, float] | None:
+        """`fleet.dock`, or the middle of starts that all lie within one margin, and so mean one jetty."""
+        if self.fleet.dock is not None or len(self.robots) < 2:
+            return self.fleet.dock
+        starts = [robot.start for robot in self.robots]
+        if any(math.dist(*pair) > self.fleet.margin_m for pair in combinations(starts, 2)):
+            return None
+        xs, ys = zip(*starts, strict=True)
+        return sum(xs) / len(xs), sum(ys) / len(ys)
 
     def vehicle_of(self, robot: Robot) -> Vehicle | None:
         """The robot's own keys over those of `[vehicle]`. None where the mission says nothing."""

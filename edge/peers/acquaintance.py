@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from edge.arrays import Point
 from edge.fleet.ground import after_silence
-from edge.link.messages import Beacon
+from edge.link.messages import Beacon, Stage
 from edge.link.topics import SILENCE_S
 from edge.mission.schema import Mission
 
@@ -20,6 +20,7 @@ class Acquaintance:
     heard_s: float = -math.inf
     placed_s: float = math.inf  # when it last knew where it was
     ways: tuple[tuple[Point, ...], ...] = ()  # home
+    stage: Stage | None = None  # with a dock
     is_heeded: bool = True  # its beacons are listened to
     is_awaited: bool = False  # heeded again, and not yet heard or found silent
     _heeded_s: float = -math.inf
@@ -36,7 +37,7 @@ class Acquaintance:
             self._former_boots.append(last.boot)
         self.beacon, self.heard_s, self.claim = beacon, now_s, beacon.claim or self.claim
         self.placed_s = now_s - beacon.blind_s if beacon.claim else self.placed_s
-        self.ways, self.is_awaited = beacon.ways_home, False
+        self.ways, self.is_awaited, self.stage = beacon.ways_home, False, beacon.stage
         return True
 
     def heed(self, is_heeded: bool, now_s: float) -> None:
@@ -48,9 +49,15 @@ class Acquaintance:
         """Only one that is listened to can be found silent."""
         return not self.is_heeded or now_s - max(self.heard_s, self._heeded_s) < SILENCE_S
 
+    def is_afloat(self, now_s: float) -> bool:
+        """Whether it holds ground. One that falls silent at the dock with its motors off is ashore."""
+        if self.stage is None or self.stage.is_launched:
+            return True
+        return self.stage.is_afloat and self.is_linked(now_s)
+
     def is_still_out(self, now_s: float, mission: Mission) -> bool:
         """Whether it has yet to finish, as far as is known. A silent one may be driving its retreat."""
-        if self.beacon is None or self.beacon.is_done:
+        if self.beacon is None or self.beacon.is_done or is_absent(self.beacon):
             return False
         ways = after_silence(self.ways, now_s - self.heard_s, mission)
         return self.is_linked(now_s) or any(len(way) > 1 for way in ways)
@@ -61,8 +68,14 @@ class Acquaintance:
         return next((entry[2:] for entry in heard if entry[:2] == (robot, boot)), None)
 
 
+def is_absent(beacon: Beacon) -> bool:
+    """Whether it is ashore and not ready to leave, so that nobody waits for it."""
+    return beacon.stage is Stage.ASHORE and not beacon.is_able
+
+
 def acquaintances(mission: Mission) -> dict[str, Acquaintance]:
+    stage = Stage.ASHORE if mission.dock else None
     return {
-        robot.name: Acquaintance(index, robot.name, (robot.start,))
+        robot.name: Acquaintance(index, robot.name, (robot.start,), stage=stage)
         for index, robot in enumerate(mission.robots)
     }

@@ -99,6 +99,6 @@ class PeerBoard(Onboard):
         """So that a reboot does not renew the budget. A robot that stands still spares its card."""
         now, last = self.peer.shift.progress(self.peer.time_s(now_s)), self._remembered
         is_due = now.driven_m != last.driven_m and now_s - self._remembered_s >= _REMEMBER_EVERY_S
-        if is_due or (now.run, now.is_spent) != (last.run, last.is_spent):
+        if is_due or (now.run, now.is_spent, now.stage) != (last.run, last.is_spent, last.stage):
             self._progress.put(now)
             self._remembered, self._remembered_s = now, now_s

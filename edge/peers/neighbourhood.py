@@ -8,7 +8,7 @@ from edge.fleet.claims import Claim, Fellow
 from edge.fleet.ground import Ground, adrift, after_silence
 from edge.fleet.pilot import OUT_AFTER_S
 from edge.link.audience import is_crowd
-from edge.link.messages import MAX_MISSING, MAX_NEIGHBOURS, MAX_WAYPOINTS, Beacon
+from edge.link.messages import MAX_MISSING, MAX_NEIGHBOURS, MAX_WAYPOINTS, Beacon, Stage
 from edge.link.topics import SILENCE_S
 from edge.mission.schema import Mission
 from edge.peers.acquaintance import Acquaintance, acquaintances
@@ -49,12 +49,15 @@ class Neighbourhood:
             missing = self.others.get(names[place]) if place < len(names) else None
             if missing is not None and not missing.is_heeded:
                 self.call(missing, now_s)
-            if missing is None or missing.is_linked(now_s) or not (paths and paths[0]):
+            if missing is None or missing.is_linked(now_s) or (paths and not paths[0]):
                 continue
             if silent_s < now_s - missing.heard_s + SILENCE_S:  # else the teller knows less than we do
                 self._doubted.discard(missing.name)
             if SILENCE_S <= silent_s < min(now_s - missing.heard_s - 1.0, _NEVER_S):
-                missing.claim, missing.ways = paths[0], paths[1:]
+                if paths:
+                    missing.claim, missing.ways = paths[0], paths[1:]
+                if missing.stage is not None:
+                    missing.stage = Stage.OUT if paths else Stage.ASHORE
                 missing.heard_s = missing.placed_s = now_s - silent_s
         return True
 
@@ -102,7 +105,7 @@ class Neighbourhood:
             (
                 other.index,
                 round(min(self._now_s - other.heard_s, _NEVER_S), 1),
-                (other.claim[:MAX_WAYPOINTS], *other.ways),
+                (other.claim[:MAX_WAYPOINTS], *other.ways) if other.is_afloat(self._now_s) else (),
             )
             for other in silent[:MAX_MISSING]
         )
@@ -149,21 +152,21 @@ class Neighbourhood:
 
     def close_by(self) -> list[Acquaintance]:
         """Those that it could come to touch, whether they are still heard or not."""
-        return list(self._within(self._wary_m))
+        return [other for other in self._within(self._wary_m) if other.is_afloat(self._now_s)]
 
     def claims(self, is_for_planning: bool) -> list[Claim]:
         """Its own place among the owners is 0, and all the others are 1."""
         near = {other.index for other in self._within(math.inf if is_for_planning else self._wary_m)}
         # A retreat can lie across its way, however far off the robot is.
-        others = (o for o in self.others.values() if o.index in near or (o.ways and self._is_fixed(o)))
+        others = (o for o in self._afloat() if o.index in near or (o.ways and self._is_fixed(o)))
         return [claim for other in others for claim in self._ground(other).claims()]
 
     def grounds(self) -> list[Ground]:
-        return [self._ground(other) for other in self.others.values()]
+        return [self._ground(other) for other in self._afloat()]
 
     def ways(self) -> list[Sequence[Point]]:
         """All the retreats that others may hold."""
-        return [way for other in self.others.values() if other.ways for way in self._ways(other)]
+        return [way for other in self._afloat() if other.ways for way in self._ways(other)]
 
     def retreats_heard(self) -> tuple[int, ...]:
         others = (self.others.get(name) for name in self._mission.names)
@@ -182,11 +185,18 @@ class Neighbourhood:
     def fellows(self) -> list[Fellow]:
         return [self._fellow(other) for other in self.others.values()]
 
+    def _afloat(self) -> Iterator[Acquaintance]:
+        return (other for other in self.others.values() if other.is_afloat(self._now_s))
+
     def _fellow(self, other: Acquaintance) -> Fellow:
-        claim, beacon = self._claim(other), other.beacon
+        claim, beacon = self._claim(other) if other.is_afloat(self._now_s) else (), other.beacon
         if beacon is None or not other.is_linked(self._now_s):
-            return Fellow(other.index, claim, False, False, (), 0.0)
-        return Fellow(other.index, claim, beacon.is_able, beacon.is_moving, beacon.wish, beacon.urgency)
+            return Fellow(
+                other.index, claim, False, False, (), 0.0, other.stage, self._ways(other) if claim else ()
+            )
+        return Fellow(
+            other.index, claim, beacon.is_able, beacon.is_moving, beacon.wish, beacon.urgency, other.stage
+        )
 
     def _ground(self, other: Acquaintance) -> Ground:
         is_linked = other.is_linked(self._now_s)

@@ -32,6 +32,9 @@ from edge.robot.journal import Progress
 from edge.robot.orders import EARLY_S
 
 SETTLE_S = 2.0  # of listening before it starts a run, and of one run's standing before it drives in it
+_UNATTENDED_S = (
+    30.0  # with no word from a station, after which one that started itself also comes in by itself
+)
 _ECHO_S = 2.5  # with no echo for this long it gives no orders, so its agent finds the link lost
 
 
@@ -63,7 +66,7 @@ class Peer:
         self.shift = self._shift_in(progress)
         self._targets: tuple[Point, ...] = mission.planner.targets
         self._offset_s, self._remembered_s = -math.inf, progress.time_s  # from uptime to the run's clock
-        self._echoed_s = self._beaconed_s = -math.inf
+        self._echoed_s = self._beaconed_s = self._attended_s = -math.inf
         self._listening_since_s = self._run_since_s = math.inf
         self._stepped_s = 0.0
         self._has_news = False
@@ -126,7 +129,9 @@ class Peer:
         pilot, phase = self.shift.pilot, self.ruling.phase
         if phase.is_under_way and now_s - self._echoed_s >= _ECHO_S:
             return None
-        keeps_place = phase.is_under_way and not (self.is_done and self._near.are_all_done())
+        keeps_place = (
+            phase.is_under_way and pilot.is_launched and not (self.is_done and self._near.are_all_done())
+        )
         return pilot.escort.order(
             pilot.mode(phase),
             self.shift.run,
@@ -156,8 +161,11 @@ class Peer:
             if message.boot == self._boot and message.duty is not self.shift.pilot.duty:
                 self._clearance.offer, self._has_news = None, True
                 self.shift.pilot.direct(message.duty, self.ruling.phase)
+            if message.boot == self._boot and message.move and message.move[0] is self.shift.pilot.stage:
+                self._has_news = True
+                self.shift.pilot.move(message.move[1])
         elif isinstance(message, Targets):
-            self._targets = message.points
+            self._targets, self._attended_s = message.points, now_s
         else:
             return False
         return True
@@ -206,14 +214,18 @@ class Peer:
 
     def _clear_legs(self, now_s: float) -> None:
         pilot, clearance = self.shift.pilot, self._clearance
-        pilot.mind(self._near.fellows, now_s)
+        is_linked = now_s - self._echoed_s < SILENCE_S and now_s - self._listening_since_s >= SETTLE_S
+        pilot.knows_the_fleet = (
+            now_s - self._echoed_s < _ECHO_S and is_linked and self._near.knows_of_all(now_s)
+        )
+        pilot.is_unattended = self._fresh is not None and now_s - self._attended_s >= _UNATTENDED_S
+        pilot.mind(self._near.fellows, now_s, self.shift.elapsed_s)
         if (end := clearance.settle(pilot.escort.anchor, self._near, now_s)) and pilot.escort.is_anchored:
             pilot.escort.extend(end)
-        if self._has_retreats and self._may_change_retreat(now_s):
+        if self._has_retreats and pilot.is_launched and self._may_change_retreat(now_s):
             self._has_news |= self._retreating.step(pilot, self._near, now_s)
         else:
             self._retreating.drop()
-        is_linked = now_s - self._echoed_s < SILENCE_S and now_s - self._listening_since_s >= SETTLE_S
         if is_linked and self._near.knows_of_all(now_s) and clearance.is_free(now_s) and pilot.wants_leg:
             claims = self._near.claims(is_for_planning=False)
             limits = limits_of(claims, self._roadmap.shore, self._mission.fleet)
@@ -247,6 +259,8 @@ class Peer:
             is_outside=escort.is_outside,
             short_m=round(pilot.short_m, 1),
             duty=pilot.duty,
+            stage=pilot.stage,
+            water_m=round(escort.water_m, 1),
             is_able=pilot.is_able(now_s),
             wish=_rounded(pilot.wish[:MAX_WAYPOINTS]),
             urgency=pilot.urgency,

@@ -7,6 +7,7 @@ confirmed it, if it is still clear of what they hold. Cutting one short needs no
 import math
 
 from edge.arrays import Point
+from edge.fleet.dock import homes_of
 from edge.fleet.ground import taken_by
 from edge.fleet.pilot import Pilot
 from edge.fleet.retreat import LOOK_EVERY_S, cut_short, find_retreat, is_clear
@@ -22,7 +23,7 @@ class Retreating:
     def __init__(self, mission: Mission, robot: int, boot: int, roadmap: Roadmap) -> None:
         self.number = boot % 1_000_000 + 1  # so that no confirmation for an earlier boot counts
         self._robot, self._roadmap, self._gap_m = robot, roadmap, mission.fleet.gap_m
-        self._homes = [other.start for place, other in enumerate(mission.robots) if place != robot]
+        self._homes = [home for place, home in enumerate(homes_of(mission)) if place != robot]
         self._proposed: list[Point] = []
         self._anchor: Point | None = None  # that it last looked for a way from
         self._look_s = -math.inf

@@ -9,7 +9,7 @@ import numpy as np
 
 from edge.arrays import Point
 from edge.fleet.claims import limits_of
-from edge.fleet.pilot import Pilot
+from edge.fleet.docking import pilot_for
 from edge.geo.roadmap import Roadmap
 from edge.link.messages import Message, Readings, Sample, Subject, Word
 from edge.mailbox import Mailbox
@@ -70,10 +70,14 @@ class Shift:
             progress.started_unix_s,
             progress.elapsed_s,
         )
-        self.pilot = Pilot(
+        self.pilot = pilot_for(
             mission, robot, roadmap, {_EARLIER_BOOTS: progress.driven_m}, progress.steps, owner=0
         )
         self.pilot.is_spent = progress.is_spent
+        if progress.water_m is not None:
+            self.pilot.escort.logs_m[_EARLIER_BOOTS] = progress.water_m
+        if progress.stage is not None:
+            self.pilot.restore(progress.stage)
         self.is_precise = False
         self.sharing = Sharing(mission.names[robot], robot, boot, self.run, capacity(mission))
         self._mission, self._robot, self._boot = mission, robot, boot
@@ -94,6 +98,8 @@ class Shift:
             time_s=time_s,
             elapsed_s=self.elapsed_s,
             driven_m=self.pilot.escort.driven_m,
+            water_m=self.pilot.escort.water_m,
+            stage=self.pilot.stage,
             steps=self.pilot.steps,
             is_spent=self.pilot.is_spent,
         )

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from edge.arrays import Point
+from edge.fleet.dock import dock_of, homes_of
 from edge.geo.region import between
 from edge.geo.roadmap import Roadmap
 from edge.mission.schema import Mission
@@ -35,14 +36,16 @@ class WholeRoutes:
 def at_launch(mission: Mission, roadmap: Roadmap) -> tuple[Prospect, ...]:
     """The robots as the mission says that they start, with their whole budgets."""
     speed_m_s, survey = mission.fleet.speed_m_s, mission.survey
-    homes = [roadmap.berth(robot.start) for robot in mission.robots]
+    homes = [roadmap.berth(home) for home in homes_of(mission)]
+    dock = dock_of(mission)  # its boats count as starting from their waiting places
+    kept_m = mission.reserve_m + (max(dock.ways_in_m) * (1 + survey.return_home) if dock else 0.0)
     return tuple(
         Prospect(
             ahead=(home,),
-            budget_m=min(mission.distance_m, mission.budget_m) - mission.reserve_m,
+            budget_m=max(min(mission.distance_m, mission.budget_m) - kept_m, 0.0),
             home=home if survey.return_home else None,
             wants_path=True,
-            time_budget_m=speed_m_s * (survey.duration_s or math.inf) - mission.reserve_m,
+            time_budget_m=speed_m_s * (survey.duration_s or math.inf) - kept_m,
             corner_m=corner_m(mission, robot),
         )
         for robot, home in zip(mission.robots, homes, strict=True)

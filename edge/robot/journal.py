@@ -18,7 +18,7 @@ from msgspec.structs import asdict, replace
 
 from edge.disk import make_folder, replacing, sync_folder
 from edge.errors import BadInputError
-from edge.link.messages import Count, Real, Sample
+from edge.link.messages import Count, Real, Sample, Stage
 from edge.robot import records
 from edge.robot.records import HEADER
 
@@ -53,6 +53,8 @@ class Progress(msgspec.Struct, frozen=True, kw_only=True):
     time_s: Real = 0.0  # the run's clock
     elapsed_s: Real = 0.0
     driven_m: Real = 0.0
+    water_m: Real | None = None
+    stage: Stage | None = None
     steps: Count = 0
     is_spent: bool = False
     samples: tuple[Sample, ...] = ()  # of that run, recalled from the journal; not in the file

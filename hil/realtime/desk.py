@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from edge.mailbox import Mailbox
+from station.fleet.calling import DockCommand
 from station.fleet.coordinator import Command, Direction
 from station.live import LiveStation
 from station.page.view import View
@@ -13,7 +14,7 @@ class Desk:
     """For the store's thread, but others may read `view` and put into `commands`."""
 
     def __init__(self, open_station: Callable[[ExitStack], LiveStation]) -> None:
-        self.commands: Mailbox[Command | Direction] = Mailbox(16)
+        self.commands: Mailbox[Command | Direction | DockCommand] = Mailbox(16)
         self._open_station, self._stack = open_station, ExitStack()
         self._is_killed = self._is_frozen = False
         self.restart()

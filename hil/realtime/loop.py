@@ -21,6 +21,7 @@ from edge.pacing import every
 from edge.replay.shelf import copy_recordings, discard_recordings
 from edge.robot.channels import channels
 from hil.faults.script import Fault, Schedule
+from hil.operator import Operator
 from hil.realtime.hardware import NO_HARDWARE, Hardware
 from hil.realtime.real import require_port
 from hil.realtime.standstill import Standstill
@@ -111,6 +112,7 @@ class _Rehearsal:
         # From then on, the script changes nothing.
         self._script_s = max((fault.at_s + (fault.for_s or 0.0) for fault in options.faults), default=0.0)
         self._standstill = Standstill([rig.vehicle for rig in lake.rigs.values()])
+        self._operator = Operator(lake.jetty) if lake.jetty else None
         stack.callback(self._empty_the_cards)
         if options.has_station:
             self._switch_station_on()
@@ -151,6 +153,8 @@ class _Rehearsal:
                 }
                 if any(beacon.phase.is_under_way for beacon in beacons.values()):
                     self._note_start()
+                if self._operator is not None:  # who has no buttons to press
+                    self._operator.step(self._clock(), {name: b.stage for name, b in beacons.items()})
                 done = sum(beacon.is_done for beacon in beacons.values())
                 if self._watch(self._clock() - self._boot_s, f"{done} of {robots} robots have finished"):
                     return
@@ -193,6 +197,9 @@ class _Rehearsal:
             view = self._desk.view
             if view.phase.is_under_way:
                 self._note_start()
+            stages = {robot.name: robot.stage for robot in view.robots}
+            if self._operator is not None and (command := self._operator.step(self._clock(), stages)):
+                self._desk.commands.put(command)
             news = f"{view.phase}: {view.elapsed_s:.0f} s, {view.samples} samples"
             if self._watch(*((view.elapsed_s, news) if view.phase.is_under_way else (0.0, ""))) or is_done():
                 return

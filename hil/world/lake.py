@@ -20,6 +20,7 @@ from hil.world.builder import usual_top_speed_m_s
 from hil.world.conditions import CALM, Conditions
 from hil.world.fence import Fence, FenceWatch
 from hil.world.fields import Field
+from hil.world.jetty import Jetty
 from hil.world.rig import Rig
 from hil.world.sky import Sky
 from station.results.runfolder import Truth, map_grid
@@ -96,11 +97,18 @@ class Lake:
             )
             for robot in mission.robots
         }
+        vehicles, dock = {name: rig.vehicle for name, rig in self.rigs.items()}, mission.dock
+        self.jetty = None if dock is None else Jetty(mission, dock, fence, vehicles)
         self._watches = [FenceWatch(fence, rig.vehicle) for rig in self.rigs.values()]
         self._now_s = self._track_due_s = 0.0
         self._track: Mailbox[TrackRow] = Mailbox(1 << 16)
         self.least_separation_m = math.inf
         self._observe()
+
+    @property
+    def lifted_out(self) -> dict[str, bool]:
+        """For each robot, whether it has come back to the dock and been lifted out."""
+        return dict(self.jetty.is_lifted_out) if self.jetty else dict.fromkeys(self.rigs, False)
 
     def suffer(self, active: Iterable[Fault]) -> None:
         """Put vehicles and devices as the faults now in force have them. Other kinds are passed over."""
@@ -113,6 +121,8 @@ class Lake:
         while (step_s := min(now_s - self._now_s, _LONGEST_STEP_S)) > 1e-9:
             self._now_s += step_s
             self.sky.advance(step_s)
+            if self.jetty is not None:
+                self.jetty.let_go()
             for rig in self.rigs.values():
                 if rig.is_afloat:
                     rig.vehicle.wind_m_s = self.sky.drift_m_s
@@ -146,7 +156,7 @@ class Lake:
 
     def _observe(self) -> None:
         vehicles = [rig.vehicle for rig in self.rigs.values()]
-        for one, other in combinations(vehicles, 2):
+        for one, other in combinations((vehicle for vehicle in vehicles if not vehicle.is_held), 2):
             self.least_separation_m = min(
                 self.least_separation_m, math.hypot(one.x_m - other.x_m, one.y_m - other.y_m)
             )

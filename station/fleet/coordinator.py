@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 
+from edge.fleet.docking import pilot_for
 from edge.fleet.pilot import Pilot
 from edge.fleet.waters import roadmap_of
-from edge.link.messages import Duty, Mode, Order, Phase, Status
+from edge.link.messages import Duty, Mode, Order, Phase, Stage, Status
 from edge.link.topics import HEARTBEAT_S
 from edge.mission.schema import Mission
 from edge.planners.base import Paths, Situation
@@ -57,7 +58,7 @@ class Coordinator:
         self._mission, self._run = mission, run
         self._roadmap = roadmap_of(mission)
         self.pilots = {
-            name: Pilot(mission, index, self._roadmap, odometers_m.get(name, {}), steps.get(name, 0))
+            name: pilot_for(mission, index, self._roadmap, odometers_m.get(name, {}), steps.get(name, 0))
             for index, name in enumerate(mission.names)
         }
         self._warden = Warden(mission, self._roadmap, list(self.pilots.values()))
@@ -81,9 +82,23 @@ class Coordinator:
         """Pause or recall one robot, or let it rejoin the fleet."""
         self.pilots[name].direct(duty, self.phase)
 
+    def move(self, name: str, stage: Stage) -> None:
+        """Call a boat in to the dock, or take it as lifted out."""
+        self.pilots[name].move(stage)
+
+    def restore(
+        self, logs_m: Mapping[str, dict[int, float]], stages: Mapping[str, tuple[Stage, bool]]
+    ) -> None:
+        """What a resumed run had come to. With each stage goes whether the boat was spent."""
+        for name, pilot in self.pilots.items():
+            pilot.escort.logs_m = dict(logs_m.get(name, {}))
+            if name in stages:
+                stage, pilot.is_spent = stages[name]
+                pilot.restore(stage)
+
     def hear(self, status: Status, now_s: float) -> None:
         pilot = self.pilots[status.robot]
-        is_first_word = pilot.escort.status is None and self.phase is Phase.READY
+        is_first_word = pilot.escort.status is None and self.phase is Phase.READY and pilot.is_launched
         if is_first_word and status.run == self._run and status.mode is not Mode.HOLD:
             self._found.append(status)
         if status.halt and status.halt not in self._released and pilot.escort.is_news(status):
@@ -112,6 +127,7 @@ class Coordinator:
                 heard_s=pilot.escort.heard_s,
                 claim=pilot.escort.claim,
                 odometers_m=pilot.escort.odometers_m,
+                logs_m=pilot.escort.logs_m,
                 steps=pilot.steps,
                 short_m=pilot.short_m,
                 is_outside=pilot.escort.is_outside,
@@ -119,6 +135,7 @@ class Coordinator:
                 is_done=pilot.is_done,
                 duty=pilot.duty,
                 planned=pilot.planned,
+                stage=pilot.stage,
             )
             for name, pilot in self.pilots.items()
         ]
@@ -138,18 +155,27 @@ class Coordinator:
     def step(self, now_s: float) -> list[Order]:
         """The orders to send now: those that have changed, and those due to be repeated."""
         # Until all are heard, one of them could be anywhere.
-        if (command := self._resumption) and all(pilot.escort.is_anchored for pilot in self.pilots.values()):
+        if (command := self._resumption) and all(
+            pilot.escort.is_anchored for pilot in self.pilots.values() if pilot.is_launched
+        ):
             self.command(command)
         if self.phase.is_under_way:
             self.elapsed_s += 0.0 if self._stepped_s is None else now_s - self._stepped_s
             self._warden.clear_legs(now_s, self.elapsed_s)
-            if not self._warden.has_offers and all(pilot.is_done for pilot in self.pilots.values()):
+            if not self._warden.has_offers and self._are_all_done(now_s):
                 self.phase = Phase.FINISHED
+        elif self.phase is Phase.READY and all(pilot.stage is Stage.LIFTED for pilot in self.pilots.values()):
+            self.phase = Phase.FINISHED  # it was restarted with the last boat at the dock
         self._stepped_s = now_s
         orders = (self._order(pilot, now_s) for pilot in self.pilots.values())
         due = [order for order in orders if order is not None and self._is_due(order)]
         self._sent.update((order.robot, order) for order in due)
         return due
+
+    def _are_all_done(self, now_s: float) -> bool:
+        """A boat that has not come to the dock by the time that the others are back is not waited for."""
+        awaited = [p for p in self.pilots.values() if p.is_done or p.is_afloat or p.is_able(now_s)]
+        return bool(awaited) and all(pilot.is_done for pilot in awaited)
 
     def _is_due(self, order: Order) -> bool:
         last = self._sent.get(order.robot)
@@ -163,7 +189,7 @@ class Coordinator:
             pilot.mode(self.phase),
             self._run,
             now_s,
-            keeps_place=self.phase.is_under_way or is_resuming,
+            keeps_place=pilot.is_launched and (self.phase.is_under_way or is_resuming),
             is_recalled=self.phase is Phase.RETURNING,
             releases=status.halt if status is not None and status.halt in self._released else 0,
             reason=pilot.reason,

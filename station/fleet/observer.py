@@ -4,15 +4,16 @@ import math
 from collections.abc import Mapping
 
 from edge.arrays import Point
-from edge.link.messages import Beacon, Decree, Directive, Duty, Message, Phase, Status, Targets
+from edge.link.messages import Beacon, Decree, Directive, Duty, Message, Phase, Stage, Status, Targets
 from edge.link.rulings import Ruling
 from edge.link.topics import HEARTBEAT_S
 from edge.mission.schema import Mission
-from edge.peers.acquaintance import Acquaintance, acquaintances
+from edge.peers.acquaintance import Acquaintance, acquaintances, is_absent
 from station.fleet.coordinator import TRANSITIONS, Command
 from station.fleet.standing import Standing
 
 _TARGETS_EVERY_S = 5.0
+_MOVE_LASTS_S = 5.0  # a boat must not come in long after it was called
 
 
 class Observer:
@@ -31,6 +32,9 @@ class Observer:
         self.targets: tuple[Point, ...] = mission.planner.targets
         self._started_unix_s, self._robots = started_unix_s, acquaintances(mission)
         self._odometers_m = {name: dict(odometers_m.get(name, {})) for name in mission.names}
+        self._logs_m: dict[str, dict[int, float]] = {}
+        self._moves: dict[str, tuple[Stage, Stage, float]] = {}  # from, to, and until when it is repeated
+        self._stages: dict[str, Stage] = {}
         self._mission = mission
         self._statuses: dict[str, Status] = {}
         self._duties: dict[str, Duty] = {}  # as the operator has given them
@@ -48,8 +52,8 @@ class Observer:
         ]
         if (
             ruling.phase.is_under_way
-            and beacons
-            and all(Ruling.of(b) == ruling and b.is_done for b in beacons)
+            and any(b.is_done for b in beacons)
+            and all(Ruling.of(b) == ruling and (b.is_done or is_absent(b)) for b in beacons)
             and not any(robot.is_still_out(self._now_s, self._mission) for robot in self._robots.values())
         ):
             return Phase.FINISHED if ruling.run == self.run else Phase.READY  # ours has not begun
@@ -79,6 +83,18 @@ class Observer:
         """Pause or recall one robot, or let it rejoin the fleet."""
         self._duties[name], self._decreed_s = duty, -math.inf
 
+    def move(self, name: str, stage: Stage) -> None:
+        """Call a boat in to the dock, or take it as lifted out."""
+        if (beacon := self._robots[name].beacon) and beacon.stage:
+            self._moves[name], self._decreed_s = (beacon.stage, stage, self._now_s + _MOVE_LASTS_S), -math.inf
+
+    def restore(
+        self, logs_m: Mapping[str, dict[int, float]], stages: Mapping[str, tuple[Stage, bool]]
+    ) -> None:
+        """What a resumed run had come to. The stages serve until the peers tell their own."""
+        self._logs_m = dict(logs_m)
+        self._stages = {name: stage for name, (stage, _) in stages.items()}
+
     def hear(self, message: Status | Beacon, now_s: float) -> None:
         if isinstance(message, Status):
             last = self._statuses.get(message.robot)
@@ -96,11 +112,7 @@ class Observer:
             started_unix_s, offset_s = (
                 (self._started_unix_s, self.offset_s) if run == self.run else self._other_clock
             )
-            messages += (
-                Directive(robot=beacon.robot, boot=beacon.boot, duty=self._duties[beacon.robot])
-                for beacon in heard
-                if self._duties.get(beacon.robot, beacon.duty) is not beacon.duty
-            )
+            messages += (directive for beacon in heard if (directive := self._directive(beacon)))
             messages += (
                 Decree(
                     robot=beacon.robot,
@@ -127,6 +139,20 @@ class Observer:
     def standings(self) -> list[Standing]:
         return [self._standing(robot) for robot in self._robots.values()]
 
+    def _directive(self, beacon: Beacon) -> Directive | None:
+        duty, move = self._duties.get(beacon.robot, beacon.duty), self._move(beacon)
+        if duty is beacon.duty and move is None:
+            return None
+        return Directive(robot=beacon.robot, boot=beacon.boot, duty=duty, move=move)
+
+    def _move(self, beacon: Beacon) -> tuple[Stage, Stage] | None:
+        """The operator's, while it has yet to be made."""
+        move = self._moves.get(beacon.robot)
+        if move is None or beacon.stage is not move[0] or self._now_s > move[2]:
+            self._moves.pop(beacon.robot, None)
+            return None
+        return move[:2]
+
     def _decree(self) -> None:
         if self._wanted is not None:
             run = self.run if self._wanted is Phase.SURVEYING else self._ruling.run
@@ -146,16 +172,20 @@ class Observer:
             self.elapsed_s = max(self.elapsed_s, beacon.elapsed_s)
             self.is_precise |= beacon.is_precise
             self._odometers_m[beacon.robot] = {0: beacon.driven_m}
+            self._logs_m[beacon.robot] = {} if beacon.water_m is None else {0: beacon.water_m}
             self.offset_s = beacon.time_s - now_s if beacon.decree else self.offset_s
 
     def _standing(self, robot: Acquaintance) -> Standing:
         beacon = robot.beacon if robot.beacon and robot.beacon.run == self.run else None
+        move = beacon and self._move(beacon)  # which counts at once, so that no second boat is called
+        unheard = self._stages.get(robot.name, Stage.ASHORE if self._mission.dock else None)
         return Standing(
             name=robot.name,
             status=self._statuses.get(robot.name),
             heard_s=robot.heard_s,
             claim=list(robot.claim),
             odometers_m=self._odometers_m[robot.name],
+            logs_m=self._logs_m.get(robot.name, {}),
             steps=0,
             short_m=beacon.short_m if beacon else 0.0,
             is_outside=bool(robot.beacon and robot.beacon.is_outside),
@@ -163,5 +193,6 @@ class Observer:
             is_done=bool(beacon and beacon.is_done),
             duty=self._duties.get(robot.name, beacon.duty if beacon else Duty.FLEET),
             planned=list(beacon.bound_for) if beacon else [],
+            stage=move[1] if move else beacon.stage if beacon else unheard,
             hears=tuple(entry[0] for entry in robot.beacon.heard) if robot.beacon else (),
         )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from edge.arrays import Point
-from edge.link.messages import Duty, Status
+from edge.link.messages import Duty, Stage, Status
 
 
 @dataclass(frozen=True)
@@ -13,6 +13,7 @@ class Standing:
     heard_s: float
     claim: list[Point]  # where it is, then the waypoints that it is cleared for
     odometers_m: dict[int, float]  # by boot
+    logs_m: dict[int, float]  # likewise through the water, of the boots that tell
     steps: int
     short_m: float  # of home
     is_outside: bool
@@ -20,4 +21,5 @@ class Standing:
     is_done: bool
     duty: Duty  # as the operator wants it
     planned: list[Point]  # beyond its claim
+    stage: Stage | None  # with a dock
     hears: tuple[int, ...] = ()  # a peer's fellows, by their places in the mission

@@ -31,16 +31,26 @@ class Warden:
         return limits_of(claims, self._roadmap.shore, self._mission.fleet)
 
     def _fellows(self, now_s: float) -> list[Fellow]:
-        return [
-            Fellow(place, ground.claim, pilot.is_able(now_s), ground.is_moving, pilot.wish, pilot.urgency)
-            for place, (pilot, ground) in enumerate(zip(self._pilots, self._grounds(now_s), strict=True))
+        fellows = [
+            Fellow(place, (), pilot.is_able(now_s), False, pilot.wish, pilot.urgency, pilot.stage)
+            for place, pilot in enumerate(self._pilots)
         ]
+        for ground in self._grounds(now_s):
+            fellows[ground.owner] = fellows[ground.owner]._replace(
+                claim=ground.claim,
+                is_moving=ground.is_moving,
+                fixed_ways=ground.ways if ground.is_fixed else (),
+            )
+        return fellows
 
     def clear_legs(self, now_s: float, elapsed_s: float) -> None:
         limits, fellows = None, cache(partial(self._fellows, now_s))
         for place, pilot in enumerate(self._pilots):
-            pilot.mind(fellows, now_s)
-            escort = pilot.escort
+            escort, stage = pilot.escort, pilot.stage
+            pilot.mind(fellows, now_s, elapsed_s)
+            if pilot.stage is not stage:
+                limits = None
+                fellows.cache_clear()
             if place in self._offers:
                 self._settle(place, now_s)
                 limits = None
@@ -80,7 +90,7 @@ class Warden:
     def _look_over(self, place: int, now_s: float) -> None:
         pilot = self._pilots[place]
         self._looked_s[place], retreats = now_s, pilot.escort.retreats
-        if not pilot.escort.is_anchored or not pilot.escort.is_in_touch(now_s):
+        if not (pilot.is_launched and pilot.escort.is_anchored and pilot.escort.is_in_touch(now_s)):
             return
         taken = taken_by(ground for ground in self._grounds(now_s) if ground.owner != place)
         is_good = retreats.way[-1:] == [pilot.home] and is_clear(retreats.way, taken, self._gap_m)
@@ -100,6 +110,8 @@ class Warden:
     def _grounds(self, now_s: float) -> list[Ground]:
         grounds = []
         for place, pilot in enumerate(self._pilots):
+            if not pilot.is_afloat:
+                continue
             escort, leg = pilot.escort, self._offers.get(place)
             claim = [*escort.ground, *(leg or ())]
             grounds.append(

@@ -11,6 +11,7 @@ from starlette.routing import Route
 from edge.errors import BadInputError
 from edge.mailbox import Mailbox
 from edge.surveyor import FieldMap
+from station.fleet.calling import DockCommand
 from station.fleet.coordinator import Command, Direction
 from station.page import scenery
 from station.page.report import report
@@ -21,7 +22,7 @@ _STALLED_S = 3.0
 
 
 class Station(Protocol):
-    commands: Mailbox[Command | Direction]
+    commands: Mailbox[Command | Direction | DockCommand]
 
     @property
     def view(self) -> View: ...

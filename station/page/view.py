@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from edge.arrays import Floats, Point
-from edge.link.messages import Duty, Mode, Phase, State, Status
+from edge.link.messages import Duty, Mode, Phase, Stage, State, Status
 from edge.link.topics import SILENCE_S
 from edge.mission.schema import Mission
 from edge.surveyor import FieldMap
@@ -26,6 +26,7 @@ class RobotView:
     doing: str
     needs_attention: bool
     duty: Duty
+    stage: Stage | None
     status: Status | None
     position: Point | None  # the last that is known
     route: tuple[Point, ...]  # where it is, then what it is cleared for
@@ -114,6 +115,7 @@ class Viewer:
             doing=doing,
             needs_attention=needs_attention,
             duty=standing.duty,
+            stage=standing.stage,
             status=status,
             position=position if name in self._placed else None,
             route=tuple(standing.claim),

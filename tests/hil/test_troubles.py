@@ -37,7 +37,7 @@ class Errand:
             status |= {"x_m": self.place[0], "y_m": self.place[1], "distance_m": self.driven_m}
             status |= {"route": self.route, "reached": self.reached, "battery_v": 12.6}
             pilot.hear(Status(**status | fields), 1, self.now_s)
-            pilot.mind(list, self.now_s)
+            pilot.mind(list, self.now_s, self.now_s)
             while pilot.wants_leg and (end := pilot.next_leg(self.now_s, self.now_s, *self.limits)):
                 pilot.escort.extend(end)
         return pytest.approx(self.place, abs=0.1)
