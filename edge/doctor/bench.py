@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import TypeVar
 
 from edge.doctor.ports import Line, PortError
-from edge.drivers.base import Device, Drive, Reading
+from edge.drivers.base import Device, Drive, DriveDevice, Reading
 from edge.drivers.listener import Listener
 from edge.mission.schema import Role
 from edge.pacing import every, stopwatch
@@ -78,14 +78,15 @@ class Bench:
     def run(
         self, at_most_s: float, until: Callable[[], bool] = bool, motion: tuple[float, float] = (0.0, 0.0)
     ) -> None:
-        """The drive is sent `motion`, as speed and turn rate, for as long as this runs and no longer."""
+        """The drive is sent `motion`, as speed and turn rate or steering, for only as long as this runs."""
         drive, commanded_s = self.patients.get("drive"), -math.inf
         for _ in every(POLL_S, at_most_s):
             now_s = self.clock()
             if drive and isinstance(drive.driver, Drive) and now_s - commanded_s >= CONTROL_S:
                 commanded_s = now_s
                 drive.driver.engage(any(motion))
-                drive.driver.command(*motion)
+                is_steered = isinstance(drive.device, DriveDevice) and drive.device.has_steering
+                (drive.driver.steer if is_steered else drive.driver.command)(*motion)
             for patient in self.patients.values():
                 patient.step(now_s)
             if until():

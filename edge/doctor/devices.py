@@ -185,6 +185,8 @@ def _drive(patient: Patient) -> Finding:
     kind, trouble = patient.device.kind, _trouble(patient)
     if trouble.endswith("not armed"):
         return warning("drive", trouble, "At launch, arm it and select GUIDED.")
+    if "steering = true" in trouble:
+        return failed("drive", trouble, "Set STEERING in the sketch and steering in the mission alike.")
     if trouble:
         return failed("drive", trouble, "Clear that on the controller, and run this again.")
     if not patient.is_ready:

@@ -49,9 +49,11 @@ def _roboclaw(data: bytes) -> Identity | None:
 
 
 def _homebuilt(data: bytes) -> Identity | None:
-    answers = re.findall(rb"\$(S,[^$*]*)\*([0-9A-F]{4})", data)
-    is_sound = any(crc_hqx(body, 0) == int(crc, 16) for body, crc in answers)
-    return Identity("homebuilt", "a home-built motor board") if is_sound else None
+    answers = re.findall(rb"\$([ST],[^$*]*)\*([0-9A-F]{4})", data)
+    sound = [body for body, crc in answers if crc_hqx(body, 0) == int(crc, 16)]
+    if any(body.startswith((b"T,", b"S,STEERING,")) for body in sound):
+        return Identity("homebuilt", "a home-built motor board with steering", (("steering", True),))
+    return Identity("homebuilt", "a home-built motor board") if sound else None
 
 
 def _ardupilot(data: bytes) -> Identity | None:

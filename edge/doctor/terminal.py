@@ -1,7 +1,8 @@
 """The person at the terminal, or a script that stands in for one."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 import click
 
@@ -15,6 +16,10 @@ _ANSWERS: dict[str, Seen] = {
     "rb": ("right", False),
     "none": None,
 }
+_SIDES: dict[str, Side | None] = {"left": "left", "right": "right", "none": None}
+_DIRECTIONS = {"forward": True, "back": False, "none": None}
+
+Answer = TypeVar("Answer")
 
 
 class Terminal:
@@ -46,5 +51,16 @@ class Terminal:
 
     def saw(self, side: Side) -> Seen:
         self.tell(f"That was meant to be the {side} wheel, forward. Left is as the robot faces.")
-        words = "What turned: left or right, forward or back?"
-        return _ANSWERS[click.prompt(words, type=click.Choice(_ANSWERS, case_sensitive=False), err=True)]
+        return _ask("What turned: left or right, forward or back?", _ANSWERS)
+
+    def saw_steering(self, side: Side) -> Side | None:
+        self.tell(f"That was meant to steer {side}: front wheels, or a rudder's rear edge, go {side}.")
+        return _ask("Which way did it steer, as the robot faces?", _SIDES)
+
+    def saw_motor(self) -> bool | None:
+        self.tell("That was meant to be the motor, forward.")
+        return _ask("Which way would it have driven the robot?", _DIRECTIONS)
+
+
+def _ask(question: str, answers: Mapping[str, Answer]) -> Answer:
+    return answers[click.prompt(question, type=click.Choice(answers, case_sensitive=False), err=True)]

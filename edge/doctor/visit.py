@@ -13,6 +13,7 @@ from edge.doctor.findings import Finding, failed, skipped, warning
 from edge.doctor.ports import true_name
 from edge.doctor.scan import QUIET, Sighting, overhear, question
 from edge.doctor.signatures import Identity, recognise
+from edge.doctor.steering import Watcher, check_steering
 from edge.doctor.timing import Timing, judge_timing, take_timing
 from edge.doctor.wheels import Seen, Side, check_wheels
 from edge.errors import RunError
@@ -20,9 +21,11 @@ from edge.link.address import Address
 from edge.mission.schema import Mission, Robot
 
 _LEAST_S = 2.0  # of listening, so that a fault which a device tells late is heard
+_WHEELS = "Turn each wheel for a second, first the left and then the right?"
+_STEERING = "Steer fully left, then fully right, and then run the motor for a second?"
 
 
-class Operator(Protocol):
+class Operator(Watcher, Protocol):
     """Whoever stands by the robot."""
 
     is_watching: bool
@@ -109,12 +112,14 @@ class Visit:
         drive, operator = self._robot.drive, self._operator
         if drive is None or any(each[:2] == ("drive", "failed") for each in findings):
             return [skipped("wheels", "there is no drive that works", "See to the drive first.")]
-        if drive.wheel_track_m is None:
+        if drive.wheel_track_m is None and not drive.has_steering:
             advice = "Use the motor test of its ground station, such as Mission Planner."
             return [skipped("wheels", "the autopilot mixes its own motors", advice)]
-        if not operator.allows("Turn each wheel for a second, first the left and then the right?"):
+        if not operator.allows(_STEERING if drive.has_steering else _WHEELS):
             advice = "Lift them clear, and confirm in a terminal, or give --wheels-clear."
             return [skipped("wheels", "they were not turned", advice)]
+        if drive.has_steering:
+            return check_steering(bench, drive, operator if operator.is_watching else None)
         return check_wheels(bench, drive, operator.saw if operator.is_watching else None)
 
     def _time(self) -> list[Finding]:

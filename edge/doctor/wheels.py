@@ -15,8 +15,9 @@ Seen = tuple[Side, bool] | None  # the wheel that turned, and whether forward
 
 SIDES: tuple[Side, Side] = ("left", "right")
 _SPEED_M_S, _LEAST_POWER = 0.3, 0.3  # a motor with no speed control stays put on less
-_TURN_S, _STOP_S, _WAKE_S = 1.0, 0.8, 6.0
-_MOVED_M = 0.03
+TURN_S, STOP_S, _WAKE_S = 1.0, 0.8, 6.0
+MOVED_M = 0.03
+CEASED = failed("wheels", "the drive ceased to obey", "Check its supply, and run this again.")
 
 
 def check_wheels(bench: Bench, drive: DriveDevice, watcher: Callable[[Side], Seen] | None) -> list[Finding]:
@@ -25,7 +26,7 @@ def check_wheels(bench: Bench, drive: DriveDevice, watcher: Callable[[Side], See
     counted: dict[Side, dict[Side, float]] = {}
     for side in SIDES:
         if (rolled_m := _turn(bench, drive, side)) is None:
-            return [failed("wheels", "the drive ceased to obey", "Check its supply, and run this again.")]
+            return [CEASED]
         counted[side] = rolled_m
         if watcher is not None:
             seen[side] = watcher(side)
@@ -67,24 +68,37 @@ def judge_encoders(counted: Mapping[Side, Mapping[Side, float]]) -> Finding:
     """For each motor that was driven, the metres that each encoder counted."""
     for side, other in (SIDES, SIDES[::-1]):
         own_m, other_m = counted[side][side], counted[side][other]
-        if abs(other_m) > max(_MOVED_M, abs(own_m)):
+        if abs(other_m) > max(MOVED_M, abs(own_m)):
             advice = "Swap the two encoders' leads; or the motors', if the wrong wheel turned."
             return failed("encoders", f"the {other} one counts when the {side} motor is driven", advice)
-        if own_m < -_MOVED_M:
+        if own_m < -MOVED_M:
             advice = "Swap its A and B; or the motor's two wires, if the wheel turned backwards."
             return failed("encoders", f"the {side} one counts backwards", advice)
-        if own_m < _MOVED_M:
+        if own_m < MOVED_M:
             advice = "Check that the wheel turns, the encoder's lead, and counts_per_m."
             return failed("encoders", f"the {side} one counts next to nothing", advice)
     return ok("encoders", "each counts forward with its own motor")
 
 
-def _turn(bench: Bench, drive: DriveDevice, side: Side) -> dict[Side, float] | None:
-    patient, track_m = bench.patients["drive"], drive.wheel_track_m
-    assert track_m is not None
+def wake(bench: Bench) -> bool:
+    """Wait for the drive to obey, and say whether it does."""
+    patient = bench.patients["drive"]
 
     def obeys() -> bool:
         return patient.is_ready and not (patient.last(Trouble) or Trouble("")).words
+
+    bench.run(STOP_S)  # it has heard nothing while a question was being answered
+    bench.run(_WAKE_S, until=obeys)
+    return obeys()
+
+
+def trial_speed_m_s(drive: DriveDevice) -> float:
+    return _LEAST_POWER * top if (top := getattr(drive, "top_speed_m_s", None)) else _SPEED_M_S
+
+
+def _turn(bench: Bench, drive: DriveDevice, side: Side) -> dict[Side, float] | None:
+    patient, track_m = bench.patients["drive"], drive.wheel_track_m
+    assert track_m is not None
 
     def rolled_m() -> dict[Side, float]:
         travels = [travel for time_s, travel in patient.timed(Travel) if time_s > began_s]
@@ -96,16 +110,14 @@ def _turn(bench: Bench, drive: DriveDevice, side: Side) -> dict[Side, float] | N
 
     def runs_away() -> bool:
         """Speed control with a reversed encoder goes to full power."""
-        return max(map(abs, rolled_m().values())) > 2.0 * speed_m_s * _TURN_S or rolled_m()[side] < -_MOVED_M
+        return max(map(abs, rolled_m().values())) > 2.0 * speed_m_s * TURN_S or rolled_m()[side] < -MOVED_M
 
-    bench.run(_STOP_S)  # it has heard nothing while a question was being answered
-    bench.run(_WAKE_S, until=obeys)
-    if not obeys():
+    if not wake(bench):
         return None
-    speed_m_s = _LEAST_POWER * top if (top := getattr(drive, "top_speed_m_s", None)) else _SPEED_M_S
+    speed_m_s = trial_speed_m_s(drive)
     began_s, turn_rad_s = bench.clock(), speed_m_s / track_m * (1 if side == "right" else -1)
     try:
-        bench.run(_TURN_S, runs_away, (0.5 * speed_m_s, turn_rad_s))
+        bench.run(TURN_S, runs_away, (0.5 * speed_m_s, turn_rad_s))
     finally:
-        bench.run(_STOP_S)
+        bench.run(STOP_S)
     return None if patient.error else rolled_m()

@@ -33,7 +33,8 @@ _ERRORS = {
     4: {
         0x0001: "an emergency stop",
         0x0006: "overheating",
-        0x0008: "too high a battery voltage",
+        0x8008: "too high a battery voltage",
+        0x4000: "too low a battery voltage",
         0x0030: "a wrong logic voltage",
         0x00C0: "a driver fault",
         0x0F00: "a speed or position error",

@@ -29,6 +29,8 @@ class SabertoothDevice(DriveDevice, frozen=True, kw_only=True, tag="sabertooth")
 
     def doubts(self, speed_m_s: float) -> Iterator[str]:
         yield from super().doubts(speed_m_s)
+        if self.model == "2x12" and self.baud > 38400:
+            yield f"the Sabertooth 2x12's guide lists no baud = {self.baud}. Use 38400 or less."
         yield "a Sabertooth reports no voltage, so a low battery goes unnoticed. Keep the survey short."
 
 

@@ -11,7 +11,7 @@ import pytest
 
 from edge.drivers.base import Battery, Travel, Trouble
 from edge.drivers.homebuilt import frame
-from tests.drives import DEVICES, Bench
+from tests.drives import DEVICES, STEERED, Bench
 from tests.support import ROOT
 
 ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")
@@ -106,6 +106,25 @@ def rover(build):
         yield board
 
 
+@pytest.fixture
+def boat(build):
+    with subprocess.Popen(
+        build("-DSTEERING=1"), stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as process:
+        yield Board(process)
+
+
+@pytest.fixture
+def car(build):
+    """Its servo is reversed, and off centre."""
+    servo = "-DSERVO_LEFT_US=1200", "-DSERVO_CENTRE_US=1450", "-DSERVO_RIGHT_US=1950"
+    command = build("-DSTEERING=1", "-DH_BRIDGES=1", "-DENCODERS=1", *servo)
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+        board = Board(process)
+        board.run(10)
+        yield board
+
+
 def state(answer):
     return answer.split(b",")[1].decode() if answer else None
 
@@ -175,6 +194,81 @@ def test_the_driver_drives_it_and_reads_battery_and_encoders(rover):
     assert sum(t.turn_rad for t in travels) == pytest.approx(-2 * 20 / 2000 / 0.5)
 
 
+def test_the_rudder_is_centred_until_the_esc_has_armed_and_again_on_a_timeout(boat):
+    boat.run(2800)
+    assert state(boat.run(40, frame(b"R,1000,1000"))) == "WAIT" and boat.pulses_us() == NEUTRAL
+    boat.run(200)
+    assert state(boat.run(40, frame(b"R,500,1000"))) == "OK"
+    assert boat.pulses_us() == pytest.approx([1700, 1900], abs=1)
+    boat.run(40, frame(b"R,0,-250"))
+    assert boat.pulses_us() == pytest.approx([1500, 1400], abs=1)
+    boat.run(440)
+    assert boat.pulses_us() == NEUTRAL
+
+
+def test_a_servo_keeps_to_its_end_points_beside_an_h_bridge_and_the_stop_switch_centres_it(car):
+    for body, servo_us, bridge in (
+        (b"R,250,1000", 1200, [1, 0, 0.25]),
+        (b"R,0,500", 1325, [0, 0, 0]),
+        (b"R,-1000,-1000", 1950, [0, 1, 1]),
+    ):
+        car.run(30, frame(body))
+        assert car.pulses_us()[1] == pytest.approx(servo_us, abs=1)
+        forward, reverse, _, power, *_ = car.bridges()
+        assert [forward, reverse, power] == pytest.approx(bridge, abs=0.015)
+    car.tell("pin D 6 0")
+    assert state(car.run(30, frame(b"R,500,500"))) == "STOP"
+    assert car.pulses_us()[1] == pytest.approx(1450, abs=1) and car.bridges()[:4] == [0] * 4
+
+
+def test_a_command_for_two_motors_neither_moves_a_steering_board_nor_puts_off_its_timeout(car):
+    car.run(300, frame(b"R,500,0"))
+    assert state(car.run(40, frame(b"D,-1000,1000"))) == "STEERING"
+    assert car.bridges()[:4] == pytest.approx([1, 0, 0, 0.5], abs=0.015)
+    car.run(160)
+    assert car.bridges()[:4] == [0] * 4
+
+
+@pytest.mark.parametrize(
+    ("board", "device", "words"),
+    [("rover", STEERED, "drives two motors"), ("car", DEVICES["homebuilt"], "has a steering output")],
+)
+def test_the_driver_names_the_wrong_kind_of_board(request, board, device, words):
+    board, driver, troubles, answer = request.getfixturevalue(board), device.driver(), [], b""
+    for tick in range(4):
+        driver.command(1.0, 0.0)
+        readings, written = driver.exchange(answer, tick / 10)
+        troubles += [reading.words for reading in readings if isinstance(reading, Trouble)]
+        answer = board.run(50, written)
+        assert board.bridges()[:4] == [0] * 4
+    assert len(troubles) == 1 and words in troubles[0]
+
+
+def test_the_driver_steers_it_and_reads_its_one_encoder(car):
+    driver, readings, answer = STEERED.driver(), [], b""
+    for tick in range(8):
+        for level in (0, 1) if 2 <= tick < 6 else ():
+            for pin in (2, 4):
+                car.tell("pin D", pin, level)
+                car.run(1)
+        driver.steer(1.0, -0.5)
+        new, written = driver.exchange(answer, tick / 10)
+        readings, answer = readings + new, car.run(50, written)
+    assert car.pulses_us()[1] == pytest.approx(1700, abs=1)
+    assert driver.garbage == 0 and all(isinstance(each, Travel) and not each.turn_rad for each in readings)
+    assert sum(travel.forward_m for travel in readings) == pytest.approx(8 / 2000)
+
+
+def test_the_emulator_of_a_steering_board_answers_as_the_sketch_does(car):
+    unit = Bench(STEERED).unit
+    bodies = b"R,0,0 R,-1000,1000 R,0,1001 R,5 R,5,5,5 r,5,5 T,5,5 D,0,0 D,1001,0 D,5"
+    for second, line in enumerate(map(frame, bodies.split()), 5):
+        unit.exchange(line, second)
+        ours = (unit.exchange(b"", second + 0.1) + unit.exchange(b"", second + 0.2)).split(b",")
+        its = car.run(40, line).split(b",")
+        assert (ours[:2], len(ours)) == (its[:2], len(its)), line
+
+
 def test_the_emulator_accepts_and_refuses_what_the_sketch_does(rover):
     random, bench = Random(0), Bench(DEVICES["homebuilt"])
     bodies = (
@@ -207,14 +301,14 @@ def test_the_emulator_accepts_and_refuses_what_the_sketch_does(rover):
     assert 20 < answered < len(lines) - 50
 
 
-def test_the_manuals_examples_are_right(rover):
+def test_the_manuals_examples_are_right(rover, car):
     manual = (ROOT / "docs" / "drives.md").read_text(encoding="utf-8")
     examples = [line.encode() for line in re.findall(r"(?m)^\$\S+\*[0-9A-F]{4}", manual)]
     assert len(examples) >= 4
     for line in examples:
-        if line.startswith(b"$D"):
-            assert state(rover.run(40, line + b"\n")) == "OK"
+        if board := {b"$D": rover, b"$R": car}.get(line[:2]):
+            assert state(board.run(40, line + b"\n")) == "OK"
         else:
-            driver = DEVICES["homebuilt"].driver()
+            driver = (STEERED if line.startswith(b"$T") else DEVICES["homebuilt"]).driver()
             driver.exchange(line + b"\n", 0.0)
             assert driver.is_ready(0.0)

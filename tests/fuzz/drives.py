@@ -10,7 +10,7 @@ from pymavlink.dialects.v20 import ardupilotmega
 from edge.drivers.base import Battery, Course, Fix, Heading, Travel, Trouble
 from edge.drivers.homebuilt import frame
 from edge.drivers.mavlink import Mavlink
-from tests.drives import DEVICES
+from tests.drives import DEVICES, STEERED
 
 _REPLY_BYTES = {15: 1, 24: 2, 78: 8, 90: 4}  # timeout, battery, encoders, status
 
@@ -81,9 +81,15 @@ def homebuilt(data):
                     reading.duration_s, 0.1
                 )
             else:
-                assert reading.words.isascii() and reading.words.isprintable() and len(reading.words) < 60
+                assert reading.words.isascii() and reading.words.isprintable() and len(reading.words) < 90
     driver.command(1.0, 0.0)
     assert driver.exchange(frame(b"S,OK,1,,0,0"), 1e6)[1] == frame(b"D,500,500")
+    steered = STEERED.driver()
+    for second, body in enumerate(data.translate(None, b"$*").splitlines(), 1):
+        steered.steer(1.0, 0.25)
+        written = steered.exchange(frame(body), second)[1]
+        is_obeyed = body.startswith(b"T,OK,") and written == frame(b"R,500,250")
+        assert is_obeyed or written.removesuffix(frame(b"D,0,0")) == frame(b"R,0,0")
 
 
 def _mavlink_frame(id_, payload):

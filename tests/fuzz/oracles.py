@@ -231,8 +231,11 @@ PARSERS = {
     ),
     "homebuilt": Parser(
         drives.homebuilt,
-        [b"S,WAIT,900,,,\nS,OK,1000,12410,0,0\nS,OK,1100,12400,200,-200,more\nS,STOP,5,,4294967295,7"],
-        [*_NUMBERS, *b", $ * S OK 4294967296".split(), b"\n"],
+        [
+            b"S,WAIT,900,,,\nS,OK,1000,12410,0,0\nS,OK,1100,12400,200,-200,more\nS,STOP,5,,4294967295,7",
+            b"T,WAIT,900,,\nT,OK,1000,12410,0\nS,STEERING,1100,,,\nT,OK,1200,12400,-200,more",
+        ],
+        [*_NUMBERS, *b", $ * S T STEERING OK 4294967296".split(), b"\n"],
     ),
     **{
         check.__name__: Parser(

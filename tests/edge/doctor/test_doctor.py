@@ -212,6 +212,25 @@ def test_swapped_motors_are_caught_with_no_encoders(shop):
 
 
 @pytest.mark.slow
+def test_a_reversed_servo_is_caught_and_the_motor_and_its_encoder_pass(shop):
+    locks = []
+
+    def watch(elapsed_s):
+        shop.vehicle.advance(elapsed_s)
+        if shop.vehicle.steering:
+            locks.append((shop.vehicle.steering, shop.vehicle.wanted_m_s[0]))
+
+    shop.saw_steering = lambda side: "right" if locks[-1][0] > 0 else "left"
+    shop.saw_motor = lambda: shop.vehicle.rolled_m[0] > 0
+    drive = shop.plug("drive", HOMEBUILT | {"steering": True}, ("drive",), each_tick=watch)
+    shop.write({"drive": drive}, vehicle={"kind": "car", "turn_radius_m": 1})
+    findings = shop.examine()
+    assert findings["steering"].text == "it is reversed" and set(locks) == {(1, 0), (-1, 0)}
+    assert findings["wheels"].verdict == findings["encoders"].verdict == "ok"
+    assert (shop.vehicle.steering, shop.vehicle.wanted_m_s) == (0, [0, 0])
+
+
+@pytest.mark.slow
 def test_a_reversed_encoder_is_caught_with_nobody_watching(shop):
     controller = Vehicle((0.0, 0.0), 0.0, 0.5, 2.0, 1e6)
 

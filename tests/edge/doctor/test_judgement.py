@@ -1,5 +1,6 @@
 """What doctor concludes, with no port and no wait."""
 
+import io
 import time
 
 import pytest
@@ -8,6 +9,8 @@ from pymavlink.dialects.v10 import ardupilotmega as mavlink1
 
 from edge.doctor import board, ports
 from edge.doctor.signatures import recognise
+from edge.doctor.steering import judge_motor, judge_steering
+from edge.doctor.terminal import Terminal
 from edge.doctor.timing import Timing, judge_timing
 from edge.doctor.wheels import judge_encoders, judge_motors
 from edge.doctor.workload import measure
@@ -24,6 +27,7 @@ OLD_HEARTBEAT = mavlink1.MAVLink_heartbeat_message(10, 3, 0, 0, 3, 3).pack(mavli
     [
         (b"$SDDPT,3.70,0.20,*7D\r\n", "nmea", {}),
         (b"$S,WAIT,1200,,,*A055\n", "homebuilt", {}),
+        (b"$S,STEERING,1200,,,*D3FD\n", "homebuilt", {"steering": True}),
         (HEARTBEAT, "ardupilot", {"system": 1}),
         (OLD_HEARTBEAT, "ardupilot", {"system": 7}),
         (PMS_FRAME, "pms5003", {}),
@@ -135,3 +139,21 @@ def test_a_wrong_clock_matters_only_to_a_peer():
 def test_memory_must_leave_room():
     verdicts = [board.check_memory(free_mb, 200.0).verdict for free_mb in (400.0, 220.0, 150.0, None)]
     assert verdicts == ["ok", "warning", "failed", "skipped"]
+
+
+@pytest.mark.parametrize(
+    ("answers", "words"),
+    [
+        ("left right forward", ["as told", "runs forward"]),
+        ("right left back", ["reversed", "backwards"]),
+        ("none none none", ["did not move", "did not turn"]),
+        ("left none forward", ["one side only", "runs forward"]),
+        ("left left forward", ["one side only", "runs forward"]),
+    ],
+)
+def test_what_is_typed_of_steering_and_motor_is_judged(answers, words, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.StringIO(answers.replace(" ", "\n")))
+    terminal = Terminal(are_wheels_clear=True, is_quiet=True)
+    seen = {side: terminal.saw_steering(side) for side in ("left", "right")}
+    findings = judge_steering(seen), judge_motor(terminal.saw_motor())
+    assert all(part in finding.text for part, finding in zip(words, findings, strict=True))

@@ -106,8 +106,9 @@ def test_the_manuals_sections_load_and_too_high_a_speed_for_one_is_remarked_on()
     robots = [
         {"name": f"r{n}", "start": [10 + 10 * n, 10]} | tomllib.loads(line) for n, line in enumerate(lines)
     ]
+    robots[-1]["vehicle"] = {"kind": "car", "turn_radius_m": 0.5}
     notes = briefing(mission(robots=robots))
-    assert len(robots) == 5 and "top speed" not in notes and "a Sabertooth reports no voltage" in notes
+    assert len(robots) == 6 and "top speed" not in notes and "a Sabertooth reports no voltage" in notes
     notes = briefing(mission(robots=robots, fleet={"speed_m_s": 1.2}))
     assert notes.count("Lower fleet.speed_m_s to 1.12 or less") == 1
 

@@ -1,3 +1,5 @@
+from binascii import crc_hqx
+
 import pytest
 from msgspec.structs import replace
 
@@ -64,6 +66,25 @@ def test_the_status_of_either_firmware_is_read_and_a_warning_stops_nothing(has_o
     assert bench.run(2, AHEAD).words(Trouble) == ["the motor controller reports an emergency stop"]
     assert bench.driver.garbage == 0
     assert bench.travel()[0] == pytest.approx(bench.vehicle.distance_m, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("status", "words"),
+    [("00004000", "too low"), ("00008000", "too high"), ("00080000", None), ("C000", None)],
+)
+def test_the_main_batterys_errors_are_those_of_the_four_byte_status(status, words):
+    replies = {15: b"\x05", 24: b"\x00\x7c", 78: bytes(8), 90: bytes.fromhex(status)}
+    driver, written, troubles = DEVICE.driver(), b"", []
+    for poll in range(100):
+        if poll % 5 == 0:
+            driver.command(*STILL)
+        reply = b"\xff" if written else b""
+        if written and (body := replies.get(written[1])):
+            reply = body + crc_hqx(written[:2] + body, 0).to_bytes(2, "big")
+        new, written = driver.exchange(reply, poll / 50)
+        troubles += [reading.words for reading in new if isinstance(reading, Trouble)]
+    assert troubles == ([f"the motor controller reports {words} a battery voltage"] if words else [])
+    assert driver.garbage == 0
 
 
 def test_duty_with_encoders_reports_travel():

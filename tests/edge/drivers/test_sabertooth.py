@@ -2,6 +2,7 @@ import pytest
 from pysabertooth import Sabertooth
 
 from edge.errors import BadInputError
+from edge.mission.review import briefing
 from tests.drives import DEVICES, Bench
 from tests.support import mission, wait_for
 
@@ -60,3 +61,19 @@ def test_a_model_that_may_have_no_timeout_is_refused_and_so_is_a_rate_that_none_
     drive = {"kind": "sabertooth", "port": "x", "track_m": 0.5, "top_speed_m_s": 1, "model": "2x12"} | keys
     with pytest.raises(BadInputError, match=words):
         mission(robots=[{"name": "a", "start": [5, 5], "drive": drive}])
+
+
+@pytest.mark.parametrize(
+    ("model", "baud", "doubts"), [("2x12", 115200, 1), ("2x12", 38400, 0), ("2x32", 115200, 0)]
+)
+def test_a_rate_that_the_models_guide_does_not_list_is_doubted(model, baud, doubts):
+    drive = {
+        "kind": "sabertooth",
+        "port": "p",
+        "model": model,
+        "baud": baud,
+        "track_m": 0.5,
+        "top_speed_m_s": 2,
+    }
+    notes = briefing(mission(robots=[{"name": "a", "start": [10, 10], "drive": drive}]))
+    assert notes.count("Use 38400 or less") == doubts
