@@ -13,6 +13,10 @@ LOGIC = [
     "edge/planners/*.py",
     *(f"edge/robot/{name}.py" for name in ("agent", "courier", "fence", "fixes", "follower", "helm")),
     *(f"edge/robot/{name}.py" for name in ("onboard", "orders", "pose", "stall", "supervisor")),
+    *(
+        f"edge/robot/{name}.py"
+        for name in ("controller", "dynamics", "kalman", "odometer", "search", "steering")
+    ),
     *(f"edge/link/{name}.py" for name in ("guard", "keys", "seals", "sessions", "warrants")),
     "edge/link/editions.py",
     "edge/service/reception.py",

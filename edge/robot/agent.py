@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from edge.arrays import Point
 from edge.drivers.base import (
     Battery,
     Drive,
@@ -22,9 +21,10 @@ from edge.link.topics import HEARTBEAT_S, SILENCE_S
 from edge.mission.explain import raise_all
 from edge.mission.schema import Action, Mission, Robot, Role
 from edge.robot import supervisor
-from edge.robot.follower import STILL_M_S
+from edge.robot.controller import Controller
 from edge.robot.helm import Helm
 from edge.robot.navigator import Navigator
+from edge.robot.odometer import Odometer
 from edge.robot.orders import EARLY_S, Orders
 from edge.robot.restart import RestartWatch
 from edge.robot.sensors import Sensors
@@ -59,10 +59,10 @@ class Agent:
     """`now_s` is seconds since the program started, on a clock that never jumps."""
 
     def __init__(self, mission: Mission, robot: Robot, boot: int, fixes: RestartWatch | None = None) -> None:
-        assert not robot.missing_roles, "require_hardware comes first"
+        assert robot.drive and not robot.missing_roles, "require_hardware comes first"
         self.state, self.cause = State.HOLDING, ""
         self.ailing: frozenset[Role] = frozenset()  # ports from which nothing of use comes
-        self._name, self._boot, self._margin_m = robot.name, boot, mission.fleet.margin_m
+        self._name, self._boot = robot.name, boot
         self._safety, self._sample_every_s = mission.safety, mission.survey.sample_every_s
         self._drivers: dict[Role, Driver] = {role: device.driver() for role, device in robot.ports.items()}
         drive = self._drivers.pop("drive")
@@ -75,15 +75,16 @@ class Agent:
         self.fixes = fixes or RestartWatch(mission, robot)
         self._navigator, self._sensors = Navigator(mission, robot, self.fixes), Sensors(mission, robot)
         self._pose = self._navigator.pose
-        self._helm = Helm(mission, self._pose)
+        self._helm = Helm(mission, robot, self._pose)
+        self._controller = Controller(self._pose, self._navigator.stall, robot.drive, mission.fleet.speed_m_s)
+        self._odometer = Odometer(mission.fleet.margin_m)
+        self._give = self._drive.steer if robot.drive.has_steering else self._drive.command
         self._reported_s = self._sample_due_s = self._deaf_until_s = -math.inf
         self._control_due_s = self._busy_s = 0.0
         self._stepped_s = math.inf
         self._seq = 0
         self._is_sampling = self._is_powered = False
         self._battery_v: float | None = None
-        self._distance_m = 0.0
-        self._milestone: Point | None = None
         self._reported: tuple[object, ...] = ()
 
     @property
@@ -96,7 +97,7 @@ class Agent:
         if not self._orders.take(order, now_s):
             return
         if last is None or order.run != last.run:
-            self._distance_m = 0.0
+            self._odometer.reset()
         self._navigator.note_order(order, now_s)
         self.fixes.note_order(order, now_s)
         self._helm.accept(order)
@@ -146,18 +147,17 @@ class Agent:
             self._control_due_s = now_s
 
     def _control(self, now_s: float, actions: Actions) -> None:
-        helm, position = self._helm, self._pose.position
-        if self.state.is_driving and position is not None:
-            reached = helm.follower.reached
-            helm.follower.advance(position)
-            self._count_distance(position, is_at_waypoint=helm.follower.reached != reached)
-        else:
-            self._milestone = position
+        helm, step_s = self._helm, self._navigator.advance(now_s)
+        reached = helm.follower.reached
+        if self.state.is_driving and self._pose.position is not None:
+            helm.advance(self._pose.position)
+        counted_s = 0.0 if self._navigator.is_piloted else step_s  # a pilot's driving costs no budget
+        self._odometer.count(self._pose, counted_s, self.state.is_driving, helm.follower.reached != reached)
         conditions = self._conditions(now_s)
         row = decide(conditions)
         self._is_sampling = row.samples
         self._is_powered = conditions.is_powered and conditions.mode is not Mode.STOP
-        self._steer(row.wheels, now_s)
+        self._steer(row.wheels, conditions, now_s, step_s)
         self.state = State.STEERING_BACK if helm.is_on_errand and row.state is not State.FAULT else row.state
         reason = self._orders.last.reason if self._orders.last else ""
         self.cause = self._latch.words(self._with_details(row), reason, self._is_powered)
@@ -170,22 +170,34 @@ class Agent:
             self._reported, self._reported_s = news, now_s
             actions.status = self._status(conditions, now_s)
 
-    def _steer(self, wheels: Wheels, now_s: float) -> None:
-        navigator = self._navigator
-        navigator.may_be_carried = not self._is_powered or wheels is Wheels.HANDS_OFF
+    def _steer(self, wheels: Wheels, conditions: Conditions, now_s: float, step_s: float) -> None:
+        navigator, helm, controller = self._navigator, self._helm, self._controller
+        was_carried, navigator.may_be_carried = (
+            navigator.may_be_carried,
+            not self._is_powered or wheels is Wheels.HANDS_OFF,
+        )
         if navigator.may_be_carried:
             navigator.stall.reset()  # so the operator's next start tries it again
-            self._helm.cast_off()
-        motion = self._helm.steer(wheels)
-        self._drive.engage(self._is_powered)
+            helm.cast_off()
+        elif was_carried:
+            self._pose.cast_off()
+        if demand := helm.steer(wheels):
+            command = controller.drive(demand, now_s, step_s)
+        elif helm.needs_heading:
+            command = controller.find_heading(helm.is_near_fence, now_s, step_s)
+        else:
+            command = controller.halt(conditions.may_brake and not self._orders.is_shut_down, now_s, step_s)
+        self._pose.note_command(command)
+        # An autopilot's HOLD does not brake, so it is selected only afterwards.
+        self._drive.engage(self._is_powered or controller.is_braking(now_s))
         if wheels is not Wheels.HANDS_OFF:
-            self._drive.command(*motion)
-        if travel := navigator.command(motion, now_s):
-            self._note_travel(travel, now_s)
+            self._give(*command)
 
     def _with_details(self, row: Row) -> Row:
         if row.cause == supervisor.DRIVE_FAULT:
             return row._replace(cause=self._troubles["drive"])
+        if not row.cause and row.wheels.may_turn and self._navigator.stall.makes_no_way:
+            return row._replace(cause=supervisor.NO_WAY)
         details = {
             supervisor.TAKEN_OVER: self._pilots_mode,
             supervisor.NO_FIX: self._navigator.remedy,
@@ -203,7 +215,7 @@ class Agent:
         if self._pose.position is not None:
             helm.fence.look(self._pose.position)
         helm.look_ahead()
-        navigator.stall.judge(now_s)
+        navigator.stall.judge(now_s, self._controller.search.has_failed)
         return Conditions(
             mode=mode,
             keeps_place=self._orders.keeps_place,
@@ -230,14 +242,6 @@ class Agent:
         is_early = silent_s < self._safety.link_lost_s and self._orders.mode is not Mode.HOME
         return "carry on" if action == "return home" and is_early else action
 
-    def _count_distance(self, position: Point, is_at_waypoint: bool) -> None:
-        # In strides, because the sum of every small step would count the receiver's jitter as travel.
-        stride_m = math.dist(self._milestone or position, position)
-        is_turning_back = abs(self._pose.speed_m_s) < STILL_M_S and stride_m > 0.1 * self._margin_m
-        if stride_m >= 0.5 * self._margin_m or is_at_waypoint or is_turning_back:
-            self._distance_m += stride_m
-            self._milestone = position
-
     def _note(self, port: Role, reading: Reading, now_s: float, actions: Actions) -> None:
         if isinstance(reading, Measurement):
             if self._sensors.take(port, reading, now_s) and self._is_sampling and now_s >= self._sample_due_s:
@@ -249,7 +253,7 @@ class Agent:
                 for driver in self._drivers.values():
                     driver.note_water(reading.value)
         elif isinstance(reading, Travel):
-            self._note_travel(reading, now_s)
+            self._navigator.note(reading, now_s)
         elif isinstance(reading, Battery):
             self._battery_v = reading.volts
         elif isinstance(reading, Trouble):
@@ -262,14 +266,10 @@ class Agent:
         elif port == self._port_of["position"] or isinstance(reading, Heading):  # any compass will do
             self._navigator.note(reading, now_s)
 
-    def _note_travel(self, travel: Travel, now_s: float) -> None:
-        self._navigator.note(travel, now_s)
-        if not self.state.is_driving:  # running on, or steering back
-            self._distance_m += abs(travel.forward_m)
-
     def _note_takeover(self, mode: str, now_s: float) -> None:
         if bool(mode) != self._navigator.is_piloted:
             self._helm.abandon_route()
+            self._pose.forget()
             self._control_due_s = now_s
         self._pilots_mode, self._navigator.is_piloted = mode, bool(mode)
 
@@ -324,8 +324,11 @@ class Agent:
             fix=quality.kind if quality else "",
             satellites=quality.satellites if quality else None,
             heading_deg=None if pose.yaw_rad is None else round((90 - math.degrees(pose.yaw_rad)) % 360, 1),
-            speed_m_s=round(pose.speed_m_s, 2),
-            distance_m=round(self._distance_m, 2),
+            speed_m_s=round(pose.motion.surge_m_s, 2),
+            distance_m=round(self._odometer.ground_m, 2),
+            water_m=round(self._odometer.water_m, 2),
+            drift_m_s=(round(pose.mean_drift_m_s[0], 2), round(pose.mean_drift_m_s[1], 2)),
+            place=helm.place and position and (round(helm.place[0], 2), round(helm.place[1], 2)),
             battery_v=self._battery_v,
             route=helm.follower.route,
             reached=helm.follower.reached,

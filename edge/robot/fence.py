@@ -60,6 +60,10 @@ class Fence:
                 least_m = min(least_m, along_m) if along_m >= 0.0 else least_m
         return least_m
 
+    def clearance_m(self, points: list[Point]) -> float:
+        """From the nearest of these points to the fence; infinite if that is out of sight."""
+        return float(_distances(np.array(self._near), np.array(points)).min()) if self._near else math.inf
+
     def _find_way_in(self, position: Point) -> Point | None:
         furthest_m = _PUT_IN_MARGINS * self._margin_m + (_DRIFTED_M if self._has_been_inside else 0.0)
         if self._clearance_m > furthest_m:

@@ -1,50 +1,73 @@
-"""From what the supervisor allows to a speed and a turn: along the route, home, or back to a place."""
+"""From what the supervisor allows to what is demanded of the vehicle: a route, the way home, or a place."""
 
 import math
 
 from edge.arrays import Point
 from edge.link.messages import Order
-from edge.mission.schema import Mission
+from edge.mission.schema import Mission, Robot
+from edge.robot.dynamics import WHEELED
 from edge.robot.fence import Fence
-from edge.robot.follower import STILL_M_S, RouteFollower, bearing, speed_to_stop_in, stopping_m
+from edge.robot.follower import STILL_M_S, RouteFollower, bearing
 from edge.robot.pose import PoseEstimator
+from edge.robot.steering import SHORT_OF_FENCE, Demand, Steering
 from edge.robot.supervisor import Wheels
 
-_SHORT_OF_FENCE = 0.2  # of the margin
 _THERE_M = 0.25  # from its place, at which it stops steering back
 _BARRED_M = 0.15  # it would only creep over the last of its room
+_STEMMING_M_S = 0.15, 0.08  # of drift, from which it holds its bow into that, and under which it ceases to
 
 
 class Helm:
-    def __init__(self, mission: Mission, pose: PoseEstimator) -> None:
-        fleet, drift_m_s = mission.fleet, mission.safety.drift_m_s
-        self.follower = RouteFollower(fleet.speed_m_s, fleet.margin_m, drift_m_s)
-        self.fence = Fence(mission.area, fleet.margin_m, stopping_m(fleet.speed_m_s) + fleet.margin_m)
+    def __init__(self, mission: Mission, robot: Robot, pose: PoseEstimator) -> None:
+        fleet, vehicle = mission.fleet, mission.vehicle_of(robot)
+        radius_m = 0.5 * vehicle.swing_m if vehicle else 0.0
+        self.follower = RouteFollower(fleet.speed_m_s, fleet.margin_m)
+        sight_m = WHEELED.stopping_m(2.0 * fleet.speed_m_s) + fleet.margin_m + 3.0 * radius_m
+        self.fence = Fence(mission.area, fleet.margin_m, sight_m)
         self.retreat = 0  # the number of the way home that it holds
         self.has_left_route = False
         self.is_retreating = False
         self.is_barred = False  # the fence lies just ahead, between it and its next waypoint
-        self._pose, self._short_m = pose, _SHORT_OF_FENCE * fleet.margin_m
-        self._leash_m = max(0.4 * fleet.margin_m, 0.5, 2.0 * mission.sensor.position_error_m)
+        self.place: Point | None = None  # to keep
+        self.needs_heading = False  # to do what it was last allowed to
+        self._pose, self._margin_m = pose, fleet.margin_m
+        self._steering = Steering(mission, pose, self.fence)
+        # A point inside its turning circle is as near as a steered vehicle can be sure to come.
+        self._there_m = max(_THERE_M, radius_m)
+        self._leash_m = max(0.4 * fleet.margin_m, 0.5, 2.0 * mission.sensor.position_error_m, 1.5 * radius_m)
         self._errand = RouteFollower(
-            min(fleet.speed_m_s, max(0.5, 4.0 * drift_m_s)), fleet.margin_m, drift_m_s
+            fleet.speed_m_s if radius_m else min(fleet.speed_m_s, 0.5), fleet.margin_m
         )
         self._way_home: list[Point] = []
-        self._place: Point | None = None  # to keep
+        self._is_stemming = False
 
     @property
     def is_on_errand(self) -> bool:
         return self._errand.has_leg
 
+    @property
+    def is_near_fence(self) -> bool:
+        position = self._pose.position
+        return (
+            self.fence.is_outside or position is None or self.fence.clearance_m([position]) < self._margin_m
+        )
+
+    def advance(self, position: Point) -> None:
+        self.follower.advance(position, math.hypot(*self._pose.velocity_m_s), self._pose.handling)
+
     def look_ahead(self) -> None:
         """Once barred, it needs more room to go on, or the receiver's wander would start and stop it."""
-        position, follower = self._pose.position, self.follower
-        if position is None or not follower.has_leg:
+        pose, follower = self._pose, self.follower
+        if (position := pose.position) is None or not follower.has_leg:
             self.is_barred = False
             return
-        run_m = self.fence.run_m(position, follower.aim_rad(position, self._pose.speed_m_s))
-        needed_m = self._short_m + _BARRED_M + (2.0 * self._leash_m if self.is_barred else 0.0)
-        self.is_barred = run_m < min(needed_m, math.dist(position, follower.points[1]))
+        course_rad = follower.course_rad(position, math.hypot(*pose.velocity_m_s), pose.handling)
+        needed_m = (
+            SHORT_OF_FENCE * self._margin_m + _BARRED_M + (2.0 * self._leash_m if self.is_barred else 0.0)
+        )
+        self.is_barred = self.fence.run_m(position, course_rad) < min(
+            needed_m, math.dist(position, follower.points[1])
+        )
 
     def accept(self, order: Order) -> None:
         follower = self.follower
@@ -65,47 +88,55 @@ class Helm:
             self.follower.points = [*(self.follower.points or [self._pose.position]), *self._way_home]
             self._way_home, self.has_left_route, self.is_retreating = [], True, True
 
-    def steer(self, wheels: Wheels) -> tuple[float, float]:
-        """Speed in m/s and turn rate in rad/s."""
-        pose = self._pose
-        if not wheels.may_turn or pose.position is None:
+    def steer(self, wheels: Wheels) -> Demand | None:
+        """None where it should lie still, or `needs_heading` first."""
+        pose, steering, self.needs_heading = self._pose, self._steering, False
+        if not wheels.may_turn or (position := pose.position) is None:
             self._errand.points = []
-            return 0.0, 0.0
+            steering.rest()
+            return None
+        self._is_stemming = math.hypot(*pose.mean_drift_m_s) > _STEMMING_M_S[self._is_stemming]
         if wheels is Wheels.FOLLOW:
-            self._errand.points, self._place = [], None
+            self._errand.points, self.place = [], None
             guide = self.follower
         else:
-            self._set_errand(pose.position, wheels)
+            self._set_errand(position, wheels)
             guide = self._errand
-        if not guide.has_leg:
-            return 0.0, 0.0
-        speed_m_s, turn_rad_s = guide.steer(pose.position, pose.yaw_rad, pose.speed_m_s)
-        if wheels is not Wheels.STEER_IN and pose.yaw_rad is not None:
-            room_m = self.fence.run_m(pose.position, pose.yaw_rad) - self._short_m
-            speed_m_s = min(speed_m_s, speed_to_stop_in(room_m))
-        return speed_m_s, turn_rad_s
+        place = self.place if self._is_stemming and wheels is Wheels.KEEP_PLACE else None
+        self.needs_heading = pose.yaw_rad is None and (guide.has_leg or place is not None)
+        if self.needs_heading or not (guide.has_leg or place):
+            steering.rest()
+            return None
+        if place and math.dist(position, place) < max(self._margin_m, self._leash_m):
+            return steering.stem(place)
+        speed_m_s, handling = math.hypot(*pose.velocity_m_s), pose.handling
+        return steering.follow(
+            guide.course_rad(position, speed_m_s, handling),
+            guide.speed_m_s(position, speed_m_s, handling),
+            lambda turn_rad: guide.turning_m_s(turn_rad, handling),
+        )
 
     def abandon_route(self) -> None:
         """It may be anywhere now, so its route and its way home hold no more. It waits for new ones."""
-        self.follower.points, self._way_home, self._place = [], [], None
+        self.follower.points, self._way_home, self.place = [], [], None
         self.has_left_route, self.is_retreating, self.retreat = True, False, 0
 
     def cast_off(self) -> None:
         """It may be carried about now, and has no place to keep."""
-        self._place = None
+        self.place = None
 
     def _set_errand(self, position: Point, wheels: Wheels) -> None:
         errand, route = self._errand, self.follower.points
         if wheels is Wheels.STEER_IN:
             goal, leash_m = self.fence.way_in, 0.0
-            self._place = goal
+            self.place = goal
         else:
             if len(route) == 1 and self._is_in_sight(position, route[0]):
-                self._place = route[0]
-            elif self._place is None and abs(self._pose.speed_m_s) < STILL_M_S:
-                self._place = position
-            goal, leash_m = self._place, self._leash_m
-        leash_m = min(leash_m, _THERE_M) if errand.has_leg else leash_m
+                self.place = route[0]
+            elif self.place is None and abs(self._pose.motion.surge_m_s) < STILL_M_S:
+                self.place = position
+            goal, leash_m = self.place, self._leash_m
+        leash_m = min(leash_m, self._there_m) if errand.has_leg else leash_m
         errand.points = [position, goal] if goal and math.dist(position, goal) > leash_m else []
 
     def _is_in_sight(self, position: Point, place: Point) -> bool:

@@ -8,24 +8,26 @@ from edge.drivers.odometry import OdometryDevice
 from edge.link.messages import Mode, Order
 from edge.mission.schema import Mission, Robot
 from edge.robot.fixes import FixWatch
+from edge.robot.follower import STILL_M_S
 from edge.robot.pose import PoseEstimator
-from edge.robot.reckoner import Reckoner
 from edge.robot.stall import StallWatch
 
 _QUALITY_LASTS_S = 5.0
+_EPOCH_S = 0.3  # within which two sentences may report one fix
 _LATE_BOOT_S = 10.0  # after the run's clock began
 
 
 class Navigator:
     def __init__(self, mission: Mission, robot: Robot, fixes: FixWatch) -> None:
         assert robot.drive is not None
-        self.pose = PoseEstimator(mission.fleet.speed_m_s)
-        self.stall = StallWatch(mission.safety, robot.drive.wheel_track_m or 0.0)
+        self.pose = PoseEstimator(mission, robot)
+        self.stall = StallWatch(mission.safety, robot.drive, self.pose)
         self.may_be_carried = True  # as its wheels are off
         self.is_piloted = False
         self._fixes = fixes
         self._frame, self._start = mission.area.frame(), robot.start
-        self._reckoner = None if robot.drive.has_encoders else Reckoner()
+        self._is_frozen = False  # the receiver repeats itself
+        self._last_fix, self._last_fix_s = (math.inf, math.inf), -math.inf
         self._odometry = robot.position if isinstance(robot.position, OdometryDevice) else None
         self._quality, self._quality_s = FixQuality("none"), -math.inf
 
@@ -53,31 +55,34 @@ class Navigator:
         has_rebooted = is_under_way and order.time_s > now_s + _LATE_BOOT_S
         if self._odometry and self.pose.position is None and not has_rebooted:
             self.pose.place(self._start, now_s, afresh=True)
-            self.pose.update(Heading(self._odometry.heading_deg), now_s)
+            self.pose.find_heading(math.radians(90.0 - self._odometry.heading_deg), 0.0)
 
     def note(self, reading: Reading, now_s: float) -> None:
         if isinstance(reading, Fix) and self._frame is not None:
             self._note_fix(self._frame.to_local(reading.lat, reading.lon), now_s)
         elif isinstance(reading, FixQuality):
             self._quality, self._quality_s = reading, now_s
-        elif isinstance(reading, Heading | Course | Travel):
-            self.pose.update(reading, now_s)
-            if isinstance(reading, Travel):
-                self._fixes.roll(reading.forward_m)
-                self.stall.roll(reading)
-                if self._odometry and self.pose.position is not None:
-                    self.stall.place(self.pose.position)
-            elif isinstance(reading, Heading) and self._reckoner is not None:
-                self.stall.point(math.radians(reading.degrees))
+        elif isinstance(reading, Travel):
+            self.pose.note(reading, now_s)
+            self.stall.roll(reading)
+        elif isinstance(reading, Heading) or (isinstance(reading, Course) and not self._is_stale(reading)):
+            self.pose.note(reading, now_s)
 
-    def command(self, motion: tuple[float, float], now_s: float) -> Travel | None:
-        """Without encoders, returns the travel that the last command is taken to have made."""
-        self.stall.command(*motion)
-        return None if self._reckoner is None else self._reckoner.advance(motion, now_s)
+    def advance(self, now_s: float) -> float:
+        """One control period. Returns its length."""
+        step_s = self.pose.advance(now_s, self.is_piloted)
+        self._fixes.roll(min(abs(self.pose.motion.surge_m_s), math.hypot(*self.pose.velocity_m_s)) * step_s)
+        return step_s
+
+    def _is_stale(self, course: Course) -> bool:
+        """A receiver at rest may well repeat its fix, but not one that says it moves."""
+        return self._is_frozen and course.speed_m_s > STILL_M_S
 
     def _note_fix(self, fix: Point, now_s: float) -> None:
         had_jumped = self._fixes.jumps
+        self._is_frozen = fix == self._last_fix and now_s - self._last_fix_s > _EPOCH_S
+        if fix != self._last_fix:
+            self._last_fix, self._last_fix_s = fix, now_s
         expected = None if self.is_piloted else self.pose.position  # nothing tells where a pilot steers
         if place := self._fixes.admit(fix, expected, self.may_be_carried, now_s):
             self.pose.place(place, now_s, afresh=self.is_piloted or (had_jumped and not self._fixes.jumps))
-            self.stall.place(place)

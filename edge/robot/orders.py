@@ -20,7 +20,7 @@ class Orders:
         self._boot, self._mode = boot, Mode.HOLD
         self._halted_s = -math.inf  # a halt must be newer than this
         self._released_halt = 0
-        self._is_shut_down = self._has_lapsed = False
+        self.is_shut_down = self._has_lapsed = False
         self._clock_offsets_s: deque[float] = deque(maxlen=40)
 
     @property
@@ -38,7 +38,7 @@ class Orders:
     def take(self, order: Order, now_s: float) -> bool:
         """Orders for another boot, repeated ones and overtaken ones do nothing. Stale ones can only stop."""
         last = self.last
-        if self._is_shut_down or order.boot != self._boot or order.echo_s > now_s + EARLY_S:
+        if self.is_shut_down or order.boot != self._boot or order.echo_s > now_s + EARLY_S:
             return False
         if last is not None and (order.echo_s, order.time_s) <= (last.echo_s, last.time_s):
             return False
@@ -70,4 +70,4 @@ class Orders:
         self._mode = Mode.STOP if self._mode is Mode.STOP else Mode.HOLD
 
     def shut_down(self) -> None:
-        self._mode, self._is_shut_down = Mode.STOP, True
+        self._mode, self.is_shut_down = Mode.STOP, True

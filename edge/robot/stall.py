@@ -1,17 +1,23 @@
-"""Wheels that are commanded and do not turn, or that turn and move nothing."""
+"""Stall detection: wheels that do not turn, a hull that is aground, a current that is too strong."""
 
 import math
 
 from edge.arrays import Point
-from edge.drivers.base import Travel
+from edge.drivers.base import DriveDevice, Travel
 from edge.mission.schema import Safety
+from edge.robot.dynamics import Command, least_m_s
+from edge.robot.pose import PoseEstimator
+from edge.robot.steering import Demand
 
 RETRY_S = 10.0  # doubled for each further try
 _LEAST_M_S, _LEAST_M = 0.04, 0.1  # commanded, for a wheel to be judged
 _TURNING = 0.2  # of what was commanded
-_MOVED_M, _SPUN_M = 0.5, 3.0  # over the ground, and by the wheels' account
-_TURNED_RAD, _SWUNG_RAD = 0.3, 6.0  # by the compass, and by the commands' account
 _FREE_M = 5.0  # from where it stuck, after which its tries count afresh
+_SMOOTHING_S, _STILL_M_S = 0.4, 0.12  # of the receiver's velocity
+_EASED, _EASE_AGAIN_S = 0.25, 15.0
+_ASKEW_RAD, _TURNED_RAD, _MOVED_M = 0.3, 1.0, 1.5
+_SILENT_S = 2.5
+_NO_WAY_M_S, _NO_WAY_S = 0.05, 10.0
 
 
 class _Wheel:
@@ -20,7 +26,7 @@ class _Wheel:
         self._wanted_m = self._rolled_m = 0.0
 
     def roll(self, rolled_m: float, duration_s: float) -> None:
-        if abs(self.wanted_m_s) < _LEAST_M_S:
+        if not self.wanted_m_s:
             return
         self.stalled_s += duration_s
         self._wanted_m += abs(self.wanted_m_s) * duration_s
@@ -29,70 +35,131 @@ class _Wheel:
             self.stalled_s = self._wanted_m = self._rolled_m = 0.0
 
 
+class _Grounding:
+    """Tells a vehicle that is aground from one that a current holds still, by easing a firm push.
+
+    In a current the vehicle then falls back, and the push returns at once. Aground, nothing changes.
+    """
+
+    def __init__(self, stuck_s: float) -> None:
+        self.is_proved = False
+        self._stuck_s = stuck_s
+        self._still_s = self._firm_s = self._eased_s = self._rest_s = 0.0
+        self._firm_m_s, self._pushing_s, self._easing_s = 0.0, 0.0, 0.0
+
+    def step(self, command: Command, is_held: bool, pose: PoseEstimator, step_s: float) -> Command:
+        self._rest_s = _EASE_AGAIN_S if self._eased_s and not is_held else self._rest_s - step_s
+        if not is_held:
+            self._still_s = self._firm_s = self._eased_s = 0.0
+            return command
+        if not self._still_s:
+            self._plan(pose)
+        self._still_s += step_s
+        firm_m_s = math.copysign(self._firm_m_s, command.speed_m_s)
+        if self._firm_s > self._pushing_s and self._rest_s <= 0.0:
+            self._eased_s += step_s
+            self.is_proved = self._eased_s > self._easing_s
+            return Command(0.0 if pose.model.is_autopilot else _EASED * firm_m_s, 0.0)
+        if abs(command.speed_m_s) < self._firm_m_s and self._still_s > 1.5 * self._stuck_s:
+            command = Command(firm_m_s, command.turn)
+        self._firm_s = self._firm_s + step_s if abs(command.speed_m_s) >= self._firm_m_s else 0.0
+        return command
+
+    def _plan(self, pose: PoseEstimator) -> None:
+        """Wheels answer at once, a hull takes seconds, and an autopilot must first wind its throttle up."""
+        model, self._firm_m_s = pose.model, pose.firm_m_s
+        slowness = 1.0 if model.rolls and self._firm_m_s == model.firm_m_s else 2.0
+        self._pushing_s = (2.0 if model.is_autopilot else 0.3 * slowness) * self._stuck_s
+        self._easing_s = slowness * max(0.5 * self._stuck_s, 1.5)
+
+
+class _Askew:
+    """How long it has stayed in one spot without coming round to its heading, as with one side blocked."""
+
+    def __init__(self) -> None:
+        self.lasted_s, self._error_rad, self._moved_m = 0.0, 0.0, 0j
+
+    def step(self, error_rad: float, velocity_m_s: complex, step_s: float) -> None:
+        self._moved_m += velocity_m_s * step_s
+        self.lasted_s += step_s if abs(error_rad) > _ASKEW_RAD else -0.5 * step_s
+        has_turned = abs(error_rad) < self._error_rad - _TURNED_RAD
+        if self.lasted_s <= 0.0 or has_turned or abs(self._moved_m) > _MOVED_M:
+            self.lasted_s, self._error_rad, self._moved_m = 1e-6, abs(error_rad), 0j
+
+
 class StallWatch:
     """Weed may let go, so a stalled robot rests and tries again a few times. Then it waits for `reset`."""
 
-    def __init__(self, safety: Safety, track_m: float) -> None:
-        self._safety, self._half_track_m = safety, 0.5 * track_m
-        self._mark: Point | None = None
+    def __init__(self, safety: Safety, drive: DriveDevice, pose: PoseEstimator) -> None:
+        self._safety, self._pose = safety, pose
+        self._half_track_m = 0.0 if drive.has_steering else 0.5 * (drive.wheel_track_m or 0.0)
+        self._least_m_s = max(_LEAST_M_S, least_m_s(drive))
         self._stuck_at: Point | None = None
+        self._velocity_m_s, self._velocity_s = 0j, -math.inf  # smoothed, as east + i north
+        self._tries = 0
+        self._try_again()
+
+    def _try_again(self) -> None:
         self.wheels_stuck = self.is_aground = False
         self._wheels = _Wheel(), _Wheel()
-        self._spun_m = self._spun_s = 0.0
-        self._bearing_rad: float | None = None
-        self._swung_rad = self._swung_s = 0.0
-        self._tries, self._retry_s = 0, math.inf
+        self._grounding, self._askew = _Grounding(self._safety.stuck_s), _Askew()
+        self._no_way_s, self._retry_s = 0.0, math.inf
+
+    @property
+    def makes_no_way(self) -> bool:
+        """It is free and under power, and the current is the stronger. That is no reason to stop."""
+        return self._no_way_s > _NO_WAY_S
 
     def reset(self) -> None:
         self._tries = 0
         self._try_again()
 
-    def command(self, speed_m_s: float, turn_rad_s: float) -> None:
-        if speed_m_s == turn_rad_s == 0.0:  # it has arrived; against a current, that can be where it began
-            self._spun_m = self._spun_s = self._swung_rad = self._swung_s = 0.0
-        for side, wheel in zip((-1, 1), self._wheels, strict=True):
-            wheel.wanted_m_s = speed_m_s + side * self._half_track_m * turn_rad_s
-
     def roll(self, travel: Travel) -> None:
         for side, wheel in zip((-1, 1), self._wheels, strict=True):
             wheel.roll(travel.forward_m + side * self._half_track_m * travel.turn_rad, travel.duration_s)
-        if travel.forward_m > _LEAST_M_S * travel.duration_s:
-            self._spun_m += travel.forward_m
-            self._spun_s += travel.duration_s
-        if self._bearing_rad is not None and abs(travel.turn_rad) > _LEAST_M_S * travel.duration_s:
-            self._swung_rad += abs(travel.turn_rad)
-            self._swung_s += travel.duration_s
 
-    def point(self, bearing_rad: float) -> None:
-        """With no encoders, only a compass can tell that a turn on the spot is not happening."""
-        before = self._bearing_rad
-        if before is None or abs(math.remainder(bearing_rad - before, math.tau)) > _TURNED_RAD:
-            self._bearing_rad, self._swung_rad, self._swung_s = bearing_rad, 0.0, 0.0
+    def watch(self, command: Command, demand: Demand | None, now_s: float, step_s: float) -> Command:
+        """The command to give: this one, unless the vehicle is being tried for being aground."""
+        velocity_m_s = self._smoothed_m_s()
+        if demand is None or now_s - self._velocity_s > _SILENT_S:
+            demand = Demand(0.0, 0.0, 0.0)
+        means_to_move = demand.ground_m_s > 1.5 * _STILL_M_S
+        command = self._grounding.step(
+            command, means_to_move and abs(velocity_m_s) < _STILL_M_S, self._pose, step_s
+        )
+        is_turning = bool(demand.turn_rad_s) and (means_to_move or not self._pose.handling.turn_radius_m)
+        self._askew.step(demand.error_rad * is_turning, velocity_m_s, step_s)
+        made_m_s = velocity_m_s.real * math.cos(demand.course_rad) + velocity_m_s.imag * math.sin(
+            demand.course_rad
+        )
+        is_set_back = means_to_move and made_m_s < _NO_WAY_M_S and abs(demand.error_rad) < _ASKEW_RAD
+        self._no_way_s = min(max(self._no_way_s + (step_s if is_set_back else -step_s), 0.0), 1.5 * _NO_WAY_S)
+        for side, wheel in zip((-1, 1), self._wheels, strict=True):
+            wanted_m_s = command.speed_m_s + side * self._half_track_m * command.turn
+            wheel.wanted_m_s = wanted_m_s if abs(wanted_m_s) >= self._least_m_s else 0.0
+        return command
 
-    def place(self, fix: Point) -> None:
-        if self._mark is None or math.dist(self._mark, fix) > _MOVED_M:
-            self._mark, self._spun_m, self._spun_s = fix, 0.0, 0.0
-            self._swung_rad = self._swung_s = 0.0
-            if self._stuck_at is not None and math.dist(self._stuck_at, fix) > _FREE_M:
-                self._stuck_at, self._tries = None, 0
-
-    def judge(self, now_s: float) -> None:
+    def judge(self, now_s: float, is_unmoved: bool) -> None:
+        """`is_unmoved` is a heading search's finding, that full power changes nothing."""
+        position, limit_s = self._pose.position, self._safety.stuck_s
+        if self._stuck_at and position and math.dist(self._stuck_at, position) > _FREE_M:
+            self._stuck_at, self._tries = None, 0
         if self.wheels_stuck or self.is_aground:
             if now_s >= self._retry_s:
                 self._try_again()
             return
-        limit_s = self._safety.stuck_s
         self.wheels_stuck = any(wheel.stalled_s >= limit_s for wheel in self._wheels)
-        self.is_aground = (self._spun_m >= _SPUN_M and self._spun_s >= limit_s) or (
-            self._swung_rad >= _SWUNG_RAD and self._swung_s >= limit_s
-        )
+        self.is_aground = is_unmoved or self._grounding.is_proved or self._askew.lasted_s > 4.0 * limit_s
         if self.wheels_stuck or self.is_aground:
             may_retry = self._tries < self._safety.stuck_retries
             self._retry_s = now_s + RETRY_S * 2 ** min(self._tries, 3) if may_retry else math.inf
-            self._stuck_at, self._tries = self._mark, self._tries + 1
+            self._stuck_at, self._tries = position, self._tries + 1
+            self._pose.forget()
 
-    def _try_again(self) -> None:
-        self.wheels_stuck = self.is_aground = False
-        self._wheels = _Wheel(), _Wheel()
-        self._spun_m = self._spun_s = self._swung_rad = self._swung_s = 0.0
-        self._retry_s = math.inf
+    def _smoothed_m_s(self) -> complex:
+        for east_m_s, north_m_s, time_s in self._pose.velocities:
+            if time_s > self._velocity_s:
+                share = -math.expm1((self._velocity_s - time_s) / _SMOOTHING_S)
+                self._velocity_m_s += share * (complex(east_m_s, north_m_s) - self._velocity_m_s)
+                self._velocity_s = time_s
+        return self._velocity_m_s

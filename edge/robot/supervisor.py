@@ -34,6 +34,12 @@ class Conditions(NamedTuple):
     def is_powered(self) -> bool:
         return self.is_ordered_on or self.keeps_place
 
+    @property
+    def may_brake(self) -> bool:
+        """Before its motors go off. That needs no position, only motors that work and are its own."""
+        is_stalled = self.wheels_stuck or self.is_aground
+        return self.drive_ready and not (self.drive_faulty or is_stalled or self.is_taken_over)
+
 
 class Wheels(Enum):
     OFF = auto()
@@ -58,6 +64,7 @@ class Row(NamedTuple):
 
 TAKEN_OVER, DRIVE_FAULT = "a pilot has taken over", "the motor controller reports a fault"
 NO_FIX, SENSOR_SILENT = "no position fix", "the sensor is silent"
+NO_WAY = "it cannot make way against the wind or current"
 _LOST, _OUTSIDE = "the link is lost", "outside the fence"
 _WARMING = "the sensor is warming up"
 _OFF, _KEEP, _FOLLOW = Wheels.OFF, Wheels.KEEP_PLACE, Wheels.FOLLOW

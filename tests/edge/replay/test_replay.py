@@ -111,8 +111,8 @@ def test_a_changed_input_is_told_with_its_time(heron, tmp_path):
 
 def test_changed_code_is_noticed_at_the_first_motor_command(heron, monkeypatch):
     set_out_s = next(one.uptime_s for one in judge(Recording(heron)).timeline if one.what == "is surveying")
-    steer = RouteFollower.steer
-    monkeypatch.setattr(RouteFollower, "steer", lambda *given: [0.9 * rate for rate in steer(*given)])
+    speed_m_s = RouteFollower.speed_m_s
+    monkeypatch.setattr(RouteFollower, "speed_m_s", lambda *given: 0.9 * speed_m_s(*given))
     first = judge(Recording(heron)).difference
     assert first.what.startswith("what it wrote to the drive port was")
     assert first.uptime_s == pytest.approx(set_out_s, abs=0.2)
@@ -120,7 +120,7 @@ def test_changed_code_is_noticed_at_the_first_motor_command(heron, monkeypatch):
 
 def test_a_crash_is_recorded_at_once_and_happens_again(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(RouteFollower, "steer", lambda *_: 1 / 0)
+        patch.setattr(RouteFollower, "speed_m_s", lambda *_: 1 / 0)
 
         def drive(simulation):
             with pytest.raises(ZeroDivisionError):

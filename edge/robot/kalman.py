@@ -1,0 +1,194 @@
+"""An extended Kalman filter for a vehicle's heading and motion, the current, and its model's parameters.
+
+The receiver's velocity is R(yaw) [u, v] + current + gust, and a compass reads yaw + its fixed error.
+"""
+
+import math
+
+import numpy as np
+
+from edge.arrays import Point
+from edge.robot.dynamics import Command, Model, Motion, clip
+
+_YAW, _SURGE, _SWAY, _TURN, _EAST, _NORTH, _GUST_EAST, _GUST_NORTH, _COMPASS, _PARAMETERS = range(10)
+_GUST_S, _GUST_M_S = 12.0, 0.12  # correlation time, and standard deviation
+_CURRENT_M_S = 0.008  # this and the next three are random walks, in one second
+_YAW_RAD, _SURGE_M_S, _TURN_RAD_S = 0.015, 0.04, 0.04
+_WEAR = 0.01  # of a parameter's first spread, likewise: batteries sag, and propellers foul
+_MODEL_ERROR = 0.3  # of any change that the model predicts
+_COMPASS_RAD, _HEADING_RAD = 0.1, 0.03  # fixed error, and noise
+_ENCODER_M_S, _ENCODER_RAD_S, _SLIP = 0.02, 0.03, 0.1
+_TIMING_S = 0.1  # by which a reading's age is uncertain
+_MOST_SDS = 3.0  # for a parameter from its first guess, and for a reading from its prediction
+_NUDGE = 1e-4
+
+
+class MotionFilter:
+    """`gusts` scales how much the drift may vary: 1 on water, and near 0 on land."""
+
+    def __init__(self, model: Model, gusts: float) -> None:
+        self.model = model
+        self.log_likelihood = 0.0  # of the receiver's and the compass's readings
+        self.surprise = (
+            0.0  # the velocity's squared error in standard deviations, lately: about 1 if all is well
+        )
+        size = _PARAMETERS + len(model.parameters)
+        self._state = np.zeros(size)  # each parameter in its first spreads from its first guess
+        spreads = [math.pi, 0.05, 0.01, 0.02, *[0.4 * gusts] * 2, *[gusts * _GUST_M_S] * 2, _COMPASS_RAD]
+        self._covariance = np.diag(np.square([*spreads, *[1.0] * len(model.parameters)]))
+        gust_m_s = gusts * _GUST_M_S * math.sqrt(2.0 / _GUST_S)
+        walks = [
+            _YAW_RAD,
+            _SURGE_M_S,
+            0.01,
+            _TURN_RAD_S,
+            *[gusts * _CURRENT_M_S] * 2,
+            gust_m_s,
+            gust_m_s,
+            1e-3,
+        ]
+        self._walks = np.square([*walks, *[_WEAR] * len(model.parameters)])
+        self._identity = np.eye(size)
+        self._rates = (0.0, 0.0)  # of surge and turn rate, in the last step
+        self.settle()
+
+    @property
+    def yaw_rad(self) -> float:
+        return float(self._state[_YAW])
+
+    @property
+    def yaw_sd_rad(self) -> float:
+        return math.sqrt(self._covariance[_YAW, _YAW])
+
+    @property
+    def motion(self) -> Motion:
+        return Motion(*self._state[_SURGE:_EAST].tolist())
+
+    @property
+    def drift_m_s(self) -> Point:
+        """With the present gust."""
+        east, north, gust_east, gust_north = self._state[_EAST:_COMPASS].tolist()
+        return east + gust_east, north + gust_north
+
+    def settle(self) -> None:
+        """After a step's readings: keep the model's parameters within bounds, and work out their `values`."""
+        all_sds = self._state[_PARAMETERS:].tolist()
+        if max(map(abs, all_sds)) > _MOST_SDS:
+            self._state[_PARAMETERS:] = all_sds = [clip(sds, _MOST_SDS) for sds in all_sds]
+        self.values = [
+            guess * spread**sds if is_scale else guess + spread * sds
+            for (guess, spread, is_scale), sds in zip(self.model.parameters, all_sds, strict=True)
+        ]
+
+    def set_yaw(self, yaw_rad: float, sd_rad: float) -> None:
+        self._covariance[_YAW, :] = self._covariance[:, _YAW] = 0.0
+        self._state[_YAW], self._covariance[_YAW, _YAW], self.surprise = yaw_rad, sd_rad**2, 0.0
+
+    def doubt_drift(self, sd_m_s: float) -> None:
+        for index in (_EAST, _NORTH):
+            self._covariance[index, index] += sd_m_s**2
+
+    def predict(self, command: Command, step_s: float, is_piloted: bool) -> None:
+        """The Jacobian is by finite differences, so a model need only say how it moves."""
+        state, step, values = self._state, self.model.step, list(self.values)
+        yaw_rad, *motion = state[:_EAST].tolist()
+        (east, north), cosine, sine = self.drift_m_s, math.cos(yaw_rad), math.sin(yaw_rad)
+        along_m_s = east * cosine + north * sine
+        after = step(motion, command, along_m_s, values, step_s)
+        nudged = [step(motion, command, along_m_s + _NUDGE, values, step_s)]
+        for index, before in enumerate(motion):
+            motion[index] += _NUDGE
+            nudged.append(step(motion, command, along_m_s, values, step_s))
+            motion[index] = before
+        for index, (before, (_, spread, is_scale)) in enumerate(
+            zip(values, self.model.parameters, strict=True)
+        ):
+            values[index] += _NUDGE * (before * math.log(spread) if is_scale else spread)
+            nudged.append(step(motion, command, along_m_s, values, step_s))
+            values[index] = before
+        slopes, jacobian, kept = (
+            (np.array(nudged) - after).T / _NUDGE,
+            self._identity.copy(),
+            1.0 - step_s / _GUST_S,
+        )
+        jacobian[_SURGE:_EAST, _SURGE:_EAST], jacobian[_SURGE:_EAST, _PARAMETERS:] = (
+            slopes[:, 1:4],
+            slopes[:, 4:],
+        )
+        if by_drift := slopes[0, 0]:
+            jacobian[_SURGE, _EAST:_COMPASS] = [by_drift * cosine, by_drift * sine] * 2
+        jacobian[_YAW, _SURGE:] = 0.5 * step_s * jacobian[_TURN, _SURGE:]
+        jacobian[_YAW, _TURN] += 0.5 * step_s
+        jacobian[_GUST_EAST, _GUST_EAST] = jacobian[_GUST_NORTH, _GUST_NORTH] = kept
+
+        state[:_EAST] = yaw_rad + 0.5 * step_s * (motion[2] + after[2]), *after
+        state[_GUST_EAST:_COMPASS] *= kept
+        self._rates = (after[0] - motion[0]) / step_s, (after[2] - motion[2]) / step_s
+        walks, is_idle = self._walks.copy(), abs(command.speed_m_s) + abs(command.turn) < 1e-3
+        walks[_SURGE] = (
+            walks[_SURGE] * (0.05 if is_idle else 1.0) + (_MODEL_ERROR * self._rates[0]) ** 2 + is_piloted
+        )
+        walks[_TURN] = (
+            walks[_TURN] * (0.05 if is_idle else 1.0) + (_MODEL_ERROR * self._rates[1]) ** 2 + is_piloted
+        )
+        self._covariance = jacobian.dot(self._covariance).dot(jacobian.T)
+        self._covariance.ravel()[:: len(state) + 1] += walks * step_s
+
+    def observe_velocity(self, velocity_m_s: Point, sd_m_s: float, age_s: float) -> None:
+        """Over the ground, along the bow and across it."""
+        squares = 0.0
+        for is_across in (False, True):
+            yaw_rad, u, v, r = self._state[:_EAST].tolist()
+            axis_rad = yaw_rad - r * age_s + is_across * 0.5 * math.pi
+            (east, north), cosine, sine = self.drift_m_s, math.cos(axis_rad), math.sin(axis_rad)
+            measured_m_s = (velocity_m_s[0] - east) * cosine + (velocity_m_s[1] - north) * sine
+            row = np.zeros(len(self._state))
+            row[_EAST:_COMPASS] = cosine, sine, cosine, sine
+            if is_across:
+                row[_YAW], row[_SWAY], row[_TURN] = u, 1.0, -u * age_s
+                error_m_s, late_m_s = measured_m_s - v, u * r * _TIMING_S
+            else:
+                row[_YAW], row[_SURGE] = -v, 1.0
+                error_m_s, late_m_s = measured_m_s - u + self._rates[0] * age_s, self._rates[0] * _TIMING_S
+            squares += self._update(row, error_m_s, sd_m_s**2 + late_m_s**2, is_evidence=True)
+        self.surprise += 0.1 * (0.5 * squares - self.surprise)
+
+    def observe_drift(self, velocity_m_s: Point, sd_m_s: float) -> None:
+        """The velocity of a vehicle that lies still in the water, whichever way it points."""
+        for axis in (0, 1):
+            row = np.zeros(len(self._state))
+            row[_EAST + axis] = row[_GUST_EAST + axis] = 1.0
+            self._update(row, velocity_m_s[axis] - self.drift_m_s[axis], sd_m_s**2)
+
+    def observe_heading(self, yaw_rad: float, age_s: float) -> None:
+        state = self._state
+        r, row = float(state[_TURN]), np.zeros(len(state))
+        error_rad = math.remainder(yaw_rad - state[_YAW] + r * age_s - state[_COMPASS], math.tau)
+        if abs(error_rad) > 0.6:  # it was turned by hand, or the model is far out: the compass is right
+            self.set_yaw(self.yaw_rad + error_rad, _COMPASS_RAD)
+            return
+        row[_YAW], row[_TURN], row[_COMPASS] = 1.0, -age_s, 1.0
+        self._update(row, error_rad, _HEADING_RAD**2 + (r * _TIMING_S) ** 2, is_evidence=True)
+
+    def observe_wheels(self, speed_m_s: float, turn_rad_s: float | None, age_s: float) -> None:
+        """A car's one encoder tells nothing of its turning."""
+        readings = (_SURGE, speed_m_s, _ENCODER_M_S, 0.0), (_TURN, turn_rad_s, _ENCODER_RAD_S, _SLIP)
+        for (index, value, sd, slip), rate in zip(readings, self._rates, strict=True):
+            if value is not None:
+                variance = sd**2 + (slip * value) ** 2 + (0.5 * rate * _TIMING_S) ** 2
+                error = value - float(self._state[index]) + rate * age_s
+                # Wheels that stall or slip stray from any model, so they are followed, not smoothed over.
+                self._covariance[index, index] += max(0.25 * error**2 - variance, 0.0)
+                self._update(self._identity[index], error, variance)
+
+    def _update(self, row: np.ndarray, error: float, variance: float, is_evidence: bool = False) -> float:
+        """One scalar reading. Returns its squared error in standard deviations. Outliers count for less."""
+        column = self._covariance.dot(row)
+        expected = float(row.dot(column)) + variance
+        square = error * error / expected
+        if is_evidence:
+            self.log_likelihood -= 0.5 * math.log(expected) + 3.0 * math.log1p(square / 5.0)  # Student's t
+        gain = column * (1.0 / (expected * max(math.sqrt(square) / _MOST_SDS, 1.0)))
+        self._state += gain * error
+        self._covariance -= gain[:, None].dot(column[None])
+        return square
