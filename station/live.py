@@ -92,9 +92,9 @@ class LiveStation:
         self._command(Command.STOP)
         for _ in every(STEP_S, _WIND_DOWN_S):
             self._step()
-            if not (unsettled := self._unsettled()):
+            if not self._unsettled() and all(abs(s.speed_m_s) <= STILL_M_S for s in self.hub.statuses()):
                 break
-        else:
+        if unsettled := self._unsettled():  # a boat whose motors are off may glide or drift on
             log.warning(
                 "%s did not confirm the stop with an empty journal. Any samples left go to the next station "
                 "that runs, so give it the same --out; or take them from the card with `fieldfleet collect`.",
@@ -125,7 +125,7 @@ class LiveStation:
         return [
             status.robot
             for status in self.hub.statuses()
-            if status.state is not State.STOPPED or status.backlog or abs(status.speed_m_s) > STILL_M_S
+            if status.state is not State.STOPPED or status.backlog
         ]
 
     def _step(self) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from edge.link.messages import Phase, State, Status
+from edge.link.messages import Phase, Stage, State, Status
 from edge.link.topics import SILENCE_S
 from edge.robot.news import WAKING_S
 from edge.words import ended, plain
@@ -19,6 +19,12 @@ log = logging.getLogger(__name__)
 
 REFUSING = "its card is full or read-only, or a queue overflows"
 MOST_EVENTS = 2000
+_STAGE_NEWS = {
+    Stage.LEAVING: "is next to leave the dock: its motors are about to start",
+    Stage.WAITING: "waits to be called in",
+    Stage.COMING_IN: "is coming in",
+    Stage.LANDED: "is at the dock, with its motors off: lift it out",
+}
 _REFUSING_S = 30.0  # since the last refusal
 
 
@@ -41,6 +47,7 @@ class Logbook:
         self._has_restarted = bool(self.events)
         self._causes: dict[str, str] = {}
         self._notices: dict[str, str] = {}
+        self._stages: dict[str, Stage | None] = {}
         self._done: set[str] = set()
         self._last_heard_s: dict[str, float] = {}  # of those that are silent
         self._refused: dict[str, tuple[int, int]] = {}  # boot and count
@@ -64,6 +71,7 @@ class Logbook:
             self._note_refusals(robot.status, now_s)
             self._note_notice(robot.status)
             self._note_cause(robot.status)
+            self._note_stage(robot)
             self._note_end(robot)
         if phase is not self._phase:
             self._keep("", f"The fleet is {phase}.")
@@ -88,6 +96,11 @@ class Logbook:
             self._tell(logging.WARNING, name, ended(f"{name}: {plain(cause)}{state}"))
         elif cause != before:
             self._tell(logging.INFO, name, f"{name} is {status.state}. Cleared: {ended(plain(before))}")
+
+    def _note_stage(self, robot: Standing) -> None:
+        before, self._stages[robot.name] = self._stages.get(robot.name), robot.stage
+        if robot.stage is not before and robot.stage in _STAGE_NEWS:
+            self._tell(logging.INFO, robot.name, f"{robot.name} {_STAGE_NEWS[robot.stage]}.")
 
     def _note_end(self, robot: Standing) -> None:
         if not robot.is_done:

@@ -178,6 +178,14 @@ class Store:
         """As `odometers_m`, through the water, of the boots that tell."""
         return {robot: dict(by_boot) for robot, by_boot in self.fact("logs_m", {}).items()}
 
+    def water_m(self) -> dict[str, float]:
+        """Each robot's distance through the water. Where it did not tell, that over the ground stands in."""
+        logs_m = self.logs_m()
+        return {
+            robot: sum((by_boot | logs_m.get(robot, {})).values())
+            for robot, by_boot in self.odometers_m().items()
+        }
+
     def odometers_m(self) -> dict[str, dict[int, float]]:
         found: dict[str, dict[int, float]] = {}
         for robot, boot, distance_m in self._db.execute("SELECT * FROM odometers"):

@@ -31,6 +31,7 @@ class Dock(NamedTuple):
     point: Point
     landing: Point  # as near to that as a boat may drive
     entrance: Point  # the nearest water that keeps the whole margin
+    offing: Point  # where a boat's first leg ends
     places: tuple[Point, ...]  # to wait at, in the order of the mission's robots
     ways_in_m: tuple[float, ...]  # from each of those to the landing
     radius_m: float  # within which a boat counts as being at the dock
@@ -54,7 +55,8 @@ def dock_of(mission: Mission) -> Dock | None:
             "nothing to survey with. Raise the budget, or lower fleet.margin_m.",
             max(ways_in_m),
         )
-    return Dock(point, (x, y), entrance, places, ways_in_m, math.dist(point, entrance) + fleet.gap_m)
+    offing = way_off(roadmap, point) or entrance
+    return Dock(point, (x, y), entrance, offing, places, ways_in_m, math.dist(point, entrance) + fleet.gap_m)
 
 
 def homes_of(mission: Mission) -> list[Point]:

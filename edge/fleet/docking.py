@@ -112,7 +112,7 @@ class DockPilot(Pilot):
 
     def prospect(self, now_s: float, elapsed_s: float) -> Prospect:
         prospect = super().prospect(now_s, elapsed_s)
-        return prospect if self.is_launched else dataclasses.replace(prospect, ahead=(self._dock.entrance,))
+        return prospect if self.is_launched else dataclasses.replace(prospect, ahead=(self._dock.offing,))
 
     def restore(self, stage: Stage) -> None:
         self.stage = Stage.ASHORE if stage is Stage.LEAVING else stage

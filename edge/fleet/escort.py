@@ -51,7 +51,7 @@ class Escort:
 
     @property
     def ground(self) -> list[Point]:
-        """Its claim, by way of the place where it will rejoin a route that it has drifted off."""
+        """Its claim, by way of the place where it will rejoin a route that it has drifted off, or circles."""
         start, end = (*self._waypoints, self.anchor)[:2]
         if not self.is_anchored:
             return self.claim
@@ -59,6 +59,7 @@ class Escort:
         share = ((x - start[0]) * east + (y - start[1]) * north) / max(east**2 + north**2, 1e-9)
         nearest = between(start, end, min(max(share, 0.0), 1.0))
         is_off = math.dist(self.position, nearest) > 0.5 * self._roadmap.margin_m
+        is_off |= not self.to_come and self.status is not None and self.status.place is not None
         return [self.position, nearest, *self.to_come] if is_off else self.claim
 
     @property

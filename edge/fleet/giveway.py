@@ -92,6 +92,11 @@ class GiveWay:
         """Whether it waits for something that is under way."""
         return self.is_aside or (self._role is Role.WISHING and self._stalled < _SURE)
 
+    @property
+    def sees_traffic(self) -> bool:
+        """Whether a robot near by was on the move, when it last looked."""
+        return any(fellow.is_moving for fellow in self._near())
+
     def look(self, fellows: Callable[[], list[Fellow]], now_s: float) -> bool:
         """Whether it has looked. One that is driving its own course has no need to."""
         escort, self._ask = self._escort, fellows

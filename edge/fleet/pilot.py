@@ -27,6 +27,7 @@ LEAD_S = 6.0  # a robot is kept cleared for between one and two times this much 
 SPENT_M, _STILL_M = 0.5, 0.1
 _ASK_AGAIN_S = 1.0
 PATIENCE_S = 60.0
+_TRAFFIC_SHARE = 0.25  # of a wait counts while others near by move: a boat may take 30 s to turn round
 _PROMPT_S = 5.0  # for a plan. The rest of a longer wait for one tries no patience.
 _MOST_RETRIES = 10  # of the way home, after stopping short
 OUT_AFTER_S = 30.0  # of silence or of a fault, before others take over its ground
@@ -234,6 +235,8 @@ class Pilot:
         """Called at each step under way, before any leg is asked for."""
         step_s, self._minded_s = min(now_s - self._minded_s, SILENCE_S), now_s
         self._sheltering_s = self._sheltering_s + step_s if self._is_sheltering else 0.0
+        if self._unblocked_s < math.inf and self._give_way.sees_traffic:
+            self._unblocked_s += (1.0 - _TRAFFIC_SHARE) * step_s
         if Trouble.BATTERY not in self._troubles and self.escort.is_anchored:
             spare_m = self._budget.spare_charge_m(self.escort.anchor)
             if -math.inf < spare_m < SPENT_M:

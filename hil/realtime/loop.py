@@ -111,7 +111,9 @@ class _Rehearsal:
         self._schedule, self._started_s = Schedule(options.faults), math.inf
         # From then on, the script changes nothing.
         self._script_s = max((fault.at_s + (fault.for_s or 0.0) for fault in options.faults), default=0.0)
-        self._standstill = Standstill([rig.vehicle for rig in lake.rigs.values()])
+        self._standstill = Standstill(
+            [rig.vehicle for rig in lake.rigs.values()], store.mission.fleet.margin_m
+        )
         self._operator = Operator(lake.jetty) if lake.jetty else None
         stack.callback(self._empty_the_cards)
         if options.has_station:

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 
 from hil.world.vehicle import Vehicle
 
-_STRIDE_M = 3.0  # more than a robot that keeps its place strays
+_LEAST_STRIDE_M = 3.0
 
 
 class Standstill:
-    def __init__(self, vehicles: Sequence[Vehicle]) -> None:
+    def __init__(self, vehicles: Sequence[Vehicle], margin_m: float) -> None:
+        # One that keeps its place, or circles it, stays within a margin of it.
+        self._stride_m = max(2.0 * margin_m, _LEAST_STRIDE_M)
         self._vehicles = vehicles
         self._marks = [_mark(vehicle) for vehicle in vehicles]
         self._stirred_s: float | None = None
@@ -18,7 +20,7 @@ class Standstill:
         """How long nobody has got anywhere under power, with no excuse. Drifting is not getting anywhere."""
         for index, vehicle in enumerate(self._vehicles):
             (place, driven_m), (old_place, old_m) = _mark(vehicle), self._marks[index]
-            if min(math.dist(place, old_place), driven_m - old_m) >= _STRIDE_M:
+            if min(math.dist(place, old_place), driven_m - old_m) >= self._stride_m:
                 self._marks[index], self._stirred_s = (place, driven_m), now_s
         if is_excused or self._stirred_s is None:
             self._stirred_s = now_s

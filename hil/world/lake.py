@@ -103,6 +103,7 @@ class Lake:
         self._now_s = self._track_due_s = 0.0
         self._track: Mailbox[TrackRow] = Mailbox(1 << 16)
         self.least_separation_m = math.inf
+        self._ground_m, self._tracked = 0.0, {name: (v.x_m, v.y_m) for name, v in vehicles.items()}
         self._observe()
 
     @property
@@ -148,6 +149,7 @@ class Lake:
         truth = Truth(
             field=self._field(x_m, y_m, store.last_sample_s()).tolist(),
             distance_m=sum(rig.vehicle.distance_m for rig in self.rigs.values()),
+            ground_m=self._ground_m,
             min_separation_m=round(self.least_separation_m, 3)
             if math.isfinite(self.least_separation_m)
             else None,
@@ -163,4 +165,6 @@ class Lake:
         if self._now_s >= self._track_due_s - 1e-9:
             self._track_due_s += _TRACK_EVERY_S
             for name, vehicle in zip(self.rigs, vehicles, strict=True):
+                self._ground_m += math.dist(self._tracked[name], (vehicle.x_m, vehicle.y_m))
+                self._tracked[name] = vehicle.x_m, vehicle.y_m
                 self._track.put((name, round(self._now_s, 3), round(vehicle.x_m, 3), round(vehicle.y_m, 3)))

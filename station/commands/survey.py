@@ -46,6 +46,7 @@ def station(
         from edge.mission.schema import STATION
         from edge.mission.secrets import ensure_logins
         from station.commands.compiling import compile_core
+        from station.commands.keyboard import call_in_on_enter
         from station.link.broker import answers, choose_broker, running_broker
         from station.link.rekeying import SecretsWatch
         from station.live import LiveStation, new_run
@@ -77,6 +78,8 @@ def station(
                         "leaves the robots to carry on" if can_leave else "stops the robots and ends the run"
                     )
                     log.info("The page is at %s. Ctrl-C %s.", url, ending)
+                    if mission.dock and call_in_on_enter(live.commands.put):
+                        log.info("When the dock is clear, Enter calls in the next boat that waits.")
                     while not leave.is_set():
                         live.run(lambda: leave.is_set() or live.is_complete)
                         if not leave.is_set():

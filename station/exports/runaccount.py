@@ -118,11 +118,17 @@ def _about_checks(held_out: HeldOut | None, map_sd: float) -> str:
 
 def _robots(store: Store) -> Table:
     counts, odometers_m = Counter(sample.robot for sample in store.samples()), store.odometers_m()
+    water_m = store.water_m()
     rows = [
-        (name, f"{counts[name]:,}", f"{sum(odometers_m.get(name, {}).values()):,.0f} m")
+        (
+            name,
+            f"{counts[name]:,}",
+            f"{sum(odometers_m.get(name, {}).values()):,.0f} m",
+            f"{water_m.get(name, 0.0):,.0f} m",
+        )
         for name in store.mission.names
     ]
-    return Table(("Robot", "Samples", "Driven, by its wheels"), rows)
+    return Table(("Robot", "Samples", "Over the ground", "Through the water"), rows)
 
 
 def _clock(seconds: float) -> str:

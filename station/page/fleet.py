@@ -11,7 +11,7 @@ from starlette.routing import Route
 from edge.errors import BadInputError
 from edge.mailbox import Mailbox
 from edge.surveyor import FieldMap
-from station.fleet.calling import DockCommand
+from station.fleet.calling import DockAction, DockCommand
 from station.fleet.coordinator import Command, Direction
 from station.page import scenery
 from station.page.report import report
@@ -43,6 +43,7 @@ class FleetRoutes:
             reading("/api/fleet/{trail}/{first:int}", self._rows),
             control("/api/command", Command, self._command, is_quick=True),
             control("/api/direct", Direction, self._direct, is_quick=True),
+            control("/api/dock", DockCommand, self._command_dock, is_quick=True),
         ]
 
     @property
@@ -73,7 +74,18 @@ class FleetRoutes:
             raise BadInputError("the mission has no such robot.")
         self._pass_on(direction, may_wait=False)
 
-    def _pass_on(self, command: Command | Direction, may_wait: bool) -> None:
+    def _command_dock(self, command: DockCommand) -> None:
+        view = self._station.view
+        if view.dock is None:
+            raise BadInputError("the mission has no fleet.dock.")
+        if command.robot not in ("", *view.mission.names):
+            raise BadInputError("the mission has no such robot.")
+        names = [view.robots[place].name for place in view.callable]
+        if command.action is DockAction.CALL_IN and not (command.robot in names if command.robot else names):
+            raise BadInputError("only a boat that waits can be called in, and only one at a time.")
+        self._pass_on(command, may_wait=False)
+
+    def _pass_on(self, command: Command | Direction | DockCommand, may_wait: bool) -> None:
         """A command that moves robots must not take effect long after it was given."""
         if self._is_stalled and not may_wait:
             raise BadInputError("the station is not responding, so it was not told. Try again.")

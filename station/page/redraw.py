@@ -53,6 +53,9 @@ def redrawn(path: Path, before: Drawing, after: Drawing) -> str:
         )
     if len(after.starts) != len(before.starts):
         raise BadInputError("each robot needs one start.")
+    if mission.fleet.dock is not None:  # which is every robot's start, and goes where any one is moved
+        dock = max(after.starts, key=lambda start: math.dist(start, before.starts[0]))
+        after = msgspec.structs.replace(after, starts=(dock,) * len(after.starts))
     wanted = list(after.points())
     for may_keep_outline in (True, False):  # an outline's file can bring zones of its own
         try:
@@ -102,8 +105,13 @@ def _change(document: Any, mission: Mission, after: Drawing, may_keep_outline: b
         planner = document.setdefault("planner", tomlkit.table())
         planner["targets"] = tomlkit.value(_listed(after.targets, spell, ""))
     for robot, old, new in zip(document["robots"], before.starts, after.starts, strict=True):
-        if new != old or is_recast:
+        if new == old and not is_recast:
+            continue
+        if mission.fleet.dock is None:
             robot["start"] = tomlkit.value(spell(new))
+        else:
+            robot.pop("start", None)
+            document["fleet"]["dock"] = tomlkit.value(spell(new))
 
 
 def _in_metres(point: Point) -> str:

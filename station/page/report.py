@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from edge.arrays import Point
-from edge.link.messages import Duty, Phase
+from edge.link.messages import Duty, Phase, Stage
 from edge.words import plain
 from station.fleet.coordinator import TRANSITIONS
 from station.page.outlook import budget
@@ -15,7 +15,7 @@ _MOST_WAYPOINTS = 120
 
 
 def report(view: View) -> dict[str, Any]:
-    at_work = [r.distance_m for r in view.robots if not r.is_done and r.duty is not Duty.RECALLED]
+    at_work = [r.water_m for r in view.robots if not r.is_done and r.duty is not Duty.RECALLED]
     return {
         "session": view.session,
         "phase": view.phase,
@@ -23,7 +23,11 @@ def report(view: View) -> dict[str, Any]:
         "elapsed_s": view.elapsed_s,
         "samples": view.samples,
         "alarms": list(_alarms(view)),
-        "robots": [_robot(robot) for robot in view.robots],
+        "robots": [
+            _robot(robot) | {"may_be_called": place in view.callable}
+            for place, robot in enumerate(view.robots)
+        ],
+        "queue": _rounded(list(view.dock.places)) if view.dock else [],
         "links": list(_links(view)),
         "targets": view.mission.planner.targets,
         "budget": budget(view.mission, view.elapsed_s, at_work)._asdict(),
@@ -39,13 +43,14 @@ def report(view: View) -> dict[str, Any]:
 
 
 def _alarms(view: View) -> Iterator[dict[str, Any]]:
-    """Robots that wake up before a survey, or are switched off after it, are no emergency."""
+    """Robots that wake up before a survey, are switched off after it, or are ashore are no emergency."""
     if view.problem:
         yield {"who": "", "text": view.problem, "is_urgent": True}
     has_begun = view.phase is not Phase.READY or view.elapsed_s > 0
     for robot in view.robots:
         if robot.needs_attention:
             is_put_away = robot.is_done and not robot.is_linked and view.phase is Phase.FINISHED
+            is_put_away |= robot.stage is Stage.ASHORE
             yield {"who": robot.name, "text": robot.doing, "is_urgent": has_begun and not is_put_away}
         if robot.is_linked and robot.status and robot.status.notice:
             yield {"who": robot.name, "text": plain(robot.status.notice), "is_urgent": False}
@@ -62,6 +67,7 @@ def _robot(robot: RobotView) -> dict[str, Any]:
         "doing": robot.doing,
         "needs_attention": robot.needs_attention,
         "duty": robot.duty,
+        "stage": robot.stage,
         "is_done": robot.is_done,
         "position": robot.position,
         "route": _rounded(list(robot.route)),

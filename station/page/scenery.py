@@ -29,6 +29,7 @@ def colours() -> dict[str, list[list[int]]]:
 def scene(mission: Mission) -> dict[str, Any]:
     return {
         "drawing": Drawing.of(mission),
+        "dock": mission.dock,
         "names": mission.names,
         "quantity": mission.sensor.quantity,
         "unit": mission.sensor.unit,

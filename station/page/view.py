@@ -7,17 +7,27 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from edge.arrays import Floats, Point
+from edge.fleet.dock import Dock, dock_of
 from edge.link.messages import Duty, Mode, Phase, Stage, State, Status
 from edge.link.topics import SILENCE_S
 from edge.mission.schema import Mission
 from edge.surveyor import FieldMap
 from edge.words import plain
+from station.fleet.calling import may_be_called
 from station.fleet.standing import Standing
 from station.hub import Hub
 from station.logbook import REFUSING, Event
 from station.page.trail import Rows, Trails
 
 _LATEST_EVENTS = 30
+_STAGE_WORDS = {
+    Stage.ASHORE: "at the dock, waiting for its turn to leave",
+    Stage.LEAVING: "its turn: hold it in the water, its motors are about to start",
+    Stage.WAITING: "waiting to be called in",
+    Stage.COMING_IN: "coming in to the dock",
+    Stage.LANDED: "at the dock, motors off: lift it out",
+    Stage.LIFTED: "lifted out",
+}
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,7 @@ class RobotView:
     way: Floats | None  # and beyond that, as the planner now thinks
     hears: tuple[int, ...]
     distance_m: float
+    water_m: float  # as the budget counts
     silent_s: float
     is_done: bool
 
@@ -60,6 +71,8 @@ class View:
     started_unix_s: float
     sample_rows: Rows
     track_rows: Rows
+    dock: Dock | None = None
+    callable: tuple[int, ...] = ()  # the boats that may be called in to it now
     made_s: float = field(default_factory=time.monotonic)
 
     @property
@@ -77,12 +90,14 @@ class Viewer:
         self._hub, self._session = hub, secrets.token_hex(4)
         self._trails = Trails(hub.store.mission, hub.store.samples())
         self._placed: set[str] = set()
+        self._dock = dock_of(hub.store.mission)
 
     def look(self, now_s: float, problem: str, link_refused: int, notice: str = "") -> View:
         hub, coordinator = self._hub, self._hub.coordinator
         for sample in hub.arrived:
             self._trails.add_sample(sample)
-        robots = tuple(self._robot(*numbered, now_s) for numbered in enumerate(coordinator.standings()))
+        standings = coordinator.standings()
+        robots = tuple(self._robot(*numbered, now_s) for numbered in enumerate(standings))
         return View(
             session=self._session,
             mission=hub.store.mission,
@@ -100,6 +115,8 @@ class Viewer:
             started_unix_s=hub.store.run.started_unix_s,
             sample_rows=self._trails.samples.rows,
             track_rows=self._trails.tracks.rows,
+            dock=self._dock,
+            callable=tuple(may_be_called(standings, coordinator.phase, now_s)) if self._dock else (),
         )
 
     def _robot(self, place: int, standing: Standing, now_s: float) -> RobotView:
@@ -123,22 +140,32 @@ class Viewer:
             way=self._hub.ways.get(place) if status and status.mode is Mode.SURVEY else None,
             hears=standing.hears,
             distance_m=sum(standing.odometers_m.values()),
+            water_m=sum((standing.odometers_m | standing.logs_m).values()),
             silent_s=now_s - standing.heard_s,
             is_done=standing.is_done,
         )
 
 
 def _doing(standing: Standing, now_s: float) -> tuple[str, bool]:
-    status = standing.status
+    status, stage = standing.status, standing.stage
+    if stage is Stage.LIFTED:  # whatever ails it now, or if it has been switched off
+        return _STAGE_WORDS[stage], False
     if status is None or standing.heard_s == -math.inf:
         return "not heard from yet", True
     if now_s - standing.heard_s >= SILENCE_S:
         last_words = status.cause and f"; before that, {plain(status.cause)}"
         return f"silent for {now_s - standing.heard_s:.0f} s{last_words}", True
+    if stage in (Stage.LEAVING, Stage.LANDED) and status.mode is not Mode.HOME:
+        return _STAGE_WORDS[stage], False
+    if stage is Stage.ASHORE and status.state not in (State.FAULT, State.TAKEN_OVER):
+        is_kept = standing.is_done or standing.duty is Duty.PAUSED
+        return "staying ashore" if is_kept else _STAGE_WORDS[stage], False
     if status.cause:
         return plain(status.cause), status.state is not State.STOPPED
     if standing.is_outside:
         return "outside the area: bring it in, or check area.origin", True
+    if stage in (Stage.WAITING, Stage.COMING_IN, Stage.LANDED) and standing.duty is not Duty.PAUSED:
+        return _STAGE_WORDS[Stage.WAITING if stage is Stage.WAITING else Stage.COMING_IN], False
     if standing.short_m:
         return f"stopped {standing.short_m:.0f} m from home", True
     if standing.duty is Duty.PAUSED:  # the robot's own word settles whether it has obeyed

@@ -37,6 +37,7 @@ class Truth(msgspec.Struct):
     field: list[float]  # at the points of `map_grid`, at the time of the last sample
     distance_m: float
     min_separation_m: float | None  # None with one robot
+    ground_m: float | None = None  # `distance_m` is through the water
 
 
 class Outcome(NamedTuple):
@@ -126,12 +127,17 @@ def outcome_of(store: Store, spikes: list[Sample], cells: int = MAP_CELLS) -> Ou
 
 def _summarise(store: Store, field_map: FieldMap, truth: Truth | None) -> dict[str, Any]:
     samples, strays = store.count_samples()
+    ground_m = round(sum(sum(by_boot.values()) for by_boot in store.odometers_m().values()), 2)
+    stages = {name: stage for name, (stage, _) in store.fact("stages", {}).items()}
     summary = {
         "samples": samples,
-        "distance_m": round(sum(sum(by_boot.values()) for by_boot in store.odometers_m().values()), 2),
+        "distance_m": ground_m,
+        "ground_m": ground_m,
+        "water_m": round(sum(store.water_m().values()), 2),
         "duration_s": round(store.fact("elapsed_s", 0.0), 1),
         "finished": store.fact("finished", False),
         "short_of_home_m": store.fact("short_of_home_m", {}),
+        "stages": stages,
         "lost": store.fact("lost", []),
         "reached_until_sd": store.fact("is_precise", False) if store.mission.survey.until_sd else None,
         "quantity": store.mission.sensor.quantity,
@@ -148,6 +154,8 @@ def _summarise(store: Store, field_map: FieldMap, truth: Truth | None) -> dict[s
     known = bool(field_map.learned)
     return summary | {
         "distance_m": round(truth.distance_m, 2),
+        "ground_m": ground_m if truth.ground_m is None else round(truth.ground_m, 2),
+        "water_m": round(truth.distance_m, 2),
         "rmse": float(np.sqrt(np.mean(errors**2))) if known else None,
         "coverage_95": float(np.mean(np.abs(errors) <= 1.96 * field_map.sd[inside])) if known else None,
         "field_sd": float(np.std(truth.field)),

@@ -4,15 +4,25 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from edge.link.messages import Stage
+
 
 def summary_text(summary: dict[str, Any], folder: Path) -> str:
-    head = (
-        f"{summary['samples']} samples over {summary['distance_m']:.0f} m in {summary['duration_s']:.0f} s."
-    )
+    ground_m, water_m = summary["ground_m"], summary["water_m"]
+    driven = f"{summary['distance_m']:.0f} m"
+    if abs(water_m - ground_m) > max(0.01 * ground_m, 1.0):
+        driven = f"{ground_m:.0f} m of ground ({water_m:.0f} m through the water)"
+    head = f"{summary['samples']} samples over {driven} in {summary['duration_s']:.0f} s."
     return "\n".join([head, *mishaps(summary), *results(summary), f"The run is in {folder}"])
 
 
 def mishaps(summary: dict[str, Any]) -> Iterator[str]:
+    if (fence := summary.get("fence_breaches")) and fence["count"]:
+        times = "once" if fence["count"] == 1 else f"{fence['count']} times"
+        yield (
+            f"Robots crossed the fence {times} ({fence['under_power']} under power), by as much as "
+            f"{significant(fence['deepest_m'], 2)} m."
+        )
     if not summary["finished"]:
         yield "The survey was ended before it had finished."
     elif summary["reached_until_sd"] is False:
@@ -21,6 +31,12 @@ def mishaps(summary: dict[str, Any]) -> Iterator[str]:
         yield f"Not heard at the end: {', '.join(summary['lost'])}. Any samples not sent are on their cards."
     for name, short_m in summary["short_of_home_m"].items():
         yield f"{name} stopped {short_m:.0f} m from home: it could not safely get nearer."
+    if ashore := [name for name, stage in summary["stages"].items() if stage == Stage.ASHORE]:
+        yield f"Did not leave the dock: {', '.join(ashore)}."
+    if afloat := [
+        name for name, stage in summary["stages"].items() if stage in (Stage.WAITING, Stage.COMING_IN)
+    ]:
+        yield f"Still on the way in to the dock: {', '.join(afloat)}."
     if summary["spikes"]:
         yield f"Spikes left out of the map, and flagged in samples.csv: {summary['spikes']}."
     if summary["unreachable_m2"]:

@@ -49,3 +49,14 @@ def test_samples_that_the_odometer_has_counted_or_that_come_out_of_turn_add_noth
 def test_with_no_samples_it_drove_straight_and_no_farther_than_it_was_cleared(escort, woke_x_m, driven_m):
     report(escort, 8, 60.0, woke_x_m, 0.0)
     assert escort.driven_m == pytest.approx(driven_m)
+
+
+@pytest.mark.parametrize(
+    ("place", "anchor"), [(None, None), ((40.0, 41.0), (40.0, 41.0)), ((40.0, 60.0), None)]
+)
+def test_one_that_never_stands_still_is_anchored_at_the_place_that_it_circles(escort, place, anchor):
+    escort.withdraw()
+    circling = {"x_m": 40.0, "y_m": 40.5, "speed_m_s": 0.6, "route": 2, "place": place}
+    escort.hear(Status(robot="heron", boot=7, uptime_s=2.0, state=State.WAITING, **circling), RUN, 21.0)
+    assert (escort.anchor if escort.is_anchored else None) == anchor
+    assert escort.ground[0] == (40.0, 40.5) and escort.ground[-1] == (anchor or (10.0, 25.0))

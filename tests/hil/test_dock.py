@@ -1,6 +1,7 @@
 """Boats that leave from one dock and queue to come back, judged by where they truly are."""
 
 import math
+from contextlib import closing
 from itertools import combinations
 
 import pytest
@@ -13,6 +14,9 @@ from hil.sim import Simulation
 from hil.world.fields import load_field
 from station.fleet.calling import DockAction, DockCommand
 from station.fleet.coordinator import Command
+from station.results.runfolder import write_run_folder
+from station.results.summarytext import summary_text
+from station.store import Store
 from tests.support import ROOT, mission
 
 CASES = ROOT / "tests" / "cases"
@@ -207,3 +211,16 @@ def test_waiting_places_are_clear_of_the_shore_the_dock_and_each_other(area, mar
         ring = [(x + 0.99 * margin_m * math.cos(a), y + 0.99 * margin_m * math.sin(a)) for a in range(44)]
         assert region.contains(ring).all()
     assert math.dist(dock.landing, plan.dock) < 0.7 * margin_m
+
+
+def test_the_closing_lines_tell_of_drift_of_breaches_and_of_a_boat_left_ashore(tmp_path):
+    wind = Fault(kind="drift", at_s=0, velocity_m_s=(0.0, -0.5))
+    with started(docked(), tmp_path, faults=[wind], leave={"b1": 0.0}) as simulation:
+        simulation.run(8)
+        simulation.hub.coordinator.command(Command.STOP)
+        simulation.run(60)
+    with closing(Store(tmp_path)) as store:
+        summary = write_run_folder(store)
+    text = summary_text(summary, tmp_path)
+    assert summary["ground_m"] > summary["water_m"] + 20 and "m through the water)" in text
+    assert "crossed the fence once (0 under power)" in text and "Did not leave the dock: b1." in text

@@ -150,7 +150,7 @@ def test_a_broker_that_speaks_tls_is_refused():
 def test_neither_drifting_nor_stemming_a_current_is_getting_anywhere(wanted_m_s, current_m_s, is_at_rest):
     vehicle = Vehicle((0.0, 0.0), 0.0, 0.5, 2.0, math.inf)
     vehicle.wanted_m_s, vehicle.current_m_s = [wanted_m_s] * 2, (current_m_s, 0.0)
-    standstill = Standstill([vehicle])
+    standstill = Standstill([vehicle], 1.5)
     for tick in range(301):
         vehicle.advance(0.1)
         lasted_s = standstill.lasted_s(tick / 10, is_excused=False)

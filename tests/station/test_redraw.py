@@ -115,3 +115,14 @@ def test_an_edit_by_hand_meanwhile_is_not_overwritten(path):
     with pytest.raises(BadInputError, match="has been changed since"):
         save_drawing(path, before, replace(before, targets=((50.0, 50.0),)))
     assert path.read_text(encoding="utf-8") == edited
+
+
+def test_moving_any_start_moves_the_dock(tmp_path):
+    path = tmp_path / "m.toml"
+    path.write_text(
+        "area.bounds = [0, 0, 99, 99]\nsurvey.distance_m = 300\nsensor.noise = 0.1\nfleet.dock = [5, 5]\n"
+        'robots = [{ name = "heron" }, { name = "egret" }]\n'
+    )
+    before = drawing(path)
+    save_drawing(path, before, replace(before, starts=((5.0, 5.0), (50.0, 2.0))))
+    assert load_mission(path).fleet.dock == (50, 2) and "start" not in path.read_text()

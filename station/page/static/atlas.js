@@ -1,5 +1,5 @@
 // The map with its buttons. It shows a moment, live or replayed:
-// { scene, field, samples, tracks, robots, links, targets }.
+// { scene, field, samples, tracks, robots, links, targets }, and with a live dock its `queue`.
 
 import { COLUMNS, ROBOT, VALUE, X, Y } from "./api.js";
 import { BaseMap } from "./basemap.js";

@@ -25,8 +25,8 @@ class Card {
   #figures = Object.keys(FIGURES).map((title) => [title, html("dd", { "data-figure": title })]);
   #buttons = [html("button"), html("button")];
 
-  constructor(name, place, direct) {
-    Object.assign(this, { name, direct });
+  constructor(name, place, commands) {
+    Object.assign(this, { name, commands });
     const swatch = html("span", { class: "swatch" });
     swatch.style.background = robotColour(place);
     this.element = html(
@@ -42,33 +42,53 @@ class Card {
     this.element.classList.toggle("apart", robot.duty !== FLEET);
     say(this.#doing, robot.doing);
     for (const [title, value] of this.#figures) tell(value, ...FIGURES[title](robot, scene));
-    const isAtWork = !robot.is_done && ["surveying", "returning home"].includes(phase);
-    [["Pause", "paused"], ["Recall", "recalled"]].forEach(([verb, duty], index) => {
-      const [button, isOn] = [this.#buttons[index], robot.duty === duty];
-      say(button, isOn ? "Resume" : verb);
-      button.ariaLabel = `${button.textContent} ${this.name}`;
-      button.classList.toggle("primary", isOn);
-      button.disabled = !mayControl || !(isOn || isAtWork);
-      button.onclick = () => this.direct(this.name, isOn ? FLEET : duty);
+    this.#offers(robot, phase).forEach(({ verb, isPrimary, isOffered, act }, index) => {
+      const button = this.#buttons[index];
+      say(button, verb);
+      button.ariaLabel = `${verb} ${this.name}`;
+      button.classList.toggle("primary", isPrimary);
+      button.disabled = !mayControl || !isOffered;
+      button.onclick = act;
     });
+  }
+
+  /** What its two buttons do. On the way in to a dock, they are the dock's. */
+  #offers(robot, phase) {
+    const { name, commands } = this;
+    const isAtWork = !robot.is_done && (robot.stage === "ashore" || ["surveying", "returning home"].includes(phase));
+    const [pause, recall] = [["Pause", "paused"], ["Recall", "recalled"]].map(([verb, duty]) => {
+      const isOn = robot.duty === duty;
+      const act = () => commands.direct(name, isOn ? FLEET : duty);
+      return { verb: isOn ? "Resume" : verb, isPrimary: isOn, isOffered: isOn || isAtWork, act };
+    });
+    const atDock = (verb, isOffered, isPrimary) => ({ verb, isOffered, isPrimary, act: () => commands.dock(verb.toLowerCase(), name) });
+    const mayCall = robot.may_be_called;
+    if (robot.stage === "waiting") return [recall.isPrimary ? recall : pause, atDock("Call in", mayCall, mayCall)];
+    if (robot.stage === "landed") return [atDock("Call in", mayCall, false), atDock("Lifted out", true, true)];
+    return [pause, recall];
   }
 }
 
 export class Cards {
   #scene = null;
   #cards = [];
+  #callNext = html("button", { id: "call-next" }, "Call in next");
 
-  constructor(direct) {
-    this.direct = direct;
+  constructor(commands) {
+    this.commands = commands;
+    this.#callNext.onclick = () => commands.dock("call in");
   }
 
   /** `staleS` is the age of the report itself, once the station is lost. */
   show(scene, report, mayControl, staleS) {
     if (scene !== this.#scene) {
       this.#scene = scene;
-      this.#cards = scene.names.map((name, place) => new Card(name, place, this.direct));
-      byId("robots").replaceChildren(...this.#cards.map((card) => card.element));
+      this.#cards = scene.names.map((name, place) => new Card(name, place, this.commands));
+      byId("robots").replaceChildren(...(scene.dock ? [this.#callNext] : []), ...this.#cards.map((card) => card.element));
     }
+    const isAnyWaiting = report.robots.some((robot) => robot.may_be_called && robot.stage === "waiting");
+    this.#callNext.disabled = !mayControl || !isAnyWaiting;
+    this.#callNext.classList.toggle("primary", isAnyWaiting);
     const aged = (robot) => ({ ...robot, silent_s: robot.silent_s === null ? null : robot.silent_s + staleS });
     this.#cards.forEach((card, place) => card.show(aged(report.robots[place]), scene, report.phase, mayControl));
   }

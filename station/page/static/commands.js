@@ -40,6 +40,11 @@ export class Commands {
     this.#send("/api/direct", { robot, duty }, `The command to ${robot}`);
   }
 
+  /** With no robot named, it is for the next in line. */
+  dock(action, robot = "") {
+    this.#send("/api/dock", { action, robot }, `${capital(action)} ${robot}`.trim());
+  }
+
   show(report, isLost) {
     const phase = isLost ? "no contact" : report.phase;
     byId("phase").dataset.phase = phase;

@@ -29,9 +29,9 @@ export class Live {
   }
 
   get moment() {
-    const { robots, links, targets } = this.report;
+    const { robots, links, targets, queue } = this.report;
     const { samples, tracks } = this.#trails;
-    return { scene: this.scene, field: this.#field, samples: samples.upTo(), tracks: tracks.upTo(), robots, links, targets };
+    return { scene: this.scene, field: this.#field, samples: samples.upTo(), tracks: tracks.upTo(), robots, links, targets, queue };
   }
 
   async #follow() {

@@ -19,7 +19,7 @@ const atlas = new Atlas(site);
 const alarms = new Alarms();
 const commands = site.has_station ? new Commands(update) : null;
 const live = site.has_station ? new Live(update) : null;
-const cards = new Cards((robot, duty) => commands.direct(robot, duty));
+const cards = new Cards(commands);
 const plan = new Plan(atlas, site.has_station, redraw);
 const runs = new Runs(async (run) => setReplay(await Replay.open(run, redraw)));
 let replay = null;

@@ -1,13 +1,14 @@
-// What moves over the map: robots, their routes and their links; and the homes and targets.
+// What moves over the map: robots, their routes and their links; and the homes or the dock, and the targets.
 
 import { svg } from "./dom.js";
-import { homeMark, nameMark, pathOf, robotColour, targetMark } from "./shapes.js";
+import { dockMark, homeMark, nameMark, pathOf, placeMark, robotColour, targetMark } from "./shapes.js";
 
 export const CROWD = 10;
+const ASHORE = ["ashore", "lifted out"];
 const [ARROW, DISC] = ["M0-16L11 12 0 6-11 12Z", "M-8 0a8 8 0 1 0 16 0a8 8 0 1 0-16 0"];
 
-export function marksOf(view, { scene, robots, links, targets }, overlays, isDrafting) {
-  const placed = [...robots.entries()].filter(([, robot]) => robot.position);
+export function marksOf(view, { scene, robots, links, targets, queue = [] }, overlays, isDrafting) {
+  const placed = [...robots.entries()].filter(([, robot]) => robot.position && !ASHORE.includes(robot.stage));
   const isCrowded = placed.length > CROWD;
   const line = (kind, lines, more = {}) => svg("path", { class: kind, d: pathOf(view, lines), ...more });
   const marks = [];
@@ -23,7 +24,8 @@ export function marksOf(view, { scene, robots, links, targets }, overlays, isDra
     if (route?.length > 1) marks.push(line("halo", [route]), line("route", [route], colour));
   }
   if (!isDrafting) {
-    marks.push(...scene.drawing.starts.map((start, place) => homeMark(view, start, place)));
+    if (scene.dock) marks.push(dockMark(view, scene.dock), ...queue.map((point, place) => placeMark(view, point, place)));
+    else marks.push(...scene.drawing.starts.map((start, place) => homeMark(view, start, place)));
     marks.push(...targets.map((target) => targetMark(view, target)));
   }
   for (const [place, robot] of placed) {

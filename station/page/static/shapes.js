@@ -6,6 +6,8 @@ import { svg } from "./dom.js";
 const COLOURS = ["#ffffff", "#ff5d8f", "#35e0ff", "#ffb000", "#b9a2ff", "#9dff6b", "#ff8a5c", "#7fb2ff"];
 export const robotColour = (place) => COLOURS[place % COLOURS.length];
 
+const RING = "M-13 0a13 13 0 1 0 26 0a13 13 0 1 0-26 0M-9 0a9 9 0 1 0 18 0a9 9 0 1 0-18 0";
+
 export const apart = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
 export const middle = (a, b) => [(a[0] + b[0]) / 2, (a[1] + b[1]) / 2];
 
@@ -39,6 +41,12 @@ export const targetMark = (view, point) => mark(view, point, { class: "target", 
 
 export function homeMark(view, point, place) {
   return mark(view, point, { class: "home", color: robotColour(place), d: "M0-9L8-1V7H-8V-1Z" });
+}
+
+export const dockMark = (view, point) => mark(view, point, { class: "dock", d: "M-15-9H15V9H-15ZM-5-9V9M5-9V9" });
+
+export function placeMark(view, point, place) {
+  return mark(view, point, { class: "home", color: robotColour(place), "fill-rule": "evenodd", d: RING });
 }
 
 export function nameMark(view, point, name) {
