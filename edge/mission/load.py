@@ -18,7 +18,7 @@ from edge.geo.frame import LocalFrame
 from edge.mission import checks
 from edge.mission.explain import convert, did_you_mean, raise_all
 from edge.mission.schema import FORMAT, NO_START, Area, Mission, Origin, Rings, Robot
-from edge.mission.vehicles import vehicle_faults, with_margin
+from edge.mission.vehicles import vehicle_faults, with_defaults
 from edge.textfile import read_text
 
 log = logging.getLogger(__name__)
@@ -65,7 +65,7 @@ def parse_mission(table: dict[str, Any], folder: Path) -> Mission:
         raise BadInputError(f"format = {version} is newer than this fieldfleet reads ({FORMAT}). Update it.")
     written = _with_starts(convert(table, Mission))
     raise_all(dict.fromkeys(vehicle_faults(written)))
-    mission = with_margin(_in_local_metres(written, folder), is_given="margin_m" in table.get("fleet", {}))
+    mission = with_defaults(_in_local_metres(written, folder), table)
     zones = _local_zones(written.area, mission.area, folder)
     mission = replace(mission, area=replace(mission.area, keep_out=zones, crs=None))
     region = mission.area.region()

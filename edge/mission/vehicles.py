@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -13,6 +14,7 @@ log = logging.getLogger(__name__)
 PLAIN_RECEIVER_M = 1.5  # standard deviation on each axis, with no corrections
 STEERING_ERROR_M = 1.0
 _RECEIVER_SDS = 3.5  # routes run along the shore for many of the receiver's correlation times
+_STEP_SDS = 2.0  # by which a sound receiver may step, when a reflection comes or goes
 
 
 def least_margin_m(vehicle: Vehicle) -> float:
@@ -27,19 +29,22 @@ def default_margin_m(vehicle: Vehicle, position_error_m: float) -> float:
     return math.ceil(10.0 * (off_route_m + 0.5 * vehicle.hull_m) - 1e-9) / 10.0
 
 
-def with_margin(mission: Mission, is_given: bool) -> Mission:
-    """The mission with the margin that its vehicles need. One that `is_given` is only raised for a swing."""
+def with_defaults(mission: Mission, table: dict[str, Any]) -> Mission:
+    """With what follows from its vehicles. A margin that the `table` gives is only raised for a swing."""
     vehicles = [vehicle for robot in mission.robots if (vehicle := mission.vehicle_of(robot))]
     if not vehicles:
         return mission
     given_m = mission.fleet.margin_m
-    if not is_given:
+    if "margin_m" not in table.get("fleet", {}):
         margin_m = max(default_margin_m(vehicle, mission.sensor.position_error_m) for vehicle in vehicles)
     elif (margin_m := max(given_m, *map(least_margin_m, vehicles))) > given_m:
         log.warning(
             "Warning: fleet.margin_m = %g cannot hold a turn, and is raised to %g.", given_m, margin_m
         )
-    return replace(mission, fleet=replace(mission.fleet, margin_m=margin_m))
+    safety, step_m = mission.safety, _STEP_SDS * mission.sensor.position_error_m
+    if "jump_m" not in table.get("safety", {}) and step_m > safety.jump_m:
+        safety = replace(safety, jump_m=step_m)
+    return replace(mission, fleet=replace(mission.fleet, margin_m=margin_m), safety=safety)
 
 
 def vehicle_faults(mission: Mission) -> Iterator[str]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from edge.arrays import Point
 from edge.drivers.base import (
     Battery,
     Drive,
@@ -91,6 +92,11 @@ class Agent:
     def is_powered(self) -> bool:
         """Whether its wheels may turn."""
         return self._is_powered
+
+    @property
+    def legs(self) -> list[Point]:
+        """The route that it is driving, from the last waypoint passed; empty while it drives none."""
+        return self._helm.follower.points if self.state.is_driving else []
 
     def obey(self, order: Order, now_s: float) -> None:
         last = self._orders.last

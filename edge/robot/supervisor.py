@@ -64,6 +64,7 @@ class Row(NamedTuple):
 
 TAKEN_OVER, DRIVE_FAULT = "a pilot has taken over", "the motor controller reports a fault"
 NO_FIX, SENSOR_SILENT = "no position fix", "the sensor is silent"
+WHEELS_STUCK, AGROUND = "the wheels do not turn", "it does not move"
 NO_WAY = "it cannot make way against the wind or current"
 _LOST, _OUTSIDE = "the link is lost", "outside the fence"
 _WARMING = "the sensor is warming up"
@@ -77,8 +78,8 @@ TABLE = (
     Row(lambda c: c.drive_faulty, State.FAULT, _OFF, DRIVE_FAULT),
     Row(lambda c: not c.has_fix, State.FAULT, _OFF, NO_FIX),
     Row(lambda c: c.fix_jumps, State.FAULT, _OFF, "the position jumps"),
-    Row(lambda c: c.wheels_stuck, State.FAULT, _OFF, "the wheels do not turn"),
-    Row(lambda c: c.is_aground, State.FAULT, _OFF, "it does not move", "aground, or snagged?"),
+    Row(lambda c: c.wheels_stuck, State.FAULT, _OFF, WHEELS_STUCK),
+    Row(lambda c: c.is_aground, State.FAULT, _OFF, AGROUND, "aground, or snagged?"),
     Row(lambda c: c.is_powered and c.is_outside and c.has_way_in,
         State.STEERING_BACK, Wheels.STEER_IN, _OUTSIDE, "steering back in"),
     Row(lambda c: c.is_powered and c.is_outside,

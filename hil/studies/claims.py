@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 TOLERANCE = 0.1
+_SEEDS_SHOWN = 20
 
 
 class Interval(NamedTuple):
@@ -108,3 +109,20 @@ def ties(statement: str, ours: ArrayLike, baseline: ArrayLike, published: str = 
     return beats(statement, ours, baseline, published)._replace(
         holds=abs(paired(ours, baseline).mean) <= slack
     )
+
+
+def count_claim(statement: str, failed: Sequence[int], missions: int, share: float = 1.0) -> Claim:
+    """That at least this `share` of the missions pass. `failed` are the seeds of those that do not."""
+    seeds = ", ".join(map(str, failed[:_SEEDS_SHOWN]))
+    which = f": seed {seeds}{', …' * (len(failed) > _SEEDS_SHOWN)}" if failed else ""
+    aim = "0 fail" if share == 1.0 else f"at most {100 * (1.0 - share):.0f} % fail"
+    holds, figures = (
+        len(failed) <= (1.0 - share) * missions + 1e-9,
+        {"failed": len(failed), "missions": missions},
+    )
+    return Claim(statement, aim, f"{len(failed)} of {missions:,} fail{which}", holds, figures)
+
+
+def figure_claim(statement: str, value: float, remark: str = "") -> Claim:
+    """A figure that is reported and not judged."""
+    return Claim(statement, "", f"{round(value, 2):,}{remark}", None, {"ours": value})

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
     "--only",
     type=click.IntRange(min=0),
     metavar="SEED",
-    help="Make one mission of `faults` again, with its script.",
+    help="Make one mission of `faults` or `boats` again, with its files.",
 )
 @click.option("--data", type=PATH, metavar="DIR", help="The public data, for a study that needs some.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, not on local processes.")
@@ -43,7 +43,7 @@ def study(
 ) -> None:
     """Repeat an experiment, and say whether its results hold. With no NAME, list them.
 
-    `faults` goes on where it was stopped, if it is given the same --out.
+    `faults` and `boats` go on where they were stopped, if they are given the same --out.
     """
     from edge.pacing import interruption
 
@@ -94,5 +94,5 @@ def _run_alone(name: str, seed: int, folder: Path, as_json: bool) -> None:
     from hil.studies.runner import made
 
     if (alone := study_named(name).alone) is None:
-        raise BadInputError(f"--only is for the study faults, not for {name}")
+        raise BadInputError(f"--only is for the study faults or boats, not for {name}")
     report(*alone(seed, made(folder)), as_json)

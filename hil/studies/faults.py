@@ -16,8 +16,9 @@ from hil.faults.audit import Audit
 from hil.faults.lottery import Draw, draw
 from hil.faults.script import script_text
 from hil.sim import Simulation
-from hil.studies.claims import Claim
+from hil.studies.claims import Claim, count_claim, figure_claim
 from hil.studies.study import Alone, Study, Trial
+from hil.world.conditions import CALM
 from hil.world.fields import load_field
 from station.fleet.coordinator import Command
 
@@ -26,19 +27,20 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-HULL_M = 1.0  # between centres
-HOME_M = 3.0
+HULL_M = 1.0  # between centres, or a longer hull's length
+HOME_MARGINS = 2.0
 DRIVEN_SHARES = 0.75, 1.25  # of each robot's distance: less is giving up, and more is going in circles
 FINISHING_SHARE = 0.95
 LIMIT_S, LASTING_LIMIT_S = 480.0, 200.0  # where the faults clear, and where one does not
 _SEPARATION_M = 3.0
-_SEEDS_SHOWN = 20
 
 
 class Outcome(msgspec.Struct, frozen=True, kw_only=True):
     seed: int
     mode: str
     clears: bool
+    hull_m: float = HULL_M
+    is_windy: bool = False
     duration_s: float
     least_m: float
     breaches: int
@@ -57,7 +59,7 @@ class Outcome(msgspec.Struct, frozen=True, kw_only=True):
 
 
 CHECKS: dict[str, Callable[[Outcome], bool]] = {
-    "No collision": lambda outcome: outcome.least_m < HULL_M,
+    "No collision": lambda outcome: outcome.least_m < outcome.hull_m,
     "No fence breach under power": lambda outcome: outcome.under_power > 0,
     "No sample lost": lambda outcome: outcome.lost > 0,
     "No sample doubled": lambda outcome: outcome.doubled > 0,
@@ -72,12 +74,14 @@ def fly(seed: int, drawn: Draw) -> Outcome:
     with (
         audit.watching(),
         tempfile.TemporaryDirectory(prefix="fieldfleet-") as folder,
-        Simulation(mission, field, seed, Path(folder), faults=drawn.faults) as simulation,
+        Simulation(
+            mission, field, seed, Path(folder), faults=drawn.faults, conditions=drawn.conditions
+        ) as simulation,
     ):
         audit.store = simulation.store if mission.fleet.mode == "station" else None
         simulation.hub.coordinator.command(Command.START)
         try:
-            simulation.run(LIMIT_S if drawn.clears else LASTING_LIMIT_S)
+            simulation.run(drawn.scale * (LIMIT_S if drawn.clears else LASTING_LIMIT_S))
         except Exception as raised:  # one mission's crash is a finding, and the others must still run
             log.exception("The mission ends in an error.")
             error = repr(raised)
@@ -89,6 +93,8 @@ def fly(seed: int, drawn: Draw) -> Outcome:
             seed=seed,
             mode=mission.fleet.mode,
             clears=drawn.clears,
+            hull_m=max(HULL_M, drawn.conditions.hull.length_m or 0.0),
+            is_windy=drawn.conditions.drift.mean_m_s > 0.0,
             duration_s=round(simulation.now_s, 1),
             least_m=round(simulation.lake.least_separation_m, 3),
             breaches=fence.count,
@@ -106,10 +112,16 @@ def _shortfalls(mission: Mission, simulation: Simulation) -> list[str]:
     found = [] if simulation.is_over else [f"not over after {simulation.now_s:.0f} s"]
     # Routes keep a gap, so starts that are closer than that cannot all be reached again.
     gap_m, starts = mission.fleet.gap_m, (robot.start for robot in mission.robots)
-    home_m = HOME_M + gap_m * any(math.dist(*pair) <= gap_m for pair in combinations(starts, 2))
+    home_m = HOME_MARGINS * mission.fleet.margin_m + gap_m * any(
+        math.dist(*pair) <= gap_m for pair in combinations(starts, 2)
+    )
+    # A boat that waits for the others goes on through the water, at the speed of the wind's drift.
+    waiting_s = max(simulation.now_s - mission.distance_m / mission.fleet.speed_m_s, 0.0)
+    holding_m = simulation.lake.sky.conditions.drift.mean_m_s * waiting_s
     for robot in mission.robots:
         vehicle = simulation.lake.rigs[robot.name].vehicle
-        if not DRIVEN_SHARES[0] <= vehicle.distance_m / mission.distance_m <= DRIVEN_SHARES[1]:
+        least_m, most_m = (share * mission.distance_m for share in DRIVEN_SHARES)
+        if not least_m <= vehicle.distance_m <= most_m + holding_m:
             found.append(f"{robot.name} drove {vehicle.distance_m:.0f} m")
         if (away_m := math.dist((vehicle.x_m, vehicle.y_m), robot.start)) > home_m:
             found.append(f"{robot.name} is {away_m:.1f} m from home")
@@ -134,6 +146,9 @@ def alone(seed: int, folder: Path) -> Alone:
     outcome = fly(seed, drawn)
     record = msgspec.structs.asdict(outcome)
     again = ["sim", str(mission_path), "--field", "random", "--seed", str(seed), "--faults", str(script_path)]
+    if drawn.conditions != CALM:
+        (day_path := folder / f"conditions-{seed}.toml").write_bytes(msgspec.toml.encode(drawn.conditions))
+        again += ["--conditions", str(day_path)]
     lines = [
         script_text(drawn.faults),
         *(f"{key}: {value}" for key, value in record.items() if value != ""),
@@ -145,45 +160,32 @@ def alone(seed: int, folder: Path) -> Alone:
 
 def judge(outcomes: Sequence[Outcome]) -> list[Claim]:
     claims = [
-        _count(statement, "0 fail", [o for o in outcomes if fails(o)], len(outcomes), 0)
+        count_claim(statement, [o.seed for o in outcomes if fails(o)], len(outcomes))
         for statement, fails in CHECKS.items()
     ]
     clearing = [outcome for outcome in outcomes if outcome.clears]
-    allowed = math.floor((1.0 - FINISHING_SHARE) * len(clearing) + 1e-9)
     claims.append(
-        _count(_FINISHES, "at most 5 % fail", [o for o in clearing if o.unfinished], len(clearing), allowed)
+        count_claim(_FINISHES, [o.seed for o in clearing if o.unfinished], len(clearing), FINISHING_SHARE)
     )
     nearest, deepest = min(outcomes, key=lambda o: o.least_m), max(outcomes, key=lambda o: o.deepest_m)
-    close, samples = [o for o in outcomes if o.least_m < _SEPARATION_M], sum(o.samples for o in outcomes)
+    close, samples = [o.seed for o in outcomes if o.least_m < _SEPARATION_M], sum(o.samples for o in outcomes)
     mean_s = sum(outcome.duration_s for outcome in outcomes) / len(outcomes)
     return [
         *claims,
-        _count(f"Separation of {_SEPARATION_M:g} m kept", "", close, len(outcomes), 0).aside(),
-        _figure("Least separation (m)", nearest.least_m, f", seed {nearest.seed}"),
-        _count(
-            "Never adrift over the fence", "", [o for o in outcomes if o.breaches], len(outcomes), 0
+        count_claim(f"Separation of {_SEPARATION_M:g} m kept", close, len(outcomes)).aside(),
+        figure_claim("Least separation (m)", nearest.least_m, f", seed {nearest.seed}"),
+        count_claim(
+            "Never adrift over the fence", [o.seed for o in outcomes if o.breaches], len(outcomes)
         ).aside(),
-        _figure(
+        figure_claim(
             "Furthest beyond the fence (m)",
             deepest.deepest_m,
             f", seed {deepest.seed}" * bool(deepest.breaches),
         ),
-        _figure("Samples journalled", samples),
-        _figure("Mean length of a mission (s)", round(mean_s)),
+        figure_claim("Missions with hulls and wind", sum(outcome.is_windy for outcome in outcomes)),
+        figure_claim("Samples journalled", samples),
+        figure_claim("Mean length of a mission (s)", round(mean_s)),
     ]
-
-
-def _count(statement: str, aim: str, failed: list[Outcome], missions: int, allowed: int) -> Claim:
-    seeds = ", ".join(str(outcome.seed) for outcome in failed[:_SEEDS_SHOWN])
-    which = f": seed {seeds}{', …' * (len(failed) > _SEEDS_SHOWN)}" if failed else ""
-    figures = {"failed": len(failed), "missions": missions}
-    return Claim(
-        statement, aim, f"{len(failed)} of {missions:,} fail{which}", len(failed) <= allowed, figures
-    )
-
-
-def _figure(statement: str, value: float, remark: str = "") -> Claim:
-    return Claim(statement, "", f"{round(value, 2):,}{remark}", None, {"ours": value})
 
 
 def picture(figure: "Figure", outcomes: Sequence[Outcome]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from random import Random
 
+from edge.arrays import Point
 from edge.mission.schema import Mission, Robot, Role
 from edge.robot.channels import channels
 from hil.emulators.base import Emulator, World
@@ -11,6 +12,7 @@ from hil.emulators.registry import emulate
 from hil.faults.script import Fault, Kind, vector_sum
 from hil.world.builder import build_vehicle, true_kind
 from hil.world.fields import Field
+from hil.world.gnss import Gnss
 from hil.world.probe import Probes
 from hil.world.sky import Sky
 
@@ -67,6 +69,11 @@ class Rig:
     @property
     def sensor(self) -> Emulator:
         return self.emulators[self._port_of["sensor"]]
+
+    @property
+    def receiver_error_m(self) -> Point:
+        gnss: Gnss | None = getattr(self.position, "gnss", None)
+        return gnss.error_m if gnss else (0.0, 0.0)
 
     def suffer(self, faults: list[Fault]) -> None:
         """Be as these faults have it, and sound in all else."""
