@@ -57,7 +57,7 @@ _sockets_option = click.option(
 @click.command(cls=LaptopCommand)
 @mission_argument
 @field_option
-@conditions_option
+@conditions_option()
 @seed_option
 @out_option
 @click.option("--loss", type=Between(0, 0.9), default=0.0, help="Share of messages lost.")
@@ -161,7 +161,7 @@ def sim(
 @click.command(cls=LaptopCommand)
 @mission_argument
 @field_option
-@conditions_option
+@conditions_option()
 @seed_option
 @out_option
 @broker_option
@@ -224,7 +224,10 @@ def hil(
 
 
 @click.command(cls=LaptopCommand)
-@click.option("--headless", is_flag=True, help="Open no browser, and end after a survey of about a minute.")
+@click.option(
+    "--headless", is_flag=True, help="Open no browser, and end after a survey of about two minutes."
+)
+@conditions_option("ordinary")
 @seed_option
 @out_option
 @broker_option
@@ -232,12 +235,20 @@ def hil(
 @_sockets_option
 @json_option
 def demo(
-    headless: bool, seed: int, out: Path | None, broker: str, port: int | None, sockets: bool, as_json: bool
+    headless: bool,
+    day: str,
+    seed: int,
+    out: Path | None,
+    broker: str,
+    port: int | None,
+    sockets: bool,
+    as_json: bool,
 ) -> None:
-    """Watch three emulated boats map a pond. Needs no file and no network."""
+    """Watch three emulated boats leave a dock, map a pond and come home. Needs no file and no network."""
     from hil.demo import demo_mission
+    from hil.world.conditions import load_conditions
 
-    mission = demo_mission(duration_s=50.0 if headless else 120.0)
+    mission = demo_mission(distance_m=180.0 if headless else 400.0)
     _in_the_loop(
         mission,
         "random",
@@ -249,6 +260,7 @@ def demo(
         page_port=port,
         use_sockets=sockets,
         attended=not headless,
+        conditions=load_conditions(day),
     )
 
 

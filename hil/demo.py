@@ -1,22 +1,27 @@
-"""The demonstration's mission: three quick boats on a made-up pond with an island."""
+"""The demonstration's mission: three quick boats from one dock, on a made-up pond with an island."""
 
 import math
+from pathlib import Path
 
 from edge.arrays import Point
-from edge.mission.schema import Area, Fleet, Mission, Robot, Sensor, Survey
+from edge.mission.load import parse_mission
+from edge.mission.schema import Mission
 
 
-def demo_mission(duration_s: float) -> Mission:
-    shore = _blob((62.0, 45.0), (58.0, 39.0), wobble=0.09, corners=72)
-    island = _blob((80.0, 52.0), (8.0, 6.0), wobble=0.1, corners=20)
-    starts = {"heron": (26.0, 36.0), "egret": (60.0, 20.0), "grebe": (54.0, 66.0)}
-    return Mission(
-        area=Area(polygon=(shore, island)),
-        survey=Survey(duration_s=duration_s, sample_every_s=0.5, return_home=False),
-        sensor=Sensor(quantity="water temperature", unit="°C", noise=0.05),
-        fleet=Fleet(speed_m_s=3.0),
-        robots=tuple(Robot(name=name, start=start) for name, start in starts.items()),
-    )
+def demo_mission(distance_m: float) -> Mission:
+    shore = _blob((74.0, 56.0), (70.0, 50.0), wobble=0.09, corners=72)
+    island = _blob((100.0, 68.0), (8.0, 6.0), wobble=0.1, corners=20)
+    (x, y), names = shore[54], ("heron", "egret", "grebe")
+    table = {
+        "area": {"polygon": [shore, island]},
+        "survey": {"distance_m": distance_m, "sample_every_s": 0.5},
+        "sensor": {"quantity": "water temperature", "unit": "°C", "noise": 0.05, "position_error_m": 1.5},
+        "vehicle": {"kind": "twin-boat", "length_m": 1.2},
+        "fleet": {"speed_m_s": 3.0, "dock": [x, y + 2.0]},
+        "safety": {"drift_m_s": 0.5},
+        "robots": [{"name": name} for name in names],
+    }
+    return parse_mission(table, Path())
 
 
 def _blob(centre: Point, radii: Point, wobble: float, corners: int) -> tuple[Point, ...]:

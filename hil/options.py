@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -40,17 +41,21 @@ seed_option = click.option(
     show_default=True,
     help="Decides all that is drawn by lot.",
 )
-conditions_option = click.option(
-    "--conditions",
-    "day",
-    default="calm",
-    show_default=True,
-    metavar="calm|ordinary|rough|FILE",
-    help="Wind, receivers and wear. A file in TOML can set each, and the true hull.",
-)
 workers_option = click.option(
     "--workers", type=click.IntRange(min=1), help="Local processes.  [default: one for each core]"
 )
+
+
+def conditions_option(default: str = "calm") -> Callable[[Command], Command]:
+    """The command gets it as `day`."""
+    return click.option(
+        "--conditions",
+        "day",
+        default=default,
+        show_default=True,
+        metavar="calm|ordinary|rough|FILE",
+        help="Wind, receivers and wear. A file in TOML can set each, and the true hull.",
+    )
 
 
 def true_field(name: str, mission: "Mission", seed: int, hints: Hints | None = None) -> "Field":

@@ -16,7 +16,7 @@ from edge.mission.vehicles import default_margin_m
 from hil.world.conditions import NAMED, Conditions
 from hil.world.draws import KINDS, draw_vehicle, drives_of
 
-BUDGET_M = 360.0
+BUDGET_M = 400.0
 _ROUGH_EVERY = 5
 _NAMES = "heron", "egret", "grebe"
 _RIVER_MARGINS = 5.0  # wide: two can pass with little to spare
