@@ -20,6 +20,7 @@ _COMPASS_RAD, _HEADING_RAD = 0.1, 0.03  # fixed error, and noise
 _ENCODER_M_S, _ENCODER_RAD_S, _SLIP = 0.02, 0.03, 0.1
 _TIMING_S = 0.1  # by which a reading's age is uncertain
 _MOST_SDS = 3.0  # for a parameter from its first guess, and for a reading from its prediction
+_CHANGE_SDS, _CHANGE_M_S = 1.2, 0.08  # a mean error that tells of a new current, and the doubt that each adds
 _NUDGE = 1e-4
 
 
@@ -50,6 +51,7 @@ class MotionFilter:
         self._walks = np.square([*walks, *[_WEAR] * len(model.parameters)])
         self._identity = np.eye(size)
         self._rates = (0.0, 0.0)  # of surge and turn rate, in the last step
+        self._lasting_sds, self._change_m_s = 0.0, gusts * _CHANGE_M_S
         self.settle()
 
     @property
@@ -151,6 +153,8 @@ class MotionFilter:
                 row[_YAW], row[_SURGE] = -v, 1.0
                 error_m_s, late_m_s = measured_m_s - u + self._rates[0] * age_s, self._rates[0] * _TIMING_S
             squares += self._update(row, error_m_s, sd_m_s**2 + late_m_s**2, is_evidence=True)
+            if not is_across:
+                self._follow_change(error_m_s / sd_m_s, cosine, sine)
         self.surprise += 0.1 * (0.5 * squares - self.surprise)
 
     def observe_drift(self, velocity_m_s: Point, sd_m_s: float) -> None:
@@ -180,6 +184,13 @@ class MotionFilter:
                 # Wheels that stall or slip stray from any model, so they are followed, not smoothed over.
                 self._covariance[index, index] += max(0.25 * error**2 - variance, 0.0)
                 self._update(self._identity[index], error, variance)
+
+    def _follow_change(self, error_sds: float, cosine: float, sine: float) -> None:
+        """A lasting error along the bow is a new current, as at a river's mouth. No heading explains it."""
+        self._lasting_sds += 0.3 * (clip(error_sds, _MOST_SDS) - self._lasting_sds)
+        if abs(self._lasting_sds) > _CHANGE_SDS:
+            along = np.array([[cosine, sine]])
+            self._covariance[_EAST:_GUST_EAST, _EAST:_GUST_EAST] += self._change_m_s**2 * along.T.dot(along)
 
     def _update(self, row: np.ndarray, error: float, variance: float, is_evidence: bool = False) -> float:
         """One scalar reading. Returns its squared error in standard deviations. Outliers count for less."""
