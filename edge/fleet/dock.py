@@ -13,7 +13,7 @@ from edge.core.geometry import shore_reach
 from edge.fleet.chart import Ways, charts
 from edge.fleet.claims import limits_of, segments_of
 from edge.fleet.waters import roadmap_of
-from edge.geo.region import between, compass
+from edge.geo.region import compass
 from edge.geo.roadmap import SLACK, Roadmap, clear_moves, distances_to
 from edge.mission.schema import Mission
 
@@ -30,7 +30,7 @@ class Dock(NamedTuple):
 
     point: Point
     landing: Point  # as near to that as a boat may drive
-    entrance: Point  # the nearest water that keeps the whole margin
+    entrance: Point  # further out, where the water keeps the whole margin
     offing: Point  # where a boat's first leg ends
     places: tuple[Point, ...]  # to wait at, in the order of the mission's robots
     ways_in_m: tuple[float, ...]  # from each of those to the landing
@@ -42,12 +42,11 @@ def dock_of(mission: Mission) -> Dock | None:
     if (point := mission.dock) is None:
         return None
     roadmap, fleet = roadmap_of(mission), mission.fleet
-    entrance = roadmap.berth(point)
-    line = np.array([between(point, entrance, share) for share in np.linspace(0.0, 1.0, 41).tolist()])
-    too_near = np.flatnonzero(roadmap.clearances(line[:-1]) < LANDING * fleet.margin_m)
-    x, y = line[too_near.max(initial=-1) + 1].tolist()
-    places = _waiting_places(mission, roadmap, (x, y), entrance)
-    last_m = math.dist(entrance, (x, y))
+    offing = way_off(roadmap, point) or roadmap.berth(point)
+    entrance = _first_with_room(roadmap, point, offing, fleet.margin_m)
+    landing = _first_with_room(roadmap, point, entrance, LANDING * fleet.margin_m)
+    places = _waiting_places(mission, roadmap, landing, entrance)
+    last_m = math.dist(entrance, landing)
     ways_in_m = tuple(roadmap.distance_m(place, entrance) + last_m for place in places)
     if mission.survey.return_home and 4.0 * max(ways_in_m) > mission.budget_m:
         log.warning(
@@ -55,8 +54,7 @@ def dock_of(mission: Mission) -> Dock | None:
             "nothing to survey with. Raise the budget, or lower fleet.margin_m.",
             max(ways_in_m),
         )
-    offing = way_off(roadmap, point) or entrance
-    return Dock(point, (x, y), entrance, offing, places, ways_in_m, math.dist(point, entrance) + fleet.gap_m)
+    return Dock(point, landing, entrance, offing, places, ways_in_m, math.dist(point, entrance) + fleet.gap_m)
 
 
 def homes_of(mission: Mission) -> list[Point]:
@@ -83,6 +81,13 @@ def way_off(roadmap: Roadmap, start: Point) -> Point | None:
 def is_way_in(dock: Dock, roadmap: Roadmap, start: Point) -> bool:
     """Whether a straight leg to the landing comes no nearer to the shore than the landing is."""
     return shore_reach(roadmap.shore, SLACK * LANDING * roadmap.margin_m, *start, *dock.landing) == 1.0
+
+
+def _first_with_room(roadmap: Roadmap, start: Point, end: Point, room_m: float) -> Point:
+    """The point of a line from which all the rest is this far from the shore."""
+    line = np.linspace(start, end, 101)
+    x, y = line[np.flatnonzero(roadmap.clearances(line[:-1]) < room_m).max(initial=-1) + 1].tolist()
+    return x, y
 
 
 def _waiting_places(mission: Mission, roadmap: Roadmap, landing: Point, entrance: Point) -> tuple[Point, ...]:

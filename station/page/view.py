@@ -161,7 +161,8 @@ def _doing(standing: Standing, now_s: float) -> tuple[str, bool]:
         is_kept = standing.is_done or standing.duty is Duty.PAUSED
         return "staying ashore" if is_kept else _STAGE_WORDS[stage], False
     if status.cause:
-        return plain(status.cause), status.state is not State.STOPPED
+        also = f"; {_STAGE_WORDS[stage]}" if stage is Stage.WAITING and status.state is State.WAITING else ""
+        return plain(status.cause) + also, status.state is not State.STOPPED
     if standing.is_outside:
         return "outside the area: bring it in, or check area.origin", True
     if stage in (Stage.WAITING, Stage.COMING_IN, Stage.LANDED) and standing.duty is not Duty.PAUSED:

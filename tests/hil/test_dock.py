@@ -113,7 +113,7 @@ def test_four_boats_leave_and_regain_one_jetty_with_a_plain_receiver(mode, tmp_p
 @pytest.mark.long
 @MODES
 def test_a_queue_along_a_river_too_narrow_to_pass_in_comes_in(mode, tmp_path):
-    plan = docked(mode, 3, 400, RIVER, dock=(78, 31), margin_m=9)
+    plan = docked(mode, 3, 400, RIVER, dock=(78, 31), margin_m=8)
     with started(plan, tmp_path) as simulation:
         simulation.operator.is_calling = False
         run_until(simulation, lambda: set(stages(simulation)) <= {Stage.WAITING}, 900)
