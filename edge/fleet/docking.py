@@ -19,6 +19,7 @@ from edge.core.geometry import Limits, cell_reach
 from edge.fleet.claims import Fellow, segments_of
 from edge.fleet.dock import LANDING, Dock, dock_of, first_in_line, is_way_in, way_off
 from edge.fleet.pilot import PATIENCE_S, SPENT_M, Pilot
+from edge.fleet.traffic import Itinerary
 from edge.geo.roadmap import Roadmap, distances_to
 from edge.link.messages import Mode, Phase, Stage, State
 from edge.link.topics import SILENCE_S
@@ -134,6 +135,7 @@ class DockPilot(Pilot):
                 self.is_spent = True
         if self.is_launched:
             super().mind(fellows, now_s, elapsed_s)
+            self._give_way.may_ask = not self._is_queueing()
 
     def next_leg(self, now_s: float, elapsed_s: float, everyone: Limits, standing: Limits) -> Point | None:
         anchor, dock = self.escort.anchor, self._dock
@@ -161,7 +163,7 @@ class DockPilot(Pilot):
         elif stage in (Stage.OUT, Stage.COMING_IN, Stage.LANDED):
             self._is_cast_off = before is not Stage.LEAVING
             if before is Stage.WAITING and self.escort.is_anchored:
-                self._way_home = None
+                self._way_home, self._unblocked_s = None, math.inf
                 self._give_way.reset()
             else:
                 self.set_out(self.is_recalled)
@@ -235,6 +237,28 @@ class DockPilot(Pilot):
         is_switched_off = not is_linked and lasted_s >= SILENCE_S
         is_overdue = self.is_unattended and lasted_s >= LIFTING_S
         return Stage.LIFTED if (is_switched_off or is_overdue) and not self._is_away() else None
+
+    def _is_queueing(self) -> bool:
+        """Then it waits behind whoever is in its way. In a river, two would push each other to and fro."""
+        if self.stage is not Stage.OUT or not self.is_homeward:
+            return self.stage is Stage.WAITING
+        here, gap_m = self.escort.anchor, self._mission.fleet.gap_m
+        return math.dist(here, self._dock.entrance) < max(self._dock.ways_in_m) + gap_m or any(
+            f.stage is Stage.WAITING and math.dist(here, f.claim[0]) < 2.0 * gap_m
+            for f in self._give_way.fellows
+        )
+
+    def _errand(self) -> Itinerary | None:
+        """One that waits on the wrong side of the dock does not cross it, only to wait on the other."""
+        if self.stage is Stage.WAITING and self._way_home is None:
+            anchor, fleet = self.escort.anchor, self._mission.fleet
+            if (
+                fleet.gap_m + fleet.margin_m
+                < math.dist(anchor, self._dock.entrance)
+                < math.dist(anchor, self.home)
+            ):
+                self._way_home = Itinerary(self._roadmap, self._owner)
+        return super()._errand()
 
     def _has_held(self, holds: bool, now_s: float, for_s: float) -> bool:
         self._due_s = min(self._due_s, now_s + for_s) if holds else math.inf

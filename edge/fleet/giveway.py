@@ -57,6 +57,7 @@ class GiveWay:
         self._passing_m = self._gap_m + self._margin_m / 3.0
         self._roomy_m = self._margin_m + 0.55 * self._passing_m  # from the shore: two can pass there
         self._homes = homes_of(mission)
+        self.may_ask = True  # others to make way for its own errand
         self._ask: Callable[[], list[Fellow]] = list
         self.fellows: list[Fellow] = []  # as last seen
         self._looked_s, self._rest_s = -math.inf, _LOOK_EVERY_S
@@ -145,7 +146,9 @@ class GiveWay:
             self._go_on_escaping()
         elif self._role is Role.YIELDING:
             self._go_on_yielding()
-        if errand and goal and not self.is_aside:
+        if self._role is Role.WISHING and not self.may_ask:
+            self.reset()
+        if errand and goal and not self.is_aside and self.may_ask:
             self._pursue(errand, is_homeward, standing)
         if (pressing := self._pressing()) or (self._leader and self._course.waypoints and self._still > 1):
             self._answer(pressing, spare_m, standing)

@@ -235,7 +235,9 @@ class Pilot:
         """Called at each step under way, before any leg is asked for."""
         step_s, self._minded_s = min(now_s - self._minded_s, SILENCE_S), now_s
         self._sheltering_s = self._sheltering_s + step_s if self._is_sheltering else 0.0
-        if self._unblocked_s < math.inf and self._give_way.sees_traffic:
+        if self._is_at_rest:  # which is no wait, should it set out again
+            self._unblocked_s = math.inf
+        elif self._unblocked_s < math.inf and self._give_way.sees_traffic:
             self._unblocked_s += (1.0 - _TRAFFIC_SHARE) * step_s
         if Trouble.BATTERY not in self._troubles and self.escort.is_anchored:
             spare_m = self._budget.spare_charge_m(self.escort.anchor)

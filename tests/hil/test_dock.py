@@ -79,14 +79,14 @@ def test_boats_wait_at_their_places_in_a_wind_until_they_are_called_in(mode, tmp
     with started(plan, tmp_path, faults=[wind]) as simulation:
         simulation.operator.is_calling = False
         run_until(simulation, lambda: stages(simulation) == [Stage.WAITING] * 2)
-        simulation.run(40)
+        simulation.run(65)  # longer than a pilot's patience
         for vehicle, waiting_place in zip(vehicles(simulation), dock_of(plan).places, strict=True):
             assert math.dist(place(vehicle), waiting_place) < plan.fleet.margin_m
         assert simulation.hub.coordinator.phase is Phase.SURVEYING
         call = DockCommand(DockAction.CALL_IN, "b1")
         assert simulation.hub.command_dock(call, simulation.now_s) == {"b1": Stage.COMING_IN}
         assert not simulation.hub.command_dock(DockCommand(DockAction.CALL_IN), simulation.now_s)
-        run_until(simulation, lambda: stages(simulation) == [Stage.WAITING, Stage.LIFTED])
+        run_until(simulation, lambda: stages(simulation) == [Stage.WAITING, Stage.LIFTED], 40)
         simulation.operator.is_calling = True
         assert_all_come_back(simulation, plan)
 
@@ -117,6 +117,10 @@ def test_a_queue_along_a_river_too_narrow_to_pass_in_comes_in(mode, tmp_path):
     with started(plan, tmp_path) as simulation:
         simulation.operator.is_calling = False
         run_until(simulation, lambda: set(stages(simulation)) <= {Stage.WAITING}, 900)
+        simulation.run(60)
+        before_m = [vehicle.distance_m for vehicle in vehicles(simulation)]
+        simulation.run(60)
+        assert [vehicle.distance_m for vehicle in vehicles(simulation)] == pytest.approx(before_m, abs=3)
         simulation.operator.is_calling = True
         assert_all_come_back(simulation, plan)
 
