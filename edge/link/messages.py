@@ -158,14 +158,24 @@ class Status(Message, frozen=True, kw_only=True):
     speed_m_s: Real = 0.0
     distance_m: Real = 0.0  # in this run, since this boot
     water_m: Real | None = None  # likewise, through the water
-    drift_m_s: Place = (0.0, 0.0)  # of wind and current, east and north, as it estimates
-    place: Place | None = None  # that it keeps or circles, while it has no leg
+    drift_east_m_s: Real = 0.0  # of wind and current, as it estimates
+    drift_north_m_s: Real = 0.0
+    place_x_m: Real | None = None  # the point that it keeps or circles, while it has no leg
+    place_y_m: Real | None = None
     battery_v: Real | None = None
     route: Count = 0
     reached: Count = 0  # the number of the last waypoint passed
     backlog: Count = 0  # samples not yet acknowledged
     garbage: Count = 0  # lines, replies and messages dropped as unreadable
     refused: Count = 0  # items that a full queue or disk could not take
+
+    @property
+    def drift_m_s(self) -> tuple[float, float]:
+        return self.drift_east_m_s, self.drift_north_m_s
+
+    @property
+    def place(self) -> tuple[float, float] | None:
+        return None if self.place_x_m is None or self.place_y_m is None else (self.place_x_m, self.place_y_m)
 
 
 class Order(Message, frozen=True, kw_only=True):

@@ -309,6 +309,7 @@ class Agent:
     def _status(self, conditions: Conditions, now_s: float) -> Status:
         pose, helm, order = self._pose, self._helm, self._orders.last
         position = pose.position if conditions.has_fix and not conditions.fix_jumps else None
+        place = None if position is None else helm.place
         heard, quality = self._sensors.heard(now_s), self._navigator.quality(now_s)
         return Status(
             robot=self._name,
@@ -333,8 +334,10 @@ class Agent:
             speed_m_s=round(pose.motion.surge_m_s, 2),
             distance_m=round(self._odometer.ground_m, 2),
             water_m=round(self._odometer.water_m, 2),
-            drift_m_s=(round(pose.mean_drift_m_s[0], 2), round(pose.mean_drift_m_s[1], 2)),
-            place=helm.place and position and (round(helm.place[0], 2), round(helm.place[1], 2)),
+            drift_east_m_s=round(pose.mean_drift_m_s[0], 2),
+            drift_north_m_s=round(pose.mean_drift_m_s[1], 2),
+            place_x_m=None if place is None else round(place[0], 2),
+            place_y_m=None if place is None else round(place[1], 2),
             battery_v=self._battery_v,
             route=helm.follower.route,
             reached=helm.follower.reached,

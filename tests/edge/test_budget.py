@@ -36,7 +36,15 @@ def report(escort, x_m, **fields):
 )
 def test_the_way_home_is_priced_through_the_water(drift_m_s, home_m):
     escort, budget = afloat()
-    report(escort, 110.0, route=1, distance_m=100, water_m=70, drift_m_s=drift_m_s)
+    report(
+        escort,
+        110.0,
+        route=1,
+        distance_m=100,
+        water_m=70,
+        drift_east_m_s=drift_m_s[0],
+        drift_north_m_s=drift_m_s[1],
+    )
     assert budget.slack_m(escort.anchor, 0.0) == pytest.approx(2000 - 70 - 1.01 * home_m)
 
 
@@ -57,7 +65,7 @@ def test_a_robot_that_goes_downwind_turns_back_while_its_battery_can_still_take_
             HOME[0] + out_m,
             distance_m=out_m,
             water_m=0.6 * out_m,
-            drift_m_s=(0.4, 0),
+            drift_east_m_s=0.4,
             route=1,
             reached=out_m - 1,
         )

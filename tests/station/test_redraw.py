@@ -14,7 +14,12 @@ from edge.mission.schema import Origin
 from station.page.redraw import Drawing, save_drawing
 from tests.support import ROOT
 
-TEMPLATE = (ROOT / "edge/mission/template.toml").read_text(encoding="utf-8")
+DOCKED = (ROOT / "edge/mission/template.toml").read_text(encoding="utf-8")
+TEMPLATE = (
+    re.sub("(?m)^dock.*\n", "", DOCKED)
+    .replace('"heron"\n', '"heron"\nstart = [10, 10]\n')
+    .replace('"egret"\n', '"egret"\nstart = [30, 10]\n')
+)
 OUTLINE = (((0.0, 0.0), (190.0, -5.5), (210.25, 90.0), (150.0, 160.0), (60.0, 150.0), (-8.0, 120.0)),)
 ZONES = (((80.0, 60.0), (110.0, 60.0), (95.0, 90.0)),)
 REST = """
@@ -64,6 +69,13 @@ def test_all_that_was_not_drawn_stays_as_it_was(path):
     assert set(table["area"]) == {"polygon", "keep_out"} and path.stat().st_mode & 0o777 == 0o640
     assert path.with_name("mission.toml.bak").read_text(encoding="utf-8") == TEMPLATE
     assert saves(path, keep_out=(), targets=())["planner"]["targets"] == []
+
+
+def test_the_templates_dock_goes_where_a_start_is_dragged(path):
+    path.write_text(DOCKED, encoding="utf-8")
+    before = drawing(path)
+    save_drawing(path, before, replace(before, starts=(before.starts[0], (90.0, 2.0))))
+    assert load_mission(path).fleet.dock == (90, 2) and "start =" not in path.read_text(encoding="utf-8")
 
 
 def test_comments_among_the_corners_outlast_the_corners(path):
