@@ -56,7 +56,8 @@ def test_with_no_samples_it_drove_straight_and_no_farther_than_it_was_cleared(es
 )
 def test_one_that_never_stands_still_is_anchored_at_the_place_that_it_circles(escort, place, anchor):
     escort.withdraw()
-    circling = {"x_m": 40.0, "y_m": 40.5, "speed_m_s": 0.6, "route": 2, "place": place}
+    circling = {"x_m": 40.0, "y_m": 40.5, "speed_m_s": 0.6, "route": 2}
+    circling |= {"place_x_m": place[0], "place_y_m": place[1]} if place else {}
     escort.hear(Status(robot="heron", boot=7, uptime_s=2.0, state=State.WAITING, **circling), RUN, 21.0)
     assert (escort.anchor if escort.is_anchored else None) == anchor
     assert escort.ground[0] == (40.0, 40.5) and escort.ground[-1] == (anchor or (10.0, 25.0))
