@@ -14,6 +14,7 @@ _YAW, _SURGE, _SWAY, _TURN, _EAST, _NORTH, _GUST_EAST, _GUST_NORTH, _COMPASS, _P
 _GUST_S, _GUST_M_S = 12.0, 0.12  # correlation time, and standard deviation
 _CURRENT_M_S = 0.008  # this and the next three are random walks, in one second
 _YAW_RAD, _SURGE_M_S, _TURN_RAD_S = 0.015, 0.04, 0.04
+_THROTTLE_M_S = 0.3  # likewise, of an autopilot's speed
 _WEAR = 0.01  # of a parameter's first spread, likewise: batteries sag, and propellers foul
 _MODEL_ERROR = 0.3  # of any change that the model predicts
 _COMPASS_RAD, _HEADING_RAD = 0.1, 0.03  # fixed error, and noise
@@ -49,9 +50,13 @@ class MotionFilter:
             1e-3,
         ]
         self._walks = np.square([*walks, *[_WEAR] * len(model.parameters)])
-        self._identity = np.eye(size)
+        self._idle_walks = self._walks.copy()
+        self._idle_walks[[_SURGE, _TURN]] *= 0.05
+        self._idle_walks[_PARAMETERS:] = 0.0
+        self._identity, self._diagonal = np.eye(size), np.diag_indices(size)
         self._rates = (0.0, 0.0)  # of surge and turn rate, in the last step
         self._lasting_sds, self._change_m_s = 0.0, gusts * _CHANGE_M_S
+        self._is_throttled = False
         self.settle()
 
     @property
@@ -126,15 +131,17 @@ class MotionFilter:
         state[:_EAST] = yaw_rad + 0.5 * step_s * (motion[2] + after[2]), *after
         state[_GUST_EAST:_COMPASS] *= kept
         self._rates = (after[0] - motion[0]) / step_s, (after[2] - motion[2]) / step_s
-        walks, is_idle = self._walks.copy(), abs(command.speed_m_s) + abs(command.turn) < 1e-3
-        walks[_SURGE] = (
-            walks[_SURGE] * (0.05 if is_idle else 1.0) + (_MODEL_ERROR * self._rates[0]) ** 2 + is_piloted
-        )
-        walks[_TURN] = (
-            walks[_TURN] * (0.05 if is_idle else 1.0) + (_MODEL_ERROR * self._rates[1]) ** 2 + is_piloted
-        )
-        self._covariance = jacobian.dot(self._covariance).dot(jacobian.T)
-        self._covariance.ravel()[:: len(state) + 1] += walks * step_s
+        walks = (
+            self._walks if abs(command.speed_m_s) + abs(command.turn) > 1e-3 else self._idle_walks
+        ).copy()
+        for index, rate in zip((_SURGE, _TURN), self._rates, strict=True):
+            walks[index] += (_MODEL_ERROR * rate) ** 2 + is_piloted
+        # An autopilot hides a current along the bow by its throttle, so errors in speed say nothing of one.
+        self._is_throttled = self.model.is_autopilot and bool(command.speed_m_s)
+        walks[_SURGE] += self._is_throttled * _THROTTLE_M_S**2
+        covariance = jacobian.dot(self._covariance).dot(jacobian.T)
+        self._covariance = 0.5 * (covariance + covariance.T)  # or rounding would add up over a day
+        self._covariance[self._diagonal] += walks * step_s
 
     def observe_velocity(self, velocity_m_s: Point, sd_m_s: float, age_s: float) -> None:
         """Over the ground, along the bow and across it."""
@@ -153,7 +160,7 @@ class MotionFilter:
                 row[_YAW], row[_SURGE] = -v, 1.0
                 error_m_s, late_m_s = measured_m_s - u + self._rates[0] * age_s, self._rates[0] * _TIMING_S
             squares += self._update(row, error_m_s, sd_m_s**2 + late_m_s**2, is_evidence=True)
-            if not is_across:
+            if not (is_across or self._is_throttled):
                 self._follow_change(error_m_s / sd_m_s, cosine, sine)
         self.surprise += 0.1 * (0.5 * squares - self.surprise)
 

@@ -95,6 +95,8 @@ class PoseEstimator:
         self._fixes.append((fix, now_s))
 
     def note(self, reading: Heading | Course | Travel, now_s: float) -> None:
+        if not math.isfinite(sum(reading)):  # one NaN from a driver would stay in the filter for good
+            return
         self._readings.append((reading, now_s))
         if isinstance(reading, Travel) and not self._has_receiver:
             self._count(reading)

@@ -77,14 +77,16 @@ class _Askew:
     """How long it has stayed in one spot without coming round to its heading, as with one side blocked."""
 
     def __init__(self) -> None:
-        self.lasted_s, self._error_rad, self._moved_m = 0.0, 0.0, 0j
+        self.lasted_s, self._error_rad, self._wanted_rad, self._moved_m = 0.0, 0.0, 0.0, 0j
 
-    def step(self, error_rad: float, velocity_m_s: complex, step_s: float) -> None:
+    def step(self, yaw_rad: float, error_rad: float, velocity_m_s: complex, step_s: float) -> None:
         self._moved_m += velocity_m_s * step_s
         self.lasted_s += step_s if abs(error_rad) > _ASKEW_RAD else -0.5 * step_s
         has_turned = abs(error_rad) < self._error_rad - _TURNED_RAD
-        if self.lasted_s <= 0.0 or has_turned or abs(self._moved_m) > _MOVED_M:
-            self.lasted_s, self._error_rad, self._moved_m = 1e-6, abs(error_rad), 0j
+        is_new_turn = abs(math.remainder(yaw_rad + error_rad - self._wanted_rad, math.tau)) > _TURNED_RAD
+        if self.lasted_s <= 0.0 or has_turned or is_new_turn or abs(self._moved_m) > _MOVED_M:
+            self.lasted_s, self._moved_m = 1e-6, 0j
+            self._error_rad, self._wanted_rad = abs(error_rad), yaw_rad + error_rad
 
 
 class StallWatch:
@@ -128,7 +130,7 @@ class StallWatch:
             command, means_to_move and abs(velocity_m_s) < _STILL_M_S, self._pose, step_s
         )
         is_turning = bool(demand.turn_rad_s) and (means_to_move or not self._pose.handling.turn_radius_m)
-        self._askew.step(demand.error_rad * is_turning, velocity_m_s, step_s)
+        self._askew.step(self._pose.yaw_rad or 0.0, demand.error_rad * is_turning, velocity_m_s, step_s)
         made_m_s = velocity_m_s.real * math.cos(demand.course_rad) + velocity_m_s.imag * math.sin(
             demand.course_rad
         )

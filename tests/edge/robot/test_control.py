@@ -8,6 +8,7 @@ import pytest
 import shapely
 from msgspec.structs import replace
 
+from edge.drivers.base import Course, Heading
 from edge.link.messages import Mode, State
 from edge.robot.controller import LONGEST_BRAKING_S
 from edge.robot.dynamics import Car, Motion, Rudder, TwinPropeller, Wheels
@@ -125,6 +126,16 @@ def test_it_steers_on_a_receiver_that_sends_no_course(has_compass, monkeypatch):
     assert rms(drive_route(launched(has_compass=has_compass, vehicle={"length_m": 2}))) < 1.0
 
 
+@pytest.mark.parametrize(
+    "reading", [Course(math.nan, 1.0), Course(0.0, 1e9), Heading(math.inf), Heading(200.0)]
+)
+def test_one_wild_reading_does_not_upset_it(reading):
+    boat = heading_east()
+    boat.agent._pose.note(reading, boat.now_s)
+    places, causes = watch(boat, 15)
+    assert np.abs(places[:, 1] - 10).max() < 1.0 and places[-1, 0] > 35 and not causes
+
+
 @both_compasses
 def test_it_estimates_a_current_and_crabs_along_its_route(has_compass):
     boat = launched(has_compass=has_compass, safety={"drift_m_s": 0.5})
@@ -184,6 +195,13 @@ def test_a_boat_that_is_aground_says_so_and_goes_on_once_it_is_free(drive, has_c
     assert boat.is_unpowered
     boat.suffer()
     boat.seconds_until(lambda: boat.vehicle.x_m > 45, 60)
+
+
+def test_slow_turns_one_after_another_are_not_called_aground():
+    boat = launched(replace(OTTER, top_speed_m_s=1.5), SABERTOOTH | {"top_speed_m_s": 1.5})
+    for route, end in enumerate([(0.0, 11.0), (20.0, 9.0), (0.0, 9.0)]):
+        boat.order(route=route + 1, waypoints=((10.0, 10.0), end), keeps_place=True)
+        assert not watch(boat, 6.5)[1]
 
 
 def test_with_no_compass_a_boat_that_is_aground_from_the_start_gives_up_its_search():
