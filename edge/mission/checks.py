@@ -12,6 +12,7 @@ from edge.mission.devices import device_faults
 from edge.mission.modelkeys import model_faults
 from edge.mission.plannerkeys import fleet_faults, planner_faults
 from edge.mission.schema import MAX_ROBOTS, STATION, Mission
+from edge.mission.vehicles import margin_reason
 
 _LARGEST_AREA_M = 200_000
 ON_THE_WATER = "[longitude, latitude] of a point inside the outline and off its islands"
@@ -67,10 +68,18 @@ def area_faults(mission: Mission, region: Region) -> Iterator[str]:
             "List its corners in the order in which one would walk round it."
         )
     elif region.area_m2 <= 4.0 * margin_m * region.longer_side_m:
-        yield (
-            f"area ({size}) is too narrow for fleet.margin_m = {margin_m:g}. Lower the margin, or enlarge "
-            "the area: bounds and polygon are in metres, not degrees."
-        )
+        narrow = f"area ({size}) is too narrow for fleet.margin_m = {margin_m:g}"
+        if reason := margin_reason(mission):
+            yield (
+                f"{narrow}, which the vehicle needs: it is {reason}. The water must be over "
+                f"{4.0 * margin_m:g} m wide on average. Enlarge the area, use a vehicle that turns tighter, "
+                "or state a better receiver's sensor.position_error_m."
+            )
+        else:
+            yield (
+                f"{narrow}. Lower the margin, or enlarge the area: bounds and polygon are in metres, "
+                "not degrees."
+            )
     else:
         outline = Region([region.rings[0].tolist()])
         for number, hole in enumerate(region.rings[1:], start=2):

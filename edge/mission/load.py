@@ -17,6 +17,7 @@ from edge.files.outline import Outline, read_outline, read_zones
 from edge.geo.frame import LocalFrame
 from edge.mission import checks
 from edge.mission.explain import convert, did_you_mean, raise_all
+from edge.mission.narrows import turning_faults
 from edge.mission.schema import FORMAT, NO_START, Area, Mission, Origin, Rings, Robot
 from edge.mission.vehicles import vehicle_faults, with_defaults
 from edge.textfile import read_text
@@ -76,6 +77,7 @@ def parse_mission(table: dict[str, Any], folder: Path) -> Mission:
             *checks.setting_faults(mission),
             *checks.point_faults(mission, written, region),
             *checks.robot_faults(mission),
+            *dict.fromkeys(turning_faults(mission, region)),
         ]
     )
     return mission

@@ -10,14 +10,19 @@ import numpy as np
 from edge.fleet.battery import EMPTY_SHARE
 from edge.fleet.waters import unreachable_m2
 from edge.link.address import Address
+from edge.mission.narrows import narrow_m2
 from edge.mission.schema import Mission
+from edge.mission.vehicles import default_margin_m, margin_reason
 from edge.models.choice import capacity
 from edge.models.guesses import bayes_bank
 from edge.models.words import model_doubts, model_text
 from edge.peers.mind import Mind
+from edge.planners.turns import turn_radius_m
 from edge.surveyor import Surveyor
 
 _MODEL_TALKS = {"bayes": ["agree on the weights"], "mesh": ["solve the mesh together"]}
+_SPEED_OVER_DRIFT = 2.0
+_NARROW_SHARE = 0.005  # of the area
 
 
 def choices(mission: Mission) -> str:
@@ -57,6 +62,8 @@ def review(mission: Mission) -> dict[str, Any]:
         "planner": mission.planner_kind,
         "mode": mission.fleet.mode,
         "choices": choices(mission),
+        "margin_m": mission.fleet.margin_m,
+        "margin": _margin(mission),
         "battery": _battery(mission),
         "memory_bytes": memory | {"total": sum(memory.values())},
         "notes": [*_doubts(mission), *_readiness(mission)],
@@ -69,11 +76,12 @@ def review_text(result: dict[str, Any]) -> str:
         f"Robots: {', '.join(result['robots'])}. Area: {result['area_m2']:,} m².",
         f"Each drives up to {result['budget_m']:,.0f} m: {result['driving_s'] / 60:.1f} minutes, plus turns.",
         result["choices"],
+        result["margin"],
         result["battery"],
         f"Memory claimed on {'each robot' if result['mode'] == 'peers' else 'the station'}: {memory}.",
         *(f"Note: {note}" for note in result["notes"]),
     ]
-    return "\n".join(lines)
+    return "\n".join(filter(None, lines))
 
 
 def share_out_of_reach(mission: Mission) -> float:
@@ -82,6 +90,17 @@ def share_out_of_reach(mission: Mission) -> float:
     ground = mission.area.region().spread(500)
     nearest_m = np.min([np.hypot(*(ground - robot.start).T) for robot in mission.robots], axis=0)
     return float(np.sum(nearest_m > reach_m)) / max(len(ground), 1)
+
+
+def _margin(mission: Mission) -> str:
+    """Empty for a mission with no vehicle."""
+    if not (vehicles := [*filter(None, map(mission.vehicle_of, mission.robots))]):
+        return ""
+    text = f"Routes keep {mission.fleet.margin_m:g} m from the shore"
+    if reason := margin_reason(mission):
+        return f"{text}: {reason}."
+    default_m = max(default_margin_m(vehicle, mission.sensor.position_error_m) for vehicle in vehicles)
+    return f"{text}, as fleet.margin_m says. Without it, the vehicle and receiver would get {default_m:g} m."
 
 
 def _battery(mission: Mission) -> str:
@@ -105,6 +124,8 @@ def _doubts(mission: Mission) -> Iterator[str]:
             f"no way leads to {cut_off_m2:,} m² of the area: shore or keep-out zones cut it off, or leave "
             "too narrow a gap. There the map is a guess. Start a robot in it, or lower fleet.margin_m."
         )
+    yield from _narrows(mission)
+    yield from _slowness(mission)
     yield from model_doubts(mission)
     survey = mission.survey
     if survey.goal != "map" and mission.planner_kind != "route":
@@ -142,6 +163,40 @@ def _doubts(mission: Mission) -> Iterator[str]:
             "the starts all lie within one margin, so they count as one dock: put the boats in one after "
             "another, and call them in at the end. Set fleet.dock to say so."
         )
+
+
+def _narrows(mission: Mission) -> Iterator[str]:
+    radius_m = max(turn_radius_m(mission, robot) for robot in mission.robots)
+    if radius_m and (area_m2 := narrow_m2(mission)) > _NARROW_SHARE * mission.area.region().area_m2:
+        yield (
+            f"about {area_m2:,} m² of the water is under {2.0 * mission.fleet.margin_m:g} m wide, which is "
+            f"too narrow to turn in with vehicle.turn_radius_m = {radius_m:g}. Routes go round it, and it is "
+            "mapped from outside."
+        )
+
+
+def _slowness(mission: Mission) -> Iterator[str]:
+    """A robot with no `[vehicle]` may be a boat."""
+    speed_m_s, drift_m_s = mission.fleet.speed_m_s, mission.safety.drift_m_s
+    boats = [r for r in mission.robots if (vehicle := mission.vehicle_of(r)) is None or vehicle.is_boat]
+    if boats and speed_m_s < _SPEED_OVER_DRIFT * drift_m_s:
+        yield (
+            f"at fleet.speed_m_s = {speed_m_s:g} a boat is too slow for safety.drift_m_s = {drift_m_s:g}: it "
+            f"steers poorly, each metre upwind takes {1.0 + drift_m_s / speed_m_s:.1f} m of its budget, and "
+            f"it may not get home. Raise the speed to {_SPEED_OVER_DRIFT * drift_m_s:g} or more, or wait for "
+            "a calmer day."
+        )
+    for robot in boats:
+        top_m_s = getattr(robot.drive, "top_speed_m_s", None)
+        if top_m_s is not None and drift_m_s and top_m_s < speed_m_s + drift_m_s:
+            left_m_s = top_m_s - drift_m_s
+            upwind = f"makes only {left_m_s:.2g} m/s" if left_m_s > 0.0 else "makes no way"
+            can_slow = left_m_s >= _SPEED_OVER_DRIFT * drift_m_s
+            advice = "Lower fleet.speed_m_s to that" if can_slow else "Wait for a calmer day"
+            yield (
+                f"{robot.name} is too slow for safety.drift_m_s = {drift_m_s:g}: at its top speed of "
+                f"{top_m_s:g} m/s it {upwind} upwind, and may not get home in time. {advice}."
+            )
 
 
 def _readiness(mission: Mission) -> Iterator[str]:

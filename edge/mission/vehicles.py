@@ -47,6 +47,24 @@ def with_defaults(mission: Mission, table: dict[str, Any]) -> Mission:
     return replace(mission, fleet=replace(mission.fleet, margin_m=margin_m), safety=safety)
 
 
+def margin_reason(mission: Mission) -> str:
+    """How the vehicles set the mission's margin, to follow "is". Empty if they did not."""
+    margin_m, stated_m = mission.fleet.margin_m, mission.sensor.position_error_m
+    error = f"{stated_m:g} m" if stated_m else f"a plain receiver's {PLAIN_RECEIVER_M:g} m"
+    for vehicle in filter(None, map(mission.vehicle_of, mission.robots)):
+        turn = f"a turning circle {vehicle.swing_m:g} m wide (vehicle.turn_radius_m)"
+        if margin_m == least_margin_m(vehicle):
+            return f"the least that holds {turn} and {STEERING_ERROR_M:g} m for steering"
+        if margin_m == default_margin_m(vehicle, stated_m):
+            is_by_turn = vehicle.swing_m > (_RECEIVER_SDS - 1.0) * (stated_m or PLAIN_RECEIVER_M)
+            return (
+                f"half the {vehicle.kind}'s length of {vehicle.hull_m:g} m, {STEERING_ERROR_M:g} m for "
+                f"steering, and {f'{turn} plus' if is_by_turn else f'{_RECEIVER_SDS:g} times'} a position "
+                f"error of {error}"
+            )
+    return ""
+
+
 def vehicle_faults(mission: Mission) -> Iterator[str]:
     for index, robot in enumerate(mission.robots):
         if (vehicle := mission.vehicle_of(robot)) is None:
