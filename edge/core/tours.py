@@ -3,7 +3,8 @@
 A reading at node k alone would raise the precision at stake j by the share tₖⱼ. Readings along a track
 say much the same, so their shares do not add up. The search takes their 4-norm Tⱼ, in which the nearest
 counts most, and lowers Σⱼ wⱼ (1 + Tⱼ)⁻ᵖ. A change to a route then costs only a pass over the stakes for
-each node that it gains or loses. Budgets are kept by a price on length that rises as they run out.
+each node that it gains or loses. Budgets are kept by a price on length that rises as they run out,
+and corners are charged as `legs` says.
 """
 
 import math
@@ -13,6 +14,7 @@ import numpy as np
 
 from edge.arrays import Floats, Indices, Singles
 from edge.core.jit import compiled, in_order
+from edge.core.legs import Terms, excess_m, penalty_m, tally
 
 _MODULUS = 2**31 - 1
 _ADJACENT = 6  # of a node's nearest: its neighbours in the honeycomb
@@ -23,6 +25,7 @@ _FURTHEST_SWAP = 8.0  # node spacings that an exchange of legs may add
 class Tours(NamedTuple):
     """K nodes, m stakes and r robots. Node K is nowhere: the end of a route that need not come home."""
 
+    places: Floats  # (K, 2)
     apart_m: Singles  # (K + 1, K + 1), by water
     nearest: Indices  # (K, c)
     spacing_m: float
@@ -30,11 +33,16 @@ class Tours(NamedTuple):
     weights: Singles  # (m,)
     is_root: bool  # p is ½, else 1
     lures: Indices  # nodes to try from afar, the promising ones many times over
-    budgets_m: Floats  # (r,)
-    corner_m: float  # the cost of a waypoint
+    budgets_m: Floats  # (r,): the tightest of each robot's
+    terms: Floats  # (r, 13): each robot's `Terms`
+    starts: Floats  # (r, 2): where the routes really begin, near their first nodes
+    waypoint_m: float  # the cost of a waypoint
     nodes: Indices  # (r + 2, W): the routes, then two trials; first and last nodes never change
     counts: Indices  # (r + 2,)
     lengths_m: Floats  # (r + 2,)
+    costs_m: Floats  # (r + 2,): the price of a route's corners, and of nearing its budget
+    way: Floats  # (W, 2): the route that is being measured
+    detours_m: Floats  # (W,): what the shore adds to its legs
     visits: Indices  # (2, K): how often routes pass each node, and the trial's change to that
     touched: Indices  # (K + 1,): how many nodes the trial has touched, then those
     sums: Floats  # (2, ≥m): T⁴, and the trial's
@@ -116,19 +124,26 @@ def _settle(tours: Tours, is_taken: bool) -> None:
 
 
 @compiled
-def _measure(tours: Tours, row: int) -> None:
-    route, total_m = tours.nodes[row], tours.corner_m * (tours.counts[row] - 2)
-    for i in range(tours.counts[row] - 1):
-        total_m += tours.apart_m[route[i], route[i + 1]]
-    tours.lengths_m[row] = total_m
+def _measure(tours: Tours, robot: int, row: int) -> None:
+    """Set a row's length, and its cost as the robot's route.
 
-
-@compiled
-def _charge_m(tours: Tours, robot: int, row: int) -> float:
-    """(e + s)² / 2s for an excess e > −s: a metre is free well within the budget, and costs one at it."""
-    budget_m = tours.budgets_m[robot]
-    slack_m = min(2.0 * tours.spacing_m, 0.1 * budget_m + 0.2 * tours.spacing_m)
-    return float(max(tours.lengths_m[row] - budget_m + slack_m, 0.0) ** 2 / (2.0 * slack_m))
+    An excess e > −s is charged (e + s)² / 2s: a metre is free well within the budget, and costs one at it.
+    """
+    route, way, places, t = tours.nodes[row], tours.way, tours.places, tours.terms[robot]
+    legs = tours.counts[row] - 1 - (route[tours.counts[row] - 1] == len(places))
+    way[0, 0], way[0, 1] = tours.starts[robot, 0], tours.starts[robot, 1]
+    for i in range(legs):
+        a, b = route[i], route[i + 1]
+        way[i + 1, 0], way[i + 1, 1] = places[b, 0], places[b, 1]
+        straight_m = math.sqrt((places[b, 0] - places[a, 0]) ** 2 + (places[b, 1] - places[a, 1]) ** 2)
+        detour_m = tours.apart_m[a, b] - straight_m
+        tours.detours_m[i] = detour_m if detour_m > 1e-3 * straight_m else 0.0
+    terms = Terms(t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7], t[8], t[9], t[10], t[11], t[12])
+    sums = tally(terms, way, tours.detours_m, 0, legs)
+    slack_m = min(2.0 * tours.spacing_m, 0.1 * tours.budgets_m[robot] + 0.2 * tours.spacing_m)
+    cost_m = max(excess_m(terms, sums) + slack_m, 0.0) ** 2 / (2.0 * slack_m)
+    tours.lengths_m[row] = sums.ground_m
+    tours.costs_m[row] = cost_m + penalty_m(terms, sums) + tours.waypoint_m * legs
 
 
 @compiled
@@ -228,18 +243,19 @@ def _propose(tours: Tours, robot: int) -> int:
 @compiled
 def _adopt(tours: Tours, robot: int, trial: int) -> None:
     tours.counts[robot], tours.lengths_m[robot] = 0, tours.lengths_m[trial]
+    tours.costs_m[robot] = tours.costs_m[trial]
     _take(tours, robot, trial, 0, tours.counts[trial])
 
 
 @compiled
 def appraise(tours: Tours) -> float:
-    """The loss that the routes leave. Also sets the visits, sums and lengths from them."""
+    """The loss that the routes leave. Also sets the visits, sums and costs from them."""
     for node in range(tours.visits.shape[1]):
         tours.visits[0, node] = 0
     for j in range(len(tours.weights)):
         tours.sums[0, j] = 0.0
     for robot in range(len(tours.budgets_m)):
-        _measure(tours, robot)
+        _measure(tours, robot, robot)
         for i in range(tours.counts[robot] - 1):
             _walk(tours, tours.nodes[robot, i], tours.nodes[robot, i + 1], 1)
     loss = _trial_loss(tours)
@@ -265,22 +281,22 @@ def anneal(tours: Tours, tries: int, hot: float, cold: float) -> float:
         other = _propose(tours, robot)
         if max(tours.counts[trial], tours.counts[trial + 1]) > tours.nodes.shape[1]:
             continue
-        _measure(tours, trial)
+        _measure(tours, robot, trial)
         added_m = tours.lengths_m[trial] - tours.lengths_m[robot]
-        charge_m = _charge_m(tours, robot, trial) - _charge_m(tours, robot, robot)
+        cost_m = tours.costs_m[trial] - tours.costs_m[robot]
         if other != robot:
-            _measure(tours, trial + 1)
+            _measure(tours, other, trial + 1)
             added_m += tours.lengths_m[trial + 1] - tours.lengths_m[other]
-            charge_m += _charge_m(tours, other, trial + 1) - _charge_m(tours, other, other)
+            cost_m += tours.costs_m[trial + 1] - tours.costs_m[other]
         is_exchange = other != robot or tours.counts[trial] == tours.counts[robot]
-        if price * charge_m > loss or (is_exchange and added_m > _FURTHEST_SWAP * tours.spacing_m):
+        if price * cost_m > loss or (is_exchange and added_m > _FURTHEST_SWAP * tours.spacing_m):
             continue
         _walk_the_difference(tours, robot, trial)
         if other != robot:
             _walk_the_difference(tours, other, trial + 1)
         tried = _trial_loss(tours)
         luck = -heat * math.log((1 + _draw(tours, 1 << 30)) / (1 << 30))
-        is_taken = tried - loss + price * charge_m < luck
+        is_taken = tried - loss + price * cost_m < luck
         _settle(tours, is_taken)
         if is_taken:
             loss = tried

@@ -16,7 +16,7 @@ from edge.fleet.escort import Escort
 from edge.geo.region import path_length
 from edge.geo.roadmap import Roadmap
 from edge.mission.schema import Mission, Robot
-from edge.planners.turns import corner_m, right_angles
+from edge.planners.turns import corner_m, right_angles, turn_radius_m
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +30,7 @@ class Budget:
         self, mission: Mission, robot: Robot, roadmap: Roadmap, escort: Escort, home: Point, beyond_m: float
     ) -> None:
         self.corner_m = corner_m(mission, robot)
+        self.turn_radius_m = turn_radius_m(mission, robot)
         self.heeds_battery = mission.safety.battery_low != "carry on"
         self._mission, self._name, self._roadmap, self._escort = mission, robot.name, roadmap, escort
         self._home, self._beyond_m = home, beyond_m
@@ -64,9 +65,14 @@ class Budget:
         left_m = min(
             self._distance_left_m() - self._water_m(way) - beyond_m * self._upwind_ratio,
             self.time_left_m(elapsed_s) - path_length(way),
-            self._charge_left_m() - self._charge_m(way) if self.heeds_battery else math.inf,
+            self.charge_after_m(planned),
         )
         return max(left_m, 0.0)
+
+    def charge_after_m(self, planned: Sequence[Point]) -> float:
+        """What the battery has left after these waypoints, if it is heeded."""
+        way = [self._escort.anchor, *planned]
+        return self._charge_left_m() - self._charge_m(way) if self.heeds_battery else math.inf
 
     def time_left_m(self, elapsed_s: float) -> float:
         """In metres at cruise, less the stops at the end and the way on to a dock."""

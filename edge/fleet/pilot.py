@@ -274,6 +274,8 @@ class Pilot:
             corner_m=self._budget.corner_m,
             is_out=self.is_spent or self.is_recalled or now_s - self._well_s > OUT_AFTER_S,
             drift_m_s=self.escort.drift_m_s,
+            charge_m=self._budget.charge_after_m(planned),
+            turn_radius_m=self._budget.turn_radius_m,
         )
 
     def follow(self, path: list[Point] | None, now_s: float) -> None:

@@ -13,7 +13,7 @@ from edge.mission.schema import Mission
 from edge.models.base import Model
 from edge.planners.base import Paths, Planner, Prospect, Situation, standing_limits
 from edge.planners.excursions import Routes
-from edge.planners.turns import corner_m
+from edge.planners.turns import corner_m, turn_radius_m
 
 _STALLED_M = 0.05
 
@@ -47,6 +47,7 @@ def at_launch(mission: Mission, roadmap: Roadmap) -> tuple[Prospect, ...]:
             wants_path=True,
             time_budget_m=speed_m_s * (survey.duration_s or math.inf) - kept_m,
             corner_m=corner_m(mission, robot),
+            turn_radius_m=turn_radius_m(mission, robot),
         )
         for robot, home in zip(mission.robots, homes, strict=True)
     )

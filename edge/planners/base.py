@@ -26,6 +26,8 @@ class Prospect:
     corner_m: float = 0.0  # what a right-angled corner takes from that
     is_out: bool = False  # done, or long silent or at fault: others should take over its ground
     drift_m_s: Point = (0.0, 0.0)  # wind and current, as the robot estimates them
+    charge_m: float = math.inf  # what the battery has left, as metres in still water
+    turn_radius_m: float = 0.0  # 0 if it turns on the spot
 
     @property
     def anchor(self) -> Point:

@@ -6,6 +6,7 @@ when they have driven a stint each, and when one is lost or comes back.
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +19,8 @@ from edge.mission.schema import Mission
 from edge.models.base import Model
 from edge.planners.ahead import at_launch
 from edge.planners.base import Paths, Prospect, Situation, standing_limits
-from edge.planners.drafting import PROBES, Drafter, Errand, Stakes
+from edge.planners.drafting import PROBES, Drafter, Stakes
+from edge.planners.errand import Errand, Progress, errand_of
 from edge.planners.lawnmower import drafts
 from edge.planners.scope import Scoping
 from edge.planners.stakes import Goal, along_a_curve, gathered
@@ -43,6 +45,7 @@ class RoutePlanner:
         self._scoping, self._robots, self._seed = Scoping(mission), robots or len(mission.robots), seed
         self._stint_m = self._given_m = 0.0
         self._stints: dict[int, Floats] = {}
+        self._progress: dict[int, Progress] = {}
         self._counted_on: Mapping[int, Floats] = {}
         self._working: list[int] = []
         self._is_due = True
@@ -72,7 +75,7 @@ class RoutePlanner:
             self._is_due, self._given_m, self._working = False, 0.0, working
             self.think(situation, model, working)
         idle: Paths = {index: [] if robots[index].is_out else None for index in situation.asking}
-        return idle | {index: self._next_stint(index) for index in asking}
+        return idle | {index: self._next_stint(index, robots[index]) for index in asking}
 
     def think(self, situation: Situation, model: Model | None, working: Sequence[int]) -> None:
         """Plan the `ways` of these robots. With no model, all ground counts alike."""
@@ -81,8 +84,8 @@ class RoutePlanner:
         timescale_s = float(facts.get("timescale_s", mission.model.timescale_s or math.inf))
         spent = scoping.spent(float(np.mean([robots[index].budget_m for index in working])))
         horizon_m, self._stint_m, lane_m, shortest_m, timescale_s = scoping.at(spent, timescale_s)
-        errands = [self._errand(robots[index], horizon_m) for index in working]
-        planned_m = sum(errand.distance_m for errand in errands)
+        errands = [self._errand(index, robots[index], horizon_m, lane_m) for index in working]
+        planned_m = sum(errand.budget_m for errand in errands)
         step_m = min(lane_m / _STEPS_A_LANE, planned_m / _FEWEST_STEPS)
         step_m = max(step_m, planned_m / (0.8 * PROBES), scoping.sample_m)
 
@@ -131,13 +134,19 @@ class RoutePlanner:
     def _ground(self) -> Floats:
         return along_a_curve(self._roadmap.region.spread(_GROUND))
 
-    def _errand(self, robot: Prospect, horizon_m: float) -> Errand:
+    def _errand(self, index: int, robot: Prospect, horizon_m: float, lane_m: float) -> Errand:
         """A robot with much more budget than can be planned need not think of home yet."""
         home = robot.home
         if home and robot.budget_m > 1.5 * horizon_m + 2.0 * self._roadmap.distance_m(robot.anchor, home):
             home = None
-        most_m = robot.budget_m if home else min(robot.budget_m, horizon_m)
-        return Errand(robot.anchor, home, most_m, robot.time_budget_m, robot.corner_m)
+        progress = self._progress[index] = self._progress.get(index, Progress()).at(robot)
+        return errand_of(
+            replace(robot, home=home),
+            progress,
+            math.inf if home else horizon_m,
+            lane_m,
+            self._mission.fleet.speed_m_s,
+        )
 
     def _best(self, errands: Sequence[Errand], working: Sequence[int]) -> list[Floats]:
         """Of the last plan and what annealing makes of it; at first, of fresh starts and a lawnmower."""
@@ -150,18 +159,19 @@ class RoutePlanner:
             for routes in drafts(self._roadmap, [errand.prospect() for errand in errands])[:1]:
                 mown = drafter.by_water(errands, [np.reshape(route, (-1, 2)) for route in routes])
                 candidates += [mown, drafter.anneal(errands, mown, 3, _WARM)]
-        polished = (drafter.polish(errands, ways, rounds) for ways in candidates)
-        return min(polished, key=lambda pair: pair[0])[1]
+        return drafter.polish(errands, candidates, rounds)
 
-    def _next_stint(self, index: int) -> list[Point] | None:
+    def _next_stint(self, index: int, robot: Prospect) -> list[Point] | None:
         way = self.ways[index]
-        if (along_m := distances_along(way))[-1] < _SPENT_M:
+        if distances_along(way)[-1] < _SPENT_M:
             return None
-        is_last = along_m[-1] < 1.3 * self._stint_m
-        last = len(way) - 1 if is_last else int(np.searchsorted(along_m, 0.9 * self._stint_m))
-        self._stints[index], self.ways[index] = way[: last + 1], way[last:]
-        self._given_m += along_m[last]
-        return as_path(way[1 : last + 1])
+        progress = self._progress.get(index, Progress())
+        stint, self.ways[index], self._progress[index] = progress.advance(
+            way, self._stint_m, robot.turn_radius_m
+        )
+        self._stints[index] = stint
+        self._given_m += distances_along(stint)[-1]
+        return as_path(stint[1:])
 
 
 def first_ways(mission: Mission) -> dict[int, Floats]:

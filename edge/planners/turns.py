@@ -29,6 +29,11 @@ def corner_m(mission: Mission, robot: Robot) -> float:
     return corner_delay_s(mission.vehicle_of(robot), mission.fleet.speed_m_s) * mission.fleet.speed_m_s
 
 
+def turn_radius_m(mission: Mission, robot: Robot) -> float:
+    """Of its tightest circle; 0 if it turns on the spot."""
+    return (mission.vehicle_of(robot) or Vehicle()).turn_radius_m or 0.0
+
+
 def right_angles(path: list[Point]) -> float:
     """All the turning along a path, in right angles."""
     bearings = [math.atan2(b[1] - a[1], b[0] - a[0]) for a, b in pairwise(path) if a != b]

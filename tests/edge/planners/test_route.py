@@ -1,5 +1,7 @@
 """`route` on point vehicles."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 import shapely
@@ -7,13 +9,14 @@ from msgspec.structs import replace
 
 from edge.fleet.waters import roadmap_of
 from edge.geo.region import path_length
+from edge.mission.schema import Vehicle
 from edge.models.choice import build_model
 from edge.planners.ahead import at_launch
 from edge.planners.base import Prospect, Situation
 from edge.planners.lawnmower import lay_out
 from edge.planners.route import RoutePlanner, first_ways
 from edge.planners.scope import Scoping
-from edge.planners.turns import right_angles
+from edge.planners.turns import corner_delay_s, right_angles
 from edge.planners.ways import as_path, distances_along
 from hil.flights import by_points
 from hil.points import PointSurvey
@@ -21,6 +24,10 @@ from hil.world.fields import load_field
 from tests.support import FORKED, mission, robots_at, standing_at
 
 WIDE = {"area": {"bounds": [0, 0, 200, 200]}, "survey": {"distance_m": 600, "sample_every_s": 4}}
+ISLAND = [
+    [[0, 20], [60, 0], [190, 10], [220, 80], [180, 150], [70, 160], [10, 110]],
+    [[90, 60], [130, 55], [140, 95], [100, 105]],
+]
 
 
 def hill(x_m, y_m, time_s):
@@ -53,6 +60,66 @@ def test_a_limit_of_time_pays_for_the_turns():
     for robot, way in zip(at_launch(plan, roadmap_of(plan)), first_ways(plan).values(), strict=True):
         turning_m = robot.corner_m * right_angles(as_path(way))
         assert turning_m > 15 and distances_along(way)[-1] + turning_m == pytest.approx(400, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"area": {"bounds": [0, 0, 150, 100]}, "survey": {"distance_m": 300}},
+        pytest.param(
+            {"area": {"bounds": [0, 0, 200, 150]}, "survey": {"distance_m": 600}}, marks=pytest.mark.long
+        ),
+        pytest.param(
+            {"area": {"polygon": ISLAND}, "survey": {"distance_m": 500, "return_home": True}, "vehicle": {}},
+            marks=pytest.mark.long,
+        ),
+    ],
+)
+def test_routes_turn_at_most_a_degree_a_metre_through_all_their_plans(changes):
+    plan = mission(**changes, robots=robots_at((50, 20), (80, 20)))
+    paths = [as_path(track) for track in by_points(plan, hill, 0).tracks]
+    assert sum(map(path_length, paths)) > 0.95 * 2 * plan.budget_m
+    assert 90 * sum(map(right_angles, paths)) <= sum(map(path_length, paths))
+
+
+def test_a_steered_vehicle_gets_no_hairpin_and_legs_long_enough_for_its_corners():
+    plan = mission(
+        area={"bounds": [0, 0, 200, 120]},
+        survey={"distance_m": 450, "return_home": True},
+        vehicle={"kind": "rudder-boat", "turn_radius_m": 6},
+        robots=robots_at((20, 20), (60, 20)),
+    )
+    for way in first_ways(plan).values():
+        steps = np.diff(way, axis=0)
+        angles = np.abs(np.diff(np.unwrap(np.arctan2(steps[:, 1], steps[:, 0]))))
+        tangents_m = np.pad(6 * np.tan(angles / 2), 1)
+        assert np.degrees(angles.max()) < 110 and distances_along(way)[-1] > 400
+        assert (np.hypot(*steps.T) >= tangents_m[:-1] + tangents_m[1:]).all()
+
+
+@pytest.mark.parametrize("limit", ["distance", "charge"])
+def test_a_route_pays_for_going_upwind(limit):
+    plan = mission(**WIDE | {"survey": {"distance_m": 300}}, robots=robots_at((10, 100)))
+    [launch], ground_m = at_launch(plan, roadmap_of(plan)), {}
+    for east_m_s in (-0.4, 0.4):
+        robot = dataclasses.replace(
+            launch, drift_m_s=(east_m_s, 0.0), charge_m=launch.budget_m if limit == "charge" else np.inf
+        )
+        planner = RoutePlanner(plan, 0)
+        planner.think(Situation(0.0, (robot,), standing_at(plan.area.region(), [])), None, [0])
+        lengths_m = np.hypot(*(steps := np.diff(planner.ways[0], axis=0)).T)
+        ratios = np.hypot(*(steps / lengths_m[:, None] - (east_m_s, 0.0)).T)
+        costs = ratios if limit == "distance" else ratios.clip(min=1.0) ** 3
+        assert lengths_m @ costs == pytest.approx(launch.budget_m, rel=0.01)
+        ground_m[east_m_s] = lengths_m.sum()
+    assert ground_m[0.4] > 1.15 * ground_m[-0.4]
+
+
+def test_a_corner_delays_a_long_boat_more_than_a_short_one_and_that_more_than_wheels():
+    wheels, short, long = (corner_delay_s(v, 1.5) for v in (None, *(Vehicle(length_m=m) for m in (1, 2))))
+    assert wheels < short < long
+    tight, wide_ = (corner_delay_s(Vehicle(kind="car", turn_radius_m=m), 1.5) for m in (2, 8))
+    assert tight < wide_
 
 
 def test_it_maps_random_fields_better_than_the_lawnmower_on_the_same_distance():

@@ -6,17 +6,20 @@ import numpy as np
 import pytest
 import shapely
 
-from edge.core import tours
-from edge.core.elastic import tighten
+from edge.core import legs, tours
 from edge.core.stakes import LEAST_LEFT, left_at_stake
 from edge.geo.network import Network
 from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
 from edge.kernels import Matern32
-from edge.planners.drafting import NOISE, Drafter, Errand, Stakes, thinned
+from edge.planners.base import Prospect
+from edge.planners.drafting import NOISE, Drafter, Stakes, thinned
+from edge.planners.errand import Progress, errand_of
 from edge.planners.gait import Gait
+from edge.planners.shaping import Shaper
 from edge.planners.stakes import Goal, along_a_curve, gathered
-from edge.planners.ways import distances_along
+from edge.planners.turns import right_angles
+from edge.planners.ways import as_path, distances_along, simplified
 from tests.support import FORKED
 from tests.twins import covariance
 
@@ -87,6 +90,11 @@ def plain_loss(state, routes):
     return state.weights @ (1.0 + norms) ** (-0.5 if state.is_root else -1.0)
 
 
+def errand(home, budget_m, lane_m=0.0, **robot):
+    """With no lane, turning is free."""
+    return errand_of(Prospect(((5.0, 5.0),), budget_m, home, True, **robot), Progress(), np.inf, lane_m, 1.0)
+
+
 def routes_of(state):
     return [state.nodes[robot, : state.counts[robot]].tolist() for robot in range(len(state.budgets_m))]
 
@@ -94,7 +102,7 @@ def routes_of(state):
 @pytest.mark.parametrize("power", [1.0, 0.5])
 def test_annealing_keeps_true_accounts_and_budgets_and_ends(power):
     drafter, network, *_ = posed(3, power)
-    errands = [Errand((5.0, 5.0), home, 200.0, np.inf, 0.0) for home in ((5.0, 5.0), None)]
+    errands = [errand(home, 200.0) for home in ((5.0, 5.0), None)]
     state = drafter._tours(errands, [np.array([[5.0, 5.0]])] * 2)
     at_first = tours.appraise(state)
     loss, routes = tours.anneal(state, 20_000, 1.0, 0.02), routes_of(state)
@@ -107,26 +115,77 @@ def test_annealing_keeps_true_accounts_and_budgets_and_ends(power):
 @pytest.mark.parametrize("seed", range(4))
 def test_annealing_does_as_well_as_trying_every_short_route(seed):
     drafter, network, *_ = posed(seed, 1.0, nodes=20, robots=1)
-    state = drafter._tours([Errand((5.0, 5.0), None, 130.0, np.inf, 0.0)], [np.array([[5.0, 5.0]])])
+    state = drafter._tours([errand(None, 130.0)], [np.array([[5.0, 5.0]])])
     loss, nowhere = tours.anneal(state, 30_000, 1.0, 0.02), len(network.nodes)
-    used_m = state.lengths_m[0] - state.corner_m * (state.counts[0] - 2)
+    used_m = state.lengths_m[0]
     routes = ([0, *way, nowhere] for way in product(range(nowhere), repeat=3))
     fitting = [r for r in routes if sum(network.apart_m[a, b] for a, b in pairwise(r)) <= used_m + 1e-3]
     assert used_m > 100 and loss <= 1.01 * min(plain_loss(state, [route]) for route in fitting)
 
 
-@pytest.mark.parametrize("is_closed", [True, False])
-def test_the_elastic_string_is_the_least_squares_fit_of_its_length(is_closed):
-    wanted = np.cumsum(np.random.default_rng(0).normal(size=(30, 2)), axis=0)
-    is_pinned, out = np.isin(np.arange(30), [0, 12, 29 * is_closed]), np.empty((30, 2))
-    tighten(wanted, is_pinned, 1e3, out, np.empty(30))
-    assert out == pytest.approx(wanted)
-    tighten(wanted, is_pinned, most_m := 0.6 * distances_along(wanted)[-1], out, np.empty(30))
-    assert distances_along(out)[-1] == pytest.approx(most_m, rel=1e-4)
-    differences = np.diff(np.eye(30), axis=0)
-    pulls = (differences.T @ differences) * ~is_pinned[:, None]
-    tension = np.sum((wanted - out) * (pulls @ out)) / np.sum((pulls @ out) ** 2)
-    assert out == pytest.approx(np.linalg.solve(np.eye(30) + tension * pulls, wanted), abs=1e-9)
+TERMS = legs.Terms(90.0, 150.0, 120.0, 3.0, 0.3, -0.1, 0.0, 1.0, 2.0, 4.0, 20.0, 3.0, 25.0)
+
+
+def tallied(terms, way):
+    return legs.tally(terms, way, np.zeros(len(way)), 0, len(way) - 1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tally_matches_plain_sums(seed):
+    way = np.cumsum(np.random.default_rng(seed).normal(0, 8, (12, 2)), axis=0)
+    steps = np.diff(way, axis=0)
+    lengths = np.hypot(*steps.T)
+    ratios = np.hypot(*(steps / lengths[:, None] - (0.3, -0.1)).T)
+    angles = np.abs(np.diff(np.unwrap([np.pi / 2, *np.arctan2(steps[:, 1], steps[:, 0])])))
+    tangents = 4 * np.minimum(np.tan(angles / 2), 2)
+    lacking = np.append(0, tangents) + np.append(tangents, 0) - np.append(2, lengths)
+    misfit = lacking.clip(min=0).sum() + 4 * (angles - np.radians(100)).clip(min=0).sum()
+    plain = (
+        lengths.sum(),
+        lengths @ ratios,
+        lengths @ ratios.clip(min=1) ** 3,
+        angles.sum() * 2 / np.pi,
+        misfit,
+    )
+    assert tallied(TERMS, way) == pytest.approx(plain)
+
+
+def test_the_gradients_of_a_few_legs_are_those_of_the_whole_way():
+    way, out = np.cumsum(np.random.default_rng(4).normal(0, 8, (12, 2)), axis=0), np.empty((2, 12, 2))
+    legs.differentiate(TERMS, way, np.zeros(12), 0.01, out)
+    for cost, gradient in zip((legs.excess_m, legs.penalty_m), out, strict=True):
+        plain = [
+            (cost(TERMS, tallied(TERMS, way + step)) - cost(TERMS, tallied(TERMS, way - step))) / 0.02
+            for step in 0.01 * np.eye(24).reshape(24, 12, 2)
+        ]
+        assert gradient.ravel() == pytest.approx(plain, abs=1e-6)
+
+
+@pytest.mark.parametrize("budget_m", [150.0, 250.0])
+def test_a_shaper_fits_a_closed_way_to_its_budget_and_keeps_its_ends(budget_m):
+    way = np.array([[5.0, 5.0], [30, 5], [60, 5], [60, 50], [10, 50], [5, 5]])
+    shaped = Shaper(BOX, errand((5.0, 5.0), budget_m), way, 20.0).way
+    assert distances_along(shaped)[-1] == pytest.approx(budget_m, abs=0.02)
+    assert shaped[[0, -1]].tolist() == [[5, 5], [5, 5]] and BOX.are_free(shaped).all()
+
+
+def test_stints_end_on_legs_and_keep_count_of_the_turning():
+    way, progress, given = np.array([[0.0, 0.0], [42, 0], [42, 50], [0, 50]]), Progress(), [(0.0, 0.0)]
+    while len(way) > 1:
+        stint, way, progress = progress.advance(way, 20.0, 4.0)
+        given += as_path(stint[1:])
+    assert len(given) > 6 and right_angles(given) == pytest.approx(2)
+    assert np.diff(distances_along(np.array(given))).min() > 4.0
+    assert progress.heading == pytest.approx((-1, 0))
+    assert np.degrees(progress.saved_rad) == pytest.approx(0.95 * 134 - 180)
+    elsewhere = progress.at(Prospect(((9.0, 0.0), (9.0, 7.0)), 50.0, None, True))
+    assert (elsewhere.heading, elsewhere.run_up_m) == ((0, 1), 7)
+
+
+def test_simplifying_keeps_the_corners_that_matter_and_no_more_than_asked():
+    way = np.array([[0.0, 0.0], [10, 0.4], [20, 0], [20, 10], [20.4, 20], [20, 30], [0, 0]])
+    assert simplified(way, 1.0, 9).tolist() == [[0, 0], [20, 0], [20, 30], [0, 0]]
+    assert len(simplified(way, 0.01, 4)) == 4
 
 
 def test_the_network_measures_the_way_by_water_and_leaves_out_what_is_cut_off():
