@@ -12,6 +12,7 @@ from edge.surveyor import Surveyor
 from hil.points import PointSurvey
 from hil.scores import Score, score
 from hil.sim import Simulation
+from hil.world.conditions import CALM, Conditions
 from hil.world.fields import Field
 from hil.world.lake import patience_s
 from station.fleet.coordinator import Command
@@ -25,9 +26,9 @@ class Flight(NamedTuple):
     driven_m: float  # by all
 
 
-def by_points(mission: Mission, field: Field, seed: int) -> Flight:
+def by_points(mission: Mission, field: Field, seed: int, conditions: Conditions = CALM) -> Flight:
     """A changing field is scored all through the survey's last two thirds, and a still one at its end."""
-    survey, scores = PointSurvey(mission, field, seed), []
+    survey, scores = PointSurvey(mission, field, seed, conditions), []
     duration_s = mission.budget_m / mission.fleet.speed_m_s
     due_s = (_MOMENTS[:-1] * duration_s).tolist() if mission.model.timescale_s else []
 

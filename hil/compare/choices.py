@@ -54,10 +54,10 @@ def choices_of(
 
 def run(trial: Trial) -> Flight:
     """All choices meet the same fields. The tracks are left out, to spare the way back."""
-    (choices, name, hints), seed = trial.data, trial.seed + trial.number
+    (choices, name, hints, conditions), seed = trial.data, trial.seed + trial.number
     mission = choices[trial.part]
     field = load_field(name, mission.area.region(), seed, mission.area.frame(), hints)
-    return by_points(mission, field, seed)._replace(tracks=[])
+    return by_points(mission, field, seed, conditions)._replace(tracks=[])
 
 
 def _planner(mission: Mission, kind: Any) -> Planner:
@@ -70,7 +70,7 @@ def _planner(mission: Mission, kind: Any) -> Planner:
 
 
 def _enlarged(mission: Mission, size: int) -> tuple[Robot, ...]:
-    """Further robots start on the nearest free water to the first."""
+    """Further robots are of the first one's kind, and start on the nearest free water to it."""
     starts, roadmap, gap_m = (
         [robot.start for robot in mission.robots],
         roadmap_of(mission),
@@ -85,4 +85,8 @@ def _enlarged(mission: Mission, size: int) -> tuple[Robot, ...]:
         raise BadInputError(
             f"--robots {size}: there is room for only {len(starts)} near the first one's start."
         )
-    return tuple(Robot(name=f"r{index}", start=start) for index, start in enumerate(starts))
+    vehicles = [robot.vehicle for robot in mission.robots]
+    vehicles += vehicles[:1] * (len(starts) - len(vehicles))
+    return tuple(
+        Robot(name=f"r{index}", start=start, vehicle=vehicles[index]) for index, start in enumerate(starts)
+    )

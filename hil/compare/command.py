@@ -9,7 +9,7 @@ from edge.cli import json_option, mission_argument, report
 from edge.files.hints import Hints
 from edge.mission.plannerkeys import KEYS
 from edge.mission.schema import MAX_ROBOTS
-from hil.options import Between, field_option, seed_option, true_field, workers_option
+from hil.options import Between, conditions_option, field_option, seed_option, true_field, workers_option
 from station.commands.laptop import LaptopCommand
 from station.commands.options import out_option, run_folder
 
@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 @click.command(cls=LaptopCommand)
 @mission_argument
 @field_option
+@conditions_option()
 @click.option(
     "--planner",
     "planners",
@@ -49,6 +50,7 @@ def compare(
     mission_path: Path,
     field: str,
     hints: Hints,
+    day: str,
     planners: tuple[str, ...],
     fleets: tuple[int, ...],
     distances_m: tuple[float, ...],
@@ -61,8 +63,9 @@ def compare(
     """Show error against distance, for planners and fleet sizes, as a plot and a table."""
     from edge.mission.load import load_mission
     from edge.pacing import interruption
+    from hil.world.conditions import load_conditions
 
-    mission = load_mission(mission_path)
+    mission, conditions = load_mission(mission_path), load_conditions(day)
     with interruption() as leave:
         from edge.mission.review import share_out_of_reach
         from hil.compare.choices import choices_of, run
@@ -76,7 +79,8 @@ def compare(
             log.info(
                 "Note: up to %.0f m, some ground is out of reach, and the map there is a guess.", max(short_m)
             )
-        batch, folder = Batch(run, seed, runs, (choices, field, hints), len(choices)), made(run_folder(out))
+        batch = Batch(run, seed, runs, (choices, field, hints, conditions), len(choices))
+        folder = made(run_folder(out))
         with on_pool(batch, workers) as pending, stages() as begin:
             flights = collect(pending, begin(f"Surveys to make: {len(pending):,}", len(pending)), leave)
         results = Results(mission, choices, flights)

@@ -29,6 +29,10 @@ class Sky:
         self.error_m: Point = random.gauss(0.0, self._common_m), random.gauss(0.0, self._common_m)
         towards_deg = random.uniform(0.0, 360.0) if drift.towards_deg is None else drift.towards_deg
         self._towards_rad = math.radians(90.0 - towards_deg)
+        self.mean_drift_m_s = (
+            drift.mean_m_s * math.cos(self._towards_rad),
+            drift.mean_m_s * math.sin(self._towards_rad),
+        )
         self._gust, self._veer = random.gauss(0.0, 1.0), random.gauss(0.0, 1.0)
         self.drift_m_s = self._blowing()
 

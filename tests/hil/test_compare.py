@@ -1,12 +1,17 @@
 import json
 
+import numpy as np
 import pytest
 import tomli_w
 from PIL import Image
 
 from edge.errors import BadInputError
 from hil.compare.choices import choices_of
-from tests.support import FORKED, fieldfleet, mission, read_csv, table
+from hil.flights import by_points
+from hil.points import PointSurvey
+from hil.world.conditions import CALM, ORDINARY, Conditions, Drift
+from hil.world.fields import load_field
+from tests.support import FORKED, fieldfleet, mission, read_csv, robots_at, table
 
 pytestmark = pytest.mark.slow
 
@@ -22,6 +27,41 @@ def test_it_shows_error_falling_with_distance_and_with_robots(tmp_path):
         assert errors[planner, 1, 80] > errors[planner, 1, 240] > errors[planner, 3, 240]
     assert [float(row["error"]) for row in read_csv(tmp_path / "compare.csv")] == list(errors.values())
     assert Image.open(tmp_path / "compare.png").size == (960, 600)
+
+
+def test_it_takes_the_conditions_of_a_file_and_refuses_unknown_ones(tmp_path):
+    (path := tmp_path / "mission.toml").write_text(tomli_w.dumps(table(survey={"return_home": True})))
+    (day := tmp_path / "day.toml").write_text("[drift]\nmean_m_s = 0.7\n")
+    flags = "--field", "random", "--planner", "lawnmower", "--distance", 150, "--runs", 1, "--workers", 1
+    result = fieldfleet("compare", path, *flags, "--conditions", day, "--out", tmp_path, "--json")
+    assert 100 < json.loads(result.stdout)["rows"][0]["driven_m"] < 143
+    refused = fieldfleet("compare", path, *flags, "--conditions", "ordnary")
+    assert refused.returncode == 2 and "ordinary" in refused.stderr
+
+
+@pytest.mark.parametrize(("kind", "drift_m_s"), [("twin-boat", 0.4), ("skid-rover", 0.0)])
+def test_a_boats_budget_is_spent_through_the_water(kind, drift_m_s):
+    plan = mission(vehicle={"kind": kind}, survey={"return_home": True}, robots=robots_at((10, 10)))
+    day = Conditions(drift=Drift(mean_m_s=0.4, towards_deg=90))
+    [track] = by_points(plan, load_field("random", plan.area.region(), 0), 0, day).tracks
+    steps = np.diff(track, axis=0)
+    water_m = np.hypot(*(steps - np.outer(np.hypot(*steps.T), (drift_m_s, 0))).T).sum()
+    assert water_m == pytest.approx(plan.budget_m - plan.reserve_m, rel=0.01) and tuple(track[-1]) == (10, 10)
+
+
+@pytest.mark.parametrize(("conditions", "least_m", "most_m"), [(CALM, 0, 1e-9), (ORDINARY, 0.5, 4)])
+def test_the_days_receivers_misplace_the_samples(conditions, least_m, most_m):
+    plan, errors_m = mission(planner={"kind": "lawnmower"}, sensor={"noise": 0}), []
+    survey = PointSurvey(plan, lambda x_m, y_m, time_s: np.atleast_1d(x_m), 0, conditions)
+    survey.surveyor.absorb = lambda samples, **_: errors_m.extend(s.x_m - s.value for s in samples)
+    survey.run()
+    assert least_m <= np.sqrt(np.mean(np.square(errors_m))) < most_m
+
+
+def test_further_robots_have_the_first_ones_vehicle():
+    robots = [{"name": "a", "start": [40, 40], "vehicle": {"kind": "car", "turn_radius_m": 1}}]
+    [choice] = choices_of(mission(robots=robots), ["route"], [2], [100])
+    assert [choice.vehicle_of(robot).kind for robot in choice.robots] == ["car", "car"]
 
 
 def test_by_default_it_varies_the_missions_own_distance_and_adds_the_lawnmower():
