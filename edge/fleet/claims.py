@@ -33,6 +33,7 @@ class Fellow(NamedTuple):
     urgency: float
     stage: Stage | None = None
     fixed_ways: Sequence[Sequence[Point]] = ()  # home, which it may be driving unheard
+    is_spent: bool = False
 
 
 def limits_of(claims: Iterable[Claim], shore: Floats, fleet: Fleet) -> tuple[Limits, Limits]:

@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 NOTICE_S = 5.0  # of a boat's turn: for whoever holds it, and for peers to hear of it
 LIFTING_S = 60.0  # allowed for lifting a boat out, where nobody can say that it is done
 _LOOK_EVERY_S = 0.5
+_DEFER_GAPS = 7.0  # a boat on its way home this near may be behind the one that is in the way
 _THERE = 0.15  # of the margin
 # The stages to which the operator can move a boat, and from which.
 OPERATORS_MOVES = {Stage.COMING_IN: (Stage.WAITING, Stage.LANDED), Stage.LIFTED: (Stage.LANDED,)}
@@ -240,9 +241,14 @@ class DockPilot(Pilot):
 
     def _is_queueing(self) -> bool:
         """Then it waits behind whoever is in its way. In a river, two would push each other to and fro."""
-        if self.stage is not Stage.OUT or not self.is_homeward:
-            return self.stage is Stage.WAITING
         here, gap_m = self.escort.anchor, self._mission.fleet.gap_m
+        if self.stage is not Stage.OUT:
+            return self.stage is Stage.WAITING
+        if not self.is_homeward:  # a survey can do without a waypoint, but those have no budget to back with
+            return any(
+                f.is_spent and math.dist(here, f.claim[0]) < _DEFER_GAPS * gap_m
+                for f in self._give_way.fellows
+            )
         return math.dist(here, self._dock.entrance) < max(self._dock.ways_in_m) + gap_m or any(
             f.stage is Stage.WAITING and math.dist(here, f.claim[0]) < 2.0 * gap_m
             for f in self._give_way.fellows

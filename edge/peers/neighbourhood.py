@@ -195,7 +195,15 @@ class Neighbourhood:
                 other.index, claim, False, False, (), 0.0, other.stage, self._ways(other) if claim else ()
             )
         return Fellow(
-            other.index, claim, beacon.is_able, beacon.is_moving, beacon.wish, beacon.urgency, other.stage
+            other.index,
+            claim,
+            beacon.is_able,
+            beacon.is_moving,
+            beacon.wish,
+            beacon.urgency,
+            other.stage,
+            (),
+            beacon.is_spent,
         )
 
     def _ground(self, other: Acquaintance) -> Ground:

@@ -38,6 +38,7 @@ class Warden:
         for ground in self._grounds(now_s):
             fellows[ground.owner] = fellows[ground.owner]._replace(
                 claim=ground.claim,
+                is_spent=self._pilots[ground.owner].is_spent,
                 is_moving=ground.is_moving,
                 fixed_ways=ground.ways if ground.is_fixed else (),
             )
