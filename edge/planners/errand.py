@@ -11,7 +11,9 @@ from edge.planners.base import Prospect
 from edge.planners.ways import distances_along, points_at
 
 TURNING_DEG_M = 0.95  # that a route is allowed. Going round other robots adds to it.
-_OVERTURN_LANES = 1.0  # the price of a right angle beyond that; bounded, as a small pond needs more
+# The price of a right angle beyond that, in lanes. It is bounded, as a small pond needs more turning. The
+# first plan's is low, which lets annealing pass between layouts; later plans must not undo its thrift.
+_OVERTURN_LANES, _LATER_OVERTURN_LANES = 1.0, 4.0
 _MISFIT_PRICE = 20.0
 _ROOMY = 1.1  # of the turning radius, as a price leaves a corner a little short of room
 _MOST_DRIFT = 0.8  # of the cruising speed: beyond it the way downwind would seem to be free
@@ -103,6 +105,6 @@ def errand_of(
         _ROOMY * robot.turn_radius_m,
         _MISFIT_PRICE,
         (allowed_rad + progress.saved_rad) / RIGHT_ANGLE_RAD,
-        _OVERTURN_LANES * lane_m,
+        (_LATER_OVERTURN_LANES if any(progress.heading) else _OVERTURN_LANES) * lane_m,
     )
     return Errand(robot.anchor, robot.home, Terms(*map(float, terms)))
