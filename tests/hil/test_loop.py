@@ -32,7 +32,7 @@ def test_the_headless_demo_maps_the_pond(broker, tmp_path):
     assert files_in(tmp_path / "run") == RUN_FILES
     assert summary["finished"] and summary["samples"] > 150
     assert summary["rmse"] < 0.75 * summary["field_sd"]
-    assert summary["min_separation_m"] >= 3
+    assert summary["min_separation_m"] >= 3 and set(summary["stages"].values()) == {"lifted out"}
     assert {row["robot"] for row in read_csv(tmp_path / "run" / "samples.csv")} == {"heron", "egret", "grebe"}
 
 
@@ -89,13 +89,14 @@ def test_the_page_shows_the_map_grow_and_its_buttons_move_and_halt_the_wheels(tm
         page.get_by_role("button", name=button, exact=True).click()
         expect(page.locator(".doing")).to_have_text([robots_say] * 3)
 
-    with Running(tmp_path, "demo", "--out", run, "--port", 0, BROWSER=browser) as demo:
+    with Running(tmp_path, "demo", "--conditions", "calm", "--out", run, "--port", 0, BROWSER=browser) as demo:
         with browsing(url := demo.page_address()) as page:
             wait_for(lambda: opened.exists() and opened.read_text() == with_token(url))
             expect(page.locator("#legend-title")).to_have_text("Water temperature (°C)")
             first = page.locator("#ground").evaluate("canvas => canvas.toDataURL()")
             wait_for(lambda: page.locator("#ground").evaluate("canvas => canvas.toDataURL()") != first)
             expect(page.locator(".robot")).to_have_count(3)
+            expect(page.locator(".doing")).to_have_text(["surveying"] * 3)  # all have left the dock
             wait_for(lambda: moved_m(3) > 2)
             for halt, state in [("Stop", "stopped by the operator"), ("Pause", "holding")]:
                 press(halt, state)
