@@ -89,7 +89,9 @@ def test_the_page_shows_the_map_grow_and_its_buttons_move_and_halt_the_wheels(tm
         page.get_by_role("button", name=button, exact=True).click()
         expect(page.locator(".doing")).to_have_text([robots_say] * 3)
 
-    with Running(tmp_path, "demo", "--conditions", "calm", "--out", run, "--port", 0, BROWSER=browser) as demo:
+    with Running(
+        tmp_path, "demo", "--conditions", "calm", "--out", run, "--port", 0, BROWSER=browser
+    ) as demo:
         with browsing(url := demo.page_address()) as page:
             wait_for(lambda: opened.exists() and opened.read_text() == with_token(url))
             expect(page.locator("#legend-title")).to_have_text("Water temperature (°C)")
