@@ -65,7 +65,9 @@ class Navigator:
         elif isinstance(reading, Travel):
             self.pose.note(reading, now_s)
             self.stall.roll(reading)
-        elif isinstance(reading, Heading) or (isinstance(reading, Course) and not self._is_stale(reading)):
+        elif isinstance(reading, Heading) or (
+            isinstance(reading, Course) and not self._is_stale(reading, now_s)
+        ):
             self.pose.note(reading, now_s)
 
     def advance(self, now_s: float) -> float:
@@ -74,9 +76,9 @@ class Navigator:
         self._fixes.roll(min(abs(self.pose.motion.surge_m_s), math.hypot(*self.pose.velocity_m_s)) * step_s)
         return step_s
 
-    def _is_stale(self, course: Course) -> bool:
-        """A receiver at rest may well repeat its fix, but not one that says it moves."""
-        return self._is_frozen and course.speed_m_s > STILL_M_S
+    def _is_stale(self, course: Course, now_s: float) -> bool:
+        """A receiver that says it moves, and gives no new fix, repeats itself. That is no current."""
+        return course.speed_m_s > STILL_M_S and (self._is_frozen or not self._fixes.has_fix(now_s))
 
     def _note_fix(self, fix: Point, now_s: float) -> None:
         had_jumped = self._fixes.jumps

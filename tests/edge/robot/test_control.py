@@ -254,3 +254,14 @@ def test_a_steered_vehicle_that_faces_the_shore_backs_away_from_it(kind):
     boat = launched(TrueHull(), None, vehicle=RUDDER | {"kind": kind}, area={"bounds": [-40, -20, 12.5, 80]})
     drive_route(boat, ((10.0, 10.0), (-20.0, 10.0)))
     assert min(speed for _, _, speed in boat.track) < -0.3 and max(x for x, _, _ in boat.track) < 11
+
+
+def test_the_speed_that_a_frozen_receiver_repeats_is_not_taken_for_a_current():
+    boat = Boat()
+    boat.order()
+    boat.run(10)
+    boat.suffer("gps-stale")
+    boat.run(20)
+    boat.suffer()
+    boat.run(4)
+    assert (boat.agent.state, boat.agent.cause) == (State.SURVEYING, "")
