@@ -67,7 +67,7 @@ def test_two_otters_that_the_mission_does_not_name_are_nearly_as_quick_as_wheels
 @pytest.mark.slow
 def test_in_hil_twin_boats_survey_from_a_dock_on_an_ordinary_day(tmp_path):
     plan = table(
-        survey={"distance_m": 110, "sample_every_s": 1, "return_home": True},
+        survey={"distance_m": 135, "sample_every_s": 1, "return_home": True},
         sensor={"position_error_m": 1.5},
         vehicle={"kind": "twin-boat"},
         fleet={"speed_m_s": 2, "dock": [50, 1]},
@@ -81,7 +81,7 @@ def test_in_hil_twin_boats_survey_from_a_dock_on_an_ordinary_day(tmp_path):
     flags = "--field", "random", "--conditions", "ordinary", "--out", "run", "--port", 0, "--json"
     with Running(tmp_path, "hil", "mission.toml", *flags) as hil:
         summary = json.loads(hil.finish())
-        assert "aground" not in hil.said and hil.said.count("lifted out") >= 2
+        assert "aground" not in hil.said and set(summary["stages"].values()) == {"lifted out"}
     assert summary["finished"] and summary["distance_m"] > 140 and summary["min_separation_m"] >= 3
     assert not summary["fence_breaches"]["under_power"]
     replayed = json.loads(fieldfleet("replay", tmp_path / "run", "--json").stdout)

@@ -21,8 +21,9 @@ from edge.replay.recording import Loop, Recording, batch, opening
 from edge.replay.shelf import Shelf, copy_recordings, recordings_in
 from edge.replay.verdict import judge
 from edge.robot.assembly import assemble
-from edge.robot.follower import RouteFollower
 from edge.robot.journal import Journal
+from edge.robot.follower import RouteFollower
+from edge.robot.pose import PoseEstimator
 from hil.faults.script import Fault
 from hil.world.lake import equip
 from tests.rehearsals import STORM, started
@@ -111,8 +112,8 @@ def test_a_changed_input_is_told_with_its_time(heron, tmp_path):
 
 def test_changed_code_is_noticed_at_the_first_motor_command(heron, monkeypatch):
     set_out_s = next(one.uptime_s for one in judge(Recording(heron)).timeline if one.what == "is surveying")
-    speed_m_s = RouteFollower.speed_m_s
-    monkeypatch.setattr(RouteFollower, "speed_m_s", lambda *given: 0.9 * speed_m_s(*given))
+    command_for = PoseEstimator.command_for
+    monkeypatch.setattr(PoseEstimator, "command_for", lambda pose, u, r: command_for(pose, 0.9 * u, 0.9 * r))
     first = judge(Recording(heron)).difference
     assert first.what.startswith("what it wrote to the drive port was")
     assert first.uptime_s == pytest.approx(set_out_s, abs=0.2)
