@@ -29,17 +29,23 @@ __all__ = [
     "window_size",
 ]
 
-_HOMES = {"Sampler": "sampling"} | {name: "truncation" for name in __all__ if "_" in name}
+_MODULES = {
+    "AutoGP": "auto",
+    "BayesGP": "bayes",
+    "LatticeGP": "lattice",
+    "LocalGP": "local",
+    "MeshGP": "mesh",
+    "Sampler": "sampling",
+    "WindowGP": "window",
+} | dict.fromkeys(["truncation_error", "truncation_radius", "window_errors", "window_size"], "truncation")
 
 
 def __getattr__(name: str) -> object:
     # On first use, so that a robot that only drives never pays for numba.
     if name == "kernels":
         return import_module("edge.kernels")
-    if name in __all__:
-        return getattr(
-            import_module(f"edge.models.{_HOMES.get(name, name.removesuffix('GP').lower())}"), name
-        )
+    if name in _MODULES:
+        return getattr(import_module(f"edge.models.{_MODULES[name]}"), name)
     raise AttributeError(f"module 'edge' has no attribute {name!r}")
 
 

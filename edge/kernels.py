@@ -16,10 +16,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.arrays import Floats, as_points
 from edge.core import forms
 from edge.core.forms import Form, Join, Profile, Triple
 from edge.core.scalars import decay, scalar, sin_pi
+from edge.util.arrays import Floats, as_points
 
 _NAMED: dict[str, type["Kernel"]] = {}  # as a mission calls them
 

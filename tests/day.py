@@ -6,11 +6,11 @@ from random import Random
 import msgspec
 from playwright.sync_api import expect
 
-from edge.pacing import stopwatch
+from edge.util.pacing import stopwatch
+from hil.plant.lake import Lake, equip
 from hil.realtime.relay import relaying
 from hil.realtime.wiring import WiredLake
 from hil.world.fields import load_field
-from hil.world.lake import Lake, equip
 from hil.world.radio import Weather
 from station.link.broker import LOOPBACK, free_port
 from tests.boats import Boat

@@ -8,11 +8,11 @@ from random import Random
 
 from edge.drivers.base import Measurement
 from edge.geo.frame import LocalFrame
-from edge.pacing import every, stopwatch
+from edge.util.pacing import every, stopwatch
 from hil.emulators.base import World
 from hil.emulators.registry import emulate
 from hil.faults.script import Fault
-from hil.realtime.jacks import TerminalJack
+from hil.realtime.virtual_ports import TerminalJack
 from hil.world.vehicle import Vehicle
 
 ORIGIN = 46.85, 7.05

@@ -10,17 +10,17 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 
-from edge.pacing import every
+from edge.util.pacing import every
 from hil.faults.script import Fault
+from hil.plant.lake import Lake, equip
 from hil.realtime.testbed import Testbed
 from hil.world.fields import load_field
-from hil.world.lake import Lake, equip
 from station.commands.compiling import compile_core
 from station.fleet.coordinator import Command
-from station.hub import STEP_S
+from station.hub.hub import STEP_S
 from station.link.broker import choose_broker
-from station.live import new_run
-from station.store import Store
+from station.runtime.live import new_run
+from station.storage.store import Store
 from tests.boats import Boat
 from tests.support import wait_for
 

@@ -10,11 +10,11 @@ from edge.drivers.homebuilt import HomebuiltDevice
 from edge.drivers.roboclaw import RoboClawDevice
 from edge.drivers.sabertooth import SabertoothDevice
 from edge.geo.frame import LocalFrame
-from edge.pacing import every, stopwatch
+from edge.util.pacing import every, stopwatch
 from hil.emulators.base import World
 from hil.emulators.registry import emulate
 from hil.faults.script import Fault
-from hil.realtime.jacks import TerminalJack
+from hil.realtime.virtual_ports import TerminalJack
 from hil.world.vehicle import Vehicle
 
 FRAME = LocalFrame(-46.85, -7.05)

@@ -5,12 +5,12 @@ from contextlib import closing, contextmanager
 import numpy as np
 import pytest
 
-from hil.sim import Simulation
+from hil.sim.simulation import Simulation
 from hil.world.fields import load_field
 from hil.world.radio import Weather
 from station.fleet.coordinator import Command
-from station.results.runfolder import write_run_folder
-from station.store import Store
+from station.results.run_folder import write_run_folder
+from station.storage.store import Store
 from tests.support import read_csv
 
 STORM = Weather(loss=0.3, delay_s=0.5, repeat=0.3)

@@ -7,9 +7,9 @@ import sys
 import time
 from pathlib import Path
 
-from edge.link.messages import Sample
 from edge.mission.load import parse_mission
 from edge.planners.base import standing_limits
+from edge.protocol.messages import Sample
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"

@@ -14,10 +14,10 @@ from msgspec import inspect
 
 from edge.drivers.base import SensorDevice
 from edge.drivers.registry import BUILT_IN, DRIVERS
-from edge.link.messages import Message
-from edge.link.topics import TOPICS
 from edge.mission.load import parse_mission
 from edge.mission.schema import Mission
+from edge.protocol.messages import Message
+from edge.protocol.topics import TOPICS
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -9,15 +9,15 @@ import msgspec
 import pytest
 
 from edge.link.address import Address
-from edge.mission.secrets import ensure_logins
-from edge.pacing import stopwatch
+from edge.link.secrets import ensure_logins
+from edge.util.pacing import stopwatch
+from hil.plant.lake import Lake, equip
 from hil.realtime.wiring import WiredLake
 from hil.world.fields import load_field
-from hil.world.lake import Lake, equip
 from station.fleet.coordinator import Command
 from station.link.broker import free_port, running_broker
-from station.live import LiveStation, new_run
-from station.store import Store
+from station.runtime.live import LiveStation, new_run
+from station.storage.store import Store
 from tests.processes import Running
 from tests.support import ROOT, mission, robots_at
 

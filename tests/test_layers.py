@@ -1,47 +1,70 @@
+"""Which folder may import which, and what every module and class must say of itself."""
+
 import ast
+from functools import cache
 
 import pytest
 
+import edge
 from tests.support import ROOT
 
-FORBIDDEN = {"edge": {"station", "hil"}, "station": {"hil"}}
+# A folder imports only from those before it.
+LAYERS = {
+    "edge": """util core kernels geo formats drivers mission protocol auth link models planners survey robot
+        traffic peers recording runtime replay doctor cli""",
+    "station": """util importers formats storage fleet link results hub exports mapping page runtime flash
+        commands""",
+    "hil": "faults world emulators plant sim realtime studies bench compare crowd soak commands",
+}
+ORDER = [f"{package}.{folder}" for package, folders in LAYERS.items() for folder in folders.split()]
 IO_AND_CLOCKS = {"time", "datetime", "socket", "serial", "paho", "threading", "sqlite3", "os", "subprocess"}
 LOGIC = [
-    "edge/core/*.py",
-    "edge/drivers/*.py",
-    "edge/models/*.py",
-    "edge/planners/*.py",
-    *(f"edge/robot/{name}.py" for name in ("agent", "courier", "fence", "fixes", "follower", "helm")),
-    *(f"edge/robot/{name}.py" for name in ("onboard", "orders", "pose", "stall", "supervisor")),
     *(
-        f"edge/robot/{name}.py"
-        for name in ("controller", "dynamics", "kalman", "odometer", "search", "steering")
+        f"edge.{name}"
+        for name in ("core", "drivers", "geo", "models", "planners", "protocol", "auth", "survey")
     ),
-    *(f"edge/link/{name}.py" for name in ("guard", "keys", "seals", "sessions", "warrants")),
-    "edge/link/editions.py",
-    "edge/service/reception.py",
-    "edge/fleet/*.py",
-    "edge/peers/*.py",
-    "station/fleet/*.py",
+    *("edge.robot", "edge.traffic", "edge.peers", "station.fleet"),
 ]
+EXCEPTIONS = {
+    ("sentences.py", "datetime"),  # for the date that a receiver states
+    ("journal.py", "os"),
+}
 
 
-def imports(pattern):
-    paths = list(ROOT.glob(pattern))
-    assert paths
-    for path in paths:
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [node.module] if isinstance(node, ast.ImportFrom) else [a.name for a in node.names]
-                yield from ((path.name, name.split(".")[0]) for name in names)
+@cache
+def sources(layer):
+    folder = ROOT.joinpath(*layer.split("."))
+    paths = sorted(folder.rglob("*.py")) if folder.is_dir() else [folder.with_suffix(".py")]
+    return {path: ast.parse(path.read_text(encoding="utf-8")) for path in paths}
 
 
-@pytest.mark.parametrize("package", FORBIDDEN)
-def test_imports_point_one_way(package):
-    assert [entry for entry in imports(f"{package}/**/*.py") if entry[1] in FORBIDDEN[package]] == []
+def imports(layer):
+    """Each file's name with each dotted name that it imports, inside functions too."""
+    for path, tree in sources(layer).items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import):
+                yield from ((path.name, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{path} has a relative import"
+                yield from ((path.name, f"{node.module}.{alias.name}") for alias in node.names)
 
 
-@pytest.mark.parametrize("pattern", LOGIC)
-def test_logic_owns_no_io_and_no_clock(pattern):
-    found = {entry for entry in imports(pattern) if entry[1] in IO_AND_CLOCKS}
-    assert found <= {("sentences.py", "datetime")}  # for the date that a receiver states
+@pytest.mark.parametrize("package", LAYERS)
+def test_a_package_holds_only_its_layers_and_none_has_folders_of_code(package):
+    found = {path.relative_to(ROOT / package).with_suffix("").parts for path in sources(package)}
+    assert {parts[0] for parts in found} - {"__init__", "__main__"} == set(LAYERS[package].split())
+    assert max(map(len, found)) == 2
+
+
+@pytest.mark.parametrize("layer", ORDER)
+def test_a_folder_imports_only_from_those_before_it(layer):
+    later = set(ORDER[ORDER.index(layer) + 1 :])
+    if ORDER.index(layer) <= ORDER.index("edge.models"):  # `edge` itself exports the models
+        later |= {f"edge.{name}" for name in edge.__all__ if name != "kernels"}
+    assert [found for found in imports(layer) if ".".join(found[1].split(".")[:2]) in later] == []
+
+
+@pytest.mark.parametrize("layer", LOGIC)
+def test_logic_owns_no_io_and_no_clock(layer):
+    found = {(name, module.split(".")[0]) for name, module in imports(layer)}
+    assert {entry for entry in found if entry[1] in IO_AND_CLOCKS} <= EXCEPTIONS

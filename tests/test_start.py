@@ -9,18 +9,18 @@ import sys
 import pytest
 import tomli_w
 
+from edge.link.secrets import ensure_logins
 from edge.mission.load import load_mission
-from edge.mission.modelkeys import KEYS as MODELS
-from edge.mission.plannerkeys import KEYS as PLANNERS
-from edge.mission.plannerkeys import ONLY_FOR
-from edge.mission.secrets import ensure_logins
+from edge.mission.model_keys import KEYS as MODELS
+from edge.mission.planner_keys import KEYS as PLANNERS
+from edge.mission.planner_keys import ONLY_FOR
 from tests.station.flash.cards import write_mission
 from tests.support import FORKED, table
 
 _SHARED = {"mesh": {"mean": 18, "sd": 2}, "bayes": {"mean": 18, "sd": 2, "timescale_s": 30}}
 _CHECKS = """
 import sys
-from edge.cli import fieldfleet
+from edge.cli.main import fieldfleet
 fieldfleet(["--help"], standalone_mode=False)
 assert not {"numba", "scipy", "matplotlib"} & set(sys.modules)
 from numba import njit
@@ -35,7 +35,7 @@ with install_recorder("numba:run_pass") as passes:
 
 _ROBOT = """
 import json, logging, os, sys
-from edge.cli import main
+from edge.cli.main import main
 
 class Ready(logging.Handler):
     def emit(self, record):

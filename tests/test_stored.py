@@ -6,15 +6,15 @@ from contextlib import closing
 
 import pytest
 
-from edge.errors import BadInputError
 from edge.mission.load import load_mission
 from edge.mission.schema import FORMAT as MISSION_FORMAT
 from edge.robot import records
 from edge.robot.journal import Journal, Progress
-from station.cards import collect
-from station.results.runfolder import write_run_folder
-from station.store import FILE_NAME, Run, Store
-from station.store import FORMAT as STORE_FORMAT
+from edge.util.errors import BadInputError
+from station.results.collect import collect
+from station.results.run_folder import write_run_folder
+from station.storage.store import FILE_NAME, Run, Store
+from station.storage.store import FORMAT as STORE_FORMAT
 from tests.disks import contents
 from tests.support import ROOT, read_csv, sample
 

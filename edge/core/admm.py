@@ -6,12 +6,12 @@ An iteration has two halves, between which robots that each hold one row tell ea
 
 import math
 
-from edge.arrays import Floats
 from edge.core.entropy import EntropyGoal
 from edge.core.geometry import Limits
 from edge.core.jit import compiled
 from edge.core.moves import Moves, differentiate, score, try_end
 from edge.core.vectors import copy
+from edge.util.arrays import Floats
 
 ITERATIONS = 100
 # Lengths are in units of `scale_m`. At 2 m these are the paper's ρ = 0.3 and L = 0.03.

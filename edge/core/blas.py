@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numba.extending import get_cython_function_address
 
-from edge.arrays import Floats
-from edge.core.foreign import linked
+from edge.core.ffi import linked
 from edge.core.jit import compiled
+from edge.util.arrays import Floats
 
 _LEFT = _LOWER = np.uint8(ord("L"))
 _PLAIN = _NOT_UNIT = np.uint8(ord("N"))

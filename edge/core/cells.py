@@ -4,8 +4,8 @@ A cell is a run of keys along a Z-order curve, so dropping one more bit halves t
 What is held depends on the set of samples, and not on their order.
 """
 
-from edge.arrays import Floats, Ints
 from edge.core.jit import compiled
+from edge.util.arrays import Floats, Ints
 
 # The rows of a cell's moments: its count of readings, and the sum of their own noise variances; the
 # means of x, y and the value; and the sums of squares about the first two.

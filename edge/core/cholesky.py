@@ -2,12 +2,12 @@
 
 import math
 
-from edge.arrays import Floats
 from edge.core.covariance import covariances, prior_variance
 from edge.core.jit import compiled
-from edge.core.packs import WIDTH, load, store
 from edge.core.panel import in_packs
+from edge.core.simd import WIDTH, load, store
 from edge.core.vectors import copy, dot
+from edge.util.arrays import Floats
 
 # The rows of `delete_point`'s scratch. The first three hold its rotations, for `rotate`.
 _KEEP, _GAIN, _TAKE, _SPILL = range(4)

@@ -10,12 +10,12 @@ from typing import Any
 
 from numba import types
 
-from edge.arrays import Floats
-from edge.core.foreign import call_at
+from edge.core.ffi import call_at
 from edge.core.forms import Form, Join, Profile, Scales
-from edge.core.hints import interleave_loops
 from edge.core.jit import callback, compiled
+from edge.core.llvm_hints import interleave_loops
 from edge.core.scalars import scalar
+from edge.util.arrays import Floats
 
 VARIANCE = 0
 _IS_STATIONARY, _VALUES, _BY_POSITION, _BY_PARAMETERS = 10, 11, 12, 13

@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple
 
-from edge.arrays import Floats
 from edge.core.blas import invert
 from edge.core.covariance import VARIANCE
 from edge.core.jit import compiled, implements
 from edge.core.moves import Moves, count_on, differentiate, score
-from edge.core.outlook import Outlook, add_slopes, clear_slopes, condition, extend
+from edge.core.planned_posterior import Outlook, add_slopes, clear_slopes, condition, extend
 from edge.core.vectors import fill
+from edge.util.arrays import Floats
 
 NUGGET = 1e-6  # of the variance, at each reference: without it a smooth kernel's determinant is 0
 

@@ -7,14 +7,14 @@ where Mᵢ = U⁻ᵀ Dᵢ U⁻¹. A reading adds one row and column to each Mᵢ
 import math
 from typing import NamedTuple
 
-from edge.arrays import Floats
 from edge.core.blas import factorise, invert, multiply, solve_back, solve_rows
 from edge.core.cholesky import append_point
 from edge.core.covariance import add_position_gradient, covariances
 from edge.core.jit import compiled, implements
 from edge.core.moves import Moves, add_probe_slope, count_on, differentiate, probe, score
-from edge.core.outlook import clear_slopes
+from edge.core.planned_posterior import clear_slopes
 from edge.core.vectors import copy, dot, fill
+from edge.util.arrays import Floats
 
 
 class FisherGoal(NamedTuple):

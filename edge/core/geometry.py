@@ -9,8 +9,8 @@ against the others' claims.
 import math
 from typing import NamedTuple
 
-from edge.arrays import Floats, Ints
 from edge.core.jit import compiled, in_order
+from edge.util.arrays import Floats, Ints
 
 # A robot that is already too near something may only leave it, at this sine of an angle or steeper.
 _LEAVING = 0.3

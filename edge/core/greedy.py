@@ -6,7 +6,6 @@ once, as a panel, and only the winners are polished by gradient.
 
 import math
 
-from edge.arrays import Floats
 from edge.core import panel
 from edge.core.covariance import prior_variance
 from edge.core.entropy import EntropyGoal
@@ -15,6 +14,7 @@ from edge.core.jit import compiled
 from edge.core.moves import Moves, try_end
 from edge.core.search import climb, count_on_others
 from edge.core.window import NOTES, T, X, Y
+from edge.util.arrays import Floats
 
 _PASSES = 2
 

@@ -1,7 +1,7 @@
 """Cutting a lawnmower's lanes out of a polygon with holes."""
 
-from edge.arrays import Floats
 from edge.core.jit import compiled
+from edge.util.arrays import Floats
 
 
 @compiled

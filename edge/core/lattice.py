@@ -8,13 +8,13 @@ its precision, the posterior means of the columns of `edge.core.trend`, and the 
 import math
 from typing import NamedTuple
 
-from edge.arrays import Floats, Indices
 from edge.core import sparse
 from edge.core.jit import compiled, in_order
-from edge.core.packs import WIDTH, load, repeated, store, total
+from edge.core.simd import WIDTH, load, repeated, store, total
 from edge.core.sparse import Pattern
 from edge.core.trend import add_outer
 from edge.core.vectors import fill
+from edge.util.arrays import Floats, Indices
 
 
 class Cells(NamedTuple):

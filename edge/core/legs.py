@@ -8,8 +8,8 @@ R tan(θ / 2) from each of its legs, for a turning radius R.
 import math
 from typing import NamedTuple
 
-from edge.arrays import Floats
 from edge.core.jit import compiled
+from edge.util.arrays import Floats
 
 RIGHT_ANGLE_RAD = 0.5 * math.pi
 SHARPEST_RAD = math.radians(100.0)  # for a vehicle with a turning circle

@@ -8,12 +8,12 @@ regression on φ with a unit prior, whose variance gains k(p, p) − φᵀφ.
 import math
 from typing import NamedTuple
 
-from edge.arrays import Floats, Ints
 from edge.core import regression
 from edge.core.blas import factorise, solve_rows
 from edge.core.covariance import VARIANCE, covariances
 from edge.core.jit import compiled
 from edge.core.vectors import dot, fill
+from edge.util.arrays import Floats, Ints
 
 JITTER = 1e-8  # of the variance, on K_NN: two readings may share a position
 

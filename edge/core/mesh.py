@@ -2,9 +2,9 @@
 
 import math
 
-from edge.arrays import Floats
 from edge.core import regression
 from edge.core.jit import compiled, in_order
+from edge.util.arrays import Floats
 
 
 @in_order

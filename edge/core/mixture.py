@@ -1,7 +1,7 @@
 """The moments of a mixture, one part at a time."""
 
-from edge.arrays import Floats
 from edge.core.jit import in_order
+from edge.util.arrays import Floats
 
 
 @in_order

@@ -7,9 +7,9 @@ With one probe, as for the papers' point robots, only its end counts.
 import math
 from typing import Any, NamedTuple
 
-from edge.arrays import Floats, Ints
 from edge.core.geometry import Limits, nearest_allowed
 from edge.core.jit import compiled, generic
+from edge.util.arrays import Floats, Ints
 
 
 class Moves(NamedTuple):

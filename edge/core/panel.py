@@ -5,11 +5,11 @@ pack of columns is scratch. At the sizes of a window this is faster than BLAS, w
 operands at every call.
 """
 
-from edge.arrays import Floats, claim
 from edge.core.covariance import cross_covariance
 from edge.core.jit import compiled, in_order
-from edge.core.packs import WIDTH, Pack, load, repeated, store
+from edge.core.simd import WIDTH, Pack, load, repeated, store
 from edge.core.vectors import fill
+from edge.util.arrays import Floats, claim
 
 _TILE = 6  # rows solved together: their sums fill 12 of AVX2's 16 registers, and 24 of NEON's 32
 

@@ -2,9 +2,9 @@
 
 import math
 
-from edge.arrays import Floats, Ints
 from edge.core.jit import compiled
 from edge.core.vectors import copy
+from edge.util.arrays import Floats, Ints
 
 
 @compiled

@@ -6,11 +6,11 @@ w = R⁻ᵀ Σ φ c / noise, one for each of the columns c of `edge.core.trend`.
 
 import math
 
-from edge.arrays import Floats
 from edge.core.blas import solve_rows
 from edge.core.jit import compiled
 from edge.core.trend import add_outer
 from edge.core.vectors import dot
+from edge.util.arrays import Floats
 
 
 @compiled

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from edge.arrays import Floats
 from edge.core.geometry import Limits
 from edge.core.jit import compiled
 from edge.core.moves import Moves, alone, count_on, differentiate, probe, score, try_end
 from edge.core.vectors import copy, dot
+from edge.util.arrays import Floats
 
 _GRADIENT_STEPS = 40
 _FIRST_STEP, _SMALLEST_STEP = 0.1, 1e-3  # of the reach

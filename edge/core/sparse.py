@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.arrays import Floats, Indices
 from edge.core.jit import compiled
-from edge.core.packs import load, repeated, store, total
+from edge.core.simd import load, repeated, store, total
 from edge.core.vectors import fill
+from edge.util.arrays import Floats, Indices
 
 
 class Pattern(NamedTuple):

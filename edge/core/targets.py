@@ -4,13 +4,13 @@ A `table` is a panel (NOTES + capacity, m): the notes on the targets, then V = U
 which gains and loses rows along with the window's factor. A window that has no targets has m = 0.
 """
 
-from edge.arrays import Floats
 from edge.core import panel
 from edge.core import window as steps
 from edge.core.cholesky import rotate
 from edge.core.covariance import covariances
 from edge.core.jit import compiled
 from edge.core.window import NOTES, Window
+from edge.util.arrays import Floats
 
 
 @compiled

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.arrays import Floats, Indices, Singles
 from edge.core.jit import compiled, in_order
 from edge.core.legs import Terms, excess_m, penalty_m, tally
+from edge.util.arrays import Floats, Indices, Singles
 
 _MODULUS = 2**31 - 1
 _ADJACENT = 6  # of a node's nearest: its neighbours in the honeycomb

@@ -7,9 +7,9 @@ running sums give a cell's mean and spread at once.
 import math
 from typing import NamedTuple
 
-from edge.arrays import Floats, Ints
 from edge.core.jit import compiled
 from edge.core.window import OWN, SHARE, SPREAD, VALUE
+from edge.util.arrays import Floats, Ints
 
 # The columns of the running sums: x, y, t; their squares; place on the curve's grid; own noise; value.
 SQUARES, PLACE, NOISE, READING, SUMS = 3, 6, 9, 10, 11

@@ -7,8 +7,8 @@ is empty for a known mean, or 1, or 1, east and north. β has a diagonal prior p
 
 import math
 
-from edge.arrays import Floats
 from edge.core.jit import compiled
+from edge.util.arrays import Floats
 
 
 @compiled

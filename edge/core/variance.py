@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple
 
-from edge.arrays import Floats
 from edge.core.blas import multiply, solve_rows
 from edge.core.covariance import add_position_gradient, covariances, cross_covariance
 from edge.core.jit import compiled, implements
 from edge.core.moves import Moves, add_probe_slope, count_on, differentiate, score
-from edge.core.outlook import Outlook, add_slopes, clear_slopes, condition, extend
+from edge.core.planned_posterior import Outlook, add_slopes, clear_slopes, condition, extend
 from edge.core.vectors import dot, fill
+from edge.util.arrays import Floats
 
 _FAINTEST = 27.0  # log of the factor on the noise at which a neighbour's reading is as good as none
 

@@ -1,7 +1,7 @@
 """Small loops that the compiler turns into vector instructions."""
 
-from edge.arrays import Floats
 from edge.core.jit import compiled
+from edge.util.arrays import Floats
 
 
 @compiled

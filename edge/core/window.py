@@ -6,7 +6,6 @@ With Uᵀ U = K + noise, the state is U and the whitened columns U⁻ᵀ [y, F] 
 import math
 from typing import NamedTuple
 
-from edge.arrays import Floats
 from edge.core import panel
 from edge.core.blas import factorise, invert, solve_back
 from edge.core.cholesky import append_point, delete_point, solve_forward
@@ -18,8 +17,9 @@ from edge.core.covariance import (
     prior_variance,
 )
 from edge.core.jit import compiled, in_order
-from edge.core.packs import WIDTH
+from edge.core.simd import WIDTH
 from edge.core.vectors import copy, dot, fill
+from edge.util.arrays import Floats
 
 # The rows of a table of samples. A sample's noise variance is SHARE of the model's, plus its OWN. One
 # that stands for a group has a SPREAD in each of x, y and t. TAG is its owner's. F follows VALUE.

@@ -9,10 +9,10 @@ from typing import TypeVar
 
 from edge.doctor.ports import Line, PortError
 from edge.drivers.base import Device, Drive, DriveDevice, Reading
-from edge.drivers.listener import Listener
-from edge.mission.schema import Role
-from edge.pacing import every, stopwatch
+from edge.drivers.nmea_stream import Listener
+from edge.mission.robot import Role
 from edge.robot.agent import CONTROL_S, POLL_S
+from edge.util.pacing import every, stopwatch
 
 _MOST_BYTES, _MOST_READINGS = 8192, 4096
 

@@ -9,13 +9,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from edge.doctor.findings import Finding, failed, ok, skipped, warning
-from edge.errors import BadInputError
 from edge.link.address import Address
 from edge.link.mqtt import MqttLink
-from edge.link.topics import filters
+from edge.link.secrets import login_of
 from edge.mission.schema import Mission
-from edge.mission.secrets import login_of
-from edge.pacing import every
+from edge.protocol.topics import filters
+from edge.util.errors import BadInputError
+from edge.util.pacing import every
 
 _CONNECT_S = 15.0
 _CLOCK_S = 5.0  # a sentence is late by up to its epoch's length
@@ -28,7 +28,7 @@ def check_broker(mission_path: Path, mission: Mission, name: str, address: Addre
     """Logs in and subscribes as the robot would. It publishes nothing, so as to disturb no fleet at work."""
     logging.getLogger(MqttLink.__module__).setLevel(logging.ERROR)
     try:
-        link = MqttLink(address, login_of(mission_path, name).at(address), name, filters(name)[1], 16)
+        link = MqttLink(address, address.login_for(login_of(mission_path, name)), name, filters(name)[1], 16)
     except BadInputError as error:
         return failed("broker", "this robot's secrets will not do", str(error))
     with closing(link):

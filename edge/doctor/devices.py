@@ -13,8 +13,9 @@ from edge.doctor.signatures import recognise
 from edge.drivers.base import Battery, Fix, FixQuality, Heading, Measurement, SensorDevice, Trouble
 from edge.drivers.ezo import EzoDriver
 from edge.drivers.registry import BUILT_IN
-from edge.mission.schema import Mission, Robot, Role
-from edge.robot.channels import Channel, channels
+from edge.mission.channels import Channel, channels
+from edge.mission.robot import Robot, Role
+from edge.mission.schema import Mission
 
 _FIXES, _VALUES = 4, 2  # enough to tell a rate
 _SLOWEST_FIX_S = 2.2

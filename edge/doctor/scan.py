@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from edge.doctor.ports import Line, PortError
 from edge.doctor.signatures import EZO_QUESTION, Identity, questions, recognise
-from edge.pacing import every
+from edge.util.pacing import every
 
 _BAUDS = (9600, 38400, 115200, 57600, 4800, 19200, 230400, 460800, 921600)
 _FIRST_S, _NEXT_S = 2.6, 1.3  # a PMS5003 speaks every 2.3 s, and an Arduino reboots when its port opens

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from edge.drivers import pms5003, sds011
 from edge.drivers.ezo import circuit_of
-from edge.drivers.listener import Listener
+from edge.drivers.nmea_stream import Listener
 
 EZO_QUESTION = b"\ri\r"  # the first byte may only wake it
 _STOP = b"\n$D,0,0*506F\n"

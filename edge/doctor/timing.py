@@ -7,8 +7,8 @@ from pathlib import Path
 import msgspec
 
 from edge.doctor.findings import Finding, failed, ok, warning
-from edge.errors import RunError
 from edge.mission.schema import Mission
+from edge.util.errors import RunError
 
 _LONGEST_S = 3600.0  # compiling included
 _BUSY = 0.5  # of a period: the planner shares the thread

@@ -16,9 +16,10 @@ from edge.doctor.signatures import Identity, recognise
 from edge.doctor.steering import Watcher, check_steering
 from edge.doctor.timing import Timing, judge_timing, take_timing
 from edge.doctor.wheels import Seen, Side, check_wheels
-from edge.errors import RunError
 from edge.link.address import Address
-from edge.mission.schema import Mission, Robot
+from edge.mission.robot import Robot
+from edge.mission.schema import Mission
+from edge.util.errors import RunError
 
 _LEAST_S = 2.0  # of listening, so that a fault which a device tells late is heard
 _WHEELS = "Turn each wheel for a second, first the left and then the right?"

@@ -11,19 +11,19 @@ import numpy as np
 
 from edge.doctor.board import memory_mb
 from edge.doctor.timing import Timing
-from edge.fleet.pilot import lead_m
-from edge.fleet.waters import roadmap_of
-from edge.link.messages import MAX_NEIGHBOURS, Sample
+from edge.mission.free_space import roadmap_of
 from edge.mission.load import load_mission
 from edge.mission.schema import Mission
-from edge.models.choice import capacity
-from edge.pacing import stopwatch
-from edge.peers.mind import Mind
-from edge.planners.ahead import WholeRoutes, at_launch
+from edge.models.factory import capacity
+from edge.peers.engine import Mind
 from edge.planners.base import Situation, standing_limits
+from edge.planners.fixed_routes import WholeRoutes, at_launch
 from edge.planners.route import RoutePlanner, first_ways
-from edge.service.compiling import compile_for
-from edge.surveyor import Surveyor
+from edge.protocol.messages import MAX_NEIGHBOURS, Sample
+from edge.runtime.compile_guard import compile_for
+from edge.survey.engine import Surveyor
+from edge.traffic.executive import lead_m
+from edge.util.pacing import stopwatch
 
 _FEWEST_SAMPLES = 60
 _FILLING_S = 120.0

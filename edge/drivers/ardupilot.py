@@ -22,7 +22,7 @@ from edge.drivers.base import (
     Takeover,
     Trouble,
 )
-from edge.drivers.custody import SILENCE_S, Custody, Mode
+from edge.drivers.control_authority import SILENCE_S, Custody, Mode
 
 if TYPE_CHECKING:
     from edge.drivers.mavlink import Message

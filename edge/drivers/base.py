@@ -6,7 +6,8 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from msgspec import Meta
 
-from edge.mission.schema import Baud, Label, Lag, Port, Section, Vehicle
+from edge.geo.vehicle import Vehicle
+from edge.util.fields import Baud, Label, Lag, Port, Section
 
 WarmUp = Annotated[float, Meta(ge=0, le=3600, description="a number of seconds, from 0 to 3600")]
 Track = Annotated[float, Meta(gt=0, le=10, description="the metres between the wheels, up to 10")]

@@ -5,7 +5,7 @@ Its own stream parser can grow without bound, and loses up to 280 good bytes to 
 
 from typing import Any
 
-from edge.errors import BadInputError
+from edge.util.errors import BadInputError
 
 try:
     from pymavlink.dialects.v20 import ardupilotmega as dialect

@@ -15,9 +15,9 @@ from edge.drivers.base import (
     Reading,
     SensorDevice,
 )
-from edge.drivers.listener import Listener
+from edge.drivers.nmea_stream import Listener
 from edge.drivers.sentences import GRADED, Sentence
-from edge.mission.schema import Baud, Switch
+from edge.util.fields import Baud, Switch
 
 _UNGRADED_FIXES = 12  # with no GGA among them, after which RMC and GLL tell the quality
 

@@ -1,6 +1,6 @@
 """Each kind of device, as the class of its section in a mission."""
 
-from edge.plugins import Plugins
+from edge.util.plugins import Plugins
 
 BUILT_IN = {
     "roboclaw": "edge.drivers.roboclaw:RoboClawDevice",

@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from edge.drivers.base import Driver, Measurement, Quantity, Reading, SensorDevice
 from edge.drivers.lines import LineSplitter
-from edge.link.messages import LARGEST_VALUE
+from edge.util.fields import LARGEST_VALUE
 
 _SEPARATORS = re.compile(r"[\s,;:=]+")
 # Only known units may touch a number: with any letter allowed, a garbled 175 would read as 17.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from edge.arrays import Floats, Point
+from edge.util.arrays import Floats, Point
 
 _EQUATOR_M = 6_378_137.0
 _ECCENTRICITY2 = 6.694_379_990_14e-3

@@ -1,14 +1,14 @@
 """The survey area as a polygon with holes. Plain NumPy, so that reading a mission compiles nothing."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.arrays import Bools, Floats, Ints, Point, ranges
+from edge.util.arrays import Bools, Floats, Ints, Point, ranges
 
 _SLIVER = 0.01  # of the area
 _BATCH = 50_000  # pairs of an edge and a point
@@ -197,3 +197,12 @@ def _cross(a: Floats, b: Floats) -> Floats:
 def _ring_area(ring: Floats) -> float:
     x, y = (ring - ring[0]).T
     return 0.5 * abs(float(x @ np.roll(y, -1) - y @ np.roll(x, -1)))
+
+
+def segments_of(paths: Iterable[Sequence[Point]]) -> Floats:
+    """(s, 4). A path of one point is a segment of no length."""
+    return np.array([row for path in paths for row in segment_rows(path)], dtype=np.float64).reshape(-1, 4)
+
+
+def segment_rows(path: Sequence[Point]) -> list[tuple[float, ...]]:
+    return [(*start, *end) for start, end in pairwise([*path, *path] if len(path) == 1 else path)]

@@ -8,9 +8,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
-from edge.arrays import Bools, Floats, Ints, Point
 from edge.core import geometry
 from edge.geo.region import Region, path_length, places_round
+from edge.util.arrays import Bools, Floats, Ints, Point
 
 CELLS = 160  # along the longer side; a channel narrower than a cell plus two margins may go unseen
 SLACK = 0.95  # points are placed at the full margin and checked at this share of it

@@ -1,1 +1,1 @@
-"""What robots and station say to each other, and the MQTT client that carries it."""
+"""The MQTT client, with TLS, discovery of the broker, and the secrets files."""

@@ -12,10 +12,10 @@ from dataclasses import replace
 from ipaddress import IPv4Address, IPv4Interface
 from typing import TYPE_CHECKING, Any
 
+from edge.auth.keys import as_text
 from edge.link.address import Address
-from edge.link.keys import as_text
 from edge.mission.schema import Mission
-from edge.pacing import stopwatch
+from edge.util.pacing import stopwatch
 
 if TYPE_CHECKING:
     from zeroconf import ServiceInfo

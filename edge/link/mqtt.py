@@ -17,13 +17,14 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
-from edge.errors import BadInputError
-from edge.link.address import Address, Login
+from edge.auth.login import Login
+from edge.link.address import Address
 from edge.link.discovery import candidates, seek
 from edge.link.tls import client_context
-from edge.link.topics import MAX_PAYLOAD_BYTES, MAX_SEAL_BYTES, Packet
-from edge.mailbox import Mailbox
 from edge.mission.schema import STATION
+from edge.protocol.topics import MAX_PAYLOAD_BYTES, MAX_SEAL_BYTES, Packet
+from edge.util.errors import BadInputError
+from edge.util.mailbox import Mailbox
 
 log = logging.getLogger(__name__)
 

@@ -5,16 +5,17 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 
-from edge.errors import BadInputError
-from edge.link.address import Address, Login
-from edge.link.guard import Guard, Refusal, needs_warrant
-from edge.link.keys import Keyring, Roster
-from edge.link.messages import Phase
+from edge.auth.command_proof import Issuer
+from edge.auth.envelope import Sealer
+from edge.auth.keys import Keyring, Roster
+from edge.auth.login import Login
+from edge.auth.verifier import Guard, Refusal, needs_warrant
+from edge.link.address import Address
 from edge.link.mqtt import MqttLink
-from edge.link.seals import Sealer
-from edge.link.topics import Packet, filters
-from edge.link.warrants import Issuer
-from edge.pacing import stopwatch
+from edge.protocol.messages import Phase
+from edge.protocol.topics import Packet, filters
+from edge.util.errors import BadInputError
+from edge.util.pacing import stopwatch
 
 _WAITING = 128  # packets of one topic, so that no topic can take another's room
 

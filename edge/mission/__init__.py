@@ -1,1 +1,1 @@
-"""The mission file: what it may say (`schema`), how it is read (`load`), and its secrets."""
+"""The mission file: what it may say (`schema`), how it is read (`load`), and the geometry that follows."""

@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterator
 from itertools import combinations
 
-from edge.arrays import Point
-from edge.errors import BadInputError
 from edge.geo.region import Region
-from edge.link.address import Address
-from edge.mission.devices import device_faults
-from edge.mission.modelkeys import model_faults
-from edge.mission.plannerkeys import fleet_faults, planner_faults
+from edge.mission.device_checks import device_faults
+from edge.mission.model_keys import model_faults
+from edge.mission.planner_keys import fleet_faults, planner_faults
 from edge.mission.schema import MAX_ROBOTS, STATION, Mission
 from edge.mission.vehicles import margin_reason
+from edge.util.arrays import Point
+from edge.util.errors import BadInputError
+from edge.util.url import BrokerUrl
 
 _LARGEST_AREA_M = 200_000
 ON_THE_WATER = "[longitude, latitude] of a point inside the outline and off its islands"
@@ -107,7 +107,7 @@ def setting_faults(mission: Mission) -> Iterator[str]:
     yield from model_faults(mission)
     yield from fleet_faults(mission)
     try:
-        if Address.parse(mission.link.broker).login is not None:
+        if BrokerUrl.parse(mission.link.broker).login is not None:
             yield "link.broker must hold no login, as runs keep a copy of the mission. Use the secrets file."
     except BadInputError as error:
         yield f"link.broker: {error}"

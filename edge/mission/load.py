@@ -6,21 +6,23 @@ import re
 import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
 from msgspec.structs import replace
 
-from edge.arrays import Point
-from edge.errors import BadInputError
-from edge.files.outline import Outline, read_outline, read_zones
+from edge.formats.outline import Outline, read_outline, read_zones
 from edge.geo.frame import LocalFrame
 from edge.mission import checks
-from edge.mission.explain import convert, did_you_mean, raise_all
-from edge.mission.narrows import turning_faults
-from edge.mission.schema import FORMAT, NO_START, Area, Mission, Origin, Rings, Robot
+from edge.mission.robot import NO_START, Robot
+from edge.mission.schema import FORMAT, Area, Mission, Origin, Rings
+from edge.mission.turning_room import turning_faults
 from edge.mission.vehicles import vehicle_faults, with_defaults
-from edge.textfile import read_text
+from edge.util.arrays import Point
+from edge.util.errors import BadInputError
+from edge.util.textfile import read_text
+from edge.util.validation import convert, did_you_mean, raise_all
 
 log = logging.getLogger(__name__)
 
@@ -170,8 +172,8 @@ def _with_prior(mission: Mission, folder: Path) -> Mission:
         raise BadInputError("prior needs exactly one of file and samples.")
     if prior.file is None:
         return mission
-    from edge.mission.prior import read_prior  # late: few missions need the readers of samples
-
+    # The readers of samples are the station's, and few missions need them.
+    read_prior = entry_points(group="fieldfleet.importers")["prior"].load()
     with _reading("prior", "file"):
         prior, account = read_prior(mission, prior, folder)
     log.info("%s", _with_keys(account, "prior"))

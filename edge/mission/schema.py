@@ -1,19 +1,19 @@
 """Every key of a mission. Each type's description is what a user is told when a value is wrong."""
 
 import math
-from functools import partial
 from itertools import combinations
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from msgspec import Meta, Struct, field
+from msgspec import Meta, field
 from msgspec.structs import force_setattr, replace
 
-from edge.files.hints import Hints, Text
+from edge.formats.hints import Hints, Text
 from edge.geo.frame import LocalFrame
 from edge.geo.region import Region
-
-if TYPE_CHECKING:
-    from edge.drivers.base import Device, DriveDevice, SensorDevice
+from edge.geo.vehicle import Vehicle
+from edge.mission.channels import channels
+from edge.mission.robot import NO_START, Robot
+from edge.util.fields import Coordinate, Label, Lag, Position, Section, Switch
 
 FORMAT = 1
 MAX_SENSORS = 8  # on one robot, beside the one that steers
@@ -21,30 +21,18 @@ MAX_ROBOTS = 200
 MAX_TARGETS = 100
 MAX_PRIOR = 1000  # samples
 PEER_MESH_POINTS = 49
-NO_START = (-1e7, -1e7)
 _FINEST_LANES = 40  # across the area: where a survey with no other budget ends
 STATION = "station"  # the one name that no robot may have
 
-Coordinate = Annotated[float, Meta(ge=-1e7, le=1e7)]
-Position = Annotated[tuple[Coordinate, Coordinate], Meta(description="a pair of numbers, such as [10, 10]")]
 Metres = Annotated[float, Meta(gt=0, le=1e7, description="a number of metres above 0, without a unit")]
 Seconds = Annotated[float, Meta(gt=0, le=1e9, description="a number of seconds above 0, without a unit")]
 Magnitude = Annotated[float, Meta(ge=1e-30, le=1e30, description="a number above 0, in the sensor's unit")]
 Value = Annotated[float, Meta(ge=-1e30, le=1e30, description="a number in the sensor's unit")]
 Goal = Literal["map", "contour", "peak"]
-Switch = Annotated[bool, Meta(description="true or false, without quotes")]
-Label = Annotated[str, Meta(max_length=60, description="text in quotes, 60 characters at most")]
 KernelName = Annotated[str, Meta(max_length=100, description='a name in quotes, such as "matern32"')]
 Gamma = Annotated[
     tuple[Magnitude, Magnitude], Meta(description="[shape, scale], both above 0, such as [5, 2]")
 ]
-Port = Annotated[str, Meta(min_length=1, description='a serial port in quotes, such as "/dev/ttyUSB0"')]
-Lag = Annotated[float, Meta(ge=0, le=3600, description="a number of seconds, from 0 to 3600")]
-Baud = Annotated[int, Meta(ge=1200, le=4_000_000, description="a baud rate of 1200 or more, such as 9600")]
-
-
-class Section(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
-    pass
 
 
 class Origin(Section, frozen=True, kw_only=True):
@@ -117,36 +105,6 @@ class Sensor(Section, frozen=True, kw_only=True):
     despike: Switch = True
 
 
-VehicleKind = Literal["twin-boat", "rudder-boat", "skid-rover", "car"]
-
-
-class Vehicle(Section, frozen=True, kw_only=True):
-    """What a tape measure tells of a vehicle. `Mission.vehicle_of` fills in the kind."""
-
-    kind: VehicleKind | None = None
-    length_m: Annotated[float, Meta(ge=0.1, le=20, description="metres, from 0.1 to 20")] | None = None
-    turn_radius_m: Annotated[float, Meta(ge=0.1, le=100, description="metres, from 0.1 to 100")] | None = None
-
-    @property
-    def is_boat(self) -> bool:
-        return self.kind in ("twin-boat", "rudder-boat")
-
-    @property
-    def is_steered(self) -> bool:
-        """By a rudder or front wheels, so that it turns only while it moves."""
-        return self.kind in ("rudder-boat", "car")
-
-    @property
-    def hull_m(self) -> float:
-        """Its length, or else a usual one."""
-        return self.length_m or 1.2
-
-    @property
-    def swing_m(self) -> float:
-        """How far a turn can carry it from where the turn began."""
-        return 2.0 * (self.turn_radius_m or 0.0)
-
-
 class Fleet(Section, frozen=True, kw_only=True):
     mode: Literal["station", "peers"] = "station"
     empty_v: Annotated[float, Meta(gt=0, le=1e3, description="a number of volts above 0")] | None = None
@@ -189,7 +147,7 @@ class Priors(Section, frozen=True, kw_only=True):
 
 
 class Model(Section, frozen=True, kw_only=True):
-    """`edge.mission.modelkeys` says which kind takes which key."""
+    """`edge.mission.model_keys` says which kind takes which key."""
 
     kind: Literal["auto", "window", "bayes", "mesh", "lattice", "local"] = "auto"
     mean: Value | None = None
@@ -227,7 +185,7 @@ class Prior(Hints, frozen=True, kw_only=True):
 
 
 class Planner(Section, frozen=True, kw_only=True):
-    """`edge.mission.plannerkeys` says which kind takes which key."""
+    """`edge.mission.planner_keys` says which kind takes which key."""
 
     kind: Literal[
         "auto",
@@ -260,92 +218,6 @@ class Link(Section, frozen=True, kw_only=True):
         "mqtt://localhost:1883"
     )
     mdns: Switch = True
-
-
-Role = str  # one of ROLES, or the name of a further sensor
-ROLES: tuple[Role, ...] = ("drive", "position", "sensor")
-SensorName = Annotated[
-    str,
-    Meta(
-        pattern=r"\A[A-Za-z][A-Za-z0-9_]{0,23}\Z",
-        description="a name of up to 24 letters (a-z), digits or _, that begins with a letter",
-    ),
-]
-
-
-def _section_class(purpose: Any, table: Any) -> "type[Device]":
-    from edge.mission.devices import section_class  # which builds on this module
-
-    return section_class(purpose, table)
-
-
-if TYPE_CHECKING:
-    DriveSection = DriveDevice
-    PositionSection = Device
-    SensorSection = SensorDevice
-else:  # the class depends on `kind`, and may come from another package
-    DriveSection, PositionSection, SensorSection = (
-        Annotated[Any, Meta(extra={"section": partial(_section_class, purpose)})] for purpose in ROLES
-    )
-
-
-class Robot(Section, frozen=True, kw_only=True):
-    # Names become MQTT topics, logins and CSV cells, so they hold nothing with a meaning there.
-    name: Annotated[
-        str,
-        Meta(
-            pattern=r"\A[A-Za-z0-9][A-Za-z0-9_-]{0,31}\Z",
-            description='a name in quotes, of up to 32 letters (a-z), digits, - or _, such as "heron"',
-        ),
-    ]
-    start: Position = NO_START  # which its mission replaces with `fleet.dock`
-    vehicle: Vehicle | None = None
-    drive: DriveSection | None = None
-    position: PositionSection | None = None
-    sensor: SensorSection | None = None
-    sensors: dict[SensorName, SensorSection] = {}
-
-    def __post_init__(self) -> None:
-        from edge.mission.devices import read_section
-
-        force_setattr(self, "drive", read_section("drive", self.drive))
-        force_setattr(self, "position", read_section("position", self.position))
-        force_setattr(self, "sensor", read_section("sensor", self.sensor))
-        force_setattr(self, "sensors", {name: read_section("sensor", s) for name, s in self.sensors.items()})
-
-    def __hash__(self) -> int:
-        return hash((self.name, self.start))
-
-    @property
-    def devices(self) -> "dict[Role, Device]":
-        """The sections that the mission gives."""
-        return {role: device for role in ROLES if (device := getattr(self, role)) is not None} | self.sensors
-
-    @property
-    def ports(self) -> "dict[Role, Device]":
-        """What to open: sections that share a port count as one, under the first one's role."""
-        from edge.mission.devices import by_port
-
-        return by_port(self.devices)
-
-    @property
-    def missing_roles(self) -> list[Role]:
-        """Those that a real robot would have to add."""
-        is_located = self.drive is not None and self.drive.gives_position
-        return [
-            role for role in ROLES if role not in self.devices and not (role == "position" and is_located)
-        ]
-
-    @property
-    def needs_origin(self) -> bool:
-        """Whether its position comes in degrees."""
-        return self.position is None or bool(self.position.port)
-
-    def port_of(self, role: Role) -> Role:
-        """The role under which `ports` lists this one's. With no `position`, the drive serves as that."""
-        devices = self.devices
-        port = devices[role if role in devices else "drive"].port
-        return next(first for first, device in devices.items() if device.port == port)
 
 
 class Mission(Section, frozen=True, kw_only=True):
@@ -398,8 +270,6 @@ class Mission(Section, frozen=True, kw_only=True):
 
     def lag_s(self, name: str | None = None) -> float:
         """Of that robot's probe, or of the slowest. Unless the mission says, its driver does."""
-        from edge.robot.channels import channels  # which builds on this module
-
         robots = (robot for robot in self.robots if robot.sensor and name in (None, robot.name))
         return self.sensor.lag_s or max((channels(robot)[0].lag_s for robot in robots), default=0.0)
 

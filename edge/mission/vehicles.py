@@ -7,7 +7,8 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from edge.mission.schema import Mission, Vehicle
+from edge.geo.vehicle import Vehicle
+from edge.mission.schema import Mission
 
 log = logging.getLogger(__name__)
 

@@ -6,20 +6,20 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.arrays import Floats, as_points
 from edge.core.window import OWN, VALUE
 from edge.geo.region import Area, Region
 from edge.kernels import Kernel, Matern12, Matern32, Matern52, SquaredExponential
 from edge.models import base, checks
 from edge.models.base import Belief, Facts, Model, Prediction, Schedule
 from edge.models.exact import Exact
+from edge.models.input_noise import Steepness
+from edge.models.local_variance import Roughness
 from edge.models.logarithm import Logarithm
 from edge.models.mixture import mixture
 from edge.models.pool import Pool, Reservoir
-from edge.models.roughness import Roughness
 from edge.models.selection import Evidence, Search, Weighted, spread_of, weigh, wide_ranges
-from edge.models.steepness import Steepness
 from edge.models.trend import Estimate, Trend
+from edge.util.arrays import Floats, as_points
 
 CAPACITY = 2000
 SHAPES = (Matern32, Matern12, Matern52, SquaredExponential)

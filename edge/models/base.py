@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from edge.arrays import Floats, as_points, bytes_of
 from edge.kernels import _NAMED, Kernel
 from edge.models.checks import as_sample
+from edge.util.arrays import Floats, as_points, bytes_of
 
 Prediction = tuple[Floats, Floats]  # means and variances
 Facts = dict[str, float | str]

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
-from edge.arrays import Floats, as_points, claim
-from edge.crew import share_out
 from edge.kernels import Kernel, SpaceTime
 from edge.models import base, checks
 from edge.models.base import Belief, Facts, Model, Prediction
 from edge.models.exact import Exact, claim_work, row_of
 from edge.models.mixture import mixture, normalised, those_that_count
 from edge.models.trend import Estimate, Mean, Trend
+from edge.util.arrays import Floats, as_points, claim
+from edge.util.thread_pool import share_out
 
 _ANYWHERE = np.empty((0, 2))
 _WORTH_SHARING = 200  # samples: with fewer, a step is over before another thread has woken

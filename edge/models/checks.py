@@ -3,8 +3,8 @@
 import math
 import operator
 
-from edge.arrays import LARGEST
 from edge.kernels import Kernel
+from edge.util.arrays import LARGEST
 
 
 def as_sample(x: float, y: float, t: float, value: float) -> tuple[float, float, float, float]:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge.arrays import Floats, bytes_of, claim
 from edge.core import targets
 from edge.core import window as steps
 from edge.core.cholesky import SCRATCH_ROWS
@@ -13,6 +12,7 @@ from edge.core.panel import claim_panel
 from edge.core.window import NOTES, SHARE, VALUE
 from edge.kernels import Kernel
 from edge.models.base import Belief
+from edge.util.arrays import Floats, bytes_of, claim
 
 BATCH = 128  # points predicted together
 

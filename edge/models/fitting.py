@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from edge.arrays import Floats
 from edge.kernels import Kernel, NeuralNetwork
+from edge.util.arrays import Floats
 
 Ranges = Mapping[str, tuple[float, float]]  # lowest and highest
 Priors = Mapping[str, tuple[float, float]]  # a Gamma distribution's shape and scale

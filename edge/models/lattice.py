@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.arrays import Floats, claim
 from edge.core import lattice as steps
-from edge.core.packs import WIDTH
+from edge.core.simd import WIDTH
 from edge.core.window import NOISE_FLOOR
-from edge.crew import share_out
 from edge.geo.region import Area, Region
 from edge.models import checks
 from edge.models.auto import FIRST_SD
 from edge.models.base import Facts, Model, Prediction, Schedule
-from edge.models.latticefit import BANK, CoarseRecord, Guess, Record, place_bank
+from edge.models.lattice_fit import BANK, CoarseRecord, Guess, Record, place_bank
 from edge.models.mixture import mixture, normalised, those_that_count
 from edge.models.nodes import Nodes, spacing_for
 from edge.models.trend import Estimate, Mean, Trend
+from edge.util.arrays import Floats, claim
+from edge.util.thread_pool import share_out
 
 NODES = 3000
 MARGIN = 4  # nodes

@@ -2,7 +2,6 @@
 
 import math
 
-from edge.arrays import Floats
 from edge.geo.region import Region
 from edge.kernels import Kernel, Matern32
 from edge.models.auto import AutoGP
@@ -10,6 +9,7 @@ from edge.models.base import Model, Schedule
 from edge.models.fitting import Priors
 from edge.models.selection import Weighted, spread_of, weak_priors, wide_ranges
 from edge.models.window import WindowGP
+from edge.util.arrays import Floats
 
 
 class LearningWindow(WindowGP):

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from edge.arrays import Floats, Ints, claim
 from edge.core import local as steps
 from edge.core.window import NOISE_FLOOR, VALUE
 from edge.kernels import Wu
@@ -17,6 +16,7 @@ from edge.models.exact import Exact, table_of
 from edge.models.pool import Reservoir
 from edge.models.selection import Evidence, Search, spread_of, wide_ranges
 from edge.models.trend import Estimate, Trend
+from edge.util.arrays import Floats, Ints, claim
 
 NEIGHBOURS = 192
 _LENGTH = 2  # after the noise and the variance

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.arrays import Floats
 from edge.models.base import Prediction
 from edge.models.mixture import mixture
+from edge.util.arrays import Floats
 
 HEADROOM = 2.0  # times the highest reading
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)

@@ -10,7 +10,6 @@ from scipy.linalg import solve_triangular
 from scipy.spatial import Delaunay, QhullError
 from scipy.spatial.distance import cdist
 
-from edge.arrays import Bools, Floats, claim
 from edge.core import mesh as steps
 from edge.core import regression
 from edge.core.window import NOISE_FLOOR
@@ -18,6 +17,7 @@ from edge.models import checks
 from edge.models.base import Facts, Model, Prediction
 from edge.models.exact import BATCH
 from edge.models.trend import Trend
+from edge.util.arrays import Bools, Floats, claim
 
 SLACK = 0.1
 
@@ -103,7 +103,7 @@ class MeshGP(Model):
         Their number, from `least` to `most`, is the one that Akaike's criterion prefers. What the mesh
         cannot follow is learned as further noise, and is added to the variance that it predicts.
         """
-        from edge.models.meshfit import MeshFit
+        from edge.models.mesh_fit import MeshFit
 
         rows = np.array([checks.as_sample(*row) for row in np.reshape(samples, (-1, 4))])
         checks.as_count("the number of samples", len(rows))

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.arrays import Floats
 from edge.core.mixture import blend
 from edge.models.base import Prediction
+from edge.util.arrays import Floats
 
 _NEGLIGIBLE = 1e-12
 

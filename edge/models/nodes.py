@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from edge.arrays import Bools, Floats, Indices, Ints, bytes_of, ranges
 from edge.core import lattice as steps
 from edge.core.sparse import Pattern
 from edge.geo.region import Region, do_cross
+from edge.util.arrays import Bools, Floats, Indices, Ints, bytes_of, ranges
 
 MOST_NODES = 250_000
 _PROBES = 5  # each way, for water round a node

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from edge.arrays import Floats, Ints, bytes_of, claim
 from edge.core import cells, window
 from edge.geo.region import Region
 from edge.kernels import Kernel
 from edge.models.exact import Exact
+from edge.util.arrays import Floats, Ints, bytes_of, claim
 
 _FINER = 8  # times that the coarsest cell is halved each way, for the finest
 _MIDDLE = 1 << (cells.BITS - 1)

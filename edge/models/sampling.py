@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.arrays import Floats, as_points
 from edge.kernels import Kernel
 from edge.models import checks
 from edge.models.base import Prediction
 from edge.models.exact import Exact, row_of
 from edge.models.mixture import mixture, normalised
 from edge.models.trend import Estimate, Mean, Trend
+from edge.util.arrays import Floats, as_points
 
 _BURN_IN = 0.2  # of the draws, made before them
 _ACCEPTANCE = 0.35

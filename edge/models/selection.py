@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.arrays import Floats, Ints
 from edge.core.window import OWN, VALUE
 from edge.kernels import Kernel
 from edge.models.exact import Exact
 from edge.models.fitting import Fit, Priors, Ranges, climb
 from edge.models.mixture import normalised
+from edge.util.arrays import Floats, Ints
 
 _BLOCK = 256  # samples
 _FINE_BLOCKS, _COARSE_BLOCKS = 12, 4

@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from edge.arrays import LARGEST, Floats
 from edge.core import trend as steps
 from edge.models.base import Prediction
+from edge.util.arrays import LARGEST, Floats
 
 Mean = float | Literal["linear"] | None
 

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 from scipy.special import ndtri
 
-from edge.arrays import Floats, as_points
 from edge.geo.region import Area, Region
 from edge.kernels import Kernel, SquaredExponential
 from edge.models.checks import as_count, as_positive
 from edge.models.window import WindowGP
+from edge.util.arrays import Floats, as_points
 
 _TARGETS = 256
 

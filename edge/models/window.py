@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.arrays import Floats, as_points
 from edge.core.window import VALUE
 from edge.kernels import Kernel
 from edge.models import base, checks
@@ -13,6 +12,7 @@ from edge.models.base import Belief, Facts, Model, Prediction
 from edge.models.exact import Exact, row_of
 from edge.models.fitting import Priors, Ranges, climb
 from edge.models.trend import Estimate, Trend
+from edge.util.arrays import Floats, as_points
 
 _ANYWHERE = np.empty((0, 2))
 

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge.arrays import Floats
 from edge.core import admm, search
 from edge.core.moves import Moves, differentiate, score
-from edge.peers.bout import Words
-from edge.planners.gait import Gait
+from edge.peers.algorithm import Words
+from edge.planners.move_model import Gait
 from edge.planners.solvers import Admm, Problem, seed_greedily
+from edge.util.arrays import Floats
 
 PATIENCE = 8  # rounds
 STANDING = np.empty(0)  # the word of a robot that has no move to choose

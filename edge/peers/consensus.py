@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge.arrays import Floats
-from edge.peers.bout import Words
+from edge.peers.algorithm import Words
+from edge.util.arrays import Floats
 
 
 class Consensus:

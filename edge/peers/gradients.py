@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge.arrays import Floats
 from edge.core.moves import try_end
 from edge.core.variance import smoothed_drop
-from edge.peers.bout import Words
-from edge.planners.gait import Gait
+from edge.peers.algorithm import Words
+from edge.planners.move_model import Gait
 from edge.planners.solvers import Problem
+from edge.util.arrays import Floats
 
 BAND = 0.25  # of the range: where a neighbour fades
 _NO_READINGS = 1e12  # as a factor on the noise

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial import KDTree
 
-from edge.arrays import Bools, Floats
 from edge.models.base import Prediction
 from edge.models.mesh import MeshGP
-from edge.peers.bout import Words
+from edge.peers.algorithm import Words
 from edge.peers.consensus import Consensus
+from edge.util.arrays import Bools, Floats
 
 
 class JacobiBout:

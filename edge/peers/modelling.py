@@ -4,20 +4,20 @@ import numpy as np
 
 from edge.mission.schema import Mission
 from edge.models.base import Model
-from edge.models.choice import build_local, build_model
-from edge.peers.talks import Talk
+from edge.models.factory import build_local, build_model
+from edge.peers.session import Talk
 
 
 def own_model(mission: Mission, robot: int) -> tuple[Model, Talk | None]:
     start = mission.robots[robot].start
     match mission.model.kind:
         case "mesh":
-            from edge.peers.meshtalk import AgreedMesh, MeshTalk
+            from edge.peers.mesh_session import AgreedMesh, MeshTalk
 
             mesh = AgreedMesh(mission)
             return mesh, MeshTalk(mesh, start)
         case "bayes":
-            from edge.peers.weightstalk import WeightsTalk
+            from edge.peers.weights_session import WeightsTalk
 
             talk = WeightsTalk(mission, robot)
             return talk.model, talk

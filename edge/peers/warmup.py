@@ -1,12 +1,12 @@
 """Compiling what a robot with no station needs, beyond what a station would."""
 
 from edge.geo.roadmap import Roadmap
-from edge.link.messages import Sample
 from edge.mission.schema import Mission
-from edge.peers.mind import Mind, Question
-from edge.peers.talks import Utterance
-from edge.planners.ahead import at_launch
+from edge.peers.engine import Mind, Question
+from edge.peers.session import Utterance
 from edge.planners.base import Situation, standing_limits
+from edge.planners.fixed_routes import at_launch
+from edge.protocol.messages import Sample
 
 
 def rehearse(mission: Mission) -> None:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge.arrays import Floats
 from edge.models.bayes import BayesGP
-from edge.peers.bout import Words
+from edge.peers.algorithm import Words
 from edge.peers.consensus import Consensus
+from edge.util.arrays import Floats
 
 
 class WeightsBout:

@@ -8,10 +8,10 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.arrays import Floats, Point
 from edge.core.geometry import Limits
 from edge.geo.region import Region
 from edge.models.base import Model
+from edge.util.arrays import Floats, Point
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from edge.arrays import Floats
 from edge.core.moves import try_end
 from edge.core.places import centroid
 from edge.models.base import Model
 from edge.planners.base import Paths, Situation
-from edge.planners.gait import Gait, paths_of
+from edge.planners.move_model import Gait, paths_of
+from edge.util.arrays import Floats
 
 _FAINTEST = 1e-6  # of the largest variance, in place of a noise of 0
 

@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import KDTree
 
-from edge.arrays import Floats, Point
 from edge.geo.region import compass, path_length
 from edge.geo.roadmap import Roadmap
 from edge.planners.base import Prospect
 from edge.planners.sweep import round_the_shore, stations_along
+from edge.util.arrays import Floats, Point
 
 Routes = list[list[Point]]  # for each robot, without its anchor and its home
 

@@ -9,12 +9,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from edge.arrays import Floats
 from edge.core.places import condition_on_picks
 from edge.models.base import Model
 from edge.models.lattice import LatticeGP
 from edge.planners.base import Paths, Situation
-from edge.planners.gait import Gait, paths_of
+from edge.planners.move_model import Gait, paths_of
+from edge.util.arrays import Floats
 
 _PASSES = 3
 

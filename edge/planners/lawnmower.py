@@ -14,13 +14,13 @@ from itertools import islice, product
 
 import numpy as np
 
-from edge.arrays import Floats, Point
 from edge.geo.region import path_length
 from edge.geo.roadmap import Roadmap
 from edge.planners.base import Prospect
 from edge.planners.excursions import Routes, distances_to_tracks, door_to_door, use_up
-from edge.planners.piecework import Piecework
+from edge.planners.lane_assignment import Piecework
 from edge.planners.sweep import Sweep, round_the_shore, stations_along
+from edge.util.arrays import Floats, Point
 
 _BISECTIONS = 12
 _MOST_LANES = 400

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from edge.arrays import Point
 from edge.mission.schema import Mission
 from edge.models.base import Model
+from edge.util.arrays import Point
 
 CHECK_EVERY_S = 10.0
 _CELLS = 32  # along the longer side

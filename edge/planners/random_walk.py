@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from edge.arrays import Point
 from edge.core.geometry import confine
 from edge.models.base import Model
 from edge.planners.base import Paths, Situation
+from edge.util.arrays import Point
 
 _DRAWS = 32
 

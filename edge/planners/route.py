@@ -11,20 +11,20 @@ from functools import cached_property
 
 import numpy as np
 
-from edge.arrays import Floats, Point
-from edge.fleet.waters import roadmap_of
-from edge.geo.network import Network
+from edge.geo.graph import Network
 from edge.kernels import Matern32
+from edge.mission.free_space import roadmap_of
 from edge.mission.schema import Mission
 from edge.models.base import Model
-from edge.planners.ahead import at_launch
 from edge.planners.base import Paths, Prospect, Situation, standing_limits
-from edge.planners.drafting import PROBES, Drafter, Stakes
-from edge.planners.errand import Errand, Progress, errand_of
+from edge.planners.fixed_routes import at_launch
+from edge.planners.horizon import Scoping
 from edge.planners.lawnmower import drafts
-from edge.planners.scope import Scoping
-from edge.planners.stakes import Goal, along_a_curve, gathered
-from edge.planners.ways import as_path, distances_along, every
+from edge.planners.polyline import as_path, distances_along, every
+from edge.planners.route_optimiser import PROBES, Drafter, Stakes
+from edge.planners.route_request import Errand, Progress, errand_of
+from edge.planners.target_weights import Goal, along_a_curve, gathered
+from edge.util.arrays import Floats, Point
 
 _GROUND = 2500  # points that stand for the area
 _FEWEST_SAMPLES = 12  # before the model's opinion counts

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from edge.arrays import Floats
 from edge.core import admm, greedy, search
 from edge.core.geometry import Limits
 from edge.core.moves import Moves
 from edge.core.panel import claim_panel
 from edge.core.window import NOTES
 from edge.geo.region import compass
-from edge.planners.aims import EntropyAim
-from edge.planners.gait import Gait, unit_fan
+from edge.planners.move_model import Gait, unit_fan
+from edge.planners.objectives import EntropyAim
+from edge.util.arrays import Floats
 
 RESTARTS = 5
 _SETTLING = 0.25

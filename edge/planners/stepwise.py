@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from edge.arrays import bytes_of
 from edge.core.moves import Moves, count_on
 from edge.models.base import Model
-from edge.planners.aims import Aim
 from edge.planners.base import Paths, Situation
-from edge.planners.gait import Gait, paths_of
+from edge.planners.move_model import Gait, paths_of
+from edge.planners.objectives import Aim
 from edge.planners.solvers import Problem, Solver, rated
+from edge.util.arrays import bytes_of
 
 
 class StepPlanner:

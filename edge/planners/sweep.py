@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from edge.arrays import Bools, Floats, Point
 from edge.core.lanes import crossings
 from edge.geo.region import between
 from edge.geo.roadmap import Roadmap, distances_to
+from edge.util.arrays import Bools, Floats, Point
 
 Lane = tuple[Point, Point]
 

@@ -3,8 +3,10 @@
 import math
 from itertools import pairwise
 
-from edge.arrays import Point
-from edge.mission.schema import Mission, Robot, Vehicle
+from edge.geo.vehicle import Vehicle
+from edge.mission.robot import Robot
+from edge.mission.schema import Mission
+from edge.util.arrays import Point
 
 _RIGHT_ANGLE_RAD = 0.5 * math.pi
 _PIVOT_RAD_S, _BRAKING_M_S2 = 1.2, 0.8  # of a wheeled robot

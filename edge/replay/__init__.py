@@ -1,1 +1,1 @@
-"""Recording what a robot is given, and feeding it through the same code again."""
+"""Feeding a recording through today's code, and finding where the decisions differ."""

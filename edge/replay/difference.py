@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from typing import Any
 
-from edge.arrays import Point
-from edge.replay.recording import Decisions
+from edge.recording.format import Decisions
+from edge.util.arrays import Point
 
 _SHOWN = 80  # characters of a value
 

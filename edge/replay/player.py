@@ -11,14 +11,14 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from edge.errors import BadInputError
 from edge.mission.load import find_robot, parse_mission
-from edge.replay.recording import Decisions, Loop, Pass, Recording
-from edge.replay.tap import Handover, Notes, Tap, describe
+from edge.recording.format import Decisions, Loop, Pass, Recording
+from edge.recording.tap import Handover, Notes, Tap, describe
 from edge.robot.agent import require_hardware
-from edge.robot.assembly import build
 from edge.robot.journal import Journal, Progress
 from edge.robot.onboard import Onboard
+from edge.runtime.assembly import build
+from edge.util.errors import BadInputError
 
 Result = TypeVar("Result")
 

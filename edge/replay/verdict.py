@@ -7,12 +7,12 @@ from itertools import pairwise
 import msgspec
 from msgspec import Struct
 
-from edge.link.messages import Beacon, Order
-from edge.link.topics import unpack
+from edge.protocol.messages import Beacon, Order
+from edge.protocol.topics import unpack
+from edge.recording.format import Decisions, Pass, Recording
+from edge.recording.software import software
 from edge.replay.difference import difference, state_text
 from edge.replay.player import play
-from edge.replay.recording import Decisions, Pass, Recording
-from edge.replay.software import software
 
 
 class Moment(Struct):

@@ -1,1 +1,1 @@
-"""One robot. `agent` and `courier` are its logic; `process` gives them ports, a disk and a clock."""
+"""One robot's logic: localisation, supervisor, guidance, control and journal. `agent` joins them."""

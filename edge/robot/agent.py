@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from edge.arrays import Point
 from edge.drivers.base import (
     Battery,
     Drive,
@@ -17,19 +16,21 @@ from edge.drivers.base import (
     Travel,
     Trouble,
 )
-from edge.link.messages import Halt, Mode, Order, Sample, State, Status
-from edge.link.topics import HEARTBEAT_S, SILENCE_S
-from edge.mission.explain import raise_all
-from edge.mission.schema import Action, Mission, Robot, Role
+from edge.mission.robot import Robot, Role
+from edge.mission.schema import Action, Mission
+from edge.protocol.messages import Halt, Mode, Order, Sample, State, Status
+from edge.protocol.topics import HEARTBEAT_S, SILENCE_S
 from edge.robot import supervisor
 from edge.robot.controller import Controller
-from edge.robot.helm import Helm
-from edge.robot.navigator import Navigator
+from edge.robot.guidance import Helm
+from edge.robot.localiser import Navigator
 from edge.robot.odometer import Odometer
 from edge.robot.orders import EARLY_S, Orders
 from edge.robot.restart import RestartWatch
 from edge.robot.sensors import Sensors
 from edge.robot.supervisor import Conditions, Latch, Row, Wheels, decide
+from edge.util.arrays import Point
+from edge.util.validation import raise_all
 
 POLL_S = 0.02  # how often `step` should run: a control tick needs up to three serial round trips
 CONTROL_S = 0.1

@@ -10,7 +10,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from edge.drivers.base import DriveDevice
-from edge.mission.schema import Mission, Robot, Vehicle
+from edge.geo.vehicle import Vehicle
+from edge.mission.robot import Robot
+from edge.mission.schema import Mission
 
 Values = Sequence[float]  # of a model's parameters, in their order
 

@@ -3,8 +3,8 @@
 import math
 from collections import deque
 
-from edge.arrays import Point
 from edge.mission.schema import Safety
+from edge.util.arrays import Point
 
 _SLOWEST_S = 2.0  # between fixes
 _MISSED = 2.25  # intervals after which the second fix is overdue

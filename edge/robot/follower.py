@@ -3,9 +3,9 @@
 import math
 from itertools import pairwise
 
-from edge.arrays import Point
-from edge.link.messages import Order
+from edge.protocol.messages import Order
 from edge.robot.dynamics import WHEELED, Handling
+from edge.util.arrays import Point
 
 STILL_M_S = 0.1
 _CREEP_M_S = 0.25

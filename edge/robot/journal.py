@@ -16,11 +16,11 @@ from typing import BinaryIO, Literal
 import msgspec
 from msgspec.structs import asdict, replace
 
-from edge.disk import make_folder, replacing, sync_folder
-from edge.errors import BadInputError
-from edge.link.messages import Count, Real, Sample, Stage
+from edge.protocol.messages import Count, Real, Sample, Stage
 from edge.robot import records
 from edge.robot.records import HEADER
+from edge.util.disk import make_folder, replacing, sync_folder
+from edge.util.errors import BadInputError
 
 __all__ = ["FILE_NAME", "HEADER", "Journal", "LastFix", "Progress", "read_progress"]
 

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from edge.arrays import Point
 from edge.robot.dynamics import Command, Model, Motion, clip
+from edge.util.arrays import Point
 
 _YAW, _SURGE, _SWAY, _TURN, _EAST, _NORTH, _GUST_EAST, _GUST_NORTH, _COMPASS, _PARAMETERS = range(10)
 _GUST_S, _GUST_M_S = 12.0, 0.12  # correlation time, and standard deviation

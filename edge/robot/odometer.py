@@ -2,9 +2,9 @@
 
 import math
 
-from edge.arrays import Point
 from edge.robot.follower import STILL_M_S
 from edge.robot.pose import PoseEstimator
+from edge.util.arrays import Point
 
 _NOISE_M_S = 0.02  # of the estimated speed, which must not add up while it lies still
 _LONGEST_STRIDE_M = 2.0  # or it would cut the corners

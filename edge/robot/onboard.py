@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 
 from msgspec.structs import replace
 
-from edge.link.messages import Ack, Halt, Order, Sample, State
-from edge.link.topics import Packet, pack, unpack
-from edge.mailbox import Mailbox
-from edge.mission.schema import Role
+from edge.mission.robot import Role
+from edge.protocol.messages import Ack, Halt, Order, Sample, State
+from edge.protocol.topics import Packet, pack, unpack
 from edge.robot.agent import Actions, Agent
-from edge.robot.courier import Courier
 from edge.robot.journal import LastFix
+from edge.robot.uplink import Courier
+from edge.util.mailbox import Mailbox
 
 
 class Onboard:

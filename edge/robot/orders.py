@@ -3,8 +3,8 @@
 import math
 from collections import deque
 
-from edge.link.messages import Halt, Mode, Order
-from edge.link.topics import SILENCE_S
+from edge.protocol.messages import Halt, Mode, Order
+from edge.protocol.topics import SILENCE_S
 
 EARLY_S = 1e-3  # a time this early is on time
 _HALT_LASTS_S = 30.0  # on its way

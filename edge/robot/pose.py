@@ -4,12 +4,13 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from edge.arrays import Point
 from edge.drivers.base import Course, Heading, Travel
-from edge.mission.schema import Mission, Robot
+from edge.mission.robot import Robot
+from edge.mission.schema import Mission
 from edge.robot.dynamics import STOP, Command, Handling, Model, Motion, candidates
 from edge.robot.follower import STILL_M_S
 from edge.robot.kalman import MotionFilter
+from edge.util.arrays import Point
 
 _FIX_MEMORY_S = 0.4  # how long dead reckoning outweighs new fixes
 _SILENT_S = 2.0  # after which a compass or a receiver's course is done without

@@ -8,8 +8,8 @@ from typing import BinaryIO
 
 import msgspec
 
-from edge.errors import BadInputError
-from edge.link.messages import Sample
+from edge.protocol.messages import Sample
+from edge.util.errors import BadInputError
 
 FORMAT = 1
 HEADER = b"fieldfleet journal %d\n" % FORMAT

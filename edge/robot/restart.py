@@ -7,12 +7,13 @@ have driven, glided and drifted since. In another run or a pause, the robot may 
 
 import math
 
-from edge.arrays import Point
-from edge.link.messages import Mode, Order
-from edge.link.topics import SILENCE_S
-from edge.mission.schema import Mission, Robot
+from edge.mission.robot import Robot
+from edge.mission.schema import Mission
+from edge.protocol.messages import Mode, Order
+from edge.protocol.topics import SILENCE_S
 from edge.robot.fixes import GOOD_FOR_S, FixWatch
 from edge.robot.journal import LastFix
+from edge.util.arrays import Point
 
 _MOVING_S, _RESTING_S = 2.0, 10.0  # between records
 # How far it runs on when its program dies, in seconds at cruising speed.

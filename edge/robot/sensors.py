@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 
 from edge.drivers.base import Measurement, SensorDevice
-from edge.link.messages import LARGEST_VALUE
-from edge.mission.schema import Mission, Robot, Role
-from edge.robot.channels import Channel, channels
+from edge.mission.channels import Channel, channels
+from edge.mission.robot import Robot, Role
+from edge.mission.schema import Mission
+from edge.util.fields import LARGEST_VALUE
 
 _SILENCE_S = 10.0
 _FRESH_S = 2.5  # a reading that is older than this belongs to another place

@@ -2,12 +2,12 @@
 
 import math
 
-from edge.arrays import Point
 from edge.drivers.base import DriveDevice, Travel
 from edge.mission.schema import Safety
 from edge.robot.dynamics import Command, least_m_s
 from edge.robot.pose import PoseEstimator
 from edge.robot.steering import Demand
+from edge.util.arrays import Point
 
 RETRY_S = 10.0  # doubled for each further try
 _LEAST_M_S, _LEAST_M = 0.04, 0.1  # commanded, for a wheel to be judged

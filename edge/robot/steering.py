@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from edge.arrays import Point
 from edge.mission.schema import Mission
 from edge.mission.vehicles import PLAIN_RECEIVER_M
 from edge.robot.dynamics import clip
-from edge.robot.fence import Fence
+from edge.robot.geofence import Fence
 from edge.robot.pose import PoseEstimator
+from edge.util.arrays import Point
 
 SHORT_OF_FENCE = 0.2  # of the margin
 _HEADING_GAIN, _GLIDING_HEADING_GAIN = 0.8, 0.5  # over the vehicle's lag

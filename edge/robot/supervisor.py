@@ -4,8 +4,8 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
-from edge.link.messages import Mode, State
 from edge.mission.schema import Action
+from edge.protocol.messages import Mode, State
 
 
 class Conditions(NamedTuple):

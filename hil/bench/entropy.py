@@ -8,15 +8,15 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from edge.arrays import Floats
-from edge.errors import RunError
 from edge.geo.region import Region
 from edge.kernels import SquaredExponential
 from edge.models.window import WindowGP
-from edge.planners.aims import EntropyAim
 from edge.planners.base import Situation
+from edge.planners.objectives import EntropyAim
 from edge.planners.solvers import Admm, Greedy
 from edge.planners.stepwise import StepPlanner
+from edge.util.arrays import Floats
+from edge.util.errors import RunError
 from hil.bench.race import OURS, Row, race
 from hil.studies.robots import MARGIN_M, at_time, feed, planned, point_gait, scattered, situation_at, wandered
 

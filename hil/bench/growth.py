@@ -10,7 +10,7 @@ from edge.kernels import SquaredExponential
 from edge.mission.load import parse_mission
 from edge.models.base import Prediction
 from edge.models.window import WindowGP
-from edge.planners.aims import EntropyAim
+from edge.planners.objectives import EntropyAim
 from edge.planners.route import first_ways
 from edge.planners.solvers import Greedy
 from edge.planners.stepwise import StepPlanner

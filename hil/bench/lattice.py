@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.linalg import cholesky, solve_triangular
 
 from edge import LatticeGP
-from edge.arrays import Floats, Ints, claim
 from edge.core import sparse as steps
 from edge.models.base import Prediction
+from edge.util.arrays import Floats, Ints, claim
 from hil.bench.race import OURS, Rival, Row, is_installed, race
 
 COLUMNS, ROWS = 120, 70

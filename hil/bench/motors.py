@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.arrays import Floats
-from edge.errors import RunError
 from edge.mission.load import parse_mission
 from edge.mission.schema import Mission
-from edge.pacing import every
-from edge.replay.recording import Loop, Recording
-from edge.replay.shelf import recordings_in
+from edge.recording.format import Loop, Recording
+from edge.recording.storage import recordings_in
 from edge.robot.agent import POLL_S
+from edge.util.arrays import Floats
+from edge.util.errors import RunError
+from edge.util.pacing import every
 from hil.bench.race import Row
-from hil.gauge import descendants
-from hil.watched import running
+from hil.realtime.harness_process import running
+from hil.realtime.memory_gauge import descendants
 from station.commands.compiling import compile_core
 
 # The planners whose plans take longest, and the model whose fit does.

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.errors import RunError
+from edge.util.errors import RunError
 
 Rival = Callable[[int], ArrayLike]  # does piece i of the work, and gives its answer
 Check = Callable[[Any, Any], float]  # how far our answers are from a peer's

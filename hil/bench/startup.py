@@ -9,13 +9,13 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from edge.errors import RunError
+from edge.link.secrets import ensure_logins
 from edge.mission.load import load_mission
-from edge.mission.secrets import ensure_logins
-from edge.pacing import every
+from edge.util.errors import RunError
+from edge.util.pacing import every
 from hil.bench.race import Row
-from hil.gauge import Gauge
-from station.children import python_module
+from hil.realtime.memory_gauge import Gauge
+from station.util.children import python_module
 
 _MISSION = """
 area = {{bounds = [0, 0, 400, 400], origin = {{lat = 45, lon = 5}}}}

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from edge import BayesGP, kernels
-from edge.crew import share_out
 from edge.models.base import Prediction
+from edge.util.thread_pool import share_out
 from hil.bench.lattice import COLUMNS, ROWS, lattice_of, stepper
 from hil.bench.race import OURS, Rival, Row, race
 from hil.bench.window import NOISE, draw_samples, square_grid

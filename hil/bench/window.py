@@ -8,9 +8,9 @@ from scipy.linalg.blas import dtrsm
 from scipy.spatial.distance import cdist
 
 from edge import WindowGP
-from edge.arrays import Floats
 from edge.kernels import SquaredExponential
 from edge.models.base import Prediction
+from edge.util.arrays import Floats
 from hil.bench.race import OURS, Rival, Row, is_installed, race
 
 SKLEARN, BY_HAND = "scikit-learn", "SciPy by hand"

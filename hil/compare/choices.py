@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from edge.errors import BadInputError
-from edge.fleet.waters import roadmap_of
 from edge.geo.region import places_round
-from edge.mission.explain import raise_all
-from edge.mission.plannerkeys import KEYS, planner_faults
-from edge.mission.schema import Mission, Planner, Robot
-from hil.flights import Flight, by_points
+from edge.mission.free_space import roadmap_of
+from edge.mission.planner_keys import KEYS, planner_faults
+from edge.mission.robot import Robot
+from edge.mission.schema import Mission, Planner
+from edge.util.errors import BadInputError
+from edge.util.validation import raise_all
+from hil.sim.trials import Flight, by_points
 from hil.studies.study import Trial
 from hil.world.fields import load_field
 

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from edge.mission.schema import Mission
-from hil.flights import Flight
-from station.exports.csvfile import write_csv
-from station.results.summarytext import significant
+from edge.util.text import significant
+from hil.sim.trials import Flight
+from station.formats.csvfile import write_csv
 
 _MEASURES = {"map": "RMSE", "contour": "area on the wrong side", "peak": "shortfall at the reported peak"}
 _DASHES = ("-", "--", ":", "-.")

@@ -13,18 +13,18 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from edge.errors import RunError
 from edge.link.address import Address
+from edge.link.secrets import new_logins
 from edge.mission.schema import STATION, Mission
-from edge.mission.secrets import new_logins
-from edge.pacing import every, stopwatch
+from edge.util.errors import RunError
+from edge.util.pacing import every, stopwatch
 from hil.crowd import robots
-from station.children import Child, python_module
 from station.fleet.coordinator import Command
-from station.hub import STEP_S
+from station.hub.hub import STEP_S
 from station.link.broker import LOOPBACK, free_port, running_broker
-from station.live import LiveStation, new_run
-from station.store import Store
+from station.runtime.live import LiveStation, new_run
+from station.storage.store import Store
+from station.util.children import Child, python_module
 
 log = logging.getLogger(__name__)
 

@@ -16,13 +16,14 @@ from typing import NamedTuple
 import msgspec
 from scipy.spatial.distance import pdist
 
-from edge.link.address import Address, Login
+from edge.auth.login import Login
+from edge.link.address import Address
 from edge.link.secure import SecureLink
 from edge.mission.schema import Mission
-from edge.pacing import every, interruption, stopwatch
 from edge.robot.agent import CONTROL_S
-from edge.robot.courier import WINDOW, Courier
 from edge.robot.journal import Journal
+from edge.robot.uplink import WINDOW, Courier
+from edge.util.pacing import every, interruption, stopwatch
 from hil.crowd.standin import StandIn
 from hil.world.fields import load_field
 

@@ -9,11 +9,12 @@ from random import Random
 
 import numpy as np
 
-from edge.link.messages import Ack, Mode, Order, Sample, State, Status
-from edge.link.topics import HEARTBEAT_S, SILENCE_S, Packet, pack, unpack
-from edge.mission.schema import Mission, Robot
-from edge.robot.courier import Courier
+from edge.mission.robot import Robot
+from edge.mission.schema import Mission
+from edge.protocol.messages import Ack, Mode, Order, Sample, State, Status
+from edge.protocol.topics import HEARTBEAT_S, SILENCE_S, Packet, pack, unpack
 from edge.robot.follower import RouteFollower
+from edge.robot.uplink import Courier
 from hil.world.fields import Field
 
 _DRIVING = {Mode.SURVEY: State.SURVEYING, Mode.HOME: State.RETURNING}

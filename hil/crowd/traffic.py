@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from edge.errors import RunError
-from edge.link.audience import LEASE_S
-from edge.link.guard import Guard, needs_warrant
-from edge.link.keys import Keyring
-from edge.link.messages import Phase
-from edge.link.seals import Seal, Sealer
-from edge.link.topics import DOWN, Packet
-from edge.link.warrants import Issuer
+from edge.auth.command_proof import Issuer
+from edge.auth.envelope import Seal, Sealer
+from edge.auth.keys import Keyring
+from edge.auth.recipients import LEASE_S
+from edge.auth.verifier import Guard, needs_warrant
+from edge.link.secrets import new_logins
 from edge.mission.schema import STATION, Mission
-from edge.mission.secrets import new_logins
-from edge.replay.tap import intercept
-from hil.sim import Simulation
+from edge.protocol.messages import Phase
+from edge.protocol.topics import DOWN, Packet
+from edge.recording.tap import intercept
+from edge.util.errors import RunError
+from hil.sim.simulation import Simulation
 from hil.world.fields import load_field
 from hil.world.radio import Radio
 from station.fleet.coordinator import Command

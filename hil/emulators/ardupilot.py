@@ -8,9 +8,9 @@ robot, the pilot hands it back a little after all is well again.
 import math
 from collections.abc import Sequence
 
-from edge.arrays import Point
 from edge.drivers.ardupilot import ArduPilotDevice
 from edge.drivers.mavlink import Mavlink, Message
+from edge.util.arrays import Point
 from hil.emulators.autopilot import Loops
 from hil.emulators.base import Emulator, World
 from hil.faults.script import Fault

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from random import Random
 
 from edge.geo.frame import LocalFrame
-from edge.mission.schema import Role
+from edge.mission.robot import Role
 from hil.emulators.wire import Wire
 from hil.faults.script import Fault
 from hil.world.conditions import CALM

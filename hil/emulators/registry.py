@@ -1,8 +1,8 @@
 """For each kind of device, the function that builds its emulator from its section and a `World`."""
 
 from edge.drivers.base import Device
-from edge.errors import BadInputError
-from edge.plugins import Plugins
+from edge.util.errors import BadInputError
+from edge.util.plugins import Plugins
 from hil.emulators.base import Emulator, World
 
 BUILT_IN = {

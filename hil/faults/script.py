@@ -8,11 +8,13 @@ from typing import Annotated, Literal, NamedTuple
 import msgspec
 from msgspec import Meta
 
-from edge.arrays import Point
-from edge.errors import BadInputError
-from edge.mission.explain import convert, did_you_mean, raise_all
 from edge.mission.load import read_toml
-from edge.mission.schema import ROLES, STATION, Label, Metres, Mission, Position, Seconds, Section, Switch
+from edge.mission.robot import ROLES
+from edge.mission.schema import STATION, Metres, Mission, Seconds
+from edge.util.arrays import Point
+from edge.util.errors import BadInputError
+from edge.util.fields import Label, Position, Section, Switch
+from edge.util.validation import convert, did_you_mean, raise_all
 
 BROKER = "broker"
 MOST_FAULTS = 1000

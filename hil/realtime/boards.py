@@ -7,15 +7,15 @@ from pathlib import Path
 
 import msgspec
 
-from edge.disk import replacing
-from edge.errors import RunError
-from edge.link.address import Login
-from edge.link.messages import Sample
+from edge.auth.login import Login
+from edge.link.secrets import secrets_path, write_logins
 from edge.mission.schema import Mission
-from edge.mission.secrets import secrets_path, write_logins
+from edge.protocol.messages import Sample
 from edge.robot import records
 from edge.robot.journal import FILE_NAME
-from station.children import Child, python_module
+from edge.util.disk import replacing
+from edge.util.errors import RunError
+from station.util.children import Child, python_module
 
 
 def write_card(card: Path, mission: Mission, name: str, login: Login) -> Path:

@@ -4,11 +4,12 @@ import socket
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from edge.errors import BadInputError
 from edge.link.address import Address
-from edge.mission.explain import did_you_mean, raise_all
 from edge.mission.load import find_robot
-from edge.mission.schema import Mission, Role
+from edge.mission.robot import Role
+from edge.mission.schema import Mission
+from edge.util.errors import BadInputError
+from edge.util.validation import did_you_mean, raise_all
 from hil.faults.script import PROCESS_KINDS, Fault
 from station.link.broker import LOOPBACK
 

@@ -10,35 +10,35 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from edge.errors import RunError
+from edge.cli.review import briefing
 from edge.link.address import Address
-from edge.link.messages import Beacon, Phase
 from edge.link.mqtt import MqttLink
-from edge.link.topics import BEACONS, unpack
-from edge.mission.review import briefing
+from edge.mission.channels import channels
 from edge.mission.schema import STATION, Mission
-from edge.pacing import every
-from edge.replay.shelf import copy_recordings, discard_recordings
-from edge.robot.channels import channels
+from edge.protocol.messages import Beacon, Phase
+from edge.protocol.topics import BEACONS, unpack
+from edge.recording.storage import copy_recordings, discard_recordings
+from edge.util.errors import RunError
+from edge.util.pacing import every
 from hil.faults.script import Fault, Schedule
-from hil.operator import Operator
+from hil.plant.lake import Lake, equip, patience_s
+from hil.plant.operator import Operator
 from hil.realtime.hardware import NO_HARDWARE, Hardware
 from hil.realtime.real import require_port
 from hil.realtime.standstill import Standstill
 from hil.realtime.testbed import Testbed, require_means
 from hil.world.conditions import CALM, Conditions
 from hil.world.fields import Field
-from hil.world.lake import Lake, equip, patience_s
 from station.commands.compiling import compile_core
 from station.fleet.coordinator import Command
-from station.hub import STEP_S
-from station.live import new_run
+from station.hub.hub import STEP_S
 from station.page.server import serving_page
 from station.page.token import with_token
 from station.page.view import RobotView
-from station.results.runfolder import write_run_folder
-from station.results.summarytext import summary_text
-from station.store import Store
+from station.results.run_folder import write_run_folder
+from station.results.summary_text import summary_text
+from station.runtime.live import new_run
+from station.storage.store import Store
 
 log = logging.getLogger(__name__)
 

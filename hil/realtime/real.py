@@ -6,8 +6,8 @@ from random import Random
 import serial
 
 from edge.drivers.base import Device, DriveDevice
-from edge.errors import BadInputError
-from edge.robot.port import Port
+from edge.runtime.port import Port
+from edge.util.errors import BadInputError
 from hil.emulators.base import Emulator
 
 log = logging.getLogger(__name__)

@@ -9,24 +9,24 @@ from typing import Protocol
 
 from msgspec.structs import replace
 
-from edge.errors import BadInputError
 from edge.link.address import Address
-from edge.mission.explain import raise_all
+from edge.link.secrets import new_logins
 from edge.mission.schema import STATION, Link, Mission
-from edge.mission.secrets import new_logins
-from edge.pacing import stopwatch
+from edge.util.errors import BadInputError
+from edge.util.pacing import stopwatch
+from edge.util.validation import raise_all
 from hil.faults.card import tear_journal
 from hil.faults.script import BROKER, PLANNER_KINDS, PROCESS_KINDS, Fault, Kind
-from hil.realtime.airwaves import Airwaves
+from hil.plant.lake import Lake, equip
 from hil.realtime.boards import Board, remove_card, write_card
-from hil.realtime.desk import Desk
-from hil.realtime.exchange import Exchange
+from hil.realtime.broker_harness import Exchange
 from hil.realtime.hardware import NO_HARDWARE, Hardware
+from hil.realtime.link_faults import Airwaves
+from hil.realtime.station_harness import Desk
 from hil.realtime.wiring import WiredLake
-from hil.world.lake import Lake, equip
-from station.children import CAN_FREEZE
-from station.live import LiveStation
-from station.store import Store
+from station.runtime.live import LiveStation
+from station.storage.store import Store
+from station.util.children import CAN_FREEZE
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +83,7 @@ class Testbed:
         self._cards = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldfleet-cards-")))
         exchange = stack.enter_context(closing(Exchange(broker, logins, hardware.host)))
         self.broker = exchange.address
-        self.logins = {name: login.at(self.broker) for name, login in logins.items()}
+        self.logins = {name: self.broker.login_for(login) for name, login in logins.items()}
         self._airwaves = Airwaves(stack, self.broker, expected, seed)
         self.clock = stopwatch()
         self._wiring = WiredLake(stack, lake, self.clock, use_sockets, hardware)

@@ -10,13 +10,14 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from edge.mission.schema import Mission, Robot, Role
-from edge.pacing import every
+from edge.mission.robot import Robot, Role
+from edge.mission.schema import Mission
+from edge.util.pacing import every
 from hil.faults.script import Fault
+from hil.plant.lake import Lake
 from hil.realtime.hardware import NO_HARDWARE, Hardware
-from hil.realtime.jacks import Jack, SocketJack, open_jack
 from hil.realtime.real import RealDevice
-from hil.world.lake import Lake
+from hil.realtime.virtual_ports import Jack, SocketJack, open_jack
 
 _POLL_S = 0.005
 

@@ -8,11 +8,11 @@ from statistics import median
 
 from msgspec import Struct
 
-from edge.errors import RunError
 from edge.mission.schema import STATION
-from edge.replay.recording import Recording
-from edge.replay.shelf import recordings_in
-from hil.gauge import Gauge
+from edge.recording.format import Recording
+from edge.recording.storage import recordings_in
+from edge.util.errors import RunError
+from hil.realtime.memory_gauge import Gauge
 
 MOST_GROWTH_MB, ROBOT_MB, STATION_MB = 2.0, 250.0, 500.0
 SPANS = 10

@@ -4,12 +4,12 @@ import logging
 import threading
 from pathlib import Path
 
-from edge.errors import RunError
 from edge.mission.schema import STATION, Mission
-from edge.pacing import every, stopwatch
+from edge.util.errors import RunError
+from edge.util.pacing import every, stopwatch
 from hil.faults.script import BROKER, Fault
-from hil.gauge import Gauge, descendants, is_frozen, latest_text
-from hil.watched import Harness, running
+from hil.realtime.harness_process import Harness, running
+from hil.realtime.memory_gauge import Gauge, descendants, is_frozen, latest_text
 
 log = logging.getLogger(__name__)
 

@@ -10,19 +10,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from edge.errors import RunError
-from edge.link.topics import unpack
 from edge.mission.schema import STATION, Mission
-from edge.replay.shelf import discard_recordings
-from edge.replay.tap import intercept
+from edge.protocol.topics import unpack
+from edge.recording.storage import discard_recordings
+from edge.recording.tap import intercept
 from edge.robot.onboard import Onboard
-from hil.gauge import Gauge, latest_text
-from hil.sim import Simulation
-from hil.soak.double import checksum
+from edge.util.errors import RunError
+from hil.plant.lake import equip
+from hil.realtime.memory_gauge import Gauge, latest_text
+from hil.sim.simulation import Simulation
+from hil.soak.isolated_robot import checksum
 from hil.world.fields import load_field
-from hil.world.lake import equip
-from station.children import python_module
 from station.fleet.coordinator import Command
+from station.util.children import python_module
 
 log = logging.getLogger(__name__)
 
@@ -87,8 +87,8 @@ def soak_in_virtual_time(
         return step(*arguments)
 
     with Simulation(mission, field, seed, folder) as simulation, ExitStack() as stack:
-        robot = _Double(stack, name, "hil.soak.double")
-        station = _Double(stack, STATION, "hil.soak.station_double")
+        robot = _Double(stack, name, "hil.soak.isolated_robot")
+        station = _Double(stack, STATION, "hil.soak.isolated_station")
         calls, gauges = _Calls(simulation.robots[name]), {name: robot.gauge, STATION: station.gauge}
         intercept(simulation.hub, "step", note_step)
         discard_recordings(folder)

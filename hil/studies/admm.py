@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from edge.arrays import Floats
 from edge.core.moves import score
 from edge.geo.region import Region
 from edge.kernels import SquaredExponential
 from edge.models.window import WindowGP
-from edge.planners.aims import EntropyAim
 from edge.planners.base import Situation
+from edge.planners.objectives import EntropyAim
 from edge.planners.solvers import Admm, GridSearch, Solver
 from edge.planners.stepwise import StepPlanner
+from edge.util.arrays import Floats
 from hil.studies.claims import Claim, beats, note, number
 from hil.studies.networks import LAB, read_lab
 from hil.studies.plots import band

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from edge.arrays import Floats
+from edge.util.arrays import Floats
 from hil.studies.claims import Claim, at_most, beats, note
 
 

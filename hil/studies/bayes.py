@@ -10,22 +10,22 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.spatial.distance import cdist
 
-from edge.arrays import Floats
 from edge.geo.region import Region
 from edge.kernels import Compact, Kernel, SpaceTime, SquaredExponential
 from edge.models.bayes import BayesGP
 from edge.models.mixture import normalised
 from edge.models.sampling import Sampler
 from edge.peers.weights import WeightsBout
-from edge.planners.aims import VarianceAim
+from edge.planners.objectives import VarianceAim
 from edge.planners.solvers import Ascent
 from edge.planners.stepwise import StepPlanner
+from edge.util.arrays import Floats
+from hil.sim.lossy_rounds import Parley
 from hil.studies.banks import Bank, stays_flat
 from hil.studies.claims import Claim, between, near, note
 from hil.studies.robots import at_time, feed, planned, point_gait, scattered, situation_at
 from hil.studies.study import Study, Trial
 from hil.studies.truths import drawn_at
-from hil.world.parley import Parley
 
 BANK = Bank(("σs", "σt"), ((1.6, 1.8, 2.0, 2.2, 2.4), (4.0, 6.0, 8.0, 10.0, 12.0)), (2.0, 8.0))
 GIBBS_RANGES = (0.5, 6.0), (2.0, 24.0)  # not centred on the truth, or the prior alone would find it

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from edge.robot.supervisor import AGROUND, WHEELS_STUCK
-from hil.sim import Simulation
+from hil.plant.lake import patience_s
+from hil.plant.tracking import Tracking
+from hil.sim.simulation import Simulation
 from hil.studies.claims import Claim, count_claim, figure_claim
-from hil.studies.outings import Outing, draw
+from hil.studies.random_outing import Outing, draw
 from hil.studies.study import Alone, Study, Trial
-from hil.world.draws import KINDS
 from hil.world.fields import load_field
-from hil.world.lake import patience_s
-from hil.world.tracking import Tracking
+from hil.world.random_vehicles import KINDS
 from station.fleet.coordinator import Command
 
 if TYPE_CHECKING:

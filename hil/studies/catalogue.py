@@ -4,7 +4,7 @@ from difflib import get_close_matches
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
-from edge.errors import BadInputError
+from edge.util.errors import BadInputError
 
 if TYPE_CHECKING:
     from hil.studies.study import Study

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
-from edge.arrays import Floats
 from edge.geo.region import Region
 from edge.kernels import SquaredExponential
 from edge.models.base import Model
@@ -16,6 +15,7 @@ from edge.models.local import LocalGP
 from edge.models.selection import weak_priors, wide_ranges
 from edge.models.window import WindowGP
 from edge.planners.coverage import CoveragePlanner
+from edge.util.arrays import Floats
 from hil.studies.claims import Claim, at_most, beats, between, near, note
 from hil.studies.maps import rms, show_map
 from hil.studies.plots import band

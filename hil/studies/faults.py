@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from edge.mission.schema import Mission
-from hil.faults.audit import Audit
-from hil.faults.lottery import Draw, draw
 from hil.faults.script import script_text
-from hil.sim import Simulation
+from hil.sim.audit import Audit
+from hil.sim.simulation import Simulation
 from hil.studies.claims import Claim, count_claim, figure_claim
+from hil.studies.random_scenario import Draw, draw
 from hil.studies.study import Alone, Study, Trial
 from hil.world.conditions import CALM
 from hil.world.fields import load_field

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from edge.arrays import Floats
 from edge.geo.region import Region
 from edge.kernels import SquaredExponential
 from edge.models.window import WindowGP
 from edge.planners.solvers import Ascent
+from edge.util.arrays import Floats
 from hil.studies.claims import Claim, beats
 from hil.studies.learning import FIELD, ROBOTS, Lesson
 from hil.studies.plots import band

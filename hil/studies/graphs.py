@@ -6,7 +6,7 @@ from matplotlib.collections import LineCollection
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from edge.arrays import Bools, Floats
+from edge.util.arrays import Bools, Floats
 
 
 def in_range(places: Floats, range_m: float) -> Bools:

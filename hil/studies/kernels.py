@@ -9,13 +9,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from edge import kernels
-from edge.arrays import Floats
-from edge.errors import BadInputError
 from edge.geo.region import Region
 from edge.models.window import WindowGP
-from edge.planners.aims import InformationAim
+from edge.planners.objectives import InformationAim
 from edge.planners.solvers import Ascent
 from edge.planners.stepwise import StepPlanner
+from edge.util.arrays import Floats
+from edge.util.errors import BadInputError
 from hil.studies.claims import Claim, beats, interval, note, ties
 from hil.studies.networks import FEWEST_SITES, LAB, OZONE, Network, read_lab, read_ozone
 from hil.studies.robots import at_time, feed, planned, point_gait, situation_at

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from edge.arrays import Floats
 from edge.geo.region import Region
 from edge.models.lattice import LatticeGP
 from edge.planners.joint import JointEntropyPlanner
+from edge.util.arrays import Floats
 from hil.studies.banks import Bank, stays_flat
 from hil.studies.claims import Claim, beats, near
 from hil.studies.maps import rms, show_map

@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
-from edge.arrays import Floats
-from edge.fleet.waters import roadmap_of
 from edge.geo.region import Region
+from edge.mission.free_space import roadmap_of
 from edge.mission.schema import Goal, Mission, Planner
-from edge.planners.ways import every
-from hil.flights import Flight, by_points, in_the_simulator
-from hil.scores import truth_on
-from hil.studies import grounds
+from edge.planners.polyline import every
+from edge.util.arrays import Floats
+from hil.sim.scores import truth_on
+from hil.sim.trials import Flight, by_points, in_the_simulator
+from hil.studies import sites as grounds
 from hil.studies.claims import Claim, between, interval, number
 from hil.studies.maps import show_map
 from hil.studies.study import Study, Trial

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.arrays import Floats
 from edge.geo.region import Region
 from edge.models.window import WindowGP
-from edge.planners.aims import FisherAim
+from edge.planners.objectives import FisherAim
 from edge.planners.solvers import Solver
 from edge.planners.stepwise import StepPlanner
+from edge.util.arrays import Floats
 from hil.studies.robots import at_time, feed, planned, point_gait, scattered, situation_at, wandered
 from hil.studies.study import Trial
 

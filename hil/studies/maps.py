@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from edge.arrays import Floats
 from edge.geo.region import Region
+from edge.util.arrays import Floats
 
 _SHADES = 14  # few, so that the picture is small
 

@@ -9,18 +9,18 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.spatial.distance import cdist
 
-from edge.arrays import Floats
-from edge.errors import BadInputError
 from edge.geo.region import Region
 from edge.models.mesh import MeshGP
 from edge.peers.jacobi import JacobiBout, SpreadBout
+from edge.util.arrays import Floats
+from edge.util.errors import BadInputError
+from hil.sim.lossy_rounds import Parley
 from hil.studies.claims import Claim, at_most, note, ties
 from hil.studies.graphs import draw_graph, in_range, is_connected, neighbours_of
 from hil.studies.maps import rms, show_map
 from hil.studies.robots import at_time, feed, scattered
 from hil.studies.study import DataFile, Study, Trial
 from hil.world.fields import Stretched, read_raster
-from hil.world.parley import Parley
 
 AREA = Region.of((0, 0, 1, 1))
 ROBOTS, STEPS, CELLS = 30, 5, 100

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.arrays import Floats
-from edge.errors import BadInputError
-from edge.files.clocks import read_clocks
-from edge.files.formats import read_table
-from edge.files.table import Table
 from edge.geo.frame import LocalFrame
+from edge.util.arrays import Floats
+from edge.util.errors import BadInputError
 from hil.studies.study import DataFile
+from station.importers.clocks import read_clocks
+from station.importers.formats import read_table
+from station.importers.table import Table
 
 log = logging.getLogger(__name__)
 

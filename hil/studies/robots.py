@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.arrays import Floats
 from edge.geo.region import Region
 from edge.models.base import Model
 from edge.planners.base import Planner, Prospect, Situation, standing_limits
-from edge.planners.gait import Gait
+from edge.planners.move_model import Gait
+from edge.util.arrays import Floats
 
 MARGIN_M = 1e-6  # the geometry needs robots to be strictly inside
 

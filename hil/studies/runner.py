@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from edge.errors import BadInputError, RunError
+from edge.util.errors import BadInputError, RunError
 from hil.studies.study import Run, Trial
 
 _POLL_S = 0.05

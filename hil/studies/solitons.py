@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from edge.arrays import Floats
+from edge.util.arrays import Floats
 
 
 def _product(a: Floats, b: Floats) -> float:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from edge.errors import BadInputError
+from edge.util.errors import BadInputError
 from hil.studies.claims import Claim
 
 if TYPE_CHECKING:

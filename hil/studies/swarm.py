@@ -6,20 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from edge.arrays import Floats
 from edge.geo.region import Region
 from edge.kernels import SquaredExponential
 from edge.models.window import WindowGP
 from edge.peers.gradients import GradientBout
-from edge.planners.aims import VarianceAim
+from edge.planners.objectives import VarianceAim
 from edge.planners.solvers import Ascent
 from edge.planners.stepwise import StepPlanner
+from edge.util.arrays import Floats
+from hil.sim.lossy_rounds import Parley
 from hil.studies.claims import Claim, at_least, beats, between, note
 from hil.studies.graphs import draw_graph, in_range, is_connected, neighbours_of
 from hil.studies.plots import band
 from hil.studies.robots import at_time, feed, point_gait, scattered, situation_at
 from hil.studies.study import Study, Trial
-from hil.world.parley import Parley
 
 AREA = Region.of((0, 0, 1, 1))
 KERNEL, NOISE = SquaredExponential(1.0, 0.2, 5.0), 0.1

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
-from edge.arrays import Floats
 from edge.geo.region import Region
 from edge.kernels import Kernel, SquaredExponential
 from edge.models.window import WindowGP
 from edge.planners.solvers import Ascent
+from edge.util.arrays import Floats
 from hil.studies.claims import TOLERANCE, Claim, beats, between, note
 from hil.studies.learning import FIELD, ROBOTS, Lesson
 from hil.studies.plots import band

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from edge.arrays import Floats
 from edge.geo.region import Region, compass
 from edge.kernels import SquaredExponential
 from edge.models.truncation import window_errors
 from edge.models.window import WindowGP
-from edge.planners.aims import VarianceAim
+from edge.planners.objectives import VarianceAim
 from edge.planners.solvers import Ascent, GridSearch, Solver
 from edge.planners.stepwise import StepPlanner
+from edge.util.arrays import Floats
 from hil.studies.claims import Claim, at_most, beats, between, note, ties
 from hil.studies.plots import band
 from hil.studies.robots import at_time, feed, planned, point_gait, scattered, situation_at

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from edge.arrays import Floats
 from edge.kernels import Kernel, SquaredExponential
+from edge.util.arrays import Floats
 
 _JITTER = 1e-8  # of the variance
 

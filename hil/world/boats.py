@@ -10,7 +10,7 @@ A hull is the Otter of T. I. Fossen's PythonVehicleSimulator, with 25 kg aboard,
 import math
 from dataclasses import dataclass
 
-from edge.arrays import Point
+from edge.util.arrays import Point
 from hil.world.vehicle import IDLE_SHARE, Vehicle
 
 _SURGE_MASS, _SWAY_MASS, _YAW_INERTIA = 85.5 / 80.0, 162.5 / 80.0, 42.7 / 320.0  # per kg, and per kg m²

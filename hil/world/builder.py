@@ -4,9 +4,10 @@ import math
 from random import Random
 
 from edge.drivers.odometry import OdometryDevice
-from edge.errors import BadInputError
-from edge.mission.schema import Mission, Robot
-from edge.mission.schema import Vehicle as Stated
+from edge.geo.vehicle import Vehicle as Stated
+from edge.mission.robot import Robot
+from edge.mission.schema import Mission
+from edge.util.errors import BadInputError
 from hil.world.boats import Hull, RudderBoat, TwinBoat
 from hil.world.conditions import Conditions, TrueHull
 from hil.world.vehicle import Car, Vehicle

@@ -6,10 +6,12 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta
 
-from edge.errors import BadInputError
-from edge.mission.explain import convert, did_you_mean
+from edge.geo.vehicle import VehicleKind
 from edge.mission.load import read_toml
-from edge.mission.schema import Metres, Seconds, Section, VehicleKind
+from edge.mission.schema import Metres, Seconds
+from edge.util.errors import BadInputError
+from edge.util.fields import Section
+from edge.util.validation import convert, did_you_mean
 
 Speed = Annotated[float, Meta(ge=0, le=5, description="metres a second, from 0 to 5")]
 Share = Annotated[float, Meta(ge=0, le=1, description="a share, from 0 to 1")]

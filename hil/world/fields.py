@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.fft import fft2, next_fast_len
 from scipy.ndimage import map_coordinates
 
-from edge.arrays import Floats
-from edge.errors import BadInputError
-from edge.files.hints import Hints
+from edge.formats.hints import Hints
 from edge.geo.frame import LocalFrame
 from edge.geo.region import Region
-from edge.link.messages import LARGEST_VALUE
-from edge.mission.explain import did_you_mean
+from edge.util.arrays import Floats
+from edge.util.errors import BadInputError
+from edge.util.fields import LARGEST_VALUE
+from edge.util.validation import did_you_mean
 from hil.world.surveyed import Surveyed
 
 Field = Callable[[ArrayLike, ArrayLike, float], Floats]  # x_m, y_m, time_s → values

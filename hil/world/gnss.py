@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from random import Random
 
-from edge.arrays import Point
+from edge.util.arrays import Point
 from hil.faults.script import Fault, vector_sum
 from hil.world.conditions import CALM
 from hil.world.sky import Sky, wander

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from random import Random
 from zlib import crc32
 
-from edge.mission.schema import Mission, Role
-from edge.robot.channels import Channel
+from edge.mission.channels import Channel
+from edge.mission.robot import Role
+from edge.mission.schema import Mission
 from hil.world.fields import Field
 from hil.world.vehicle import Vehicle
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import count
 from random import Random
 
-from edge.link.topics import DOWN, PEER, TO, Packet
 from edge.mission.schema import STATION
+from edge.protocol.topics import DOWN, PEER, TO, Packet
 from hil.faults.script import BROKER, LINK_KINDS, Fault
 
 _MOST_HELD = 4096  # packets that wait in a frozen broker's sockets

@@ -3,7 +3,7 @@
 import math
 from random import Random
 
-from edge.arrays import Point
+from edge.util.arrays import Point
 from hil.world.conditions import Conditions
 
 _GUST_S, _VEER_S = 8.0, 20.0  # correlation times

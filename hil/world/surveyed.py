@@ -9,17 +9,17 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.ndimage import distance_transform_edt, map_coordinates
 from scipy.spatial import KDTree, QhullError
 
-from edge.arrays import Floats
-from edge.errors import BadInputError
-from edge.files.account import Account
-from edge.files.crs import wrapped
-from edge.files.formats import open_file
-from edge.files.hints import Hints
-from edge.files.rasters import Raster
-from edge.files.samples import Samples, samples_of
+from edge.formats.crs import wrapped
+from edge.formats.hints import Hints
 from edge.geo.frame import LocalFrame
 from edge.geo.region import Region
-from edge.link.messages import LARGEST_VALUE
+from edge.util.arrays import Floats
+from edge.util.errors import BadInputError
+from edge.util.fields import LARGEST_VALUE
+from station.importers.account import Account
+from station.importers.formats import open_file
+from station.importers.rasters import Raster
+from station.importers.samples import Samples, samples_of
 
 _PROBES = 400  # over the area, to see how much of it a file covers
 

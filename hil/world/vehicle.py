@@ -2,7 +2,7 @@
 
 import math
 
-from edge.arrays import Point
+from edge.util.arrays import Point
 
 _LAG_S = 0.35
 _ACCELERATION_M_S2 = 1.5

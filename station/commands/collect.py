@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from edge.cli import PATH, json_option, report
+from edge.cli.options import PATH, json_option, report
 from station.commands.laptop import LaptopCommand
 
 
@@ -23,7 +23,7 @@ def collect(
 
     A JOURNAL is a samples.journal, or any folder above one, such as a mounted card. It is only read.
     """
-    from station import cards
+    from station.results import collect as cards
 
     result = cards.collect(journals, out, mission, run)
     report(result, cards.collect_text(result, out), as_json)

@@ -6,8 +6,8 @@ import threading
 from rich.console import Console
 
 from edge.mission.schema import Mission
-from edge.pacing import stopwatch
-from edge.warmup import stages
+from edge.runtime.warmup import stages
+from edge.util.pacing import stopwatch
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
-from station.fleet.calling import DockAction, DockCommand
+from station.fleet.dock_commands import DockAction, DockCommand
 
 
 def call_in_on_enter(give: Callable[[DockCommand], object]) -> bool:

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 import click
 
-from edge.errors import RunError
+from edge.util.errors import RunError
 
 _LAPTOP_MODULES = ("iotcore", "matplotlib", "uvicorn", "threadpoolctl", "tomli_w")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from edge.cli import PATH
+from edge.cli.options import PATH
 
 out_option = click.option(
     "--out", type=PATH, metavar="DIR", help="The run's folder.  [default: runs/DATE-TIME]"

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from edge.files.hints import Hints
+from edge.formats.hints import Hints
 
 Command = Callable[..., None]
 
@@ -48,7 +48,7 @@ def reading_options(hidden: bool = False) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         @wraps(command)
         def with_hints(**arguments: Any) -> None:
-            from edge.mission.explain import convert
+            from edge.util.validation import convert
 
             given = {name: value for name in _FLAGS if (value := arguments.pop(name)) is not None}
             command(

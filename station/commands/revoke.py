@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from edge.cli import json_option, mission_argument, report
+from edge.cli.options import json_option, mission_argument, report
 from station.commands.options import url_option, wait_option
 
 
@@ -25,10 +25,10 @@ def revoke(
     from contextlib import closing
 
     from edge.link.address import Address
+    from edge.link.secrets import brokers_secrets_path, login_of, replace_login, robots_secrets_path
     from edge.mission.load import find_robot, load_mission
     from edge.mission.schema import STATION
-    from edge.mission.secrets import brokers_secrets_path, login_of, replace_login, robots_secrets_path
-    from edge.pacing import every, interruption
+    from edge.util.pacing import every, interruption
     from station.link.broker import answers
     from station.link.operator import operators_link
 

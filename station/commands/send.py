@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from edge.cli import json_option, mission_argument, report
+from edge.cli.options import json_option, mission_argument, report
 from station.commands.laptop import LaptopCommand
 from station.commands.options import url_option, wait_option
 
@@ -27,11 +27,11 @@ def send(mission_path: Path, may_compile: bool, broker: str | None, wait_s: floa
     from contextlib import closing
 
     from edge.link.discovery import broker_of
+    from edge.link.secrets import login_of
     from edge.mission.load import load_mission
     from edge.mission.schema import STATION
-    from edge.mission.secrets import login_of
-    from edge.pacing import every, interruption, stopwatch
-    from station.fleet.briefer import Briefer
+    from edge.util.pacing import every, interruption, stopwatch
+    from station.fleet.mission_sender import Briefer
     from station.link.operator import operators_link
 
     mission = load_mission(mission_path)

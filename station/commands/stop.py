@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from edge.cli import json_option, mission_argument, report
+from edge.cli.options import json_option, mission_argument, report
 from station.commands.options import url_option, wait_option
 
 _REMEDY = "If it has ended with the station, run `fieldfleet broker` on the mission, and stop again."
@@ -25,13 +25,13 @@ def stop(mission_path: Path, broker: str | None, wait_s: float, as_json: bool) -
     from contextlib import closing
 
     from edge.link.discovery import broker_of
-    from edge.link.messages import Phase
-    from edge.link.topics import pack, unpack
+    from edge.link.secrets import login_of
     from edge.mission.load import load_mission
     from edge.mission.schema import STATION
-    from edge.mission.secrets import login_of
-    from edge.pacing import every, interruption, stopwatch
-    from station.fleet.halting import Halting
+    from edge.protocol.messages import Phase
+    from edge.protocol.topics import pack, unpack
+    from edge.util.pacing import every, interruption, stopwatch
+    from station.fleet.fleet_stop import Halting
     from station.link.operator import operators_link
 
     mission = load_mission(mission_path)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 
-from edge.cli import PATH, json_option, mission_argument, report
-from edge.errors import RunError
+from edge.cli.options import PATH, json_option, mission_argument, report
+from edge.util.errors import RunError
 from station.commands.laptop import LaptopCommand
 from station.commands.options import broker_option, out_option, port_option, run_folder
 
@@ -36,24 +36,24 @@ def station(
     broker that already runs at link.broker, collects the samples, and leaves the robots be when it ends.
     """
     from edge.mission.load import load_mission
-    from edge.pacing import interruption
+    from edge.util.pacing import interruption
 
     mission = load_mission(mission_path)
     with interruption() as leave:
+        from edge.cli.review import briefing
         from edge.link.address import Address
         from edge.link.discovery import broker_of
-        from edge.mission.review import briefing
+        from edge.link.secrets import ensure_logins
         from edge.mission.schema import STATION
-        from edge.mission.secrets import ensure_logins
         from station.commands.compiling import compile_core
         from station.commands.keyboard import call_in_on_enter
         from station.link.broker import answers, choose_broker, running_broker
         from station.link.rekeying import SecretsWatch
-        from station.live import LiveStation, new_run
         from station.page.server import serving_page
-        from station.results.runfolder import write_run_folder
-        from station.results.summarytext import summary_text
-        from station.store import Store
+        from station.results.run_folder import write_run_folder
+        from station.results.summary_text import summary_text
+        from station.runtime.live import LiveStation, new_run
+        from station.storage.store import Store
 
         chosen, logins, folder = choose_broker(broker), ensure_logins(mission_path, mission), run_folder(out)
         wanted, are_peers = broker_of(mission), mission.fleet.mode == "peers"
@@ -69,7 +69,9 @@ def station(
             try:
                 with ExitStack() as stack:
                     compile_core(mission, leave)
-                    live = LiveStation(stack, store, address, logins[STATION].at(address), mission_path)
+                    live = LiveStation(
+                        stack, store, address, address.login_for(logins[STATION]), mission_path
+                    )
                     url = stack.enter_context(serving_page(live, folder, mission_path, port, host))
                     # Peers cannot go on without a broker, and one that was started here ends here.
                     can_leave = are_peers and isinstance(chosen, Address)
@@ -103,10 +105,10 @@ def view(path: Path, port: int | None, headless: bool) -> None:
     import webbrowser
 
     from edge.mission.load import load_mission
-    from edge.pacing import interruption
+    from edge.util.pacing import interruption
     from station.page.server import serving_page
     from station.page.token import with_token
-    from station.store import FILE_NAME, Store
+    from station.storage.store import FILE_NAME, Store
 
     path = path.parent if path.name == FILE_NAME else path
     folder, mission_path = (path, None) if path.is_dir() else (None, path)
@@ -134,9 +136,9 @@ def view(path: Path, port: int | None, headless: bool) -> None:
 def broker(mission_path: Path, kind: str) -> None:
     """Run the broker alone until Ctrl-C, at the port of link.broker, for a fleet with no station."""
     from edge.link.discovery import broker_of
+    from edge.link.secrets import all_logins
     from edge.mission.load import load_mission
-    from edge.mission.secrets import all_logins
-    from edge.pacing import interruption
+    from edge.util.pacing import interruption
     from station.link.broker import choose_broker, running_broker
     from station.link.rekeying import SecretsWatch
 
@@ -165,7 +167,7 @@ def plan(mission_path: Path, out: Path, name: str | None, as_json: bool) -> None
 
     mission = load_mission(mission_path)
 
-    from station.exports.formats import make_room
+    from station.formats.writers import make_room
     from station.results.routes import ROUTE_SUFFIXES, planned_routes, routes_text, write_routes
 
     make_room(out, ROUTE_SUFFIXES)

@@ -1,1 +1,1 @@
-"""Maps, samples and routes in the formats of other programs."""
+"""`fieldfleet export`: a stored run in any of the formats."""

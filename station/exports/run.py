@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from edge.errors import BadInputError
-from station.exports.csvfile import write_csv
-from station.exports.formats import MAP_SUFFIXES, make_room, write_map
-from station.exports.geojson import point_features, write_features
-from station.exports.runaccount import account_of
-from station.logbook import stored_events
+from edge.util.errors import BadInputError
+from station.exports.run_account import account_of
+from station.formats.csvfile import write_csv
+from station.formats.geojson import point_features, write_features
+from station.formats.writers import MAP_SUFFIXES, make_room, write_map
+from station.hub.logbook import stored_events
 from station.results.contour import isolines
 from station.results.routes import ROUTE_SUFFIXES, routes_of_run, routes_text, write_routes
-from station.results.runfolder import MAP_CELLS, Outcome, outcome_of, sample_table, spikes_of
-from station.store import EXPORTS, FILE_NAME, Store
+from station.results.run_folder import MAP_CELLS, Outcome, outcome_of, sample_table, spikes_of
+from station.storage.store import EXPORTS, FILE_NAME, Store
 
 _SUFFIXES = {
     "map": MAP_SUFFIXES,

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
-from edge.errors import BadInputError
 from edge.link.address import Address
-from edge.link.editions import standalone
+from edge.link.secrets import robots_secrets
 from edge.mission.load import find_robot
 from edge.mission.schema import Mission
-from edge.mission.secrets import robots_secrets
+from edge.protocol.mission_transfer import standalone
 from edge.robot.agent import require_hardware
+from edge.util.errors import BadInputError
 from station.flash.install import MANIFEST, MISSION, SECRETS, UNIT
 from station.flash.wheels import MACHINE, dependencies, own_wheel
 

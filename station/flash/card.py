@@ -8,9 +8,9 @@ import shutil
 from pathlib import Path
 from typing import NamedTuple
 
-from edge.disk import replacing, sync_folder
-from edge.errors import BadInputError
-from edge.textfile import read_text
+from edge.util.disk import replacing, sync_folder
+from edge.util.errors import BadInputError
+from edge.util.textfile import read_text
 from station.flash.bundle import Bundle
 from station.flash.cloudinit import merged_user_data, names_wifi, renewed_cmdline, renewed_meta_data
 from station.flash.install import LOG, SECRETS, UART_EDITS

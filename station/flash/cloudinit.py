@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from edge.errors import BadInputError
+from edge.util.errors import BadInputError
 from station.flash.bundle import INSTALL_UNIT
 
 _HEADER = "#cloud-config"

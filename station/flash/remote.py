@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from edge.errors import BadInputError, RunError
+from edge.util.errors import BadInputError, RunError
 from station.flash.bundle import INSTALLER
 from station.flash.install import RUNTIMES, WHOLE
 from station.flash.wheels import MACHINE

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 
-from edge.errors import RunError
+from edge.util.errors import RunError
 
 log = logging.getLogger(__name__)
 

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 
-from edge.fleet.docking import pilot_for
-from edge.fleet.pilot import Pilot
-from edge.fleet.waters import roadmap_of
-from edge.link.messages import Duty, Mode, Order, Phase, Stage, Status
-from edge.link.topics import HEARTBEAT_S
+from edge.mission.free_space import roadmap_of
 from edge.mission.schema import Mission
 from edge.planners.base import Paths, Situation
-from station.fleet.standing import Standing
-from station.fleet.warden import Warden
+from edge.protocol.messages import Duty, Mode, Order, Phase, Stage, Status
+from edge.protocol.topics import HEARTBEAT_S
+from edge.traffic.docking import pilot_for
+from edge.traffic.executive import Pilot
+from station.fleet.base import Standing
+from station.fleet.reservation_table import Warden
 
 _URGENT = ("boot", "mode", "route", "waypoints", "retreat")  # a change to these is sent at once
 

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 
-from edge.link.address import Login
+from edge.auth.login import Login
 from edge.link.discovery import SERVICE, own_interfaces, voucher
 
 log = logging.getLogger(__name__)

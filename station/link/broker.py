@@ -13,14 +13,15 @@ from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
-from edge.disk import write_private
-from edge.errors import BadInputError, RunError
-from edge.link.address import Address, Login
-from edge.link.topics import filters
+from edge.auth.login import Login
+from edge.link.address import Address
 from edge.mission.schema import STATION
-from edge.pacing import every
-from station.children import Child, python_module
+from edge.protocol.topics import filters
+from edge.util.disk import write_private
+from edge.util.errors import BadInputError, RunError
+from edge.util.pacing import every
 from station.link.announcer import announcing
+from station.util.children import Child, python_module
 
 log = logging.getLogger(__name__)
 

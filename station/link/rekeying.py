@@ -3,10 +3,10 @@
 import logging
 from pathlib import Path
 
-from edge.errors import BadInputError
-from edge.link.address import Login
+from edge.auth.login import Login
+from edge.link.secrets import all_logins, brokers_secrets_path, secrets_path
 from edge.mission.schema import Mission
-from edge.mission.secrets import all_logins, brokers_secrets_path, secrets_path
+from edge.util.errors import BadInputError
 
 log = logging.getLogger(__name__)
 

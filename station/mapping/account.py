@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from station.exports.account import Account, Check
-from station.results.summarytext import significant
+from edge.util.text import significant
+from station.formats.account import Account, Check
 
 _METHOD = (
     "The map is the prediction of a Gaussian process, which is also known as kriging. Several kernels are "

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edge.arrays import Floats
 from edge.core.window import T
 from edge.kernels import Kernel, Matern12, Matern32, Matern52, SpaceTime, Spherical, SquaredExponential
 from edge.models.exact import Exact
 from edge.models.fitting import Fit
 from edge.models.selection import Evidence, Search, spread_of, wide_ranges
+from edge.util.arrays import Floats
 
 STILL_SHAPES = (Matern32, Matern12, Matern52, SquaredExponential, Spherical)
 STEPS = 9  # fits, roughly

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import shapely
 
-from edge.arrays import Floats
-from edge.errors import BadInputError
-from edge.files.dates import iso
-from edge.files.hints import Hints
-from edge.files.outline import read_outline
-from edge.files.samples import read_samples
-from edge.words import plain
-from station.exports.csvfile import replacing_text, write_csv
-from station.exports.formats import make_room
+from edge.formats.hints import Hints
+from edge.formats.outline import read_outline
+from edge.util.arrays import Floats
+from edge.util.errors import BadInputError
+from edge.util.text import plain
+from station.formats.csvfile import replacing_text, write_csv
+from station.formats.writers import make_room
+from station.importers.dates import iso
+from station.importers.samples import read_samples
 
 _CHUNK = 50_000  # rows
 

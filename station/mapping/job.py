@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import shapely
 
-from edge.arrays import Floats
-from edge.errors import BadInputError
-from edge.files.hints import Hints
+from edge.formats.hints import Hints
 from edge.geo.region import Grid, Region
-from station.exports.csvfile import cells_of, write_csv
-from station.exports.formats import MAP_SUFFIXES, make_room, write_map
-from station.exports.sheet import Sheet
+from edge.util.arrays import Floats
+from edge.util.errors import BadInputError
+from station.formats.csvfile import cells_of, write_csv
+from station.formats.sheet import Sheet
+from station.formats.writers import MAP_SUFFIXES, make_room, write_map
 from station.mapping.account import account_of
 from station.mapping.cleaning import refuse_overwriting, rows_of
 from station.mapping.layout import are_strays, doubts, is_of_stations

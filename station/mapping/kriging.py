@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
-from edge.arrays import Floats, Ints
 from edge.core import tree as steps
 from edge.core.window import OWN, VALUE
 from edge.kernels import Kernel
 from edge.models.base import Prediction
 from edge.models.exact import Exact
 from edge.models.trend import Trend
+from edge.util.arrays import Floats, Ints
 
 CELLS = 400  # samples, or groups of them, that predict one tile
 _CLOSE = 150  # of those, the most that may lie within 1.5 radii of the tile's centre

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edge.arrays import Bools, Floats
+from edge.util.arrays import Bools, Floats
+from edge.util.text import significant
 from station.mapping.survey import Survey
-from station.results.summarytext import significant
 
 _STRAY = 8.0  # times the distance from the middle within which nine places in ten lie
 

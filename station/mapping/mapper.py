@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import Floats
 from edge.core.window import OWN, VALUE
-from edge.errors import BadInputError
 from edge.kernels import Kernel
 from edge.models.base import Facts, Prediction, facts_of
 from edge.models.exact import table_of
 from edge.models.logarithm import Logarithm
 from edge.models.mixture import mixture
 from edge.models.selection import Weighted, weigh
+from edge.util.arrays import Floats
+from edge.util.errors import BadInputError
 from station.mapping import validation
 from station.mapping.candidates import STEPS, Candidates
 from station.mapping.kriging import krige

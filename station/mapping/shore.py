@@ -4,15 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.errors import BadInputError
-from edge.files.crs import WGS84, are_lon_lat
-from edge.files.hints import Hints
-from edge.files.outline import outline_of
-from edge.files.samples import read_samples
-from edge.files.shapes import Drawing, Shape, is_drawing, read_drawing
-from edge.files.source import Source
+from edge.formats.crs import WGS84, are_lon_lat
+from edge.formats.hints import Hints
+from edge.formats.outline import outline_of
+from edge.formats.shapes import Drawing, Shape, is_drawing, read_drawing
+from edge.formats.source import Source
 from edge.geo.region import Region
-from edge.textfile import MAX_BYTES
+from edge.util.errors import BadInputError
+from edge.util.textfile import MAX_BYTES
+from station.importers.samples import read_samples
 from station.mapping.survey import Survey
 
 

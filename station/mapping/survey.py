@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from edge.arrays import Floats
-from edge.errors import BadInputError
-from edge.files.account import Account
-from edge.files.dates import iso, unix_seconds
-from edge.files.hints import Hints
-from edge.files.names import name_of
-from edge.files.samples import Samples, read_points, read_samples
+from edge.formats.hints import Hints
 from edge.geo.frame import LocalFrame
+from edge.util.arrays import Floats
+from edge.util.errors import BadInputError
+from station.importers.account import Account
+from station.importers.dates import iso, unix_seconds
+from station.importers.names import name_of
+from station.importers.samples import Samples, read_points, read_samples
 
 _FURTHEST_M = 3e6  # from the middle of the samples; beyond it a plane is too poor a picture of the Earth
 

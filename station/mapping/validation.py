@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from edge.arrays import Floats, Ints
 from edge.core.window import NOISE_FLOOR, OWN, VALUE
 from edge.kernels import Kernel
 from edge.models.base import Prediction
+from edge.util.arrays import Floats, Ints
 from station.mapping.kriging import krige
 
 CLOSED_FORM = 1000  # samples

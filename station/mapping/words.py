@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from edge.files.account import Account
-from edge.words import plain
-from station.results.summarytext import bearing_text, significant
+from edge.util.text import plain, significant
+from station.importers.account import Account
+from station.results.summary_text import bearing_text
 
 _TEXTURES = {
     "matern12": "rough",

@@ -8,11 +8,11 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from edge.errors import BadInputError
-from edge.mailbox import Mailbox
-from edge.surveyor import FieldMap
-from station.fleet.calling import DockAction, DockCommand
+from edge.survey.engine import FieldMap
+from edge.util.errors import BadInputError
+from edge.util.mailbox import Mailbox
 from station.fleet.coordinator import Command, Direction
+from station.fleet.dock_commands import DockAction, DockCommand
 from station.page import scenery
 from station.page.report import report
 from station.page.routing import as_json, control, reading, rows_from

@@ -11,14 +11,14 @@ from msgspec import Struct
 from msgspec.structs import replace
 from starlette.routing import Route
 
-from edge.arrays import Point
-from edge.errors import BadInputError
-from edge.files.outline import read_outline, read_zones
-from edge.files.samples import read_samples
+from edge.formats.outline import read_outline, read_zones
 from edge.geo.frame import LocalFrame
 from edge.geo.region import Region, compass
 from edge.mission.load import load_mission, south_west
 from edge.mission.schema import MAX_TARGETS, Fleet
+from edge.util.arrays import Point
+from edge.util.errors import BadInputError
+from station.importers.samples import read_samples
 from station.page import scenery
 from station.page.redraw import Drawing, redrawn, save_drawing
 from station.page.routing import control

@@ -10,15 +10,15 @@ from typing import Any
 
 import msgspec
 
-from edge.link.messages import Sample
-from edge.surveyor import Surveyor
-from station.clock import is_set
-from station.logbook import stored_events
+from edge.protocol.messages import Sample
+from edge.survey.engine import Surveyor
+from station.hub.logbook import stored_events
 from station.page import scenery
-from station.page.outlook import typical_sd
 from station.page.trail import Trails
-from station.results.runfolder import map_grid
-from station.store import Store
+from station.results.history import typical_sd
+from station.results.run_folder import map_grid
+from station.storage.clock import is_set
+from station.storage.store import Store
 
 log = logging.getLogger(__name__)
 

@@ -12,12 +12,13 @@ import msgspec
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from edge.arrays import Point
-from edge.disk import replacing
-from edge.errors import BadInputError
 from edge.mission.load import load_mission, parse_mission
-from edge.mission.schema import Mission, Origin, Position
-from edge.textfile import read_text
+from edge.mission.schema import Mission, Origin
+from edge.util.arrays import Point
+from edge.util.disk import replacing
+from edge.util.errors import BadInputError
+from edge.util.fields import Position
+from edge.util.textfile import read_text
 
 _SAME_M = 0.05
 _ON_A_LINE = 5  # points

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from edge.arrays import Point
-from edge.link.messages import Duty, Phase, Stage
-from edge.words import plain
+from edge.protocol.messages import Duty, Phase, Stage
+from edge.util.arrays import Point
+from edge.util.text import plain
 from station.fleet.coordinator import TRANSITIONS
-from station.page.outlook import budget
+from station.page.progress import budget
 from station.page.view import RobotView, View
 
 _MOST_WAYPOINTS = 120

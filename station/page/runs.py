@@ -15,11 +15,11 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from edge.errors import BadInputError
+from edge.util.errors import BadInputError
 from station.exports.offers import Offer, offers
 from station.page.playback import Playback
 from station.page.routing import as_json, control, reading, rows_from
-from station.store import FILE_NAME, Store
+from station.storage.store import FILE_NAME, Store
 
 _MOST_LISTED, _MOST_OPEN = 100, 3
 _EXPORT_S = 600.0

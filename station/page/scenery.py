@@ -9,10 +9,10 @@ from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import distance_transform_edt
 
-from edge.arrays import Floats
 from edge.mission.schema import Mission
-from edge.surveyor import FieldMap
-from station.page.outlook import lessons
+from edge.survey.engine import FieldMap
+from edge.util.arrays import Floats
+from station.page.progress import lessons
 from station.page.redraw import Drawing
 
 _COLOUR_MAPS = {"mean": "viridis", "sd": "magma", "chance": "coolwarm"}

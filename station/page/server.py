@@ -13,8 +13,8 @@ import uvicorn
 from starlette.applications import Starlette
 from starlette.types import ASGIApp
 
-from edge.errors import BadInputError, RunError
-from edge.pacing import every
+from edge.util.errors import BadInputError, RunError
+from edge.util.pacing import every
 from station.link.broker import LOOPBACK
 from station.page.fleet import FleetRoutes, Station
 from station.page.gate import Gate

@@ -10,7 +10,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from edge.errors import BadInputError
+from edge.util.errors import BadInputError
 from station.page import scenery
 from station.page.gate import may_control
 from station.page.routing import reading

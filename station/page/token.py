@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 
-from edge.disk import complain_if_loose, write_private
-from edge.errors import BadInputError
+from edge.util.disk import complain_if_loose, write_private
+from edge.util.errors import BadInputError
 
 
 def token_path() -> Path:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.arrays import Floats
-from edge.link.messages import Sample
 from edge.mission.schema import Mission
+from edge.protocol.messages import Sample
+from edge.util.arrays import Floats
 
 _MOST_SAMPLES, _MOST_TRACK_POINTS = 200_000, 60_000
 _STRIDES = 250  # along the area's longer side

@@ -6,17 +6,17 @@ import time
 from dataclasses import dataclass, field
 from itertools import islice
 
-from edge.arrays import Floats, Point
-from edge.fleet.dock import Dock, dock_of
-from edge.link.messages import Duty, Mode, Phase, Stage, State, Status
-from edge.link.topics import SILENCE_S
+from edge.mission.dock import Dock, dock_of
 from edge.mission.schema import Mission
-from edge.surveyor import FieldMap
-from edge.words import plain
-from station.fleet.calling import may_be_called
-from station.fleet.standing import Standing
-from station.hub import Hub
-from station.logbook import REFUSING, Event
+from edge.protocol.messages import Duty, Mode, Phase, Stage, State, Status
+from edge.protocol.topics import SILENCE_S
+from edge.survey.engine import FieldMap
+from edge.util.arrays import Floats, Point
+from edge.util.text import plain
+from station.fleet.base import Standing
+from station.fleet.dock_commands import may_be_called
+from station.hub.hub import Hub
+from station.hub.logbook import REFUSING, Event
 from station.page.trail import Rows, Trails
 
 _LATEST_EVENTS = 30

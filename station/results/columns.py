@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge.link.messages import Sample
+from edge.mission.channels import ALIGNED, channels
 from edge.mission.schema import Mission
-from edge.robot.channels import ALIGNED, channels
+from edge.protocol.messages import Sample
 
 _LONGEST_GAP_S = 3.0  # between readings to interpolate, beyond two sample periods
 

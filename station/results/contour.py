@@ -8,11 +8,11 @@ from contourpy import contour_generator
 from scipy.ndimage import distance_transform_edt
 from scipy.special import ndtri
 
-from edge.arrays import Floats
 from edge.mission.schema import Area
-from edge.surveyor import FieldMap
-from station.exports.geojson import Feature, shape_feature
-from station.exports.sheet import Sheet
+from edge.survey.engine import FieldMap
+from edge.util.arrays import Floats
+from station.formats.geojson import Feature, shape_feature
+from station.formats.sheet import Sheet
 
 SURE = 0.975
 _ISOLINES = 15  # at most

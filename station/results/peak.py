@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from edge.arrays import Floats
 from edge.core.covariance import cross_covariance
 from edge.geo.frame import LocalFrame
 from edge.geo.region import Region, places_round
-from edge.link.messages import Sample
 from edge.models.base import Belief, Model
-from edge.surveyor import Surveyor
+from edge.protocol.messages import Sample
+from edge.survey.engine import Surveyor
+from edge.util.arrays import Floats
 
 _CELLS = 100  # along the longer side
 _RIVALS = 600

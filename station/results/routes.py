@@ -6,19 +6,19 @@ from typing import Any
 
 import shapely
 
-from edge.arrays import Point
-from edge.errors import BadInputError
-from edge.fleet.waters import roadmap_of
 from edge.geo.region import path_length
+from edge.mission.free_space import roadmap_of
 from edge.mission.schema import Mission
-from edge.planners.ahead import at_launch
-from edge.planners.choice import routes_before_launch
 from edge.planners.excursions import door_to_door
+from edge.planners.factory import routes_before_launch
+from edge.planners.fixed_routes import at_launch
 from edge.planners.sweep import round_the_shore
-from station.exports.csvfile import cells_of, lat_lon, write_csv
-from station.exports.geojson import shape_feature, write_features
-from station.exports.qgc import write_plans
-from station.store import Store
+from edge.util.arrays import Point
+from edge.util.errors import BadInputError
+from station.formats.csvfile import cells_of, lat_lon, write_csv
+from station.formats.geojson import shape_feature, write_features
+from station.formats.qgc import write_plans
+from station.storage.store import Store
 
 ROUTE_SUFFIXES = (".csv", ".geojson", ".plan")
 

@@ -20,19 +20,19 @@ import pytest
 import yaml
 
 from edge.link.discovery import broker_of
-from edge.link.messages import State
+from edge.link.secrets import ensure_logins
 from edge.mission.load import load_mission
-from edge.mission.secrets import ensure_logins
-from edge.pacing import stopwatch
-from edge.replay.recording import Recording
-from edge.replay.shelf import copy_recordings, recordings_in
+from edge.protocol.messages import State
+from edge.recording.format import Recording
+from edge.recording.storage import copy_recordings, recordings_in
+from edge.util.pacing import stopwatch
+from hil.plant.lake import Lake, equip
 from hil.realtime.wiring import WiredLake
 from hil.world.fields import load_field
-from hil.world.lake import Lake, equip
 from station.fleet.coordinator import Command
 from station.link.broker import running_broker
-from station.live import LiveStation, new_run
-from station.store import Store
+from station.runtime.live import LiveStation, new_run
+from station.storage.store import Store
 from tests.board.world import INSIDE, SYSTEM
 from tests.processes import Running, query
 from tests.station.flash.cards import blank_card, outfitted, write_mission

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from edge.mission.load import load_mission
-from edge.surveyor import Surveyor
+from edge.survey.engine import Surveyor
 from tests.support import fieldfleet
 
 

@@ -13,18 +13,19 @@ from typing import NamedTuple
 
 import msgspec
 
+from edge.auth.envelope import Sealer
+from edge.auth.keys import Keyring, Keys, as_text, public_key_of
+from edge.auth.verifier import Guard
 from edge.drivers.base import Measurement
 from edge.drivers.lines import MAX_LINE_BYTES, LineSplitter
 from edge.drivers.text import TextDevice, TextDriver
-from edge.errors import BadInputError
-from edge.link.guard import Guard
-from edge.link.keys import Keyring, Keys, as_text, public_key_of
-from edge.link.messages import LARGEST_VALUE, Sample
-from edge.link.seals import Sealer
-from edge.link.topics import DOWN, HELLO, LISTEN, PEER, ROSTER, TO, TOPICS, UP, Packet, pack, unpack
 from edge.mission.schema import STATION
+from edge.protocol.messages import Sample
+from edge.protocol.topics import DOWN, HELLO, LISTEN, PEER, ROSTER, TO, TOPICS, UP, Packet, pack, unpack
 from edge.robot.journal import FILE_NAME, Journal
 from edge.robot.records import HEADER, encode
+from edge.util.errors import BadInputError
+from edge.util.fields import LARGEST_VALUE
 from tests.fuzz import drives, sensors
 from tests.fuzz.sensors import pieces
 

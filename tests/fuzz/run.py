@@ -10,7 +10,9 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["edge.drivers", "edge.link", "edge.robot", "pynmeagps"]):
+with atheris.instrument_imports(
+    include=["edge.drivers", "edge.auth", "edge.protocol", "edge.robot", "pynmeagps"]
+):
     from tests.fuzz.oracles import PARSERS
 
 

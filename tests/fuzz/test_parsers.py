@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edge.link.topics import Packet, unpack
+from edge.protocol.topics import Packet, unpack
 from tests.fuzz.oracles import PARSERS
 
 FINDINGS = sorted((Path(__file__).parent / "findings").glob("*-*"))

@@ -6,14 +6,14 @@ import pytest
 from click.testing import CliRunner
 from scipy.optimize import approx_fprime
 
-from edge.errors import RunError
-from edge.mission.modelkeys import KEYS
-from edge.replay.recording import Decisions, Loop, Pass
+from edge.mission.model_keys import KEYS
+from edge.recording.format import Decisions, Loop, Pass
+from edge.util.errors import RunError
 from hil.bench import entropy, lattice, steady, window
-from hil.bench.command import bench
 from hil.bench.motors import lateness_s
 from hil.bench.race import Row, race
 from hil.bench.vectors import packed_in_loops
+from hil.commands.bench import bench
 
 
 def rows_of(*parts):

@@ -6,8 +6,8 @@ import pytest
 import tomli_w
 from msgspec.structs import replace
 
+from edge.cli.review import review
 from edge.mission.load import load_mission
-from edge.mission.review import review
 from hil.faults.script import read_script
 from hil.world.conditions import CALM
 from tests.edge.robot.test_control import OTTER, SABERTOOTH

@@ -5,10 +5,10 @@ import pytest
 import tomli_w
 from PIL import Image
 
-from edge.errors import BadInputError
+from edge.util.errors import BadInputError
 from hil.compare.choices import choices_of
-from hil.flights import by_points
-from hil.points import PointSurvey
+from hil.sim.points import PointSurvey
+from hil.sim.trials import by_points
 from hil.world.conditions import CALM, ORDINARY, Conditions, Drift
 from hil.world.fields import load_field
 from tests.support import FORKED, fieldfleet, mission, read_csv, robots_at, table

@@ -6,17 +6,17 @@ from itertools import combinations
 
 import pytest
 
-from edge.fleet.dock import dock_of
-from edge.link.messages import Phase, Stage
+from edge.mission.dock import dock_of
 from edge.mission.load import load_mission
+from edge.protocol.messages import Phase, Stage
 from hil.faults.script import Fault
-from hil.sim import Simulation
+from hil.sim.simulation import Simulation
 from hil.world.fields import load_field
-from station.fleet.calling import DockAction, DockCommand
 from station.fleet.coordinator import Command
-from station.results.runfolder import write_run_folder
-from station.results.summarytext import summary_text
-from station.store import Store
+from station.fleet.dock_commands import DockAction, DockCommand
+from station.results.run_folder import write_run_folder
+from station.results.summary_text import summary_text
+from station.storage.store import Store
 from tests.support import ROOT, mission
 
 CASES = ROOT / "tests" / "cases"

@@ -9,8 +9,8 @@ import pytest
 import shapely
 import tomli_w
 
-from edge.errors import BadInputError
-from edge.link.messages import Mode, State
+from edge.protocol.messages import Mode, State
+from edge.util.errors import BadInputError
 from hil.faults.script import Fault, read_script
 from station.fleet.coordinator import Command
 from tests.drives import DEVICES

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from edge.link.messages import Duty, Phase
+from edge.protocol.messages import Duty, Phase
 from station.fleet.coordinator import Command
 from tests.rehearsals import started, vehicles
 from tests.support import mission

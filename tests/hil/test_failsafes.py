@@ -13,7 +13,7 @@ import pytest
 import tomli_w
 
 from edge.drivers.roboclaw import TIMEOUT_TENTHS
-from edge.fleet.pilot import lead_m
+from edge.traffic.executive import lead_m
 from hil.world.gnss import POSITION_SD_M
 from station.fleet.coordinator import Command
 from tests.day import Day

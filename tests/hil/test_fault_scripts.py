@@ -7,13 +7,13 @@ from typing import get_args
 import pytest
 
 from edge.drivers.roboclaw import Command, request
-from edge.errors import BadInputError
-from edge.link.topics import Packet
+from edge.protocol.topics import Packet
+from edge.util.errors import BadInputError
 from hil.faults.script import Fault, Kind, Schedule, read_script, script_text
-from hil.faults.worker import AtOnce, ScriptedError
-from hil.sim import Simulation
+from hil.plant.lake import Breaches, Lake, equip
+from hil.sim.simulation import Simulation
+from hil.sim.worker import AtOnce, ScriptedError
 from hil.world.fields import load_field
-from hil.world.lake import Breaches, Lake, equip
 from hil.world.radio import Radio, Weather
 from station.fleet import coordinator
 from tests.rehearsals import vehicles

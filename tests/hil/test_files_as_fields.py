@@ -8,15 +8,15 @@ import pyproj
 import pytest
 from click.testing import CliRunner
 
-from edge.errors import BadInputError
-from edge.files.hints import Hints
+from edge.formats.hints import Hints
 from edge.geo.frame import LocalFrame
 from edge.mission.load import load_mission, parse_mission
-from edge.surveyor import Surveyor
-from hil.commands import sim
+from edge.survey.engine import Surveyor
+from edge.util.errors import BadInputError
+from hil.commands.rehearsals import sim
 from hil.world.fields import load_field
-from station.exports.formats import write_map
-from station.exports.sheet import Sheet
+from station.formats.sheet import Sheet
+from station.formats.writers import write_map
 from tests.support import mission, read_csv, robots_at, table
 
 ORIGIN = {"lat": -16.8, "lon": 179.9995}  # the date line runs through the area

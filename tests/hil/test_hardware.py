@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 import tomli_w
 
-from edge.errors import BadInputError
-from edge.pacing import stopwatch
+from edge.util.errors import BadInputError
+from edge.util.pacing import stopwatch
 from hil.faults.script import Fault
+from hil.plant.lake import Lake, equip
 from hil.realtime.hardware import choose_hardware
 from hil.realtime.real import require_port
 from hil.realtime.wiring import WiredLake
-from hil.world.lake import Lake, equip
 from tests.processes import Running
 from tests.support import mission, read_csv, table
 

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from edge.errors import BadInputError
+from edge.util.errors import BadInputError
 from hil.emulators.motors import power
+from hil.plant.lake import Lake, equip
 from hil.world.boats import OTTER, RudderBoat, TwinBoat
 from hil.world.conditions import CALM, ORDINARY, Conditions, load_conditions
-from hil.world.lake import Lake, equip
 from hil.world.sky import Sky
 from hil.world.vehicle import Car
 from tests.drives import AHEAD, DEVICES, Bench

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 import shapely
 
-from edge.fleet.claims import segments_of
-from edge.fleet.ground import adrift, after_silence
-from edge.fleet.retreat import Retreats, find_retreat
-from edge.fleet.waters import roadmap_of
-from edge.link.messages import Halt, Phase, State
-from edge.link.topics import pack
+from edge.geo.region import segments_of
+from edge.mission.free_space import roadmap_of
+from edge.protocol.messages import Halt, Phase, State
+from edge.protocol.topics import pack
+from edge.traffic.footprint import adrift, after_silence
+from edge.traffic.return_path import Retreats, find_retreat
 from hil.faults.script import Fault
 from station.fleet.coordinator import Command
 from tests.rehearsals import places, started, vehicles

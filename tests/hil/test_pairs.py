@@ -8,10 +8,11 @@ import pytest
 import shapely
 import tomli_w
 
-from edge.errors import BadInputError
-from edge.mission import modelkeys, plannerkeys
+from edge.mission import model_keys as modelkeys
+from edge.mission import planner_keys as plannerkeys
 from edge.mission.load import parse_mission
-from station.watch import TargetWatch
+from edge.util.errors import BadInputError
+from station.runtime.target_watch import TargetWatch
 from tests.rehearsals import columns, started, vehicles, written
 from tests.support import FORKED, fieldfleet, mission, read_csv, table
 

@@ -8,16 +8,16 @@ import pytest
 import shapely
 import tomli_w
 
-from edge.link.messages import Phase, State
-from edge.link.topics import Packet
 from edge.peers.admm import AdmmBout
 from edge.peers.gradients import GradientBout
-from hil.sim import Simulation
+from edge.protocol.messages import Phase, State
+from edge.protocol.topics import Packet
+from hil.sim.simulation import Simulation
 from hil.world.fields import load_field
 from hil.world.radio import Weather
 from station.fleet.coordinator import Command
-from station.hub import Hub
-from station.store import Run, Store
+from station.hub.hub import Hub
+from station.storage.store import Run, Store
 from tests.rehearsals import STORM, both_weathers, columns, places, started, vehicles, written
 from tests.support import FORKED, fieldfleet, mission, read_csv, robots_at, table
 

@@ -5,12 +5,12 @@ from concurrent.futures import Executor, Future
 
 import pytest
 
-from edge.fleet.pilot import Pilot
-from edge.link.messages import State, Status
-from edge.link.topics import pack
 from edge.models.window import WindowGP
-from edge.surveyor import Surveyor
-from edge.worker import Worker
+from edge.protocol.messages import State, Status
+from edge.protocol.topics import pack
+from edge.survey.engine import Surveyor
+from edge.traffic.executive import Pilot
+from edge.util.worker import Worker
 from hil.world.radio import Weather
 from station.page.view import Viewer
 from tests.rehearsals import started
@@ -86,7 +86,7 @@ def test_each_sample_is_in_the_model_once_after_a_failure(mode, broken, monkeypa
     monkeypatch.setattr(WindowGP, "add", adding)
     monkeypatch.setattr(Surveyor, "plan", lambda *both: fail_at("plan") or plan(*both))
     monkeypatch.setattr(Pilot, "note_planner", lambda _, trouble: told.append(trouble))
-    monkeypatch.setattr("station.hub._BATCH", 1)
+    monkeypatch.setattr("station.hub.hub._BATCH", 1)
     ask = Worker.ask
 
     def asking(worker, work, *rest, **options):
@@ -114,7 +114,7 @@ def test_each_sample_is_in_the_model_once_after_a_failure(mode, broken, monkeypa
 
 
 def test_the_station_logs_each_change_in_a_robot_once_and_its_words_stay_text(tmp_path, caplog):
-    caplog.set_level("INFO", "station.logbook")
+    caplog.set_level("INFO", "station.hub.logbook")
     reports = {0: "", 1: "no position fix", 2: "no position fix", 3: "a\nb\x1b[2J %s", 12: ""}
     with started(mission(), tmp_path) as simulation:
         hub = simulation.hub
@@ -127,7 +127,7 @@ def test_the_station_logs_each_change_in_a_robot_once_and_its_words_stay_text(tm
             hub.step(now_s, map(pack, heard))
             if now_s == 9:
                 shown = Viewer(hub).look(now_s, "", 0).robots[0].doing
-    assert [record.message for record in caplog.records if record.name == "station.logbook"] == [
+    assert [record.message for record in caplog.records if record.name == "station.hub.logbook"] == [
         "heron: no position fix (holding).",
         r"heron: a\nb\x1b[2J %s (holding).",
         "heron has fallen silent.",
@@ -138,7 +138,7 @@ def test_the_station_logs_each_change_in_a_robot_once_and_its_words_stay_text(tm
 
 
 def test_a_cause_is_logged_with_one_stop_and_a_waiting_robot_says_what_for(tmp_path, caplog):
-    caplog.set_level("INFO", "station.logbook")
+    caplog.set_level("INFO", "station.hub.logbook")
     reports = [
         (State.STOPPED, "stopped by the operator"),
         (State.FAULT, "it does not move: aground, or snagged?"),
@@ -149,7 +149,7 @@ def test_a_cause_is_logged_with_one_stop_and_a_waiting_robot_says_what_for(tmp_p
         for now_s, (state, cause) in enumerate(reports, 5):
             hub.step(now_s, [pack(Status(robot="heron", boot=7, uptime_s=now_s, state=state, cause=cause))])
         assert Viewer(hub).look(now_s, "", 0).robots[0].doing == "waiting for its next route"
-    assert [record.message for record in caplog.records if record.name == "station.logbook"] == [
+    assert [record.message for record in caplog.records if record.name == "station.hub.logbook"] == [
         "heron: stopped by the operator.",
         "heron: it does not move: aground, or snagged?",
         "heron is waiting. Cleared: it does not move: aground, or snagged?",

@@ -8,15 +8,15 @@ import shapely
 import tomli_w
 from msgspec.structs import replace
 
-from edge.errors import BadInputError
-from edge.fleet.battery import Battery
-from edge.mission import plannerkeys
+from edge.cli.review import briefing
+from edge.mission import planner_keys as plannerkeys
 from edge.mission.load import parse_mission
-from edge.mission.review import briefing
-from edge.surveyor import Surveyor
-from hil.scores import score
+from edge.survey.engine import Surveyor
+from edge.traffic.battery import Battery
+from edge.util.errors import BadInputError
+from hil.sim.scores import score
 from hil.world.fields import load_field
-from station.results.summarytext import summary_text
+from station.results.summary_text import summary_text
 from tests.rehearsals import columns, places, started, vehicles, written
 from tests.support import FORKED, fieldfleet, mission, read_csv, robots_at, table
 

@@ -12,7 +12,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from edge.link.address import Address
-from edge.mission.secrets import new_logins
+from edge.link.secrets import new_logins
 from hil.realtime.relay import relaying
 from hil.world.radio import Weather
 from station.link.broker import LOOPBACK, free_port, running_broker

@@ -6,9 +6,9 @@ import pytest
 from basicmicro import Basicmicro
 
 from edge.drivers.roboclaw import RoboClawDevice
-from edge.pacing import every, stopwatch
+from edge.util.pacing import every, stopwatch
 from hil.emulators.roboclaw import RoboClawEmulator
-from hil.realtime.jacks import TerminalJack
+from hil.realtime.virtual_ports import TerminalJack
 from hil.world.vehicle import Vehicle
 from tests.support import wait_for
 

@@ -8,10 +8,10 @@ from unittest.mock import patch
 import pytest
 import tomli_w
 
-from edge.errors import BadInputError
 from edge.link.address import Address
+from edge.util.errors import BadInputError
 from hil.faults.script import Fault
-from hil.realtime.airwaves import Airwaves, weather_of
+from hil.realtime.link_faults import Airwaves, weather_of
 from hil.realtime.standstill import Standstill
 from hil.realtime.testbed import require_means
 from hil.world.radio import Weather

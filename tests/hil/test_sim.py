@@ -8,9 +8,9 @@ import pytest
 import shapely
 from scipy.interpolate import RegularGridInterpolator
 
-from edge.link.messages import Phase
-from edge.link.topics import Packet
-from hil.sim import Simulation
+from edge.protocol.messages import Phase
+from edge.protocol.topics import Packet
+from hil.sim.simulation import Simulation
 from hil.world.fields import load_field
 from hil.world.radio import Weather
 from station.fleet.coordinator import Command

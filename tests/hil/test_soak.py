@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from hil.gauge import Gauge
+from hil.commands.soak import soak
+from hil.realtime.memory_gauge import Gauge
 from hil.soak import findings
-from hil.soak.command import soak
 from hil.soak.findings import Process, failures, measure
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="a soak reads /proc")

@@ -4,12 +4,12 @@ import math
 
 import pytest
 
-from edge.fleet.battery import Battery
-from edge.fleet.claims import limits_of
-from edge.fleet.pilot import Pilot
-from edge.fleet.waters import roadmap_of
-from edge.link.messages import Mode, Phase, State, Status
-from edge.mission.review import review, review_text
+from edge.cli.review import review, review_text
+from edge.mission.free_space import roadmap_of
+from edge.protocol.messages import Mode, Phase, State, Status
+from edge.traffic.battery import Battery
+from edge.traffic.executive import Pilot
+from edge.traffic.reservations import limits_of
 from tests.rehearsals import places, started, vehicles
 from tests.support import mission, robots_at
 

@@ -4,9 +4,9 @@ from random import Random
 import numpy as np
 import pytest
 
-from edge.errors import BadInputError
 from edge.geo.region import Region
-from edge.link.topics import pack
+from edge.protocol.topics import pack
+from edge.util.errors import BadInputError
 from hil.emulators.wire import Wire
 from hil.world.fields import draw_gp, load_field
 from hil.world.radio import Radio, Weather

@@ -46,8 +46,8 @@ def fields(kind, path):
 
 def formats():
     from edge.drivers.registry import BUILT_IN, DRIVERS
-    from edge.link.topics import TOPICS
     from edge.mission.schema import Mission
+    from edge.protocol.topics import TOPICS
 
     yield from fields(types.type_info(Mission), "mission")
     for kind in BUILT_IN:

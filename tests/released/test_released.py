@@ -12,17 +12,17 @@ import pytest
 import tomli_w
 
 from edge.link.address import Address
-from edge.link.messages import State
+from edge.link.secrets import ensure_logins
 from edge.mission.load import load_mission
-from edge.mission.secrets import ensure_logins
-from edge.pacing import stopwatch
+from edge.protocol.messages import State
+from edge.util.pacing import stopwatch
+from hil.plant.lake import Lake, equip
 from hil.realtime.wiring import WiredLake
 from hil.world.fields import load_field
-from hil.world.lake import Lake, equip
 from station.fleet.coordinator import Command
 from station.link.broker import free_port, running_broker
-from station.live import LiveStation, new_run
-from station.store import Store
+from station.runtime.live import LiveStation, new_run
+from station.storage.store import Store
 from tests.boats import Boat
 from tests.processes import Running
 from tests.support import FIELDFLEET, ROOT, fieldfleet, mission, read_csv, robots_at, table
@@ -70,8 +70,8 @@ def test_a_renamed_flag_or_field_on_the_wire_is_noticed(promised, tmp_path):
         copy = tmp_path / package
         subprocess.run(["cp", "-r", ROOT / package, copy], check=True)
     for name, old, new in [
-        ("hil/commands.py", '"--loss",', '"--lost", "loss",'),
-        ("edge/link/messages.py", "    backlog: Count", "    queued: Count"),
+        ("hil/commands/rehearsals.py", '"--loss",', '"--lost", "loss",'),
+        ("edge/protocol/messages.py", "    backlog: Count", "    queued: Count"),
     ]:
         (tmp_path / name).write_text((tmp_path / name).read_text("utf-8").replace(old, new), "utf-8")
     missing = promised - set(run_from(tmp_path, sys.executable, SURFACE, cwd=tmp_path))

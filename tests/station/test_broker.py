@@ -5,12 +5,13 @@ from itertools import count
 
 import pytest
 
-from edge.errors import RunError
-from edge.link.address import Address, Login
-from edge.link.messages import Subject, Word
+from edge.auth.login import Login
+from edge.link.address import Address
 from edge.link.mqtt import MqttLink
-from edge.link.topics import Packet, filters, pack
-from edge.mission.secrets import new_logins
+from edge.link.secrets import new_logins
+from edge.protocol.messages import Subject, Word
+from edge.protocol.topics import Packet, filters, pack
+from edge.util.errors import RunError
 from station.link.broker import LOOPBACK, choose_broker, free_port, running_broker
 from tests.processes import both_brokers, needs_mosquitto
 from tests.support import mission, sample, wait_for

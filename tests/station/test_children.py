@@ -4,7 +4,7 @@ from contextlib import closing
 import psutil
 import pytest
 
-from station.children import Child
+from station.util.children import Child
 from tests.support import wait_for
 
 SLEEPER = """

@@ -6,12 +6,12 @@ from contextlib import closing
 import pytest
 from click.testing import CliRunner
 
-from edge.errors import BadInputError
 from edge.mission.load import load_mission
 from edge.robot.journal import Journal, Progress
 from edge.robot.records import HEADER, encode
+from edge.util.errors import BadInputError
 from station.commands.collect import collect
-from station.store import Run, Store
+from station.storage.store import Run, Store
 from tests.disks import contents
 from tests.support import ROOT, mission, read_csv, sample
 

@@ -9,25 +9,25 @@ import psutil
 import pytest
 import tomli_w
 
-from edge.errors import BadInputError
+from edge.auth.envelope import Sealer
+from edge.auth.keys import Keyring
+from edge.auth.recipients import Audience
 from edge.link.address import Address
-from edge.link.audience import Audience
-from edge.link.keys import Keyring
-from edge.link.messages import Decree, Halt, Phase, State
 from edge.link.mqtt import MqttLink
-from edge.link.rulings import Ruling
-from edge.link.seals import Sealer
+from edge.link.secrets import ensure_logins, login_of, new_logins
 from edge.link.secure import SecureLink
-from edge.link.topics import pack, unpack
 from edge.mission.load import load_mission
-from edge.mission.secrets import ensure_logins, login_of, new_logins
-from edge.pacing import every, stopwatch
-from edge.robot.rosters import keep_roster, recall_roster
+from edge.protocol.fleet_command import Ruling
+from edge.protocol.messages import Decree, Halt, Phase, State
+from edge.protocol.topics import pack, unpack
+from edge.runtime.revocations import keep_roster, recall_roster
+from edge.util.errors import BadInputError
+from edge.util.pacing import every, stopwatch
 from station.fleet.coordinator import Command
 from station.link.broker import LOOPBACK, free_port, running_broker
 from station.link.rekeying import SecretsWatch
-from station.live import LiveStation, new_run
-from station.store import Store
+from station.runtime.live import LiveStation, new_run
+from station.storage.store import Store
 from tests.edge.link.parties import beacon, decree, status
 from tests.processes import both_brokers, needs_mosquitto
 from tests.support import fieldfleet, table, wait_for
@@ -167,7 +167,7 @@ def test_a_revoked_robot_is_thrown_out_and_disbelieved_until_it_is_renewed(site,
     # Heron reboots with its old secrets, and egret's key comes back under another login.
     heron, old = Boat(site, "heron"), site.logins["egret"]
     if broker == "embedded":
-        egret = Boat(site, "egret", old.at(Address("", 0, site.logins["heron"])))
+        egret = Boat(site, "egret", Address("", 0, site.logins["heron"]).login_for(old))
         wait_for(
             lambda: "egret are refused: they come under a key that is revoked" in heron.link.complaints()
         )

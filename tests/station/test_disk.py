@@ -10,15 +10,15 @@ from pathlib import Path
 
 import pytest
 
-from edge.link.messages import Ack, Order, State, Status
-from edge.link.topics import pack, unpack
-from station import store as store_module
-from station.clock import SAVE_EVERY_S, RunClock
-from station.hub import Hub
-from station.logbook import REFUSING
+from edge.protocol.messages import Ack, Order, State, Status
+from edge.protocol.topics import pack, unpack
+from station.hub.hub import Hub
+from station.hub.logbook import REFUSING
 from station.page.view import Viewer
-from station.results.runfolder import write_run_folder
-from station.store import FILE_NAME, DiskError, Run, Store
+from station.results.run_folder import write_run_folder
+from station.storage import store as store_module
+from station.storage.clock import SAVE_EVERY_S, RunClock
+from station.storage.store import FILE_NAME, DiskError, Run, Store
 from tests.disks import contents, files_no_larger_than, read_only
 from tests.support import mission, read_csv, sample
 
@@ -135,7 +135,7 @@ def test_a_robots_card_that_refuses_is_in_the_log_and_on_the_page_while_it_does(
 
 @pytest.fixture
 def ticks(monkeypatch):
-    monkeypatch.setattr("station.clock.stopwatch", lambda: lambda: now["since_s"])
+    monkeypatch.setattr("station.storage.clock.stopwatch", lambda: lambda: now["since_s"])
     return (now := {"since_s": 0.0})
 
 

@@ -8,12 +8,12 @@ import pytest
 from playwright.sync_api import expect
 
 from edge.link.address import Address
-from edge.mission.secrets import ensure_logins
-from edge.pacing import stopwatch
+from edge.link.secrets import ensure_logins
 from edge.robot.journal import Journal
+from edge.util.pacing import stopwatch
+from hil.plant.lake import Lake, equip
 from hil.realtime.wiring import WiredLake
 from hil.world.fields import load_field
-from hil.world.lake import Lake, equip
 from station.link.broker import free_port, running_broker
 from tests.processes import Running, browsing, query
 from tests.support import mission, read_csv, robots_at, wait_for

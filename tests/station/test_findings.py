@@ -7,11 +7,11 @@ import pytest
 import shapely
 from shapely.geometry import shape
 
-from edge.surveyor import Surveyor
+from edge.survey.engine import Surveyor
 from hil.world.fields import load_field
 from station.results.contour import Contour
 from station.results.peak import find_peak
-from station.results.runfolder import map_grid
+from station.results.run_folder import map_grid
 from tests.support import FORKED, mission, sample
 
 

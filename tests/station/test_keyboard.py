@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from station.commands.keyboard import call_in_on_enter
-from station.fleet.calling import DockAction, DockCommand
+from station.fleet.dock_commands import DockAction, DockCommand
 from tests.support import wait_for
 
 

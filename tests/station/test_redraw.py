@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from edge.errors import BadInputError
 from edge.mission.load import load_mission
 from edge.mission.schema import Origin
+from edge.util.errors import BadInputError
 from station.page.redraw import Drawing, save_drawing
 from tests.support import ROOT
 

@@ -5,13 +5,13 @@ from contextlib import closing
 
 import pytest
 
-from edge.errors import BadInputError
-from edge.link.messages import Ack, Order, State, Status
-from edge.link.topics import pack, unpack
+from edge.protocol.messages import Ack, Order, State, Status
+from edge.protocol.topics import pack, unpack
+from edge.util.errors import BadInputError
 from station.fleet.coordinator import Command
-from station.hub import Hub
-from station.results.runfolder import write_run_folder
-from station.store import FILE_NAME, Run, Store
+from station.hub.hub import Hub
+from station.results.run_folder import write_run_folder
+from station.storage.store import FILE_NAME, Run, Store
 from tests.support import mission, read_csv, sample
 
 REAL = Run(id=1, started_unix_s=1_780_000_000.0, is_rehearsal=False)

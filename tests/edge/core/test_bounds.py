@@ -6,10 +6,11 @@ import sys
 import numpy as np
 import pytest
 
-from edge import arrays, kernels
-from edge.mission.modelkeys import KEYS
-from edge.models.choice import build_model
+from edge import kernels
+from edge.mission.model_keys import KEYS
 from edge.models.exact import Exact, claim_work
+from edge.models.factory import build_model
+from edge.util import arrays
 from tests.draws import feed, scatter
 from tests.support import mission
 

@@ -18,9 +18,9 @@ import json, sys, tempfile
 from pathlib import Path
 import numba, numpy as np
 from numba.core.runtime import rtsys
-from edge import warmup
+from edge.runtime import warmup
 from edge.core.covariance import loops
-from hil.sim import Simulation
+from hil.sim.simulation import Simulation
 from hil.world.fields import load_field
 from station.fleet.coordinator import Command
 from tests.support import FORKED, mission
@@ -59,10 +59,10 @@ print(json.dumps({"ours": during, "control": allocations() - before - during, "l
 
 _PLANS = """
 import numpy as np
-from edge import warmup
+from edge.runtime import warmup
 from edge.planners.base import Prospect, Situation
 from edge.planners.route import first_ways
-from edge.surveyor import Surveyor
+from edge.survey.engine import Surveyor
 from tests.support import FORKED, mission, sample, standing_at
 
 plan, random = mission(area={"polygon": FORKED}, planner={"kind": "variance"}), np.random.default_rng(0)

@@ -14,8 +14,8 @@ from edge.doctor.ports import Line
 from edge.doctor.visit import Visit
 from edge.drivers.registry import DRIVERS
 from edge.link.address import Address
+from edge.link.secrets import ensure_logins, new_logins
 from edge.mission.load import load_mission
-from edge.mission.secrets import ensure_logins, new_logins
 from hil.world.vehicle import Vehicle
 from station.link.broker import LOOPBACK, free_port, running_broker
 from tests.devices import ORIGIN, emulator_of, own_fault, served

@@ -10,7 +10,7 @@ from mavsdk.plugins.offboard import Offboard, VelocityBodyYawspeed
 from mavsdk.plugins.telemetry import Telemetry
 
 from edge.drivers.base import Course, Fix, FixQuality, Heading, Takeover, Trouble
-from edge.drivers.custody import Custody
+from edge.drivers.control_authority import Custody
 from edge.drivers.mavlink import Mavlink
 from hil.emulators.ardupilot import GUIDED, HOLD, LOITER, MANUAL, PILOT_S, RTL
 from tests.drives import AHEAD, DEVICES, FRAME, STILL, Bench

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edge.cli.review import briefing
 from edge.drivers.base import Battery, Travel, Trouble
 from edge.drivers.wheels import wheel_duties
-from edge.mission.review import briefing
 from tests.drives import AHEAD, DEVICES, STILL, Bench
 from tests.support import ROOT, mission
 

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from edge.drivers.base import Battery, Travel, Trouble
 from edge.drivers.roboclaw import Command, request
-from edge.errors import BadInputError
+from edge.util.errors import BadInputError
 from tests.drives import AHEAD, DEVICES, STILL, Bench
 from tests.support import mission
 

@@ -1,8 +1,8 @@
 import pytest
 from pysabertooth import Sabertooth
 
-from edge.errors import BadInputError
-from edge.mission.review import briefing
+from edge.cli.review import briefing
+from edge.util.errors import BadInputError
 from tests.drives import DEVICES, Bench
 from tests.support import mission, wait_for
 

@@ -7,7 +7,7 @@ from edge.drivers.nmea import NmeaDevice
 from edge.drivers.pms5003 import Pms5003Device
 from edge.drivers.sds011 import Sds011Device
 from edge.drivers.text import TextDevice
-from edge.errors import BadInputError
+from edge.util.errors import BadInputError
 from hil.emulators.nmea import sentence
 from tests.devices import ORIGIN, TRUTH, Bench, own_fault
 from tests.fuzz.sensors import PMS_FRAME, SDS_FRAME

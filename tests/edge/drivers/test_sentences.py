@@ -9,8 +9,8 @@ from pynmeagps import NMEAReader
 from pytest import approx
 
 from edge.drivers.base import Fix
-from edge.drivers.listener import Listener
 from edge.drivers.nmea import NmeaDevice
+from edge.drivers.nmea_stream import Listener
 from edge.drivers.sentences import Place, Sentence, decode
 from hil.emulators.nmea import sentence
 from tests.support import DATA

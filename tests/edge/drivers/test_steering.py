@@ -3,7 +3,7 @@
 import pytest
 
 from edge.drivers.base import Battery, Travel, Trouble
-from edge.errors import BadInputError
+from edge.util.errors import BadInputError
 from tests.drives import AHEAD, DEVICES, STEERED, STILL, Bench
 from tests.support import mission
 

@@ -2,12 +2,12 @@
 
 import itertools
 
-from edge.link.guard import Guard
-from edge.link.keys import Keyring
-from edge.link.messages import Beacon, Decree, Phase, State, Status
-from edge.link.seals import Sealer
-from edge.link.topics import pack, unpack
-from edge.mission.secrets import new_logins
+from edge.auth.envelope import Sealer
+from edge.auth.keys import Keyring
+from edge.auth.verifier import Guard
+from edge.link.secrets import new_logins
+from edge.protocol.messages import Beacon, Decree, Phase, State, Status
+from edge.protocol.topics import pack, unpack
 from tests.support import mission
 
 

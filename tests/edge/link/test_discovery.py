@@ -9,7 +9,7 @@ import pytest
 from edge.link.address import Address
 from edge.link.discovery import broker_of, seek
 from edge.link.mqtt import MqttLink
-from edge.mission.secrets import new_logins
+from edge.link.secrets import new_logins
 from station.link.announcer import announcing
 from station.link.broker import running_broker
 from tests.support import ROOT, mission, wait_for

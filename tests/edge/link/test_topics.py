@@ -2,11 +2,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge.link import messages
-from edge.link.messages import MAX_ACKED, MAX_WAYPOINTS, Ack, Mode, Order, State, Status
-from edge.link.topics import TOPICS, Packet, pack, unpack
-from edge.mailbox import Mailbox
 from edge.mission.schema import MAX_TARGETS, PEER_MESH_POINTS
+from edge.protocol import messages
+from edge.protocol.messages import MAX_ACKED, MAX_WAYPOINTS, Ack, Mode, Order, State, Status
+from edge.protocol.topics import TOPICS, Packet, pack, unpack
+from edge.util.mailbox import Mailbox
 from tests.support import sample
 
 GOOD = pack(sample(3))

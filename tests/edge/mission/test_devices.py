@@ -9,11 +9,11 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from edge.errors import BadInputError
+from edge.mission.channels import channels
 from edge.mission.load import parse_mission
 from edge.mission.schema import Mission
 from edge.robot.agent import require_hardware
-from edge.robot.channels import channels
+from edge.util.errors import BadInputError
 from tests.edge.robot.boat import Boat
 from tests.support import ROOT, mission
 

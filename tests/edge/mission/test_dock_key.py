@@ -6,10 +6,10 @@ import tomllib
 
 import pytest
 
-from edge.errors import BadInputError
-from edge.link.editions import standalone
+from edge.cli.review import briefing
 from edge.mission.load import parse_mission
-from edge.mission.review import briefing
+from edge.protocol.mission_transfer import standalone
+from edge.util.errors import BadInputError
 from tests.support import mission, robots_at, table
 
 BOATS = [{"name": "heron"}, {"name": "egret"}]

@@ -7,10 +7,10 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from edge.errors import BadInputError
+from edge.cli.review import briefing
+from edge.link.secrets import ensure_logins, read_logins, secrets_path
 from edge.mission.load import load_mission, parse_mission
-from edge.mission.review import briefing
-from edge.mission.secrets import ensure_logins, read_logins, secrets_path
+from edge.util.errors import BadInputError
 from tests.support import FORKED, ROOT, mission, robots_at, table
 
 TEMPLATE = (ROOT / "edge" / "mission" / "template.toml").read_text(encoding="utf-8")

@@ -3,8 +3,8 @@
 import pytest
 import tomli_w
 
-from edge.errors import BadInputError
-from edge.mission.review import briefing, review, review_text
+from edge.cli.review import briefing, review, review_text
+from edge.util.errors import BadInputError
 from tests.support import fieldfleet, mission, robots_at, table
 
 RUDDER = {"kind": "rudder-boat", "length_m": 1.6, "turn_radius_m": 4}

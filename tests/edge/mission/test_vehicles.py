@@ -4,9 +4,9 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from edge.errors import BadInputError
+from edge.geo.vehicle import Vehicle
 from edge.mission.load import parse_mission
-from edge.mission.schema import Vehicle
+from edge.util.errors import BadInputError
 from tests.support import mission, robots_at
 
 RUDDER = {"kind": "rudder-boat", "length_m": 1.6, "turn_radius_m": 4}

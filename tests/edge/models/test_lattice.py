@@ -7,7 +7,7 @@ from scipy.special import kv, softmax
 
 from edge import AutoGP, LatticeGP, kernels
 from edge.core import sparse
-from edge.files.outline import read_outline
+from edge.formats.outline import read_outline
 from edge.geo.region import Region
 from tests.draws import assert_same, draw, draw_field, feed, is_covered, lanes, scatter, shuffled
 from tests.support import DATA

@@ -3,7 +3,7 @@ import pytest
 
 from edge import MeshGP, kernels
 from edge.models.mesh import Wiring
-from edge.models.meshfit import MeshFit
+from edge.models.mesh_fit import MeshFit
 from tests.draws import assert_same, draw, draw_field, feed, is_covered, scatter, shuffled, stream
 from tests.twins import DenseMesh, regress
 

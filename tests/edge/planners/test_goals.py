@@ -9,11 +9,11 @@ from edge import LatticeGP, WindowGP, kernels
 from edge.core.moves import differentiate, score, try_end
 from edge.core.variance import smoothed_drop
 from edge.geo.region import Region, compass
-from edge.planners.aims import EntropyAim, FisherAim, InformationAim, VarianceAim
 from edge.planners.base import Prospect, Situation, standing_limits
 from edge.planners.coverage import CoveragePlanner
-from edge.planners.gait import Gait
 from edge.planners.joint import JointEntropyPlanner
+from edge.planners.move_model import Gait
+from edge.planners.objectives import EntropyAim, FisherAim, InformationAim, VarianceAim
 from edge.planners.solvers import Admm, Ascent, Greedy, GridSearch
 from edge.planners.stepwise import StepPlanner
 from tests import objectives

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import shapely
 
-from edge.fleet.traffic import Itinerary
 from edge.geo.region import Region, path_length
 from edge.geo.roadmap import Roadmap
-from edge.mission.plannerkeys import KEYS
+from edge.mission.planner_keys import KEYS
 from edge.planners.base import Prospect, Situation
 from edge.planners.lawnmower import lay_out
-from edge.surveyor import Surveyor
+from edge.survey.engine import Surveyor
+from edge.traffic.path_queue import Itinerary
 from tests.support import FORKED, mission, robots_at, sample, standing_at
 
 SQUARE = [[(0, 0), (400, 0), (400, 400), (0, 400)]]

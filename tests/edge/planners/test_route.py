@@ -7,19 +7,19 @@ import pytest
 import shapely
 from msgspec.structs import replace
 
-from edge.fleet.waters import roadmap_of
 from edge.geo.region import path_length
-from edge.mission.schema import Vehicle
-from edge.models.choice import build_model
-from edge.planners.ahead import at_launch
+from edge.geo.vehicle import Vehicle
+from edge.mission.free_space import roadmap_of
+from edge.models.factory import build_model
 from edge.planners.base import Prospect, Situation
+from edge.planners.fixed_routes import at_launch
+from edge.planners.horizon import Scoping
 from edge.planners.lawnmower import lay_out
+from edge.planners.polyline import as_path, distances_along
 from edge.planners.route import RoutePlanner, first_ways
-from edge.planners.scope import Scoping
 from edge.planners.turns import corner_delay_s, right_angles
-from edge.planners.ways import as_path, distances_along
-from hil.flights import by_points
-from hil.points import PointSurvey
+from hil.sim.points import PointSurvey
+from hil.sim.trials import by_points
 from hil.world.fields import load_field
 from tests.support import FORKED, mission, robots_at, standing_at
 

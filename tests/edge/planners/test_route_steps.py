@@ -7,19 +7,19 @@ import pytest
 import shapely
 
 from edge.core import legs, tours
-from edge.core.stakes import LEAST_LEFT, left_at_stake
-from edge.geo.network import Network
+from edge.core.weighted_variance import LEAST_LEFT, left_at_stake
+from edge.geo.graph import Network
 from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
 from edge.kernels import Matern32
 from edge.planners.base import Prospect
-from edge.planners.drafting import NOISE, Drafter, Stakes, thinned
-from edge.planners.errand import Progress, errand_of
-from edge.planners.gait import Gait
-from edge.planners.shaping import Shaper
-from edge.planners.stakes import Goal, along_a_curve, gathered
+from edge.planners.move_model import Gait
+from edge.planners.polyline import as_path, distances_along, simplified
+from edge.planners.route_optimiser import NOISE, Drafter, Stakes, thinned
+from edge.planners.route_request import Progress, errand_of
+from edge.planners.route_shaping import Shaper
+from edge.planners.target_weights import Goal, along_a_curve, gathered
 from edge.planners.turns import right_angles
-from edge.planners.ways import as_path, distances_along, simplified
 from tests.support import FORKED
 from tests.twins import covariance
 

@@ -9,23 +9,24 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import hil.sim
-from edge.errors import BadInputError
-from edge.link.messages import Beacon
-from edge.link.topics import unpack
+import hil.sim.simulation
 from edge.mission.schema import Link
-from edge.peers.mind import Mind
-from edge.replay import recorder, shelf
-from edge.replay.recorder import Recorder
-from edge.replay.recording import Loop, Recording, batch, opening
-from edge.replay.shelf import Shelf, copy_recordings, recordings_in
+from edge.peers.engine import Mind
+from edge.protocol.messages import Beacon
+from edge.protocol.topics import unpack
+from edge.recording import recorder
+from edge.recording import storage as shelf
+from edge.recording.format import Loop, Recording, batch, opening
+from edge.recording.recorder import Recorder
+from edge.recording.storage import Shelf, copy_recordings, recordings_in
 from edge.replay.verdict import judge
-from edge.robot.assembly import assemble
-from edge.robot.journal import Journal
 from edge.robot.follower import RouteFollower
+from edge.robot.journal import Journal
 from edge.robot.pose import PoseEstimator
+from edge.runtime.assembly import assemble
+from edge.util.errors import BadInputError
 from hil.faults.script import Fault
-from hil.world.lake import equip
+from hil.plant.lake import equip
 from tests.rehearsals import STORM, started
 from tests.support import ROOT, fieldfleet, mission
 
@@ -173,7 +174,7 @@ def test_a_peer_replays_however_its_threads_interleaved(tmp_path, monkeypatch):
         return jobs[-1][0]
 
     jobs = []
-    monkeypatch.setattr("edge.peers.shift._QUICK_S", 0.0)
+    monkeypatch.setattr("edge.peers.run_state._QUICK_S", 0.0)
     executor = SimpleNamespace(submit=lambda work, *given: submit(lambda: work(*given)))
     path = record(PEERS, tmp_path, drive, executor, has_station=False)[-1]
     passes, verdict = list(Recording(path).passes()), judge(Recording(path))

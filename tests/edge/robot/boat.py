@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from edge.link.messages import Mode, Order
+from edge.protocol.messages import Mode, Order
 from edge.robot.agent import POLL_S, Agent
 from hil.faults.script import Fault
+from hil.plant.lake import Lake, equip
 from hil.world.conditions import CALM
-from hil.world.lake import Lake, equip
 from tests.support import mission, robots_at
 
 ZIGZAG = ((10.0, 10.0), (40.0, 10.0), (40.0, 20.0), (15.0, 22.0), (45.0, 30.0), (50.0, 60.0))

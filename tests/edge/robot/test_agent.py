@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from edge.link.messages import Mode, State
+from edge.protocol.messages import Mode, State
 from edge.robot.agent import POLL_S
 from tests.edge.robot.boat import ZIGZAG, Boat
 

@@ -9,13 +9,13 @@ import shapely
 from msgspec.structs import replace
 
 from edge.drivers.base import Course, Heading
-from edge.link.messages import Mode, State
+from edge.protocol.messages import Mode, State
 from edge.robot.controller import LONGEST_BRAKING_S
 from edge.robot.dynamics import Car, Motion, Rudder, TwinPropeller, Wheels
 from edge.robot.supervisor import AGROUND, NO_WAY
 from hil.emulators.ardupilot import HOLD
 from hil.world.conditions import CALM, ORDINARY, TrueHull
-from hil.world.draws import KINDS, draw_vehicle, drives_of
+from hil.world.random_vehicles import KINDS, draw_vehicle, drives_of
 from tests.edge.robot.boat import Boat
 
 OTTER = TrueHull(
@@ -122,7 +122,7 @@ def test_it_steers_on_a_receiver_that_gives_one_late_fix_a_second(has_compass):
 
 @both_compasses
 def test_it_steers_on_a_receiver_that_sends_no_course(has_compass, monkeypatch):
-    monkeypatch.setattr("edge.robot.navigator.Navigator._is_stale", lambda *_: True)
+    monkeypatch.setattr("edge.robot.localiser.Navigator._is_stale", lambda *_: True)
     assert rms(drive_route(launched(has_compass=has_compass, vehicle={"length_m": 2}))) < 1.0
 
 

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from edge.errors import BadInputError
-from edge.link.messages import Ack
-from edge.robot.courier import MOST_UNWRITTEN, WINDOW, Courier
+from edge.protocol.messages import Ack
 from edge.robot.journal import HEADER, Journal, Progress
 from edge.robot.records import encode
+from edge.robot.uplink import MOST_UNWRITTEN, WINDOW, Courier
+from edge.util.errors import BadInputError
 from tests.disks import files_no_larger_than
 from tests.support import sample
 

@@ -7,10 +7,10 @@ from itertools import product, zip_longest
 
 import pytest
 
-from edge.link.messages import Ack
-from edge.robot.courier import Courier
+from edge.protocol.messages import Ack
 from edge.robot.journal import FILE_NAME, Journal, Progress
 from edge.robot.records import HEADER, encode
+from edge.robot.uplink import Courier
 from tests.support import sample
 
 
@@ -91,7 +91,7 @@ def test_no_cut_loses_a_sample_that_was_sent_or_progress_that_was_written(tmp_pa
     assert set(losses(tmp_path, monkeypatch)) == {(False, False)}
 
 
-@pytest.mark.parametrize("safeguard", ["edge.robot.journal.Journal._flush", "edge.disk.sync_folder"])
+@pytest.mark.parametrize("safeguard", ["edge.robot.journal.Journal._flush", "edge.util.disk.sync_folder"])
 def test_without_a_sync_some_cut_does(safeguard, tmp_path, monkeypatch):
     monkeypatch.setattr(safeguard, lambda _: None)
     assert any(lost for lost, _ in losses(tmp_path, monkeypatch))

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pytest
 
-from edge.link.messages import Mode, Order, State
 from edge.mission.load import parse_mission
+from edge.protocol.messages import Mode, Order, State
 from edge.robot.journal import Journal, LastFix
 from edge.robot.restart import RestartWatch
-from hil.faults.lottery import draw
 from hil.faults.script import Fault
-from hil.sim import Simulation
+from hil.sim.simulation import Simulation
+from hil.studies.random_scenario import draw
 from hil.world.fields import load_field
 from station.fleet.coordinator import Command
 from tests.support import mission

@@ -6,10 +6,11 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from edge.link.messages import MAX_OTHERS, Mode, State
+from edge.protocol.messages import Mode, State
 from edge.robot.journal import Journal
+from edge.util.fields import MAX_OTHERS
 from station.results.columns import further_columns
-from station.store import Store
+from station.storage.store import Store
 from tests.edge.robot.boat import Boat
 from tests.rehearsals import started, written
 from tests.support import mission, read_csv, sample

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import shapely
 
-from edge.link.messages import Halt, Mode, State
 from edge.mission.schema import Safety
+from edge.protocol.messages import Halt, Mode, State
 from edge.robot.agent import CONTROL_S, LAPSE_S, POLL_S
-from edge.robot.fence import Fence
 from edge.robot.fixes import FixWatch
+from edge.robot.geofence import Fence
 from edge.robot.supervisor import TABLE, Conditions, Wheels, decide
 from tests.edge.robot.boat import Boat
 from tests.support import FORKED, mission

@@ -7,9 +7,10 @@ import pytest
 from msgspec.structs import replace
 
 from edge.robot.steering import Steering
-from hil.commands import sim
-from hil.studies import boats, outings
-from hil.studies.command import study
+from hil.commands.rehearsals import sim
+from hil.commands.study import study
+from hil.studies import boats
+from hil.studies import random_outing as outings
 from hil.studies.study import Trial
 from tests.hil.studies.test_faults_command import invoke
 

@@ -15,10 +15,10 @@ import pytest
 from click.testing import CliRunner
 from distributed import LocalCluster
 
-from edge.errors import BadInputError, RunError
+from edge.util.errors import BadInputError, RunError
+from hil.commands.study import study
 from hil.studies import admm, runner
 from hil.studies.catalogue import CATALOGUE
-from hil.studies.command import study
 from tests.records import write_records
 from tests.support import FIELDFLEET, fieldfleet, wait_for
 

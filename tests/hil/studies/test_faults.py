@@ -5,19 +5,19 @@ import re
 import pytest
 from msgspec.structs import replace
 
-from edge.link.messages import Ack
 from edge.mission.schema import Fleet
-from edge.robot.courier import Courier
+from edge.protocol.messages import Ack
 from edge.robot.fixes import FixWatch
 from edge.robot.journal import Journal
-from edge.worker import Worker
-from hil.faults.lottery import Draw, draw
+from edge.robot.uplink import Courier
+from edge.util.worker import Worker
 from hil.faults.script import Fault
 from hil.studies import faults
+from hil.studies.random_scenario import Draw, draw
 from hil.studies.study import Trial
-from station import store
-from station.hub import Hub
-from station.store import Store
+from station.hub.hub import Hub
+from station.storage import store
+from station.storage.store import Store
 
 pytestmark = pytest.mark.slow
 

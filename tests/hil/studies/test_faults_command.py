@@ -10,13 +10,14 @@ import pytest
 from click.testing import CliRunner
 from msgspec.structs import replace
 
-from edge.errors import BadInputError
-from hil.commands import sim
-from hil.faults import lottery
+from edge.util.errors import BadInputError
+from hil.commands.rehearsals import sim
+from hil.commands.study import study
 from hil.faults.script import Kind, read_script, script_text
-from hil.faults.worker import AtOnce
-from hil.studies import faults, notebook, output, runner
-from hil.studies.command import study
+from hil.sim.worker import AtOnce
+from hil.studies import checkpoint as notebook
+from hil.studies import faults, output, runner
+from hil.studies import random_scenario as lottery
 from hil.studies.faults import Outcome
 
 pytestmark = pytest.mark.slow

@@ -8,7 +8,7 @@ from scipy import stats
 
 from edge import WindowGP, kernels
 from edge.geo.region import Region
-from edge.planners.aims import VarianceAim
+from edge.planners.objectives import VarianceAim
 from edge.planners.solvers import Ascent
 from edge.planners.stepwise import StepPlanner
 from hil.studies import claims, robots

@@ -4,8 +4,8 @@ import shapely
 from matplotlib.figure import Figure
 from msgspec.structs import replace
 
-from hil.flights import by_points, in_the_simulator
-from hil.studies import grounds
+from hil.sim.trials import by_points, in_the_simulator
+from hil.studies import sites as grounds
 from hil.studies.lawnmower import CHANGING, STILL, STUDY, play
 from hil.studies.study import Trial
 from tests.support import DATA

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from edge.errors import BadInputError
+from edge.util.errors import BadInputError
 from hil.studies import mesh
 from hil.studies.study import Trial
 from tests.hil.studies.support import misses, only_miss

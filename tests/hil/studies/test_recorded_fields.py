@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from edge.errors import BadInputError
+from edge.util.errors import BadInputError
 from hil.studies import admm, kernels
 from hil.studies.claims import all_hold
 from hil.studies.networks import LAB, read_lab

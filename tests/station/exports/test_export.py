@@ -12,18 +12,18 @@ import shapely
 from click.testing import CliRunner
 from playwright.sync_api import sync_playwright
 
-from edge.cli import fieldfleet as program
-from edge.errors import BadInputError
+from edge.cli.main import fieldfleet as program
+from edge.util.errors import BadInputError
 from hil.faults.script import Fault
-from hil.faults.worker import AtOnce
+from hil.sim.worker import AtOnce
 from station.exports.offers import offers
 from station.exports.run import export_run
 from station.fleet.coordinator import Command
-from station.hub import Hub
-from station.logbook import stored_events
-from station.results.crossvalidation import cross_validate
+from station.hub.hub import Hub
+from station.hub.logbook import stored_events
+from station.results.cross_validation import cross_validate
 from station.results.routes import planned_routes
-from station.store import Run, Store
+from station.storage.store import Run, Store
 from tests.rehearsals import columns, started, written
 from tests.support import fieldfleet, mission, read_csv, robots_at, sample
 

@@ -15,13 +15,13 @@ from hypothesis import strategies as st
 from PIL import Image
 from pyproj import CRS, Transformer
 
-from edge.errors import BadInputError
 from edge.geo.frame import LocalFrame
 from edge.geo.region import Region
-from station.exports.csvfile import as_text, write_csv
-from station.exports.formats import write_map
-from station.exports.geojson import shape_feature
-from station.exports.sheet import Sheet
+from edge.util.errors import BadInputError
+from station.formats.csvfile import as_text, write_csv
+from station.formats.geojson import shape_feature
+from station.formats.sheet import Sheet
+from station.formats.writers import write_map
 from tests.support import FORKED, read_csv
 
 ORIGINS = {

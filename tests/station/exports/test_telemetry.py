@@ -11,10 +11,10 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from edge.link.address import Address
-from edge.link.messages import Sample, State, Status
+from edge.link.secrets import new_logins
 from edge.link.secure import SecureLink
-from edge.link.topics import pack, unpack
-from edge.mission.secrets import new_logins
+from edge.protocol.messages import Sample, State, Status
+from edge.protocol.topics import pack, unpack
 from station.link.broker import LOOPBACK, free_port, running_broker
 from tests.processes import both_brokers
 from tests.support import ROOT, mission, sample, wait_for

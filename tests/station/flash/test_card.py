@@ -9,12 +9,12 @@ import pytest
 import yaml
 from click.testing import CliRunner
 
-from edge.errors import BadInputError
+from edge.link.secrets import read_logins, replace_login, secrets_path
 from edge.mission.load import load_mission
-from edge.mission.secrets import read_logins, replace_login, secrets_path
+from edge.util.errors import BadInputError
+from station.commands.flash import flash
 from station.flash import card as cards
 from station.flash.cloudinit import COMMANDS, merged_user_data, renewed_meta_data
-from station.flash.command import flash
 from station.flash.wheels import board_requirements, dependencies, own_wheel
 from tests.station.flash.cards import NETWORK, USER_DATA, blank_card, contents, fetch_only, write_mission
 from tests.support import ROOT

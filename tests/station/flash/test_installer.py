@@ -12,11 +12,11 @@ import pip
 import pytest
 from click.testing import CliRunner
 
-from edge.errors import RunError
 from edge.mission.load import load_mission
+from edge.util.errors import RunError
+from station.commands.flash import flash
 from station.flash import card as cards
 from station.flash.bundle import assemble
-from station.flash.command import flash
 from station.flash.remote import Target
 from station.flash.wheels import packed
 from tests.station.flash.cards import blank_card, contents, fetch_only, write_mission

@@ -9,8 +9,8 @@ import rasterio
 import shapely
 from click.testing import CliRunner
 
-from edge.errors import BadInputError
-from station.mapping.commands import import_file, map_samples
+from edge.util.errors import BadInputError
+from station.commands.mapping import import_file, map_samples
 from tests.support import DATA, fieldfleet, read_csv
 
 LOG = "Datum;Zeit;Breite;Länge;=Tiefe (m);Temp\n30.06.2025;14:05:00;46,8;7,1;2,5;-9999\n;;46,9;7,1;3;14,25\n"

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from edge.errors import BadInputError
 from edge.geo.frame import LocalFrame
-from station.mapping.commands import map_samples
+from edge.util.errors import BadInputError
+from station.commands.mapping import map_samples
 from tests.support import fieldfleet, read_csv
 
 PLACES = np.random.default_rng(0).uniform(0, 100, (40, 2)).round(2)

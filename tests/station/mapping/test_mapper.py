@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from edge import kernels
 from edge.core.window import SHARE, VALUE
-from edge.files.hints import Hints
+from edge.formats.hints import Hints
 from edge.models.exact import Exact, table_of
 from hil.world.fields import draw_gp
 from station.mapping import validation

@@ -16,15 +16,15 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.link.messages import Phase, State, Status
-from edge.link.topics import pack
-from edge.mailbox import Mailbox
-from edge.pacing import every
-from station.hub import STEP_S, Hub
+from edge.protocol.messages import Phase, State, Status
+from edge.protocol.topics import pack
+from edge.util.mailbox import Mailbox
+from edge.util.pacing import every
+from station.hub.hub import STEP_S, Hub
 from station.page.server import serving_page
 from station.page.view import Viewer
-from station.results.runfolder import map_grid
-from station.store import Run, Store
+from station.results.run_folder import map_grid
+from station.storage.store import Run, Store
 from tests.processes import browsing
 from tests.station.page.hands import LAPTOP, press
 from tests.support import mission, robots_at, sample, wait_for

@@ -9,11 +9,11 @@ import pytest
 import tomli_w
 from playwright.sync_api import expect
 
-from edge.errors import BadInputError
 from edge.link.address import Address
 from edge.link.mqtt import MqttLink
-from edge.link.topics import Packet
-from edge.mission.secrets import read_logins, secrets_path
+from edge.link.secrets import read_logins, secrets_path
+from edge.protocol.topics import Packet
+from edge.util.errors import BadInputError
 from station.link.broker import free_port
 from station.page.token import page_token, token_path
 from tests.processes import Running, browsing

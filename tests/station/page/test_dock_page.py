@@ -6,8 +6,8 @@ import time
 import pytest
 from playwright.sync_api import expect
 
-from edge.link.messages import Stage
-from edge.mailbox import Mailbox
+from edge.protocol.messages import Stage
+from edge.util.mailbox import Mailbox
 from station.link.broker import free_port
 from station.page.server import serving_page
 from station.page.view import Viewer

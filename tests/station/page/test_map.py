@@ -15,14 +15,14 @@ from matplotlib import colormaps
 from matplotlib.image import imsave
 from playwright.sync_api import expect
 
-from edge.mailbox import Mailbox
 from edge.mission.load import load_mission
-from edge.surveyor import Surveyor
+from edge.survey.engine import Surveyor
+from edge.util.mailbox import Mailbox
 from station.exports.offers import offers
 from station.fleet.coordinator import Command
 from station.page.server import serving_page
 from station.page.view import Viewer
-from station.results.runfolder import map_grid
+from station.results.run_folder import map_grid
 from tests.processes import Running, browsing, chromium
 from tests.rehearsals import columns, started, written
 from tests.station.page import hands

@@ -9,10 +9,10 @@ import pytest
 from playwright.sync_api import expect
 
 from edge.mission.load import load_mission
-from edge.pacing import stopwatch
+from edge.util.pacing import stopwatch
+from hil.plant.lake import Lake, equip
 from hil.realtime.wiring import WiredLake
 from hil.world.fields import load_field
-from hil.world.lake import Lake, equip
 from station.link.broker import free_port
 from tests.processes import Running, browsing, query
 from tests.station.page.hands import LAPTOP, MARKUP, download, inked, pixels, press

@@ -1,0 +1,1 @@
+"""Authentication: keys, signed envelopes and replay protection, with no I/O."""

@@ -1,0 +1,50 @@
+"""Who gets a tag in a robot's beacons, so that in a crowd their size follows its listeners.
+
+A sender cannot see who subscribes. So a reader checks a few beacons without a tag by their signature alone,
+which serves for a glance at a distant robot. If more come, it asks for tags. Forgeries can use up that
+ration, but they only make the reader ask, and a tagged beacon needs none of it.
+"""
+
+import math
+from collections.abc import Sequence
+
+from edge.mission.schema import STATION
+from edge.protocol.messages import MAX_RETREATING
+from edge.util.token_bucket import Allowance
+
+LEASE_S = 20.0
+RATION, RATION_PER_S = 8, 0.5
+_GLANCE = 2  # beacons; the rest of the ration lasts until the tags begin
+
+
+def is_crowd(robots: Sequence[str]) -> bool:
+    """Smaller fleets listen to everybody, as their ways home can cross anywhere."""
+    return len(robots) > MAX_RETREATING
+
+
+class Audience:
+    """One party's listeners. `robots` are the mission's, in its order. Two threads may share it."""
+
+    def __init__(self, name: str, robots: Sequence[str]) -> None:
+        self.places = {party: place for place, party in enumerate((STATION, *robots))}
+        self.is_everybody = not is_crowd(robots)
+        self._until_s = {
+            party: math.inf if self.is_everybody or party in (STATION, name) else -math.inf
+            for party in self.places
+        }
+
+    def readers(self, now_s: float) -> list[str]:
+        return [party for party, until_s in self._until_s.items() if now_s < until_s]
+
+    def admit(self, party: str, now_s: float) -> None:
+        self._until_s[party] = max(self._until_s[party], now_s + LEASE_S)
+
+
+class Ration:
+    """A reader's patience with one sender's beacons that have no tag for it."""
+
+    def __init__(self) -> None:
+        self.checks, self._requests = Allowance(RATION_PER_S, RATION), Allowance(1.0, 1)
+
+    def should_ask(self, now_s: float) -> bool:
+        return self.checks.used(now_s) > _GLANCE and self._requests.take(now_s)

@@ -1,0 +1,294 @@
+"""What stands between the broker and the logic: sealed packets and the time go in, plain ones come out.
+
+The checks run from the cheapest to the dearest: topic, size, version, tag, repeat, rate, signature. The tag
+comes before the rate, so that messages forged in a sender's name cannot use up that sender's allowance.
+In a crowd a few beacons may come without one: see `edge.auth.recipients`.
+"""
+
+import logging
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+import msgspec
+from msgspec.structs import replace
+
+from edge.auth.command_proof import Bearer, Issuer
+from edge.auth.envelope import Seal
+from edge.auth.keys import Keyring, Roster
+from edge.auth.recipients import Audience, Ration
+from edge.auth.sessions import RECENT_S, Session, Sessions
+from edge.mission.schema import STATION
+from edge.protocol.fleet_command import Ruling
+from edge.protocol.messages import Beacon, Count, Decree, Halt, Phase
+from edge.protocol.topics import (
+    BURST_S,
+    DOWN,
+    FORMAT,
+    HELLO,
+    LISTEN,
+    MAX_SEAL_BYTES,
+    PEER,
+    ROSTER,
+    TO,
+    TOPICS,
+    UP,
+    Packet,
+    Topic,
+    pack,
+    unpack,
+)
+from edge.util.token_bucket import Allowance
+
+log = logging.getLogger(__name__)
+
+_VERSION = re.compile(rb'\s*\{\s*"v"\s*:\s*(\d{1,9})')
+_DECREE = msgspec.json.Decoder(Decree)
+_TEACH_EVERY_S = 2.0
+
+
+class Refusal(StrEnum):
+    STRANGE = "strange"
+    LARGE = "large"
+    NEWER = "newer"
+    REVOKED = "revoked"
+    FORGED = "forged"
+    UNTAGGED = "untagged"
+    REPEATED = "repeated"
+    UNPROVEN = "unproven"
+    FREQUENT = "frequent"
+
+
+_COMPLAINTS = {
+    Refusal.LARGE: "are too large",
+    Refusal.NEWER: f"have a format newer than {FORMAT}, which is all that this fieldfleet reads. Update it",
+    Refusal.REVOKED: "come under a key that is revoked, or that this secrets file lacks",
+    Refusal.FORGED: "are not signed with its key. They are forged, or some secrets or mission are old",
+    Refusal.FREQUENT: "come too fast",
+}
+
+
+class Hello(msgspec.Struct, frozen=True, kw_only=True):
+    """Proves its sender live to the session whose stamp it echoes."""
+
+    v: int = FORMAT
+    echo_session: Count
+    echo_us: Count
+    asks: bool  # for the same in return
+
+
+class _Channel:
+    """One sender's topic, and what is left of its allowance."""
+
+    def __init__(self, sender: str, topic: Topic) -> None:
+        self.sender, self.topic = sender, topic
+        self.allowance = Allowance(topic.most_per_s, topic.most_per_s * BURST_S)
+
+
+@dataclass
+class Opened:
+    packet: Packet | None = None  # for the logic
+    replies: list[Packet] = field(default_factory=list)  # to be sealed and sent
+
+
+class Guard:
+    """`robots` are the mission's, in its order. A robot that `joins` may be started by another."""
+
+    def __init__(self, keyring: Keyring, robots: Sequence[str], session: int, joins: bool = False) -> None:
+        self.dropped = Counter[Refusal]()
+        self.rosters: dict[str, int] = {}  # the serial that each sender last showed
+        self._keyring, self._name, self._session = keyring, keyring.name, session
+        self.audience = Audience(self._name, robots)
+        self._place = (everybody := self.audience.places)[self._name]
+        self._rations = {} if self.audience.is_everybody else {name: Ration() for name in robots}
+        self._sessions = {name: Sessions() for name in everybody}
+        self._sessions[self._name].live[session] = Session(0, 0.0)  # a peer listens for its own beacons
+        self._channels = {name: channel for sender in everybody for name, channel in self._from(sender)}
+        self._hello_for_us = b'{"v":%d,"echo_session":%d,' % (FORMAT, session)
+        self._taught_s: dict[str, float] = {}
+        self._complaints: dict[tuple[str, Refusal], float] = {}
+        self.warrants = (
+            Issuer(keyring, robots, lambda name, now_s: self._sessions[name].latest(now_s))
+            if self._name == STATION
+            else Bearer(keyring, self._place - 1, session, joins)
+        )
+
+    def problem(self, now_s: float) -> str:
+        """What has been refused of late, in a user's words."""
+        recent = [about for about, when_s in self._complaints.items() if now_s - when_s < RECENT_S]
+        recent.sort(key=lambda about: about[1] is not Refusal.NEWER)
+        return " ".join(_complaint(*about) for about in recent[:3])
+
+    def warrant_for(self, packet: Packet, now_s: float) -> str | None:
+        """For a decree or a beacon that is about to be sealed. None if it must not be sent."""
+        return self.warrants.warrant_for(Ruling.of(_DECREE.decode(packet.payload)), now_s)
+
+    def learn(self, roster: Roster) -> None:
+        for name in self._keyring.learn(roster):
+            log.warning("The key of %s is %s.", name, "renewed" if self._keyring.knows(name) else "revoked")
+            if name != self._name and name in self._sessions:
+                self._sessions[name] = Sessions()
+
+    def open(self, packet: Packet, now_s: float) -> Opened:
+        if (channel := self._channels.get(packet.topic)) is None:
+            return self._refuse("", Refusal.STRANGE, now_s)
+        if isinstance(seal := self._screen(packet, channel), Refusal):
+            return self._refuse(channel.sender, seal, now_s)
+        tag = seal.tag_for(self._place) if channel.topic.direction == PEER else seal.tags
+        if tag is None:
+            return self._open_untagged(channel, seal, now_s)
+        if not seal.is_tagged_by(channel.sender, self._keyring, tag):
+            return self._refuse(channel.sender, Refusal.FORGED, now_s)
+        return self._open_screened(channel, seal, now_s)
+
+    def _open_untagged(self, channel: _Channel, seal: Seal, now_s: float) -> Opened:
+        sender = channel.sender
+        if self._name in (STATION, sender) or (ration := self._rations.get(sender)) is None:
+            return self._refuse(sender, Refusal.FORGED, now_s)
+        if ration.checks.take(now_s):
+            opened = self._open_screened(channel, seal, now_s)
+        else:
+            opened = self._refuse(sender, Refusal.UNTAGGED, now_s)
+        if ration.should_ask(now_s):
+            opened.replies.append(Packet(LISTEN.name(self._name, sender), b'{"v":%d}' % FORMAT))
+        return opened
+
+    def _open_screened(self, channel: _Channel, seal: Seal, now_s: float) -> Opened:
+        sender, is_hello = channel.sender, channel.topic is HELLO
+        if is_hello and not seal.packet.payload.startswith(self._hello_for_us):
+            return Opened()  # for another session with our key
+        session = self._sessions[sender].live.get(seal.session)
+        if session is not None and session.has_seen(seal.sent_us):
+            return self._refuse(sender, Refusal.REPEATED, now_s)
+        if is_hello:
+            return self._greet(channel, seal, now_s)
+        if session is None or not session.is_recent(seal.sent_us, now_s):
+            return self._challenge(sender, seal, now_s)
+        if refusal := self._verify(channel, seal, now_s):
+            return self._refuse(sender, refusal, now_s)
+        session.note(seal.sent_us, now_s, is_proof=False)
+        return Opened(self._read(channel, seal, now_s), self._teach(sender, seal, now_s))
+
+    def _screen(self, packet: Packet, channel: _Channel) -> Seal | Refusal:
+        if (version := _VERSION.match(packet.payload, 0, 32)) and int(version[1]) > FORMAT:
+            return Refusal.NEWER
+        if len(packet.payload) > channel.topic.most_bytes + MAX_SEAL_BYTES:
+            return Refusal.LARGE
+        if not self._keyring.knows(channel.sender):
+            return Refusal.REVOKED
+        if (seal := Seal.on(packet)) is None:
+            return Refusal.FORGED
+        return seal if seal.ends[0] < channel.topic.most_bytes else Refusal.LARGE
+
+    def _verify(self, channel: _Channel, seal: Seal, now_s: float) -> Refusal | None:
+        if not channel.allowance.take(now_s):
+            return Refusal.FREQUENT
+        return None if seal.is_signed_by(channel.sender, self._keyring) else Refusal.FORGED
+
+    def _challenge(self, sender: str, seal: Seal, now_s: float) -> Opened:
+        """The message is lost, like any other may be. If its sender is live, the next gets through."""
+        sessions, opened = self._sessions[sender], self._refuse(sender, Refusal.UNPROVEN, now_s)
+        may_ask = sender != self._name and sessions.may_ask(seal.session, seal.sent_us, now_s)
+        if may_ask:
+            is_signed = seal.is_signed_by(sender, self._keyring)
+            sessions.note_asked(seal.session, seal.sent_us if is_signed else 0, now_s)
+            opened.replies += [self._hello(sender, seal, asks=True)] if is_signed else []
+        return opened
+
+    def _greet(self, channel: _Channel, seal: Seal, now_s: float) -> Opened:
+        sender, sessions = channel.sender, self._sessions[channel.sender]
+        try:
+            hello = msgspec.json.decode(seal.contents().payload, type=Hello)
+        except (ValueError, RecursionError):
+            return self._refuse(sender, Refusal.STRANGE, now_s)
+        if hello.echo_session != self._session or not -1.0 < now_s - 1e-6 * hello.echo_us < RECENT_S:
+            return self._refuse(sender, Refusal.UNPROVEN, now_s)
+        if refusal := self._verify(channel, seal, now_s):
+            return self._refuse(sender, refusal, now_s)
+        if session := sessions.live.get(seal.session):
+            session.note(seal.sent_us, now_s, is_proof=True)
+        elif not sessions.admit(seal.session, seal.sent_us, now_s):
+            return self._refuse(sender, Refusal.FREQUENT, now_s)
+        return Opened(None, [self._hello(sender, seal, asks=False)] if hello.asks else [])
+
+    def _read(self, channel: _Channel, seal: Seal, now_s: float) -> Packet | None:
+        """What cannot be parsed goes on to the logic, which counts it as garbage."""
+        packet, topic, warrants = seal.contents(), channel.topic, self.warrants
+        try:
+            if topic is ROSTER:
+                self.learn(msgspec.json.decode(packet.payload, type=Roster))
+                return None
+            if topic is LISTEN:
+                self.audience.admit(channel.sender, now_s)
+                return None
+            if topic is TOPICS[Beacon] and channel.sender != self._name:
+                ruling = Ruling.of(_DECREE.decode(packet.payload))
+                claim = ruling, seal.warrant, channel.sender, seal.session, now_s
+                if ruling.number and not warrants.believes(*claim):
+                    beacon = unpack(packet)
+                    return pack(replace(beacon, decree=0, phase=Phase.READY)) if beacon else None
+            elif topic is TOPICS[Decree] and isinstance(warrants, Bearer):
+                warrants.hear_station(Ruling.of(_DECREE.decode(packet.payload)), seal.warrant)
+            elif topic is TOPICS[Halt] and isinstance(warrants, Bearer):
+                warrants.hear_station()
+        except (ValueError, RecursionError):
+            return packet._replace(payload=b"")
+        return packet
+
+    def _teach(self, sender: str, seal: Seal, now_s: float) -> list[Packet]:
+        """Send our roster to one that is behind. Robots let the station go first, or all would at once."""
+        self.rosters[sender], roster = seal.roster, self._keyring.roster
+        if seal.roster >= roster.serial:
+            self._taught_s.pop(sender, None)
+            return []
+        first_s = -math.inf if self._name == STATION else now_s
+        if now_s - self._taught_s.setdefault(sender, first_s) < _TEACH_EVERY_S:
+            return []
+        self._taught_s[sender] = now_s
+        payload = msgspec.json.encode({"v": FORMAT} | msgspec.structs.asdict(roster))
+        return [Packet(_between(self._name, sender, ROSTER), payload)]
+
+    def _hello(self, other: str, seal: Seal, asks: bool) -> Packet:
+        hello = Hello(echo_session=seal.session, echo_us=min(seal.sent_us, 2**53), asks=asks)
+        return Packet(_between(self._name, other, HELLO), msgspec.json.encode(hello))
+
+    def _refuse(self, sender: str, refusal: Refusal, now_s: float) -> Opened:
+        self.dropped[refusal] += 1
+        if refusal in _COMPLAINTS:
+            if (sender, refusal) not in self._complaints:
+                log.warning("%s", _complaint(sender, refusal))
+            self._complaints[sender, refusal] = now_s
+        return Opened()
+
+    def _from(self, sender: str) -> list[tuple[str, _Channel]]:
+        """The topics on which this party listens to `sender`."""
+        name = self._name
+        if sender == name:
+            directions = [] if name == STATION else [PEER]
+        else:
+            directions = [DOWN] if sender == STATION else [UP, PEER] if name == STATION else [TO, PEER]
+        topics = [
+            (topic.name(name if sender == STATION else sender, name), topic)
+            for topic in (*TOPICS.values(), LISTEN)
+            if topic.direction in directions
+        ]
+        topics += [(_between(sender, name, topic), topic) for topic in (HELLO, ROSTER) if sender != name]
+        return [(text, _Channel(sender, topic)) for text, topic in topics]
+
+
+def needs_warrant(packet: Packet) -> bool:
+    return packet.topic.rpartition("/")[2] in (TOPICS[Beacon].leaf, TOPICS[Decree].leaf)
+
+
+def _between(sender: str, reader: str, topic: Topic) -> str:
+    if sender == STATION:
+        return topic._replace(direction=DOWN).name(reader)
+    return topic._replace(direction=UP if reader == STATION else TO).name(sender, reader)
+
+
+def _complaint(sender: str, refusal: Refusal) -> str:
+    who = "the station" if sender == STATION else sender
+    return f"Messages in the name of {who} are refused: they {_COMPLAINTS[refusal]}."

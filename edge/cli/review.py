@@ -1,0 +1,212 @@
+"""What `check` tells of a valid mission: the choices made for the user, the memory, and doubts."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from edge.link.address import Address
+from edge.mission.free_space import unreachable_m2
+from edge.mission.schema import Mission
+from edge.mission.turning_room import narrow_m2
+from edge.mission.vehicles import default_margin_m, margin_reason
+from edge.models.description import model_doubts, model_text
+from edge.models.factory import capacity
+from edge.models.initial import bayes_bank
+from edge.peers.engine import Mind
+from edge.planners.turns import turn_radius_m
+from edge.survey.engine import Surveyor
+from edge.traffic.battery import EMPTY_SHARE
+
+_MODEL_TALKS = {"bayes": ["agree on the weights"], "mesh": ["solve the mesh together"]}
+_SPEED_OVER_DRIFT = 2.0
+_NARROW_SHARE = 0.005  # of the area
+
+
+def choices(mission: Mission) -> str:
+    """What will run, `auto` resolved, in one line."""
+    text = f"Model: {model_text(mission)}. Planner: {mission.planner_kind}."
+    return text if mission.fleet.mode == "station" else f"{text} {_scheme(mission)}"
+
+
+def _scheme(mission: Mission) -> str:
+    settings, range_m = mission.planner, mission.fleet.range_m
+    doings = ["share samples", *_MODEL_TALKS.get(mission.model.kind, [])]
+    if mission.planner_kind == "variance" and not settings.ahead:
+        doings.append("exchange gradients")
+    elif mission.planner_kind == "route":
+        doings.append("tell each other their routes")
+    elif mission.planner_kind == "entropy" and settings.solver == "admm" and not settings.ahead:
+        doings.append("run ADMM together")
+    return f"Robots{f' within {range_m:g} m of each other' if range_m else ''} {' and '.join(doings)}."
+
+
+def briefing(mission: Mission) -> str:
+    """What a run says before it starts."""
+    return "\n".join([choices(mission), *(f"Note: {doubt}" for doubt in _doubts(mission))])
+
+
+def review(mission: Mission) -> dict[str, Any]:
+    region, are_peers = mission.area.region(), mission.fleet.mode == "peers"
+    memory = (Mind(mission, 0, 0) if are_peers else Surveyor(mission)).memory_bytes()
+    return {
+        "robots": mission.names,
+        "area_m2": round(region.area_m2),
+        "unreachable_m2": unreachable_m2(mission),
+        "budget_m": mission.budget_m,
+        "driving_s": mission.budget_m / mission.fleet.speed_m_s,
+        "model": mission.model.kind,
+        "capacity": capacity(mission),
+        "planner": mission.planner_kind,
+        "mode": mission.fleet.mode,
+        "choices": choices(mission),
+        "margin_m": mission.fleet.margin_m,
+        "margin": _margin(mission),
+        "battery": _battery(mission),
+        "memory_bytes": memory | {"total": sum(memory.values())},
+        "notes": [*_doubts(mission), *_readiness(mission)],
+    }
+
+
+def review_text(result: dict[str, Any]) -> str:
+    memory = ", ".join(f"{part} {size:,} bytes" for part, size in result["memory_bytes"].items())
+    lines = [
+        f"Robots: {', '.join(result['robots'])}. Area: {result['area_m2']:,} m².",
+        f"Each drives up to {result['budget_m']:,.0f} m: {result['driving_s'] / 60:.1f} minutes, plus turns.",
+        result["choices"],
+        result["margin"],
+        result["battery"],
+        f"Memory claimed on {'each robot' if result['mode'] == 'peers' else 'the station'}: {memory}.",
+        *(f"Note: {note}" for note in result["notes"]),
+    ]
+    return "\n".join(filter(None, lines))
+
+
+def share_out_of_reach(mission: Mission) -> float:
+    """At least this much of the area: the shore can only make the way longer."""
+    reach_m = mission.budget_m / (2.0 if mission.survey.return_home else 1.0)
+    ground = mission.area.region().spread(500)
+    nearest_m = np.min([np.hypot(*(ground - robot.start).T) for robot in mission.robots], axis=0)
+    return float(np.sum(nearest_m > reach_m)) / max(len(ground), 1)
+
+
+def _margin(mission: Mission) -> str:
+    """Empty for a mission with no vehicle."""
+    if not (vehicles := [*filter(None, map(mission.vehicle_of, mission.robots))]):
+        return ""
+    text = f"Routes keep {mission.fleet.margin_m:g} m from the shore"
+    if reason := margin_reason(mission):
+        return f"{text}: {reason}."
+    default_m = max(default_margin_m(vehicle, mission.sensor.position_error_m) for vehicle in vehicles)
+    return f"{text}, as fleet.margin_m says. Without it, the vehicle and receiver would get {default_m:g} m."
+
+
+def _battery(mission: Mission) -> str:
+    text = f"When a battery is low: {mission.safety.battery_low}. It counts as empty at "
+    if mission.fleet.empty_v is not None:
+        return f"{text}{mission.fleet.empty_v:g} V."
+    return (
+        f"{text}{100 * EMPTY_SHARE:.0f} % of its highest voltage since the robot started, which is safe "
+        "only if it started full. Set fleet.empty_v to be sure."
+    )
+
+
+def _doubts(mission: Mission) -> Iterator[str]:
+    if (share := share_out_of_reach(mission)) > 0.05:
+        yield (
+            f"{100 * share:.0f} % of the area or more is out of every robot's reach. There the map is a "
+            "guess, and its error bars may be far too narrow. Raise the budget, or survey a smaller area."
+        )
+    if cut_off_m2 := unreachable_m2(mission):
+        yield (
+            f"no way leads to {cut_off_m2:,} m² of the area: shore or keep-out zones cut it off, or leave "
+            "too narrow a gap. There the map is a guess. Start a robot in it, or lower fleet.margin_m."
+        )
+    yield from _narrows(mission)
+    yield from _slowness(mission)
+    yield from model_doubts(mission)
+    survey = mission.survey
+    if survey.goal != "map" and mission.planner_kind != "route":
+        yield f'only the planner "route" steers for the {survey.goal}. This one will just report it.'
+    if not (survey.distance_m or survey.duration_s or survey.steps):
+        yield f"if survey.until_sd is never reached, each robot stops after {mission.distance_m:,.0f} m."
+    if (mission.fleet.mode, mission.model.kind) == ("peers", "bayes"):
+        longest_m = max(max(kernel.length) for kernel in bayes_bank(mission))
+        yield (
+            f"the robots' shared weights are exact only while their tracks are {longest_m:.3g} m apart. "
+            "Nearer than that they count some evidence twice. The station's map does not."
+        )
+    sensor, fleet = mission.sensor, mission.fleet
+    if 2.0 * sensor.position_error_m > fleet.margin_m:
+        yield (
+            f"with a position error of {sensor.position_error_m:g} m, robots may run aground or collide. "
+            f"Raise fleet.margin_m from {fleet.margin_m:g} to {3.0 * sensor.position_error_m:g}."
+        )
+    if (trail_m := mission.lag_s() * fleet.speed_m_s) > 0.1 * math.sqrt(mission.area.region().area_m2):
+        yield (
+            f"the probe trails a robot by {trail_m:.0f} m, which is too far to undo: the map will be blurred "
+            "and its error bars too narrow. Lower fleet.speed_m_s."
+        )
+    drives = [robot.drive for robot in mission.robots if robot.drive]
+    yield from dict.fromkeys(doubt for drive in drives for doubt in drive.doubts(fleet.speed_m_s))
+    gap_m = fleet.gap_m
+    if mission.dock is None:
+        if any(math.dist(a.start, b.start) < gap_m for a, b in combinations(mission.robots, 2)):
+            yield (
+                f"routes keep {gap_m:g} m apart, so robots that start closer will stop short of home. "
+                "If they share a jetty, set fleet.dock."
+            )
+    elif fleet.dock is None:
+        yield (
+            "the starts all lie within one margin, so they count as one dock: put the boats in one after "
+            "another, and call them in at the end. Set fleet.dock to say so."
+        )
+
+
+def _narrows(mission: Mission) -> Iterator[str]:
+    radius_m = max(turn_radius_m(mission, robot) for robot in mission.robots)
+    if radius_m and (area_m2 := narrow_m2(mission)) > _NARROW_SHARE * mission.area.region().area_m2:
+        yield (
+            f"about {area_m2:,} m² of the water is under {2.0 * mission.fleet.margin_m:g} m wide, which is "
+            f"too narrow to turn in with vehicle.turn_radius_m = {radius_m:g}. Routes go round it, and it is "
+            "mapped from outside."
+        )
+
+
+def _slowness(mission: Mission) -> Iterator[str]:
+    """A robot with no `[vehicle]` may be a boat."""
+    speed_m_s, drift_m_s = mission.fleet.speed_m_s, mission.safety.drift_m_s
+    boats = [r for r in mission.robots if (vehicle := mission.vehicle_of(r)) is None or vehicle.is_boat]
+    if boats and speed_m_s < _SPEED_OVER_DRIFT * drift_m_s:
+        yield (
+            f"at fleet.speed_m_s = {speed_m_s:g} a boat is too slow for safety.drift_m_s = {drift_m_s:g}: it "
+            f"steers poorly, each metre upwind takes {1.0 + drift_m_s / speed_m_s:.1f} m of its budget, and "
+            f"it may not get home. Raise the speed to {_SPEED_OVER_DRIFT * drift_m_s:g} or more, or wait for "
+            "a calmer day."
+        )
+    for robot in boats:
+        top_m_s = getattr(robot.drive, "top_speed_m_s", None)
+        if top_m_s is not None and drift_m_s and top_m_s < speed_m_s + drift_m_s:
+            left_m_s = top_m_s - drift_m_s
+            upwind = f"makes only {left_m_s:.2g} m/s" if left_m_s > 0.0 else "makes no way"
+            can_slow = left_m_s >= _SPEED_OVER_DRIFT * drift_m_s
+            advice = "Lower fleet.speed_m_s to that" if can_slow else "Wait for a calmer day"
+            yield (
+                f"{robot.name} is too slow for safety.drift_m_s = {drift_m_s:g}: at its top speed of "
+                f"{top_m_s:g} m/s it {upwind} upwind, and may not get home in time. {advice}."
+            )
+
+
+def _readiness(mission: Mission) -> Iterator[str]:
+    lacks_origin = mission.area.origin is None and any(robot.needs_origin for robot in mission.robots)
+    missing = ["area.origin"] if lacks_origin else []
+    if bare := [robot.name for robot in mission.robots if robot.missing_roles]:
+        missing.append(f"the devices of {', '.join(bare)}")
+    if Address.parse(mission.link.broker).is_loopback:
+        missing.append(
+            f"the {'broker' if mission.fleet.mode == 'peers' else 'laptop'}'s address as link.broker"
+        )
+    if missing:
+        yield f"this is ready for sim and hil. Real robots also need {'; '.join(missing)}."

@@ -1,0 +1,86 @@
+"""A user's file as bytes, with what lies beside it in its folder or its zip archive."""
+
+import importlib
+import io
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from edge.util.errors import BadInputError
+from edge.util.textfile import read_bytes, too_large
+
+_SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
+_WORKBOOKS = ("xl/workbook.xml", "content.xml")  # zip archives that are one document
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    data: bytes
+    max_bytes: int
+    archive: zipfile.ZipFile | None = None
+    member: str = ""
+
+    @classmethod
+    def open(cls, path: Path, max_bytes: int) -> "Source":
+        """Of an archive, the one file that matters. Any part of a shapefile stands for the whole."""
+        if path.suffix.lower() in _SHAPEFILE_PARTS:
+            path = _sibling(path, ".shp") or path
+        data = read_bytes(path, max_bytes)
+        if not data.startswith(b"PK\x03\x04"):
+            return cls(path, data, max_bytes)
+        try:
+            archive = zipfile.ZipFile(io.BytesIO(data))
+        except zipfile.BadZipFile:
+            raise BadInputError(f"{path} is a damaged zip archive. Was it copied whole?") from None
+        if sum(entry.file_size for entry in archive.infolist()) > max_bytes:
+            raise too_large(path, max_bytes)
+        if set(archive.namelist()) & set(_WORKBOOKS):
+            return cls(path, data, max_bytes)
+        member = _main_member(path, archive)
+        return cls(path, _unpack(path, archive, member), max_bytes, archive, member)
+
+    def beside(self, suffix: str) -> bytes | None:
+        """The file of the same stem with this suffix, in any letter case."""
+        if self.archive is None:
+            sibling = _sibling(self.path, suffix)
+            return None if sibling is None else read_bytes(sibling, self.max_bytes)
+        wanted = str(PurePosixPath(self.member).with_suffix(suffix)).lower()
+        name = next((name for name in self.archive.namelist() if name.lower() == wanted), None)
+        return None if name is None else _unpack(self.path, self.archive, name)
+
+
+def library(name: str, purpose: str) -> Any:
+    """One that a robot's board may lack."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise BadInputError(
+            f'{purpose} needs {name}, of the laptop extra: pip install ".[laptop]". Or convert the file on '
+            "a laptop, with `fieldfleet import`."
+        ) from None
+
+
+def _sibling(path: Path, suffix: str) -> Path | None:
+    return next((at for at in map(path.with_suffix, (suffix, suffix.upper())) if at.is_file()), None)
+
+
+def _main_member(path: Path, archive: zipfile.ZipFile) -> str:
+    names = [
+        name
+        for name in archive.namelist()
+        if not name.endswith("/") and not PurePosixPath(name).name.startswith(".")  # macOS adds such files
+    ]
+    chosen = [name for name in names if name.lower().endswith((".shp", ".kml", ".asc"))] or names
+    if not chosen or (len(chosen) > 1 and not all(name.endswith(".npy") for name in chosen)):
+        raise BadInputError(f"{path} holds {len(chosen)} files. Unpack it, and name the one to read.")
+    return chosen[0]
+
+
+def _unpack(path: Path, archive: zipfile.ZipFile, name: str) -> bytes:
+    try:
+        return archive.read(name)
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+        raise BadInputError(f"cannot unpack {path}: {error}") from None

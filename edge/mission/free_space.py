@@ -1,0 +1,32 @@
+"""The water that a mission's robots may use."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from edge.geo.numpy_roadmap import Sketchmap
+from edge.geo.roadmap import Roadmap
+from edge.mission.schema import Mission
+
+_GROUND = 4000
+
+
+def roadmap_of(mission: Mission) -> Roadmap:
+    """A new one for each thread, as it remembers its ways."""
+    return Roadmap(mission.area.region(), mission.fleet.margin_m, mission.area.zones())
+
+
+def sketchmap_of(mission: Mission) -> Sketchmap:
+    return Sketchmap(mission.area.region(), mission.fleet.margin_m, mission.area.zones())
+
+
+@lru_cache(maxsize=1)
+def unreachable_m2(mission: Mission) -> int:
+    """The water that is wide enough for a robot, but cut off from every start by shore or zones."""
+    roadmap = sketchmap_of(mission)
+    if roadmap.is_open:
+        return 0
+    ground = roadmap.region.spread(_GROUND)
+    homes = [roadmap.berth(robot.start) for robot in mission.robots]
+    is_cut_off = roadmap.are_cut_off(ground[roadmap.are_free(ground)], np.array(homes))
+    return round(int(is_cut_off.sum()) * roadmap.region.area_m2 / len(ground))

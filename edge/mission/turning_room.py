@@ -1,0 +1,63 @@
+"""Where the water is too narrow for a vehicle that needs a turning circle."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from edge.geo.region import Region, do_cross, places_round
+from edge.mission.schema import Mission
+from edge.util.arrays import Point
+
+_GROUND = 8000
+_TO_A_CORNER = 1.5  # margins, from the nearest route to the tip of a square corner of the shore
+_BERTH_MARGINS = 6.0  # as far from its start as a robot's route may begin
+
+
+def turning_faults(mission: Mission, region: Region) -> Iterator[str]:
+    """Beside its start a steered vehicle must have room for a circle, and near it room for a route."""
+    margin_m = mission.fleet.margin_m
+    for index, robot in enumerate(mission.robots):
+        vehicle = mission.vehicle_of(robot)
+        if vehicle is None or not vehicle.swing_m or not region.touches(robot.start):
+            continue
+        circle_m = vehicle.swing_m + vehicle.hull_m
+        if not _has_room(mission, robot.start, 0.5 * circle_m, circle_m):
+            needs = f"{circle_m:g} m of width to turn round there, and {2.0 * margin_m:g} m for a route"
+        elif not _has_room(mission, robot.start, margin_m, _BERTH_MARGINS * margin_m):
+            needs = f"{2.0 * margin_m:g} m of width to turn either way from a route"
+        else:
+            continue
+        is_own = robot.vehicle is not None and robot.vehicle.turn_radius_m is not None
+        key = f"robots[{index}].vehicle" if is_own else "vehicle"
+        place = "fleet.dock" if mission.fleet.dock else f"robots[{index}].start ({robot.name})"
+        yield (
+            f"the water at {place} is too narrow to turn in: {key}.turn_radius_m = "
+            f"{vehicle.turn_radius_m:g} needs {needs}. Start in wider water."
+        )
+
+
+def narrow_m2(mission: Mission) -> int:
+    """The water in arms and gaps that are less than two margins wide, which no route enters."""
+    from scipy.spatial import KDTree
+
+    from edge.mission.free_space import sketchmap_of
+
+    roadmap = sketchmap_of(mission)
+    ground = roadmap.region.spread(_GROUND)
+    each_m2 = roadmap.region.area_m2 / len(ground)
+    ground = ground[~roadmap.are_kept_out(ground)]
+    to_routes_m = KDTree(ground[roadmap.are_free(ground)]).query(ground)[0]
+    return round(each_m2 * int(np.sum(to_routes_m > _TO_A_CORNER * (roadmap.margin_m + np.sqrt(each_m2)))))
+
+
+def _has_room(mission: Mission, start: Point, radius_m: float, within_m: float) -> bool:
+    """Whether a circle of open water has its centre this near the start, with no land between the two."""
+    from edge.geo.numpy_roadmap import Sketchmap  # SciPy, which few missions need to be loaded
+
+    roadmap = Sketchmap(mission.area.region(), radius_m, mission.area.zones())
+    centres, shore = places_round(start, within_m, 61), roadmap.shore
+    for centre in centres[roadmap.are_free(centres)]:
+        afloat = start + 1e-3 * (centre - start)  # a start may lie on the shore
+        if not do_cross(afloat[None], centre[None], shore[:, :2], shore[:, 2:]).any():
+            return True
+    return False

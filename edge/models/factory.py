@@ -1,0 +1,174 @@
+"""From a mission to its model.
+
+The larger models are imported where they are built, so that a robot loads only its own.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from edge.mission.schema import Mission
+from edge.models.auto import CAPACITY, FIRST_SD, SHAPES, AutoGP
+from edge.models.base import Model, name_of
+from edge.models.initial import SUPPORTS, bayes_bank, first_kernel, first_length_m, first_sd
+from edge.models.live import LearningWindow, StandIn
+from edge.models.trend import Mean
+from edge.models.truncation import window_size
+from edge.util.arrays import Floats
+from edge.util.errors import BadInputError
+from edge.util.thread_pool import spare_cores
+
+MESH_POINTS = 150
+_HEADROOM = 1.2  # corners slow a robot down, so it takes more samples than its distance suggests
+_BANK_BYTES, _MOST_BANK_BYTES = 100e6, 2e9
+_STAND_IN_CELLS = 1000
+
+
+def expected_samples(mission: Mission, seconds: float = math.inf) -> int:
+    """A generous count of the samples that the fleet has and will take, in all or in so many seconds."""
+    each = min(mission.budget_m / mission.fleet.speed_m_s, seconds) / mission.survey.sample_every_s
+    return len(mission.robots) * (math.ceil(_HEADROOM * each) + 10) + len(mission.prior_samples)
+
+
+def capacity(mission: Mission) -> int:
+    """How many samples or cells the model holds; for `mesh` and `lattice`, the planner's stand-in."""
+    settings = mission.model
+    if settings.capacity is not None:
+        return settings.capacity
+    if settings.wanted_sd is not None:
+        return _capacity_for_error(mission, settings.wanted_sd)
+    if settings.kind == "bayes":
+        block_s = SUPPORTS[-1] * (settings.timescale_s or math.inf)
+        return min(
+            expected_samples(mission, block_s), math.isqrt(int(_BANK_BYTES) // 8 // len(bayes_bank(mission)))
+        )
+    limit = _STAND_IN_CELLS if settings.kind in ("mesh", "lattice") else CAPACITY
+    return min(expected_samples(mission, settings.age_s or math.inf), limit)
+
+
+def build_model(mission: Mission) -> Model:
+    try:
+        return _build(mission)
+    except BadInputError:
+        raise
+    except ValueError as error:
+        raise BadInputError(f'model.kind = "{mission.model.kind}": {error}.') from None
+
+
+def build_guide(mission: Mission, model: Model) -> Model:
+    """What the planner is to look at: the model itself if it is an exact Gaussian process."""
+    settings = mission.model
+    if settings.kind in ("auto", "window", "bayes"):
+        return model
+    timescale_s = settings.age_s or settings.timescale_s
+    return StandIn(model, mission.area.region(), mission.noise, capacity(mission), timescale_s)
+
+
+def _build(mission: Mission) -> Model:
+    settings, noise, region = mission.model, mission.noise, mission.area.region()
+    trend: Mean = "linear" if settings.trend == "linear" else settings.mean
+    match settings.kind:
+        case "auto":
+            is_free = settings.kernel is None and settings.learn
+            names = [name_of(shape()) for shape in SHAPES]
+            return AutoGP(
+                region,
+                noise,
+                log=settings.transform == "log",
+                capacity=capacity(mission),
+                mean=settings.mean,
+                kernels=[first_kernel(mission, name) for name in (names if is_free else [None])],
+                learn=settings.learn,
+                uneven=settings.uneven,
+                position_error=mission.sensor.position_error_m,
+            )
+        case "window":
+            window = LearningWindow(
+                first_kernel(mission),
+                noise,
+                capacity(mission),
+                settings.mean,
+                age=settings.age_s,
+                radius=settings.radius_m,
+            )
+            if settings.learn:
+                given = settings.priors
+                priors = {
+                    "sd": given.sd,
+                    "length": given.length_m,
+                    "timescale": given.timescale_s,
+                    "noise": given.noise,
+                }
+                chosen = {name: prior for name, prior in priors.items() if prior is not None}
+                window.learn_from(region.longer_side_m, chosen, settings.isotropic)
+            return window
+        case "bayes":
+            from edge.models.bayes import BayesGP
+
+            if (size := 8 * len(bayes_bank(mission)) * capacity(mission) ** 2) > _MOST_BANK_BYTES:
+                raise ValueError(f"its bank would take {size / 1e9:.1f} GB. Lower model.capacity")
+            return BayesGP(
+                bayes_bank(mission),
+                noise or first_sd(mission) / FIRST_SD,
+                capacity(mission),
+                trend,
+                threads=spare_cores(),
+            )
+        case "mesh":
+            from edge.models.live_mesh import LearningMesh
+
+            most = settings.points or MESH_POINTS
+            return LearningMesh(region, noise, settings.mean, first_sd(mission), most, settings.radius_m)
+        case "lattice":
+            from edge.models.lattice import LatticeGP
+
+            return LatticeGP(region, noise, lattice_spacing_m(mission), trend, threads=spare_cores())
+        case "local":
+            return build_local(mission, local_nodes(mission))
+
+
+def build_local(mission: Mission, nodes: Floats) -> Model:
+    from edge.models.local import LearningLocal
+
+    settings, side_m = mission.model, mission.area.region().longer_side_m
+    local = LearningLocal(
+        nodes,
+        mission.noise,
+        capacity(mission),
+        settings.mean,
+        radius=settings.radius_m or 4.0 * side_m,
+        variance=first_sd(mission) ** 2,
+        length=3.0 * first_length_m(mission),
+        age=settings.age_s or settings.timescale_s,
+    )
+    if settings.learn:
+        local.learn_on_schedule()
+    return local
+
+
+def local_nodes(mission: Mission) -> Floats:
+    """By default so many that each one's readings reach well beyond the ground that it predicts."""
+    from edge.models.local import NEIGHBOURS
+
+    nodes = mission.area.region().spread(mission.model.points or max(6 * capacity(mission) // NEIGHBOURS, 4))
+    return nodes if len(nodes) else np.array([mission.robots[0].start])
+
+
+def lattice_spacing_m(mission: Mission) -> float:
+    from edge.models.lattice import NODES
+    from edge.models.nodes import spacing_for
+
+    return mission.model.spacing_m or spacing_for(mission.area.region(), NODES)
+
+
+@lru_cache(maxsize=4)
+def _capacity_for_error(mission: Mission, wanted_sd: float) -> int:
+    robots, every_s = len(mission.robots), mission.survey.sample_every_s
+    try:
+        size = window_size(
+            first_kernel(mission), mission.noise, mission.area.region(), robots, every_s, wanted_sd**2
+        )
+    except ValueError as error:
+        raise BadInputError(f"model.wanted_sd = {wanted_sd:g} is out of reach: {error}.") from None
+    return max(size, 2)

@@ -1,0 +1,81 @@
+"""What is known of one robot from its beacons."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+
+from edge.mission.schema import Mission
+from edge.protocol.messages import Beacon, Stage
+from edge.protocol.topics import SILENCE_S
+from edge.traffic.footprint import after_silence
+from edge.util.arrays import Point
+
+
+@dataclass
+class Acquaintance:
+    index: int
+    name: str
+    claim: tuple[Point, ...]  # until it is heard, its start; once it falls silent, the last that it held
+    beacon: Beacon | None = None
+    heard_s: float = -math.inf
+    placed_s: float = math.inf  # when it last knew where it was
+    ways: tuple[tuple[Point, ...], ...] = ()  # home
+    stage: Stage | None = None  # with a dock
+    is_heeded: bool = True  # its beacons are listened to
+    is_awaited: bool = False  # heeded again, and not yet heard or found silent
+    _heeded_s: float = -math.inf
+    _former_boots: deque[int] = field(default_factory=lambda: deque(maxlen=8))
+
+    def hear(self, beacon: Beacon, now_s: float) -> bool:
+        """False for one that is late or repeated."""
+        last = self.beacon
+        if last is not None and beacon.boot == last.boot and beacon.uptime_s <= last.uptime_s:
+            return False
+        if beacon.boot in self._former_boots:
+            return False
+        if last is not None and beacon.boot != last.boot:
+            self._former_boots.append(last.boot)
+        self.beacon, self.heard_s, self.claim = beacon, now_s, beacon.claim or self.claim
+        self.placed_s = now_s - beacon.blind_s if beacon.claim else self.placed_s
+        self.ways, self.is_awaited, self.stage = beacon.ways_home, False, beacon.stage
+        return True
+
+    def heed(self, is_heeded: bool, now_s: float) -> None:
+        if is_heeded and not self.is_heeded:
+            self._heeded_s, self.is_awaited = now_s, True
+        self.is_heeded = is_heeded
+
+    def is_linked(self, now_s: float) -> bool:
+        """Only one that is listened to can be found silent."""
+        return not self.is_heeded or now_s - max(self.heard_s, self._heeded_s) < SILENCE_S
+
+    def is_afloat(self, now_s: float) -> bool:
+        """Whether it holds ground. One that falls silent at the dock with its motors off is ashore."""
+        if self.stage is None or self.stage.is_launched:
+            return True
+        return self.stage.is_afloat and self.is_linked(now_s)
+
+    def is_still_out(self, now_s: float, mission: Mission) -> bool:
+        """Whether it has yet to finish, as far as is known. A silent one may be driving its retreat."""
+        if self.beacon is None or self.beacon.is_done or is_absent(self.beacon):
+            return False
+        ways = after_silence(self.ways, now_s - self.heard_s, mission)
+        return self.is_linked(now_s) or any(len(way) > 1 for way in ways)
+
+    def receipt(self, robot: int, boot: int) -> tuple[int, int] | None:
+        """The last offer of a robot that this one has heard, and how many of its readings it has."""
+        heard = () if self.beacon is None else self.beacon.heard
+        return next((entry[2:] for entry in heard if entry[:2] == (robot, boot)), None)
+
+
+def is_absent(beacon: Beacon) -> bool:
+    """Whether it is ashore and not ready to leave, so that nobody waits for it."""
+    return beacon.stage is Stage.ASHORE and not beacon.is_able
+
+
+def acquaintances(mission: Mission) -> dict[str, Acquaintance]:
+    stage = Stage.ASHORE if mission.dock else None
+    return {
+        robot.name: Acquaintance(index, robot.name, (robot.start,), stage=stage)
+        for index, robot in enumerate(mission.robots)
+    }

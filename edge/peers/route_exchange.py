@@ -1,0 +1,60 @@
+"""The talk by which robots with no station share out the ground for `route`.
+
+All work out the same first plan for the whole fleet, from the mission alone. After that each plans only its
+own route, counting on the last that it has heard of every other, and drops that of a robot that is lost.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from edge.mission.schema import Mission
+from edge.peers.algorithm import Bout, Words
+from edge.peers.session import Talk
+from edge.planners.polyline import distances_along, points_at
+from edge.planners.route import RoutePlanner, first_ways
+from edge.protocol.messages import Subject
+from edge.util.arrays import Floats, Point
+
+MOST_POINTS = 48  # in a word
+
+_first_ways = lru_cache(maxsize=1)(first_ways)
+
+
+class RoutesTalk(Talk):
+    """To its planner, this robot is the first and only one."""
+
+    subject, bout_s, round_s = Subject.ROUTE, 30.0, 5.0
+
+    def __init__(self, mission: Mission, planner: RoutePlanner, robot: int) -> None:
+        super().__init__()
+        self._mission, self._planner, self._robot = mission, planner, robot
+        self._others: dict[int, Floats] = {}
+        self._has_set_out = False
+
+    def prepare(self, lost: Collection[int]) -> None:
+        """Before each plan."""
+        if not self._has_set_out:
+            first = dict(_first_ways(self._mission))
+            self._planner.ways, self._has_set_out = {0: first.pop(self._robot)}, True
+            self._others = first | self._others
+        self._planner.count_on({other: way for other, way in self._others.items() if other not in lost})
+
+    def speak(self, heard: Words, neighbours: Sequence[int]) -> Words:
+        self._others |= {other: word.reshape(-1, 2) for other, word in heard.items() if _fits(word)}
+        if (way := self._planner.whole_way(0)) is None:
+            return {}
+        if len(way) > MOST_POINTS:
+            way = points_at(way, np.linspace(0.0, distances_along(way)[-1], MOST_POINTS))
+        return dict.fromkeys(neighbours, way.ravel())
+
+    def _open(self, share_gone: float, neighbours: Mapping[int, Point]) -> Bout:
+        return self
+
+    def _close(self, bout: Bout) -> None:
+        """A route holds until a newer one is heard."""
+
+
+def _fits(word: Floats) -> bool:
+    return 0 < len(word) <= 2 * MOST_POINTS and len(word) % 2 == 0 and bool(np.abs(word).max() < 1e7)

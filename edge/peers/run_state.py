@@ -1,0 +1,196 @@
+"""One robot's part in one run: its budget, its samples, and the questions that it puts to its mind."""
+
+import math
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+
+from edge.geo.roadmap import Roadmap
+from edge.mission.schema import Mission
+from edge.models.factory import capacity
+from edge.peers.engine import Answer, Mind, Question
+from edge.peers.neighbour import Acquaintance
+from edge.peers.neighbour_table import Neighbourhood
+from edge.peers.sample_gossip import Sharing
+from edge.peers.sample_ring import Ledger
+from edge.peers.session import Utterance
+from edge.planners.base import Paths, Prospect, Situation
+from edge.protocol.messages import Message, Readings, Sample, Subject, Word
+from edge.robot.journal import Progress
+from edge.traffic.docking import pilot_for
+from edge.traffic.reservations import limits_of
+from edge.util.arrays import Point
+from edge.util.mailbox import Mailbox
+from edge.util.worker import Worker
+
+_EARLIER_BOOTS = -1
+_QUICK_S = 0.03  # an answer that comes this soon is sent in the same step
+_LEDGER = 1 << 14  # samples
+
+
+class _CarefulMind(Mind):
+    """Knows how far it had come, should a question end in an error."""
+
+    is_whole = True  # False if it failed while taking samples in, when nobody knows what its model holds
+    taken = 0  # the number of the first sample in the ledger that it has not had
+    _undelivered: Paths | None = None  # a planner does not hand out a path twice
+
+    def answer(self, question: Question, taken: int) -> Answer:
+        self._taking = taken
+        answer = self.think(question)
+        self._undelivered = None
+        return answer
+
+    def _learn(self, question: Question) -> None:
+        self.is_whole = False
+        super()._learn(question)
+        self.is_whole, self.taken = True, self._taking
+
+    def _plan_alone(self, situation: Situation, lost: frozenset[int]) -> Paths:
+        self._undelivered = self._undelivered or super()._plan_alone(situation, lost)
+        return self._undelivered
+
+
+class Shift:
+    """`progress` is what earlier boots have used of this run's budget."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        robot: int,
+        boot: int,
+        progress: Progress,
+        roadmap: Roadmap,
+        executor: Executor,
+    ) -> None:
+        self.run, self.started_unix_s, self.elapsed_s = (
+            progress.run,
+            progress.started_unix_s,
+            progress.elapsed_s,
+        )
+        self.pilot = pilot_for(
+            mission, robot, roadmap, {_EARLIER_BOOTS: progress.driven_m}, progress.steps, owner=0
+        )
+        self.pilot.is_spent = progress.is_spent
+        if progress.water_m is not None:
+            self.pilot.escort.logs_m[_EARLIER_BOOTS] = progress.water_m
+        if progress.stage is not None:
+            self.pilot.restore(progress.stage)
+        self.is_precise = False
+        self.sharing = Sharing(mission.names[robot], robot, boot, self.run, capacity(mission))
+        self._mission, self._robot, self._boot = mission, robot, boot
+        self._shore = roadmap.shore
+        self.refused = 0  # samples that left the ledger before the model had them
+        self._ledger = Ledger(mission.names, self.run, _LEDGER)
+        self._words: Mailbox[Utterance] = Mailbox(1024)
+        self._mind: _CarefulMind | None = None
+        self._worker = Worker[Answer](executor, mission.safety.planner_slow_s, self._note_planner)
+        for sample in progress.samples:  # for its own model alone: its neighbours may have had them
+            if sample.robot == mission.names[robot]:
+                self._enter(sample)
+
+    def progress(self, time_s: float) -> Progress:
+        return Progress(
+            run=self.run,
+            started_unix_s=self.started_unix_s,
+            time_s=time_s,
+            elapsed_s=self.elapsed_s,
+            driven_m=self.pilot.escort.driven_m,
+            water_m=self.pilot.escort.water_m,
+            stage=self.pilot.stage,
+            steps=self.pilot.steps,
+            is_spent=self.pilot.is_spent,
+        )
+
+    def note(self, samples: Iterable[Sample]) -> None:
+        for sample in samples:
+            if sample.run == self.run:
+                self.sharing.note(sample)
+                self._enter(sample)
+
+    def hear(self, message: Readings | Word, sender: int) -> None:
+        if isinstance(message, Readings):
+            for sample in self.sharing.hear(message):
+                self._enter(sample)
+        elif len(message.numbers) % 8 == 0:
+            numbers = np.frombuffer(message.numbers, "<f8").astype(np.float64)
+            self._words.put(Utterance(sender, message.subject, message.bout, message.round, numbers))
+
+    def conclude(self) -> None:
+        """Somebody's map is good enough, and the fleet's can only be better."""
+        self.is_precise = self.pilot.is_spent = True
+
+    def confer(
+        self, now_s: float, time_s: float, near: Neighbourhood, targets: tuple[Point, ...]
+    ) -> list[Message]:
+        """Put the next question if the last is answered, and return what there is to send."""
+        neighbours, words = near.neighbours(self.run), self._collect(now_s)
+        if self._worker.is_free(now_s):
+            if self._mind is not None and not self._mind.is_whole:
+                self._mind = None
+            question = self._question(now_s, time_s, near, neighbours, targets)
+            is_planning = question.situation is not None and bool(question.situation.asking)
+            self._worker.ask(partial(self._think, question, self._ledger.count), now_s, is_planning, _QUICK_S)
+            words += self._collect(now_s)
+        return [*self.sharing.due(neighbours, now_s), *words]
+
+    @property
+    def _taken(self) -> int:
+        return 0 if self._mind is None else self._mind.taken
+
+    def _enter(self, sample: Sample) -> None:
+        self.refused += self._ledger.count - self._taken >= _LEDGER
+        self._ledger.add(sample)
+
+    def _note_planner(self, trouble: str) -> None:
+        self.pilot.note_planner(trouble)
+
+    def _collect(self, now_s: float) -> list[Word]:
+        if (answer := self._worker.collect(now_s)) is None:
+            return []
+        if answer.paths:
+            self.pilot.follow(answer.paths[0], now_s)
+        if answer.is_precise:
+            self.conclude()
+        names = self._mission.names
+        return [
+            Word(
+                robot=names[self._robot],
+                boot=self._boot,
+                to=names[word.other],
+                run=self.run,
+                subject=word.subject,
+                bout=word.bout,
+                round=word.round,
+                numbers=word.numbers.astype("<f8").tobytes(),
+            )
+            for word in answer.words
+        ]
+
+    def _question(
+        self,
+        now_s: float,
+        time_s: float,
+        near: Neighbourhood,
+        neighbours: list[Acquaintance],
+        targets: tuple[Point, ...],
+    ) -> Question:
+        words, situation = self._words.take_all(), None
+        if self.pilot.wants_path(now_s) or any(word.subject is Subject.MOVES for word in words):
+            others = (
+                Prospect((*other.claim, *other.beacon.bound_for), math.inf, None, False)
+                for other in neighbours
+                if other.beacon and not other.beacon.is_spent
+            )
+            limits = limits_of(near.claims(is_for_planning=True), self._shore, self._mission.fleet)[0]
+            situation = Situation(time_s, (self.pilot.prospect(now_s, self.elapsed_s), *others), limits)
+        places = {other.index: other.claim[0] for other in neighbours}
+        samples = self._ledger.since(self._taken)
+        lost = near.lost(self.elapsed_s) if situation else frozenset()
+        return Question(time_s, self.pilot.escort.position, samples, words, places, situation, targets, lost)
+
+    def _think(self, question: Question, taken: int) -> Answer:
+        self._mind = self._mind or _CarefulMind(self._mission, self._robot, self.run + self._robot)
+        return self._mind.answer(question, taken)

@@ -1,0 +1,99 @@
+"""From a mission to its planner."""
+
+import math
+
+import numpy as np
+
+from edge.mission.free_space import roadmap_of, sketchmap_of
+from edge.mission.schema import MAX_TARGETS, Mission
+from edge.models.factory import capacity
+from edge.models.initial import first_kernel
+from edge.models.window import WindowGP
+from edge.planners.base import Planner
+from edge.planners.coverage import CoveragePlanner
+from edge.planners.excursions import Routes
+from edge.planners.fixed_routes import WholeRoutes, at_launch, open_loop
+from edge.planners.lawnmower import lay_out
+from edge.planners.move_model import Gait
+from edge.planners.objectives import EntropyAim, FisherAim, InformationAim, VarianceAim
+from edge.planners.random_walk import RandomPlanner
+from edge.planners.route import RoutePlanner
+from edge.planners.solvers import Admm, Ascent, Greedy, GridSearch
+from edge.planners.stepwise import StepPlanner
+from edge.util.arrays import Floats
+
+_GROUND = 625  # points that stand for the area
+_REFERENCES = 64  # fewer, as the information in a dense set is just the readings' entropy
+_CELLS, _PLACES_IN_A_STEP = 50, 4
+
+
+def default_targets(mission: Mission) -> Floats:
+    return mission.area.region().spread(_REFERENCES if mission.planner_kind == "information" else _GROUND)
+
+
+def build_planner(mission: Mission, seed: int, robots: int | None = None) -> Planner:
+    """`robots` is the most that it will see at once, if that is not the whole fleet."""
+    if mission.planner_kind == "route":
+        return RoutePlanner(mission, seed, 1 if mission.fleet.mode == "peers" else None)
+    is_lawnmower = mission.planner_kind == "lawnmower"
+    if mission.planner.ahead or (is_lawnmower and mission.fleet.mode == "peers"):
+        return WholeRoutes(lambda _: routes_before_launch(mission))
+    if is_lawnmower:
+        roadmap = roadmap_of(mission)
+        return WholeRoutes(lambda situation: lay_out(roadmap, situation.robots, mission.planner.lap_m))
+    return _stepwise(mission, seed, robots or len(mission.robots))
+
+
+def routes_before_launch(mission: Mission) -> Routes:
+    """From the mission alone, so whoever works them out gets the same."""
+    roadmap = roadmap_of(mission)
+    if mission.planner_kind == "lawnmower":
+        return lay_out(roadmap, at_launch(mission, roadmap), mission.planner.lap_m)
+    model = WindowGP(first_kernel(mission), mission.noise, capacity(mission))
+    return open_loop(mission, roadmap, _stepwise(mission, 0, len(mission.robots)), model)
+
+
+def _stepwise(mission: Mission, seed: int, robots: int) -> Planner:
+    settings, fleet, size = mission.planner, mission.fleet, capacity(mission)
+    least_m = max(2.0 * fleet.margin_m, fleet.speed_m_s * mission.survey.sample_every_s)
+    gait = Gait(fleet.speed_m_s, mission.step_s, least_m=least_m)
+    to_the_end = gait._replace(probes=1)
+    targets = np.array(settings.targets) if settings.targets else default_targets(mission)
+    match mission.planner_kind:
+        case "variance":
+            return StepPlanner(VarianceAim(targets, robots, size, _GROUND), Ascent(), gait)
+        case "information":
+            return StepPlanner(InformationAim(targets, robots, size, MAX_TARGETS), Ascent(), gait)
+        case "fisher":
+            return StepPlanner(FisherAim(_learned(mission), settings.criterion, robots, size), Ascent(), gait)
+        case "entropy":
+            aim = EntropyAim(robots, size)
+            solver = Admm(settings.restarts, seed=seed) if settings.solver == "admm" else Greedy.for_aim(aim)
+            return StepPlanner(aim, solver, to_the_end)
+        case "grid":
+            return StepPlanner(EntropyAim(robots, size), GridSearch(_places(mission)), to_the_end)
+        case "joint-entropy":
+            from edge.planners.joint import JointEntropyPlanner  # it brings the lattice with it
+
+            return JointEntropyPlanner(_places(mission), to_the_end)
+        case "coverage":
+            roadmap = sketchmap_of(mission)
+            ground = roadmap.region.spread(max(_GROUND, 30 * len(mission.robots)))
+            return CoveragePlanner(ground[roadmap.are_free(ground)], gait)
+        case "random":
+            return RandomPlanner(gait.step_m, seed)
+    raise NotImplementedError(f'nothing builds the planner "{mission.planner_kind}"')
+
+
+def _learned(mission: Mission) -> list[str]:
+    """The hyperparameters that the mission's model learns."""
+    model = mission.model
+    lengths = ["length"] if model.isotropic else ["length_x", "length_y"]
+    return ["sd", *lengths, "noise", *(["timescale"] if model.timescale_s else [])]
+
+
+def _places(mission: Mission) -> Floats:
+    region = mission.area.region()
+    steps = region.longer_side_m / (mission.fleet.speed_m_s * mission.step_s)
+    cells = mission.planner.cells or min(max(_CELLS, math.ceil(_PLACES_IN_A_STEP * steps)), 1000)
+    return region.grid(cells).points

@@ -1,0 +1,172 @@
+"""What a move can be for. Each aim claims the memory of its compiled goal, and fills it from a belief."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from edge.core import entropy, variance
+from edge.core import planned_posterior as outlook
+from edge.core.covariance import VARIANCE
+from edge.core.fisher import FisherGoal
+from edge.core.moves import count_on
+from edge.models.base import Belief
+from edge.planners.move_model import PENDING, PROBES
+from edge.util.arrays import Floats, bytes_of, claim
+
+FISHER_READINGS = 200  # the latest, since the cost grows with their cube
+_NUDGE = 1e-4
+_RIDGE = 0.01  # the prior information on each log hyperparameter, so that no samples give no singularity
+# The columns of a kernel's table that each hyperparameter scales, and the power in which it does.
+_SCALED = {
+    "sd": ([VARIANCE], 2.0),
+    "length": ([1, 2], -1.0),
+    "length_x": ([1], -1.0),
+    "length_y": ([2], -1.0),
+    "timescale": ([3], -1.0),
+}
+
+
+class Aim(Protocol):
+    def load(self, belief: Belief, arrival_s: float) -> tuple[Any, int]:
+        """The goal for moves that end at a time, and how many readings it holds."""
+
+    @property
+    def nbytes(self) -> int: ...
+
+
+def outlook_arrays(readings: int, probes: int) -> list[Floats]:
+    n, p = readings, probes
+    return [claim(*shape) for shape in ((3, n), (n, n), (3, p), (p, n), (p, p), (p, n), (2,))]
+
+
+def variance_arrays(readings: int, probes: int, targets: int) -> list[Floats]:
+    n, p, m = readings, probes, targets
+    return [claim(3, m), claim(m, n), claim(m, p), claim(p, m), np.ones(m)]
+
+
+class _Room:
+    """For an outlook on `capacity` readings and all that `robots` are bound for or may choose."""
+
+    def __init__(self, robots: int, capacity: int) -> None:
+        self.probes, self.size = robots * PROBES, capacity + robots * (PROBES + PENDING)
+        self._arrays = outlook_arrays(self.size, self.probes)
+        self.nbytes = bytes_of(self._arrays)
+
+    def load(self, belief: Belief) -> outlook.Outlook:
+        loaded = outlook.Outlook(belief.kernel, float(belief.noise_variance), *self._arrays)
+        outlook.load(loaded, belief.points, belief.factor, belief.size)
+        return loaded
+
+
+class TargetedAim:
+    """`targets` (m, 2) may be replaced by up to `room` others. They are at `time_s`, or else at arrival."""
+
+    def __init__(self, targets: Floats, room: int) -> None:
+        self.room, self.targets = max(room, len(targets)), targets
+        self.time_s: float | None = None
+
+
+class VarianceAim(TargetedAim):
+    """The least mean variance at the targets."""
+
+    def __init__(self, targets: Floats, robots: int, capacity: int, room: int = 0) -> None:
+        super().__init__(targets, room)
+        self._room = _Room(robots, capacity)
+        self._arrays = variance_arrays(self._room.size, self._room.probes, self.room)
+        self.nbytes = bytes_of(self._room, self._arrays)
+
+    def load(self, belief: Belief, arrival_s: float) -> tuple[variance.VarianceGoal, int]:
+        goal = variance.VarianceGoal(self._room.load(belief), len(self.targets), *self._arrays)
+        goal.targets[:2, : goal.m] = self.targets.T
+        goal.targets[2] = arrival_s if self.time_s is None else self.time_s
+        variance.whiten_targets(goal, belief.size)
+        return goal, belief.size
+
+
+class InformationAim(TargetedAim):
+    """The least log determinant of the field's covariance at the targets."""
+
+    def __init__(self, targets: Floats, robots: int, capacity: int, room: int = 0) -> None:
+        super().__init__(targets, room)
+        self._plain, self._informed = _Room(robots, capacity), _Room(robots, capacity + self.room)
+        self.nbytes = bytes_of(self._plain, self._informed)
+
+    def load(self, belief: Belief, arrival_s: float) -> tuple[entropy.InformationGoal, int]:
+        goal = entropy.InformationGoal(
+            self._plain.load(belief), self._informed.load(belief), len(self.targets)
+        )
+        time_s = float(arrival_s if self.time_s is None else self.time_s)
+        entropy.inform(goal, belief.size, np.array(self.targets, dtype=np.float64, order="C"), time_s)
+        return goal, belief.size
+
+
+class EntropyAim:
+    """The greatest log determinant of the next readings' covariance."""
+
+    def __init__(self, robots: int, capacity: int) -> None:
+        self._room = _Room(robots, capacity)
+        self.readings, self.nbytes = self._room.size, self._room.nbytes
+
+    def load(self, belief: Belief, arrival_s: float) -> tuple[entropy.EntropyGoal, int]:
+        return entropy.EntropyGoal(self._room.load(belief)), belief.size
+
+
+class FisherAim:
+    """The most information on the `names` of "sd", "length", "length_x", "length_y", "timescale", "noise",
+    and "weight", the first term's share of a sum of two kernels.
+
+    `criterion` "D" is the determinant. "A" is the sum of the variances of their logarithms, or with
+    `in_units`, of the hyperparameters themselves, as Xu and Choi have it.
+    """
+
+    def __init__(
+        self, names: Sequence[str], criterion: str, robots: int, capacity: int, in_units: bool = False
+    ) -> None:
+        self._names, self._criterion, self._in_units = names, criterion, in_units
+        self._readings = min(capacity, FISHER_READINGS)
+        d, n = len(names), self._readings + robots * (PROBES + PENDING)
+        shapes = ((3, n), (n, n), (d, n, n), (n + 1, d, d), (d, d), (3, d, n), (2,))
+        self._arrays = [claim(*shape) for shape in shapes]
+        self.nbytes = bytes_of(self._arrays)
+
+    def load(self, belief: Belief, arrival_s: float) -> tuple[FisherGoal, int]:
+        names, noise_variance = self._names, float(belief.noise_variance)
+        units = [_value(belief, name) ** 2 if self._in_units else 1.0 for name in names]
+        goal = FisherGoal(
+            belief.kernel,
+            noise_variance,
+            np.array([_slope_kernel(belief.kernel, name) for name in names]),
+            np.array([2.0 * noise_variance * (name == "noise") for name in names]),
+            np.array(units if self._criterion == "A" else []),
+            *self._arrays,
+        )
+        goal.information[0] = _RIDGE * np.eye(len(names))
+        latest = belief.points[:3, max(belief.size - self._readings, 0) : belief.size]
+        for n, (x, y, t) in enumerate(latest.T.tolist()):
+            count_on(goal, n, x, y, t)
+        return goal, latest.shape[1]
+
+
+def _slope_kernel(table: Floats, name: str) -> Floats:
+    """∂k/∂log(name) as a table: a central difference is a sum of kernels, so its own slopes are exact."""
+    above, below = table.copy(), table.copy()
+    if name in _SCALED:
+        columns, power = _SCALED[name]
+        above[:, columns] *= math.exp(power * _NUDGE)
+        below[:, columns] *= math.exp(-power * _NUDGE)
+        above[:, VARIANCE] /= 2.0 * _NUDGE
+        below[:, VARIANCE] /= -2.0 * _NUDGE
+    else:
+        above[:, VARIANCE] = below[:, VARIANCE] = 0.0
+        if name == "weight":
+            above[:, VARIANCE] = np.multiply(table[:, VARIANCE].sum(), (1.0, -1.0))
+    return np.vstack([above, below])
+
+
+def _value(belief: Belief, name: str) -> float:
+    if name not in _SCALED:
+        return math.sqrt(belief.noise_variance) if name == "noise" else 1.0
+    columns, power = _SCALED[name]
+    return float(belief.kernel[0, columns[0]] ** (1.0 / power))

@@ -1,0 +1,179 @@
+"""Making whole routes better: in the large by annealing on a network, in the small by the exact gradient."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.core import tours
+from edge.core.planned_posterior import Outlook
+from edge.core.variance import VarianceGoal
+from edge.core.weighted_variance import LEAST_LEFT, Wager, fill_shares, left_at_stake, take_as_read
+from edge.geo.graph import Network
+from edge.geo.roadmap import Roadmap
+from edge.kernels import Kernel
+from edge.planners.excursions import door_to_door
+from edge.planners.move_model import Gait
+from edge.planners.objectives import outlook_arrays, variance_arrays
+from edge.planners.polyline import as_path, distances_along, simplified
+from edge.planners.route_request import Errand
+from edge.planners.route_shaping import Shaper
+from edge.planners.sweep import round_the_shore
+from edge.util.arrays import Floats, bytes_of, claim
+
+READINGS = 500  # that stand for those taken or counted on
+PROBES = 400  # that stand for those along the routes
+NOISE = 0.03  # of the field's sd
+_TRIES, _TRIES_A_SPACING = 3000, 120
+_COLD = 0.02
+_WAYPOINT = 0.05  # node spacings that a waypoint costs, so that none is idle
+_WAYPOINTS = 256
+_LURES = 2048
+_OVERDRAWN = 10.0  # metres that a metre beyond the budget is charged
+_BLOCK = 128  # nodes at a time, where a copy for all would take megabytes
+
+
+class Stakes(NamedTuple):
+    places: Floats  # (m, 2)
+    losses: Floats  # (m,): if nothing more is measured
+    power: float  # of the variance, as which a loss falls
+
+
+class Drafter:
+    """Call `pose` before the rest."""
+
+    def __init__(self, roadmap: Roadmap, robots: int, nodes: int, places: int, seed: int) -> None:
+        self._roadmap = roadmap
+        self._outlook, self._goal = (
+            outlook_arrays(READINGS, PROBES),
+            variance_arrays(READINGS, PROBES, places),
+        )
+        self._variances, self._sums = claim(places), claim(2, places)
+        self._shares = np.full((nodes, places), 0.0, np.float32)
+        self._routes = np.full((robots + 2, _WAYPOINTS), 0, np.int32)
+        self._seed = np.array([1 + seed % (2**31 - 2)], np.int32)
+        self.nbytes = bytes_of(*vars(self).values()) + 4 * (nodes + 1) ** 2  # and the network's table
+
+    def pose(
+        self, network: Network, kernel: Kernel, taken: Floats, coming: Floats, stakes: Stakes, step_m: float
+    ) -> None:
+        """Readings have been `taken` at (n, 3), with times counted from when the stakes fall due, and are
+        `coming` at (k, 2) whatever is planned. A route stands for a reading at every step.
+        """
+        self._network, self._step_m, count = network, step_m, len(stakes.places)
+        outlook = Outlook(kernel._table, NOISE**2, *self._outlook)
+        goal = VarianceGoal(outlook, count, *self._goal)
+        goal.targets[:2, :count], weights = stakes.places.T, stakes.losses.copy()
+        for sign, points in ((-1.0, taken), (1.0, np.vstack([taken, np.pad(coming, ((0, 0), (0, 1)))]))):
+            readings = thinned(points, 0.8 * step_m)
+            outlook.points[:, : len(readings)] = readings.T
+            self._wager = Wager(goal, len(readings), weights, stakes.power, self._variances)
+            if not take_as_read(self._wager):
+                raise ArithmeticError("the planner's noise is too small for its kernel")
+            # Less is at stake where readings are coming, by the ratio of the two variances.
+            weights *= self._variances[:count] ** (sign * stakes.power)
+        weights /= weights.sum()
+        fill_shares(self._wager, network.nodes, shares := self._shares[: len(network.nodes)])
+        blocks = np.split(shares[:, :count], range(_BLOCK, len(shares), _BLOCK))
+        gains = [np.minimum(block, 1.0) @ weights.astype(np.float32) for block in blocks]
+        worth = np.cumsum(np.concatenate(gains), dtype=np.float64)
+        self._lures = np.searchsorted(worth, (np.arange(_LURES) + 0.5) / _LURES * worth[-1]).astype(np.int32)
+
+    def anneal(
+        self, errands: Sequence[Errand], ways: Sequence[Floats], effort: int, hot: float
+    ) -> list[Floats]:
+        """The tries go by the routes' length in node spacings, which the network's size bounds."""
+        state, network = self._tours(errands, ways), self._network
+        spacings = min(state.budgets_m.sum() / network.spacing_m, 0.5 * len(network.nodes))
+        tours.anneal(state, effort * int(_TRIES + _TRIES_A_SPACING * spacings), hot, _COLD)
+        routes = (state.nodes[robot, 1 : state.counts[robot] - 1] for robot in range(len(errands)))
+        return self.by_water(errands, [network.nodes[route] for route in routes])
+
+    def by_water(self, errands: Sequence[Errand], waypoints: Sequence[Floats]) -> list[Floats]:
+        """The ways from the starts, by the waypoints and round the shore, and home if that is wanted."""
+        return [
+            np.array(round_the_shore(self._roadmap, door_to_door(errand.prospect(), as_path(points))))
+            for errand, points in zip(errands, waypoints, strict=True)
+        ]
+
+    def polish(
+        self, errands: Sequence[Errand], candidates: Sequence[Sequence[Floats]], rounds: int
+    ) -> list[Floats]:
+        """The ways of the candidate that is best once all are polished, each within its budgets."""
+        shapers = [
+            [Shaper(self._roadmap, *pair, self._step_m) for pair in zip(errands, ways, strict=True)]
+            for ways in candidates
+        ]
+        firsts = [self._appraise(fleet) for fleet in shapers]
+        # As in annealing: a share more driving gains about that share of the loss, or of the gain.
+        least = min(loss for loss, _ in firsts)
+        price = max(min(least, 1.0 + LEAST_LEFT - least), 1e-4) / sum(errand.budget_m for errand in errands)
+        best: tuple[float, list[Floats]] = math.inf, [shaper.way for shaper in shapers[0]]
+        for fleet, (loss, falls) in zip(shapers, firsts, strict=True):
+            for done in range(rounds + 1):
+                cost_m = sum(s.penalty_m + _OVERDRAWN * max(s.excess_m, 0.0) for s in fleet)
+                if (cost := loss + price * cost_m) < best[0]:
+                    best = cost, [shaper.way for shaper in fleet]
+                if done < rounds:
+                    for shaper, fall in zip(fleet, falls, strict=True):
+                        shaper.step(fall / price)
+                    loss, falls = self._appraise(fleet)
+        return [way[np.diff(distances_along(way), prepend=-1.0) > 1e-6] for way in best[1]]
+
+    def _tours(self, errands: Sequence[Errand], ways: Sequence[Floats]) -> tours.Tours:
+        network, count, wager = self._network, len(errands), self._wager
+        nowhere, counts = len(network.nodes), np.zeros(count + 2, np.int32)
+        for robot, (errand, way) in enumerate(zip(errands, ways, strict=True)):
+            corners = simplified(way, 0.5 * network.spacing_m, _WAYPOINTS // 2)
+            is_closed = errand.home is not None and len(corners) > 1
+            route = network.snap(corners if is_closed else np.vstack([corners, errand.home or errand.start]))
+            route[-1] = route[-1] if errand.home else nowhere
+            counts[robot], self._routes[robot, : len(route)] = len(route), route
+        return tours.Tours(
+            network.nodes,
+            network.apart_m,
+            network.nearest,
+            network.spacing_m,
+            self._shares[:nowhere],
+            wager.weights.astype(np.float32),
+            wager.power < 0.75,
+            self._lures,
+            np.array([errand.budget_m for errand in errands]),
+            np.array([errand.terms for errand in errands], dtype=np.float64),
+            np.array([errand.start for errand in errands], dtype=np.float64),
+            _WAYPOINT * network.spacing_m,
+            self._routes[: count + 2],
+            counts,
+            np.zeros(count + 2),
+            np.zeros(count + 2),
+            np.zeros((_WAYPOINTS, 2)),
+            np.zeros(_WAYPOINTS),
+            np.zeros((2, nowhere), np.int32),
+            np.zeros(nowhere + 1, np.int32),
+            self._sums,
+            self._seed,
+        )
+
+    def _appraise(self, fleet: Sequence[Shaper]) -> tuple[float, list[Floats]]:
+        """The loss after the routes' readings, and how fast it falls as each of those moves."""
+        readings = [shaper.readings for shaper in fleet]
+        points = np.vstack(readings)
+        chosen = np.linspace(0, len(points) - 1, min(len(points), PROBES)).round().astype(np.int64)
+        slopes, loss = np.zeros_like(points), 1.0 + LEAST_LEFT
+        if len(points):
+            anchors = np.pad(points[chosen], ((0, 0), (0, 1)))
+            moves = Gait(0.0, 0.0, probes=1).moves_from(chosen, anchors, np.zeros(len(chosen)))
+            loss = left_at_stake(self._wager, moves, True)
+            slopes[chosen] = moves.slopes
+        return loss, np.split(slopes, np.cumsum([len(part) for part in readings])[:-1])
+
+
+def thinned(points: Floats, cell_m: float) -> Floats:
+    """Of points (n, 3), the latest in each cell, with cells as much larger as leaves few enough."""
+    points = points[np.argsort(-points[:, 2], kind="stable")]
+    while True:
+        cells = np.floor(points[:, :2] / cell_m) @ (2.0**26, 1.0)
+        if len(kept := np.unique(cells, return_index=True)[1]) <= READINGS:
+            return points[kept]
+        cell_m *= 1.15

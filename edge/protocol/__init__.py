@@ -1,0 +1,1 @@
+"""The wire protocol between robots and station: messages and topics, with no I/O."""

@@ -1,0 +1,24 @@
+"""What a fleet with no station is to do, and how its members agree on that."""
+
+from typing import NamedTuple, Self
+
+from edge.protocol.messages import Decree, Phase
+
+_CAUTION = (Phase.SURVEYING, Phase.RETURNING, Phase.FINISHED, Phase.READY, Phase.PAUSED, Phase.STOPPED)
+
+
+class Ruling(NamedTuple):
+    """Every beacon repeats the highest that its sender has heard. Number 0 is none: hold."""
+
+    number: int
+    phase: Phase
+    run: int
+
+    @classmethod
+    def of(cls, message: Decree) -> Self:
+        return cls(message.decree, message.phase, message.run)
+
+    def outranks(self, other: "Ruling") -> bool:
+        """Of two that were made at once, the more cautious holds."""
+        ours, theirs = ((one.number, _CAUTION.index(one.phase), one.run) for one in (self, other))
+        return self.number > 0 and ours > theirs

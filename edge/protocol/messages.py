@@ -1,0 +1,299 @@
+"""The messages, each one JSON object. Any of them may be lost, late or repeated.
+
+Status and orders carry whole states, not changes, and are sent again and again: the newest wins.
+"""
+
+from enum import StrEnum
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from edge.mission.schema import MAX_TARGETS
+from edge.util.fields import COLUMN_PATTERN, LARGEST_VALUE, MAX_OTHERS
+
+MAX_WAYPOINTS = 16  # in an order
+MAX_ACKED = 64  # samples in an acknowledgement
+MAX_NEIGHBOURS = 32
+MAX_RETREATING = 16  # robots in a fleet whose members hold ways home
+MAX_MISSING = 4  # silent robots that a beacon tells of
+MAX_READINGS = 40  # in a batch for a neighbour
+MAX_PARTS, PART_BYTES = 64, 16384  # of a mission that is sent
+
+Count = Annotated[int, Meta(ge=0, le=2**53)]
+Real = Annotated[float, Meta(ge=-1e10, le=1e10)]
+Name = Annotated[str, Meta(max_length=64)]
+Value = Annotated[float, Meta(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
+Column = Annotated[str, Meta(pattern=COLUMN_PATTERN)]
+Place = tuple[Real, Real]
+Way = Annotated[tuple[Place, ...], Meta(max_length=MAX_WAYPOINTS)]
+Words = Annotated[str, Meta(max_length=200)]
+
+
+class Mode(StrEnum):
+    """What the station wants of a robot."""
+
+    HOLD = "hold"
+    SURVEY = "survey"
+    HOME = "home"
+    STOP = "stop"
+
+
+class Phase(StrEnum):
+    """What the whole fleet is doing."""
+
+    READY = "ready"
+    SURVEYING = "surveying"
+    PAUSED = "paused"
+    RETURNING = "returning home"
+    STOPPED = "stopped"
+    FINISHED = "finished"
+
+    @property
+    def is_under_way(self) -> bool:
+        return self in (Phase.SURVEYING, Phase.RETURNING)
+
+
+class Duty(StrEnum):
+    """What the operator wants of one robot, while the fleet is under way."""
+
+    FLEET = "with the fleet"
+    PAUSED = "paused"
+    RECALLED = "recalled"
+
+
+class Stage(StrEnum):
+    """How far a boat has come, in a fleet with a dock."""
+
+    ASHORE = "ashore"
+    LEAVING = "leaving"  # it is its turn, and its motors are about to start
+    OUT = "out"
+    WAITING = "waiting"  # to be called in
+    COMING_IN = "coming in"
+    LANDED = "landed"  # at the dock, with its motors off
+    LIFTED = "lifted out"
+
+    @property
+    def is_launched(self) -> bool:
+        """Whether its motors may run."""
+        return self in (Stage.OUT, Stage.WAITING, Stage.COMING_IN)
+
+    @property
+    def is_afloat(self) -> bool:
+        """Whether it holds ground."""
+        return self not in (Stage.ASHORE, Stage.LIFTED)
+
+
+class Subject(StrEnum):
+    """What neighbours work out together."""
+
+    MOVES = "moves"
+    WEIGHTS = "weights"
+    MESH = "mesh"
+    ROUTE = "route"
+
+
+class State(StrEnum):
+    """What a robot is doing. In FAULT it too steers back against the drift, if it can."""
+
+    HOLDING = "holding"
+    WAITING = "waiting"
+    SURVEYING = "surveying"
+    RETURNING = "returning"
+    STEERING_BACK = "steering back"  # to where it waits
+    STOPPED = "stopped"
+    FAULT = "fault"
+    TAKEN_OVER = "taken over"  # by a pilot
+
+    @property
+    def is_driving(self) -> bool:
+        """Along a route."""
+        return self in (State.SURVEYING, State.RETURNING)
+
+
+class Message(Struct, frozen=True, kw_only=True):
+    v: Literal[1] = 1  # the format's version
+    robot: Name  # the sender or receiver, as in the topic
+    boot: Count  # drawn afresh each time the robot's program starts
+
+
+class Sample(Message, frozen=True, kw_only=True):
+    seq: Count
+    run: Count
+    time_s: Real  # on the run's clock
+    x_m: Real
+    y_m: Real
+    value: Value
+    others: Annotated[dict[Column, Value], Meta(max_length=MAX_OTHERS)] = {}
+
+    def __hash__(self) -> int:
+        return hash((self.robot, self.boot, self.seq))
+
+
+class Ack(Message, frozen=True, kw_only=True):
+    """These samples of `boot` are on the station's disk."""
+
+    seqs: Annotated[tuple[Count, ...], Meta(max_length=MAX_ACKED)]
+
+
+class Status(Message, frozen=True, kw_only=True):
+    uptime_s: Real
+    state: State
+    cause: Words = ""
+    notice: Words = ""  # of what does not stop it
+    mode: Mode = Mode.HOLD  # as last ordered
+    is_recalled: bool = False  # likewise
+    halt: Count = 0  # the halt that holds it, if any
+    retreat: Count = 0  # the number of the retreat that it holds
+    is_cut_off: bool = False  # it hears no orders
+    has_left_route: bool = False  # for its retreat
+    is_sensor_silent: bool = False
+    run: Count = 0
+    x_m: Real | None = None
+    y_m: Real | None = None
+    fix: Name = ""  # its kind, where the receiver tells
+    satellites: Count | None = None
+    heading_deg: Real | None = None  # clockwise from north
+    speed_m_s: Real = 0.0
+    distance_m: Real = 0.0  # in this run, since this boot
+    water_m: Real | None = None  # likewise, through the water
+    drift_east_m_s: Real = 0.0  # of wind and current, as it estimates
+    drift_north_m_s: Real = 0.0
+    place_x_m: Real | None = None  # the point that it keeps or circles, while it has no leg
+    place_y_m: Real | None = None
+    battery_v: Real | None = None
+    route: Count = 0
+    reached: Count = 0  # the number of the last waypoint passed
+    backlog: Count = 0  # samples not yet acknowledged
+    garbage: Count = 0  # lines, replies and messages dropped as unreadable
+    refused: Count = 0  # items that a full queue or disk could not take
+
+    @property
+    def drift_m_s(self) -> tuple[float, float]:
+        return self.drift_east_m_s, self.drift_north_m_s
+
+    @property
+    def place(self) -> tuple[float, float] | None:
+        return None if self.place_x_m is None or self.place_y_m is None else (self.place_x_m, self.place_y_m)
+
+
+class Order(Message, frozen=True, kw_only=True):
+    run: Count
+    time_s: Real  # the run's clock when this was sent
+    echo_s: Real  # the robot's uptime as last heard, which dates the order with no shared clock
+    mode: Mode
+    route: Count = 0  # waypoints are only ever added to a route
+    first: Count = 0  # the number of the first waypoint here, which the robot has passed
+    waypoints: Way = ()
+    retreat: Count = 0
+    way_home: Way = ()  # from the last waypoint on, to be driven only with no link
+    is_recalled: bool = False  # by the operator, which a restarted station must learn
+    keeps_place: bool = False  # against the drift, while it has no leg
+    releases: Count = 0  # the halt that the operator has lifted
+    reason: Words = ""  # for the mode, where that is a fault
+
+
+class Halt(Message, frozen=True, kw_only=True):
+    """Stop, whatever the orders say, until one of them releases this very halt."""
+
+    halt: Annotated[int, Meta(ge=1, le=2**53)]  # drawn by lot
+    echo_s: Real
+
+
+class Decree(Message, frozen=True, kw_only=True):
+    """The operator's command to a fleet of peers, which they pass on in their beacons."""
+
+    decree: Count  # the highest holds; 0 is none
+    phase: Phase
+    run: Count
+    started_unix_s: Real  # when the run's clock read 0
+    time_s: Real
+
+
+class Targets(Message, frozen=True, kw_only=True):
+    points: Annotated[tuple[Place, ...], Meta(max_length=MAX_TARGETS)]
+
+
+class Directive(Message, frozen=True, kw_only=True):
+    """The operator's word to one peer."""
+
+    duty: Duty
+    move: tuple[Stage, Stage] | None = None  # to the second, if it is still at the first
+
+
+class Edition(Message, frozen=True, kw_only=True):
+    """Which mission a flashed robot has, and how far it has come with another."""
+
+    digest: Name
+    is_under_way: bool
+    attempt: Count
+    parts: Count  # that it has of that attempt
+    is_trying: bool  # it has them all
+    refused: Count  # the last attempt that failed its trial
+    reason: Words
+
+
+class MissionPart(Message, frozen=True, kw_only=True):
+    attempt: Annotated[int, Meta(ge=1, le=2**53)]  # drawn by lot
+    digest: Name
+    part: Count
+    parts: Annotated[int, Meta(ge=1, le=MAX_PARTS)]
+    may_compile: bool
+    data: Annotated[bytes, Meta(max_length=PART_BYTES)]
+
+
+class Beacon(Decree, frozen=True, kw_only=True):
+    """A peer's whole state, for everybody."""
+
+    uptime_s: Real
+    elapsed_s: Real
+    driven_m: Real  # in this run, over all boots
+    offer: Count  # the number of the last leg that it has offered
+    claim: Annotated[tuple[Place, ...], Meta(max_length=MAX_WAYPOINTS + 2)]  # empty before its first fix
+    bound_for: Annotated[tuple[Place, ...], Meta(max_length=1)]
+    is_moving: bool
+    is_spent: bool
+    is_done: bool
+    is_precise: bool
+    is_outside: bool
+    short_m: Real
+    # For robots near by: their place in the mission, boot, last offer, and how many readings it has had.
+    heard: Annotated[tuple[tuple[Count, Count, Count, Count], ...], Meta(max_length=MAX_NEIGHBOURS)]
+    duty: Duty = Duty.FLEET
+    stage: Stage | None = None  # with a dock
+    water_m: Real | None = None  # as `driven_m`, through the water
+    is_able: bool = True  # to drive
+    blind_s: Real = 0.0  # since it last knew where it is
+    wish: Way = ()  # where it would go, while others stand in its way
+    urgency: Real = 0.0  # of that wish
+    retreat: Count = 0  # the number of its last proposal; 0 while it cannot give up its ways home
+    ways_home: Annotated[tuple[Way, ...], Meta(max_length=2)] = ()  # the one in force, and one proposed
+    retreats_heard: Annotated[tuple[Count, ...], Meta(max_length=MAX_RETREATING)] = ()  # by place
+    # For robots that have fallen silent: their place in the mission, for how long, and their ground.
+    missing: Annotated[
+        tuple[tuple[Count, Real, Annotated[tuple[Way, ...], Meta(max_length=3)]], ...],
+        Meta(max_length=MAX_MISSING),
+    ] = ()
+
+
+class Letter(Message, frozen=True, kw_only=True):
+    """From one peer to one neighbour."""
+
+    to: Name
+    run: Count
+
+
+class Readings(Letter, frozen=True, kw_only=True):
+    first: Count  # the number of the first row, among the sender's samples of this boot and run
+    oldest: Count  # the first that it still has
+    rows: Annotated[
+        tuple[tuple[Real, Real, Real, Value], ...], Meta(max_length=MAX_READINGS)
+    ]  # t, x, y, value
+
+
+class Word(Letter, frozen=True, kw_only=True):
+    """One round of a distributed computation."""
+
+    subject: Subject
+    bout: Count
+    round: Count
+    numbers: bytes  # little-endian doubles

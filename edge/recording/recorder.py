@@ -1,0 +1,168 @@
+"""Recording a robot. Its loops add to a batch in memory, and the journal's loop takes that to the card."""
+
+import math
+import threading
+import weakref
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor, Future
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import msgspec
+
+from edge.mission.robot import Role
+from edge.mission.schema import Link, Mission
+from edge.protocol.topics import Packet
+from edge.recording.format import Boot, Loop, Pass, batch, opening
+from edge.recording.software import software
+from edge.recording.storage import Shelf
+from edge.recording.tap import Handover, Notes, Tap, describe, intercept
+from edge.robot.journal import Progress
+from edge.robot.onboard import Onboard
+
+Result = TypeVar("Result")
+Driven = tuple[dict[Role, bytes], list[Packet]]
+
+WRITE_EVERY_S = 5.0
+MOST_WAITING_BYTES = 1 << 22  # for a card that stalls
+_BATCH_BYTES = 1 << 18
+
+
+class Recorder(Tap):
+    """For one boot, into `folder`. Whatever becomes of the card, the robot carries on."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self._folder = folder
+        self._lock = threading.Lock()  # never held while the card or the robot's logic is at work
+        self._encoder = msgspec.msgpack.Encoder()
+        self._batch, self._count = bytearray(), 0
+        self._calls: tuple[Role | Literal["shut down"], ...] = ()
+        self._written_s = -math.inf
+        self._is_ending = self._has_gap = False
+
+    def begin(
+        self,
+        mission: Mission,
+        name: str,
+        boot: int,
+        progress: Progress,
+        starting_unix_s: float | None,
+        executor: Executor,
+    ) -> None:
+        self._executor, self._is_peer = executor, mission.fleet.mode == "peers"
+        header = Boot(
+            robot=name,
+            boot=boot,
+            mission=msgspec.to_builtins(msgspec.structs.replace(mission, link=Link())),
+            progress=msgspec.to_builtins(progress),
+            starting_unix_s=starting_unix_s,
+            software=software(),
+        )
+        self._shelf = Shelf(self._folder, name, boot)
+        self._shelf.add(opening(header))
+
+    def attach(self, onboard: Onboard) -> None:
+        super().attach(onboard)
+        intercept(onboard.agent, "port_opened", self._port_opened)
+        intercept(onboard.agent, "shut_down", self._shut_down)
+        intercept(onboard, "drive", self._drive)
+        intercept(onboard, "deliver", self._deliver)
+        if self._is_peer:
+            intercept(onboard, "confer", self._confer)
+
+    def submit(self, fn: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
+        job = self._executor.submit(fn, *args, **kwargs)
+        # Weakly, or each answer would stay in memory until the next collection of cycles.
+        this = weakref.proxy(job)
+        vars(job)["done"] = lambda: self._note_look(this, Future.done(this))
+        return job
+
+    def flush(self) -> None:
+        """Write what has gathered. The journal's loop does so by itself."""
+        with self._lock:
+            passes, count, has_gap = self._batch, self._count, self._has_gap
+            self._batch, self._count = bytearray(), 0
+        if count or has_gap:
+            self._shelf.add(b"" if self._shelf.has_ended else batch(count, passes))
+        if has_gap:
+            self._shelf.end("the card is too slow")
+
+    def _port_opened(self, port_opened: Callable[[Role], None], role: Role) -> None:
+        if self._thread.notes is None:
+            self._calls += (role,)
+        port_opened(role)
+
+    def _shut_down(self, shut_down: Callable[[], None]) -> None:
+        if self._thread.notes is None:
+            self._calls += ("shut down",)
+        self._is_ending = True
+        shut_down()
+
+    def _drive(
+        self,
+        drive: Callable[..., Driven],
+        now_s: float,
+        received: Mapping[Role, bytes],
+        packets: Iterable[Packet],
+        *counts: Any,
+        **named_counts: Any,
+    ) -> Driven:
+        notes = self._thread.notes = Notes()
+        this = Pass(Loop.DRIVE, now_s, notes.decisions, dict(received), tuple(packets), self._calls)
+        self._calls = ()
+        try:
+            driven = drive(now_s, received, this.packets, *counts, **named_counts)
+            notes.decisions.writes = driven[0]
+            return driven
+        except Exception as error:
+            notes.decisions.error, self._is_ending = describe(error), True
+            raise
+        finally:
+            self._end(this, notes)
+
+    def _confer(self, confer: Callable[[float], list[Packet]], now_s: float) -> list[Packet]:
+        notes = self._thread.notes = Notes()
+        try:
+            sent = confer(now_s)
+            notes.decisions.sent = tuple(sent)
+            return sent
+        except Exception as error:
+            notes.decisions.error, self._is_ending = describe(error), True
+            raise
+        finally:
+            self._end(Pass(Loop.CONFER, now_s, notes.decisions), notes)
+
+    def _deliver(self, deliver: Callable[[float], list[Packet]], now_s: float) -> list[Packet]:
+        try:
+            return deliver(now_s)
+        finally:
+            if (
+                self._is_ending
+                or len(self._batch) >= _BATCH_BYTES
+                or now_s - self._written_s >= WRITE_EVERY_S
+            ):
+                self._written_s = now_s
+                self.flush()
+
+    def _take(self, handover: Handover) -> list[Any]:
+        with self._lock:
+            if (notes := self._thread.notes) is not None:
+                notes.takes.append((handover, handover.handed))
+            return handover.take_all()
+
+    def _end(self, this: Pass, notes: Notes) -> None:
+        self._thread.notes, this.answered, this.is_imposed = None, notes.answered, notes.is_imposed
+        with self._lock:
+            for handover, handed in notes.takes:
+                if handover.handed != handed:
+                    this.late = tuple(handover.handed - handed for handover, handed in notes.takes)
+                    break
+            for handover, item in notes.puts:
+                handover.handed += 1
+                handover.put(item)
+            if self._has_gap or len(self._batch) > MOST_WAITING_BYTES:
+                self._has_gap = True
+            else:
+                self._encoder.encode_into(this, self._batch, -1)
+                self._count += 1

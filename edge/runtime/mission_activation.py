@@ -1,0 +1,68 @@
+"""A mission that has arrived waits on the card, and is tried at the next start, while nothing else runs.
+
+The trial is a process of its own, so whatever it does, the mission in force stays until it has passed.
+"""
+
+import logging
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import msgspec
+
+from edge.link.address import Address
+from edge.link.secrets import secrets_path
+from edge.mission.load import load_mission
+from edge.runtime.mission_receiver import Arrival, Rejection
+from edge.util.disk import replacing
+from edge.util.errors import BadInputError
+
+log = logging.getLogger(__name__)
+
+_TRIAL_S = 3000.0  # within the unit's TimeoutStartSec
+
+
+def keep_arrival(mission_path: Path, arrival: Arrival) -> None:
+    with replacing(_waiting(mission_path)) as draft:
+        draft.write_bytes(msgspec.msgpack.encode(arrival))
+
+
+def try_arrival(mission_path: Path, name: str) -> Rejection:
+    """Put a mission that is waiting in the place of the one in force, or say why not."""
+    waiting = _waiting(mission_path)
+    try:
+        arrival = msgspec.msgpack.decode(waiting.read_bytes(), type=Arrival)
+    except (OSError, msgspec.DecodeError):
+        return Rejection()
+    try:
+        waiting.unlink()  # first, so that a trial which brings the board down is not made at every start
+        _try(arrival, mission_path, name)
+        shutil.copyfile(mission_path, mission_path.with_suffix(".previous.toml"))
+        with replacing(mission_path) as draft:
+            draft.write_bytes(arrival.text)
+    except (BadInputError, OSError, subprocess.TimeoutExpired) as error:
+        log.warning("The new mission is refused, and the old one stays: %s", error)
+        return Rejection(arrival.attempt, str(error))
+    log.info("The new mission is in force.")
+    return Rejection()
+
+
+def _waiting(mission_path: Path) -> Path:
+    return mission_path.with_suffix(".waiting")
+
+
+def _try(arrival: Arrival, mission_path: Path, name: str) -> None:
+    with tempfile.TemporaryDirectory(prefix="fieldfleet-trial-") as folder:
+        (candidate := Path(folder) / mission_path.name).write_bytes(arrival.text)
+        shutil.copy(secrets_path(mission_path), secrets_path(candidate))
+        command = [sys.executable, "-P", "-m", "edge", "compile", candidate.name, f"--name={name}"]
+        command += [] if arrival.may_compile else ["--check"]
+        trial = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=_TRIAL_S)
+        if trial.returncode:
+            last_line = trial.stderr.strip().rpartition("\n")[2].removeprefix("Error: ")
+            raise BadInputError(last_line or f"its trial ended with status {trial.returncode}")
+        was, would_be = (Address.parse(load_mission(path).link.broker) for path in (mission_path, candidate))
+    if would_be.is_loopback and not was.is_loopback:
+        raise BadInputError(f"link.broker = {would_be} would put this robot out of reach.")

@@ -1,0 +1,102 @@
+"""Compiling the core before anything moves. The compiler holds Python's lock for seconds at a time."""
+
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+from msgspec.structs import replace
+from scipy.linalg.blas import dgemm
+
+from edge.core.geometry import Limits, cell_reach, confine
+from edge.geo.region import Region
+from edge.geo.roadmap import Roadmap
+from edge.kernels import Matern32
+from edge.mission.robot import Robot
+from edge.mission.schema import Area, Fleet, Mission, Sensor, Survey
+from edge.models.factory import capacity
+from edge.models.window import WindowGP
+from edge.peers.warmup import rehearse
+from edge.planners.base import Prospect, Situation
+from edge.planners.stepwise import StepPlanner
+from edge.planners.sweep import Sweep
+from edge.protocol.messages import Sample
+from edge.survey.engine import Surveyor
+from edge.traffic.footprint import LONGEST_DRIFT_S, adrift
+from edge.util.memory import shed
+
+_DEEPEST, _WIDEST = 768, 4096  # more than BLAS works on at once
+
+
+def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
+    """Small jobs that call every compiled step that this mission's survey needs, each with a name to show."""
+    square = ((0.0, 0.0), (50.0, 0.0), (50.0, 50.0), (0.0, 50.0))
+    start = (10.0, 10.0)
+    mission = Mission(
+        area=Area(polygon=(square,)),
+        survey=Survey(distance_m=50.0, goal=real.survey.goal, level=real.survey.level),
+        sensor=Sensor(noise=0.1),
+        fleet=Fleet(mode=real.fleet.mode),
+        planner=replace(
+            real.planner, kind=real.planner_kind, step_s=None, targets=(), cells=None, lap_m=None
+        ),
+        model=replace(
+            real.model,
+            capacity=48,  # enough samples to learn roughness from
+            spacing_m=10.0,
+            points=9,
+            length_m=10.0,
+            wanted_sd=None,
+            age_s=None,
+            radius_m=None,
+        ),
+        robots=(Robot(name="any", start=start), Robot(name="other", start=(40.0, 10.0))),
+    )
+    region, shared_surveyor = mission.area.region(), cache(partial(Surveyor, mission))
+    limits = Limits(region.shore, 1.0, np.zeros((1, 4)), np.zeros(1, dtype=np.int64), 1.0)
+
+    def model() -> None:
+        surveyor = shared_surveyor()
+        for seqs in (range(60), [60]):  # a fit, and then a step between fits
+            surveyor.absorb(
+                Sample(robot="any", boot=0, seq=i, run=0, time_s=i, x_m=i, y_m=7 * i % 50, value=i % 3)
+                for i in seqs
+            )
+            surveyor.map(region.grid(4), 0.0)
+        # For the planner's stand-in, if the model is no window.
+        window = WindowGP(Matern32(), 0.1, 1, age=9.0)
+        for second in (0.0, 1.0, 20.0):  # one leaves for room, and one for age
+            window.add(0.0, 0.0, second, 0.0)
+
+    def geometry() -> None:
+        cell_reach(limits, 0, *start, *start)
+        confine(limits, 0, *start, *start, 1.0)
+        roadmap = Roadmap(Region([square, ((20.0, 20.0), (30.0, 20.0), (20.0, 30.0))]), 1.0)
+        roadmap.path(start, (40.0, 40.0))
+        Sweep(roadmap, 0.0, 2)
+        # Or Qhull's code would be read in when a robot first falls silent. A station sees that too.
+        adrift([start], LONGEST_DRIFT_S, mission)
+
+    def planner() -> None:
+        surveyor = shared_surveyor()
+        shared_surveyor.cache_clear()
+        robot = Prospect(((5.0, 5.0), start), budget_m=50.0, home=None, wants_path=True)
+        surveyor.plan(situation := Situation(0.0, (robot,), limits))
+        if isinstance(stepwise := surveyor.planner, StepPlanner):  # a move that is too short is seldom met
+            stepwise.conclude(stepwise.pose(situation, surveyor.guide, stepwise.gait.moves(situation, [0])))
+
+    jobs = [("the model", model), ("the geometry", geometry), ("the planner", planner)]
+    if real.fleet.mode != "peers":
+        return jobs
+    jobs.append(("the exchange between robots", partial(rehearse, mission)))
+    jobs.append(("the linear algebra", partial(_claim_work_space, min(capacity(real), _WIDEST))))
+    return [(name, partial(_then_shed, job)) for name, job in jobs]
+
+
+def _claim_work_space(samples: int) -> None:
+    """BLAS takes the pages of its buffer as matrices grow, which would otherwise be in mid-survey."""
+    dgemm(1.0, np.ones((_DEEPEST, _DEEPEST), order="F"), np.ones((_DEEPEST, samples), order="F"))
+
+
+def _then_shed(job: Callable[[], None]) -> None:
+    job()
+    shed()

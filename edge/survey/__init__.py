@@ -1,0 +1,1 @@
+"""The survey engine: a mission's model and planner behind one interface."""

@@ -1,0 +1,111 @@
+"""The mathematics of a survey in one place: the mission's model and planner, and the maps they make.
+
+Calls here can take seconds. Whoever owns a `Surveyor` runs it beside their loop, on one thread.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.geo.region import Grid
+from edge.mission.schema import Mission
+from edge.models.base import Facts, Model
+from edge.models.factory import build_guide, build_model
+from edge.models.window import WindowGP
+from edge.planners.base import Paths, Situation
+from edge.planners.factory import build_planner, default_targets
+from edge.planners.objectives import TargetedAim
+from edge.planners.precision import Precision
+from edge.planners.route import RoutePlanner
+from edge.planners.stepwise import StepPlanner
+from edge.protocol.messages import Sample
+from edge.survey.preprocess import Screen, Sifted
+from edge.util.arrays import Floats, Point
+
+
+@dataclass(frozen=True)
+class FieldMap:
+    """Mean and standard deviation of the field, (rows, columns). NaN outside the area or with no samples."""
+
+    grid: Grid
+    mean: Floats
+    sd: Floats
+    learned: Facts
+    chances: Floats | None = None  # of being above a level, if one was asked about
+
+
+class Surveyor:
+    """A robot with no station gives its own `model`, and the most `robots` that it plans with."""
+
+    def __init__(
+        self, mission: Mission, seed: int = 0, model: Model | None = None, robots: int | None = None
+    ) -> None:
+        self.model = build_model(mission) if model is None else model
+        self.planner = build_planner(mission, seed, robots)
+        needs_kernel = isinstance(self.planner, StepPlanner | RoutePlanner) or mission.survey.goal == "peak"
+        self.guide = build_guide(mission, self.model) if needs_kernel else self.model
+        self._mission, self._precision = mission, Precision(mission)
+        self._latest: dict[str, Point] | None = None if mission.model.radius_m is None else {}
+        self._screen, self._informed = Screen(mission), False
+        self._prior = mission.prior_samples
+
+    def memory_bytes(self) -> dict[str, int]:
+        stand_in = 0 if self.guide is self.model else self.guide.nbytes
+        return {"model": self.model.nbytes, "planner": self.planner.nbytes + stand_in}
+
+    def absorb(self, samples: Iterable[Sample], is_all: bool = False) -> Sifted:
+        """Each sample must come only once: a model that hears one twice grows overconfident.
+
+        A few may be held back as possible spikes, until more have come or these are said to be all.
+        """
+        self._start_warm()
+        sifted = self._screen.sift(samples, is_all)
+        for sample in sifted.readings:
+            if self._latest is not None and isinstance(self.model, WindowGP):
+                self._latest[sample.robot] = sample.x_m, sample.y_m
+                self.model.focus(list(self._latest.values()))
+            self._add(sample.x_m, sample.y_m, sample.time_s, sample.value)
+        return sifted
+
+    def _start_warm(self) -> None:
+        """On first use, not when it is built, so that `check` fits no model."""
+        prior, self._prior = self._prior, []
+        for sample in prior:
+            self._add(*sample)
+
+    def _add(self, x_m: float, y_m: float, time_s: float, value: float) -> None:
+        for model in {self.model, self.guide}:
+            model.add(x_m, y_m, time_s, value)
+        self._precision.note(x_m, y_m)
+        self._informed = True
+
+    def retarget(self, targets: Sequence[Point]) -> None:
+        """With none, the whole area counts again."""
+        self._precision.retarget(targets)
+        points = np.array(targets) if targets else default_targets(self._mission)
+        if isinstance(self.planner, StepPlanner) and isinstance(self.planner.aim, TargetedAim):
+            self.planner.aim.targets = points
+        elif isinstance(self.planner, RoutePlanner):
+            self.planner.retarget(targets)
+
+    def is_precise(self, time_s: float) -> bool:
+        """Whether the map is as good as `survey.until_sd` asks."""
+        return self._precision.is_reached(self.model, time_s)
+
+    def plan(self, situation: Situation) -> Paths:
+        self._start_warm()
+        return self.planner.plan(situation, self.guide)
+
+    def map(self, grid: Grid, time_s: float, level: float | None = None) -> FieldMap:
+        self._start_warm()
+        mean, sd = np.full((2, *grid.inside.shape), np.nan)
+        if not self._informed:
+            return FieldMap(grid, mean, sd, {})
+        mean[grid.inside], variance = self.model.predict(grid.at(time_s))
+        sd[grid.inside] = np.sqrt(variance)
+        chances = None
+        if level is not None:
+            chances = mean.copy()
+            chances[grid.inside] = self.model.chance_above(grid.at(time_s), level)
+        return FieldMap(grid, mean, sd, self.model.describe(), chances)

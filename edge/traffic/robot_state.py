@@ -1,0 +1,217 @@
+"""One robot as its orders' author sees it: what it last said, and the route that it has been cleared for."""
+
+import math
+from collections import deque
+
+from edge.geo.region import between, path_length
+from edge.geo.roadmap import Roadmap
+from edge.protocol.messages import Mode, Order, Sample, State, Status
+from edge.protocol.topics import SILENCE_S
+from edge.robot.follower import STILL_M_S
+from edge.traffic.odometer_recovery import Trail
+from edge.traffic.return_path import Retreats
+from edge.util.arrays import Point
+
+
+class Escort:
+    """A route only grows, so old and new orders never conflict. To change one, it is withdrawn: the
+    robot is sent an empty route, and when it reports standing still, or the place that it keeps, a new one
+    is anchored there. Until then it may still be driving the old one, which therefore stays claimed.
+    """
+
+    def __init__(self, position: Point, roadmap: Roadmap, odometers_m: dict[int, float]) -> None:
+        self.status: Status | None = None
+        self.position = position  # as last reported; at first, the mission's word for it
+        self.odometers_m = odometers_m  # by boot
+        self.logs_m: dict[int, float] = {}  # likewise through the water, of the boots that tell
+        self.is_anchored = False
+        self.is_outside = False
+        self.heard_s = -math.inf
+        self.retreats = Retreats()
+        self._placed_s = math.inf
+        self._roadmap = roadmap
+        self._route = self._first = 0
+        self._waypoints = [position]  # the last one passed, then those to come
+        self._former_boots: deque[int] = deque(maxlen=8)
+        self._trail: Trail | None = None  # of the boot that reported `position`
+        self._former_trails: deque[Trail] = deque(maxlen=8)
+
+    @property
+    def to_come(self) -> list[Point]:
+        return self._waypoints[1:]
+
+    @property
+    def anchor(self) -> Point:
+        """Where the next leg begins."""
+        return self._waypoints[-1]
+
+    @property
+    def claim(self) -> list[Point]:
+        return [self.position, *self.to_come]
+
+    @property
+    def ground(self) -> list[Point]:
+        """Its claim, by way of the place where it will rejoin a route that it has drifted off, or circles."""
+        start, end = (*self._waypoints, self.anchor)[:2]
+        if not self.is_anchored:
+            return self.claim
+        (x, y), east, north = self.position, end[0] - start[0], end[1] - start[1]
+        share = ((x - start[0]) * east + (y - start[1]) * north) / max(east**2 + north**2, 1e-9)
+        nearest = between(start, end, min(max(share, 0.0), 1.0))
+        is_off = math.dist(self.position, nearest) > 0.5 * self._roadmap.margin_m
+        is_off |= not self.to_come and self.status is not None and self.status.place is not None
+        return [self.position, nearest, *self.to_come] if is_off else self.claim
+
+    @property
+    def cleared_m(self) -> float:
+        return path_length(self.claim)
+
+    @property
+    def driven_m(self) -> float:
+        return sum(self.odometers_m.values())
+
+    @property
+    def water_m(self) -> float:
+        return sum(self.logs_m.get(boot, ground_m) for boot, ground_m in self.odometers_m.items())
+
+    @property
+    def drift_m_s(self) -> Point:
+        return (0.0, 0.0) if self.status is None else self.status.drift_m_s
+
+    @property
+    def has_been_placed(self) -> bool:
+        """Whether `position` is more than the mission's word."""
+        return self._trail is not None
+
+    def is_linked(self, now_s: float) -> bool:
+        return now_s - self.heard_s < SILENCE_S
+
+    def is_in_touch(self, now_s: float) -> bool:
+        """Whether it is heard, and hears its orders too."""
+        return self.status is not None and not self.status.is_cut_off and self.is_linked(now_s)
+
+    def is_able(self, now_s: float) -> bool:
+        """Whether it would drive a leg that it was given."""
+        is_held = self.status is None or self.status.state in (State.FAULT, State.STOPPED, State.TAKEN_OVER)
+        return self.is_in_touch(now_s) and not is_held
+
+    def unseen_s(self, now_s: float) -> float:
+        """Since it last told where it is; 0 if it never has."""
+        return max(now_s - self._placed_s, 0.0)
+
+    def is_moving(self, now_s: float) -> bool:
+        """Whether its claim can be expected to shrink."""
+        return self.status is not None and self.is_linked(now_s) and self.status.state.is_driving
+
+    def is_news(self, status: Status) -> bool:
+        if self.status is not None and status.boot == self.status.boot:
+            return status.uptime_s > self.status.uptime_s
+        return status.boot not in self._former_boots
+
+    def is_new_boot(self, status: Status) -> bool:
+        return self.status is None or status.boot != self.status.boot
+
+    def hear(self, status: Status, run: int, now_s: float) -> None:
+        if self.is_new_boot(status):
+            self._former_boots.extend([self.status.boot] if self.status else [])
+            self._route = max(self._route, status.route)
+            self.withdraw()
+            self.retreats.forget()
+        self.status, self.heard_s = status, now_s
+        self.retreats.confirm(status.retreat)
+        if status.has_left_route and status.is_cut_off and status.state is State.HOLDING:
+            self.retreats.forget()  # it has come to the end of it
+        if status.run == run:
+            self.odometers_m[status.boot] = status.distance_m
+            if status.water_m is not None:
+                self.logs_m[status.boot] = status.water_m
+        if status.x_m is None or status.y_m is None:
+            return
+        if (trail := self._trail) and trail.boot != status.boot and trail.boot in self.odometers_m:
+            trail.close((status.x_m, status.y_m), self.cleared_m)
+            self._make_good(trail.boot, trail.length_m)
+            self._former_trails.append(trail)
+        self.position, self._placed_s = (status.x_m, status.y_m), now_s
+        self._trail = Trail(status.boot, self.position, now_s)
+        if status.route != self._route:
+            return
+        if self.is_anchored:
+            passed = min(max(status.reached - self._first, 0), len(self._waypoints) - 1)
+            del self._waypoints[:passed]
+            self._first += passed
+        elif (place := self._resting_place(status)) is not None:
+            # Receiver noise can put a robot at the water's edge just outside.
+            anchor = self._roadmap.nearest_free(place, 0.1 * self._roadmap.margin_m)
+            self._waypoints, self._first = [anchor or place], 0
+            self.is_anchored, self.is_outside = anchor is not None, anchor is None
+
+    def _resting_place(self, status: Status) -> Point | None:
+        """One that cannot stand still circles a place instead. It may yet be on its way to that."""
+        if status.place is not None and math.dist(status.place, self.position) <= self._roadmap.margin_m:
+            return status.place
+        return self.position if abs(status.speed_m_s) < STILL_M_S else None
+
+    def retrace(self, sample: Sample) -> None:
+        """Samples that outlast a crash may come before the next boot has a fix, or after."""
+        if self._trail and self._trail.boot == sample.boot:
+            self._trail.extend((sample.x_m, sample.y_m), sample.time_s)
+        for trail in self._former_trails:
+            if trail.boot == sample.boot:
+                counted_m = trail.length_m
+                trail.extend((sample.x_m, sample.y_m), sample.time_s)
+                self._make_good(trail.boot, trail.length_m - counted_m)
+
+    def _make_good(self, boot: int, unheard_m: float) -> None:
+        for by_boot in (self.odometers_m, self.logs_m):
+            if boot in by_boot:
+                by_boot[boot] += unheard_m
+
+    def inherit(self, claim: list[Point]) -> None:
+        """Hold the ground of another run's route, until the robot stands still."""
+        self.position, self._waypoints = claim[0], claim
+
+    def withdraw(self) -> None:
+        self._route += 1
+        self.retreats.withdraw(self.claim)
+        self.is_anchored = False
+
+    def extend(self, waypoint: Point) -> None:
+        self._waypoints.append(waypoint)
+        self.retreats.replace([waypoint, *self.retreats.way])
+
+    def order(
+        self,
+        mode: Mode,
+        run: int,
+        now_s: float,
+        *,
+        keeps_place: bool = False,
+        is_recalled: bool = False,
+        releases: int = 0,
+        reason: str = "",
+    ) -> Order | None:
+        """None until the robot has been heard, as an order must name its boot."""
+        if self.status is None:
+            return None
+        cleared = self._waypoints if self.is_anchored else []
+        return Order(
+            robot=self.status.robot,
+            boot=self.status.boot,
+            run=run,
+            time_s=round(now_s, 3),
+            echo_s=self.status.uptime_s,
+            mode=mode,
+            route=self._route,
+            first=self._first if self.is_anchored else 0,
+            waypoints=_rounded(cleared),
+            retreat=self.retreats.number,
+            way_home=_rounded(self.retreats.way),
+            keeps_place=keeps_place,
+            is_recalled=is_recalled,
+            releases=releases,
+            reason=reason[:200],
+        )
+
+
+def _rounded(points: list[Point]) -> tuple[Point, ...]:
+    return tuple((round(x, 3), round(y, 3)) for x, y in points)

@@ -1,0 +1,1 @@
+"""Helpers that know nothing of robots or surveys: files, threads, queues, errors and validation."""

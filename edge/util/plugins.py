@@ -1,0 +1,31 @@
+"""Things found by name, among this package's own and those that others add through entry points."""
+
+from collections.abc import Mapping
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from edge.util.errors import BadInputError
+
+
+class Plugins:
+    """`built_in` gives "module:attribute" for each name. A module is imported only when it is asked for."""
+
+    def __init__(self, group: str, built_in: Mapping[str, str]) -> None:
+        self.group, self._built_in = group, built_in
+
+    def names(self) -> list[str]:
+        return [*self._built_in, *sorted(entry_points(group=self.group).names - set(self._built_in))]
+
+    def find(self, name: str) -> Any:
+        """None if nobody has the name. No other package can replace one of ours."""
+        if name in self._built_in:
+            return EntryPoint(name, self._built_in[name], self.group).load()
+        for entry in entry_points(group=self.group, name=name):
+            try:
+                return entry.load()
+            except Exception as error:  # anything at all can happen in another package's import
+                raise BadInputError(
+                    f'"{name}" is installed as {entry.value}, which fails to load ({error!r}). '
+                    "Repair or reinstall that package."
+                ) from error
+        return None

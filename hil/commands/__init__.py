@@ -1,0 +1,1 @@
+"""The harness's commands. Each imports its work when it runs."""

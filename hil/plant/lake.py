@@ -1,0 +1,171 @@
+"""The whole emulated world: a field, and for each robot a vehicle wired to its devices."""
+
+import math
+from collections.abc import Iterable
+from itertools import combinations
+from random import Random
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from edge.drivers.base import DriveDevice
+from edge.drivers.homebuilt import HomebuiltDevice
+from edge.drivers.nmea import NmeaDevice
+from edge.drivers.roboclaw import RoboClawDevice
+from edge.drivers.text import TextDevice
+from edge.mission.robot import Robot
+from edge.mission.schema import Mission, Origin
+from edge.util.mailbox import Mailbox
+from hil.faults.script import Fault
+from hil.plant.jetty import Jetty
+from hil.plant.rig import Rig
+from hil.world.builder import usual_top_speed_m_s
+from hil.world.conditions import CALM, Conditions
+from hil.world.fields import Field
+from hil.world.geofence import Fence, FenceWatch
+from hil.world.sky import Sky
+from station.results.run_folder import Truth, map_grid
+from station.storage.store import Store, TrackRow
+
+_ANYWHERE = Origin(lat=45.0, lon=10.0)  # a receiver needs a place on the globe, even if the area has none
+_TRACK_EVERY_S = 0.5
+_LONGEST_STEP_S = 0.05
+
+
+def equip(mission: Mission) -> Mission:
+    """The mission as the robots get it: with an origin, and with devices where it names none."""
+    robots = tuple(
+        replace(
+            robot,
+            drive=robot.drive or _usual_drive(mission, robot),
+            position=NmeaDevice(port="emulated position")
+            if "position" in robot.missing_roles
+            else robot.position,
+            sensor=robot.sensor or TextDevice(port="emulated sensor"),
+        )
+        for robot in mission.robots
+    )
+    return replace(
+        mission, robots=robots, area=replace(mission.area, origin=mission.area.origin or _ANYWHERE)
+    )
+
+
+def _usual_drive(mission: Mission, robot: Robot) -> DriveDevice:
+    vehicle, port, top_m_s = mission.vehicle_of(robot), "emulated drive", usual_top_speed_m_s(mission)
+    if vehicle and vehicle.is_steered:
+        return HomebuiltDevice(port=port, steering=True, top_speed_m_s=top_m_s)
+    if vehicle and vehicle.is_boat:  # whose propellers have no encoders
+        return RoboClawDevice(port=port, control="duty", top_speed_m_s=top_m_s, track_m=0.4 * vehicle.hull_m)
+    return RoboClawDevice(port=port, counts_per_m=2000.0, track_m=0.5)
+
+
+def patience_s(mission: Mission) -> float:
+    """How long a rehearsal may take before something must be wrong."""
+    return 5.0 * mission.budget_m / mission.fleet.speed_m_s + 600.0
+
+
+class Breaches(Struct, frozen=True):
+    """Of the fence, by all vehicles."""
+
+    count: int
+    under_power: int
+    deepest_m: float
+
+
+class Lake:
+    """`mission` must be equipped. One thread may advance it while another saves its track."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        field: Field,
+        seed: int,
+        has_compass: bool = True,
+        conditions: Conditions = CALM,
+    ) -> None:
+        self.sky = Sky(conditions, Random(f"{seed} sky"), mission.sensor.position_error_m)
+        self._field, fence = field, Fence(mission.area)
+        self.rigs = {
+            robot.name: Rig(
+                mission,
+                robot,
+                field,
+                Random(f"{seed} {robot.name}"),
+                has_compass,
+                patience_s(mission),
+                self.sky,
+                lambda x_m, y_m: -fence.beyond_m(x_m, y_m),
+            )
+            for robot in mission.robots
+        }
+        vehicles, dock = {name: rig.vehicle for name, rig in self.rigs.items()}, mission.dock
+        self.jetty = None if dock is None else Jetty(mission, dock, fence, vehicles)
+        self._watches = [FenceWatch(fence, rig.vehicle) for rig in self.rigs.values()]
+        self._now_s = self._track_due_s = 0.0
+        self._track: Mailbox[TrackRow] = Mailbox(1 << 16)
+        self.least_separation_m = math.inf
+        self._ground_m, self._tracked = 0.0, {name: (v.x_m, v.y_m) for name, v in vehicles.items()}
+        self._observe()
+
+    @property
+    def lifted_out(self) -> dict[str, bool]:
+        """For each robot, whether it has come back to the dock and been lifted out."""
+        return dict(self.jetty.is_lifted_out) if self.jetty else dict.fromkeys(self.rigs, False)
+
+    def suffer(self, active: Iterable[Fault]) -> None:
+        """Put vehicles and devices as the faults now in force have them. Other kinds are passed over."""
+        faults = list(active)
+        for name, rig in self.rigs.items():
+            rig.suffer([fault for fault in faults if fault.strikes(name)])
+
+    def advance(self, now_s: float) -> None:
+        """Move the vehicles on to this time, in steps small enough for their physics."""
+        while (step_s := min(now_s - self._now_s, _LONGEST_STEP_S)) > 1e-9:
+            self._now_s += step_s
+            self.sky.advance(step_s)
+            if self.jetty is not None:
+                self.jetty.let_go()
+            for rig in self.rigs.values():
+                if rig.is_afloat:
+                    rig.vehicle.wind_m_s = self.sky.drift_m_s
+                rig.vehicle.advance(step_s)
+            for watch in self._watches:
+                watch.observe(step_s)
+            self._observe()
+
+    def breaches(self) -> Breaches:
+        return Breaches(
+            count=sum(watch.breaches for watch in self._watches),
+            under_power=sum(watch.under_power for watch in self._watches),
+            deepest_m=round(max(watch.deepest_m for watch in self._watches), 3),
+        )
+
+    def save_track(self, store: Store) -> None:
+        if rows := self._track.take_all():
+            store.add_true_track(rows)
+
+    def save_truth(self, store: Store) -> None:
+        self.save_track(store)
+        x_m, y_m = map_grid(store.mission).points.T
+        truth = Truth(
+            field=self._field(x_m, y_m, store.last_sample_s()).tolist(),
+            distance_m=sum(rig.vehicle.distance_m for rig in self.rigs.values()),
+            ground_m=self._ground_m,
+            min_separation_m=round(self.least_separation_m, 3)
+            if math.isfinite(self.least_separation_m)
+            else None,
+        )
+        store.note(truth=truth, fence_breaches=self.breaches())
+
+    def _observe(self) -> None:
+        vehicles = [rig.vehicle for rig in self.rigs.values()]
+        for one, other in combinations((vehicle for vehicle in vehicles if not vehicle.is_held), 2):
+            self.least_separation_m = min(
+                self.least_separation_m, math.hypot(one.x_m - other.x_m, one.y_m - other.y_m)
+            )
+        if self._now_s >= self._track_due_s - 1e-9:
+            self._track_due_s += _TRACK_EVERY_S
+            for name, vehicle in zip(self.rigs, vehicles, strict=True):
+                self._ground_m += math.dist(self._tracked[name], (vehicle.x_m, vehicle.y_m))
+                self._tracked[name] = vehicle.x_m, vehicle.y_m
+                self._track.put((name, round(self._now_s, 3), round(vehicle.x_m, 3), round(vehicle.y_m, 3)))

@@ -1,0 +1,58 @@
+"""The station of a rehearsal. It can die and start again on the same store, under one page."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+
+from edge.util.mailbox import Mailbox
+from station.fleet.coordinator import Command, Direction
+from station.fleet.dock_commands import DockCommand
+from station.page.view import View
+from station.runtime.live import LiveStation
+
+
+class Desk:
+    """For the store's thread, but others may read `view` and put into `commands`."""
+
+    def __init__(self, open_station: Callable[[ExitStack], LiveStation]) -> None:
+        self.commands: Mailbox[Command | Direction | DockCommand] = Mailbox(16)
+        self._open_station, self._stack = open_station, ExitStack()
+        self._is_killed = self._is_frozen = False
+        self.restart()
+
+    @property
+    def view(self) -> View:
+        """The last that it showed, if it is not running."""
+        return self.live.view
+
+    @property
+    def is_running(self) -> bool:
+        return not (self._is_killed or self._is_frozen)
+
+    def step(self) -> None:
+        if self.is_running:
+            self.live.run(lambda: True)
+
+    def kill(self) -> None:
+        """It saves nothing and tells nobody."""
+        self._is_killed = True
+        self._stack.close()
+
+    def restart(self) -> None:
+        self.commands.take_all()  # nobody was there to take them
+        with ExitStack() as stack:
+            self.live = self._open_station(stack)
+            self._stack = stack.pop_all()
+        self.live.commands, self._is_killed = self.commands, False
+
+    def freeze(self) -> None:
+        self._is_frozen = True
+
+    def thaw(self) -> None:
+        self._is_frozen = False
+
+    def wind_down(self) -> None:
+        if self.is_running:
+            self.live.wind_down()
+
+    def close(self) -> None:
+        self._stack.close()

@@ -1,0 +1,1 @@
+"""Surveys in virtual time: by whole robots, or by point vehicles."""

@@ -1,0 +1,56 @@
+"""Bouts among point robots in one process, over a network that can lose, delay and repeat their words."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from edge.peers.algorithm import Bout
+from edge.util.arrays import Floats
+
+_LONGEST_DELAY = 3  # rounds
+
+
+class Parley:
+    """`neighbours(robot)` is asked in each round, so the graph may change. A bout may be added or removed.
+
+    `loss`, `late` and `repeat` are the chances that a word is lost, held up for some rounds, and sent twice.
+    """
+
+    def __init__(
+        self,
+        bouts: Mapping[int, Bout],
+        neighbours: Callable[[int], Sequence[int]] | None = None,
+        *,
+        loss: float = 0.0,
+        late: float = 0.0,
+        repeat: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        self.bouts = dict(bouts)
+        self._neighbours = neighbours or (lambda robot: [other for other in self.bouts if other != robot])
+        self._loss, self._late, self._repeat = loss, late, repeat
+        self._random, self._round = np.random.default_rng(seed), 0
+        self._on_the_way: dict[tuple[int, int], list[tuple[int, int, Floats]]] = defaultdict(list)
+        self._newest: dict[tuple[int, int], int] = {}
+
+    def run(self, rounds: int) -> None:
+        for _ in range(rounds):
+            self._round += 1
+            for robot, bout in self.bouts.items():
+                for other, word in bout.speak(self._receive(robot), self._neighbours(robot)).items():
+                    self._send(robot, other, word)
+
+    def _receive(self, robot: int) -> dict[int, Floats]:
+        heard = {}
+        for sender, sent, word in self._on_the_way.pop((robot, self._round), []):
+            if sent > self._newest.get((robot, sender), 0):
+                self._newest[robot, sender], heard[sender] = sent, word
+        return heard
+
+    def _send(self, sender: int, to: int, word: Floats) -> None:
+        random = self._random
+        for _ in range(1 + (random.random() < self._repeat)):
+            if random.random() >= self._loss:
+                delay = 1 + (random.random() < self._late) * int(random.integers(1, _LONGEST_DELAY + 1))
+                self._on_the_way[to, self._round + delay].append((sender, self._round, word.copy()))

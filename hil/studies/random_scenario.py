@@ -1,0 +1,182 @@
+"""A crowded mission and its faults, drawn from a seed."""
+
+import cmath
+import json
+import math
+import tomllib
+from pathlib import Path
+from random import Random
+from typing import Any, NamedTuple, get_args
+
+from msgspec.structs import replace
+
+from edge.geo.vehicle import Vehicle, VehicleKind
+from edge.mission.load import parse_mission
+from edge.mission.robot import ROLES
+from edge.mission.schema import STATION, Fleet, Mission
+from edge.mission.vehicles import default_margin_m
+from edge.util.arrays import Point
+from hil.faults.script import BROKER, LINK_KINDS, PLANNER_KINDS, PROCESS_KINDS, Fault, Kind
+from hil.world.conditions import CALM, ORDINARY, Conditions
+from hil.world.random_vehicles import draw_vehicle, drives_of
+
+MOST_CURRENT_M_S = 0.1
+LONGEST_OUTAGE_S = 20.0  # of a robot's program or devices; also all that it spends helpless in a current
+LONGEST_SILENCE_S = 45.0  # of a link, the broker, the station or a planner
+JUMPS_M = 5.0, 30.0
+_LATEST_S = 100.0
+_LASTING_SHARE, _CURRENT_SHARE, _OVERLAP_SHARE = 0.2, 0.5, 0.5
+_NAMES = ("heron", "egret", "grebe", "coot")
+_BOATS: tuple[VehicleKind, ...] = "twin-boat", "twin-boat", "rudder-boat"
+_APART = "drift", "flat-battery", "takeover"  # two are drawn below, and most have no autopilot
+_PASSING: tuple[Kind, ...] = tuple(kind for kind in get_args(Kind) if kind not in _APART)
+
+# North of the island is a channel that takes one boat at a time.
+_POND = [[(0, 0), (56, 0), (56, 40), (0, 40)], [(21, 22), (35, 22), (35, 33), (21, 33)]]
+_DISTANCE_M = 80.0
+_MISSION = """\
+[area]
+polygon = {polygon}
+
+[survey]
+distance_m = {distance_m:.0f}
+sample_every_s = 2
+
+[sensor]
+noise = 0.05
+
+[fleet]
+mode = "{mode}"
+empty_v = 10.7
+
+[safety]
+link_lost_s = 20
+planner_slow_s = 10
+{safety}
+[model]
+kind = "window"
+capacity = 16
+learn = false
+mean = 18
+sd = 2
+length_m = 12
+timescale_s = 600
+
+[planner]
+kind = "random"
+"""
+
+
+class Draw(NamedTuple):
+    mission_text: str
+    faults: tuple[Fault, ...]
+    conditions: Conditions = CALM
+    scale: float = 1.0  # of the pond, the distance and the times, as boats keep a wider gap than wheels
+
+    @property
+    def mission(self) -> Mission:
+        return parse_mission(tomllib.loads(self.mission_text), Path())
+
+    @property
+    def clears(self) -> bool:
+        return all(fault.for_s is not None for fault in self.faults)
+
+
+def draw(seed: int) -> Draw:
+    """Even seeds have a station that directs, and odd ones have peers. The last 2 of each 8 are boats."""
+    random = Random(f"{seed} faults")
+    mode, apart_m = ("station", "peers")[seed % 2], round(random.uniform(4.0, 8.0), 1)
+    west_m = random.uniform(4.0, 52.0 - (len(_NAMES) - 1) * apart_m)
+    boat, scale, conditions = None, 1.0, CALM
+    if seed % 8 >= 6:
+        kind = random.choice(_BOATS)
+        boat = draw_vehicle(kind, random.choice(drives_of(kind)), random)
+        scale = Fleet(margin_m=default_margin_m(Vehicle(**boat.vehicle), 0.0)).gap_m / Fleet().gap_m
+        conditions = replace(ORDINARY, hull=boat.hull)
+    text = _MISSION.format(
+        polygon=[[[round(scale * x), round(scale * y)] for x, y in ring] for ring in _POND],
+        distance_m=scale * _DISTANCE_M,
+        mode=mode,
+        safety=f"drift_m_s = {conditions.drift.gust_m_s}\n" if boat else "",
+    )
+    for place, name in enumerate(_NAMES):
+        start = f"[{scale * (west_m + place * apart_m):.1f}, {4 * scale:.3g}]"
+        text += f'\n[[robots]]\nname = "{name}"\nstart = {start}\n'
+        if boat:
+            text += f"vehicle = {_inline(boat.vehicle)}\ndrive = {_inline(boat.drive)}\n"
+    faults: list[Fault] = []
+    for _ in range(random.randint(2, 6)):
+        at_s = random.uniform(0.0, scale * _LATEST_S)
+        if faults and random.random() < _OVERLAP_SHARE:
+            at_s = min(random.uniform(faults[-1].at_s, faults[-1].until_s), scale * _LATEST_S)
+        fault = _fault(random.choice(_PASSING), at_s, mode, random, scale)
+        # The wind never drops, so a boat's outages are cut short in its place.
+        if not boat or all(helpless_s([*faults, fault], name) <= LONGEST_OUTAGE_S for name in _NAMES):
+            faults.append(fault)
+    if random.random() < _LASTING_SHARE:
+        flat = _fault("flat-battery", faults[0].at_s, mode, random, scale)
+        faults[0] = replace(flat if boat else random.choice((faults[0], flat)), for_s=None)
+    if not boat and random.random() < _CURRENT_SHARE:
+        faults.append(_current(faults, random))
+    return Draw(text, tuple(sorted(faults, key=lambda fault: fault.at_s)), conditions, scale)
+
+
+def _inline(table: dict[str, Any]) -> str:
+    return "{ " + ", ".join(f"{key} = {json.dumps(value)}" for key, value in table.items()) + " }"
+
+
+def helpless_s(faults: list[Fault], name: str) -> float:
+    """At most how long the faults keep a robot from holding its place."""
+    return sum(
+        fault.until_s - fault.at_s
+        for fault in faults
+        if fault.strikes(name)
+        and fault.kind not in (*LINK_KINDS, *PLANNER_KINDS, "drift")
+        and fault.device != "sensor"
+    )
+
+
+def _fault(kind: Kind, at_s: float, mode: str, random: Random, scale: float) -> Fault:
+    who: str | None = random.choice(_NAMES)
+    if kind in LINK_KINDS:
+        who = random.choice((who, who, STATION, None))
+    elif kind in PROCESS_KINDS:
+        who = random.choice((who, who, STATION, BROKER))
+    elif kind in PLANNER_KINDS and mode == "station":
+        who = STATION
+    elif kind == "gps-outage":
+        who = random.choice((who, who, None))
+    is_silence = kind in (*LINK_KINDS, *PLANNER_KINDS) or who in (STATION, BROKER)
+    for_s = random.uniform(1.0, LONGEST_SILENCE_S if is_silence else LONGEST_OUTAGE_S)
+    device = random.choice(ROLES)
+    details: dict[Kind, dict[str, Any]] = {
+        "loss": {"share": round(random.uniform(0.1, 0.9), 2)},
+        "delay": {"delay_s": round(random.uniform(0.2, 4.0), 1)},
+        "duplicates": {"share": round(random.uniform(0.2, 1.0), 2)},
+        "half-open": {"direction": random.choice(("in", "out"))},
+        "restart": {"power_cut": who in _NAMES and random.random() < 0.5},
+        "unplug": {"device": device},
+        "silent": {"device": device},
+        "brown-out": {"device": device},
+        "device-fault": {"device": device},
+        "corrupt": {"device": device, "share": round(10.0 ** random.uniform(-2.5, -0.5), 4)},
+        "gps-jump": {"offset_m": _vector(random.uniform(*JUMPS_M), random)},
+        "stuck-wheel": {"wheel": random.choice(("left", "right", "both"))},
+        "flat-battery": {"range_m": float(round(scale * random.randint(40, 70)))},
+    }
+    return Fault(kind=kind, at_s=round(at_s, 1), for_s=round(for_s, 1), who=who, **details.get(kind, {}))
+
+
+def _current(others: list[Fault], random: Random) -> Fault:
+    """Through all the other faults, unless a robot would be carried helpless for too long: then with one."""
+    at_s, for_s = 0.0, _LATEST_S + LONGEST_OUTAGE_S
+    if any(helpless_s(others, name) > LONGEST_OUTAGE_S for name in _NAMES):
+        at_s, for_s = random.choice(others).at_s, LONGEST_OUTAGE_S
+    velocity_m_s = _vector(random.uniform(0.5, 1.0) * MOST_CURRENT_M_S, random)
+    return Fault(kind="drift", at_s=at_s, for_s=for_s, velocity_m_s=velocity_m_s)
+
+
+def _vector(length: float, random: Random) -> Point:
+    """Cut to millimetres, so that it is never longer."""
+    vector = cmath.rect(length, random.uniform(0.0, math.tau))
+    return math.trunc(1000 * vector.real) / 1000, math.trunc(1000 * vector.imag) / 1000

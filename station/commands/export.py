@@ -1,0 +1,35 @@
+"""`fieldfleet export`."""
+
+from pathlib import Path
+
+import click
+
+from edge.cli.options import PATH, json_option, report
+from station.commands.laptop import LaptopCommand
+
+
+@click.command(cls=LaptopCommand)
+@click.argument("folder", metavar="RUN", type=PATH)
+@click.option(
+    "--out",
+    type=PATH,
+    metavar="FILE",
+    required=True,
+    help="A .html report; a .tif, .nc, .geojson, .csv or .png map; or a QGroundControl .plan.",
+)
+@click.option(
+    "--layer",
+    type=click.Choice(["map", "contour", "samples", "routes", "events"]),
+    help="What a .csv or .geojson file holds.  [default: map]",
+)
+@click.option("--name", metavar="NAME", help="Only this robot's route.")
+@click.option("--cells", type=click.IntRange(2, 3000), help="Along the map's longer side.  [default: 100]")
+@json_option
+def export(
+    folder: Path, out: Path, layer: str | None, name: str | None, cells: int | None, as_json: bool
+) -> None:
+    """Write a run in the format that the file's extension names. The run may still be going on."""
+    from station.exports.run import export_run, export_text
+
+    result = export_run(folder, out, layer, name, cells)
+    report(result, export_text(result), as_json)

@@ -1,0 +1,73 @@
+"""The commands for samples that were logged without a fleet. Each imports its work when it runs."""
+
+from pathlib import Path
+
+import click
+
+from edge.cli.options import PATH, json_option, report
+from edge.formats.hints import Hints
+from station.commands.laptop import LaptopCommand
+from station.commands.reading import reading_options
+
+part_option = click.option("--part", metavar="NAME", help="One of an outline's polygons, by name or number.")
+
+
+@click.command("import", cls=LaptopCommand)
+@click.argument("file", type=PATH)
+@click.option("--out", type=PATH, metavar="FILE", required=True, help="A .csv; for an outline, a .geojson.")
+@part_option
+@json_option
+@reading_options()
+def import_file(file: Path, out: Path, part: str | None, hints: Hints, as_json: bool) -> None:
+    """Read a survey log, say what was understood, and write it clean.
+
+    FILE is a table as text or .xlsx, an NMEA log, a raster, or points from a GIS. The result has the columns
+    time, lat and lon (or x_m and y_m), and value. Without --value, each measured column keeps its own name.
+    """
+    from station.mapping.cleaning import clean_outline, clean_samples
+
+    is_outline = out.suffix.lower() == ".geojson"
+    report(
+        *(clean_outline(file, out, hints.crs, part) if is_outline else clean_samples(file, out, hints)),
+        as_json,
+    )
+
+
+@click.command("map", cls=LaptopCommand)
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
+@click.option(
+    "--out", type=PATH, metavar="FILE", required=True, help="A .png, .tif, .nc, .geojson, .csv or .html."
+)
+@click.option("--at", type=PATH, metavar="POINTS.csv", help="Predict at these points, in place of a grid.")
+@click.option("--outline", type=PATH, metavar="FILE", help="Map all within this shore, and nothing else.")
+@part_option
+@click.option(
+    "--cells", type=click.IntRange(2, 3000), help="Along the longer side.  [default: 200; 500 with --outline]"
+)
+@click.option("--log", "in_logs", is_flag=True, help="Model the logarithm, as suits concentrations.")
+@click.option("--when", metavar="TIME", help="Map a changing field as it was at this time.")
+@click.option("--no-time", is_flag=True, help="Ignore the samples' times.")
+@json_option
+@reading_options()
+def map_samples(
+    files: tuple[Path, ...],
+    out: Path,
+    at: Path | None,
+    outline: Path | None,
+    part: str | None,
+    cells: int | None,
+    in_logs: bool,
+    when: str | None,
+    no_time: bool,
+    hints: Hints,
+    as_json: bool,
+) -> None:
+    """Map logged samples, from any file that `import` reads, or from a run's folder."""
+    from station.mapping.job import Job
+    from station.mapping.words import map_text
+    from station.util.progress import stages
+
+    cells = cells or (500 if outline else 200)
+    with stages() as stage:
+        result = Job(files, out, hints, at, outline, part, cells, in_logs, not no_time, when).run(stage)
+    report(result, map_text(result), as_json)

@@ -1,0 +1,56 @@
+"""The operator's commands at a dock, and the boats that they concern."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from edge.geo.roadmap import Roadmap
+from edge.mission.dock import Dock, first_in_line
+from edge.protocol.messages import Duty, Phase, Stage, State
+from edge.protocol.topics import SILENCE_S
+from station.fleet.base import Standing
+
+
+class DockAction(StrEnum):
+    CALL_IN = "call in"
+    LIFTED_OUT = "lifted out"
+
+
+@dataclass(frozen=True)
+class DockCommand:
+    """With no robot named, it is for the next in line, or for whichever has landed."""
+
+    action: DockAction
+    robot: str = ""
+
+
+def may_be_called(robots: Sequence[Standing], phase: Phase, now_s: float) -> list[int]:
+    """By their places in the mission. Nobody while another is coming in."""
+    able = {place: robot for place, robot in enumerate(robots) if _is_able(robot, now_s)}
+    if not phase.is_under_way or any(robot.stage is Stage.COMING_IN for robot in able.values()):
+        return []
+    return [place for place, robot in able.items() if robot.stage in (Stage.WAITING, Stage.LANDED)]
+
+
+def moves(
+    command: DockCommand, robots: Sequence[Standing], callable_: list[int], dock: Dock, roadmap: Roadmap
+) -> dict[str, Stage]:
+    """To call a boat in is also to say that the one before it is out of the water."""
+    lifted = {robot.name: Stage.LIFTED for robot in robots if robot.stage is Stage.LANDED}
+    if command.action is DockAction.LIFTED_OUT:
+        return {name: stage for name, stage in lifted.items() if command.robot in ("", name)}
+    if command.robot:
+        called = next((place for place in callable_ if robots[place].name == command.robot), None)
+    else:
+        waiting = {
+            place: robots[place].claim[0] for place in callable_ if robots[place].stage is Stage.WAITING
+        }
+        called = first_in_line(dock, roadmap, waiting)
+    return {} if called is None else lifted | {robots[called].name: Stage.COMING_IN}
+
+
+def _is_able(robot: Standing, now_s: float) -> bool:
+    if robot.status is None or now_s - robot.heard_s >= SILENCE_S or robot.duty is Duty.PAUSED:
+        return False
+    # On its way home a boat does not heed its sensor, but one that has landed reports it as a fault.
+    return robot.stage is Stage.LANDED or robot.status.state not in (State.FAULT, State.TAKEN_OVER)

@@ -1,0 +1,87 @@
+"""Stopping a fleet from outside its station: messages and the time go in, halts and decrees come out."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from edge.protocol.fleet_command import Ruling
+from edge.protocol.messages import Beacon, Decree, Halt, Message, Phase, State, Status
+
+_REPEAT_S = 0.2
+_LEAD = 1000  # over the highest decree heard, to outrank also any that is still on its way
+
+
+class Halting:
+    """`halt` is drawn by lot, so that no earlier order can have released it."""
+
+    def __init__(self, robots: Sequence[str], are_peers: bool, halt: int) -> None:
+        self._robots, self._are_peers, self._halt = robots, are_peers, halt
+        self._statuses: dict[str, Status] = {}
+        self._beacons: dict[str, Beacon] = {}
+        self._decree: Beacon | None = None  # the beacon that it outranks, which also gives the run's clock
+        self._ruling, self._offset_s = Ruling(0, Phase.READY, 0), 0.0
+        self._sent_s: dict[str, float] = {}
+
+    def unconfirmed(self) -> list[str]:
+        return [name for name in self._robots if not (self._is_halted(name) and self._is_ruled(name))]
+
+    def unheard(self) -> list[str]:
+        return [name for name in self._robots if name not in self._statuses]
+
+    def step(self, now_s: float, messages: Iterable[Message | None]) -> list[Message]:
+        for message in messages:
+            if isinstance(message, Status) and _is_news(message, self._statuses.get(message.robot)):
+                self._statuses[message.robot] = message
+            elif isinstance(message, Beacon) and _is_news(message, self._beacons.get(message.robot)):
+                self._beacons[message.robot] = message
+                self._outrank(message, now_s)
+        due = list[Message]()
+        for name in self.unconfirmed():
+            if now_s - self._sent_s.get(name, -math.inf) >= _REPEAT_S and (words := self._to(name, now_s)):
+                self._sent_s[name] = now_s
+                due += words
+        return due
+
+    def _outrank(self, beacon: Beacon, now_s: float) -> None:
+        """The decree names the highest ruling's run, as a robot that changes runs forgets its last."""
+        ruling = Ruling.of(beacon)
+        if self._decree is not None:
+            is_on_another_run = ruling.run != self._ruling.run and ruling.outranks(Ruling.of(self._decree))
+            if not (
+                ruling.outranks(self._ruling) or (is_on_another_run and ruling.phase is not Phase.STOPPED)
+            ):
+                return
+        self._decree, self._offset_s = beacon, beacon.time_s - now_s
+        # Two of us must not outbid each other.
+        is_a_stop = ruling.phase is Phase.STOPPED and self._ruling.number
+        number = max(ruling.number, self._ruling.number) + _LEAD
+        self._ruling = ruling if is_a_stop else Ruling(number, Phase.STOPPED, ruling.run)
+
+    def _to(self, name: str, now_s: float) -> list[Message]:
+        words = list[Message]()
+        if (status := self._statuses.get(name)) and not self._is_halted(name):
+            words.append(Halt(robot=name, boot=status.boot, halt=self._halt, echo_s=status.uptime_s))
+        if self._decree and (beacon := self._beacons.get(name)) and not self._is_ruled(name):
+            words.append(
+                Decree(
+                    robot=name,
+                    boot=beacon.boot,
+                    decree=self._ruling.number,
+                    phase=Phase.STOPPED,
+                    run=self._ruling.run,
+                    started_unix_s=self._decree.started_unix_s,
+                    time_s=round(now_s + self._offset_s, 3),
+                )
+            )
+        return words
+
+    def _is_halted(self, name: str) -> bool:
+        status = self._statuses.get(name)
+        return status is not None and status.halt != 0 and status.state is State.STOPPED
+
+    def _is_ruled(self, name: str) -> bool:
+        beacon = self._beacons.get(name)
+        return not self._are_peers or (beacon is not None and Ruling.of(beacon) == self._ruling)
+
+
+def _is_news(message: Status | Beacon, last: Status | Beacon | None) -> bool:
+    return last is None or last.boot != message.boot or last.uptime_s < message.uptime_s

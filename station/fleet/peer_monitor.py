@@ -1,0 +1,198 @@
+"""The station's logic among peers: it listens, and passes on the operator's commands."""
+
+import math
+from collections.abc import Mapping
+
+from edge.mission.schema import Mission
+from edge.peers.neighbour import Acquaintance, acquaintances, is_absent
+from edge.protocol.fleet_command import Ruling
+from edge.protocol.messages import Beacon, Decree, Directive, Duty, Message, Phase, Stage, Status, Targets
+from edge.protocol.topics import HEARTBEAT_S
+from edge.util.arrays import Point
+from station.fleet.base import Standing
+from station.fleet.coordinator import TRANSITIONS, Command
+
+_TARGETS_EVERY_S = 5.0
+_MOVE_LASTS_S = 5.0  # a boat must not come in long after it was called
+
+
+class Observer:
+    """`run` is the one in the station's store. The fleet may be on another, which the hub can then join."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        run: int,
+        started_unix_s: float,
+        odometers_m: Mapping[str, dict[int, float]],
+        elapsed_s: float = 0.0,
+    ) -> None:
+        self.run, self.elapsed_s, self.is_precise = run, elapsed_s, False
+        self.offset_s = 0.0  # from the station's clock to the run's
+        self.targets: tuple[Point, ...] = mission.planner.targets
+        self._started_unix_s, self._robots = started_unix_s, acquaintances(mission)
+        self._odometers_m = {name: dict(odometers_m.get(name, {})) for name in mission.names}
+        self._logs_m: dict[str, dict[int, float]] = {}
+        self._moves: dict[str, tuple[Stage, Stage, float]] = {}  # from, to, and until when it is repeated
+        self._stages: dict[str, Stage] = {}
+        self._mission = mission
+        self._statuses: dict[str, Status] = {}
+        self._duties: dict[str, Duty] = {}  # as the operator has given them
+        self._ruling = Ruling(0, Phase.READY, run)
+        self._wanted: Phase | None = None  # a command that no robot has confirmed yet
+        self._decreed_s = self._targeted_s = -math.inf
+        self._now_s, self._other_clock = 0.0, (0.0, 0.0)  # the start and offset of a run that is not ours
+
+    @property
+    def phase(self) -> Phase:
+        """Finished once all that are heard have, and the silent have had time to come home."""
+        ruling = self._ruling
+        beacons = [
+            robot.beacon for robot in self._robots.values() if robot.beacon and robot.is_linked(self._now_s)
+        ]
+        if (
+            ruling.phase.is_under_way
+            and any(b.is_done for b in beacons)
+            and all(Ruling.of(b) == ruling and (b.is_done or is_absent(b)) for b in beacons)
+            and not any(robot.is_still_out(self._now_s, self._mission) for robot in self._robots.values())
+        ):
+            return Phase.FINISHED if ruling.run == self.run else Phase.READY  # ours has not begun
+        # Robots that have been switched off since hold no decree, but their cards remember the run.
+        if not ruling.number and beacons and all(b.run == self.run and b.is_spent for b in beacons):
+            return Phase.FINISHED
+        return ruling.phase
+
+    @property
+    def is_starting(self) -> bool:
+        """Whether the operator has started the station's own run, which robots may not have heard yet."""
+        return self._ruling.number > 0 and self._ruling.run == self.run and self._ruling.phase.is_under_way
+
+    def join(self, run: int, started_unix_s: float, offset_s: float) -> None:
+        self.run, self._started_unix_s, self.offset_s, self.elapsed_s = run, started_unix_s, offset_s, 0.0
+
+    def command(self, command: Command) -> None:
+        """Only Start moves the fleet to the station's run. The others hold for whichever it is on."""
+        phase, taken_in = TRANSITIONS[command]
+        if self.phase in taken_in:
+            self._wanted = phase
+            self._decree()
+            if phase is Phase.RETURNING:  # which leaves nobody behind
+                self._duties |= {one.name: Duty.FLEET for one in self.standings() if one.duty is Duty.PAUSED}
+
+    def direct(self, name: str, duty: Duty) -> None:
+        """Pause or recall one robot, or let it rejoin the fleet."""
+        self._duties[name], self._decreed_s = duty, -math.inf
+
+    def move(self, name: str, stage: Stage) -> None:
+        """Call a boat in to the dock, or take it as lifted out."""
+        if (beacon := self._robots[name].beacon) and beacon.stage:
+            self._moves[name], self._decreed_s = (beacon.stage, stage, self._now_s + _MOVE_LASTS_S), -math.inf
+
+    def restore(
+        self, logs_m: Mapping[str, dict[int, float]], stages: Mapping[str, tuple[Stage, bool]]
+    ) -> None:
+        """What a resumed run had come to. The stages serve until the peers tell their own."""
+        self._logs_m = dict(logs_m)
+        self._stages = {name: stage for name, (stage, _) in stages.items()}
+
+    def hear(self, message: Status | Beacon, now_s: float) -> None:
+        if isinstance(message, Status):
+            last = self._statuses.get(message.robot)
+            if last is None or last.boot != message.boot or last.uptime_s < message.uptime_s:
+                self._statuses[message.robot] = message
+        elif self._robots[message.robot].hear(message, now_s):
+            self._follow(message, now_s)
+
+    def step(self, now_s: float) -> list[Message]:
+        self._now_s, messages = now_s, list[Message]()
+        heard = [robot.beacon for robot in self._robots.values() if robot.beacon and robot.is_linked(now_s)]
+        if now_s - self._decreed_s >= HEARTBEAT_S:
+            self._decreed_s = now_s
+            number, phase, run = self._ruling
+            started_unix_s, offset_s = (
+                (self._started_unix_s, self.offset_s) if run == self.run else self._other_clock
+            )
+            messages += (directive for beacon in heard if (directive := self._directive(beacon)))
+            messages += (
+                Decree(
+                    robot=beacon.robot,
+                    boot=beacon.boot,
+                    decree=number,
+                    phase=phase,
+                    run=run,
+                    started_unix_s=started_unix_s,
+                    time_s=round(now_s + offset_s, 3),
+                )
+                for beacon in heard
+                if self._ruling.outranks(Ruling.of(beacon))
+            )
+        if now_s - self._targeted_s >= _TARGETS_EVERY_S:
+            self._targeted_s = now_s
+            messages += (
+                Targets(robot=beacon.robot, boot=beacon.boot, points=self.targets) for beacon in heard
+            )
+        return messages
+
+    def statuses(self) -> list[Status]:
+        return [self._statuses[name] for name in self._robots if name in self._statuses]
+
+    def standings(self) -> list[Standing]:
+        return [self._standing(robot) for robot in self._robots.values()]
+
+    def _directive(self, beacon: Beacon) -> Directive | None:
+        duty, move = self._duties.get(beacon.robot, beacon.duty), self._move(beacon)
+        if duty is beacon.duty and move is None:
+            return None
+        return Directive(robot=beacon.robot, boot=beacon.boot, duty=duty, move=move)
+
+    def _move(self, beacon: Beacon) -> tuple[Stage, Stage] | None:
+        """The operator's, while it has yet to be made."""
+        move = self._moves.get(beacon.robot)
+        if move is None or beacon.stage is not move[0] or self._now_s > move[2]:
+            self._moves.pop(beacon.robot, None)
+            return None
+        return move[:2]
+
+    def _decree(self) -> None:
+        if self._wanted is not None:
+            run = self.run if self._wanted is Phase.SURVEYING else self._ruling.run
+            self._decreed_s = -math.inf
+            self._ruling = Ruling(self._ruling.number + 1, self._wanted, run)
+
+    def _follow(self, beacon: Beacon, now_s: float) -> None:
+        ruling = Ruling.of(beacon)
+        if ruling.outranks(self._ruling):
+            self._ruling = ruling
+            self._decree()  # the operator had not known of it, and must still be obeyed
+        elif ruling == self._ruling:
+            self._wanted = None
+        if beacon.run != self.run and beacon.run == self._ruling.run:
+            self._other_clock = beacon.started_unix_s, beacon.time_s - now_s
+        elif beacon.run == self.run:
+            self.elapsed_s = max(self.elapsed_s, beacon.elapsed_s)
+            self.is_precise |= beacon.is_precise
+            self._odometers_m[beacon.robot] = {0: beacon.driven_m}
+            self._logs_m[beacon.robot] = {} if beacon.water_m is None else {0: beacon.water_m}
+            self.offset_s = beacon.time_s - now_s if beacon.decree else self.offset_s
+
+    def _standing(self, robot: Acquaintance) -> Standing:
+        beacon = robot.beacon if robot.beacon and robot.beacon.run == self.run else None
+        move = beacon and self._move(beacon)  # which counts at once, so that no second boat is called
+        unheard = self._stages.get(robot.name, Stage.ASHORE if self._mission.dock else None)
+        return Standing(
+            name=robot.name,
+            status=self._statuses.get(robot.name),
+            heard_s=robot.heard_s,
+            claim=list(robot.claim),
+            odometers_m=self._odometers_m[robot.name],
+            logs_m=self._logs_m.get(robot.name, {}),
+            steps=0,
+            short_m=beacon.short_m if beacon else 0.0,
+            is_outside=bool(robot.beacon and robot.beacon.is_outside),
+            is_spent=bool(beacon and beacon.is_spent),
+            is_done=bool(beacon and beacon.is_done),
+            duty=self._duties.get(robot.name, beacon.duty if beacon else Duty.FLEET),
+            planned=list(beacon.bound_for) if beacon else [],
+            stage=move[1] if move else beacon.stage if beacon else unheard,
+            hears=tuple(entry[0] for entry in robot.beacon.heard) if robot.beacon else (),
+        )

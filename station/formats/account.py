@@ -1,0 +1,36 @@
+"""What a report says beside its maps. All of it is plain text."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from edge.util.arrays import Floats
+
+
+class Check(NamedTuple):
+    """One cross-validation."""
+
+    how: str
+    tested: int
+    rmse: float
+    coverage_95: float
+
+
+class Table(NamedTuple):
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Account:
+    origin: str  # what the samples come from
+    warnings: Sequence[str] = ()
+    figures: Mapping[str, str] = field(default_factory=dict)  # the few that head the report
+    findings: Sequence[str] = ()
+    method: Sequence[str] = ()
+    checks: Sequence[Check] = ()
+    checks_unit: str = ""
+    about_checks: str = ""
+    held_out: Floats | None = None  # (n, 2): readings, and what was predicted for them
+    robots: Table | None = None
+    events: Table | None = None  # None where there was no run

@@ -1,0 +1,61 @@
+"""A finished map, with all that a file of any format says about it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from edge.geo.frame import LocalFrame
+from edge.geo.region import Grid
+from edge.util.arrays import Floats, Point
+from edge.util.text import plain
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sheet:
+    """`layers` are `mean`, `sd` and perhaps `p_above`, each (rows, columns) and NaN outside the area."""
+
+    grid: Grid
+    layers: Mapping[str, Floats]
+    quantity: str
+    unit: str = ""
+    frame: LocalFrame | None = None  # None where the map is not on the globe
+    samples: Floats = field(default_factory=lambda: np.empty((0, 2)))  # their places
+    shore: Sequence[Floats] = ()  # the outline, then any holes
+    zones: Sequence[Floats] = ()  # that robots keep out of
+    when: str | None = None  # the moment that it shows, if the field changes
+    level: float | None = None  # of `p_above`
+    in_logs: bool = False
+
+    @classmethod
+    def of(cls, grid: Grid, columns: Mapping[str, Floats], **rest: Any) -> Self:
+        """From values (m,) at the grid's points."""
+        layers = {name: np.full(grid.inside.shape, np.nan) for name in columns}
+        for name, values in columns.items():
+            layers[name][grid.inside] = values
+        return cls(grid=grid, layers=layers, **rest)
+
+    @property
+    def cell_m(self) -> Point:
+        """Width and height. A single row or column of cells has no spacing of its own, and is square."""
+        steps = [float(np.ptp(axis)) / (len(axis) - 1) for axis in self.grid[:2] if len(axis) > 1]
+        return steps[0], steps[-1]
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """The cells' outer edges: west, south, east, north."""
+        (xs, ys, _), (width, height) = self.grid, self.cell_m
+        return xs[0] - width / 2, ys[0] - height / 2, xs[-1] + width / 2, ys[-1] + height / 2
+
+    @property
+    def title(self) -> str:
+        return plain(self.quantity if self.when is None else f"{self.quantity} at {self.when}")
+
+    def meaning(self, layer: str) -> str:
+        if layer == "p_above":
+            return plain(f"probability that {self.quantity} is above {self.level:g} {self.unit}".rstrip())
+        return plain(self.quantity if layer == "mean" else f"standard deviation of {self.quantity}")
+
+    def unit_of(self, layer: str) -> str:
+        return "" if layer == "p_above" else plain(self.unit)

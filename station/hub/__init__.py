@@ -1,0 +1,1 @@
+"""The station with no I/O of its own but the store: packets in, packets out."""

@@ -1,0 +1,317 @@
+"""The station's parts joined up: packets in, packets out. A laptop and `sim` both run this."""
+
+import logging
+import math
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager, suppress
+from functools import partial
+
+from msgspec.structs import replace
+
+from edge.geo.region import Grid
+from edge.mission.dock import dock_of
+from edge.mission.free_space import roadmap_of
+from edge.planners.base import Situation
+from edge.planners.precision import CHECK_EVERY_S
+from edge.protocol.messages import MAX_ACKED, Ack, Beacon, Duty, Phase, Sample, Stage, Status
+from edge.protocol.topics import SILENCE_S, Packet, pack, unpack
+from edge.survey.engine import FieldMap
+from edge.util.arrays import Floats, Point
+from edge.util.text import ended
+from edge.util.worker import Worker
+from station.fleet.base import Standing
+from station.fleet.coordinator import Coordinator
+from station.fleet.dock_commands import DockCommand, may_be_called, moves
+from station.fleet.peer_monitor import Observer
+from station.hub.engine import Analyst, Answer, Question
+from station.hub.logbook import Logbook, stored_events
+from station.results.history import History
+from station.storage.clock import SAVE_EVERY_S
+from station.storage.store import DiskError, Store
+
+log = logging.getLogger(__name__)
+
+STEP_S = 0.05
+_MAP_EVERY_S, _SLOWEST_MAP_S = 1.0, 10.0
+_MAP_SHARE = 0.25  # of the worker's time at most, or a large model's maps would keep robots waiting for plans
+_DISK_REST_S, _DISK_WELL_S = 1.0, 3.0  # after a refusal; robots repeat their samples every 2 s
+_NO_DISK = "The disk refuses: {}. The robots keep their samples until it has room."
+_BATCH = 256  # samples that may gather before the model is given them unasked
+
+
+class Hub:
+    """The mathematics goes to `executor`, one job at a time, and a step never waits for it.
+
+    With a `live_grid`, `field_map` is kept up to date on it.
+    """
+
+    def __init__(self, store: Store, executor: Executor, seed: int, live_grid: Grid | None = None) -> None:
+        self.store = store
+        mission, run, used = store.mission, store.run, (store.odometers_m(), store.fact("elapsed_s", 0.0))
+        self.coordinator = (
+            Observer(mission, run.id, run.started_unix_s, *used)
+            if mission.fleet.mode == "peers"
+            else Coordinator(mission, run.id, *used, store.fact("steps", {}))
+        )
+        for name, duty in store.fact("duties", {}).items():
+            if name in mission.names:
+                self.coordinator.direct(name, Duty(duty))
+        self._stages = {
+            name: (Stage(stage), spent) for name, (stage, spent) in store.fact("stages", {}).items()
+        }
+        self.coordinator.restore(store.logs_m(), self._stages)
+        self._roadmap = roadmap_of(mission)
+        self.field_map: FieldMap | None = None
+        self.uncertainty = History(store.fact("uncertainty", ()))
+        self.ways: dict[int, Floats] = {}  # what the planner has in mind beyond the paths given out
+        self.arrived: list[Sample] = []  # new to this run in the last step
+        self.samples = store.count_samples()[0]
+        self._garbage: int = store.fact("garbage", 0)
+        self._has_finished: bool = store.fact("finished", False)
+        self._worker = Worker[Answer](executor, mission.safety.planner_slow_s, self._note_planner)
+        self._live_grid, self.logbook = live_grid, Logbook(stored_events(store))
+        self._saved_events = list(self.logbook.events)
+        self._disk_trouble, self._disk_rested_s, self._unstored = "", -math.inf, 0
+        self._was_precise: bool = store.fact("is_precise", False)
+        self._analyst = Analyst(mission, seed, store.samples())
+        self._names = frozenset(mission.names)
+        self._strange_run = 0
+        self._mapped_samples, self._map_every_s = -1, _MAP_EVERY_S
+        self._mapped_s = self._saved_s = self._checked_s = -math.inf
+
+    @property
+    def garbage(self) -> int:
+        """Unreadable messages here, and what the robots report of their own ports and topics."""
+        return self._garbage + sum(status.garbage for status in self.statuses())
+
+    @property
+    def refused(self) -> int:
+        """Items that a full queue or card could not take, here and on the robots."""
+        return (
+            self._analyst.unmodelled.refused
+            + self._unstored
+            + sum(status.refused for status in self.statuses())
+        )
+
+    @property
+    def unmodelled(self) -> int:
+        """Samples that are stored, and wait for the model."""
+        return len(self._analyst.unmodelled)
+
+    @property
+    def problem(self) -> str:
+        """What is wrong at the station itself, for the operator."""
+        trouble = self._worker.trouble
+        return " ".join(filter(None, (self._disk_trouble, trouble and ended(f"T{trouble[1:]}"))))
+
+    def step(self, now_s: float, packets: Iterable[Packet]) -> list[Packet]:
+        samples, self.arrived = [], []
+        for packet in packets:
+            message = unpack(packet)
+            if message is None or message.robot not in self._names:
+                self._garbage += 1
+            elif isinstance(message, Sample):
+                samples.append(message)
+            elif isinstance(message, Status):
+                self.coordinator.hear(message, now_s)
+            elif isinstance(message, Beacon) and isinstance(self.coordinator, Observer):
+                with self._minding_disk(now_s):
+                    self._join(self.coordinator, message, now_s)
+                self.coordinator.hear(message, now_s)
+            else:
+                self._garbage += 1
+        acks = self._keep(samples, now_s) if samples else []
+        with self._minding_disk(now_s):
+            self._think(now_s)
+        orders = self.coordinator.step(now_s)
+        phase, clock_s = self.coordinator.phase, self._run_clock_s(now_s)
+        robots = self.coordinator.standings()
+        self.logbook.note(robots, now_s, clock_s, phase, self.problem)
+        if self.coordinator.phase is Phase.SURVEYING:
+            self._has_finished = False
+        elif self.coordinator.phase is Phase.FINISHED:  # which a recall also ends in
+            self._has_finished |= all(
+                robot.is_spent or self._is_lost(robot, now_s) or robot.stage is Stage.ASHORE
+                for robot in robots
+            ) and any(robot.stage is not Stage.ASHORE for robot in robots)
+        # A new stage is saved at once: a restarted station must not start the motors of a boat on the jetty.
+        before, self._stages = self._stages, _stages_of(robots)
+        if now_s - self._saved_s >= SAVE_EVERY_S or before != self._stages:
+            self.save(now_s)
+        return [pack(message) for message in (*orders, *acks)]
+
+    def command_dock(self, command: DockCommand, now_s: float) -> dict[str, Stage]:
+        """Returns the boats that it concerns, and where each is to be."""
+        if (dock := dock_of(self.store.mission)) is None:
+            return {}
+        robots = self.coordinator.standings()
+        made = moves(
+            command, robots, may_be_called(robots, self.coordinator.phase, now_s), dock, self._roadmap
+        )
+        for name, stage in made.items():
+            self.coordinator.move(name, stage)
+        return made
+
+    def retarget(self, targets: tuple[Point, ...]) -> None:
+        """From the next move on. With none, the whole area counts again."""
+        if isinstance(self.coordinator, Observer):
+            self.coordinator.targets = targets
+        mission = self.store.mission
+        self.store.mission = replace(mission, planner=replace(mission.planner, targets=targets))
+        with suppress(DiskError):  # it goes with the next save
+            self.store.note(mission=self.store.mission)
+
+    def save(self, now_s: float) -> None:
+        """Record how far the run has come. A disk that refuses is reported in `problem`."""
+        self._saved_s = now_s
+        with self._minding_disk(now_s):
+            self._save(now_s)
+            if self._disk_trouble and now_s - self._disk_rested_s >= _DISK_WELL_S:
+                self._disk_trouble = ""
+                log.info("The store can be written again.")
+
+    def _save(self, now_s: float) -> None:
+        robots, events = self.coordinator.standings(), list(self.logbook.events)
+        self.store.save_odometers({robot.name: robot.odometers_m for robot in robots})
+        self.store.note(
+            run=self.store.run,  # whose date may have been put right
+            clock_s=self._run_clock_s(now_s),
+            elapsed_s=self.coordinator.elapsed_s,
+            steps={robot.name: robot.steps for robot in robots},
+            duties={robot.name: robot.duty for robot in robots if robot.duty is not Duty.FLEET},
+            stages=_stages_of(robots),
+            logs_m={robot.name: list(robot.logs_m.items()) for robot in robots},
+            uncertainty=self.uncertainty.points,
+            finished=self._has_finished,
+            is_precise=self.coordinator.is_precise or self._was_precise,
+            garbage=self.garbage,
+            short_of_home_m={robot.name: round(robot.short_m, 1) for robot in robots if robot.short_m},
+            lost=[robot.name for robot in robots if self._is_lost(robot, now_s)],
+            **({} if events == self._saved_events else {"events": events}),
+        )
+        self._saved_events = events
+
+    def statuses(self) -> list[Status]:
+        """The latest of each robot that has been heard."""
+        return self.coordinator.statuses()
+
+    def _is_lost(self, robot: Standing, now_s: float) -> bool:
+        """Only peers can finish without one of them."""
+        is_silent = not robot.is_done and now_s - robot.heard_s >= SILENCE_S
+        return is_silent and isinstance(self.coordinator, Observer)
+
+    def _run_clock_s(self, now_s: float) -> float:
+        return now_s + (self.coordinator.offset_s if isinstance(self.coordinator, Observer) else 0.0)
+
+    def _join(self, observer: Observer, beacon: Beacon, now_s: float) -> None:
+        """A station with no samples of its own takes up a run that is going on, or that it is sent."""
+        run = self.store.run
+        if beacon.run in (0, run.id):
+            return
+        is_going_on = beacon.decree > 0 and not beacon.is_done and not observer.is_starting
+        if self.samples and is_going_on and beacon.run != self._strange_run:
+            self._strange_run = beacon.run
+            log.warning(
+                "The fleet is on another run than this folder's. Its samples are kept, but not mapped."
+            )
+        if self.samples or observer.is_starting or not (is_going_on or self.store.holds(beacon.run)):
+            return
+        # A board has no clock of its own worth trusting, so the station's dates the run if it can.
+        started_unix_s = run.started_unix_s + self._run_clock_s(now_s) - beacon.time_s
+        started_unix_s = started_unix_s if beacon.decree else beacon.started_unix_s
+        with self._minding_disk(now_s):
+            self.store.adopt(replace(run, id=beacon.run, started_unix_s=started_unix_s))
+        observer.join(beacon.run, self.store.run.started_unix_s, beacon.time_s - now_s)
+        for sample in self.store.samples():
+            self._take_in(sample)
+
+    def _take_in(self, sample: Sample) -> None:
+        self._analyst.unmodelled.put(sample)
+        self.arrived.append(sample)
+        self.samples += 1
+
+    @contextmanager
+    def _minding_disk(self, now_s: float) -> Iterator[None]:
+        try:
+            yield
+        except (DiskError, sqlite3.DatabaseError) as error:
+            self._disk_rested_s = now_s + _DISK_REST_S
+            if not self._disk_trouble:
+                self._disk_trouble = _NO_DISK.format(error)
+                log.error("%s", self._disk_trouble)
+
+    def _keep(self, samples: list[Sample], now_s: float) -> list[Ack]:
+        """Store first, acknowledge after. So are repeats, as the first answer may have been lost."""
+        new = None
+        if now_s >= self._disk_rested_s:
+            with self._minding_disk(now_s):
+                new = self.store.add_samples(samples)
+        if new is None:
+            self._unstored += len(samples)
+            return []
+        for sample in new:
+            if sample.run == self.store.run.id:
+                self._take_in(sample)
+                if isinstance(self.coordinator, Coordinator):
+                    self.coordinator.pilots[sample.robot].escort.retrace(sample)
+        seqs = defaultdict(list)
+        for sample in samples:
+            seqs[sample.robot, sample.boot].append(sample.seq)
+        return [
+            Ack(robot=robot, boot=boot, seqs=tuple(numbers[first : first + MAX_ACKED]))
+            for (robot, boot), numbers in seqs.items()
+            for first in range(0, len(numbers), MAX_ACKED)
+        ]
+
+    def _note_planner(self, trouble: str) -> None:
+        if isinstance(self.coordinator, Coordinator):
+            self.coordinator.note_planner(trouble)
+
+    def _think(self, now_s: float) -> None:
+        director = self.coordinator if isinstance(self.coordinator, Coordinator) else None
+        if (answer := self._worker.collect(now_s)) is not None:
+            self.field_map, self.ways = answer.field_map or self.field_map, answer.ways
+            if answer.field_map is not None:
+                self.uncertainty.note(self.coordinator.elapsed_s, answer.field_map)
+                took_s = now_s - self._mapped_s
+                self._map_every_s = min(max(took_s / _MAP_SHARE, _MAP_EVERY_S), _SLOWEST_MAP_S)
+            if director is not None:
+                director.follow(answer.paths, now_s)
+                if answer.is_precise:
+                    director.conclude()
+        if not self._worker.is_free(now_s):
+            return
+        situation, asks_precision = None, False
+        if director is not None and director.phase is Phase.SURVEYING:
+            situation = director.situation(now_s)
+            asks_precision = (
+                bool(self.store.mission.survey.until_sd) and now_s - self._checked_s >= CHECK_EVERY_S
+            )
+            self._checked_s = now_s if asks_precision else self._checked_s
+        is_retry = bool(self._worker.trouble) and now_s - self._mapped_s >= _MAP_EVERY_S
+        map_is_old = self.samples != self._mapped_samples and now_s - self._mapped_s >= self._map_every_s
+        if map_is_old or is_retry:
+            self._mapped_samples, self._mapped_s = self.samples, now_s
+        grid = self._live_grid if map_is_old or is_retry else None
+        is_behind = is_retry or not self._analyst.is_whole or len(self._analyst.unmodelled) >= _BATCH
+        if situation is not None or grid is not None or asks_precision or is_behind:
+            self._ask(now_s, situation, grid, asks_precision)
+
+    def _ask(
+        self, now_s: float, situation: Situation | None, grid: Grid | None, asks_precision: bool
+    ) -> None:
+        everything = None
+        if not self._analyst.is_whole:
+            self._analyst.unmodelled.take_all()
+            everything = list(self.store.samples())
+        time_s = self._run_clock_s(now_s)
+        question = Question(time_s, self.store.mission, everything, situation, grid, asks_precision)
+        self._worker.ask(partial(self._analyst.answer, question), now_s, is_planning=situation is not None)
+
+
+def _stages_of(robots: list[Standing]) -> dict[str, tuple[Stage, bool]]:
+    """With each, whether the boat is spent."""
+    return {robot.name: (robot.stage, robot.is_spent) for robot in robots if robot.stage}

@@ -1,0 +1,140 @@
+"""What happens in a run: in the station's log, and as events for the store."""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import msgspec
+
+from edge.protocol.messages import Phase, Stage, State, Status
+from edge.protocol.topics import SILENCE_S
+from edge.robot.state_log import WAKING_S
+from edge.util.text import ended, plain
+from station.fleet.base import Standing
+from station.storage.store import Store
+
+log = logging.getLogger(__name__)
+
+REFUSING = "its card is full or read-only, or a queue overflows"
+MOST_EVENTS = 2000
+_STAGE_NEWS = {
+    Stage.LEAVING: "is next to leave the dock: its motors are about to start",
+    Stage.WAITING: "waits to be called in",
+    Stage.COMING_IN: "is coming in",
+    Stage.LANDED: "is at the dock, with its motors off: lift it out",
+}
+_REFUSING_S = 30.0  # since the last refusal
+
+
+class Event(NamedTuple):
+    time_s: float  # on the run's clock
+    robot: str  # "" for the fleet or the station
+    text: str
+
+
+def stored_events(store: Store) -> list[Event]:
+    return msgspec.convert(store.fact("events", []), list[Event])
+
+
+class Logbook:
+    """Writes a line for each change, and none while things stay as they are. It keeps the latest events."""
+
+    def __init__(self, earlier: Iterable[Event] = ()) -> None:
+        self.events = deque(earlier, maxlen=MOST_EVENTS)
+        self._clock_s, self._phase, self._problem = 0.0, Phase.READY, ""
+        self._has_restarted = bool(self.events)
+        self._causes: dict[str, str] = {}
+        self._notices: dict[str, str] = {}
+        self._stages: dict[str, Stage | None] = {}
+        self._done: set[str] = set()
+        self._last_heard_s: dict[str, float] = {}  # of those that are silent
+        self._refused: dict[str, tuple[int, int]] = {}  # boot and count
+        self._refused_s: dict[str, float] = {}  # of those that are refusing
+
+    def is_refusing(self, name: str) -> bool:
+        return name in self._refused_s
+
+    def note(
+        self, robots: Iterable[Standing], now_s: float, clock_s: float, phase: Phase, problem: str
+    ) -> None:
+        """`clock_s` is the run's clock, and `problem` what is wrong at the station itself."""
+        self._clock_s = clock_s
+        if self._has_restarted:
+            self._has_restarted = False
+            self._keep("", "The station has restarted.")
+        for robot in robots:
+            if robot.status is None or robot.heard_s == -math.inf:
+                continue
+            self._note_silence(robot, now_s)
+            self._note_refusals(robot.status, now_s)
+            self._note_notice(robot.status)
+            self._note_cause(robot.status)
+            self._note_stage(robot)
+            self._note_end(robot)
+        if phase is not self._phase:
+            self._keep("", f"The fleet is {phase}.")
+        if problem != self._problem:
+            self._keep("", plain(problem) or "The station is well again.")
+        self._phase, self._problem = phase, problem
+
+    def _keep(self, robot: str, text: str) -> None:
+        self.events.append(Event(round(self._clock_s, 1), robot, text))
+
+    def _tell(self, level: int, robot: str, text: str) -> None:
+        log.log(level, "%s", text)
+        self._keep(robot, text)
+
+    def _note_cause(self, status: Status) -> None:
+        if status.state is State.FAULT and status.uptime_s < WAKING_S:
+            return
+        name, cause, before = status.robot, status.cause, self._causes.get(status.robot, "")
+        self._causes[name] = cause
+        if cause and cause != before:
+            state = "" if status.state in cause or status.state is State.FAULT else f" ({status.state})"
+            self._tell(logging.WARNING, name, ended(f"{name}: {plain(cause)}{state}"))
+        elif cause != before:
+            self._tell(logging.INFO, name, f"{name} is {status.state}. Cleared: {ended(plain(before))}")
+
+    def _note_stage(self, robot: Standing) -> None:
+        before, self._stages[robot.name] = self._stages.get(robot.name), robot.stage
+        if robot.stage is not before and robot.stage in _STAGE_NEWS:
+            self._tell(logging.INFO, robot.name, f"{robot.name} {_STAGE_NEWS[robot.stage]}.")
+
+    def _note_end(self, robot: Standing) -> None:
+        if not robot.is_done:
+            self._done.discard(robot.name)
+        elif robot.name not in self._done:
+            self._done.add(robot.name)
+            self._keep(robot.name, f"{robot.name} has finished.")
+
+    def _note_notice(self, status: Status) -> None:
+        name = status.robot
+        before, self._notices[name] = self._notices.get(name, ""), status.notice
+        if status.notice and status.notice != before:
+            self._tell(logging.WARNING, name, f"{name}: {ended(plain(status.notice))}")
+        elif status.notice != before:
+            self._tell(logging.INFO, name, f"{name}: all its sensors are being logged.")
+
+    def _note_refusals(self, status: Status, now_s: float) -> None:
+        name = status.robot
+        boot, count = self._refused.get(name, (status.boot, 0))
+        self._refused[name] = status.boot, status.refused
+        if boot != status.boot:
+            self._keep(name, f"{name} has restarted.")
+        if status.refused > (count if boot == status.boot else 0):
+            if not self.is_refusing(name):
+                self._tell(logging.WARNING, name, f"{name}: {REFUSING}.")
+            self._refused_s[name] = now_s
+        elif now_s - self._refused_s.get(name, now_s) >= _REFUSING_S:
+            del self._refused_s[name]
+
+    def _note_silence(self, robot: Standing, now_s: float) -> None:
+        name, is_silent = robot.name, now_s - robot.heard_s >= SILENCE_S
+        if is_silent and name not in self._last_heard_s:
+            self._last_heard_s[name] = robot.heard_s
+            self._tell(logging.WARNING, name, f"{name} has fallen silent.")
+        elif not is_silent and name in self._last_heard_s:
+            silent_s = now_s - self._last_heard_s.pop(name)
+            self._tell(logging.INFO, name, f"{name} is heard again, after {silent_s:.0f} s.")

@@ -1,0 +1,1 @@
+"""Readers of users' samples: tables, workbooks, NMEA logs and rasters."""

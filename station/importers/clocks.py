@@ -1,0 +1,180 @@
+"""A table's times: in UTC where it has dates, and as they stand where it has plain numbers."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import numpy as np
+
+from edge.util.arrays import Floats
+from edge.util.errors import BadInputError
+from station.importers import dates
+from station.importers.dates import DAY_S, UNIX_UNITS_S, past_midnights
+from station.importers.day_order import read_days
+from station.importers.table import Table
+from station.importers.time_columns import TimeColumns
+
+_EXCEL_DAYS_AT_EPOCH = 25_569
+_CALENDAR_S = (-6e10, 2.5e11)  # what a date can hold
+_PATTERN = 'a pattern such as "%d.%m.%Y %H:%M"'
+
+
+@dataclass
+class Clocks:
+    times: dict[str, Floats] = field(default_factory=dict)  # "dates" in Unix seconds, and plain "numbers"
+    columns: set[int] = field(default_factory=set)  # all that tell a time, used or not
+    doubt: str | None = None  # why the dates may be wrong, which matters only to one who uses them
+
+
+def read_clocks(table: Table) -> Clocks:
+    return _Reader(table).read()
+
+
+class _Reader:
+    def __init__(self, table: Table) -> None:
+        self._table, self._hints, self._account = table, table.hints, table.account
+        self._columns = columns = TimeColumns(table)
+        self._clock, self._day = columns.choose()
+        self._used = [column for column in (self._day, self._clock) if column is not None] or columns.fields
+        self._ways: list[str] = []
+        self._doubt: str | None = None
+
+    def read(self) -> Clocks:
+        table, columns, shift_s = self._table, self._columns, self._hints.shift_s
+        times = self._read_used() if self._used else {}
+        spare = [column for column in columns.of("number") if column not in self._used]
+        if self._hints.time is None and spare:
+            times.setdefault("numbers", table.numbers(spare[0]))  # such as a run's time_s, beside its time
+        if "dates" in times:
+            times["dates"][(times["dates"] < _CALENDAR_S[0]) | (times["dates"] > _CALENDAR_S[1])] = np.nan
+        times = {kind: read + shift_s for kind, read in times.items() if not np.isnan(read).all()}
+        if not times and self._used and (self._hints.time or self._hints.time_format):
+            raise BadInputError(
+                f"{table.path} has no time that can be read: {table.cite(0, self._used[-1])}. "
+                f"Give --date for a time of day, or give --time-format {_PATTERN}."
+            )
+        self._account.time = [table.header[column] for column in self._used] if times else []
+        self._account.time_as = ", ".join(
+            filter(None, [*self._ways, f"moved by {shift_s:g} s" * bool(shift_s)])
+        )
+        for column in [] if self._hints.time else sorted(set(columns.spoilt) - set(self._used)):
+            self._account.notes.append(
+                f'{table.listed([column])} is passed over, as "{table.glimpse(column)[0][:40]}" is no whole '
+                "time. --time names the column to use, and --time-format its spelling."
+            )
+        if self._clock is None and "dates" in times and "numbers" in times:
+            self._account.notes.append(
+                f"{table.listed(spare[:1])} is not taken for the time of day. If it is that, give "
+                '--time-format for both columns, such as "%Y-%m-%d %H%M".'
+            )
+        taken = {column for column in (*columns.everything, *self._used) if column is not None}
+        return Clocks(times, taken, self._doubt and f"{table.path}: {self._doubt}")
+
+    def _read_used(self) -> dict[str, Floats]:
+        table, columns, clock, form = self._table, self._columns, self._clock, self._hints.time_format
+        if form and "%" in form:
+            local_s, zones = self._by_pattern(form)
+        elif clock is not None and (form or self._is_count(clock)):
+            return self._by_count(clock, form)
+        elif self._used == columns.fields:
+            local_s, zones = self._from_fields(), [""]
+        else:
+            local_s, zones = self._by_spelling()
+        if columns.fraction is not None:
+            local_s += np.nan_to_num(table.numbers(columns.fraction)) % 1.0
+        return {"dates": self._in_utc(local_s, zones)}
+
+    def _is_count(self, clock: int) -> bool:
+        """Numbers may also be packed dates, or times of day."""
+        has_day = self._day is not None or math.isfinite(self._columns.told_day_s)
+        is_hour = has_day and self._columns.day_seconds(clock) is not None
+        return self._table.holds_numbers(clock) and not self._columns.has_day(clock) and not is_hour
+
+    def _by_count(self, clock: int, form: str | None) -> dict[str, Floats]:
+        values = self._table.numbers(clock)
+        form = form or dates.unix_unit(values) or ("excel" if self._columns.is_excel(clock) else "number")
+        if form in UNIX_UNITS_S:
+            self._ways.append(f"{form} time")
+            self._account.time_zone = "UTC"
+            return {"dates": values * UNIX_UNITS_S[form]}
+        if form == "excel":
+            self._ways.append("Excel's count of days")
+            return {"dates": self._in_utc(_from_excel(values), [""])}
+        if form == "number":
+            self._ways.append("plain numbers (--time-format)")
+            return {"numbers": values}
+        raise BadInputError(f"--time-format must be {', '.join(UNIX_UNITS_S)}, excel, number, or {_PATTERN}.")
+
+    def _by_spelling(self) -> tuple[Floats, list[str]]:
+        table, columns, last = self._table, self._columns, self._used[-1]
+        cells = table.texts(last)
+        if columns.half_day is not None:
+            halves = zip(cells, table.texts(columns.half_day), strict=True)
+            cells = [f"{cell} {half}" if re.search(r":[\d.]+$", cell) else cell for cell, half in halves]
+        stamps = columns.stamps(last, cells)
+        seconds, zones = np.array([stamp.second for stamp in stamps]), [stamp.zone for stamp in stamps]
+        if last == self._day or columns.has_day(last):
+            seconds = np.nan_to_num(seconds)
+        elif (counted := columns.day_seconds(last)) is not None:
+            seconds = counted
+        day = last if self._day is None and columns.has_day(last) else self._day
+        if day is None:
+            return self._on_told_day(seconds), zones
+        if columns.kinds.get(day) == "number":
+            return _from_excel(table.numbers(day)) + seconds, zones
+        stamps = stamps if day == last else [dates.split(cell) for cell in table.texts(day)]
+        midnights_s, way, self._doubt = read_days(table, day, [stamp.day for stamp in stamps], seconds)
+        self._ways.append(way)
+        return midnights_s + seconds, zones
+
+    def _by_pattern(self, pattern: str) -> tuple[Floats, list[str]]:
+        def parse(*cells: str) -> tuple[float, str]:
+            try:
+                when = datetime.strptime(" ".join(cells), pattern)
+            except (ValueError, re.error):
+                return math.nan, ""
+            return (when.replace(tzinfo=None) - dates.EPOCH).total_seconds(), when.strftime("%z")
+
+        parsed, zones = zip(*map(parse, *map(self._table.texts, self._used)), strict=True)
+        self._ways.append(pattern)
+        local_s = np.array(parsed)
+        return local_s if re.search(r"%[yYcx]", pattern) else self._on_told_day(local_s % DAY_S), list(zones)
+
+    def _on_told_day(self, seconds: Floats) -> Floats:
+        if math.isnan(self._columns.told_day_s):
+            self._account.notes.append(
+                "the times have no date, so they are left out. Give --date YYYY-MM-DD."
+            )
+        return self._columns.told_day_s + past_midnights(seconds)
+
+    def _from_fields(self) -> Floats:
+        fields = [self._table.numbers(column) for column in self._used]
+        days = ("{:02.0f}-{:.0f}-{:.0f}".format(*day) for day in zip(*fields[:3], strict=True))
+        local_s = np.array([dates.midnight_s(day, "ymd") for day in days])
+        for values, unit_s in zip(fields[3:], (3600, 60, 1), strict=False):
+            local_s += values * unit_s
+        return local_s
+
+    def _in_utc(self, local_s: Floats, zones: list[str]) -> Floats:
+        """A cell's own zone outranks the flag, then comes the column's name, and then a column of zones."""
+        table, told, utc_s = self._table, self._hints.time_zone, local_s.copy()
+        named = dates.zone_in(" ".join(f"{table.header[c]} {table.units[c]}" for c in reversed(self._used)))
+        usual = dates.told_zone(told) if told else dates.zone_of(named or "UTC") or UTC
+        written, said = np.broadcast_to(np.array(zones), len(local_s)), []
+        if (column := self._columns.zone) is not None and not (told or named):
+            beside = [f"+{cell}" if cell.isdigit() else cell for cell in table.texts(column)]
+            written = np.where(written == "", beside, written)
+        for text in np.unique(written[~np.isnan(local_s)]).tolist():
+            zone = dates.zone_of(text)
+            if text and zone is None and not told:
+                self._doubt = f"{text} may mean several time zones. Give --time-zone, such as +01:00."
+            utc_s[written == text] = dates.in_utc(local_s[written == text], zone or usual)
+            own = "UTC" if text == "Z" else text
+            said.append(own if zone else told or named or "UTC assumed (--time-zone)")
+        self._account.time_zone = " and ".join(dict.fromkeys(said)) or None
+        return utc_s
+
+
+def _from_excel(days: Floats) -> Floats:
+    return np.where(np.abs(days) < 1e6, np.round((days - _EXCEL_DAYS_AT_EPOCH) * DAY_S, 3), np.nan)

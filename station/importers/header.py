@@ -1,0 +1,225 @@
+"""Finding the table among a file's rows: under titles, above totals, and between repeats of its header."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+from numpy.dtypes import StringDType
+
+from edge.formats.hints import Hints
+from edge.util.errors import BadInputError
+from edge.util.text import plain
+from station.importers.account import Account
+from station.importers.names import UNIT, name_of
+from station.importers.numbers import spell
+from station.importers.table import SLIPS, Table
+
+MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 5_000_000, 1_000, 50_000_000
+HEAD_ROWS = 1_000  # among which the header must be
+_CHUNK = 10_000
+_DATE_OR_ANGLE = re.compile(r"[-+NSEW]? ?\d+ ?[-/.:°º] ?(?:\d|[A-Za-z]{3}\W)")
+_TOTAL = re.compile(
+    r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|count|std ?dev"
+    r"|mittelwert|moyenne)\W*",
+    re.IGNORECASE,
+)
+
+Row = tuple[int, list[str]]  # its line, and its cells
+
+
+class Heading(NamedTuple):
+    names: list[str] | None
+    line: int  # 0 if there is no header
+    first_row: int  # of the data, among the rows that were looked at
+    units: list[str]
+
+
+def is_datum(cell: str) -> bool:
+    return spell(cell).is_number or bool(_DATE_OR_ANGLE.match(cell))
+
+
+def promise(names: list[str]) -> tuple[bool, bool]:
+    """Whether they name a position, and whether a time."""
+    read = [name_of(name) for name in names]
+    has_place = any(
+        all(any(name.fit(axis) for name in read) for axis in pair) for pair in (("lat", "lon"), ("x", "y"))
+    )
+    return has_place, any(name.is_clock or name.says_time for name in read)
+
+
+def find_heading(head: list[Row], told_line: int | None) -> Heading:
+    rows = [[cell.strip() for cell in cells] for _, cells in head]
+    data = [sum(map(is_datum, cells)) for cells in rows]
+    if told_line is not None:
+        at = next((index for index, (line, _) in enumerate(head) if line == told_line), None)
+        if at is None and told_line:
+            raise BadInputError(
+                f"--header-line {told_line} is blank, or not among the first {HEAD_ROWS} rows."
+            )
+    else:
+        at = _likeliest(rows, data)
+    if at is None:
+        widest = max(data, default=0)
+        return Heading(None, 0, next((i for i, count in enumerate(data) if 2 * count > widest), 0), [])
+    names, first, units = [rows[at][0].lstrip("#% ") or rows[at][0], *rows[at][1:]], at + 1, list[str]()
+    if (
+        first < len(rows)
+        and not data[first]
+        and any(UNIT.fullmatch(c.strip("()[]")) for c in rows[first][1:])
+    ):
+        units, first = [cell.strip("()[]") for cell in rows[first]], first + 1
+    return Heading(names, head[at][0], first, units)
+
+
+def _likeliest(rows: list[list[str]], data: list[int]) -> int | None:
+    """The row of words that names most of what matters, and that has data soon after it."""
+    filled = [sum(map(bool, cells)) for cells in rows]
+    usual = np.median([count for count, has in zip(filled, data, strict=True) if has] or [0])
+    best, above = None, 0
+    for index, cells in enumerate(rows):
+        is_followed = any(data[index + 1 : index + 6]) or not any(data)
+        if filled[index] >= 2 and 2 * data[index] < filled[index] and is_followed:
+            has_place, has_time = promise(cells)
+            is_wide = filled[index] >= usual - 1
+            if (has_place and (is_wide or not data[index])) or (
+                is_wide and not data[index] and (has_time or (above < 3 and filled[index] >= usual))
+            ):
+                # A line of notes may speak of latitude and longitude too, but is seldom as wide as the data.
+                score = (has_place and is_wide, has_place, has_time, is_wide, -data[index], -index)
+                best = max(best or score, score)
+        above += data[index] >= 2 and filled[index] >= usual
+    return None if best is None else -best[-1]
+
+
+def most_rows(width: int) -> int:
+    return min(MAX_ROWS, MAX_CELLS // max(width, 1))
+
+
+def too_long(path: str) -> BadInputError:
+    return BadInputError(
+        f"{path} has over {MAX_ROWS:,} rows or {MAX_CELLS:,} cells, the limits. Thin or split it."
+    )
+
+
+def table_of(account: Account, hints: Hints, rows: Iterable[Row], separator: str = "") -> Table:
+    filled = (row for row in rows if "".join(row[1]).strip())
+    head = list(islice(filled, HEAD_ROWS))
+    if not head:
+        raise BadInputError(f"{account.file} is empty.")
+    heading = find_heading(head, hints.header_line)
+    if not (body := head[heading.first_row :]):
+        raise BadInputError(f"{account.file} has a header and no rows.")
+    if heading.names and separator != "," and _has_row_names(heading.names, body):
+        heading = heading._replace(names=["row", *heading.names], units=["", *heading.units])
+        account.notes.append("the header is one name short, so the first column is taken to number the rows.")
+    names = _names(account, hints, heading, body)
+    account.spelling.append(f"header on line {heading.line}" if heading.line else "no header")
+    sieve = _Sieve(account, heading.names, len(names), separator)
+    kept, chunks, lines = sieve.sift(chain(body, filled)), [], []
+    while chunk := list(islice(kept, _CHUNK)):
+        lines.append(np.array([line for line, _ in chunk]))
+        chunks.append(np.strings.strip(np.array([cells for _, cells in chunk], StringDType())))
+        if _CHUNK * (len(chunks) - 1) + len(chunk) > most_rows(len(names)):
+            raise too_long(account.file)
+    sieve.complain(sum(map(len, lines)))
+    table = Table(account, hints, names, np.concatenate(chunks), np.concatenate(lines), separator)
+    table.has_header = heading.names is not None or hints.columns is not None
+    for column, unit in enumerate(heading.units[: len(names)]):
+        table.units[column] = unit or table.units[column]
+    if (first := head[heading.first_row][0]) > 1 and not heading.line:
+        account.notes.append(
+            f"all above line {first} is passed over. If it has the header, give --header-line."
+        )
+    return table
+
+
+def _has_row_names(names: list[str], body: list[Row]) -> bool:
+    """As R's write.table saves them."""
+    first = name_of(names[0])
+    if len(body) < 2 or first.is_label or first.is_clock:
+        return False
+    return all(
+        len(cells) == len(names) + 1 and cells[-1] and cells[0] == str(number)
+        for number, (_, cells) in enumerate(body, start=1)
+    )
+
+
+def _names(account: Account, hints: Hints, heading: Heading, body: list[Row]) -> list[str]:
+    widths = [max(i for i, cell in enumerate(cells) if cell.strip()) + 1 for _, cells in body]
+    width = int(np.quantile(widths, 0.9, method="lower"))
+    names = heading.names or [f"column {number + 1}" for number in range(width)]
+    while len(names) > width and not names[-1]:
+        names = names[:-1]
+    if hints.columns is not None:
+        names = [name.strip() for name in hints.columns.split(",")]
+        if len(names) < width or len(names) > max(len(cells) for _, cells in body):
+            raise BadInputError(
+                f"--columns gives {len(names)} names, but {account.file} has {width} columns."
+            )
+    if len(names) > MAX_COLUMNS:
+        raise BadInputError(f"{account.file} has {len(names):,} columns, and the limit is {MAX_COLUMNS:,}.")
+    return [" ".join(name.split()) for name in names]
+
+
+class _Sieve:
+    """Passes rows that fit the header, each as wide as it is."""
+
+    def __init__(self, account: Account, header: list[str] | None, width: int, separator: str) -> None:
+        self._account, self._width, self._is_spaced = account, width, separator == " "
+        self._header = [name.casefold() for name in header or () if name]
+        self._misfits: list[Row] = []
+        self._misfit_count = 0
+
+    def sift(self, rows: Iterable[Row]) -> Iterator[Row]:
+        width, was_full, short = self._width, True, None
+        for line, cells in rows:
+            if short is not None:
+                yield short
+                was_full, short = False, None
+            if not (cells[0][:1].isdigit() and cells[-1][-1:].isdigit()) and self._is_aside(line, cells):
+                continue
+            if len(cells) == width:
+                yield line, cells
+            elif len(cells) < width and not self._is_spaced:
+                short = line, cells + [""] * (width - len(cells))
+            elif len(cells) > width and not "".join(cells[width:]).strip():
+                yield line, cells[:width]
+            else:  # there is no telling which cell is which
+                self._misfits += [(line, cells)] * (not self._misfits)
+                self._misfit_count += len(cells) > width or sum(map(is_datum, cells)) > 1
+                self._account.drop("with more or fewer cells than the header", 1, line)
+        if short is not None and was_full:  # as when a logger loses power in the middle of a number
+            self._account.drop("cut short at the end", 1, short[0])
+        elif short is not None:
+            yield short
+
+    def _is_aside(self, line: int, cells: list[str]) -> bool:
+        words = [word for cell in cells if (word := cell.strip().casefold())]
+        if self._header and words[0].lstrip("#% ") in self._header and len(words) > 1:
+            words[0] = words[0].lstrip("#% ")
+            if words == self._header:
+                return True
+            if 2 * len(set(words) & set(self._header)) > len(words):
+                raise BadInputError(
+                    f"{self._account.file} has another header at line {line}. "
+                    "Save each table as its own file."
+                )
+        if words[0].startswith(("# ", "//")) or (words[0][0] == "#" and len(cells) < self._width):
+            return True
+        if is_total := bool(_TOTAL.fullmatch(words[0])):
+            self._account.drop("of totals or means", 1, line)
+        return is_total
+
+    def complain(self, kept: int) -> None:
+        if self._misfits and (self._misfit_count > max(1, SLIPS * kept) or not kept):
+            line, cells = self._misfits[0]
+            raise BadInputError(
+                f"{self._account.file} has rows with {'more' if len(cells) > self._width else 'fewer'} cells "
+                f"than the header: line {line} has {len(cells)}, "
+                f"not {self._width} ({plain(' | '.join(cells), 80)}). "
+                "Is the separator also the decimal mark? Else give --separator, --header-line or --columns."
+            )
+        if not kept:
+            raise BadInputError(f"{self._account.file} has a header and no rows.")

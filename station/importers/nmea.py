@@ -1,0 +1,133 @@
+"""A log of NMEA 0183 sentences as a table: each depth and temperature beside the fix that came before it."""
+
+import math
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from edge.drivers.nmea_stream import Listener
+from edge.drivers.sentences import Sentence, bodies
+from edge.formats.hints import Hints
+from edge.util.errors import BadInputError
+from station.importers.account import Account
+from station.importers.dates import DAY_S, EPOCH, iso, past_midnights, unix_seconds
+from station.importers.table import Table
+
+_LONGEST_GAP_S = 10.0  # between fixes; a reading in a longer one could be from anywhere along it
+_DEPTHS = ("DPT", "DBS", "DBT")  # the best first
+_UNITS = {"depth": "m", "depth_below_surface": "m", "temperature": "°C"}
+
+
+@dataclass
+class _Epoch:
+    line: int
+    fix: Sentence | None
+    day_s: float = math.nan
+    readings: list[tuple[int, Sentence]] = field(default_factory=list)
+
+
+def is_nmea(data: bytes) -> bool:
+    lines = data[: 1 << 16].splitlines()
+    return sum(bool(bodies(line, needs_checksum=False)) for line in lines) >= max(1, min(5, len(lines) // 2))
+
+
+def read_nmea(account: Account, hints: Hints, data: bytes) -> Table:
+    account.format = "an NMEA log"
+    epochs = _epochs(account, data)
+    if not any(epoch.fix for epoch in epochs):
+        raise BadInputError(
+            f"{account.file} is an NMEA log with no fix. Simulated and estimated ones do not count."
+        )
+    kinds = {sentence.kind for epoch in epochs for _, sentence in epoch.readings}
+    kinds = kinds - set(_DEPTHS) | set([kind for kind in _DEPTHS if kind in kinds][:1])
+    account.spelling += [f"readings from {' and '.join(sorted(kinds))}"] if kinds else []
+    clocks_s, times_s = _times(account, hints, epochs)
+    gaps_s = [later - earlier for earlier, later in pairwise([*clocks_s, math.nan])]
+    rows: list[dict[str, object]] = []
+    lines = []
+    for index, (epoch, time_s) in enumerate(zip(epochs, times_s, strict=True)):
+        groups = _groups([(line, sentence) for line, sentence in epoch.readings if sentence.kind in kinds])
+        for number, (line, values) in enumerate(groups if kinds else [(epoch.line, {})] * bool(epoch.fix)):
+            # The first reading after a fix is taken to be of its moment, unless fixes then stay away.
+            is_stale = (
+                len(groups) > 1
+                and number > 0
+                and (gaps_s[index] > _LONGEST_GAP_S or _is_overlong(epochs, index))
+            )
+            if epoch.fix is None or epoch.fix.place is None or is_stale:
+                account.drop("taken with no recent fix", 1, line)
+                continue
+            rows.append(
+                {"time": iso(time_s), "lat": epoch.fix.place.lat, "lon": epoch.fix.place.lon} | values
+            )
+            lines.append(line)
+    header = ["time", "lat", "lon", *(name for name in _UNITS if any(name in row for row in rows))]
+    plain = Hints(value=hints.value, unit=hints.unit, missing=hints.missing, shift_s=hints.shift_s)
+    table = Table.of(account, plain, header, ([row.get(name) for name in header] for row in rows))
+    table.units, table.lines = [_UNITS.get(name, "") for name in header], np.array(lines, np.int64)
+    if "depth_below_surface" in header:
+        account.notes.append("depth is below the transducer, and depth_below_surface adds its draft.")
+    return table
+
+
+def _epochs(account: Account, data: bytes) -> list[_Epoch]:
+    """Each fix, or loss of it, with the readings that follow."""
+    lines = data.splitlines()
+    listener, epochs = Listener(needs_checksum=any(map(bodies, lines[:1000]))), [_Epoch(0, None)]
+    for number, line in enumerate(lines, start=1):
+        for sentence in listener.read_line(line) if line.strip() else ():
+            if sentence.place is not None or (sentence.has_fix is False and epochs[-1].fix):
+                epochs.append(_Epoch(number, sentence if sentence.place else None))
+            fix = epochs[-1].fix
+            if sentence.day and fix and fix.clock_s is not None and sentence.clock_s is not None:
+                days = (sentence.day - EPOCH.date()).days + round((sentence.clock_s - fix.clock_s) / DAY_S)
+                if sentence.kind == "RMC" or math.isnan(epochs[-1].day_s):
+                    epochs[-1].day_s = days * DAY_S
+            if sentence.depth_m is not None or sentence.water_c is not None:
+                epochs[-1].readings.append((number, sentence))
+    if listener.garbage:
+        account.notes.append(
+            f"lines that are garbled or fail their checksum are passed over: {listener.garbage:,}."
+        )
+    return epochs
+
+
+def _times(account: Account, hints: Hints, epochs: list[_Epoch]) -> tuple[list[float], list[float]]:
+    """Seconds from the first midnight, and Unix seconds. A fix with no date takes the last one heard."""
+    of_day = np.array([math.nan if e.fix is None or e.fix.clock_s is None else e.fix.clock_s for e in epochs])
+    clocks_s = past_midnights(of_day)
+    starts_s = np.array([epoch.day_s for epoch in epochs]) + of_day - clocks_s
+    dated = np.flatnonzero(~np.isnan(starts_s))
+    if hints.date is not None:
+        if math.isnan(day_s := unix_seconds(hints.date)):
+            raise BadInputError(
+                f'--date cannot be "{hints.date}". For an NMEA log, write it like 2025-06-30.'
+            )
+        starts_s[:] = day_s
+    elif len(dated):
+        starts_s = starts_s[dated[np.maximum(np.searchsorted(dated, np.arange(len(epochs)), "right") - 1, 0)]]
+    else:
+        account.notes.append("no sentence has the date, so times are left out. Give --date YYYY-MM-DD.")
+    return clocks_s.tolist(), (starts_s + clocks_s).tolist()
+
+
+def _groups(readings: list[tuple[int, Sentence]]) -> list[tuple[int, dict[str, object]]]:
+    """A depth and a temperature that come together share a row."""
+    groups: list[tuple[int, dict[str, object]]] = []
+    for line, sentence in readings:
+        values: dict[str, object] = {"temperature": sentence.water_c}
+        if sentence.depth_m is not None:
+            values = {"depth": round(sentence.depth_m, 4)}
+            if sentence.draft_m:
+                values["depth_below_surface"] = round(sentence.depth_m + sentence.draft_m, 4)
+        if not groups or values.keys() & groups[-1][1].keys():
+            groups.append((line, {}))
+        groups[-1][1].update(values)
+    return groups
+
+
+def _is_overlong(epochs: list[_Epoch], index: int) -> bool:
+    """A receiver that falls silent, and has no later time to show it, leaves a long run of readings."""
+    before = [len(epoch.readings) for epoch in epochs[max(index - 5, 0) : index] if epoch.fix]
+    return len(epochs[index].readings) > 3 * max([*before, 3]) and bool(before)

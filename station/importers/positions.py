@@ -1,0 +1,255 @@
+"""Which columns hold the position, and whether it is in degrees or in metres."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edge.formats.crs import Crs, wrapped
+from edge.util.arrays import Bools, Floats
+from edge.util.errors import BadInputError
+from station.importers.angles import parts_of, read_angles
+from station.importers.dates import unix_unit
+from station.importers.mixed_rows import refuse_mixed_zones
+from station.importers.names import name_of
+from station.importers.pairs import split_pairs
+from station.importers.table import Table
+
+_SLIPS = 0.05  # of the rows: so many may be off the globe before the columns themselves are doubted
+_FIX_FLAGS = ("fix", "gpsfix", "gnssfix", "fixquality", "gpsquality", "fixtype", "gpsvalid", "fixvalid")
+_NO_FIX = ("0", "0.0", "v", "no", "false", "none", "no fix")
+_METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048, "cm": 0.01, "mm": 0.001}
+
+
+@dataclass
+class Places:
+    degrees: Floats | None = None  # (n, 2): latitude and longitude
+    metres: Floats | None = None  # (n, 2): x and y, or with a coordinate system, whatever that counts in
+    columns: set[int] = field(default_factory=set)
+    faults: dict[str, Bools] = field(default_factory=dict)  # why rows have none, where that is known
+
+
+def read_places(table: Table, near: tuple[float, float] | None = None) -> Places:
+    """`near` is a latitude and longitude that the samples are expected round."""
+    hints, places = table.hints, Places()
+    if not table.has_header:
+        _name_columns(table)
+    split = split_pairs(table)
+    globe, plane = _pair(table, "lat", "lon", split), _pair(table, "x", "y", split)
+    parts = [part for column in globe or () for part in parts_of(table, column)]
+    places.columns = {*(globe or ()), *(plane or ()), *split, *parts}
+    if (hints.x or hints.y) and not (hints.lat or hints.lon):
+        globe = None
+    elif hints.lat or hints.lon:
+        plane = plane if hints.x or hints.y else None
+    if plane and not globe and not hints.crs and not (hints.x or hints.y):
+        globe = _as_degrees(table, plane, near)
+        plane = None if globe else plane
+    if plane:
+        places.metres = np.column_stack([table.numbers(column) for column in plane])
+        table.account.position, table.account.position_as = (
+            [table.header[c] for c in plane],
+            "metres east and north",
+        )
+    if globe:
+        table.account.position = [table.header[c] for one in globe for c in (one, *parts_of(table, one))]
+        table.account.position_as = "latitude and longitude"
+        places.degrees = np.column_stack(
+            [read_angles(table, globe[0], "NS"), read_angles(table, globe[1], "EW")]
+        )
+        _check_globe(table, places, globe)
+    elif plane:
+        refuse_mixed_zones(table)
+    crs = Crs(hints.crs) if hints.crs else None
+    if plane and places.metres is not None:
+        places.metres *= [_scale(table.units[column], crs) for column in plane]
+    if crs:
+        _apply(crs, table, places)
+    if places.degrees is not None:
+        places.degrees[:, 1] = wrapped(places.degrees[:, 1])
+    _heed_fix_flag(table, places)
+    return places
+
+
+def _scale(unit: str, crs: Crs | None) -> float:
+    """From a column's unit to its system's. A system in feet knows better than `ft` which foot is meant."""
+    if unit.lower() not in _METRES or (crs and crs.is_in_degrees):
+        return 1.0
+    scale = _METRES[unit.lower()] / (crs.unit_m if crs else 1.0)
+    return 1.0 if abs(scale - 1.0) < 1e-4 else scale
+
+
+def _heed_fix_flag(table: Table, places: Places) -> None:
+    """Many loggers repeat their last position while the receiver has none."""
+    column = next((c for c, name in enumerate(table.header) if name_of(name).key in _FIX_FLAGS), None)
+    if column is None or places.degrees is None or "none" in table.hints.missing:
+        return
+    cells = [cell.casefold() for cell in table.texts(column)]
+    is_blind = np.isin(cells, _NO_FIX)
+    if not is_blind.all() and len(set(cells)) <= 9:  # with more, it numbers the fixes
+        places.faults[f"with no fix by {table.listed([column])}; --missing none keeps them"] = is_blind
+        places.degrees[is_blind] = np.nan
+
+
+def _pair(table: Table, first: str, second: str, split: set[int]) -> tuple[int, int] | None:
+    axes = first, second
+    told = [getattr(table.hints, axis) for axis in axes]
+    found = []
+    for axis, name in zip(axes, told, strict=True):
+        fits = [name_of(name).fit(axis) for name in table.header]
+        lesser = split.union(*(parts_of(table, i) for i, fit in enumerate(fits) if fit and first == "lat"))
+        fits = [
+            fit if fit and i not in lesser and any(re.search(r"\d", c) for c in table.glimpse(i)) else 0
+            for i, fit in enumerate(fits)
+        ]
+        best = [column for column, fit in enumerate(fits) if fit == max(fits) > 0]
+        found.append(best if name is None else [table.column(name, f"--{axis}")])
+    flags = " and ".join(f"--{axis}" for axis in axes)
+    if not all(found) or found[0] == found[1]:
+        if any(told):
+            raise BadInputError(
+                f"{table.path} needs both {flags}, each with a column of its own: {table.listed()}."
+            )
+        return None
+    if max(map(len, found)) > 1:
+        if axes == ("x", "y") and not any(told) and _pair(table, "lat", "lon", split):
+            return None
+        raise BadInputError(
+            f"{table.path} has several columns that may be the position: "
+            f"{table.listed(found[0] + found[1])}. Choose with {flags}."
+        )
+    return found[0][0], found[1][0]
+
+
+def _name_columns(table: Table) -> None:
+    """With no header, only what the numbers themselves prove."""
+    hints, numeric = table.hints, [c for c in range(len(table.header)) if table.holds_numbers(c)]
+    for column in numeric:
+        if unix_unit(table.numbers(column)) and "time" not in table.header and hints.time is None:
+            table.header[column] = "time"
+    if hints.lat or hints.lon or hints.x or hints.y:
+        return
+    pairs = [(c, c + 1) for c in numeric if c + 1 in numeric and "time" not in table.header[c : c + 2]]
+    for pair in pairs:
+        points = np.column_stack([table.numbers(column) for column in pair])
+        if _has_decimals(table, pair, 4) and len(orders := _orders(points, closely=True)) == 1:
+            table.header[pair[orders[0]]], table.header[pair[1 - orders[0]]] = "lat", "lon"
+            table.account.notes.append(
+                f"with no header, column {pair[orders[0]] + 1} is taken for the latitude and "
+                f"{pair[1 - orders[0]] + 1} for the longitude, which goes beyond 90°. "
+                "--columns names them all."
+            )
+            return
+        if _has_decimals(table, pair, 4):
+            break
+    if not hints.track:
+        first = " | ".join(table.glimpse(column)[0][:24] for column in numeric[:8])
+        raise BadInputError(
+            f"{table.path} has no header that says which column is which. "
+            f"Its numbers begin {first or 'nowhere'}. "
+            f"Name all {len(table.header)} in order, as in --columns lat,lon,depth or --columns id,x,y."
+        )
+
+
+def _has_decimals(table: Table, pair: tuple[int, int], least: int) -> bool:
+    return all(
+        any(re.search(rf"[.,]\d{{{least}}}", cell) for cell in table.glimpse(column)) for column in pair
+    )
+
+
+def _orders(points: Floats, closely: bool) -> list[int]:
+    """Which of two columns could be a latitude. Unlike metres, degrees vary little for their size."""
+    points = points[~np.isnan(points).any(axis=1) & points.any(axis=1)]
+    if not len(points):
+        return []
+    for axis in points.T:
+        if np.all(np.abs(np.abs(axis) - 177.5) <= 2.5):  # at the date line
+            axis[:] = wrapped(axis, axis[0])
+    low, high = np.quantile(points, (0.03, 0.97), axis=0, method="nearest")
+    size, extent = np.maximum(np.abs(low), np.abs(high)), float((high - low).max())
+    if size.max() > 360.0 or extent >= min(0.25 * size.max(), 2.0 if closely else 30.0):
+        return []
+    return [axis for axis in (0, 1) if size[axis] <= 90.0]
+
+
+def _as_degrees(
+    table: Table, plane: tuple[int, int], near: tuple[float, float] | None
+) -> tuple[int, int] | None:
+    """Columns named x and y often hold degrees, in either order."""
+    names = [name_of(table.header[column]) for column in plane]
+    is_plain = all({"x", "y"} & set(name.bare) for name in names)
+    is_plain &= all(re.match(r"$|deg|°", table.units[column].lower()) for column in plane)
+    points = np.column_stack([table.numbers(column) for column in plane])
+    if not is_plain or not _has_decimals(table, plane, 3) or not (orders := _orders(points, closely=False)):
+        return None
+    sure, why = _orders(points, closely=True), "only one of them can be a latitude"
+    if near is not None:
+        middle = np.nanmedian(points[points.any(axis=1)], axis=0)
+        apart = {o: abs(middle[o] - near[0]) + abs(wrapped(middle[1 - o] - near[1])) for o in orders}
+        if close := [order for order in orders if apart[order] < 2.0]:
+            sure, why = close, "only so do they lie near the area"
+    x, y = (f'"{name}"' if " " in name else name for name in (table.header[column] for column in plane))
+    if len(sure) == 1:
+        table.account.notes.append(
+            f"{x} and {y} look like degrees, and {why}. If they are metres, give --x {x} --y {y}."
+        )
+        return plane[sure[0]], plane[1 - sure[0]]
+    first = points[~np.isnan(points).any(axis=1) & points.any(axis=1)][0]
+    choices = [
+        f"--lat {(x, y)[o]} --lon {(y, x)[o]} for {abs(first[o]):.2f}° {'NS'[int(first[o] < 0)]}, "
+        f"{abs(first[1 - o]):.2f}° {'EW'[int(first[1 - o] < 0)]}"
+        for o in orders
+    ]
+    doubt = ", but nothing shows which is the latitude" * (len(orders) > 1)
+    raise BadInputError(
+        f"{table.path}: {x} and {y} look like degrees{doubt}. "
+        f"Give {'; or '.join(choices)}; or --x {x} --y {y} if they are metres."
+    )
+
+
+def _check_globe(table: Table, places: Places, globe: tuple[int, int]) -> None:
+    assert places.degrees is not None
+    degrees, is_zero = places.degrees, (places.degrees == 0).all(axis=1)
+    is_off = (np.abs(degrees) > (90, 360)).any(axis=1)
+    if is_off.sum() > _SLIPS * (~np.isnan(degrees).any(axis=1) & ~is_zero).sum():
+        row, (lat, lon) = int(is_off.argmax()), (table.listed([column]) for column in globe)
+        fix = (
+            f"If they are projected, give --x {lon} --y {lat} and --crs. Or give --angle-format: "
+            "ddmm reads 4648.6 as 46° 48.6′, and e7 reads 468100000 as 46.81°."
+        )
+        if np.all(np.abs(degrees[row]) <= (360, 90)):
+            fix = f"If they are the wrong way round, give --lat {lon} --lon {lat}."
+        cited = table.cite(row, globe[int(abs(degrees[row, 0]) <= 90)])
+        raise BadInputError(f"{table.path}: {cited}, which is not in degrees on the globe. {fix}")
+    if np.isnan(degrees).any(axis=1).all():
+        cited = table.cite(0, globe[int(not np.isnan(degrees[0, 0]))])
+        table.account.notes.append(f"{cited}, which is no angle.")
+    _disown(places, np.asarray(is_zero), np.asarray(is_off))
+
+
+def _disown(places: Places, is_zero: Bools, is_off: Bools) -> None:
+    assert places.degrees is not None
+    places.faults = {"at 0, 0, which a receiver gives with no fix": is_zero, "off the globe": is_off}
+    places.degrees[is_zero | is_off] = np.nan
+
+
+def _apply(crs: Crs, table: Table, places: Places) -> None:
+    if places.degrees is not None:
+        if crs.is_in_degrees:
+            places.degrees = crs.to_lon_lat(places.degrees[:, ::-1])[:, ::-1]
+            table.account.position_as += f" in {crs.name}"
+        return
+    if places.metres is None:
+        return
+    places.degrees = degrees = crs.to_lon_lat(places.metres)[:, ::-1].copy()
+    table.account.position_as = f"east and north in {crs.name}"
+    is_zero, is_off = (places.metres == 0).all(axis=1), (np.abs(degrees) > (90, 360)).any(axis=1)
+    if is_off.mean() > _SLIPS:
+        raise BadInputError(
+            f"{table.path} has positions that are not on the globe in {crs.name}. Is --crs right?"
+        )
+    if not crs.is_in_degrees and _orders(places.metres, closely=True):
+        raise BadInputError(f"{table.path} seems to be in degrees, not in {crs.name}. Give --lat and --lon.")
+    _disown(places, np.asarray(is_zero), np.asarray(is_off))
+    if len(known := degrees[~np.isnan(degrees).any(axis=1)]):
+        table.account.notes += filter(None, [crs.doubt(*known[len(known) // 2, ::-1])])

@@ -1,0 +1,95 @@
+"""How well a run's own model predicts stretches of track that it was not shown."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.mission.schema import Mission
+from edge.models.base import Model
+from edge.models.window import WindowGP
+from edge.protocol.messages import Sample
+from edge.survey.engine import Surveyor
+from edge.survey.preprocess import Screen
+from edge.util.arrays import Floats
+
+FOLDS = 5
+_FEWEST_READINGS = 20
+_FEWEST_STRETCHES = 3 * FOLDS
+
+
+class HeldOut(NamedTuple):
+    """Readings (n,), and the mean and variance that were predicted for them, noise included."""
+
+    readings: Floats
+    mean: Floats
+    variance: Floats
+    stretch_m: float
+
+    @property
+    def rmse(self) -> float:
+        return math.sqrt(np.mean((self.readings - self.mean) ** 2))
+
+    @property
+    def coverage_95(self) -> float:
+        return float(np.mean((self.readings - self.mean) ** 2 <= 1.96**2 * self.variance))
+
+
+def cross_validate(mission: Mission, samples: Sequence[Sample]) -> HeldOut | None:
+    """None with too few samples.
+
+    A stretch is as long as the tracks are apart, so that its readings are as far from the nearest that the
+    model has as the ground between the tracks is.
+    """
+    readings = sorted(Screen(mission).sift(samples, is_all=True).readings, key=lambda each: each.time_s)
+    if len(readings) < _FEWEST_READINGS:
+        return None
+    step_m = mission.fleet.speed_m_s * mission.survey.sample_every_s
+    apart_m = mission.area.region().area_m2 / (len(readings) * step_m)
+    length = max(min(round(apart_m / step_m), len(readings) // _FEWEST_STRETCHES), 1)
+    taken, folds = defaultdict[str, int](int), []
+    for reading in readings:
+        # Robots begin in different folds, or all would be hidden at the same times.
+        folds.append((taken[reading.robot] // length + mission.names.index(reading.robot)) % FOLDS)
+        taken[reading.robot] += 1
+    span_s = 2.0 * length * mission.survey.sample_every_s if _forgets(mission) else math.inf
+    parts = [_without(mission, readings, np.equal(folds, fold).tolist(), span_s) for fold in range(FOLDS)]
+    measured, mean, variance = np.hstack(parts)
+    return HeldOut(measured, mean, variance, length * step_m)
+
+
+def _forgets(mission: Mission) -> bool:
+    model = mission.model
+    return model.kind in ("window", "bayes", "local") or bool(model.timescale_s or model.age_s)
+
+
+def _without(mission: Mission, readings: list[Sample], are_hidden: list[bool], span_s: float) -> Floats:
+    """Rows of readings, means and variances. A model that forgets is asked at the end of each span."""
+    model, parts, waiting, knows = Surveyor(mission).model, [np.empty((3, 0))], [], False
+    first_s = readings[0].time_s
+    pairs = zip(readings, are_hidden, strict=True)
+    for _, span in groupby(pairs, lambda pair: (pair[0].time_s - first_s) // span_s):
+        latest = {}
+        for reading, is_hidden in span:
+            latest[reading.robot] = reading.x_m, reading.y_m
+            if is_hidden:
+                waiting.append(reading)
+                continue
+            if isinstance(model, WindowGP) and mission.model.radius_m:
+                model.focus(list(latest.values()))
+            model.add(reading.x_m, reading.y_m, reading.time_s, reading.value)
+            knows = True
+        if waiting and knows:
+            parts.append(_predict(mission, model, waiting))
+            waiting = []
+    return np.hstack(parts)
+
+
+def _predict(mission: Mission, model: Model, readings: list[Sample]) -> Floats:
+    mean, variance = model.predict([(each.x_m, each.y_m, each.time_s) for each in readings])
+    noise = float(model.describe().get("noise", mission.noise))
+    scatter = np.maximum(noise * mean, mission.noise) if mission.model.transform == "log" else noise
+    return np.array([[each.value for each in readings], mean, variance + scatter**2])

@@ -1,0 +1,1 @@
+"""The process around the hub: MQTT, the worker thread, the page and the clock."""

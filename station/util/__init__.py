@@ -1,0 +1,1 @@
+"""Helpers of the laptop's commands: child processes and progress bars."""
