@@ -23,8 +23,7 @@ def replay(run: Path, name: str | None, as_json: bool) -> None:
     """
     import msgspec
 
-    from edge.recording.format import Recording
-    from edge.recording.software import software
+    from edge.recording.format import Recording, software
     from edge.recording.storage import find_recordings
     from edge.replay.verdict import judge, verdict_text
 

@@ -16,7 +16,7 @@ from edge.models.description import model_doubts, model_text
 from edge.models.factory import capacity
 from edge.models.initial import bayes_bank
 from edge.peers.engine import Mind
-from edge.planners.turns import turn_radius_m
+from edge.planners.polyline import turn_radius_m
 from edge.survey.engine import Surveyor
 from edge.traffic.battery import EMPTY_SHARE
 

@@ -3,11 +3,14 @@
 import math
 from typing import TYPE_CHECKING, NamedTuple, cast
 
+import numpy as np
+
 from edge.mission.schema import Mission
+from edge.models.base import Model
+from edge.models.factory import build_local, build_model
 from edge.peers.joint_moves import MovesTalk
-from edge.peers.modelling import own_model
 from edge.peers.route_exchange import RoutesTalk
-from edge.peers.session import Utterance
+from edge.peers.session import Talk, Utterance
 from edge.planners.base import Paths, Prospect, Situation
 from edge.planners.fixed_routes import WholeRoutes
 from edge.planners.precision import CHECK_EVERY_S
@@ -96,3 +99,22 @@ class Mind:
         return {
             0: self.surveyor.plan(Situation(situation.time_s, (*before, own), situation.limits))[self._robot]
         }
+
+
+def own_model(mission: Mission, robot: int) -> tuple[Model, Talk | None]:
+    start = mission.robots[robot].start
+    match mission.model.kind:
+        case "mesh":
+            from edge.peers.mesh_session import AgreedMesh, MeshTalk
+
+            mesh = AgreedMesh(mission)
+            return mesh, MeshTalk(mesh, start)
+        case "bayes":
+            from edge.peers.weights import WeightsTalk
+
+            talk = WeightsTalk(mission, robot)
+            return talk.model, talk
+        case "local":
+            return build_local(mission, np.array([start])), None
+        case _:
+            return build_model(mission), None

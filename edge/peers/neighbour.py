@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from edge.mission.schema import Mission
 from edge.protocol.messages import Beacon, Stage
 from edge.protocol.topics import SILENCE_S
-from edge.traffic.footprint import after_silence
+from edge.traffic.reservations import after_silence
 from edge.util.arrays import Point
 
 

@@ -10,8 +10,7 @@ from edge.peers.subscriptions import Attention
 from edge.protocol.messages import MAX_MISSING, MAX_NEIGHBOURS, MAX_WAYPOINTS, Beacon, Stage
 from edge.protocol.topics import SILENCE_S
 from edge.traffic.executive import OUT_AFTER_S
-from edge.traffic.footprint import Ground, adrift, after_silence
-from edge.traffic.reservations import Claim, Fellow
+from edge.traffic.reservations import Claim, Fellow, Ground, adrift, after_silence
 from edge.util.arrays import Point
 
 _NEVER_S = 1e9

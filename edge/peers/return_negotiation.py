@@ -12,7 +12,7 @@ from edge.mission.schema import Mission
 from edge.peers.neighbour_table import Neighbourhood
 from edge.protocol.messages import MAX_WAYPOINTS
 from edge.traffic.executive import Pilot
-from edge.traffic.footprint import taken_by
+from edge.traffic.reservations import taken_by
 from edge.traffic.return_path import LOOK_EVERY_S, cut_short, find_retreat, is_clear
 from edge.util.arrays import Point
 

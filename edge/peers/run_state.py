@@ -13,8 +13,7 @@ from edge.models.factory import capacity
 from edge.peers.engine import Answer, Mind, Question
 from edge.peers.neighbour import Acquaintance
 from edge.peers.neighbour_table import Neighbourhood
-from edge.peers.sample_gossip import Sharing
-from edge.peers.sample_ring import Ledger
+from edge.peers.sample_gossip import Ledger, Sharing
 from edge.peers.session import Utterance
 from edge.planners.base import Paths, Prospect, Situation
 from edge.protocol.messages import Message, Readings, Sample, Subject, Word

@@ -12,7 +12,7 @@ from edge.mission.schema import Mission
 from edge.models.base import Model
 from edge.planners.base import Paths, Planner, Prospect, Situation, standing_limits
 from edge.planners.excursions import Routes
-from edge.planners.turns import corner_m, turn_radius_m
+from edge.planners.polyline import corner_m, turn_radius_m
 from edge.util.arrays import Point
 
 _STALLED_M = 0.05

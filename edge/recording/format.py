@@ -5,10 +5,12 @@ MessagePack. The first block is the `Boot`. Each of the others is an array of `P
 they ended. Messages are kept as the JSON that travels, so a recording outlives changes to their fields.
 """
 
+import platform
 import re
 import zlib
 from collections.abc import Iterator
 from enum import IntEnum
+from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
@@ -124,3 +126,12 @@ def _read_block(file: BinaryIO, kind: Any) -> Any:
         return msgspec.msgpack.decode(content, type=kind) if inflater.eof else None
     except (zlib.error, ValueError, msgspec.DecodeError, RecursionError):
         return None
+
+
+@cache
+def software() -> str:
+    fingerprint = 0
+    for path in sorted(Path(__file__).parents[1].rglob("*.py"), key=lambda path: path.parts):
+        fingerprint = zlib.crc32(path.read_bytes().replace(b"\r\n", b"\n"), fingerprint)
+    machine = f"{platform.system()} {platform.machine()}"
+    return f"code {fingerprint:08x}, Python {platform.python_version()}, {machine}"

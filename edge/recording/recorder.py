@@ -13,8 +13,7 @@ import msgspec
 from edge.mission.robot import Role
 from edge.mission.schema import Link, Mission
 from edge.protocol.topics import Packet
-from edge.recording.format import Boot, Loop, Pass, batch, opening
-from edge.recording.software import software
+from edge.recording.format import Boot, Loop, Pass, batch, opening, software
 from edge.recording.storage import Shelf
 from edge.recording.tap import Handover, Notes, Tap, describe, intercept
 from edge.robot.journal import Progress

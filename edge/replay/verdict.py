@@ -9,8 +9,7 @@ from msgspec import Struct
 
 from edge.protocol.messages import Beacon, Order
 from edge.protocol.topics import unpack
-from edge.recording.format import Decisions, Pass, Recording
-from edge.recording.software import software
+from edge.recording.format import Decisions, Pass, Recording, software
 from edge.replay.difference import difference, state_text
 from edge.replay.player import play
 

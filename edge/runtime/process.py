@@ -11,6 +11,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import msgspec
+
+from edge.auth.keys import Roster
 from edge.auth.login import Login
 from edge.link.address import Address
 from edge.link.secure import SecureLink
@@ -25,12 +28,30 @@ from edge.robot.state_log import StateNews
 from edge.robot.uplink import WINDOW
 from edge.runtime.assembly import assemble
 from edge.runtime.port import Port
-from edge.runtime.revocations import keep_roster, recall_roster
 from edge.runtime.service_hooks import Attendant
+from edge.util.disk import write_private
 from edge.util.pacing import every, stopwatch
 from edge.util.priority import favour_loops, stand_back
 
 log = logging.getLogger(__name__)
+_FILE_NAME = "roster.json"
+
+
+def recall_roster(folder: Path) -> Roster:
+    try:
+        return msgspec.json.decode((folder / _FILE_NAME).read_bytes(), type=Roster)
+    except FileNotFoundError:
+        return Roster()
+    except (OSError, ValueError, RecursionError) as error:
+        log.warning("%s cannot be read (%s). The fleet will send it again.", folder / _FILE_NAME, error)
+        return Roster()
+
+
+def keep_roster(folder: Path, roster: Roster) -> None:
+    try:
+        write_private(folder / _FILE_NAME, msgspec.json.encode(roster).decode())
+    except OSError as error:
+        log.warning("The roster cannot be written (%s), so it holds only until the next start.", error)
 
 
 def run_robot(

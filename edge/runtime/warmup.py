@@ -21,7 +21,7 @@ from edge.planners.stepwise import StepPlanner
 from edge.planners.sweep import Sweep
 from edge.protocol.messages import Sample
 from edge.survey.engine import Surveyor
-from edge.traffic.footprint import LONGEST_DRIFT_S, adrift
+from edge.traffic.reservations import LONGEST_DRIFT_S, adrift
 from edge.util.memory import shed
 
 _DEEPEST, _WIDEST = 768, 4096  # more than BLAS works on at once

@@ -14,7 +14,7 @@ from edge.geo.region import path_length
 from edge.geo.roadmap import Roadmap
 from edge.mission.robot import Robot
 from edge.mission.schema import Mission
-from edge.planners.turns import corner_m, right_angles, turn_radius_m
+from edge.planners.polyline import corner_m, right_angles, turn_radius_m
 from edge.traffic.battery import Battery
 from edge.traffic.robot_state import Escort
 from edge.util.arrays import Point

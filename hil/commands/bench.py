@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from edge.cli.options import json_option, report
-from station.commands.laptop import LaptopCommand
+from station.commands.options import LaptopCommand
 
 if TYPE_CHECKING:
     from hil.bench.race import Row

@@ -17,8 +17,7 @@ from hil.commands.options import (
     true_field,
     workers_option,
 )
-from station.commands.laptop import LaptopCommand
-from station.commands.options import out_option, run_folder
+from station.commands.options import LaptopCommand, out_option, run_folder
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import click
 from edge.cli.options import json_option, report
 from edge.util.errors import RunError
 from hil.commands.options import Between, seed_option
-from station.commands.laptop import LaptopCommand
+from station.commands.options import LaptopCommand
 
 
 @click.command(cls=LaptopCommand)

@@ -11,8 +11,7 @@ from edge.cli.options import json_option, mission_argument, report
 from edge.formats.hints import Hints
 from edge.util.errors import BadInputError, RunError
 from hil.commands.options import Between, conditions_option, field_option, seed_option, true_field
-from station.commands.laptop import LaptopCommand
-from station.commands.options import broker_option, out_option, port_option, run_folder
+from station.commands.options import LaptopCommand, broker_option, out_option, port_option, run_folder
 
 if TYPE_CHECKING:
     from edge.mission.schema import Mission

@@ -9,8 +9,7 @@ import click
 from edge.cli.options import json_option, report
 from edge.util.errors import BadInputError, RunError
 from hil.commands.options import Between, seed_option
-from station.commands.laptop import LaptopCommand
-from station.commands.options import out_option, run_folder
+from station.commands.options import LaptopCommand, out_option, run_folder
 
 if TYPE_CHECKING:
     from edge.mission.schema import Mission

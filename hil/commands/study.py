@@ -9,8 +9,7 @@ from edge.cli.options import PATH, json_option, report
 from edge.util.errors import BadInputError
 from hil.commands.options import seed_option, workers_option
 from hil.studies.catalogue import CATALOGUE, study_named
-from station.commands.laptop import LaptopCommand
-from station.commands.options import out_option, run_folder
+from station.commands.options import LaptopCommand, out_option, run_folder
 
 log = logging.getLogger(__name__)
 

@@ -5,9 +5,11 @@ from collections.abc import Mapping
 
 from edge.drivers.odometry import OdometryDevice
 from edge.mission.schema import Mission
+from edge.protocol.messages import Stage
 from edge.util.arrays import Point
 from hil.world.geofence import Fence
 from hil.world.vehicle import Vehicle
+from station.fleet.dock_commands import DockAction, DockCommand
 
 _AFLOAT_M = 1.0  # from the shore, where a boat is put in
 _STOPPED_M_S = 0.3  # through the water: a hand can stop that
@@ -15,6 +17,8 @@ _REACH_FROM_SHORE = (
     1.3  # margins. A boat keeps off the shore for its receiver's error, and is off by as much.
 )
 _BEARINGS = [math.tau * step / 36 for step in range(36)]
+_PRESS_EVERY_S = 2.0
+_OUT_OF_REACH_S = 10.0  # after which a boat that has landed is called again
 
 
 class Jetty:
@@ -67,3 +71,34 @@ class Jetty:
 
 def _place(vehicle: Vehicle) -> Point:
     return vehicle.x_m, vehicle.y_m
+
+
+class Operator:
+    """Knows each boat's stage, as the page shows it, and sees where the boat truly is."""
+
+    def __init__(self, jetty: Jetty) -> None:
+        self.is_calling = True  # else the boats are left to wait
+        self._jetty = jetty
+        self._pressed_s = -math.inf
+        self._landed_s: dict[str, float] = {}
+
+    def step(self, now_s: float, stages: Mapping[str, Stage | None]) -> DockCommand | None:
+        """The button to press now, if any."""
+        self._landed_s = {
+            name: self._landed_s.get(name, now_s) for name, stage in stages.items() if stage is Stage.LANDED
+        }
+        at_dock = [name for name, stage in stages.items() if stage in (Stage.LANDED, Stage.LIFTED)]
+        is_out = {name: self._jetty.lift_out(name) for name in at_dock}
+        if now_s - self._pressed_s < _PRESS_EVERY_S:
+            return None
+        command = None
+        for name, landed_s in self._landed_s.items():
+            if is_out[name]:
+                command = DockCommand(DockAction.LIFTED_OUT, name)
+            elif now_s - landed_s >= _OUT_OF_REACH_S:
+                command = DockCommand(DockAction.CALL_IN, name)
+        if self.is_calling and not self._landed_s and Stage.WAITING in stages.values():
+            command = DockCommand(DockAction.CALL_IN)
+        if command is not None:
+            self._pressed_s = now_s
+        return command

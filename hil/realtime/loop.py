@@ -4,7 +4,7 @@ import logging
 import math
 import threading
 import webbrowser
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,14 +21,13 @@ from edge.recording.storage import copy_recordings, discard_recordings
 from edge.util.errors import RunError
 from edge.util.pacing import every
 from hil.faults.script import Fault, Schedule
+from hil.plant.jetty import Operator
 from hil.plant.lake import Lake, equip, patience_s
-from hil.plant.operator import Operator
-from hil.realtime.hardware import NO_HARDWARE, Hardware
-from hil.realtime.real import require_port
-from hil.realtime.standstill import Standstill
+from hil.realtime.hardware import NO_HARDWARE, Hardware, require_port
 from hil.realtime.testbed import Testbed, require_means
 from hil.world.conditions import CALM, Conditions
 from hil.world.fields import Field
+from hil.world.vehicle import Vehicle
 from station.commands.compiling import compile_core
 from station.fleet.coordinator import Command
 from station.hub.hub import STEP_S
@@ -46,6 +45,32 @@ _BOOT_S = 120.0
 _BOARD_S = 1800.0  # for somebody to copy files to a real one, and for it to compile
 _TELL_EVERY_S = 10.0
 _AT_REST_S = 20.0  # beyond safety.link_lost_s, for which a robot that is cut off waits on purpose
+_LEAST_STRIDE_M = 3.0
+
+
+class Standstill:
+    """Telling that a fleet has come to rest, as one does when a fault never clears."""
+
+    def __init__(self, vehicles: Sequence[Vehicle], margin_m: float) -> None:
+        # One that keeps its place, or circles it, stays within a margin of it.
+        self._stride_m = max(2.0 * margin_m, _LEAST_STRIDE_M)
+        self._vehicles = vehicles
+        self._marks = [_mark(vehicle) for vehicle in vehicles]
+        self._stirred_s: float | None = None
+
+    def lasted_s(self, now_s: float, is_excused: bool) -> float:
+        """How long nobody has got anywhere under power, with no excuse. Drifting is not getting anywhere."""
+        for index, vehicle in enumerate(self._vehicles):
+            (place, driven_m), (old_place, old_m) = _mark(vehicle), self._marks[index]
+            if min(math.dist(place, old_place), driven_m - old_m) >= self._stride_m:
+                self._marks[index], self._stirred_s = (place, driven_m), now_s
+        if is_excused or self._stirred_s is None:
+            self._stirred_s = now_s
+        return now_s - self._stirred_s
+
+
+def _mark(vehicle: Vehicle) -> tuple[tuple[float, float], float]:
+    return (vehicle.x_m, vehicle.y_m), vehicle.distance_m
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,7 @@ from edge.mission.schema import Mission
 from edge.util.pacing import every
 from hil.faults.script import Fault
 from hil.plant.lake import Lake
-from hil.realtime.hardware import NO_HARDWARE, Hardware
-from hil.realtime.real import RealDevice
+from hil.realtime.hardware import NO_HARDWARE, Hardware, RealDevice
 from hil.realtime.virtual_ports import Jack, SocketJack, open_jack
 
 _POLL_S = 0.005

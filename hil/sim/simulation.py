@@ -23,8 +23,8 @@ from edge.robot.onboard import Onboard
 from edge.runtime.assembly import assemble
 from hil.faults.card import tear_journal
 from hil.faults.script import PROCESS_KINDS, Fault, Schedule
+from hil.plant.jetty import Operator
 from hil.plant.lake import Lake, equip
-from hil.plant.operator import Operator
 from hil.sim.worker import AtOnce
 from hil.world.conditions import CALM, Conditions
 from hil.world.fields import Field

@@ -4,15 +4,19 @@ import logging
 import math
 import shlex
 import tempfile
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import msgspec
+import shapely
 
 from edge.robot.supervisor import AGROUND, WHEELS_STUCK
+from edge.util.arrays import Point
 from hil.plant.lake import patience_s
-from hil.plant.tracking import Tracking
+from hil.plant.rig import Rig
 from hil.sim.simulation import Simulation
 from hil.studies.claims import Claim, count_claim, figure_claim
 from hil.studies.random_outing import Outing, draw
@@ -30,6 +34,31 @@ LEAST_DRIVEN_M = 300.0
 FINISHING_SHARE = 0.98
 MOST_STEERING_M = 1.0
 _LOOK_EVERY_S = 0.5
+
+
+class Tracking:
+    """Steering error: from a vehicle's true position, less its receiver's error, to its legs."""
+
+    def __init__(self) -> None:
+        self._squares_m2, self._count = 0.0, 0
+        self._legs: dict[str, deque[tuple[Point, Point]]] = defaultdict(lambda: deque(maxlen=2))
+
+    @property
+    def rms_m(self) -> float:
+        return math.sqrt(self._squares_m2 / max(self._count, 1))
+
+    def look(self, name: str, rig: Rig, route: Sequence[Point]) -> None:
+        """`route` begins with the leg that it drives. The one before counts too, as turns begin early."""
+        lately = self._legs[name]
+        if not (legs := list(pairwise(route))[:2]):
+            lately.clear()
+            return
+        if legs[0] not in lately:
+            lately.append(legs[0])
+        (east_m, north_m), vehicle = rig.receiver_error_m, rig.vehicle
+        seen = shapely.Point(vehicle.x_m + east_m, vehicle.y_m + north_m)
+        self._squares_m2 += shapely.MultiLineString([*lately, *legs]).distance(seen) ** 2
+        self._count += 1
 
 
 class Outcome(msgspec.Struct, frozen=True, kw_only=True):

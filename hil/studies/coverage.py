@@ -17,8 +17,7 @@ from edge.models.window import WindowGP
 from edge.planners.coverage import CoveragePlanner
 from edge.util.arrays import Floats
 from hil.studies.claims import Claim, at_most, beats, between, near, note
-from hil.studies.maps import rms, show_map
-from hil.studies.plots import band
+from hil.studies.plots import band, rms, show_map
 from hil.studies.robots import at_time, feed, planned, point_gait, scattered, situation_at
 from hil.studies.solitons import solitons
 from hil.studies.study import Study, Trial

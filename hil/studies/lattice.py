@@ -15,8 +15,7 @@ from edge.planners.joint import JointEntropyPlanner
 from edge.util.arrays import Floats
 from hil.studies.banks import Bank, stays_flat
 from hil.studies.claims import Claim, beats, near
-from hil.studies.maps import rms, show_map
-from hil.studies.plots import band
+from hil.studies.plots import band, rms, show_map
 from hil.studies.robots import at_time, feed, planned, point_gait, situation_at
 from hil.studies.study import Study, Trial
 

@@ -19,7 +19,7 @@ from hil.sim.scores import truth_on
 from hil.sim.trials import Flight, by_points, in_the_simulator
 from hil.studies import sites as grounds
 from hil.studies.claims import Claim, between, interval, number
-from hil.studies.maps import show_map
+from hil.studies.plots import show_map
 from hil.studies.study import Study, Trial
 from hil.world.fields import Field
 

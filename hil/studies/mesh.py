@@ -17,7 +17,7 @@ from edge.util.errors import BadInputError
 from hil.sim.lossy_rounds import Parley
 from hil.studies.claims import Claim, at_most, note, ties
 from hil.studies.graphs import draw_graph, in_range, is_connected, neighbours_of
-from hil.studies.maps import rms, show_map
+from hil.studies.plots import rms, show_map
 from hil.studies.robots import at_time, feed, scattered
 from hil.studies.study import DataFile, Study, Trial
 from hil.world.fields import Stretched, read_raster

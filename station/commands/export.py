@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from edge.cli.options import PATH, json_option, report
-from station.commands.laptop import LaptopCommand
+from station.commands.options import LaptopCommand
 
 
 @click.command(cls=LaptopCommand)

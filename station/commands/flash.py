@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from edge.cli.options import PATH, json_option, mission_argument, report
-from station.commands.laptop import LaptopCommand
+from station.commands.options import LaptopCommand
 
 if TYPE_CHECKING:
     from station.flash.bundle import Recipe

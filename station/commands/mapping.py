@@ -6,7 +6,7 @@ import click
 
 from edge.cli.options import PATH, json_option, report
 from edge.formats.hints import Hints
-from station.commands.laptop import LaptopCommand
+from station.commands.options import LaptopCommand
 from station.commands.reading import reading_options
 
 part_option = click.option("--part", metavar="NAME", help="One of an outline's polygons, by name or number.")

@@ -1,12 +1,14 @@
 """Options that the laptop's commands share, kept light enough to load on a board."""
 
 from datetime import datetime
+from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
 
 import click
 
 from edge.cli.options import PATH
+from edge.util.errors import RunError
 
 out_option = click.option(
     "--out", type=PATH, metavar="DIR", help="The run's folder.  [default: runs/DATE-TIME]"
@@ -34,6 +36,20 @@ wait_option = click.option(
     metavar="SECONDS",
     help="How long to keep trying for robots that have not confirmed.",
 )
+_LAPTOP_MODULES = ("iotcore", "matplotlib", "uvicorn", "threadpoolctl", "tomli_w")
+
+
+class LaptopCommand(click.Command):
+    """Says what to install, before it asks for any argument."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        missing = [name for name in _LAPTOP_MODULES if find_spec(name) is None]
+        if missing and not set(args) & set(ctx.help_option_names):
+            raise RunError(
+                f"`fieldfleet {self.name}` needs the laptop extra, fieldfleet[laptop] (missing: "
+                f'{", ".join(missing)}). In a checkout of fieldfleet, run: pip install ".[laptop]"'
+            )
+        return super().parse_args(ctx, args)
 
 
 def run_folder(out: Path | None) -> Path:

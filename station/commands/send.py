@@ -6,8 +6,7 @@ from pathlib import Path
 import click
 
 from edge.cli.options import json_option, mission_argument, report
-from station.commands.laptop import LaptopCommand
-from station.commands.options import url_option, wait_option
+from station.commands.options import LaptopCommand, url_option, wait_option
 
 _RESTART_S, _COMPILE_S = 300.0, 3600.0  # at most, for a robot that has been sent the mission
 

@@ -8,8 +8,7 @@ import click
 
 from edge.cli.options import PATH, json_option, mission_argument, report
 from edge.util.errors import RunError
-from station.commands.laptop import LaptopCommand
-from station.commands.options import broker_option, out_option, port_option, run_folder
+from station.commands.options import LaptopCommand, broker_option, out_option, port_option, run_folder
 
 log = logging.getLogger(__name__)
 

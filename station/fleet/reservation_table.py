@@ -7,8 +7,7 @@ from edge.core.geometry import Limits
 from edge.geo.roadmap import Roadmap
 from edge.mission.schema import Mission
 from edge.traffic.executive import Pilot
-from edge.traffic.footprint import Ground, adrift, after_silence, taken_by
-from edge.traffic.reservations import Fellow, limits_of
+from edge.traffic.reservations import Fellow, Ground, adrift, after_silence, limits_of, taken_by
 from edge.traffic.return_path import LOOK_EVERY_S, crosses, cut_short, find_retreat, has_retreats, is_clear
 from edge.util.arrays import Point
 

@@ -12,8 +12,7 @@ from shapely.affinity import translate
 from edge.geo.frame import LocalFrame
 from edge.util.arrays import Floats
 from station.formats.csvfile import replacing_text
-from station.formats.globe import lon_lat, origin_of
-from station.formats.sheet import Sheet
+from station.formats.sheet import Sheet, lon_lat, origin_of
 
 Feature = dict[str, Any]
 _CHUNK = 50_000  # points

@@ -10,8 +10,7 @@ import tifffile
 
 from edge.geo.frame import LocalFrame
 from edge.util.disk import replacing
-from station.formats.globe import origin_of
-from station.formats.sheet import Sheet
+from station.formats.sheet import Sheet, origin_of
 
 _PIXEL_SCALE, _TIE_POINT, _KEYS, _KEY_DOUBLES, _KEY_TEXT = 33550, 33922, 34735, 34736, 34737
 _GDAL_METADATA, _GDAL_NO_DATA = 42112, 42113

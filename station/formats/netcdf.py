@@ -12,8 +12,7 @@ from scipy.io import netcdf_file
 
 from edge.geo.frame import LocalFrame
 from edge.util.disk import replacing
-from station.formats.globe import crs_of, lon_lat, origin_of
-from station.formats.sheet import Sheet
+from station.formats.sheet import Sheet, crs_of, lon_lat, origin_of
 
 # Everyday spellings that UDUNITS does not know, or takes for something else: its C is the coulomb.
 _UNITS = {

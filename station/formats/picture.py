@@ -13,8 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from edge.util.arrays import Floats
 from edge.util.disk import replacing
-from station.formats.globe import origin_of
-from station.formats.sheet import Sheet
+from station.formats.sheet import Sheet, origin_of
 
 _MOST_DOTS = 5000
 _COLOURS = {"mean": "viridis", "sd": "magma", "p_above": "cividis"}

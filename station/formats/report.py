@@ -11,9 +11,8 @@ from edge.util.arrays import Floats
 from edge.util.text import significant
 from station.formats.account import Account
 from station.formats.csvfile import replacing_text
-from station.formats.globe import origin_of
 from station.formats.picture import picture, png_of
-from station.formats.sheet import Sheet
+from station.formats.sheet import Sheet, origin_of
 
 _MOST_DOTS = 3000
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
+from pyproj import CRS, Proj
 
 from edge.geo.frame import LocalFrame
 from edge.geo.region import Grid
@@ -59,3 +60,19 @@ class Sheet:
 
     def unit_of(self, layer: str) -> str:
         return "" if layer == "p_above" else plain(self.unit)
+
+
+def origin_of(frame: LocalFrame) -> tuple[float, float]:
+    """Latitude and longitude."""
+    lat, lon = frame.to_globe(0.0, 0.0)
+    return round(lat, 12), round(lon, 12)
+
+
+def crs_of(frame: LocalFrame) -> CRS:
+    lat, lon = origin_of(frame)
+    return CRS(proj="ortho", lat_0=lat, lon_0=lon, datum="WGS84", units="m")
+
+
+def lon_lat(frame: LocalFrame, points: Floats) -> Floats:
+    """`LocalFrame.to_globe` for many points (..., 2) at once, with longitude first."""
+    return np.stack(Proj(crs_of(frame))(points[..., 0], points[..., 1], inverse=True), axis=-1)

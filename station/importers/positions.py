@@ -5,20 +5,22 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edge.formats.crs import Crs, wrapped
+from edge.formats.crs import Crs, are_lon_lat, wrapped
 from edge.util.arrays import Bools, Floats
 from edge.util.errors import BadInputError
 from station.importers.angles import parts_of, read_angles
 from station.importers.dates import unix_unit
 from station.importers.mixed_rows import refuse_mixed_zones
 from station.importers.names import name_of
-from station.importers.pairs import split_pairs
 from station.importers.table import Table
 
 _SLIPS = 0.05  # of the rows: so many may be off the globe before the columns themselves are doubted
 _FIX_FLAGS = ("fix", "gpsfix", "gnssfix", "fixquality", "gpsquality", "fixtype", "gpsvalid", "fixvalid")
 _NO_FIX = ("0", "0.0", "v", "no", "false", "none", "no fix")
 _METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048, "cm": 0.01, "mm": 0.001}
+_NUMBER, _FINE = r"([-+]?\d+(?:\.\d+)?)", r"([-+]?\d{1,3}\.\d{3,})"
+_POINT = re.compile(rf"POINT ?Z?M? ?\( ?{_NUMBER} {_NUMBER}(?: \S+)* ?\)", re.IGNORECASE)
+_PAIR = re.compile(rf"\(?{_FINE} ?[,; ] ?{_FINE}\)?")
 
 
 @dataclass
@@ -253,3 +255,28 @@ def _apply(crs: Crs, table: Table, places: Places) -> None:
     _disown(places, np.asarray(is_zero), np.asarray(is_off))
     if len(known := degrees[~np.isnan(degrees).any(axis=1)]):
         table.account.notes += filter(None, [crs.doubt(*known[len(known) // 2, ::-1])])
+
+
+def split_pairs(table: Table) -> set[int]:
+    """Gives a table with no other position a column for each half. Returns the column that was split."""
+    forms = {}
+    for column in range(len(table.header)):
+        cells = table.glimpse(column)
+        for form in (_POINT, _PAIR):
+            if 2 * sum(bool(form.fullmatch(cell)) for cell in cells) > len(cells):
+                forms[column] = form
+    others = (name_of(name) for column, name in enumerate(table.header) if column not in forms)
+    if len(forms) != 1 or any(name.fit(axis) for name in others for axis in ("lat", "lon", "x", "y")):
+        return set()
+    ((column, form),) = forms.items()
+    halves = [found.groups() if (found := form.fullmatch(cell)) else ("", "") for cell in table.texts(column)]
+    if form is _POINT:
+        in_degrees = not table.hints.crs and are_lon_lat(np.array([at for at in halves if at[0]], np.float64))
+        names = ["lon", "lat"] if in_degrees else ["point x", "point y"]
+    else:  # only the name can tell which comes first
+        name = table.header[column].casefold()
+        names = re.findall("lat|lon", name.replace("lng", "lon"))
+        names = names if sorted(names) == ["lat", "lon"] else ["first half", "second half"]
+    table.account.notes.append(f'{table.listed([column])} is split into "{names[0]}" and "{names[1]}".')
+    table.extend(names, halves)
+    return {column}

@@ -22,7 +22,6 @@ from station.importers.mixed_rows import keep_only, refuse_mixed_readings
 from station.importers.names import name_of
 from station.importers.positions import Places, read_places
 from station.importers.rasters import Raster
-from station.importers.strays import find_strays
 from station.importers.table import Table
 from station.importers.track import along_track
 
@@ -31,6 +30,10 @@ _RUN_COLUMNS = {"robot", "boot", "seq", "spike"}
 _OF_A_TRACK = ("lat", "lon", "x", "y", "angle_format", "crs", "date_order")
 
 Wanted = Literal["one", "all", "none"]  # of the measured columns
+_MOST = 0.05  # of the places
+_REACH = 8.0  # times the distance from the middle within which nine places in ten lie
+_GAP = 3.0  # times the distance of the furthest that is no stray, so that a track leading away is kept
+_LEAST_M = 500.0
 
 
 @dataclass
@@ -275,3 +278,19 @@ def _from_track(table: Table, hints: Hints, clocks: Clocks, near: tuple[float, f
 
 def _sentence(note: str) -> str:
     return note[:1].upper() + note[1:]
+
+
+def find_strays(metres: Floats) -> tuple[Bools, float]:
+    """Which of the places (n, 2), and how far from the middle the nearest of them is."""
+    places = metres[:, 0] + 1j * metres[:, 1]
+    distinct = np.unique(places)
+    middle = complex(np.median(distinct.real), np.median(distinct.imag))
+    reaches_m = np.sort(np.abs(distinct - middle))
+    core = len(distinct) - max(1, int(_MOST * len(distinct)))
+    if core >= 9:
+        least_m = max(_REACH * reaches_m[int(0.9 * (len(distinct) - 1))], _LEAST_M)
+        is_beyond = (reaches_m[core:] > least_m) & (reaches_m[core:] > _GAP * reaches_m[core - 1 : -1])
+        if is_beyond.any():
+            away_m = float(reaches_m[core + is_beyond.argmax()])
+            return np.abs(places - middle) >= away_m, away_m
+    return np.zeros(len(metres), bool), 0.0

@@ -14,8 +14,7 @@ from edge.util.errors import BadInputError
 from edge.util.pacing import stopwatch
 from hil.faults.script import Fault
 from hil.plant.lake import Lake, equip
-from hil.realtime.hardware import choose_hardware
-from hil.realtime.real import require_port
+from hil.realtime.hardware import choose_hardware, require_port
 from hil.realtime.wiring import WiredLake
 from tests.processes import Running
 from tests.support import mission, read_csv, table

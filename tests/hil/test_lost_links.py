@@ -11,7 +11,7 @@ from edge.geo.region import segments_of
 from edge.mission.free_space import roadmap_of
 from edge.protocol.messages import Halt, Phase, State
 from edge.protocol.topics import pack
-from edge.traffic.footprint import adrift, after_silence
+from edge.traffic.reservations import adrift, after_silence
 from edge.traffic.return_path import Retreats, find_retreat
 from hil.faults.script import Fault
 from station.fleet.coordinator import Command

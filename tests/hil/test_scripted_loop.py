@@ -12,7 +12,7 @@ from edge.link.address import Address
 from edge.util.errors import BadInputError
 from hil.faults.script import Fault
 from hil.realtime.link_faults import Airwaves, weather_of
-from hil.realtime.standstill import Standstill
+from hil.realtime.loop import Standstill
 from hil.realtime.testbed import require_means
 from hil.world.radio import Weather
 from hil.world.vehicle import Vehicle

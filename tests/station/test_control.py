@@ -20,7 +20,7 @@ from edge.mission.load import load_mission
 from edge.protocol.fleet_command import Ruling
 from edge.protocol.messages import Decree, Halt, Phase, State
 from edge.protocol.topics import pack, unpack
-from edge.runtime.revocations import keep_roster, recall_roster
+from edge.runtime.process import keep_roster, recall_roster
 from edge.util.errors import BadInputError
 from edge.util.pacing import every, stopwatch
 from station.fleet.coordinator import Command

@@ -15,9 +15,8 @@ from edge.planners.base import Prospect, Situation
 from edge.planners.fixed_routes import at_launch
 from edge.planners.horizon import Scoping
 from edge.planners.lawnmower import lay_out
-from edge.planners.polyline import as_path, distances_along
+from edge.planners.polyline import as_path, corner_delay_s, distances_along, right_angles
 from edge.planners.route import RoutePlanner, first_ways
-from edge.planners.turns import corner_delay_s, right_angles
 from hil.sim.points import PointSurvey
 from hil.sim.trials import by_points
 from hil.world.fields import load_field

@@ -14,12 +14,11 @@ from edge.geo.roadmap import Roadmap
 from edge.kernels import Matern32
 from edge.planners.base import Prospect
 from edge.planners.move_model import Gait
-from edge.planners.polyline import as_path, distances_along, simplified
+from edge.planners.polyline import as_path, distances_along, right_angles, simplified
 from edge.planners.route_optimiser import NOISE, Drafter, Stakes, thinned
 from edge.planners.route_request import Progress, errand_of
 from edge.planners.route_shaping import Shaper
 from edge.planners.target_weights import Goal, along_a_curve, gathered
-from edge.planners.turns import right_angles
 from tests.support import FORKED
 from tests.twins import covariance
 

@@ -17,7 +17,7 @@ from edge.protocol.mission_transfer import digest_of, standalone
 from edge.protocol.topics import pack, unpack
 from edge.runtime.mission_activation import keep_arrival, try_arrival
 from edge.runtime.mission_receiver import Arrival, Reception, Rejection
-from edge.runtime.systemd import Watchdog
+from edge.runtime.service_hooks import Watchdog
 from edge.util.disk import write_private
 from station.fleet.mission_sender import Briefer
 from station.link.broker import free_port, running_broker
