@@ -11,7 +11,7 @@ from hil.plant.lake import Lake, equip
 from hil.realtime.relay import relaying
 from hil.realtime.wiring import WiredLake
 from hil.world.fields import load_field
-from hil.world.radio import Weather
+from hil.world.radio import LinkQuality
 from station.link.broker import LOOPBACK, free_port
 from tests.boats import Boat
 from tests.processes import Running, browsing
@@ -40,7 +40,7 @@ class Day:
         self.boats = [
             Boat(name, rig, folder / "journal" / name, folder / "run") for name, rig in lake.rigs.items()
         ]
-        up, down = lambda: Weather(float(self.is_muted), 0.0), lambda: Weather(0.0, 0.0)
+        up, down = lambda: LinkQuality(float(self.is_muted), 0.0), lambda: LinkQuality(0.0, 0.0)
         self._relay_port = stack.enter_context(relaying(LOOPBACK, self._port, up, down, Random(0)))
         self._browser, self._page = stack.enter_context(ExitStack()), None
         self.start_station()

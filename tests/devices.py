@@ -12,7 +12,7 @@ from edge.util.pacing import every, stopwatch
 from hil.emulators.base import World
 from hil.emulators.registry import emulate
 from hil.faults.script import Fault
-from hil.realtime.virtual_ports import TerminalJack
+from hil.realtime.virtual_ports import TerminalPort
 from hil.world.vehicle import Vehicle
 
 ORIGIN = 46.85, 7.05
@@ -79,7 +79,7 @@ def served(emulator, path, pace=1.0, from_s=0.0, each_tick=lambda elapsed_s: Non
             sent = emulator.exchange(jack.read() * is_tuned, from_s + pace * last_s)
             jack.write(sent if is_tuned else bytes(byte | 0x80 for byte in sent))
 
-    with closing(TerminalJack(path)) as jack:
+    with closing(TerminalPort(path)) as jack:
         terminal = os.open(jack.name, os.O_RDONLY | os.O_NOCTTY)
         thread = threading.Thread(target=serve)
         thread.start()

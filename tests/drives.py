@@ -14,7 +14,7 @@ from edge.util.pacing import every, stopwatch
 from hil.emulators.base import World
 from hil.emulators.registry import emulate
 from hil.faults.script import Fault
-from hil.realtime.virtual_ports import TerminalJack
+from hil.realtime.virtual_ports import TerminalPort
 from hil.world.vehicle import Vehicle
 
 FRAME = LocalFrame(-46.85, -7.05)
@@ -89,7 +89,7 @@ class Bench:
                 self.vehicle.advance(0.002)
                 jack.write(self.unit.exchange(jack.read(), clock()))
 
-        with closing(TerminalJack(path)) as jack:
+        with closing(TerminalPort(path)) as jack:
             thread = threading.Thread(target=serve)
             thread.start()
             try:

@@ -7,15 +7,15 @@ import pytest
 
 from hil.sim.simulation import Simulation
 from hil.world.fields import load_field
-from hil.world.radio import Weather
+from hil.world.radio import LinkQuality
 from station.fleet.coordinator import Command
 from station.results.run_folder import write_run_folder
 from station.storage.store import Store
 from tests.support import read_csv
 
-STORM = Weather(loss=0.3, delay_s=0.5, repeat=0.3)
-both_weathers = pytest.mark.parametrize(
-    "weather", [pytest.param(Weather(), marks=pytest.mark.long), STORM], ids=["calm", "storm"]
+STORM = LinkQuality(loss=0.3, delay_s=0.5, repeat=0.3)
+both_link_qualities = pytest.mark.parametrize(
+    "link_quality", [pytest.param(LinkQuality(), marks=pytest.mark.long), STORM], ids=["calm", "storm"]
 )
 
 

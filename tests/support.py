@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from edge.mission.load import parse_mission
-from edge.planners.base import standing_limits
+from edge.planners.base import standing_constraints
 from edge.protocol.messages import Sample
 
 ROOT = Path(__file__).parents[1]
@@ -58,7 +58,7 @@ def sample(seq, **changes):
 
 
 def standing_at(region, points, margin_m=1.0, gap_m=5.0):
-    return standing_limits(region, points, margin_m, gap_m)
+    return standing_constraints(region, points, margin_m, gap_m)
 
 
 def fieldfleet(*arguments, **options):

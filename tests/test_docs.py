@@ -64,7 +64,7 @@ def test_every_topic_and_message_key_is_listed_and_no_other():
     own_keys = {section.split()[0]: first_column(section) for section in sections}
     for kind, topic in TOPICS.items():
         assert f"| `{topic.name('NAME', 'OTHER')}` | {topic.qos} | {topic.sent} |" in common
-        fields = {field.name for field in msgspec.structs.fields(kind)}
+        fields = {field.encode_name for field in msgspec.structs.fields(kind)}
         assert own_keys.pop(topic.leaf) == fields - set(Message.__struct_fields__)
     assert not own_keys
 
@@ -103,17 +103,17 @@ def test_the_examples_for_contributors_work(tmp_path):
     use = """
 from edge import WindowGP
 from edge.geo.region import Region
-from edge.planners.base import Prospect, standing_limits
+from edge.planners.base import RobotPlanState, standing_constraints
 
 gp = WindowGP(Cauchy(1.0, 5.0), 0.1, 9)
 assert np.isclose(gp.kernel([[0, 0, 0]], [[10, 0, 0]]).item(), 0.2)
 gp.add(60, 50, 0, 9.0)
-limits = standing_limits(Region.of((0, 0, 100, 100)), [(50, 50)], 1.0, 5.0)
-situation = Situation(0.0, (Prospect(((50.0, 50.0),), 99.0, None, True),), limits)
-assert UphillPlanner(10.0).plan(situation, gp) == {0: [(60.0, 50.0)]}
+limits = standing_constraints(Region.of((0, 0, 100, 100)), [(50, 50)], 1.0, 5.0)
+request = PlanRequest(0.0, (RobotPlanState(((50.0, 50.0),), 99.0, None, True),), limits)
+assert UphillPlanner(10.0).plan(request, gp) == {0: [(60.0, 50.0)]}
 gp.add(99, 99, 0, 99.0)
-limits = standing_limits(Region.of((0, 0, 100, 100)), [(99, 99)], 1.0, 5.0)
-cornered = Situation(0.0, (Prospect(((99.0, 99.0),), 99.0, None, True),), limits)
+limits = standing_constraints(Region.of((0, 0, 100, 100)), [(99, 99)], 1.0, 5.0)
+cornered = PlanRequest(0.0, (RobotPlanState(((99.0, 99.0),), 99.0, None, True),), limits)
 assert math.dist(*UphillPlanner(10.0).plan(cornered, gp)[0], (99, 99)) > 1
 """
     (script := tmp_path / "examples.py").write_text(

@@ -9,7 +9,7 @@ from hmac import compare_digest
 from typing import NamedTuple, Self
 
 from edge.auth.keys import SIGNATURE_CHARS, TAG_CHARS, Keyring
-from edge.auth.recipients import Audience
+from edge.auth.recipients import MacRecipients
 from edge.mission.schema import MAX_ROBOTS, STATION
 from edge.protocol.topics import DOWN, PEER, UP, Packet
 
@@ -24,7 +24,7 @@ def _label(place: int) -> str:
     return f"{place:02x}"
 
 
-class Seal(NamedTuple):
+class Envelope(NamedTuple):
     session: int  # drawn by lot each time the sender's program starts
     sent_us: int  # on the sender's own clock, and never the same twice
     roster: int  # the serial of the one that the sender holds
@@ -71,9 +71,9 @@ class Seal(NamedTuple):
         return self.packet.topic.encode() + b"\0" + self.packet.payload[:end]
 
 
-class Sealer:
-    def __init__(self, keyring: Keyring, audience: Audience, session: int) -> None:
-        self._keyring, self._audience, self._session = keyring, audience, session
+class Signer:
+    def __init__(self, keyring: Keyring, recipients: MacRecipients, session: int) -> None:
+        self._keyring, self._recipients, self._session = keyring, recipients, session
         self._sent_us = 0
 
     def seal(self, packet: Packet, now_s: float, warrant: str = "") -> Packet:
@@ -92,5 +92,5 @@ class Sealer:
         _, robot, direction, other, *_ = topic.split("/")
         if direction != PEER:
             return self._keyring.tag({UP: STATION, DOWN: robot}.get(direction, other), digest)
-        places, readers = self._audience.places, self._audience.readers(now_s)
+        places, readers = self._recipients.places, self._recipients.readers(now_s)
         return "".join(_label(places[reader]) + self._keyring.tag(reader, digest) for reader in readers)

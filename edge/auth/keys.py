@@ -38,7 +38,7 @@ def short_hash(data: bytes, key: bytes = b"") -> str:
     return as_text(blake2s(data, key=key, digest_size=3).digest())
 
 
-class Roster(Struct, frozen=True):
+class RevocationList(Struct, frozen=True):
     """Every key that has been revoked or renewed. The station signs it, so anybody may pass it on."""
 
     serial: Annotated[int, Meta(ge=0, le=2**53)] = 0  # the highest holds
@@ -55,7 +55,7 @@ class Keys(Struct, frozen=True):
     name: str
     private: str
     public: dict[str, str]
-    roster: Roster = Roster()
+    roster: RevocationList = RevocationList()
 
     def __repr__(self) -> str:
         return f"Keys({self.name!r}, ...)"
@@ -65,7 +65,7 @@ class Keyring:
     """Each signature names its `purpose`, so that one made for a message cannot pass for a warrant."""
 
     def __init__(self, keys: Keys) -> None:
-        self.name, self.roster = keys.name, Roster()
+        self.name, self.roster = keys.name, RevocationList()
         self._private = SigningKey(as_bytes(keys.private))
         self._others = {name: self._meet(key) for name, key in keys.public.items()}
         self.learn(keys.roster)
@@ -90,12 +90,12 @@ class Keyring:
         other = self._others.get(name)
         return "-" * TAG_CHARS if other is None else short_hash(digest, other[1])
 
-    def amended(self, name: str, public_key: str) -> Roster:
+    def amended(self, name: str, public_key: str) -> RevocationList:
         """For the station: the next roster."""
-        draft = Roster(self.roster.serial + 1, self.roster.changes | {name: public_key})
-        return Roster(draft.serial, draft.changes, self.sign(b"roster", draft.signed_part()))
+        draft = RevocationList(self.roster.serial + 1, self.roster.changes | {name: public_key})
+        return RevocationList(draft.serial, draft.changes, self.sign(b"roster", draft.signed_part()))
 
-    def learn(self, roster: Roster) -> list[str]:
+    def learn(self, roster: RevocationList) -> list[str]:
         """Take up a roster if it is newer, and the station's. Returns those whose keys have changed."""
         if roster.serial <= self.roster.serial or not self.verify(
             STATION, b"roster", roster.signed_part(), roster.signature

@@ -9,8 +9,8 @@ import math
 from collections.abc import Sequence
 
 from edge.mission.schema import STATION
-from edge.protocol.messages import MAX_RETREATING
-from edge.util.token_bucket import Allowance
+from edge.protocol.messages import MAX_RETURN_PATHS
+from edge.util.token_bucket import TokenBucket
 
 LEASE_S = 20.0
 RATION, RATION_PER_S = 8, 0.5
@@ -19,10 +19,10 @@ _GLANCE = 2  # beacons; the rest of the ration lasts until the tags begin
 
 def is_crowd(robots: Sequence[str]) -> bool:
     """Smaller fleets listen to everybody, as their ways home can cross anywhere."""
-    return len(robots) > MAX_RETREATING
+    return len(robots) > MAX_RETURN_PATHS
 
 
-class Audience:
+class MacRecipients:
     """One party's listeners. `robots` are the mission's, in its order. Two threads may share it."""
 
     def __init__(self, name: str, robots: Sequence[str]) -> None:
@@ -40,11 +40,11 @@ class Audience:
         self._until_s[party] = max(self._until_s[party], now_s + LEASE_S)
 
 
-class Ration:
+class UntaggedBudget:
     """A reader's patience with one sender's beacons that have no tag for it."""
 
     def __init__(self) -> None:
-        self.checks, self._requests = Allowance(RATION_PER_S, RATION), Allowance(1.0, 1)
+        self.checks, self._requests = TokenBucket(RATION_PER_S, RATION), TokenBucket(1.0, 1)
 
     def should_ask(self, now_s: float) -> bool:
         return self.checks.used(now_s) > _GLANCE and self._requests.take(now_s)

@@ -16,14 +16,14 @@ from enum import StrEnum
 import msgspec
 from msgspec.structs import replace
 
-from edge.auth.command_proof import Bearer, Issuer
-from edge.auth.envelope import Seal
-from edge.auth.keys import Keyring, Roster
-from edge.auth.recipients import Audience, Ration
+from edge.auth.command_proof import ProofSigner, ProofVerifier
+from edge.auth.envelope import Envelope
+from edge.auth.keys import Keyring, RevocationList
+from edge.auth.recipients import MacRecipients, UntaggedBudget
 from edge.auth.sessions import RECENT_S, Session, Sessions
 from edge.mission.schema import STATION
-from edge.protocol.fleet_command import Ruling
-from edge.protocol.messages import Beacon, Count, Decree, Halt, Phase
+from edge.protocol.fleet_command import CommandVersion
+from edge.protocol.messages import Beacon, Count, FleetCommand, Halt, Phase
 from edge.protocol.topics import (
     BURST_S,
     DOWN,
@@ -41,12 +41,12 @@ from edge.protocol.topics import (
     pack,
     unpack,
 )
-from edge.util.token_bucket import Allowance
+from edge.util.token_bucket import TokenBucket
 
 log = logging.getLogger(__name__)
 
 _VERSION = re.compile(rb'\s*\{\s*"v"\s*:\s*(\d{1,9})')
-_DECREE = msgspec.json.Decoder(Decree)
+_DECREE = msgspec.json.Decoder(FleetCommand)
 _TEACH_EVERY_S = 2.0
 
 
@@ -85,7 +85,7 @@ class _Channel:
 
     def __init__(self, sender: str, topic: Topic) -> None:
         self.sender, self.topic = sender, topic
-        self.allowance = Allowance(topic.most_per_s, topic.most_per_s * BURST_S)
+        self.allowance = TokenBucket(topic.most_per_s, topic.most_per_s * BURST_S)
 
 
 @dataclass
@@ -94,16 +94,16 @@ class Opened:
     replies: list[Packet] = field(default_factory=list)  # to be sealed and sent
 
 
-class Guard:
+class Verifier:
     """`robots` are the mission's, in its order. A robot that `joins` may be started by another."""
 
     def __init__(self, keyring: Keyring, robots: Sequence[str], session: int, joins: bool = False) -> None:
         self.dropped = Counter[Refusal]()
         self.rosters: dict[str, int] = {}  # the serial that each sender last showed
         self._keyring, self._name, self._session = keyring, keyring.name, session
-        self.audience = Audience(self._name, robots)
-        self._place = (everybody := self.audience.places)[self._name]
-        self._rations = {} if self.audience.is_everybody else {name: Ration() for name in robots}
+        self.recipients = MacRecipients(self._name, robots)
+        self._place = (everybody := self.recipients.places)[self._name]
+        self._rations = {} if self.recipients.is_everybody else {name: UntaggedBudget() for name in robots}
         self._sessions = {name: Sessions() for name in everybody}
         self._sessions[self._name].live[session] = Session(0, 0.0)  # a peer listens for its own beacons
         self._channels = {name: channel for sender in everybody for name, channel in self._from(sender)}
@@ -111,9 +111,9 @@ class Guard:
         self._taught_s: dict[str, float] = {}
         self._complaints: dict[tuple[str, Refusal], float] = {}
         self.warrants = (
-            Issuer(keyring, robots, lambda name, now_s: self._sessions[name].latest(now_s))
+            ProofSigner(keyring, robots, lambda name, now_s: self._sessions[name].latest(now_s))
             if self._name == STATION
-            else Bearer(keyring, self._place - 1, session, joins)
+            else ProofVerifier(keyring, self._place - 1, session, joins)
         )
 
     def problem(self, now_s: float) -> str:
@@ -124,9 +124,9 @@ class Guard:
 
     def warrant_for(self, packet: Packet, now_s: float) -> str | None:
         """For a decree or a beacon that is about to be sealed. None if it must not be sent."""
-        return self.warrants.warrant_for(Ruling.of(_DECREE.decode(packet.payload)), now_s)
+        return self.warrants.warrant_for(CommandVersion.of(_DECREE.decode(packet.payload)), now_s)
 
-    def learn(self, roster: Roster) -> None:
+    def learn(self, roster: RevocationList) -> None:
         for name in self._keyring.learn(roster):
             log.warning("The key of %s is %s.", name, "renewed" if self._keyring.knows(name) else "revoked")
             if name != self._name and name in self._sessions:
@@ -144,19 +144,19 @@ class Guard:
             return self._refuse(channel.sender, Refusal.FORGED, now_s)
         return self._open_screened(channel, seal, now_s)
 
-    def _open_untagged(self, channel: _Channel, seal: Seal, now_s: float) -> Opened:
+    def _open_untagged(self, channel: _Channel, seal: Envelope, now_s: float) -> Opened:
         sender = channel.sender
-        if self._name in (STATION, sender) or (ration := self._rations.get(sender)) is None:
+        if self._name in (STATION, sender) or (untagged_budget := self._rations.get(sender)) is None:
             return self._refuse(sender, Refusal.FORGED, now_s)
-        if ration.checks.take(now_s):
+        if untagged_budget.checks.take(now_s):
             opened = self._open_screened(channel, seal, now_s)
         else:
             opened = self._refuse(sender, Refusal.UNTAGGED, now_s)
-        if ration.should_ask(now_s):
+        if untagged_budget.should_ask(now_s):
             opened.replies.append(Packet(LISTEN.name(self._name, sender), b'{"v":%d}' % FORMAT))
         return opened
 
-    def _open_screened(self, channel: _Channel, seal: Seal, now_s: float) -> Opened:
+    def _open_screened(self, channel: _Channel, seal: Envelope, now_s: float) -> Opened:
         sender, is_hello = channel.sender, channel.topic is HELLO
         if is_hello and not seal.packet.payload.startswith(self._hello_for_us):
             return Opened()  # for another session with our key
@@ -172,23 +172,23 @@ class Guard:
         session.note(seal.sent_us, now_s, is_proof=False)
         return Opened(self._read(channel, seal, now_s), self._teach(sender, seal, now_s))
 
-    def _screen(self, packet: Packet, channel: _Channel) -> Seal | Refusal:
+    def _screen(self, packet: Packet, channel: _Channel) -> Envelope | Refusal:
         if (version := _VERSION.match(packet.payload, 0, 32)) and int(version[1]) > FORMAT:
             return Refusal.NEWER
         if len(packet.payload) > channel.topic.most_bytes + MAX_SEAL_BYTES:
             return Refusal.LARGE
         if not self._keyring.knows(channel.sender):
             return Refusal.REVOKED
-        if (seal := Seal.on(packet)) is None:
+        if (seal := Envelope.on(packet)) is None:
             return Refusal.FORGED
         return seal if seal.ends[0] < channel.topic.most_bytes else Refusal.LARGE
 
-    def _verify(self, channel: _Channel, seal: Seal, now_s: float) -> Refusal | None:
+    def _verify(self, channel: _Channel, seal: Envelope, now_s: float) -> Refusal | None:
         if not channel.allowance.take(now_s):
             return Refusal.FREQUENT
         return None if seal.is_signed_by(channel.sender, self._keyring) else Refusal.FORGED
 
-    def _challenge(self, sender: str, seal: Seal, now_s: float) -> Opened:
+    def _challenge(self, sender: str, seal: Envelope, now_s: float) -> Opened:
         """The message is lost, like any other may be. If its sender is live, the next gets through."""
         sessions, opened = self._sessions[sender], self._refuse(sender, Refusal.UNPROVEN, now_s)
         may_ask = sender != self._name and sessions.may_ask(seal.session, seal.sent_us, now_s)
@@ -198,7 +198,7 @@ class Guard:
             opened.replies += [self._hello(sender, seal, asks=True)] if is_signed else []
         return opened
 
-    def _greet(self, channel: _Channel, seal: Seal, now_s: float) -> Opened:
+    def _greet(self, channel: _Channel, seal: Envelope, now_s: float) -> Opened:
         sender, sessions = channel.sender, self._sessions[channel.sender]
         try:
             hello = msgspec.json.decode(seal.contents().payload, type=Hello)
@@ -214,31 +214,31 @@ class Guard:
             return self._refuse(sender, Refusal.FREQUENT, now_s)
         return Opened(None, [self._hello(sender, seal, asks=False)] if hello.asks else [])
 
-    def _read(self, channel: _Channel, seal: Seal, now_s: float) -> Packet | None:
+    def _read(self, channel: _Channel, seal: Envelope, now_s: float) -> Packet | None:
         """What cannot be parsed goes on to the logic, which counts it as garbage."""
         packet, topic, warrants = seal.contents(), channel.topic, self.warrants
         try:
             if topic is ROSTER:
-                self.learn(msgspec.json.decode(packet.payload, type=Roster))
+                self.learn(msgspec.json.decode(packet.payload, type=RevocationList))
                 return None
             if topic is LISTEN:
-                self.audience.admit(channel.sender, now_s)
+                self.recipients.admit(channel.sender, now_s)
                 return None
             if topic is TOPICS[Beacon] and channel.sender != self._name:
-                ruling = Ruling.of(_DECREE.decode(packet.payload))
-                claim = ruling, seal.warrant, channel.sender, seal.session, now_s
-                if ruling.number and not warrants.believes(*claim):
+                command_version = CommandVersion.of(_DECREE.decode(packet.payload))
+                claim = command_version, seal.warrant, channel.sender, seal.session, now_s
+                if command_version.number and not warrants.believes(*claim):
                     beacon = unpack(packet)
                     return pack(replace(beacon, decree=0, phase=Phase.READY)) if beacon else None
-            elif topic is TOPICS[Decree] and isinstance(warrants, Bearer):
-                warrants.hear_station(Ruling.of(_DECREE.decode(packet.payload)), seal.warrant)
-            elif topic is TOPICS[Halt] and isinstance(warrants, Bearer):
+            elif topic is TOPICS[FleetCommand] and isinstance(warrants, ProofVerifier):
+                warrants.hear_station(CommandVersion.of(_DECREE.decode(packet.payload)), seal.warrant)
+            elif topic is TOPICS[Halt] and isinstance(warrants, ProofVerifier):
                 warrants.hear_station()
         except (ValueError, RecursionError):
             return packet._replace(payload=b"")
         return packet
 
-    def _teach(self, sender: str, seal: Seal, now_s: float) -> list[Packet]:
+    def _teach(self, sender: str, seal: Envelope, now_s: float) -> list[Packet]:
         """Send our roster to one that is behind. Robots let the station go first, or all would at once."""
         self.rosters[sender], roster = seal.roster, self._keyring.roster
         if seal.roster >= roster.serial:
@@ -251,7 +251,7 @@ class Guard:
         payload = msgspec.json.encode({"v": FORMAT} | msgspec.structs.asdict(roster))
         return [Packet(_between(self._name, sender, ROSTER), payload)]
 
-    def _hello(self, other: str, seal: Seal, asks: bool) -> Packet:
+    def _hello(self, other: str, seal: Envelope, asks: bool) -> Packet:
         hello = Hello(echo_session=seal.session, echo_us=min(seal.sent_us, 2**53), asks=asks)
         return Packet(_between(self._name, other, HELLO), msgspec.json.encode(hello))
 
@@ -280,7 +280,7 @@ class Guard:
 
 
 def needs_warrant(packet: Packet) -> bool:
-    return packet.topic.rpartition("/")[2] in (TOPICS[Beacon].leaf, TOPICS[Decree].leaf)
+    return packet.topic.rpartition("/")[2] in (TOPICS[Beacon].leaf, TOPICS[FleetCommand].leaf)
 
 
 def _between(sender: str, reader: str, topic: Topic) -> str:

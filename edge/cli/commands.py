@@ -74,14 +74,14 @@ def robot(
     from edge.mission.load import find_robot, load_mission
     from edge.robot.agent import require_hardware
     from edge.runtime.process import run_robot
-    from edge.runtime.service_hooks import attending
+    from edge.runtime.service_hooks import service_hooks
     from edge.util.pacing import interruption
 
     if start and service:
         raise BadInputError("--start would set the robot off after every restart. Leave it out of a service.")
     with (
         interruption() as leave,
-        attending(mission_path, name, leave) if service else nullcontext() as attendant,
+        service_hooks(mission_path, name, leave) if service else nullcontext() as hooks,
     ):
         mission = load_mission(mission_path)
         this = find_robot(mission, name)
@@ -93,7 +93,7 @@ def robot(
             )
         address, folder = broker_of(mission, broker), journal or mission_path.parent / "journal" / name
         login = address.login_for(login_of(mission_path, name))
-        run_robot(mission, this, address, login, folder, start, leave, join, attendant)
+        run_robot(mission, this, address, login, folder, start, leave, join, hooks)
 
 
 @click.command("compile")
@@ -104,11 +104,11 @@ def robot(
 def compile_ahead(mission_path: Path, name: str, only_checks: bool, as_json: bool) -> None:
     """Check a robot's mission and secrets, and compile now what it would otherwise compile as it starts."""
     from edge.mission.load import load_mission
-    from edge.runtime.preflight import require_outfit
+    from edge.runtime.preflight import preflight_check
     from edge.util.memory import peak_mb
 
     mission = load_mission(mission_path)
-    require_outfit(mission_path, mission, name)
+    preflight_check(mission_path, mission, name)
     if mission.fleet.mode == "peers":  # a robot that a station directs runs no compiled code
         from edge.runtime.compile_guard import compile_for, require_compiled
 

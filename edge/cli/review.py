@@ -15,9 +15,9 @@ from edge.mission.vehicles import default_margin_m, margin_reason
 from edge.models.description import model_doubts, model_text
 from edge.models.factory import capacity
 from edge.models.initial import bayes_bank
-from edge.peers.engine import Mind
+from edge.peers.engine import PeerEngine
 from edge.planners.polyline import turn_radius_m
-from edge.survey.engine import Surveyor
+from edge.survey.engine import SurveyEngine
 from edge.traffic.battery import EMPTY_SHARE
 
 _MODEL_TALKS = {"bayes": ["agree on the weights"], "mesh": ["solve the mesh together"]}
@@ -50,7 +50,7 @@ def briefing(mission: Mission) -> str:
 
 def review(mission: Mission) -> dict[str, Any]:
     region, are_peers = mission.area.region(), mission.fleet.mode == "peers"
-    memory = (Mind(mission, 0, 0) if are_peers else Surveyor(mission)).memory_bytes()
+    memory = (PeerEngine(mission, 0, 0) if are_peers else SurveyEngine(mission)).memory_bytes()
     return {
         "robots": mission.names,
         "area_m2": round(region.area_m2),

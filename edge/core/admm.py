@@ -7,7 +7,7 @@ An iteration has two halves, between which robots that each hold one row tell ea
 import math
 
 from edge.core.entropy import EntropyGoal
-from edge.core.geometry import Limits
+from edge.core.geometry import MoveConstraints
 from edge.core.jit import compiled
 from edge.core.moves import Moves, differentiate, score, try_end
 from edge.core.vectors import copy
@@ -20,7 +20,7 @@ _RESIDUAL = 1e-7  # it shows only how fast the gradient changes, so a larger one
 
 
 @compiled
-def project(limits: Limits, moves: Moves, move: int, state: Floats, scale_m: float) -> None:
+def project(limits: MoveConstraints, moves: Moves, move: int, state: Floats, scale_m: float) -> None:
     """s ← the allowed end nearest to z + μ / ρ, into `moves.tried`. state (2, 2) is this move's z and μ."""
     rho = _RHO / scale_m**2
     try_end(limits, moves, move, state[0, 0] + state[1, 0] / rho, state[0, 1] + state[1, 1] / rho)
@@ -39,7 +39,9 @@ def relax(moves: Moves, move: int, state: Floats, scale_m: float) -> float:
 
 
 @compiled
-def solve(goal: EntropyGoal, n: int, limits: Limits, moves: Moves, states: Floats, scale_m: float) -> float:
+def solve(
+    goal: EntropyGoal, n: int, limits: MoveConstraints, moves: Moves, states: Floats, scale_m: float
+) -> float:
     """Iterate from each start in states (starts, r, 2, 2). The best ends go to `moves.ends`."""
     count, best = len(moves.robots), -math.inf
     for state in states:

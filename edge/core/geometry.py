@@ -20,7 +20,7 @@ _CLEAR = 1.0 + 1e-6  # of the margin, so that a move along the shore is not cut 
 Wall = tuple[float, float, float]  # a move m must keep m · (nx, ny) ≤ room
 
 
-class Limits(NamedTuple):
+class MoveConstraints(NamedTuple):
     """All that bounds the fleet's next moves."""
 
     shore: Floats  # (s, 4)
@@ -112,7 +112,7 @@ def shore_reaches(shore: Floats, margin_m: float, moves: Floats, out: Floats) ->
 
 
 @compiled
-def cell_reach(limits: Limits, robot: int, x: float, y: float, to_x: float, to_y: float) -> float:
+def cell_reach(limits: MoveConstraints, robot: int, x: float, y: float, to_x: float, to_y: float) -> float:
     """The share, 0 to 1, of the move from the anchor (x, y) that stays in the robot's shrunk cell.
 
     For each claim of another robot, at distance d in the unit direction n: (p − anchor) · n ≤
@@ -138,7 +138,7 @@ def cell_reach(limits: Limits, robot: int, x: float, y: float, to_x: float, to_y
 
 @compiled
 def confine(
-    limits: Limits, robot: int, x: float, y: float, to_x: float, to_y: float, reach_m: float
+    limits: MoveConstraints, robot: int, x: float, y: float, to_x: float, to_y: float, reach_m: float
 ) -> tuple[float, float]:
     """Where the move from (x, y) ends when cut short by its reach, the robot's cell and the shore."""
     mx, my = to_x - x, to_y - y
@@ -151,7 +151,7 @@ def confine(
 
 
 @in_order
-def _wall(limits: Limits, robot: int, x: float, y: float, side_m: float, index: int) -> Wall:
+def _wall(limits: MoveConstraints, robot: int, x: float, y: float, side_m: float, index: int) -> Wall:
     """The claims, the edges of the shore, and the four sides of a square about (x, y), each as a wall."""
     claims, edges = len(limits.claims), len(limits.shore)
     if index >= claims + edges:
@@ -168,7 +168,14 @@ def _wall(limits: Limits, robot: int, x: float, y: float, side_m: float, index: 
 
 @compiled
 def _within_walls(
-    limits: Limits, robot: int, x: float, y: float, mx: float, my: float, radius_m: float, side_m: float
+    limits: MoveConstraints,
+    robot: int,
+    x: float,
+    y: float,
+    mx: float,
+    my: float,
+    radius_m: float,
+    side_m: float,
 ) -> tuple[float, float]:
     """The move nearest to (mx, my) that is within a radius and behind every wall (Seidel's method).
 
@@ -196,7 +203,14 @@ def _within_walls(
 
 @compiled
 def nearest_allowed(
-    limits: Limits, robot: int, x: float, y: float, to_x: float, to_y: float, reach_m: float, is_square: bool
+    limits: MoveConstraints,
+    robot: int,
+    x: float,
+    y: float,
+    to_x: float,
+    to_y: float,
+    reach_m: float,
+    is_square: bool,
 ) -> tuple[float, float]:
     """The nearest to a wanted end that a move from (x, y) may have. Its reach is a disc, or a square.
 

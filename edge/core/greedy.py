@@ -9,10 +9,10 @@ import math
 from edge.core import panel
 from edge.core.covariance import prior_variance
 from edge.core.entropy import EntropyGoal
-from edge.core.geometry import Limits
+from edge.core.geometry import MoveConstraints
 from edge.core.jit import compiled
 from edge.core.moves import Moves, try_end
-from edge.core.search import climb, count_on_others
+from edge.core.search import count_on_others, maximise
 from edge.core.window import NOTES, T, X, Y
 from edge.util.arrays import Floats
 
@@ -21,26 +21,28 @@ _PASSES = 2
 
 @compiled
 def _choose(
-    goal: EntropyGoal, n: int, limits: Limits, moves: Moves, move: int, fan: Floats, work: Floats
+    goal: EntropyGoal, n: int, limits: MoveConstraints, moves: Moves, move: int, fan: Floats, work: Floats
 ) -> None:
     """End a move at its option of the greatest variance, after n readings."""
-    outlook, anchor, reach_m, count = goal.outlook, moves.anchors[move], moves.reach_m[move], len(fan)
+    posterior, anchor, reach_m, count = goal.posterior, moves.anchors[move], moves.reach_m[move], len(fan)
     t = anchor[2] + moves.duration_s
     for i in range(count):
         try_end(limits, moves, move, anchor[0] + reach_m * fan[i, 0], anchor[1] + reach_m * fan[i, 1])
         work[X, i], work[Y, i], work[T, i] = moves.tried[move, 0], moves.tried[move, 1], t
-    panel.whiten(outlook.kernel, outlook.points, outlook.factor, n, work, count, work[NOTES:])
+    panel.whiten(posterior.kernel, posterior.points, posterior.factor, n, work, count, work[NOTES:])
     panel.squares(work[NOTES:], n, count, work, NOTES - 1)
     best = -math.inf
     for i in range(count):
         x, y = work[X, i], work[Y, i]
-        variance = prior_variance(outlook.kernel, x, y, t) - work[NOTES - 1, i]
+        variance = prior_variance(posterior.kernel, x, y, t) - work[NOTES - 1, i]
         if variance > best:
             best, moves.ends[move, 0], moves.ends[move, 1] = variance, x, y
 
 
 @compiled
-def solve(goal: EntropyGoal, n: int, limits: Limits, moves: Moves, fan: Floats, work: Floats) -> None:
+def solve(
+    goal: EntropyGoal, n: int, limits: MoveConstraints, moves: Moves, fan: Floats, work: Floats
+) -> None:
     """Choose each move in turn, then each again given all the others, then climb.
 
     fan (c, 2) holds the options, for a reach of 1. work (NOTES + N, c) is a panel of scratch.
@@ -48,4 +50,4 @@ def solve(goal: EntropyGoal, n: int, limits: Limits, moves: Moves, fan: Floats, 
     count = len(moves.robots)
     for turn in range(count * (_PASSES if count > 1 else 1)):
         _choose(goal, count_on_others(goal, n, moves, turn), limits, moves, turn % count, fan, work)
-    climb(goal, n, limits, moves)
+    maximise(goal, n, limits, moves)

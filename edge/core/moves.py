@@ -7,7 +7,7 @@ With one probe, as for the papers' point robots, only its end counts.
 import math
 from typing import Any, NamedTuple
 
-from edge.core.geometry import Limits, nearest_allowed
+from edge.core.geometry import MoveConstraints, nearest_allowed
 from edge.core.jit import compiled, generic
 from edge.util.arrays import Floats, Ints
 
@@ -81,7 +81,7 @@ def add_probe_slope(moves: Moves, index: int, scale: float, slope: Floats) -> No
 
 
 @compiled
-def try_end(limits: Limits, moves: Moves, move: int, to_x: float, to_y: float) -> None:
+def try_end(limits: MoveConstraints, moves: Moves, move: int, to_x: float, to_y: float) -> None:
     """Put the allowed end that is nearest to (to_x, to_y) into `moves.tried`."""
     x, y, reach_m = moves.anchors[move, 0], moves.anchors[move, 1], moves.reach_m[move]
     end = nearest_allowed(limits, moves.robots[move], x, y, to_x, to_y, reach_m, moves.is_square)
@@ -89,7 +89,7 @@ def try_end(limits: Limits, moves: Moves, move: int, to_x: float, to_y: float) -
 
 
 @compiled
-def shortfalls(limits: Limits, moves: Moves, move: int, wanted: Floats, out: Floats) -> None:
+def shortfalls(limits: MoveConstraints, moves: Moves, move: int, wanted: Floats, out: Floats) -> None:
     """outᵢ ← how far from each of the `wanted` ends (c, 2) a move would have to stop. out (c,)."""
     for i, end in enumerate(wanted):
         try_end(limits, moves, move, end[0], end[1])

@@ -11,7 +11,7 @@ from edge.core.vectors import copy, fill
 from edge.util.arrays import Floats
 
 
-class Outlook(NamedTuple):
+class PlannedPosterior(NamedTuple):
     """Room for N readings, and scratch for scoring up to P probes."""
 
     kernel: Floats
@@ -26,28 +26,30 @@ class Outlook(NamedTuple):
 
 
 @compiled
-def load(outlook: Outlook, points: Floats, factor: Floats, n: int) -> None:
+def load(posterior: PlannedPosterior, points: Floats, factor: Floats, n: int) -> None:
     """Copy a model's n points (≥3, ≥n) and factor (≥n, ≥n)."""
     for row in range(3):
-        copy(points[row], outlook.points[row], n)
+        copy(points[row], posterior.points[row], n)
     for i in range(n):
-        copy(factor[i, i:], outlook.factor[i, i:], n - i)
+        copy(factor[i, i:], posterior.factor[i, i:], n - i)
 
 
 @compiled
-def extend(outlook: Outlook, n: int, x: float, y: float, t: float, noise_variance: float) -> float:
+def extend(posterior: PlannedPosterior, n: int, x: float, y: float, t: float, noise_variance: float) -> float:
     """Make (x, y, t) reading n. Returns its pivot, and leaves its v in `outlook.whitened[0]`."""
-    column = outlook.whitened[0]
-    return append_point(outlook.kernel, noise_variance, outlook.points, outlook.factor, n, x, y, t, column)
+    column = posterior.whitened[0]
+    return append_point(
+        posterior.kernel, noise_variance, posterior.points, posterior.factor, n, x, y, t, column
+    )
 
 
 @compiled
-def condition(outlook: Outlook, n: int, moves: Moves) -> int:
+def condition(posterior: PlannedPosterior, n: int, moves: Moves) -> int:
     """Factorise S = k(probes, probes) − V Vᵀ + noise, the covariance of the moves' readings.
 
     Returns the count of probes, or 0 if S is lost in rounding, as happens only where all is known.
     """
-    kernel, noise_variance, points, factor, probes, whitened, among, _, _ = outlook
+    kernel, noise_variance, points, factor, probes, whitened, among, _, _ = posterior
     p = len(moves.robots) * moves.probes
     for i in range(p):
         place = probe(moves, moves.tried, i // moves.probes, i % moves.probes)
@@ -62,12 +64,12 @@ def condition(outlook: Outlook, n: int, moves: Moves) -> int:
 
 
 @compiled
-def add_slopes(outlook: Outlook, n: int, moves: Moves, scale: float) -> None:
+def add_slopes(posterior: PlannedPosterior, n: int, moves: Moves, scale: float) -> None:
     """With B in `among` and W₀ in `weights`, add the slopes of scale · [tr(B S) + 2 tr(W₀ Vᵀ)].
 
     With W = (W₀ − B V) U⁻ᵀ, that by probe i is 2 scale [Σⱼ Bᵢⱼ ∂k(pᵢ, pⱼ) + Σⱼ Wᵢⱼ ∂k(pᵢ, pointⱼ)].
     """
-    kernel, _, points, factor, probes, whitened, among, weights, slope = outlook
+    kernel, _, points, factor, probes, whitened, among, weights, slope = posterior
     p = len(moves.robots) * moves.probes
     multiply(-1.0, among, whitened, False, 1.0, weights, p, n, p)
     solve_rows(factor, n, weights, p, True)

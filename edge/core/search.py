@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from edge.core.geometry import Limits
+from edge.core.geometry import MoveConstraints
 from edge.core.jit import compiled
 from edge.core.moves import Moves, alone, count_on, differentiate, probe, score, try_end
 from edge.core.vectors import copy, dot
@@ -34,7 +34,7 @@ def count_on_others(goal: Any, n: int, moves: Moves, turn: int) -> int:
 
 
 @compiled
-def climb(goal: Any, n: int, limits: Limits, moves: Moves) -> float:
+def maximise(goal: Any, n: int, limits: MoveConstraints, moves: Moves) -> float:
     """Improve all ends together by projected gradient ascent. Returns their score."""
     count, best, rate = len(moves.robots), -math.inf, 0.0
     for move in range(count):
@@ -67,7 +67,7 @@ def climb(goal: Any, n: int, limits: Limits, moves: Moves) -> float:
 
 
 @compiled
-def rate_ends(goal: Any, n: int, limits: Limits, moves: Moves, index: int, options: Floats) -> None:
+def rate_ends(goal: Any, n: int, limits: MoveConstraints, moves: Moves, index: int, options: Floats) -> None:
     """For one move, make each row of options (c, 3) the allowed end nearest to its x and y, and its score."""
     move = alone(moves, index)
     for option in options:
@@ -76,7 +76,7 @@ def rate_ends(goal: Any, n: int, limits: Limits, moves: Moves, index: int, optio
 
 
 @compiled
-def _climb_from_peaks(goal: Any, n: int, limits: Limits, move: Moves, options: Floats) -> None:
+def _climb_from_peaks(goal: Any, n: int, limits: MoveConstraints, move: Moves, options: Floats) -> None:
     """Climb from the best few rated options that are well apart, and end at the highest summit."""
     best, x, y = -math.inf, move.ends[0, 0], move.ends[0, 1]
     for _ in range(_PEAKS):
@@ -90,14 +90,14 @@ def _climb_from_peaks(goal: Any, n: int, limits: Limits, move: Moves, options: F
         for option in options:
             if math.hypot(option[0] - peak[0], option[1] - peak[1]) <= _APART * move.reach_m[0]:
                 option[2] = -math.inf
-        value = climb(goal, n, limits, move)
+        value = maximise(goal, n, limits, move)
         if value > best:
             best, x, y = value, move.ends[0, 0], move.ends[0, 1]
     move.ends[0, 0], move.ends[0, 1] = x, y
 
 
 @compiled
-def seed(goal: Any, n: int, limits: Limits, moves: Moves, options: Floats, passes: int) -> None:
+def seed(goal: Any, n: int, limits: MoveConstraints, moves: Moves, options: Floats, passes: int) -> None:
     """Choose each move in turn from near its options (r, c, 3), counting on the moves before it.
 
     Later passes choose each again, counting on all the others.

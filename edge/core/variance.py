@@ -7,7 +7,7 @@ from edge.core.blas import multiply, solve_rows
 from edge.core.covariance import add_position_gradient, covariances, cross_covariance
 from edge.core.jit import compiled, implements
 from edge.core.moves import Moves, add_probe_slope, count_on, differentiate, score
-from edge.core.planned_posterior import Outlook, add_slopes, clear_slopes, condition, extend
+from edge.core.planned_posterior import PlannedPosterior, add_slopes, clear_slopes, condition, extend
 from edge.core.vectors import dot, fill
 from edge.util.arrays import Floats
 
@@ -15,7 +15,7 @@ _FAINTEST = 27.0  # log of the factor on the noise at which a neighbour's readin
 
 
 class VarianceGoal(NamedTuple):
-    outlook: Outlook
+    posterior: PlannedPosterior
     m: int  # targets in use
     targets: Floats  # (3, ≥m)
     whitened_targets: Floats  # (≥m, N): rows v(target)
@@ -27,32 +27,32 @@ class VarianceGoal(NamedTuple):
 @compiled
 def whiten_targets(goal: VarianceGoal, n: int) -> None:
     """v = U⁻ᵀ k for each target, on the outlook's n readings."""
-    outlook = goal.outlook
-    cross_covariance(outlook.kernel, goal.targets, goal.m, outlook.points, n, goal.whitened_targets)
-    solve_rows(outlook.factor, n, goal.whitened_targets, goal.m, False)
+    posterior = goal.posterior
+    cross_covariance(posterior.kernel, goal.targets, goal.m, posterior.points, n, goal.whitened_targets)
+    solve_rows(posterior.factor, n, goal.whitened_targets, goal.m, False)
 
 
 @implements(count_on, VarianceGoal)
 def _count_on(goal: VarianceGoal, n: int, x: float, y: float, t: float) -> None:
     """Each target's v gains (k − v_newᵀ v) / d, where d is the new pivot."""
-    outlook, prior = goal.outlook, goal.gains_by_probe[0]
-    pivot = extend(outlook, n, x, y, t, outlook.noise_variance)
-    covariances(outlook.kernel, x, y, t, goal.targets, 0, goal.m, prior)
+    posterior, prior = goal.posterior, goal.gains_by_probe[0]
+    pivot = extend(posterior, n, x, y, t, posterior.noise_variance)
+    covariances(posterior.kernel, x, y, t, goal.targets, 0, goal.m, prior)
     for j in range(goal.m):
         row = goal.whitened_targets[j]
-        row[n] = (prior[j] - dot(row, outlook.whitened[0], n)) / pivot
+        row[n] = (prior[j] - dot(row, posterior.whitened[0], n)) / pivot
 
 
 @implements(score, VarianceGoal)
 def _drop(goal: VarianceGoal, n: int, moves: Moves) -> float:
     """The fall in mean variance, tr(Cᵀ S⁻¹ C) / m. C (p, m) is the covariance of probes with targets."""
-    outlook, m, targets, whitened_targets, gains, _, _ = goal
-    p = condition(outlook, n, moves)
+    posterior, m, targets, whitened_targets, gains, _, _ = goal
+    p = condition(posterior, n, moves)
     if p == 0:
         return -math.inf
-    cross_covariance(outlook.kernel, targets, m, outlook.probes, p, gains)
-    multiply(-1.0, whitened_targets, outlook.whitened, True, 1.0, gains, m, p, n)
-    solve_rows(outlook.among, p, gains, m, False)
+    cross_covariance(posterior.kernel, targets, m, posterior.probes, p, gains)
+    multiply(-1.0, whitened_targets, posterior.whitened, True, 1.0, gains, m, p, n)
+    solve_rows(posterior.among, p, gains, m, False)
     total = 0.0
     for j in range(m):
         total += dot(gains[j], gains[j], p)
@@ -62,21 +62,21 @@ def _drop(goal: VarianceGoal, n: int, moves: Moves) -> float:
 @implements(differentiate, VarianceGoal)
 def _drop_slopes(goal: VarianceGoal, n: int, moves: Moves) -> None:
     """With A = S⁻¹ C, the drop changes by [2 tr(A E dCᵀ) + tr(B dS)] / m, where B = −A E Aᵀ."""
-    outlook, m, targets, whitened_targets, gains, a, emphasis = goal
-    p, probes, slope = len(moves.robots) * moves.probes, outlook.probes, outlook.slope
-    solve_rows(outlook.among, p, gains, m, True)
+    posterior, m, targets, whitened_targets, gains, a, emphasis = goal
+    p, probes, slope = len(moves.robots) * moves.probes, posterior.probes, posterior.slope
+    solve_rows(posterior.among, p, gains, m, True)
     clear_slopes(moves)
     for i in range(p):
         for j in range(m):
             a[i, j] = gains[j, i] * emphasis[j]
         fill(slope, 0.0)
         add_position_gradient(
-            outlook.kernel, probes[0, i], probes[1, i], probes[2, i], targets, m, a[i], slope
+            posterior.kernel, probes[0, i], probes[1, i], probes[2, i], targets, m, a[i], slope
         )
         add_probe_slope(moves, i, 2.0 / m, slope)
-    multiply(-1.0, a, gains, False, 0.0, outlook.among, p, p, m)
-    multiply(-1.0, a, whitened_targets, False, 0.0, outlook.weights, p, n, m)
-    add_slopes(outlook, n, moves, 1.0 / m)
+    multiply(-1.0, a, gains, False, 0.0, posterior.among, p, p, m)
+    multiply(-1.0, a, whitened_targets, False, 0.0, posterior.weights, p, n, m)
+    add_slopes(posterior, n, moves, 1.0 / m)
 
 
 @compiled
@@ -101,7 +101,7 @@ def smoothed_drop(goal: VarianceGoal, n: int, moves: Moves, range_m: float, band
     A neighbour's readings fade as it nears the edge of the range: their noise variance is over φ.
     So the drop does not jump when a neighbour comes or goes.
     """
-    count, outlook = len(moves.robots), goal.outlook
+    count, posterior = len(moves.robots), goal.posterior
     for move in range(1, count):
         moves.noise_shares[move] = math.exp(_fading(moves, move, range_m, band_m)[0])
     drop = _drop(goal, n, moves)
@@ -111,7 +111,7 @@ def smoothed_drop(goal: VarianceGoal, n: int, moves: Moves, range_m: float, band
     _drop_slopes(goal, n, moves)
     for i in range(moves.probes, count * moves.probes):
         move = i // moves.probes
-        by_log_noise = outlook.among[i, i] * outlook.noise_variance * moves.noise_shares[move] / goal.m
+        by_log_noise = posterior.among[i, i] * posterior.noise_variance * moves.noise_shares[move] / goal.m
         for axis in range(2):
             apart_m = moves.tried[move, axis] - moves.tried[0, axis]
             slope = by_log_noise * _fading(moves, move, range_m, band_m)[1] * apart_m

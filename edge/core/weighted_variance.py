@@ -14,7 +14,7 @@ from edge.util.arrays import Floats, Singles
 LEAST_LEFT = 0.01  # of a variance: a stake stands for a patch, which no one reading settles
 
 
-class Wager(NamedTuple):
+class WeightedVariance(NamedTuple):
     goal: VarianceGoal  # its targets are the stakes
     n: int  # readings taken or counted on
     weights: Floats  # (m,)
@@ -23,10 +23,10 @@ class Wager(NamedTuple):
 
 
 @compiled
-def take_as_read(wager: Wager) -> bool:
+def take_as_read(weighted: WeightedVariance) -> bool:
     """Factorise the outlook's n points, and find each v. False if rounding wins."""
-    goal, n = wager.goal, wager.n
-    kernel, noise_variance, points, factor = goal.outlook[:4]
+    goal, n = weighted.goal, weighted.n
+    kernel, noise_variance, points, factor = goal.posterior[:4]
     cross_covariance(kernel, points, n, points, n, factor)
     for i in range(n):
         factor[i, i] += noise_variance
@@ -35,15 +35,15 @@ def take_as_read(wager: Wager) -> bool:
     whiten_targets(goal, n)
     for j in range(goal.m):
         x, y, t, row = goal.targets[0, j], goal.targets[1, j], goal.targets[2, j], goal.whitened_targets[j]
-        wager.variances[j] = max(prior_variance(kernel, x, y, t) - dot(row, row, n), 0.01 * noise_variance)
+        weighted.variances[j] = max(prior_variance(kernel, x, y, t) - dot(row, row, n), 0.01 * noise_variance)
     return True
 
 
 @compiled
-def fill_shares(wager: Wager, nodes: Floats, shares: Singles) -> None:
+def fill_shares(weighted: WeightedVariance, nodes: Floats, shares: Singles) -> None:
     """sharesₖⱼ ← (vⱼ / vⱼ′ − 1)⁴ after one reading at node k. nodes (K, 2), shares (K, ≥m)."""
-    goal, n, m = wager.goal, wager.n, wager.goal.m
-    kernel, noise_variance, points, factor, probes, whitened = goal.outlook[:6]
+    goal, n, m = weighted.goal, weighted.n, weighted.goal.m
+    kernel, noise_variance, points, factor, probes, whitened = goal.posterior[:6]
     cross, t = goal.gains_by_probe, goal.targets[2, 0]
     for first in range(0, len(nodes), len(whitened)):
         count = min(len(whitened), len(nodes) - first)
@@ -57,23 +57,23 @@ def fill_shares(wager: Wager, nodes: Floats, shares: Singles) -> None:
             x, y, row, out = probes[0, i], probes[1, i], cross[i], shares[first + i]
             own = max(prior_variance(kernel, x, y, t) - dot(whitened[i], whitened[i], n), 0.0)
             for j in range(m):
-                gone = row[j] * row[j] / ((own + noise_variance) * wager.variances[j])
+                gone = row[j] * row[j] / ((own + noise_variance) * weighted.variances[j])
                 share = gone / max(1.0 - gone, LEAST_LEFT) + 1e-4  # no number so small that it is slow
                 out[j] = (share * share) ** 2
 
 
 @compiled
-def left_at_stake(wager: Wager, moves: Moves, wants_slopes: bool) -> float:
+def left_at_stake(weighted: WeightedVariance, moves: Moves, wants_slopes: bool) -> float:
     """After a reading at each of `moves.tried`. `moves.slopes` gets the direction in which that falls."""
-    goal, total = wager.goal, 0.0
-    if score(goal, wager.n, moves) == -math.inf:
+    goal, total = weighted.goal, 0.0
+    if score(goal, weighted.n, moves) == -math.inf:
         return math.inf
     for j in range(goal.m):
-        gone = dot(goal.gains[j], goal.gains[j], len(moves.robots)) / wager.variances[j]
+        gone = dot(goal.gains[j], goal.gains[j], len(moves.robots)) / weighted.variances[j]
         left = max(1.0 - gone, 0.0) + LEAST_LEFT
-        loss = wager.weights[j] * left**wager.power
-        goal.emphasis[j] = goal.m * wager.power * loss / (left * wager.variances[j])
+        loss = weighted.weights[j] * left**weighted.power
+        goal.emphasis[j] = goal.m * weighted.power * loss / (left * weighted.variances[j])
         total += loss
     if wants_slopes:
-        differentiate(goal, wager.n, moves)
+        differentiate(goal, weighted.n, moves)
     return total

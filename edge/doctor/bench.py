@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from edge.doctor.ports import Line, PortError
 from edge.drivers.base import Device, Drive, DriveDevice, Reading
-from edge.drivers.nmea_stream import Listener
+from edge.drivers.nmea_stream import NmeaStream
 from edge.mission.robot import Role
 from edge.robot.agent import CONTROL_S, POLL_S
 from edge.util.pacing import every, stopwatch
@@ -31,7 +31,7 @@ class Patient:
         self.clock_ahead_s: float | None = None  # this board's, of a receiver's
         self.has_compass = False  # that sends magnetic headings
         self.error: PortError | None = None
-        self._nmea = Listener() if device.kind == "nmea" else None
+        self._nmea = NmeaStream() if device.kind == "nmea" else None
         self._line: Line | None = None
         try:
             self._line = Line(device.port, device.baud)

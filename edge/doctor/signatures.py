@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from edge.drivers import pms5003, sds011
 from edge.drivers.ezo import circuit_of
-from edge.drivers.nmea_stream import Listener
+from edge.drivers.nmea_stream import NmeaStream
 
 EZO_QUESTION = b"\ri\r"  # the first byte may only wake it
 _STOP = b"\n$D,0,0*506F\n"
@@ -78,7 +78,7 @@ def _mavlink_crc(data: bytes) -> int:
 
 
 def _nmea(data: bytes) -> Identity | None:
-    if not (kinds := {each.kind for each in Listener().feed(data) if re.fullmatch("[A-Z]{3,}", each.kind)}):
+    if not (kinds := {each.kind for each in NmeaStream().feed(data) if re.fullmatch("[A-Z]{3,}", each.kind)}):
         return None
     news = [name for name, its_kinds in _NMEA_NEWS.items() if kinds.intersection(its_kinds)]
     return Identity("nmea", f"NMEA 0183 with {', '.join(news) or 'nothing of use'}")

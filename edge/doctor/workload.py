@@ -15,13 +15,13 @@ from edge.mission.free_space import roadmap_of
 from edge.mission.load import load_mission
 from edge.mission.schema import Mission
 from edge.models.factory import capacity
-from edge.peers.engine import Mind
-from edge.planners.base import Situation, standing_limits
-from edge.planners.fixed_routes import WholeRoutes, at_launch
+from edge.peers.engine import PeerEngine
+from edge.planners.base import PlanRequest, standing_constraints
+from edge.planners.fixed_routes import FixedRoutes, at_launch
 from edge.planners.route import RoutePlanner, first_ways
 from edge.protocol.messages import MAX_NEIGHBOURS, Sample
 from edge.runtime.compile_guard import compile_for
-from edge.survey.engine import Surveyor
+from edge.survey.engine import SurveyEngine
 from edge.traffic.executive import lead_m
 from edge.util.pacing import stopwatch
 
@@ -32,22 +32,22 @@ _FILLING_S = 120.0
 def measure(mission: Mission, name: str) -> Timing:
     """With the model as full as the survey will make it, or as two minutes can."""
     is_peer, period_s = mission.fleet.mode == "peers", mission.survey.sample_every_s / len(mission.robots)
-    surveyor = Mind(mission, mission.names.index(name), 0).surveyor if is_peer else Surveyor(mission)
+    engine = PeerEngine(mission, mission.names.index(name), 0).engine if is_peer else SurveyEngine(mission)
     clock, steps_s = stopwatch(), []
-    if is_peer and isinstance(surveyor.planner, RoutePlanner):  # it first works out the whole fleet's ways
-        surveyor.planner.ways = {0: first_ways(mission)[0]}
-    surveyor.plan(_situation(mission, surveyor, 0.0))
+    if is_peer and isinstance(engine.planner, RoutePlanner):  # it first works out the whole fleet's ways
+        engine.planner.ways = {0: first_ways(mission)[0]}
+    engine.plan(_plan_request(mission, engine, 0.0))
     first_plan_s, clock = clock(), stopwatch()
     for sample in (samples := _samples(mission, period_s)):
         if (began_s := clock()) > _FILLING_S:
             break
-        surveyor.absorb([sample])
+        engine.absorb([sample])
         # Models put off their work until they are asked.
-        surveyor.model.predict(np.array([(sample.x_m, sample.y_m, sample.time_s)]))
+        engine.model.predict(np.array([(sample.x_m, sample.y_m, sample.time_s)]))
         steps_s.append(clock() - began_s)
-    surveyor.retarget(mission.planner.targets)  # which makes `route` think afresh
-    situation, began_s = _situation(mission, surveyor, len(steps_s) * period_s), clock()
-    surveyor.plan(situation)
+    engine.retarget(mission.planner.targets)  # which makes `route` think afresh
+    plan_request, began_s = _plan_request(mission, engine, len(steps_s) * period_s), clock()
+    engine.plan(plan_request)
     return Timing(
         samples=len(steps_s),
         wanted_samples=len(samples),
@@ -77,14 +77,16 @@ def _samples(mission: Mission, period_s: float) -> list[Sample]:
     ]
 
 
-def _situation(mission: Mission, surveyor: Surveyor, time_s: float) -> Situation:
+def _plan_request(mission: Mission, engine: SurveyEngine, time_s: float) -> PlanRequest:
     """Every robot that this planner can have to plan for wants a path at once."""
     roadmap, fleet = roadmap_of(mission), mission.fleet
     robots = at_launch(mission, roadmap)
-    if fleet.mode == "peers" and not isinstance(surveyor.planner, WholeRoutes):
-        robots = robots[: 1 if isinstance(surveyor.planner, RoutePlanner) else MAX_NEIGHBOURS + 1]
-    limits = standing_limits(roadmap.region, [robot.anchor for robot in robots], fleet.margin_m, fleet.gap_m)
-    return Situation(time_s, robots, limits)
+    if fleet.mode == "peers" and not isinstance(engine.planner, FixedRoutes):
+        robots = robots[: 1 if isinstance(engine.planner, RoutePlanner) else MAX_NEIGHBOURS + 1]
+    limits = standing_constraints(
+        roadmap.region, [robot.route_end for robot in robots], fleet.margin_m, fleet.gap_m
+    )
+    return PlanRequest(time_s, robots, limits)
 
 
 if __name__ == "__main__":

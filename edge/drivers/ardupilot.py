@@ -1,7 +1,7 @@
 """ArduPilot Rover, on a rover or a boat, over MAVLink 2. It also gives position, heading and battery.
 
 It is driven by speed and turn rate, which lapse after 3 s. A position target would never lapse.
-It is never armed from here, and `custody` decides when it may be driven.
+It is never armed from here, and `authority` decides when it may be driven.
 """
 
 import math
@@ -22,7 +22,7 @@ from edge.drivers.base import (
     Takeover,
     Trouble,
 )
-from edge.drivers.control_authority import SILENCE_S, Custody, Mode
+from edge.drivers.control_authority import SILENCE_S, ControlAuthority, Mode
 
 if TYPE_CHECKING:
     from edge.drivers.mavlink import Message
@@ -65,7 +65,11 @@ class ArduPilotDriver(Drive):
     def __init__(self, device: ArduPilotDevice) -> None:
         from edge.drivers.mavlink import Mavlink
 
-        self._device, self._link, self._custody = device, Mavlink(device.own_system, _COMPANION), Custody()
+        self._device, self._link, self._authority = (
+            device,
+            Mavlink(device.own_system, _COMPANION),
+            ControlAuthority(),
+        )
         self._wanted: tuple[float, float] | None = None
         self._is_engaged = self._is_armed = self._is_rover = self._has_fix = self._is_ekf_sound = False
         self._mode = 0
@@ -105,10 +109,10 @@ class ArduPilotDriver(Drive):
                 # On a copter or a plane, the same numbers are other modes.
                 self._is_rover, self._mode = message.type in (_ROVER, _BOAT), message.custom_mode
                 self._is_armed = self._is_rover and bool(message.base_mode & _ARMED)
-                self._custody.hear(self._mode, self._is_armed, message.system_status >= _CRITICAL, now_s)
+                self._authority.hear(self._mode, self._is_armed, message.system_status >= _CRITICAL, now_s)
             case "COMMAND_ACK" if message.command == _SET_MODE and message.result != _IN_PROGRESS:
                 if message.target_system in (0, self._device.own_system):
-                    self._custody.answer(message.result == _ACCEPTED)
+                    self._authority.answer(message.result == _ACCEPTED)
             case "SYS_STATUS" if 0 < message.voltage_battery < _UNKNOWN:
                 return [Battery(message.voltage_battery / 1000)]
             case "EKF_STATUS_REPORT":
@@ -127,7 +131,7 @@ class ArduPilotDriver(Drive):
 
     def _news(self) -> list[Reading]:
         trouble = Trouble(self._complaint())
-        is_taken = self._is_armed and self._custody.mode is None
+        is_taken = self._is_armed and self._authority.mode is None
         takeover = Takeover(_mode_name(self._mode) if is_taken else "")
         news: list[Reading] = [
             new for new, old in ((trouble, self._trouble), (takeover, self._takeover)) if new != old
@@ -140,11 +144,11 @@ class ArduPilotDriver(Drive):
             return "the autopilot does not run ArduPilot Rover"
         if not self._is_armed:
             return "the autopilot is not armed"
-        return "the autopilot refuses GUIDED" if self._custody.is_refused else ""
+        return "the autopilot refuses GUIDED" if self._authority.is_refused else ""
 
     def _steer(self, now_s: float) -> bytes:
         wanted, self._wanted, written = self._wanted, None, b""
-        if wanted is not None and self._custody.mode is Mode.GUIDED:
+        if wanted is not None and self._authority.mode is Mode.GUIDED:
             speed_m_s, turn_rad_s = wanted if self._is_engaged and self.is_ready(now_s) else (0.0, 0.0)
             written += self._link.pack(
                 "SET_POSITION_TARGET_LOCAL_NED",
@@ -154,7 +158,7 @@ class ArduPilotDriver(Drive):
                 *(0, 0, 0),  # acceleration
                 *(0, -turn_rad_s),  # yaw and its rate, clockwise
             )
-        if (mode := self._custody.request(self._is_engaged, self._has_position(now_s), now_s)) is not None:
+        if (mode := self._authority.request(self._is_engaged, self._has_position(now_s), now_s)) is not None:
             written += self._order(_SET_MODE, 1, mode)
         return written
 

@@ -25,7 +25,7 @@ class Mode(IntEnum):
     INITIALISING = 16
 
 
-class Custody:
+class ControlAuthority:
     def __init__(self) -> None:
         self.mode: Mode | None = None  # in which we have it
         self.is_refused = False  # GUIDED was, and is not asked for again until the next start

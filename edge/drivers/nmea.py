@@ -15,7 +15,7 @@ from edge.drivers.base import (
     Reading,
     SensorDevice,
 )
-from edge.drivers.nmea_stream import Listener
+from edge.drivers.nmea_stream import NmeaStream
 from edge.drivers.sentences import GRADED, Sentence
 from edge.util.fields import Baud, Switch
 
@@ -47,7 +47,7 @@ class NmeaDriver(Driver):
         self.restart()
 
     def restart(self) -> None:
-        self._listener = Listener(self._device.declination_deg, self._device.checksums)
+        self._listener = NmeaStream(self._device.declination_deg, self._device.checksums)
         self._ungraded = _UNGRADED_FIXES
 
     def exchange(self, received: bytes, now_s: float) -> tuple[list[Reading], bytes]:

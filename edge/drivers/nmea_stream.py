@@ -14,7 +14,7 @@ _MEMORY = 12  # sentences on the same matter, after which a source that has fall
 _DEPTHS = ("DBT", "DBS", "DPT")  # the best last: DPT knows the draft, and often has more digits
 
 
-class Listener:
+class NmeaStream:
     """Gives every sound sentence, less what is repeated or belied.
 
     A `place` comes once for each fix. A `heading_deg` is worked out from a magnetic one where the

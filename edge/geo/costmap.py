@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from edge.core.geometry import Limits, cell_reach
+from edge.core.geometry import MoveConstraints, cell_reach
 from edge.geo.roadmap import Roadmap, clear_moves, distances_to, touching
 from edge.util.arrays import Bools, Floats, Ints, Point
 
@@ -19,12 +19,12 @@ _TOLL = 8.0  # for each metre right through a robot that would have to move
 _SLACK = 0.98
 
 
-def passing_m(limits: Limits) -> float:
+def passing_m(limits: MoveConstraints) -> float:
     """A little more than the gap, because a cell lets a robot use only half of the room that is left."""
     return limits.gap_m + limits.margin_m / 3.0
 
 
-class Chart:
+class LocalCostmap:
     """The water within a square. Nodes just too near the shore are moved out, to use a channel's width."""
 
     def __init__(self, roadmap: Roadmap, centre: Point, radius_m: float, gap_m: float) -> None:
@@ -68,24 +68,24 @@ class Chart:
         return room_m
 
 
-def charts(roadmap: Roadmap, centre: Point, gap_m: float, skip: int = 0) -> Iterator[Chart]:
+def costmaps(roadmap: Roadmap, centre: Point, gap_m: float, skip: int = 0) -> Iterator[LocalCostmap]:
     """Ever wider and coarser, until one holds all the water."""
     radius_m = _FIRST_RADIUS_GAPS * gap_m * _GROWTH**skip
     while True:
-        yield Chart(roadmap, centre, radius_m, gap_m)
+        yield LocalCostmap(roadmap, centre, radius_m, gap_m)
         if radius_m > 1.25 * roadmap.region.longer_side_m:
             return
         radius_m *= _GROWTH
 
 
-class Ways:
+class ShortestPaths:
     """From a chart's centre to each of its nodes.
 
     They keep clear of all the claims in `fixed`. They may cross the `movable` ones (s, 4), at a toll, and so
     pass those as widely as the shore allows.
     """
 
-    def __init__(self, chart: Chart, fixed: Limits, movable: Floats = NO_SEGMENTS) -> None:
+    def __init__(self, chart: LocalCostmap, fixed: MoveConstraints, movable: Floats = NO_SEGMENTS) -> None:
         self.chart, self._fixed, self._movable = chart, fixed, movable
         self._wide_m = fixed.gap_m + fixed.margin_m
         nodes, start = chart.nodes, np.array([chart.centre])

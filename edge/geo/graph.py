@@ -18,7 +18,7 @@ _STRAIGHT = 1.012
 _SOURCES = 8  # to a search, which then takes a few milliseconds
 
 
-class Network:
+class PlanningGraph:
     """At most `most` nodes, which robots from the `starts` (s, 2) can reach. The starts are the first."""
 
     def __init__(self, roadmap: Roadmap, starts: Floats, most: int) -> None:

@@ -10,7 +10,7 @@ from edge.geo.roadmap import CELLS, SLACK, Roadmap
 from edge.util.arrays import Bools, Floats
 
 
-class Sketchmap(Roadmap):
+class NumpyRoadmap(Roadmap):
     """Its clearances stop at the margin, and only its questions about many points at once are plain."""
 
     def _distances_m(self, points: Floats) -> Floats:

@@ -18,7 +18,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 from nacl.exceptions import CryptoError
 
-from edge.auth.keys import Key, Keyring, Keys, Roster, new_private_key, public_key_of
+from edge.auth.keys import Key, Keyring, Keys, RevocationList, new_private_key, public_key_of
 from edge.auth.login import Certificates, Login
 from edge.link.address import Address
 from edge.link.tls import client_context, new_certificates
@@ -41,7 +41,7 @@ class _Member(Struct):
 
 class _Fleet(Struct):
     public_keys: dict[str, Key] = {}
-    roster: Roster = Roster()
+    roster: RevocationList = RevocationList()
     certificates: Certificates | None = None
 
 

@@ -5,11 +5,11 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 
-from edge.auth.command_proof import Issuer
-from edge.auth.envelope import Sealer
-from edge.auth.keys import Keyring, Roster
+from edge.auth.command_proof import ProofSigner
+from edge.auth.envelope import Signer
+from edge.auth.keys import Keyring, RevocationList
 from edge.auth.login import Login
-from edge.auth.verifier import Guard, Refusal, needs_warrant
+from edge.auth.verifier import Refusal, Verifier, needs_warrant
 from edge.link.address import Address
 from edge.link.mqtt import MqttLink
 from edge.protocol.messages import Phase
@@ -34,14 +34,14 @@ class SecureLink:
         robots: Sequence[str],
         capacity: int,
         joins: bool = False,
-        keep_roster: Callable[[Roster], None] = lambda _: None,
+        keep_roster: Callable[[RevocationList], None] = lambda _: None,
     ) -> None:
         if login.keys is None:
             raise BadInputError(f"the login {login.username} comes with no key to sign messages with.")
         self._keyring, session = Keyring(login.keys), secrets.randbits(53)
         self._clock, self._keep_roster = stopwatch(), keep_roster
-        self._guard = Guard(self._keyring, robots, session, joins)
-        self._sealer = Sealer(self._keyring, self._guard.audience, session)
+        self._verifier = Verifier(self._keyring, robots, session, joins)
+        self._signer = Signer(self._keyring, self._verifier.recipients, session)
         self._sealing, self._guarding, self._sorting = threading.Lock(), threading.Lock(), threading.Lock()
         self._inbox: list[Packet] = []
         self._waiting, self._overflow = Counter[str](), 0
@@ -58,27 +58,27 @@ class SecureLink:
     @property
     def refused(self) -> int:
         """Messages dropped because a queue was full, or an allowance spent."""
-        dropped = self._guard.dropped
+        dropped = self._verifier.dropped
         return self._mqtt.refused + self._overflow + dropped[Refusal.FREQUENT] + dropped[Refusal.UNTAGGED]
 
     def complaints(self) -> str:
         """Whose messages have been refused of late, and why."""
         with self._guarding:
-            return self._guard.problem(self._clock())
+            return self._verifier.problem(self._clock())
 
     def has_taught(self, name: str) -> bool:
         """Whether a robot has shown that it holds our roster."""
-        return self._guard.rosters.get(name, -1) >= self._keyring.roster.serial
+        return self._verifier.rosters.get(name, -1) >= self._keyring.roster.serial
 
-    def learn(self, roster: Roster) -> None:
+    def learn(self, roster: RevocationList) -> None:
         with self._guarding:
-            self._guard.learn(roster)
+            self._verifier.learn(roster)
 
     def authorise(self, phase: Phase, insists: bool = False) -> None:
-        """The station signs decrees only for what the operator has commanded. See `Issuer`."""
-        assert isinstance(self._guard.warrants, Issuer)
+        """The station signs decrees only for what the operator has commanded. See `ProofSigner`."""
+        assert isinstance(self._verifier.warrants, ProofSigner)
         with self._guarding:
-            self._guard.warrants.authorise(phase, insists)
+            self._verifier.warrants.authorise(phase, insists)
 
     def send(self, packet: Packet) -> None:
         if not self.subscribed.is_set():
@@ -86,10 +86,10 @@ class SecureLink:
         warrant: str | None = ""
         if needs_warrant(packet):
             with self._guarding:
-                warrant = self._guard.warrant_for(packet, self._clock())
+                warrant = self._verifier.warrant_for(packet, self._clock())
         if warrant is not None:
             with self._sealing:
-                self._mqtt.send(self._sealer.seal(packet, self._clock(), warrant))
+                self._mqtt.send(self._signer.seal(packet, self._clock(), warrant))
 
     def heed(self, robots: Collection[str] | None) -> None:
         """Fetch only these robots' beacons; with None, everybody's. For one thread, which calls it often."""
@@ -107,7 +107,7 @@ class SecureLink:
     def _hear(self, packet: Packet) -> None:
         with self._guarding:
             roster = self._keyring.roster
-            opened = self._guard.open(packet, self._clock())
+            opened = self._verifier.open(packet, self._clock())
             is_taught = self._keyring.roster is not roster
         if opened.packet is not None:
             with self._sorting:

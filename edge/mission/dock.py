@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.core.geometry import Limits, shore_reach
-from edge.geo.costmap import Ways, charts
+from edge.core.geometry import MoveConstraints, shore_reach
+from edge.geo.costmap import ShortestPaths, costmaps
 from edge.geo.region import compass, segments_of
 from edge.geo.roadmap import SLACK, Roadmap, clear_moves, distances_to
 from edge.mission.free_space import roadmap_of
@@ -91,10 +91,12 @@ def _first_with_room(roadmap: Roadmap, start: Point, end: Point, room_m: float) 
 
 def _waiting_places(mission: Mission, roadmap: Roadmap, landing: Point, entrance: Point) -> tuple[Point, ...]:
     fleet, count = mission.fleet, len(mission.robots)
-    nobody = Limits(roadmap.shore, fleet.margin_m, segments_of([]), np.zeros(0, np.int64), fleet.gap_m)
+    nobody = MoveConstraints(
+        roadmap.shore, fleet.margin_m, segments_of([]), np.zeros(0, np.int64), fleet.gap_m
+    )
     approach = segments_of([[landing, entrance]])
-    for chart in charts(roadmap, entrance, fleet.gap_m):
-        ways = Ways(chart, nobody)
+    for chart in costmaps(roadmap, entrance, fleet.gap_m):
+        ways = ShortestPaths(chart, nobody)
         nodes, room_m = chart.nodes[ways.is_reached], chart.room_m[ways.is_reached]
         costs_m = ways.costs_m[ways.is_reached] + 4.0 * np.maximum(_ROOMY * fleet.margin_m - room_m, 0.0)
         places = _spread(nodes, costs_m, approach, fleet.gap_m + _SPARE * fleet.margin_m, count)

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from edge.geo.numpy_roadmap import Sketchmap
+from edge.geo.numpy_roadmap import NumpyRoadmap
 from edge.geo.roadmap import Roadmap
 from edge.mission.schema import Mission
 
@@ -16,14 +16,14 @@ def roadmap_of(mission: Mission) -> Roadmap:
     return Roadmap(mission.area.region(), mission.fleet.margin_m, mission.area.zones())
 
 
-def sketchmap_of(mission: Mission) -> Sketchmap:
-    return Sketchmap(mission.area.region(), mission.fleet.margin_m, mission.area.zones())
+def numpy_roadmap_of(mission: Mission) -> NumpyRoadmap:
+    return NumpyRoadmap(mission.area.region(), mission.fleet.margin_m, mission.area.zones())
 
 
 @lru_cache(maxsize=1)
 def unreachable_m2(mission: Mission) -> int:
     """The water that is wide enough for a robot, but cut off from every start by shore or zones."""
-    roadmap = sketchmap_of(mission)
+    roadmap = numpy_roadmap_of(mission)
     if roadmap.is_open:
         return 0
     ground = roadmap.region.spread(_GROUND)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from msgspec.structs import asdict
 
 from edge import kernels
-from edge.mission.schema import Mission, Model
+from edge.mission.schema import Mission, ModelConfig
 from edge.util.validation import did_you_mean
 
 _KERNEL = ("kernel", "time_kernel", "capacity", "sd", "length_m", "timescale_s")
@@ -21,7 +21,7 @@ KEYS = {
 
 
 def model_faults(mission: Mission) -> Iterator[str]:
-    settings, defaults = mission.model, asdict(Model())
+    settings, defaults = mission.model, asdict(ModelConfig())
     for key, value in asdict(settings).items():
         if value != defaults[key] and key not in ("kind", "mean", *KEYS[settings.kind]):
             takers = ", ".join(f'"{kind}"' for kind, keys in KEYS.items() if key in keys)
@@ -51,7 +51,7 @@ def model_faults(mission: Mission) -> Iterator[str]:
         yield 'model.transform = "log" learns the mean and the sd. Remove model.mean and model.sd.'
 
 
-def _kernel_faults(settings: Model) -> Iterator[str]:
+def _kernel_faults(settings: ModelConfig) -> Iterator[str]:
     in_space = [] if settings.kernel is None else [part.strip() for part in settings.kernel.split("+")]
     in_time = [] if settings.time_kernel is None else [settings.time_kernel]
     is_product = settings.timescale_s is not None and (settings.kind == "bayes" or bool(in_time))

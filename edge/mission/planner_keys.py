@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from msgspec.structs import asdict
 
 from edge.mission.model_keys import KEYS as MODELS
-from edge.mission.schema import PEER_MESH_POINTS, Mission, Planner
+from edge.mission.schema import PEER_MESH_POINTS, Mission, PlannerConfig
 
 # Beside `kind`, which all take.
 KEYS = {
@@ -40,7 +40,7 @@ def _listed(names: list[str] | tuple[str, ...]) -> str:
 
 def planner_faults(mission: Mission) -> Iterator[str]:
     settings, kind, model = mission.planner, mission.planner_kind, mission.model
-    defaults = asdict(Planner())
+    defaults = asdict(PlannerConfig())
     for key, value in asdict(settings).items():
         if value != defaults[key] and key not in ("kind", *KEYS[kind]):
             takers = _listed([taker for taker, keys in KEYS.items() if key in keys])

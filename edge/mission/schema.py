@@ -146,7 +146,7 @@ class Priors(Section, frozen=True, kw_only=True):
     noise: Gamma | None = None
 
 
-class Model(Section, frozen=True, kw_only=True):
+class ModelConfig(Section, frozen=True, kw_only=True):
     """`edge.mission.model_keys` says which kind takes which key."""
 
     kind: Literal["auto", "window", "bayes", "mesh", "lattice", "local"] = "auto"
@@ -184,7 +184,7 @@ class Prior(Hints, frozen=True, kw_only=True):
     age_s: Annotated[float, Meta(ge=0, le=1e9, description="a number of seconds, 0 or more")] = 0.0
 
 
-class Planner(Section, frozen=True, kw_only=True):
+class PlannerConfig(Section, frozen=True, kw_only=True):
     """`edge.mission.planner_keys` says which kind takes which key."""
 
     kind: Literal[
@@ -228,9 +228,9 @@ class Mission(Section, frozen=True, kw_only=True):
     vehicle: Vehicle | None = None
     fleet: Fleet = field(default_factory=Fleet)
     safety: Safety = field(default_factory=Safety)
-    model: Model = field(default_factory=Model)
+    model: ModelConfig = field(default_factory=ModelConfig)
     prior: Prior | None = None
-    planner: Planner = field(default_factory=Planner)
+    planner: PlannerConfig = field(default_factory=PlannerConfig)
     link: Link = field(default_factory=Link)
     robots: tuple[Robot, ...]
 

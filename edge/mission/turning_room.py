@@ -40,9 +40,9 @@ def narrow_m2(mission: Mission) -> int:
     """The water in arms and gaps that are less than two margins wide, which no route enters."""
     from scipy.spatial import KDTree
 
-    from edge.mission.free_space import sketchmap_of
+    from edge.mission.free_space import numpy_roadmap_of
 
-    roadmap = sketchmap_of(mission)
+    roadmap = numpy_roadmap_of(mission)
     ground = roadmap.region.spread(_GROUND)
     each_m2 = roadmap.region.area_m2 / len(ground)
     ground = ground[~roadmap.are_kept_out(ground)]
@@ -52,9 +52,9 @@ def narrow_m2(mission: Mission) -> int:
 
 def _has_room(mission: Mission, start: Point, radius_m: float, within_m: float) -> bool:
     """Whether a circle of open water has its centre this near the start, with no land between the two."""
-    from edge.geo.numpy_roadmap import Sketchmap  # SciPy, which few missions need to be loaded
+    from edge.geo.numpy_roadmap import NumpyRoadmap  # SciPy, which few missions need to be loaded
 
-    roadmap = Sketchmap(mission.area.region(), radius_m, mission.area.zones())
+    roadmap = NumpyRoadmap(mission.area.region(), radius_m, mission.area.zones())
     centres, shore = places_round(start, within_m, 61), roadmap.shore
     for centre in centres[roadmap.are_free(centres)]:
         afloat = start + 1e-3 * (centre - start)  # a start may lie on the shore

@@ -12,8 +12,8 @@ from edge.kernels import Kernel, Matern12, Matern32, Matern52, SquaredExponentia
 from edge.models import base, checks
 from edge.models.base import Belief, Facts, Model, Prediction, Schedule
 from edge.models.exact import Exact
-from edge.models.input_noise import Steepness
-from edge.models.local_variance import Roughness
+from edge.models.input_noise import InputNoise
+from edge.models.local_variance import LocalVarianceScale
 from edge.models.logarithm import Logarithm
 from edge.models.mixture import mixture
 from edge.models.pool import Pool, Reservoir
@@ -81,10 +81,10 @@ class AutoGP(Model):
         self._singles = Reservoir(VALUE + columns, capacity, latest=is_changing)
         self._schedule = Schedule(limit=capacity if is_changing else math.inf) if learn else None
         self._lasting_variance = 0.0
-        self._roughness = Roughness(region.area_m2) if learn and uneven else None
+        self._local_variance = LocalVarianceScale(region.area_m2) if learn and uneven else None
         if not (position_error == 0.0 or (learn and checks.as_positive("position_error", position_error))):
             raise ValueError("position_error needs learn=True")
-        self._steepness = Steepness(position_error, capacity) if position_error else None
+        self._input_noise = InputNoise(position_error, capacity) if position_error else None
 
     @property
     def kernel(self) -> Kernel:
@@ -132,8 +132,8 @@ class AutoGP(Model):
 
     def _modelled(self, points: Floats) -> Prediction:
         mean, variance = mixture(self._parts(points))
-        if self._roughness is not None:
-            variance *= self._roughness.at(points[:, :2], mean - self._trend.centre)
+        if self._local_variance is not None:
+            variance *= self._local_variance.at(points[:, :2], mean - self._trend.centre)
         return mean, variance
 
     def _parts(self, points: Floats) -> Iterator[tuple[float, Prediction]]:
@@ -167,13 +167,13 @@ class AutoGP(Model):
 
     def _learn(self) -> None:
         table = self._singles.table()
-        if self._steepness is not None:  # a first fit to find the slopes, which the second allows for
-            self._steepness.forget()
+        if self._input_noise is not None:  # a first fit to find the slopes, which the second allows for
+            self._input_noise.forget()
             self._fit(table)
-            self._steepness.learn(np.ascontiguousarray(table[:3].T), lambda at: next(self._parts(at))[1][0])
+            self._input_noise.learn(np.ascontiguousarray(table[:3].T), lambda at: next(self._parts(at))[1][0])
         self._fit(table := self._widened(table))
-        if self._roughness is not None:
-            self._roughness.learn(table, self._fits[0].kernel, self._fits[0].noise)
+        if self._local_variance is not None:
+            self._local_variance.learn(table, self._fits[0].kernel, self._fits[0].noise)
 
     def _fit(self, table: Floats) -> None:
         self._fits = self._choose(table)
@@ -197,7 +197,7 @@ class AutoGP(Model):
         return kernel + Matern32(self._lasting_variance, _LASTING_LENGTH * self._side_m)
 
     def _widened(self, table: Floats) -> Floats:
-        return table if self._steepness is None else self._steepness.widened(table)
+        return table if self._input_noise is None else self._input_noise.widened(table)
 
     def _choose(self, table: Floats) -> list[Weighted]:
         """Always from a neutral start: a fit to the first few metres is a poor guide to the lake."""

@@ -12,7 +12,7 @@ from edge.mission.schema import Mission
 from edge.models.auto import CAPACITY, FIRST_SD, SHAPES, AutoGP
 from edge.models.base import Model, name_of
 from edge.models.initial import SUPPORTS, bayes_bank, first_kernel, first_length_m, first_sd
-from edge.models.live import LearningWindow, StandIn
+from edge.models.live import LearningWindow, SurrogateGP
 from edge.models.trend import Mean
 from edge.models.truncation import window_size
 from edge.util.arrays import Floats
@@ -56,13 +56,13 @@ def build_model(mission: Mission) -> Model:
         raise BadInputError(f'model.kind = "{mission.model.kind}": {error}.') from None
 
 
-def build_guide(mission: Mission, model: Model) -> Model:
+def build_planning_model(mission: Mission, model: Model) -> Model:
     """What the planner is to look at: the model itself if it is an exact Gaussian process."""
     settings = mission.model
     if settings.kind in ("auto", "window", "bayes"):
         return model
     timescale_s = settings.age_s or settings.timescale_s
-    return StandIn(model, mission.area.region(), mission.noise, capacity(mission), timescale_s)
+    return SurrogateGP(model, mission.area.region(), mission.noise, capacity(mission), timescale_s)
 
 
 def _build(mission: Mission) -> Model:

@@ -45,7 +45,7 @@ class _Free(NamedTuple):
         return coordinate if self.name == "angle" else math.exp(coordinate)
 
 
-def climb(
+def maximise(
     likelihood: Likelihood,
     count: int,
     kernel: Kernel,

@@ -9,7 +9,7 @@ from edge.core.window import OWN, SHARE
 from edge.util.arrays import Floats, bytes_of, claim
 
 
-class Steepness:
+class InputNoise:
     """Adds σ² |∇f|² to a sample's variance, for a position error σ on each axis.
 
     The slope is that of the last map, at the nearest of the samples from which it was made.

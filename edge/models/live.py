@@ -40,7 +40,7 @@ class LearningWindow(WindowGP):
         )
 
 
-class StandIn(AutoGP):
+class SurrogateGP(AutoGP):
     """For a planner that needs a kernel: a Matérn process on the same samples, with a model's own scales."""
 
     def __init__(

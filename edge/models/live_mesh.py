@@ -54,7 +54,7 @@ class LearningMesh(MeshGP):
         table = singles[:, np.unique(patches, axis=1, return_index=True)[1]]
         fit = MeshFit(table[:2].T, table[3], self._sensor_noise, self._known_mean, self._wiring)
         layouts = [
-            fit.climb(fit.layout(points), _LEASH * self._spacing_m(points), steps=25)
+            fit.maximise(fit.layout(points), _LEASH * self._spacing_m(points), steps=25)
             for points in self._layouts
             if len(points) <= max(table.shape[1], len(self._layouts[0]))
         ]

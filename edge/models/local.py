@@ -99,7 +99,7 @@ class LocalGP(Model):
                 Search(Evidence(self._fitting, table), self._radius_m, spread, ranges),
                 Wu(*old[1:]),
             )
-            fit = search.climb(kernel, old[0]) if self._has_learned[node] else search.afresh(kernel)
+            fit = search.maximise(kernel, old[0]) if self._has_learned[node] else search.afresh(kernel)
             kept = self._smoothing if self._has_learned[node] else 0.0
             old[:] = kept * old + (1.0 - kept) * np.array(
                 [fit.noise, fit.kernel.variance, fit.kernel.length[0]]

@@ -28,7 +28,7 @@ _CONVINCING = 8.0  # twice the log of the odds that an uneven field must have
 _BATCH = 512
 
 
-class Roughness:
+class LocalVarianceScale:
     def __init__(self, area_m2: float) -> None:
         self._side_m, self._count, self._overall = math.sqrt(area_m2), 0, 1.0
         self._sites, self._sums = claim(ERRORS, 3), claim(ERRORS, 2)

@@ -92,7 +92,7 @@ class MeshFit:
             points, scale, noise, self.evaluate(points, self._wiring.graph(points), scale, noise)[0]
         )
 
-    def climb(self, start: Layout, leash_m: float | None = None, steps: int = 60) -> Layout:
+    def maximise(self, start: Layout, leash_m: float | None = None, steps: int = 60) -> Layout:
         """Move the points, each by at most the leash in x and y. The graph is redrawn between climbs."""
         unit_m = self._side_m / math.sqrt(len(start.points))
         origin, reach = start.points, (self._side_m if leash_m is None else leash_m) / unit_m
@@ -139,11 +139,11 @@ class MeshFit:
         fewest = 1 if self._wiring.support or self._wiring.radius else 2
         least, most = max(least, fewest), max(most, fewest)
         first = self._places.mean(axis=1) + self._side_m * random.uniform(-0.5, 0.5, (fewest, 2))
-        best = {fewest: self.climb(self.layout(first))}
+        best = {fewest: self.maximise(self.layout(first))}
 
         def offer(starts: list[Floats], like: Layout) -> None:
             ranked = sorted((self.layout(points, like) for points in starts), key=lambda layout: layout.aic)
-            rivals = [self.climb(layout) for layout in ranked[:_TRIES]]
+            rivals = [self.maximise(layout) for layout in ranked[:_TRIES]]
             size = len(starts[0])
             best[size] = min(
                 [*rivals, *([best[size]] if size in best else [])], key=lambda layout: layout.aic

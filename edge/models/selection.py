@@ -9,7 +9,7 @@ import numpy as np
 from edge.core.window import OWN, VALUE
 from edge.kernels import Kernel
 from edge.models.exact import Exact
-from edge.models.fitting import Fit, Priors, Ranges, climb
+from edge.models.fitting import Fit, Priors, Ranges, maximise
 from edge.models.mixture import normalised
 from edge.util.arrays import Floats, Ints
 
@@ -124,11 +124,11 @@ class Search:
                     kernel._parameters * [self._spread**2 / kernel.variance, stretch, stretch, 1, 1, 1]
                 )
             )
-        return self.climb(max(starts, key=lambda start: self.evidence(start, noise)[0]), noise)
+        return self.maximise(max(starts, key=lambda start: self.evidence(start, noise)[0]), noise)
 
-    def climb(self, kernel: Kernel, noise: float, isotropic: bool = True) -> Fit:
+    def maximise(self, kernel: Kernel, noise: float, isotropic: bool = True) -> Fit:
         likelihood = self.evidence if isotropic else self._wary_of_streaks
-        return climb(
+        return maximise(
             likelihood, self.evidence.count, kernel, noise, self._ranges, self._priors, isotropic, _TOLERANCE
         )
 
@@ -148,7 +148,7 @@ class Search:
         flanks = []
         for stretch in (1.0 / _FLANK, _FLANK):
             kernel = fit.kernel._with(fit.kernel._parameters * [1, stretch, stretch, 1, 1, 1])
-            found = climb(
+            found = maximise(
                 self.evidence, self.evidence.count, kernel, fit.noise, ranges, self._priors, True, _TOLERANCE
             )
             flanks.append(found._replace(free=fit.free))
@@ -162,7 +162,7 @@ class Search:
             slopes = self.evidence(fit.kernel._with(parameters), fit.noise)[1][:-1].reshape(-1, 6)
             rises.append(slopes[:, 1] - slopes[:, 2])
         parameters[:, 4] = 0.5 * np.arctan2(rises[1], rises[0])
-        return self.climb(
+        return self.maximise(
             fit.kernel._with(parameters * [1, 1.2, 1 / 1.2, 1, 1, 1]), fit.noise, isotropic=False
         )
 

@@ -10,7 +10,7 @@ from edge.kernels import Kernel
 from edge.models import base, checks
 from edge.models.base import Belief, Facts, Model, Prediction
 from edge.models.exact import Exact, row_of
-from edge.models.fitting import Priors, Ranges, climb
+from edge.models.fitting import Priors, Ranges, maximise
 from edge.models.trend import Estimate, Trend
 from edge.util.arrays import Floats, as_points
 
@@ -125,7 +125,7 @@ class WindowGP(Model):
             return self._exact.likelihood(kernel, noise)
 
         try:
-            best = climb(likelihood, max(len(self), 1), *best, ranges, priors, isotropic)[:2]
+            best = maximise(likelihood, max(len(self), 1), *best, ranges, priors, isotropic)[:2]
         finally:
             self.set_hyperparameters(*best)
         return self.log_likelihood()

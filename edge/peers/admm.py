@@ -11,7 +11,7 @@ import numpy as np
 from edge.core import admm, search
 from edge.core.moves import Moves, differentiate, score
 from edge.peers.algorithm import Words
-from edge.planners.move_model import Gait
+from edge.planners.move_model import MoveModel
 from edge.planners.solvers import Admm, Problem, seed_greedily
 from edge.util.arrays import Floats
 
@@ -20,16 +20,16 @@ STANDING = np.empty(0)  # the word of a robot that has no move to choose
 _UNSEEDED = -1
 
 
-class AdmmBout:
+class DistributedAdmm:
     """`problem` holds this robot's one move. `robot` is its place in the order of seeding.
 
     A word is the iteration that its sender has reached, its anchor, and its ends at the iteration before and
     at that one. It is never more than one ahead of a robot that it waits for.
     """
 
-    def __init__(self, problem: Problem, gait: Gait, solver: Admm, robot: int) -> None:
-        self.problem, self._gait, self._solver, self._robot = problem, gait, solver, robot
-        self._scale_m = solver.scale_m(problem, gait)
+    def __init__(self, problem: Problem, move_model: MoveModel, solver: Admm, robot: int) -> None:
+        self.problem, self._move_model, self._solver, self._robot = problem, move_model, solver, robot
+        self._scale_m = solver.scale_m(problem, move_model)
         self.iteration = _UNSEEDED
         self._states = solver.states(problem.moves, 0)
         self._ends = np.zeros((2, len(self._states), 2))
@@ -37,7 +37,7 @@ class AdmmBout:
         self._silences: dict[int, int] = {}
         self._scores = np.zeros(len(self._states))
 
-    def speak(self, heard: Words, neighbours: Sequence[int]) -> Words:
+    def run_round(self, heard: Words, neighbours: Sequence[int]) -> Words:
         self._latest.update(
             (other, word) for other, word in heard.items() if len(word) in (0, 4 + self._ends.size)
         )
@@ -71,7 +71,7 @@ class AdmmBout:
         return self._silences[other] <= PATIENCE and (word is None or (len(word) > 0 and word[0] < iteration))
 
     def _moves(self, anchors: Floats) -> Moves:
-        return self._gait.moves_from(range(len(anchors)), anchors, np.zeros(len(anchors)))
+        return self._move_model.moves_from(range(len(anchors)), anchors, np.zeros(len(anchors)))
 
     def _seed(self, anchors: Floats, seeds: list[Floats]) -> None:
         """Counting on the seeds of the robots before it."""
@@ -80,7 +80,7 @@ class AdmmBout:
             for move, seed in enumerate(seeds):
                 earlier.ends[move] = seed
                 n = search.count_on_move(self.problem.goal, n, earlier, move)
-            seed_greedily(self.problem._replace(n=n), self._gait, passes=1)
+            seed_greedily(self.problem._replace(n=n), self._move_model, passes=1)
         self._states = self._solver.states(self.problem.moves, 0)
 
     def _iterate(self, anchors: Floats, ends: list[Floats]) -> None:

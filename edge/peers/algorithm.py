@@ -13,8 +13,8 @@ from edge.util.arrays import Floats
 Words = Mapping[int, Floats]  # by the other robot's place in the mission
 
 
-class Bout(Protocol):
-    def speak(self, heard: Words, neighbours: Sequence[int]) -> Words:
+class DistributedAlgorithm(Protocol):
+    def run_round(self, heard: Words, neighbours: Sequence[int]) -> Words:
         """One round. `heard` holds the newest word of each robot from which one has come since the last.
 
         A word that does not fit, as from a robot with another mission, is ignored.

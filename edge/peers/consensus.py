@@ -24,7 +24,7 @@ class Consensus:
         self._given: dict[int, Floats] = {}
         self._taken: dict[int, Floats] = {}
 
-    def speak(self, heard: Words, neighbours: Sequence[int]) -> Words:
+    def run_round(self, heard: Words, neighbours: Sequence[int]) -> Words:
         for other, total in heard.items():
             if total.shape == self.shares.shape:
                 self.shares += total - self._taken.get(other, 0.0)

@@ -8,16 +8,16 @@ import numpy as np
 from edge.mission.schema import Mission
 from edge.models.base import Model
 from edge.models.factory import build_local, build_model
-from edge.peers.joint_moves import MovesTalk
-from edge.peers.route_exchange import RoutesTalk
-from edge.peers.session import Talk, Utterance
-from edge.planners.base import Paths, Prospect, Situation
-from edge.planners.fixed_routes import WholeRoutes
+from edge.peers.joint_moves import JointMoveSession
+from edge.peers.route_exchange import RouteExchange
+from edge.peers.session import RoundMessage, Session
+from edge.planners.base import Paths, PlanRequest, RobotPlanState
+from edge.planners.fixed_routes import FixedRoutes
 from edge.planners.precision import CHECK_EVERY_S
 from edge.planners.route import RoutePlanner
 from edge.planners.stepwise import StepPlanner
 from edge.protocol.messages import MAX_NEIGHBOURS, Sample
-from edge.survey.engine import Surveyor
+from edge.survey.engine import SurveyEngine
 from edge.util.arrays import Point, bytes_of
 from edge.util.memory import trim_heap
 
@@ -25,95 +25,112 @@ if TYPE_CHECKING:
     from edge.models.local import LocalGP
 
 
-class Question(NamedTuple):
+class Request(NamedTuple):
     time_s: float  # on the run's clock
     position: Point
     samples: list[Sample]  # its own and its neighbours', each only once
-    words: list[Utterance]
+    words: list[RoundMessage]
     neighbours: dict[int, Point]
-    situation: Situation | None  # this robot first; only if it or a neighbour wants a path
+    plan_request: PlanRequest | None  # this robot first; only if it or a neighbour wants a path
     targets: tuple[Point, ...]
     lost: frozenset[int] = frozenset()  # robots whose routes are no longer to be counted on
 
 
-class Answer(NamedTuple):
-    words: list[Utterance]
+class Result(NamedTuple):
+    words: list[RoundMessage]
     paths: Paths
     is_precise: bool
 
 
-class Mind:
+class PeerEngine:
     """For one run. All that it knows comes in questions."""
 
     def __init__(self, mission: Mission, robot: int, seed: int) -> None:
-        model, self._model_talk = own_model(mission, robot)
-        self.surveyor = Surveyor(mission, seed, model, min(len(mission.robots), MAX_NEIGHBOURS + 1))
-        planner, self._moves_talk = self.surveyor.planner, None
-        if isinstance(planner, StepPlanner) and MovesTalk.suits(planner):
-            self._moves_talk = MovesTalk(self.surveyor, planner, robot, mission.fleet.range_m)
-        self._routes_talk = RoutesTalk(mission, planner, robot) if isinstance(planner, RoutePlanner) else None
+        model, self._model_session = own_model(mission, robot)
+        self.engine = SurveyEngine(mission, seed, model, min(len(mission.robots), MAX_NEIGHBOURS + 1))
+        planner, self._moves_session = self.engine.planner, None
+        if isinstance(planner, StepPlanner) and JointMoveSession.suits(planner):
+            self._moves_session = JointMoveSession(self.engine, planner, robot, mission.fleet.range_m)
+        self._route_exchange = (
+            RouteExchange(mission, planner, robot) if isinstance(planner, RoutePlanner) else None
+        )
         self._robot, self._name, self._targets = robot, mission.names[robot], mission.planner.targets
         self._checked_s, self._is_node = -math.inf, mission.model.kind == "local"
 
     def memory_bytes(self) -> dict[str, int]:
-        memory = self.surveyor.memory_bytes()
-        return memory | {"model": memory["model"] + bytes_of(self._model_talk)}
+        memory = self.engine.memory_bytes()
+        return memory | {"model": memory["model"] + bytes_of(self._model_session)}
 
-    def think(self, question: Question) -> Answer:
-        self._learn(question)
-        time_s, situation, moves_talk, paths = question.time_s, question.situation, self._moves_talk, {}
-        talks = [talk for talk in (self._model_talk, moves_talk, self._routes_talk) if talk is not None]
-        if moves_talk is not None:
-            moves_talk.situation, moves_talk.paths = situation, {}
-        elif situation is not None and situation.asking:
-            paths = self._plan_alone(situation, question.lost)
-        words = [word for talk in talks for word in talk.step(time_s, question.words, question.neighbours)]
+    def think(self, request: Request) -> Result:
+        self._learn(request)
+        time_s, plan_request, moves_session, paths = (
+            request.time_s,
+            request.plan_request,
+            self._moves_session,
+            {},
+        )
+        sessions = [
+            session
+            for session in (self._model_session, moves_session, self._route_exchange)
+            if session is not None
+        ]
+        if moves_session is not None:
+            moves_session.plan_request, moves_session.paths = plan_request, {}
+        elif plan_request is not None and plan_request.asking:
+            paths = self._plan_alone(plan_request, request.lost)
+        words = [
+            word for session in sessions for word in session.step(time_s, request.words, request.neighbours)
+        ]
         is_check_due = time_s - self._checked_s >= CHECK_EVERY_S
         self._checked_s = time_s if is_check_due else self._checked_s
-        paths = paths if moves_talk is None else moves_talk.paths
+        paths = paths if moves_session is None else moves_session.paths
         if paths:
             trim_heap()
-        return Answer(words, paths, is_check_due and self.surveyor.is_precise(time_s))
+        return Result(words, paths, is_check_due and self.engine.is_precise(time_s))
 
-    def _learn(self, question: Question) -> None:
-        surveyor, talk = self.surveyor, self._model_talk
-        if question.targets != self._targets:
-            self._targets = question.targets
-            surveyor.retarget(question.targets)
-        readings = surveyor.absorb(question.samples).readings
+    def _learn(self, request: Request) -> None:
+        engine, session = self.engine, self._model_session
+        if request.targets != self._targets:
+            self._targets = request.targets
+            engine.retarget(request.targets)
+        readings = engine.absorb(request.samples).readings
         if self._is_node:
-            cast("LocalGP", surveyor.model).move([question.position])
-        if talk is not None:
-            talk.observe(question.position, [sample for sample in readings if sample.robot == self._name])
+            cast("LocalGP", engine.model).move([request.position])
+        if session is not None:
+            session.observe(request.position, [sample for sample in readings if sample.robot == self._name])
 
-    def _plan_alone(self, situation: Situation, lost: frozenset[int]) -> Paths:
+    def _plan_alone(self, plan_request: PlanRequest, lost: frozenset[int]) -> Paths:
         """Counting on the waypoints that its neighbours have announced."""
-        if self._routes_talk is not None:
-            self._routes_talk.prepare(lost)
-            return self.surveyor.plan(Situation(situation.time_s, situation.robots[:1], situation.limits))
-        if not isinstance(self.surveyor.planner, WholeRoutes):
-            return self.surveyor.plan(situation)
+        if self._route_exchange is not None:
+            self._route_exchange.prepare(lost)
+            return self.engine.plan(
+                PlanRequest(plan_request.time_s, plan_request.robots[:1], plan_request.limits)
+            )
+        if not isinstance(self.engine.planner, FixedRoutes):
+            return self.engine.plan(plan_request)
         # Routes that come from the mission are filed by a robot's place in it.
-        own = situation.robots[0]
-        before = (Prospect(own.ahead, 0.0, None, False),) * self._robot
+        own = plan_request.robots[0]
+        before = (RobotPlanState(own.ahead, 0.0, None, False),) * self._robot
         return {
-            0: self.surveyor.plan(Situation(situation.time_s, (*before, own), situation.limits))[self._robot]
+            0: self.engine.plan(PlanRequest(plan_request.time_s, (*before, own), plan_request.limits))[
+                self._robot
+            ]
         }
 
 
-def own_model(mission: Mission, robot: int) -> tuple[Model, Talk | None]:
+def own_model(mission: Mission, robot: int) -> tuple[Model, Session | None]:
     start = mission.robots[robot].start
     match mission.model.kind:
         case "mesh":
-            from edge.peers.mesh_session import AgreedMesh, MeshTalk
+            from edge.peers.mesh_session import AgreedMesh, MeshSession
 
             mesh = AgreedMesh(mission)
-            return mesh, MeshTalk(mesh, start)
+            return mesh, MeshSession(mesh, start)
         case "bayes":
-            from edge.peers.weights import WeightsTalk
+            from edge.peers.weights import WeightsSession
 
-            talk = WeightsTalk(mission, robot)
-            return talk.model, talk
+            session = WeightsSession(mission, robot)
+            return session.model, session
         case "local":
             return build_local(mission, np.array([start])), None
         case _:

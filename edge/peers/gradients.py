@@ -8,7 +8,7 @@ import numpy as np
 from edge.core.moves import try_end
 from edge.core.variance import smoothed_drop
 from edge.peers.algorithm import Words
-from edge.planners.move_model import Gait
+from edge.planners.move_model import MoveModel
 from edge.planners.solvers import Problem
 from edge.util.arrays import Floats
 
@@ -17,7 +17,7 @@ _NO_READINGS = 1e12  # as a factor on the noise
 _WORD = 8  # numbers: whether the sender moves, its anchor's x, y and t, its end, and a slope by the hearer's
 
 
-class GradientBout:
+class DistributedGradient:
     """`problem` holds this robot's one move, with its first end, and the samples that it knows of.
 
     Each robot works out how its own map would gain from each neighbour's move, and tells that neighbour. Each
@@ -26,22 +26,27 @@ class GradientBout:
     """
 
     def __init__(
-        self, problem: Problem, gait: Gait, range_m: float | None, is_moving: bool = True, stride: float = 0.1
+        self,
+        problem: Problem,
+        move_model: MoveModel,
+        range_m: float | None,
+        is_moving: bool = True,
+        stride: float = 0.1,
     ) -> None:
-        self.problem, self._gait, self._is_moving = problem, gait, is_moving
+        self.problem, self._move_model, self._is_moving = problem, move_model, is_moving
         self.drop = 0.0  # the fall in this robot's mean variance, at the last round's ends
         self._range_m = range_m or math.inf
         self._latest: dict[int, Floats] = {}
         self._longest_m = self._stride_m = stride * float(problem.moves.reach_m[0])
         self._way = np.zeros(2)
 
-    def speak(self, heard: Words, neighbours: Sequence[int]) -> Words:
+    def run_round(self, heard: Words, neighbours: Sequence[int]) -> Words:
         self._latest.update((other, word) for other, word in heard.items() if len(word) == _WORD)
         goal, n, _, own = self.problem
         words = {other: self._latest[other] for other in neighbours if other in self._latest}
         movers = [other for other, word in words.items() if word[0] > 0.0]
         anchors = np.vstack([own.anchors, *(words[other][1:4] for other in movers)])
-        moves = self._gait.moves_from(range(len(anchors)), anchors, np.zeros(len(anchors)))
+        moves = self._move_model.moves_from(range(len(anchors)), anchors, np.zeros(len(anchors)))
         moves.tried[:] = np.vstack([own.ends, *(words[other][4:6] for other in movers)])
         moves.noise_shares[0] = 1.0 if self._is_moving else _NO_READINGS
         band_m = BAND * self._range_m if self._range_m < math.inf else 0.0
@@ -54,10 +59,10 @@ class GradientBout:
 
     def _step(self, slope: Floats) -> None:
         """No robot knows the whole cost, so there is no line search. Turning back halves the stride."""
-        own, steepness = self.problem.moves, float(np.hypot(*slope))
-        if not 0.0 < steepness < math.inf:
+        own, input_noise = self.problem.moves, float(np.hypot(*slope))
+        if not 0.0 < input_noise < math.inf:
             return
-        x, y = own.ends[0] + self._stride_m / steepness * slope
+        x, y = own.ends[0] + self._stride_m / input_noise * slope
         try_end(self.problem.limits, own, 0, x, y)
         way = own.tried[0] - own.ends[0]
         self._stride_m = min(self._stride_m * (0.5 if way @ self._way < 0.0 else 1.1), self._longest_m)

@@ -19,7 +19,7 @@ from edge.peers.consensus import Consensus
 from edge.util.arrays import Bools, Floats
 
 
-class JacobiBout:
+class JacobiRelaxation:
     """`model` has a known mean, and holds the samples that this robot has heard. `owned` is (m,).
 
     It starts from the model's own solution, which leaves only the unheard samples to iterate for.
@@ -32,7 +32,7 @@ class JacobiBout:
         self._owned, self._rows, self._sides = owned, precision[owned], sides[owned]
         self._block = cho_factor(precision[np.ix_(owned, owned)]) if owned.any() else None
 
-    def speak(self, heard: Words, neighbours: Sequence[int]) -> Words:
+    def run_round(self, heard: Words, neighbours: Sequence[int]) -> Words:
         """A word says which points its sender owns, and gives their rows of the solution."""
         m = len(self._owned)
         for word in heard.values():
@@ -47,8 +47,8 @@ class JacobiBout:
         return dict.fromkeys(neighbours, np.append(self._owned, self.solution[self._owned]))
 
 
-class SpreadBout:
-    """After a `JacobiBout`: consensus on the predictions at the targets (t, 2).
+class SpreadConsensus:
+    """After a `JacobiRelaxation`: consensus on the predictions at the targets (t, 2).
 
     `own` is the robot's prediction there when the iteration began; by default, the model's now.
     """
@@ -63,8 +63,8 @@ class SpreadBout:
         predicted = np.array([design @ solution[:, 0], np.sum(design @ solution[:, 1:] * design, axis=1)])
         self._consensus = Consensus(np.append(predicted * owned[self._nearest], owned))
 
-    def speak(self, heard: Words, neighbours: Sequence[int]) -> Words:
-        return self._consensus.speak(heard, neighbours)
+    def run_round(self, heard: Words, neighbours: Sequence[int]) -> Words:
+        return self._consensus.run_round(heard, neighbours)
 
     @property
     def prediction(self) -> Prediction:

@@ -5,30 +5,32 @@ from collections.abc import Iterable, Mapping
 
 from edge.mission.robot import Role
 from edge.peers.node import Peer
-from edge.protocol.fleet_command import Ruling
-from edge.protocol.messages import Ack, Decree, Halt, Order, Phase, Sample, Status
+from edge.protocol.fleet_command import CommandVersion
+from edge.protocol.messages import Ack, FleetCommand, Halt, Order, Phase, Sample, Status
 from edge.protocol.topics import TOPICS, Packet, pack, unpack
 from edge.robot.agent import Actions, Agent
 from edge.robot.journal import Progress
 from edge.robot.onboard import Onboard
-from edge.robot.uplink import Courier
+from edge.robot.uplink import SampleUplink
 from edge.util.mailbox import Mailbox
 
 _REMEMBER_EVERY_S = 10.0
-_HALT, _DECREE = ("/" + TOPICS[kind].leaf for kind in (Halt, Decree))
+_HALT, _DECREE = ("/" + TOPICS[kind].leaf for kind in (Halt, FleetCommand))
 
 
-class PeerBoard(Onboard):
-    """The motor loop hears only stops and this robot's own orders. All else goes to `confer`."""
+class PeerLoops(Onboard):
+    """The motor loop hears only stops and this robot's own orders. All else goes to `coordinate`."""
 
-    def __init__(self, agent: Agent, courier: Courier, peer: Peer) -> None:
-        super().__init__(agent, courier)
+    def __init__(self, agent: Agent, uplink: SampleUplink, peer: Peer) -> None:
+        super().__init__(agent, uplink)
         self.peer = peer
         self._packets: Mailbox[Packet] = Mailbox(4096)
-        self._orders: Mailbox[tuple[Order, Ruling]] = Mailbox(1)
-        self._stop = Ruling(0, Phase.STOPPED, 0)  # the last that the motor loop has seen
-        self._rulings: Mailbox[Ruling] = Mailbox(1)
-        self._ruling = peer.ruling  # as the motor loop knows it; reading the peer's own could not be replayed
+        self._orders: Mailbox[tuple[Order, CommandVersion]] = Mailbox(1)
+        self._stop = CommandVersion(0, Phase.STOPPED, 0)  # the last that the motor loop has seen
+        self._rulings: Mailbox[CommandVersion] = Mailbox(1)
+        self._command_version = (
+            peer.command_version
+        )  # as the motor loop knows it; reading the peer's own could not be replayed
         self._reports: Mailbox[Status | Sample] = Mailbox(4096)
         self._progress: Mailbox[Progress] = Mailbox(1)
         self._remembered, self._remembered_s = Progress(), -math.inf
@@ -41,51 +43,55 @@ class PeerBoard(Onboard):
         self, now_s: float, received: Mapping[Role, bytes], packets: Iterable[Packet], link_refused: int = 0
     ) -> tuple[dict[Role, bytes], list[Packet]]:
         halts = []
-        for ruling in self._rulings.take_all():
-            self._ruling = ruling
+        for command_version in self._rulings.take_all():
+            self._command_version = command_version
         for packet in packets:
             self.agent.fixes.note_link(now_s)
             if packet.topic.endswith(_HALT):
                 halts.append(packet)
                 continue
             self._packets.put(packet)
-            if packet.topic.endswith(_DECREE) and isinstance(decree := unpack(packet), Decree):
-                self._heed(Ruling.of(decree), now_s)
-        for order, ruling in self._orders.take_all():
-            if not self._stop.outranks(ruling):
+            if packet.topic.endswith(_DECREE) and isinstance(decree := unpack(packet), FleetCommand):
+                self._heed(CommandVersion.of(decree), now_s)
+        for order, command_version in self._orders.take_all():
+            if not self._stop.outranks(command_version):
                 self.agent.obey(order, now_s)
-        refused = self._packets.refused + self._reports.refused + self.peer.shift.refused
+        refused = self._packets.refused + self._reports.refused + self.peer.run_state.refused
         return super().drive(now_s, received, halts, link_refused + refused)
 
-    def confer(self, now_s: float) -> list[Packet]:
+    def coordinate(self, now_s: float) -> list[Packet]:
         """One pass of the peer's loop. Returns what to send."""
         peer = self.peer
         for report in self._reports.take_all():
             if isinstance(report, Status):
                 peer.report(report, now_s)
             else:
-                peer.shift.note([report])
+                peer.run_state.note([report])
         for message in map(unpack, self._packets.take_all()):
             if isinstance(message, Ack):
                 self._acks.put(message)
             elif message is None or not peer.hear(message, now_s):
                 self._garbage += 1
         order, messages = peer.step(now_s)
-        self._rulings.put(peer.ruling)
+        self._rulings.put(peer.command_version)
         if order is not None:
-            self._orders.put((order, peer.ruling))
+            self._orders.put((order, peer.command_version))
         self._remember(now_s)
         return [pack(message) for message in messages]
 
     def deliver(self, now_s: float) -> list[Packet]:
         for progress in self._progress.take_all():
-            self.courier.remember(progress)
+            self.uplink.remember(progress)
         return super().deliver(now_s)
 
-    def _heed(self, ruling: Ruling, now_s: float) -> None:
+    def _heed(self, command_version: CommandVersion, now_s: float) -> None:
         """A stop does not wait for the peer's loop, which may be busy."""
-        if ruling.phase is Phase.STOPPED and ruling.outranks(self._stop) and ruling.outranks(self._ruling):
-            self._stop = ruling
+        if (
+            command_version.phase is Phase.STOPPED
+            and command_version.outranks(self._stop)
+            and command_version.outranks(self._command_version)
+        ):
+            self._stop = command_version
             self.agent.stop(now_s)
 
     def _pass_on(self, actions: Actions) -> None:
@@ -97,7 +103,7 @@ class PeerBoard(Onboard):
 
     def _remember(self, now_s: float) -> None:
         """So that a reboot does not renew the budget. A robot that stands still spares its card."""
-        now, last = self.peer.shift.progress(self.peer.time_s(now_s)), self._remembered
+        now, last = self.peer.run_state.progress(self.peer.time_s(now_s)), self._remembered
         is_due = now.driven_m != last.driven_m and now_s - self._remembered_s >= _REMEMBER_EVERY_S
         if is_due or (now.run, now.is_spent, now.stage) != (last.run, last.is_spent, last.stage):
             self._progress.put(now)

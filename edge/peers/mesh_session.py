@@ -9,9 +9,9 @@ from edge.mission.schema import Mission
 from edge.models.base import Prediction
 from edge.models.initial import faint_noise, first_sd
 from edge.models.mesh import MeshGP
-from edge.peers.algorithm import Bout
-from edge.peers.jacobi import JacobiBout, SpreadBout
-from edge.peers.session import Talk
+from edge.peers.algorithm import DistributedAlgorithm
+from edge.peers.jacobi import JacobiRelaxation, SpreadConsensus
+from edge.peers.session import Session
 from edge.protocol.messages import Sample, Subject
 from edge.util.arrays import Floats, Point
 
@@ -45,7 +45,7 @@ class AgreedMesh(MeshGP):
         return mean + self._shifts[nearest], variance * self._ratios[nearest]
 
 
-class MeshTalk(Talk):
+class MeshSession(Session):
     """Even bouts iterate, and odd ones spread the result. A point belongs to the nearest robot in hearing."""
 
     subject, bout_s, round_s = Subject.MESH, 10.0, 0.25
@@ -53,21 +53,23 @@ class MeshTalk(Talk):
     def __init__(self, model: AgreedMesh, start: Point) -> None:
         super().__init__()
         self._position, self._model = start, model
-        self._spread: SpreadBout | None = None
+        self._spread: SpreadConsensus | None = None
 
     def observe(self, position: Point, own: Sequence[Sample]) -> None:
         self._position = position
 
-    def _open(self, share_gone: float, neighbours: Mapping[int, Point]) -> Bout | None:
+    def _open(self, share_gone: float, neighbours: Mapping[int, Point]) -> DistributedAlgorithm | None:
         if self._number % 2:
             return self._spread
         self._owned = np.equal(KDTree([self._position, *neighbours.values()]).query(self._model.points)[1], 0)
         self._own = self._model.own_prediction()
-        return JacobiBout(self._model, self._owned)
+        return JacobiRelaxation(self._model, self._owned)
 
-    def _close(self, bout: Bout) -> None:
+    def _close(self, bout: DistributedAlgorithm) -> None:
         self._spread = None
-        if isinstance(bout, JacobiBout):
-            self._spread = SpreadBout(self._model, self._owned, bout.solution, self._model.targets, self._own)
-        elif isinstance(bout, SpreadBout):
+        if isinstance(bout, JacobiRelaxation):
+            self._spread = SpreadConsensus(
+                self._model, self._owned, bout.solution, self._model.targets, self._own
+            )
+        elif isinstance(bout, SpreadConsensus):
             self._model.correct(self._own, bout.prediction)

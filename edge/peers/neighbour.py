@@ -12,7 +12,7 @@ from edge.util.arrays import Point
 
 
 @dataclass
-class Acquaintance:
+class Neighbour:
     index: int
     name: str
     claim: tuple[Point, ...]  # until it is heard, its start; once it falls silent, the last that it held
@@ -73,9 +73,9 @@ def is_absent(beacon: Beacon) -> bool:
     return beacon.stage is Stage.ASHORE and not beacon.is_able
 
 
-def acquaintances(mission: Mission) -> dict[str, Acquaintance]:
+def neighbours_of(mission: Mission) -> dict[str, Neighbour]:
     stage = Stage.ASHORE if mission.dock else None
     return {
-        robot.name: Acquaintance(index, robot.name, (robot.start,), stage=stage)
+        robot.name: Neighbour(index, robot.name, (robot.start,), stage=stage)
         for index, robot in enumerate(mission.robots)
     }

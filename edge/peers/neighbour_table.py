@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 from edge.auth.recipients import is_crowd
 from edge.mission.schema import Mission
-from edge.peers.neighbour import Acquaintance, acquaintances
-from edge.peers.subscriptions import Attention
+from edge.peers.neighbour import Neighbour, neighbours_of
+from edge.peers.subscriptions import BeaconSubscriptions
 from edge.protocol.messages import MAX_MISSING, MAX_NEIGHBOURS, MAX_WAYPOINTS, Beacon, Stage
 from edge.protocol.topics import SILENCE_S
 from edge.traffic.executive import OUT_AFTER_S
-from edge.traffic.reservations import Claim, Fellow, Ground, adrift, after_silence
+from edge.traffic.reservations import Footprint, OtherRobot, Reservation, adrift, after_silence
 from edge.util.arrays import Point
 
 _NEVER_S = 1e9
@@ -19,25 +19,25 @@ _DOUBT_S = 120.0  # beyond the time at which a lost robot turns for home
 Missing = tuple[int, float, tuple[tuple[Point, ...], ...]]
 
 
-class Neighbourhood:
+class NeighbourTable:
     """Only neighbours, the nearest within `fleet.range_m`, share samples and plans.
 
     Keeping apart must not depend on that range, so claims count from as far as they can matter: `wary_m`.
     """
 
     def __init__(self, mission: Mission, name: str, wary_m: float) -> None:
-        self.others = acquaintances(mission)
+        self.others = neighbours_of(mission)
         place = self.others.pop(name).index
-        self._attention = Attention(mission, place, wary_m) if is_crowd(mission.names) else None
+        self._subscriptions = BeaconSubscriptions(mission, place, wary_m) if is_crowd(mission.names) else None
         self._range_m, self._wary_m = mission.fleet.range_m or math.inf, wary_m
-        self._by_distance: list[tuple[float, Acquaintance]] = []
+        self._by_distance: list[tuple[float, Neighbour]] = []
         self._now_s = 0.0
         self.beacons_heard = 0
         self._mission = mission
         self._doubted: set[str] = set()  # those that may have moved unheard, and then fallen silent
         self._doubted_until_s = -math.inf
 
-    def hear(self, other: Acquaintance, beacon: Beacon, now_s: float) -> bool:
+    def hear(self, other: Neighbour, beacon: Beacon, now_s: float) -> bool:
         """False for a beacon that is late or repeated. A new one may tell of robots that are silent."""
         if not other.hear(beacon, now_s):
             return False
@@ -60,20 +60,20 @@ class Neighbourhood:
                 missing.heard_s = missing.placed_s = now_s - silent_s
         return True
 
-    def call(self, other: Acquaintance, now_s: float) -> None:
+    def call(self, other: Neighbour, now_s: float) -> None:
         """Listen to this one for a while, wherever it was last."""
-        if self._attention is not None:
-            self._attention.call(other, now_s)
+        if self._subscriptions is not None:
+            self._subscriptions.call(other, now_s)
 
     def heeded(self) -> frozenset[str] | None:
         """Those whose beacons it wants. None for everybody."""
-        if self._attention is None:
+        if self._subscriptions is None:
             return None
         return frozenset(name for name, other in self.others.items() if other.is_heeded)
 
-    def unaware(self, robot: int, boot: int) -> list[Acquaintance]:
+    def unaware(self, robot: int, boot: int) -> list[Neighbour]:
         """Those close by that may not be listening to this robot, as after it has been carried to them."""
-        close = self.close_by()[:MAX_NEIGHBOURS] if self._attention else []
+        close = self.close_by()[:MAX_NEIGHBOURS] if self._subscriptions else []
         return [o for o in close if o.is_linked(self._now_s) and o.receipt(robot, boot) is None]
 
     def doubt(self, heard_after_s: float, now_s: float) -> None:
@@ -90,7 +90,7 @@ class Neighbourhood:
     def knows_of_all(self, now_s: float) -> bool:
         if now_s >= self._doubted_until_s:
             self.cease_doubting()
-        return not self._doubted and not (self._attention and self._attention.is_late)
+        return not self._doubted and not (self._subscriptions and self._subscriptions.is_late)
 
     def missing(self) -> tuple[Missing, ...]:
         """The silent robots that it can vouch for, those that it is witness of and those last heard first."""
@@ -99,7 +99,9 @@ class Neighbourhood:
             for other in self.others.values()
             if not other.is_linked(self._now_s) and other.name not in self._doubted
         ]
-        silent.sort(key=lambda o: (not (self._attention and self._attention.is_witness_of(o)), -o.heard_s))
+        silent.sort(
+            key=lambda o: (not (self._subscriptions and self._subscriptions.is_witness_of(o)), -o.heard_s)
+        )
         return tuple(
             (
                 other.index,
@@ -113,10 +115,10 @@ class Neighbourhood:
         furthest_m, self._now_s = max(self._range_m, self._wary_m), now_s
         pairs = ((math.dist(position, other.claim[0]), other) for other in self.others.values())
         self._by_distance = sorted((pair for pair in pairs if pair[0] < furthest_m), key=lambda pair: pair[0])
-        if self._attention is not None:
-            self._attend(self._attention, position, now_s)
+        if self._subscriptions is not None:
+            self._attend(self._subscriptions, position, now_s)
 
-    def _attend(self, attention: Attention, position: Point, now_s: float) -> None:
+    def _attend(self, subscriptions: BeaconSubscriptions, position: Point, now_s: float) -> None:
         for other in self.others.values():
             if other.is_awaited and not other.is_linked(now_s):  # it fell silent while nobody here listened
                 other.is_awaited = False
@@ -124,13 +126,13 @@ class Neighbourhood:
         linked_m = [apart_m for apart_m, other in self._by_distance if other.is_linked(now_s)]
         radius_m = max(self._wary_m, min([self._range_m, *linked_m[MAX_NEIGHBOURS - 1 : MAX_NEIGHBOURS]]))
         doubted = [self.others[name].index for name in self._doubted]
-        attention.turn(self.others.values(), position, radius_m, doubted, now_s)
+        subscriptions.turn(self.others.values(), position, radius_m, doubted, now_s)
 
-    def audible(self) -> list[Acquaintance]:
+    def audible(self) -> list[Neighbour]:
         """Those whose beacons it answers."""
         return [other for other in self._within(math.inf) if other.is_linked(self._now_s)][:MAX_NEIGHBOURS]
 
-    def neighbours(self, run: int) -> list[Acquaintance]:
+    def neighbours(self, run: int) -> list[Neighbour]:
         in_range = self._within(self._range_m)
         return [
             other
@@ -149,31 +151,31 @@ class Neighbourhood:
             or (other.beacon and other.beacon.is_spent)
         )
 
-    def close_by(self) -> list[Acquaintance]:
+    def close_by(self) -> list[Neighbour]:
         """Those that it could come to touch, whether they are still heard or not."""
         return [other for other in self._within(self._wary_m) if other.is_afloat(self._now_s)]
 
-    def claims(self, is_for_planning: bool) -> list[Claim]:
+    def claims(self, is_for_planning: bool) -> list[Reservation]:
         """Its own place among the owners is 0, and all the others are 1."""
         near = {other.index for other in self._within(math.inf if is_for_planning else self._wary_m)}
         # A retreat can lie across its way, however far off the robot is.
         others = (o for o in self._afloat() if o.index in near or (o.ways and self._is_fixed(o)))
-        return [claim for other in others for claim in self._ground(other).claims()]
+        return [claim for other in others for claim in self._footprint(other).claims()]
 
-    def grounds(self) -> list[Ground]:
-        return [self._ground(other) for other in self._afloat()]
+    def footprints(self) -> list[Footprint]:
+        return [self._footprint(other) for other in self._afloat()]
 
     def ways(self) -> list[Sequence[Point]]:
         """All the retreats that others may hold."""
         return [way for other in self._afloat() if other.ways for way in self._ways(other)]
 
-    def retreats_heard(self) -> tuple[int, ...]:
+    def return_paths_heard(self) -> tuple[int, ...]:
         others = (self.others.get(name) for name in self._mission.names)
-        return tuple(other.beacon.retreat if other and other.beacon else 0 for other in others)
+        return tuple(other.beacon.return_path_id if other and other.beacon else 0 for other in others)
 
-    def have_heard_retreat(self, robot: int, number: int) -> bool:
+    def have_heard_return_path(self, robot: int, number: int) -> bool:
         return all(
-            other.beacon.retreats_heard[robot : robot + 1] == (number,)
+            other.beacon.return_paths_heard[robot : robot + 1] == (number,)
             for other in self.others.values()
             if other.beacon and other.is_linked(self._now_s)
         )
@@ -181,33 +183,33 @@ class Neighbourhood:
     def are_all_done(self) -> bool:
         return not any(other.is_still_out(self._now_s, self._mission) for other in self.others.values())
 
-    def fellows(self) -> list[Fellow]:
-        return [self._fellow(other) for other in self.others.values()]
+    def other_robots(self) -> list[OtherRobot]:
+        return [self._other_robot(other) for other in self.others.values()]
 
-    def _afloat(self) -> Iterator[Acquaintance]:
+    def _afloat(self) -> Iterator[Neighbour]:
         return (other for other in self.others.values() if other.is_afloat(self._now_s))
 
-    def _fellow(self, other: Acquaintance) -> Fellow:
+    def _other_robot(self, other: Neighbour) -> OtherRobot:
         claim, beacon = self._claim(other) if other.is_afloat(self._now_s) else (), other.beacon
         if beacon is None or not other.is_linked(self._now_s):
-            return Fellow(
+            return OtherRobot(
                 other.index, claim, False, False, (), 0.0, other.stage, self._ways(other) if claim else ()
             )
-        return Fellow(
+        return OtherRobot(
             other.index,
             claim,
             beacon.is_able,
             beacon.is_moving,
-            beacon.wish,
-            beacon.urgency,
+            beacon.requested_path,
+            beacon.priority,
             other.stage,
             (),
             beacon.is_spent,
         )
 
-    def _ground(self, other: Acquaintance) -> Ground:
+    def _footprint(self, other: Neighbour) -> Footprint:
         is_linked = other.is_linked(self._now_s)
-        return Ground(
+        return Footprint(
             owner=1,
             claim=self._claim(other),
             leg=(other.claim[-2], other.claim[-1]) if is_linked and len(other.claim) > 1 else None,
@@ -216,14 +218,14 @@ class Neighbourhood:
             is_fixed=self._is_fixed(other),
         )
 
-    def _claim(self, other: Acquaintance) -> Sequence[Point]:
+    def _claim(self, other: Neighbour) -> Sequence[Point]:
         return adrift(other.claim, self._now_s - other.placed_s if other.is_heeded else 0.0, self._mission)
 
-    def _ways(self, other: Acquaintance) -> list[Sequence[Point]]:
+    def _ways(self, other: Neighbour) -> list[Sequence[Point]]:
         return after_silence(other.ways, self._now_s - other.heard_s, self._mission)
 
-    def _is_fixed(self, other: Acquaintance) -> bool:
-        return not (other.beacon and other.beacon.retreat and other.is_linked(self._now_s))
+    def _is_fixed(self, other: Neighbour) -> bool:
+        return not (other.beacon and other.beacon.return_path_id and other.is_linked(self._now_s))
 
-    def _within(self, distance_m: float) -> Iterator[Acquaintance]:
+    def _within(self, distance_m: float) -> Iterator[Neighbour]:
         return (other for apart_m, other in self._by_distance if apart_m < distance_m)

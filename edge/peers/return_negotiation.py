@@ -9,69 +9,81 @@ import math
 from edge.geo.roadmap import Roadmap
 from edge.mission.dock import homes_of
 from edge.mission.schema import Mission
-from edge.peers.neighbour_table import Neighbourhood
+from edge.peers.neighbour_table import NeighbourTable
 from edge.protocol.messages import MAX_WAYPOINTS
-from edge.traffic.executive import Pilot
-from edge.traffic.reservations import taken_by
-from edge.traffic.return_path import LOOK_EVERY_S, cut_short, find_retreat, is_clear
+from edge.traffic.executive import Executive
+from edge.traffic.reservations import occupied_segments
+from edge.traffic.return_path import LOOK_EVERY_S, cut_short, find_return_path, is_clear
 from edge.util.arrays import Point
 
 _BACK_OFF_S = 0.2  # times a robot's place in the mission, modulo a few, so that two do not clash again
 
 
-class Retreating:
+class ReturnNegotiation:
     def __init__(self, mission: Mission, robot: int, boot: int, roadmap: Roadmap) -> None:
         self.number = boot % 1_000_000 + 1  # so that no confirmation for an earlier boot counts
         self._robot, self._roadmap, self._gap_m = robot, roadmap, mission.fleet.gap_m
         self._homes = [home for place, home in enumerate(homes_of(mission)) if place != robot]
         self._proposed: list[Point] = []
-        self._anchor: Point | None = None  # that it last looked for a way from
+        self._route_end: Point | None = None  # that it last looked for a way from
         self._look_s = -math.inf
         self._seen: object = None
 
-    def ways(self, pilot: Pilot, is_free: bool) -> list[list[Point]]:
+    def ways(self, executive: Executive, is_free: bool) -> list[list[Point]]:
         """For its beacon. Unless it is free to change them, the robot may be driving an old one."""
-        retreats = pilot.escort.retreats
+        return_paths = executive.robot_state.return_paths
         if is_free:
-            return [way for way in (retreats.way, self._proposed) if way]
-        oldest = next(iter(retreats.held), [])
+            return [way for way in (return_paths.way, self._proposed) if way]
+        oldest = next(iter(return_paths.held), [])
         return [
             part for part in (oldest[:MAX_WAYPOINTS], oldest[MAX_WAYPOINTS - 1 :][:MAX_WAYPOINTS]) if part
         ]
 
     def drop(self) -> None:
-        self._proposed, self._anchor = [], None
+        self._proposed, self._route_end = [], None
 
-    def step(self, pilot: Pilot, near: Neighbourhood, now_s: float) -> bool:
+    def step(self, executive: Executive, near: NeighbourTable, now_s: float) -> bool:
         """True if it has given up ground, which another robot may be waiting for."""
-        retreats, anchor, gap_m = pilot.escort.retreats, pilot.escort.anchor, self._gap_m
-        if self._seen == (near.beacons_heard, anchor) and now_s < self._look_s:
+        return_paths, route_end, gap_m = (
+            executive.robot_state.return_paths,
+            executive.robot_state.route_end,
+            self._gap_m,
+        )
+        if self._seen == (near.beacons_heard, route_end) and now_s < self._look_s:
             return False
-        self._seen, others = (near.beacons_heard, anchor), near.grounds()
-        taken, legs = taken_by(others), [ground.leg for ground in others if ground.leg]
-        if self._proposed and self._proposed[0] != anchor:
-            self._proposed = [anchor, *self._proposed][:MAX_WAYPOINTS]
+        self._seen, others = (near.beacons_heard, route_end), near.footprints()
+        taken, legs = occupied_segments(others), [footprint.leg for footprint in others if footprint.leg]
+        if self._proposed and self._proposed[0] != route_end:
+            self._proposed = [route_end, *self._proposed][:MAX_WAYPOINTS]
 
         # What is in force yields to claims alone: others' proposals yield to it.
-        kept = cut_short(retreats.way, taken_by(ground._replace(ways=()) for ground in others), legs, gap_m)
-        has_yielded = kept != retreats.way
-        retreats.replace(kept)
+        kept = cut_short(
+            return_paths.way,
+            occupied_segments(footprint._replace(ways=()) for footprint in others),
+            legs,
+            gap_m,
+        )
+        has_yielded = kept != return_paths.way
+        return_paths.replace(kept)
         if cut_short(self._proposed, taken, legs, gap_m) != self._proposed:
             self._proposed, has_yielded = [], True
         if has_yielded:
-            self._anchor, self._look_s = None, now_s + _BACK_OFF_S * (self._robot % 5)
+            self._route_end, self._look_s = None, now_s + _BACK_OFF_S * (self._robot % 5)
 
-        if self._proposed and near.have_heard_retreat(self._robot, self.number):
-            retreats.replace(self._proposed)
+        if self._proposed and near.have_heard_return_path(self._robot, self.number):
+            return_paths.replace(self._proposed)
             self._proposed = []
-        elif not self._proposed and (now_s >= self._look_s or self._anchor not in (None, anchor)):
-            is_good = retreats.way[-1:] == [pilot.home] and is_clear(retreats.way, taken, gap_m)
-            if self._anchor != anchor or not is_good:
-                taken = taken_by(others, self._homes)
+        elif not self._proposed and (now_s >= self._look_s or self._route_end not in (None, route_end)):
+            is_good = return_paths.way[-1:] == [executive.home] and is_clear(return_paths.way, taken, gap_m)
+            if self._route_end != route_end or not is_good:
+                taken = occupied_segments(others, self._homes)
                 way = cut_short(
-                    find_retreat(self._roadmap, anchor, pilot.home, taken, gap_m), taken, legs, gap_m
+                    find_return_path(self._roadmap, route_end, executive.home, taken, gap_m),
+                    taken,
+                    legs,
+                    gap_m,
                 )
-                if len(way) > 1 and way[:MAX_WAYPOINTS] != retreats.way:
+                if len(way) > 1 and way[:MAX_WAYPOINTS] != return_paths.way:
                     self.number, self._proposed = self.number + 1, way[:MAX_WAYPOINTS]
-            self._anchor, self._look_s = anchor, now_s + LOOK_EVERY_S
+            self._route_end, self._look_s = route_end, now_s + LOOK_EVERY_S
         return has_yielded

@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 from edge.mission.schema import Mission
-from edge.peers.algorithm import Bout, Words
-from edge.peers.session import Talk
+from edge.peers.algorithm import DistributedAlgorithm, Words
+from edge.peers.session import Session
 from edge.planners.polyline import distances_along, points_at
 from edge.planners.route import RoutePlanner, first_ways
 from edge.protocol.messages import Subject
@@ -22,7 +22,7 @@ MOST_POINTS = 48  # in a word
 _first_ways = lru_cache(maxsize=1)(first_ways)
 
 
-class RoutesTalk(Talk):
+class RouteExchange(Session):
     """To its planner, this robot is the first and only one."""
 
     subject, bout_s, round_s = Subject.ROUTE, 30.0, 5.0
@@ -41,7 +41,7 @@ class RoutesTalk(Talk):
             self._others = first | self._others
         self._planner.count_on({other: way for other, way in self._others.items() if other not in lost})
 
-    def speak(self, heard: Words, neighbours: Sequence[int]) -> Words:
+    def run_round(self, heard: Words, neighbours: Sequence[int]) -> Words:
         self._others |= {other: word.reshape(-1, 2) for other, word in heard.items() if _fits(word)}
         if (way := self._planner.whole_way(0)) is None:
             return {}
@@ -49,10 +49,10 @@ class RoutesTalk(Talk):
             way = points_at(way, np.linspace(0.0, distances_along(way)[-1], MOST_POINTS))
         return dict.fromkeys(neighbours, way.ravel())
 
-    def _open(self, share_gone: float, neighbours: Mapping[int, Point]) -> Bout:
+    def _open(self, share_gone: float, neighbours: Mapping[int, Point]) -> DistributedAlgorithm:
         return self
 
-    def _close(self, bout: Bout) -> None:
+    def _close(self, bout: DistributedAlgorithm) -> None:
         """A route holds until a newer one is heard."""
 
 

@@ -10,49 +10,49 @@ import numpy as np
 from edge.geo.roadmap import Roadmap
 from edge.mission.schema import Mission
 from edge.models.factory import capacity
-from edge.peers.engine import Answer, Mind, Question
-from edge.peers.neighbour import Acquaintance
-from edge.peers.neighbour_table import Neighbourhood
-from edge.peers.sample_gossip import Ledger, Sharing
-from edge.peers.session import Utterance
-from edge.planners.base import Paths, Prospect, Situation
-from edge.protocol.messages import Message, Readings, Sample, Subject, Word
+from edge.peers.engine import PeerEngine, Request, Result
+from edge.peers.neighbour import Neighbour
+from edge.peers.neighbour_table import NeighbourTable
+from edge.peers.sample_gossip import SampleGossip, SampleRing
+from edge.peers.session import RoundMessage
+from edge.planners.base import Paths, PlanRequest, RobotPlanState
+from edge.protocol.messages import Iterate, Message, Readings, Sample, Subject
 from edge.robot.journal import Progress
-from edge.traffic.docking import pilot_for
-from edge.traffic.reservations import limits_of
+from edge.traffic.docking import executive_for
+from edge.traffic.reservations import constraints_of
 from edge.util.arrays import Point
 from edge.util.mailbox import Mailbox
 from edge.util.worker import Worker
 
 _EARLIER_BOOTS = -1
 _QUICK_S = 0.03  # an answer that comes this soon is sent in the same step
-_LEDGER = 1 << 14  # samples
+_RING_SAMPLES = 1 << 14  # samples
 
 
-class _CarefulMind(Mind):
+class _CarefulMind(PeerEngine):
     """Knows how far it had come, should a question end in an error."""
 
     is_whole = True  # False if it failed while taking samples in, when nobody knows what its model holds
     taken = 0  # the number of the first sample in the ledger that it has not had
     _undelivered: Paths | None = None  # a planner does not hand out a path twice
 
-    def answer(self, question: Question, taken: int) -> Answer:
+    def answer(self, request: Request, taken: int) -> Result:
         self._taking = taken
-        answer = self.think(question)
+        answer = self.think(request)
         self._undelivered = None
         return answer
 
-    def _learn(self, question: Question) -> None:
+    def _learn(self, request: Request) -> None:
         self.is_whole = False
-        super()._learn(question)
+        super()._learn(request)
         self.is_whole, self.taken = True, self._taking
 
-    def _plan_alone(self, situation: Situation, lost: frozenset[int]) -> Paths:
-        self._undelivered = self._undelivered or super()._plan_alone(situation, lost)
+    def _plan_alone(self, plan_request: PlanRequest, lost: frozenset[int]) -> Paths:
+        self._undelivered = self._undelivered or super()._plan_alone(plan_request, lost)
         return self._undelivered
 
 
-class Shift:
+class RunState:
     """`progress` is what earlier boots have used of this run's budget."""
 
     def __init__(
@@ -69,23 +69,23 @@ class Shift:
             progress.started_unix_s,
             progress.elapsed_s,
         )
-        self.pilot = pilot_for(
+        self.executive = executive_for(
             mission, robot, roadmap, {_EARLIER_BOOTS: progress.driven_m}, progress.steps, owner=0
         )
-        self.pilot.is_spent = progress.is_spent
+        self.executive.is_spent = progress.is_spent
         if progress.water_m is not None:
-            self.pilot.escort.logs_m[_EARLIER_BOOTS] = progress.water_m
+            self.executive.robot_state.logs_m[_EARLIER_BOOTS] = progress.water_m
         if progress.stage is not None:
-            self.pilot.restore(progress.stage)
+            self.executive.restore(progress.stage)
         self.is_precise = False
-        self.sharing = Sharing(mission.names[robot], robot, boot, self.run, capacity(mission))
+        self.gossip = SampleGossip(mission.names[robot], robot, boot, self.run, capacity(mission))
         self._mission, self._robot, self._boot = mission, robot, boot
         self._shore = roadmap.shore
         self.refused = 0  # samples that left the ledger before the model had them
-        self._ledger = Ledger(mission.names, self.run, _LEDGER)
-        self._words: Mailbox[Utterance] = Mailbox(1024)
-        self._mind: _CarefulMind | None = None
-        self._worker = Worker[Answer](executor, mission.safety.planner_slow_s, self._note_planner)
+        self._sample_ring = SampleRing(mission.names, self.run, _RING_SAMPLES)
+        self._words: Mailbox[RoundMessage] = Mailbox(1024)
+        self._engine: _CarefulMind | None = None
+        self._worker = Worker[Result](executor, mission.safety.planner_slow_s, self._note_planner)
         for sample in progress.samples:  # for its own model alone: its neighbours may have had them
             if sample.robot == mission.names[robot]:
                 self._enter(sample)
@@ -96,66 +96,68 @@ class Shift:
             started_unix_s=self.started_unix_s,
             time_s=time_s,
             elapsed_s=self.elapsed_s,
-            driven_m=self.pilot.escort.driven_m,
-            water_m=self.pilot.escort.water_m,
-            stage=self.pilot.stage,
-            steps=self.pilot.steps,
-            is_spent=self.pilot.is_spent,
+            driven_m=self.executive.robot_state.driven_m,
+            water_m=self.executive.robot_state.water_m,
+            stage=self.executive.stage,
+            steps=self.executive.steps,
+            is_spent=self.executive.is_spent,
         )
 
     def note(self, samples: Iterable[Sample]) -> None:
         for sample in samples:
             if sample.run == self.run:
-                self.sharing.note(sample)
+                self.gossip.note(sample)
                 self._enter(sample)
 
-    def hear(self, message: Readings | Word, sender: int) -> None:
+    def hear(self, message: Readings | Iterate, sender: int) -> None:
         if isinstance(message, Readings):
-            for sample in self.sharing.hear(message):
+            for sample in self.gossip.hear(message):
                 self._enter(sample)
         elif len(message.numbers) % 8 == 0:
             numbers = np.frombuffer(message.numbers, "<f8").astype(np.float64)
-            self._words.put(Utterance(sender, message.subject, message.bout, message.round, numbers))
+            self._words.put(RoundMessage(sender, message.subject, message.bout, message.round, numbers))
 
     def conclude(self) -> None:
         """Somebody's map is good enough, and the fleet's can only be better."""
-        self.is_precise = self.pilot.is_spent = True
+        self.is_precise = self.executive.is_spent = True
 
-    def confer(
-        self, now_s: float, time_s: float, near: Neighbourhood, targets: tuple[Point, ...]
+    def coordinate(
+        self, now_s: float, time_s: float, near: NeighbourTable, targets: tuple[Point, ...]
     ) -> list[Message]:
         """Put the next question if the last is answered, and return what there is to send."""
         neighbours, words = near.neighbours(self.run), self._collect(now_s)
         if self._worker.is_free(now_s):
-            if self._mind is not None and not self._mind.is_whole:
-                self._mind = None
-            question = self._question(now_s, time_s, near, neighbours, targets)
-            is_planning = question.situation is not None and bool(question.situation.asking)
-            self._worker.ask(partial(self._think, question, self._ledger.count), now_s, is_planning, _QUICK_S)
+            if self._engine is not None and not self._engine.is_whole:
+                self._engine = None
+            request = self._request(now_s, time_s, near, neighbours, targets)
+            is_planning = request.plan_request is not None and bool(request.plan_request.asking)
+            self._worker.ask(
+                partial(self._think, request, self._sample_ring.count), now_s, is_planning, _QUICK_S
+            )
             words += self._collect(now_s)
-        return [*self.sharing.due(neighbours, now_s), *words]
+        return [*self.gossip.due(neighbours, now_s), *words]
 
     @property
     def _taken(self) -> int:
-        return 0 if self._mind is None else self._mind.taken
+        return 0 if self._engine is None else self._engine.taken
 
     def _enter(self, sample: Sample) -> None:
-        self.refused += self._ledger.count - self._taken >= _LEDGER
-        self._ledger.add(sample)
+        self.refused += self._sample_ring.count - self._taken >= _RING_SAMPLES
+        self._sample_ring.add(sample)
 
     def _note_planner(self, trouble: str) -> None:
-        self.pilot.note_planner(trouble)
+        self.executive.note_planner(trouble)
 
-    def _collect(self, now_s: float) -> list[Word]:
+    def _collect(self, now_s: float) -> list[Iterate]:
         if (answer := self._worker.collect(now_s)) is None:
             return []
         if answer.paths:
-            self.pilot.follow(answer.paths[0], now_s)
+            self.executive.follow(answer.paths[0], now_s)
         if answer.is_precise:
             self.conclude()
         names = self._mission.names
         return [
-            Word(
+            Iterate(
                 robot=names[self._robot],
                 boot=self._boot,
                 to=names[word.other],
@@ -168,28 +170,32 @@ class Shift:
             for word in answer.words
         ]
 
-    def _question(
+    def _request(
         self,
         now_s: float,
         time_s: float,
-        near: Neighbourhood,
-        neighbours: list[Acquaintance],
+        near: NeighbourTable,
+        neighbours: list[Neighbour],
         targets: tuple[Point, ...],
-    ) -> Question:
-        words, situation = self._words.take_all(), None
-        if self.pilot.wants_path(now_s) or any(word.subject is Subject.MOVES for word in words):
+    ) -> Request:
+        words, plan_request = self._words.take_all(), None
+        if self.executive.wants_path(now_s) or any(word.subject is Subject.MOVES for word in words):
             others = (
-                Prospect((*other.claim, *other.beacon.bound_for), math.inf, None, False)
+                RobotPlanState((*other.claim, *other.beacon.bound_for), math.inf, None, False)
                 for other in neighbours
                 if other.beacon and not other.beacon.is_spent
             )
-            limits = limits_of(near.claims(is_for_planning=True), self._shore, self._mission.fleet)[0]
-            situation = Situation(time_s, (self.pilot.prospect(now_s, self.elapsed_s), *others), limits)
+            limits = constraints_of(near.claims(is_for_planning=True), self._shore, self._mission.fleet)[0]
+            plan_request = PlanRequest(
+                time_s, (self.executive.plan_state(now_s, self.elapsed_s), *others), limits
+            )
         places = {other.index: other.claim[0] for other in neighbours}
-        samples = self._ledger.since(self._taken)
-        lost = near.lost(self.elapsed_s) if situation else frozenset()
-        return Question(time_s, self.pilot.escort.position, samples, words, places, situation, targets, lost)
+        samples = self._sample_ring.since(self._taken)
+        lost = near.lost(self.elapsed_s) if plan_request else frozenset()
+        return Request(
+            time_s, self.executive.robot_state.position, samples, words, places, plan_request, targets, lost
+        )
 
-    def _think(self, question: Question, taken: int) -> Answer:
-        self._mind = self._mind or _CarefulMind(self._mission, self._robot, self.run + self._robot)
-        return self._mind.answer(question, taken)
+    def _think(self, request: Request, taken: int) -> Result:
+        self._engine = self._engine or _CarefulMind(self._mission, self._robot, self.run + self._robot)
+        return self._engine.answer(request, taken)

@@ -7,14 +7,14 @@ from itertools import islice
 
 import numpy as np
 
-from edge.peers.neighbour import Acquaintance
+from edge.peers.neighbour import Neighbour
 from edge.protocol.messages import MAX_READINGS, Readings, Sample
 
 _REPEAT_S = 1.5
 _ROW = np.dtype([("robot", "u2"), ("boot", "u8"), ("seq", "u8"), ("numbers", "f8", 4)])
 
 
-class Ledger:
+class SampleRing:
     """For one run. Samples are numbered from 0 as they come."""
 
     def __init__(self, names: Sequence[str], run: int, capacity: int) -> None:
@@ -41,7 +41,7 @@ class Ledger:
         return Sample(robot=name, boot=boot, seq=seq, run=self._run, time_s=t, x_m=x, y_m=y, value=value)
 
 
-class Sharing:
+class SampleGossip:
     """For one run. A robot passes on only its own samples, the latest `capacity` of them."""
 
     def __init__(self, name: str, robot: int, boot: int, run: int, capacity: int) -> None:
@@ -73,13 +73,13 @@ class Sharing:
             if seq >= have
         ]
 
-    def knock(self, other: Acquaintance) -> Readings:
+    def knock(self, other: Neighbour) -> Readings:
         """A batch of none, which only makes a robot listen to our beacons."""
         return Readings(
             robot=self._name, boot=self._boot, to=other.name, run=self._run, first=0, oldest=0, rows=()
         )
 
-    def due(self, neighbours: list[Acquaintance], now_s: float) -> list[Readings]:
+    def due(self, neighbours: list[Neighbour], now_s: float) -> list[Readings]:
         oldest, batches = self._taken - len(self._own), []
         for other in neighbours:
             receipt = other.receipt(self._robot, self._boot)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.peers.algorithm import Bout
+from edge.peers.algorithm import DistributedAlgorithm
 from edge.protocol.messages import Sample, Subject
 from edge.util.arrays import Floats, Point
 
 
-class Utterance(NamedTuple):
+class RoundMessage(NamedTuple):
     """A word, to or from another robot."""
 
     other: int
@@ -22,7 +22,7 @@ class Utterance(NamedTuple):
     numbers: Floats
 
 
-class Talk(ABC):
+class Session(ABC):
     """A bout ends when its time is up, with whatever it has reached."""
 
     subject: Subject
@@ -31,7 +31,7 @@ class Talk(ABC):
 
     def __init__(self) -> None:
         self._number, self._round, self._spoke_s = -1, 0, -math.inf
-        self._bout: Bout | None = None
+        self._bout: DistributedAlgorithm | None = None
         self._rounds: dict[int, int] = {}  # the newest heard from each robot in this bout
         self._heard: dict[int, Floats] = {}
 
@@ -39,8 +39,8 @@ class Talk(ABC):
         """Where this robot is, and its new samples."""
 
     def step(
-        self, time_s: float, words: Iterable[Utterance], neighbours: Mapping[int, Point]
-    ) -> list[Utterance]:
+        self, time_s: float, words: Iterable[RoundMessage], neighbours: Mapping[int, Point]
+    ) -> list[RoundMessage]:
         if (number := math.floor(time_s / self.bout_s)) > self._number:
             if self._bout is not None:
                 self._close(self._bout)
@@ -55,12 +55,14 @@ class Talk(ABC):
         if self._bout is None:
             return []
         self._round, self._spoke_s, heard, self._heard = self._round + 1, time_s, self._heard, {}
-        spoken = self._bout.speak(heard, list(neighbours))
-        return [Utterance(to, self.subject, self._number, self._round, word) for to, word in spoken.items()]
+        spoken = self._bout.run_round(heard, list(neighbours))
+        return [
+            RoundMessage(to, self.subject, self._number, self._round, word) for to, word in spoken.items()
+        ]
 
     @abstractmethod
-    def _open(self, share_gone: float, neighbours: Mapping[int, Point]) -> Bout | None:
+    def _open(self, share_gone: float, neighbours: Mapping[int, Point]) -> DistributedAlgorithm | None:
         """This robot's part in a bout of which a share has gone by, if it has one."""
 
     @abstractmethod
-    def _close(self, bout: Bout) -> None: ...
+    def _close(self, bout: DistributedAlgorithm) -> None: ...

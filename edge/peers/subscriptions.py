@@ -12,7 +12,7 @@ import math
 from collections.abc import Collection, Iterable
 
 from edge.mission.schema import Mission
-from edge.peers.neighbour import Acquaintance
+from edge.peers.neighbour import Neighbour
 from edge.protocol.topics import SILENCE_S
 from edge.util.arrays import Point
 
@@ -22,7 +22,7 @@ _LINGER_S = 5.0  # so that one at the border is not taken up and dropped at ever
 _CALLED_S = 10.0
 
 
-class Attention:
+class BeaconSubscriptions:
     """For the mission's robot `place`, which must know all that is within `wary_m`."""
 
     def __init__(self, mission: Mission, place: int, wary_m: float) -> None:
@@ -35,16 +35,16 @@ class Attention:
         """The next in the mission, which joins all in a ring for news; and one unlikely to share its fate."""
         return (place + 1) % self._count, (place + self._count // 2) % self._count
 
-    def is_witness_of(self, other: Acquaintance) -> bool:
+    def is_witness_of(self, other: Neighbour) -> bool:
         return self._place in self.witnesses(other.index)
 
-    def call(self, other: Acquaintance, now_s: float) -> None:
+    def call(self, other: Neighbour, now_s: float) -> None:
         """Something suggests that it is not where it was thought to be."""
         self._called_s[other.index] = now_s
 
     def turn(
         self,
-        others: Iterable[Acquaintance],
+        others: Iterable[Neighbour],
         position: Point,
         radius_m: float,
         doubted: Collection[int],

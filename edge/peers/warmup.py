@@ -2,9 +2,9 @@
 
 from edge.geo.roadmap import Roadmap
 from edge.mission.schema import Mission
-from edge.peers.engine import Mind, Question
-from edge.peers.session import Utterance
-from edge.planners.base import Situation, standing_limits
+from edge.peers.engine import PeerEngine, Request
+from edge.peers.session import RoundMessage
+from edge.planners.base import PlanRequest, standing_constraints
 from edge.planners.fixed_routes import at_launch
 from edge.protocol.messages import Sample
 
@@ -12,8 +12,11 @@ from edge.protocol.messages import Sample
 def rehearse(mission: Mission) -> None:
     """The mission's two robots talk through a bout of each kind."""
     region, places = mission.area.region(), [robot.start for robot in mission.robots]
-    robots, minds = at_launch(mission, Roadmap(region, 1.0)), [Mind(mission, robot, 0) for robot in (0, 1)]
-    words: list[Utterance] = []
+    robots, minds = (
+        at_launch(mission, Roadmap(region, 1.0)),
+        [PeerEngine(mission, robot, 0) for robot in (0, 1)],
+    )
+    words: list[RoundMessage] = []
     for step, time_s in enumerate((0.0, 0.1, 0.2, 0.3, 2.5, 10.0, 10.5, 20.0)):
         for robot, mind in enumerate(minds):
             (x, y), other = places[robot], 1 - robot
@@ -30,9 +33,9 @@ def rehearse(mission: Mission) -> None:
                 )
                 for i in range(3)
             ]
-            limits = standing_limits(region, [places[robot], places[other]], 1.0, 1.0)
-            situation = Situation(time_s, (robots[robot],), limits)
+            limits = standing_constraints(region, [places[robot], places[other]], 1.0, 1.0)
+            plan_request = PlanRequest(time_s, (robots[robot],), limits)
             heard = [word._replace(other=other) for word in words]
             words = mind.think(
-                Question(time_s, (x, y), samples, heard, {other: places[other]}, situation, ())
+                Request(time_s, (x, y), samples, heard, {other: places[other]}, plan_request, ())
             ).words

@@ -10,14 +10,14 @@ from edge.models.bayes import BayesGP
 from edge.models.factory import capacity
 from edge.models.initial import bayes_bank, faint_noise, first_kernel
 from edge.models.window import WindowGP
-from edge.peers.algorithm import Bout, Words
+from edge.peers.algorithm import DistributedAlgorithm, Words
 from edge.peers.consensus import Consensus
-from edge.peers.session import Talk
+from edge.peers.session import Session
 from edge.protocol.messages import Sample, Subject
 from edge.util.arrays import Floats, Point, bytes_of
 
 
-class WeightsBout:
+class WeightsConsensus:
     """Each robot's `model` holds its own group's samples, and has a known mean and variance.
 
     Groups that are further apart than the longest kernel are uncorrelated, so their log likelihoods add up.
@@ -30,12 +30,14 @@ class WeightsBout:
         self._members = np.arange(robots) == robot
         self._consensus = Consensus(np.append(self._own, 1.0))
 
-    def speak(self, heard: Words, neighbours: Sequence[int]) -> Words:
+    def run_round(self, heard: Words, neighbours: Sequence[int]) -> Words:
         size = len(self._consensus.shares)
         fitting = {other: word for other, word in heard.items() if len(word) == size + len(self._members)}
         for word in fitting.values():
             self._members |= word[size:] > 0.0
-        totals = self._consensus.speak({other: word[:size] for other, word in fitting.items()}, neighbours)
+        totals = self._consensus.run_round(
+            {other: word[:size] for other, word in fitting.items()}, neighbours
+        )
         return {other: np.append(total, self._members) for other, total in totals.items()}
 
     @property
@@ -49,7 +51,7 @@ class WeightsBout:
         self._model.hearsay = self.log_likelihoods - self._own
 
 
-class WeightsTalk(Talk):
+class WeightsSession(Session):
     """The robot is the leader of a group of one: its `bank` gets its own samples alone.
 
     It plans on all the samples that it has heard, with the kernel that the fleet finds likeliest.
@@ -70,11 +72,11 @@ class WeightsTalk(Talk):
         for sample in own:
             self.bank.add(sample.x_m, sample.y_m, sample.time_s, sample.value)
 
-    def _open(self, share_gone: float, neighbours: Mapping[int, Point]) -> Bout:
-        return WeightsBout(self.bank, self._robot, self._robots)
+    def _open(self, share_gone: float, neighbours: Mapping[int, Point]) -> DistributedAlgorithm:
+        return WeightsConsensus(self.bank, self._robot, self._robots)
 
-    def _close(self, bout: Bout) -> None:
-        assert isinstance(bout, WeightsBout)
+    def _close(self, bout: DistributedAlgorithm) -> None:
+        assert isinstance(bout, WeightsConsensus)
         bout.conclude()
         likeliest = self.bank.kernels[int(self.bank.weights.argmax())]
         if np.ptp(self.bank.weights) > 0.0 and likeliest != self.model.kernel:

@@ -8,14 +8,14 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.core.geometry import Limits
+from edge.core.geometry import MoveConstraints
 from edge.geo.region import Region
 from edge.models.base import Model
 from edge.util.arrays import Floats, Point
 
 
 @dataclass(frozen=True)
-class Prospect:
+class RobotPlanState:
     """One robot, as a planner sees it."""
 
     ahead: tuple[Point, ...]  # where it is, then the waypoints it is already bound for
@@ -30,7 +30,7 @@ class Prospect:
     turn_radius_m: float = 0.0  # 0 if it turns on the spot
 
     @property
-    def anchor(self) -> Point:
+    def route_end(self) -> Point:
         """Where its next path begins."""
         return self.ahead[-1]
 
@@ -40,24 +40,24 @@ class Prospect:
 
 
 @dataclass(frozen=True)
-class Situation:
+class PlanRequest:
     """A snapshot, so that a planner can take its time on another thread."""
 
     time_s: float
-    robots: tuple[Prospect, ...]
-    limits: Limits
+    robots: tuple[RobotPlanState, ...]
+    limits: MoveConstraints
 
     @property
     def asking(self) -> list[int]:
         return [index for index, robot in enumerate(self.robots) if robot.wants_path]
 
 
-def standing_limits(
+def standing_constraints(
     region: Region, places: Sequence[Point] | Floats, margin_m: float, gap_m: float
-) -> Limits:
+) -> MoveConstraints:
     """For robots that each hold only the place where they stand."""
     points = np.array(places, dtype=np.float64).reshape(-1, 2)
-    return Limits(
+    return MoveConstraints(
         region.shore, float(margin_m), np.hstack([points, points]), np.arange(len(points)), float(gap_m)
     )
 
@@ -67,7 +67,7 @@ Paths = dict[int, list[Point] | None]
 
 
 class Planner(Protocol):
-    def plan(self, situation: Situation, model: Model) -> Paths: ...
+    def plan(self, plan_request: PlanRequest, model: Model) -> Paths: ...
 
     @property
     def nbytes(self) -> int:

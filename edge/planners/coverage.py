@@ -5,8 +5,8 @@ import numpy as np
 from edge.core.moves import try_end
 from edge.core.places import centroid
 from edge.models.base import Model
-from edge.planners.base import Paths, Situation
-from edge.planners.move_model import Gait, paths_of
+from edge.planners.base import Paths, PlanRequest
+from edge.planners.move_model import MoveModel, paths_of
 from edge.util.arrays import Floats
 
 _FAINTEST = 1e-6  # of the largest variance, in place of a noise of 0
@@ -19,16 +19,19 @@ class CoveragePlanner:
 
     nbytes = 0
 
-    def __init__(self, ground: Floats, gait: Gait) -> None:
-        self._ground, self._gait = ground, gait
+    def __init__(self, ground: Floats, move_model: MoveModel) -> None:
+        self._ground, self._move_model = ground, move_model
 
-    def plan(self, situation: Situation, model: Model) -> Paths:
-        moves, density = self._gait.moves(situation, situation.asking), self.density(model, situation.time_s)
-        sites = np.array([robot.anchor for robot in situation.robots], dtype=np.float64)
-        for move, robot in enumerate(situation.asking):
+    def plan(self, plan_request: PlanRequest, model: Model) -> Paths:
+        moves, density = (
+            self._move_model.moves(plan_request, plan_request.asking),
+            self.density(model, plan_request.time_s),
+        )
+        sites = np.array([robot.route_end for robot in plan_request.robots], dtype=np.float64)
+        for move, robot in enumerate(plan_request.asking):
             x, y, least_known = centroid(self._ground, density, sites, robot)
-            try_end(situation.limits, moves, move, x, y)
-            has_arrived = self._gait.is_too_short(moves, move, moves.tried[move]) and least_known >= 0
+            try_end(plan_request.limits, moves, move, x, y)
+            has_arrived = self._move_model.is_too_short(moves, move, moves.tried[move]) and least_known >= 0
             moves.ends[move] = self._ground[least_known] if has_arrived else moves.tried[move]
         return paths_of(moves)
 

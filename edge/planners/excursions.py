@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from edge.geo.region import compass, path_length
 from edge.geo.roadmap import Roadmap
-from edge.planners.base import Prospect
+from edge.planners.base import RobotPlanState
 from edge.planners.sweep import round_the_shore, stations_along
 from edge.util.arrays import Floats, Point
 
@@ -19,8 +19,8 @@ _AT_ONCE = 0.6  # of what is left: all of it would go out and back along one lin
 _ROUNDS = 30
 
 
-def door_to_door(robot: Prospect, route: list[Point]) -> list[Point]:
-    return [robot.anchor, *route, *([] if robot.home is None else [robot.home])]
+def door_to_door(robot: RobotPlanState, route: list[Point]) -> list[Point]:
+    return [robot.route_end, *route, *([] if robot.home is None else [robot.home])]
 
 
 def distances_to_tracks(ways: Sequence[list[Point]], ground: Floats) -> Floats:
@@ -29,7 +29,7 @@ def distances_to_tracks(ways: Sequence[list[Point]], ground: Floats) -> Floats:
     return np.asarray(KDTree(tracks).query(ground)[0])
 
 
-def use_up(roadmap: Roadmap, robots: Sequence[Prospect], routes: Routes, ground: Floats) -> Routes:
+def use_up(roadmap: Roadmap, robots: Sequence[RobotPlanState], routes: Routes, ground: Floats) -> Routes:
     """The routes, with the waypoints that lead round the shore and the excursions that they can afford.
 
     `ground` (m, 2) is where an excursion may go, and keeps the margin from the shore.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from edge.mission.free_space import roadmap_of, sketchmap_of
+from edge.mission.free_space import numpy_roadmap_of, roadmap_of
 from edge.mission.schema import MAX_TARGETS, Mission
 from edge.models.factory import capacity
 from edge.models.initial import first_kernel
@@ -12,10 +12,15 @@ from edge.models.window import WindowGP
 from edge.planners.base import Planner
 from edge.planners.coverage import CoveragePlanner
 from edge.planners.excursions import Routes
-from edge.planners.fixed_routes import WholeRoutes, at_launch, open_loop
+from edge.planners.fixed_routes import FixedRoutes, at_launch, open_loop
 from edge.planners.lawnmower import lay_out
-from edge.planners.move_model import Gait
-from edge.planners.objectives import EntropyAim, FisherAim, InformationAim, VarianceAim
+from edge.planners.move_model import MoveModel
+from edge.planners.objectives import (
+    EntropyObjective,
+    FisherObjective,
+    InformationObjective,
+    VarianceObjective,
+)
 from edge.planners.random_walk import RandomPlanner
 from edge.planners.route import RoutePlanner
 from edge.planners.solvers import Admm, Ascent, Greedy, GridSearch
@@ -37,10 +42,10 @@ def build_planner(mission: Mission, seed: int, robots: int | None = None) -> Pla
         return RoutePlanner(mission, seed, 1 if mission.fleet.mode == "peers" else None)
     is_lawnmower = mission.planner_kind == "lawnmower"
     if mission.planner.ahead or (is_lawnmower and mission.fleet.mode == "peers"):
-        return WholeRoutes(lambda _: routes_before_launch(mission))
+        return FixedRoutes(lambda _: routes_before_launch(mission))
     if is_lawnmower:
         roadmap = roadmap_of(mission)
-        return WholeRoutes(lambda situation: lay_out(roadmap, situation.robots, mission.planner.lap_m))
+        return FixedRoutes(lambda plan_request: lay_out(roadmap, plan_request.robots, mission.planner.lap_m))
     return _stepwise(mission, seed, robots or len(mission.robots))
 
 
@@ -56,32 +61,36 @@ def routes_before_launch(mission: Mission) -> Routes:
 def _stepwise(mission: Mission, seed: int, robots: int) -> Planner:
     settings, fleet, size = mission.planner, mission.fleet, capacity(mission)
     least_m = max(2.0 * fleet.margin_m, fleet.speed_m_s * mission.survey.sample_every_s)
-    gait = Gait(fleet.speed_m_s, mission.step_s, least_m=least_m)
-    to_the_end = gait._replace(probes=1)
+    move_model = MoveModel(fleet.speed_m_s, mission.step_s, least_m=least_m)
+    to_the_end = move_model._replace(probes=1)
     targets = np.array(settings.targets) if settings.targets else default_targets(mission)
     match mission.planner_kind:
         case "variance":
-            return StepPlanner(VarianceAim(targets, robots, size, _GROUND), Ascent(), gait)
+            return StepPlanner(VarianceObjective(targets, robots, size, _GROUND), Ascent(), move_model)
         case "information":
-            return StepPlanner(InformationAim(targets, robots, size, MAX_TARGETS), Ascent(), gait)
+            return StepPlanner(InformationObjective(targets, robots, size, MAX_TARGETS), Ascent(), move_model)
         case "fisher":
-            return StepPlanner(FisherAim(_learned(mission), settings.criterion, robots, size), Ascent(), gait)
+            return StepPlanner(
+                FisherObjective(_learned(mission), settings.criterion, robots, size), Ascent(), move_model
+            )
         case "entropy":
-            aim = EntropyAim(robots, size)
-            solver = Admm(settings.restarts, seed=seed) if settings.solver == "admm" else Greedy.for_aim(aim)
-            return StepPlanner(aim, solver, to_the_end)
+            objective = EntropyObjective(robots, size)
+            solver = (
+                Admm(settings.restarts, seed=seed) if settings.solver == "admm" else Greedy.for_aim(objective)
+            )
+            return StepPlanner(objective, solver, to_the_end)
         case "grid":
-            return StepPlanner(EntropyAim(robots, size), GridSearch(_places(mission)), to_the_end)
+            return StepPlanner(EntropyObjective(robots, size), GridSearch(_places(mission)), to_the_end)
         case "joint-entropy":
             from edge.planners.joint import JointEntropyPlanner  # it brings the lattice with it
 
             return JointEntropyPlanner(_places(mission), to_the_end)
         case "coverage":
-            roadmap = sketchmap_of(mission)
+            roadmap = numpy_roadmap_of(mission)
             ground = roadmap.region.spread(max(_GROUND, 30 * len(mission.robots)))
-            return CoveragePlanner(ground[roadmap.are_free(ground)], gait)
+            return CoveragePlanner(ground[roadmap.are_free(ground)], move_model)
         case "random":
-            return RandomPlanner(gait.step_m, seed)
+            return RandomPlanner(move_model.step_m, seed)
     raise NotImplementedError(f'nothing builds the planner "{mission.planner_kind}"')
 
 

@@ -10,7 +10,7 @@ from edge.geo.roadmap import Roadmap
 from edge.mission.dock import dock_of, homes_of
 from edge.mission.schema import Mission
 from edge.models.base import Model
-from edge.planners.base import Paths, Planner, Prospect, Situation, standing_limits
+from edge.planners.base import Paths, Planner, PlanRequest, RobotPlanState, standing_constraints
 from edge.planners.excursions import Routes
 from edge.planners.polyline import corner_m, turn_radius_m
 from edge.util.arrays import Point
@@ -18,29 +18,29 @@ from edge.util.arrays import Point
 _STALLED_M = 0.05
 
 
-class WholeRoutes:
+class FixedRoutes:
     """A robot gets its whole route when it first asks, and is done when it asks again."""
 
     nbytes = 0
 
-    def __init__(self, lay_out: Callable[[Situation], Routes]) -> None:
+    def __init__(self, lay_out: Callable[[PlanRequest], Routes]) -> None:
         self._lay_out = lay_out
         self._routes: dict[int, list[Point]] | None = None
 
-    def plan(self, situation: Situation, model: Model) -> Paths:
+    def plan(self, plan_request: PlanRequest, model: Model) -> Paths:
         if self._routes is None:
-            self._routes = dict(enumerate(self._lay_out(situation)))
-        return {robot: self._routes.pop(robot, None) or None for robot in situation.asking}
+            self._routes = dict(enumerate(self._lay_out(plan_request)))
+        return {robot: self._routes.pop(robot, None) or None for robot in plan_request.asking}
 
 
-def at_launch(mission: Mission, roadmap: Roadmap) -> tuple[Prospect, ...]:
+def at_launch(mission: Mission, roadmap: Roadmap) -> tuple[RobotPlanState, ...]:
     """The robots as the mission says that they start, with their whole budgets."""
     speed_m_s, survey = mission.fleet.speed_m_s, mission.survey
     homes = [roadmap.berth(home) for home in homes_of(mission)]
     dock = dock_of(mission)  # its boats count as starting from their waiting places
     kept_m = mission.reserve_m + (max(dock.ways_in_m) * (1 + survey.return_home) if dock else 0.0)
     return tuple(
-        Prospect(
+        RobotPlanState(
             ahead=(home,),
             budget_m=max(min(mission.distance_m, mission.budget_m) - kept_m, 0.0),
             home=home if survey.return_home else None,
@@ -56,17 +56,17 @@ def at_launch(mission: Mission, roadmap: Roadmap) -> tuple[Prospect, ...]:
 def open_loop(mission: Mission, roadmap: Roadmap, planner: Planner, model: Model) -> Routes:
     """Run a stepwise planner with no readings, since a fixed kernel's variances do not depend on them."""
     fleet, robots = mission.fleet, at_launch(mission, roadmap)
-    ways, left_m = [[robot.anchor] for robot in robots], [robot.budget_m for robot in robots]
+    ways, left_m = [[robot.route_end] for robot in robots], [robot.budget_m for robot in robots]
     going = set(range(len(robots)))
     most_steps = mission.survey.steps or math.ceil(
         4.0 * mission.budget_m / (fleet.speed_m_s * mission.step_s)
     )
     for step in range(most_steps):
         time_s = step * mission.step_s
-        now = tuple(Prospect((way[-1],), left_m[i], None, i in going) for i, way in enumerate(ways))
-        limits = standing_limits(roadmap.region, [way[-1] for way in ways], fleet.margin_m, fleet.gap_m)
+        now = tuple(RobotPlanState((way[-1],), left_m[i], None, i in going) for i, way in enumerate(ways))
+        limits = standing_constraints(roadmap.region, [way[-1] for way in ways], fleet.margin_m, fleet.gap_m)
         limits = limits._replace(shore=roadmap.shore)
-        for index, path in planner.plan(Situation(time_s, now, limits), model).items():
+        for index, path in planner.plan(PlanRequest(time_s, now, limits), model).items():
             start, end, home = ways[index][-1], (path or ways[index])[-1], robots[index].home
             length_m = math.dist(start, end)
             if length_m < _STALLED_M or (home and length_m + roadmap.distance_m(end, home) > left_m[index]):

@@ -17,15 +17,15 @@ _FIRST_LANES = 3.0  # of a patrol's first pass
 _SHORTEST, _SHORTEST_ON_PATROL = 0.8, 0.25  # kernel lengths, in lanes
 
 
-class Scope(NamedTuple):
+class Horizon(NamedTuple):
     horizon_m: float  # for each robot
-    stint_m: float
+    segment_m: float
     lane_m: float  # how far apart the tracks will be, were they lanes
     shortest_m: float  # of the planner's kernel: with a far shorter one, every route would seem as good
     timescale_s: float  # of that kernel
 
 
-class Scoping:
+class HorizonSchedule:
     """`nodes` of the network and `places` at stake bound the memory and the time of a plan."""
 
     def __init__(self, mission: Mission) -> None:
@@ -41,7 +41,7 @@ class Scoping:
     def spent(self, left_m: float) -> float:
         return max(1.0 - left_m / self._budget_m, 0.0)
 
-    def at(self, spent: float, timescale_s: float) -> Scope:
+    def at(self, spent: float, timescale_s: float) -> Horizon:
         """When a share of the budget is spent."""
         if timescale_s < math.inf:
             return self._on_patrol(spent, timescale_s)
@@ -52,7 +52,7 @@ class Scoping:
             horizon_m = min(horizon_m, (_SCOUTING - spent) * self._budget_m)
         return self._scope(horizon_m, self._whole_m / _STINTS, lane_m, _SHORTEST, math.inf)
 
-    def _on_patrol(self, spent: float, timescale_s: float) -> Scope:
+    def _on_patrol(self, spent: float, timescale_s: float) -> Horizon:
         """Ground will have to be seen again, so a long plan is no better than a short one."""
         speed_m_s, crossing_m = self._mission.fleet.speed_m_s, self.side_m / self._robots
         horizon_m = min(self._whole_m, max(_PATROL * timescale_s * speed_m_s, crossing_m))
@@ -62,14 +62,14 @@ class Scoping:
             return self._scope(max(unseen_m, horizon_m), unseen_m, lane_m, _SHORTEST, math.inf)
         # A kernel that forgot within the horizon would give no credit for the early part of a route.
         timescale_s = max(timescale_s, horizon_m / speed_m_s / _PATROL)
-        stint_m = _PATROL_STINT * horizon_m
-        return self._scope(horizon_m, stint_m, self._lane_m(horizon_m), _SHORTEST_ON_PATROL, timescale_s)
+        segment_m = _PATROL_STINT * horizon_m
+        return self._scope(horizon_m, segment_m, self._lane_m(horizon_m), _SHORTEST_ON_PATROL, timescale_s)
 
     def _lane_m(self, each_m: float) -> float:
         return min(self.side_m**2 / (self._robots * each_m), self.side_m / 2.0)
 
     def _scope(
-        self, horizon_m: float, stint_m: float, lane_m: float, lanes: float, timescale_s: float
-    ) -> Scope:
-        stint_m = max(stint_m, 2.0 * self.sample_m, 2.0 * self._mission.fleet.gap_m)
-        return Scope(max(horizon_m, stint_m), stint_m, lane_m, lanes * lane_m, timescale_s)
+        self, horizon_m: float, segment_m: float, lane_m: float, lanes: float, timescale_s: float
+    ) -> Horizon:
+        segment_m = max(segment_m, 2.0 * self.sample_m, 2.0 * self._mission.fleet.gap_m)
+        return Horizon(max(horizon_m, segment_m), segment_m, lane_m, lanes * lane_m, timescale_s)

@@ -12,8 +12,8 @@ import numpy as np
 from edge.core.places import condition_on_picks
 from edge.models.base import Model
 from edge.models.lattice import LatticeGP
-from edge.planners.base import Paths, Situation
-from edge.planners.move_model import Gait, paths_of
+from edge.planners.base import Paths, PlanRequest
+from edge.planners.move_model import MoveModel, paths_of
 from edge.util.arrays import Floats
 
 _PASSES = 3
@@ -24,15 +24,18 @@ class JointEntropyPlanner:
 
     nbytes = 0
 
-    def __init__(self, places: Floats, gait: Gait) -> None:
-        self._places, self._gait = places, gait
+    def __init__(self, places: Floats, move_model: MoveModel) -> None:
+        self._places, self._move_model = places, move_model
 
-    def plan(self, situation: Situation, model: Model) -> Paths:
+    def plan(self, plan_request: PlanRequest, model: Model) -> Paths:
         assert isinstance(model, LatticeGP), "a mission with any other is refused"
-        moves = self._gait.moves(situation, situation.asking)
+        moves = self._move_model.moves(plan_request, plan_request.asking)
         count = len(moves.robots)
-        pending = np.reshape(list(self._gait.pending(situation)), (-1, 3))[::2, :2]
-        options = [self._gait.reachable(situation.limits, moves, move, self._places) for move in range(count)]
+        pending = np.reshape(list(self._move_model.pending(plan_request)), (-1, 3))[::2, :2]
+        options = [
+            self._move_model.reachable(plan_request.limits, moves, move, self._places)
+            for move in range(count)
+        ]
         options = [near if len(near) else end[None] for near, end in zip(options, moves.ends, strict=True)]
         places = np.vstack([*options, pending])
         firsts = np.cumsum([0, *map(len, options)])

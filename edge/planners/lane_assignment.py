@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from edge.geo.graph import Network
+from edge.geo.graph import PlanningGraph
 from edge.geo.roadmap import Roadmap
-from edge.planners.base import Prospect
+from edge.planners.base import RobotPlanState
 from edge.planners.excursions import Routes
 from edge.planners.polyline import as_path
 from edge.planners.sweep import Lane
@@ -23,13 +23,13 @@ _SLACK = 0.99  # of a budget, for what the network misses
 _NEAR_WORTH = 0.2  # of a lane at the dock, as a share of the remotest one's: later robots can take those
 
 
-class Piecework:
-    def __init__(self, roadmap: Roadmap, robots: Sequence[Prospect]) -> None:
+class LaneAssignment:
+    def __init__(self, roadmap: Roadmap, robots: Sequence[RobotPlanState]) -> None:
         self._roadmap, self._robots = roadmap, robots
-        self._doors = np.array([(robot.anchor, robot.home or robot.anchor) for robot in robots]).reshape(
-            -1, 2
-        )
-        self._network = Network(roadmap, self._doors[::2], _NODES + len(robots))
+        self._doors = np.array(
+            [(robot.route_end, robot.home or robot.route_end) for robot in robots]
+        ).reshape(-1, 2)
+        self._network = PlanningGraph(roadmap, self._doors[::2], _NODES + len(robots))
 
     def share(self, lanes: Sequence[Lane]) -> Routes:
         """Distances are the network's, which are near the true ones but may fall short of them."""
@@ -50,7 +50,7 @@ class Piecework:
         return np.asarray(cdist(points, points) + detours_m)
 
 
-def _tour(robot: Prospect, start: int, apart_m: Floats, is_free: Bools) -> list[int]:
+def _tour(robot: RobotPlanState, start: int, apart_m: Floats, is_free: Bools) -> list[int]:
     """Lane k has the ends 2k and 2k + 1. Those that it takes are no longer free."""
     ins = np.arange(len(is_free))
     outs, tour = ins ^ 1, [start, start + 1]

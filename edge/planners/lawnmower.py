@@ -16,9 +16,9 @@ import numpy as np
 
 from edge.geo.region import path_length
 from edge.geo.roadmap import Roadmap
-from edge.planners.base import Prospect
+from edge.planners.base import RobotPlanState
 from edge.planners.excursions import Routes, distances_to_tracks, door_to_door, use_up
-from edge.planners.lane_assignment import Piecework
+from edge.planners.lane_assignment import LaneAssignment
 from edge.planners.sweep import Sweep, round_the_shore, stations_along
 from edge.util.arrays import Floats, Point
 
@@ -29,14 +29,16 @@ _FINALISTS = 3
 _GROUND = 3000
 
 
-def lay_out(roadmap: Roadmap, robots: Sequence[Prospect], lap_m: float | None = None) -> Routes:
+def lay_out(roadmap: Roadmap, robots: Sequence[RobotPlanState], lap_m: float | None = None) -> Routes:
     """With `lap_m`, each robot goes to its own piece of the area and mows it in closed laps that long."""
     if lap_m is None:
         return _once(roadmap, robots)
     transit_m = 0.5 * math.sqrt(roadmap.region.area_m2)
-    pieces = _once(roadmap, [Prospect((robot.anchor,), lap_m + transit_m, None, True) for robot in robots])
-    gates = [(piece or [robot.anchor])[0] for robot, piece in zip(robots, pieces, strict=True)]
-    laps = _once(roadmap, [Prospect((gate,), lap_m, gate, True) for gate in gates])
+    pieces = _once(
+        roadmap, [RobotPlanState((robot.route_end,), lap_m + transit_m, None, True) for robot in robots]
+    )
+    gates = [(piece or [robot.route_end])[0] for robot, piece in zip(robots, pieces, strict=True)]
+    laps = _once(roadmap, [RobotPlanState((gate,), lap_m, gate, True) for gate in gates])
     routes = []
     for robot, gate, lap in zip(robots, gates, laps, strict=True):
         length_m = max(path_length([gate, *lap, gate]), 0.1 * lap_m)
@@ -45,14 +47,14 @@ def lay_out(roadmap: Roadmap, robots: Sequence[Prospect], lap_m: float | None = 
     return routes
 
 
-def _once(roadmap: Roadmap, robots: Sequence[Prospect]) -> Routes:
+def _once(roadmap: Roadmap, robots: Sequence[RobotPlanState]) -> Routes:
     ground = roadmap.region.spread(_GROUND)
     # Ways round the shore are slow to find, so they wait for the few that look best without them.
     sweeps = _sweeps(roadmap, robots)
     ranked = _ranked(roadmap, robots, sweeps, ground)
     finals = [*islice(filter(None, (layout.fit(exact=True) for layout, _ in ranked)), _FINALISTS)]
     if not roadmap.is_open and (not finals or any(sweep.is_split for sweep in sweeps)):
-        piecework = Piecework(roadmap, robots)
+        piecework = LaneAssignment(roadmap, robots)
         shares = [piecework.share(sweep.lanes) for sweep in sweeps if 0 < len(sweep.lanes) <= _MOST_LANES]
         shares.sort(key=lambda routes: _remoteness(robots, routes, ground))
         finals += [
@@ -65,7 +67,7 @@ def _once(roadmap: Roadmap, robots: Sequence[Prospect]) -> Routes:
     return min(filled, key=lambda routes: _remoteness(robots, routes, ground))
 
 
-def drafts(roadmap: Roadmap, robots: Sequence[Prospect]) -> list[Routes]:
+def drafts(roadmap: Roadmap, robots: Sequence[RobotPlanState]) -> list[Routes]:
     """The layouts that fit if the ways between lanes are straight, the best first."""
     return [
         routes
@@ -74,7 +76,7 @@ def drafts(roadmap: Roadmap, robots: Sequence[Prospect]) -> list[Routes]:
 
 
 def _ranked(
-    roadmap: Roadmap, robots: Sequence[Prospect], sweeps: Sequence[Sweep], ground: Floats
+    roadmap: Roadmap, robots: Sequence[RobotPlanState], sweeps: Sequence[Sweep], ground: Floats
 ) -> list[tuple["_Layout", Routes]]:
     fits = [
         (layout, routes)
@@ -84,7 +86,7 @@ def _ranked(
     return sorted(fits, key=lambda fit: _remoteness(robots, fit[1], ground))
 
 
-def _shortened(roadmap: Roadmap, robot: Prospect, lanes: list[Point]) -> list[Point]:
+def _shortened(roadmap: Roadmap, robot: RobotPlanState, lanes: list[Point]) -> list[Point]:
     """Without the last lanes, if the true way round the shore is too long for them."""
     while lanes and path_length(
         round_the_shore(roadmap, door_to_door(robot, lanes))
@@ -93,7 +95,7 @@ def _shortened(roadmap: Roadmap, robot: Prospect, lanes: list[Point]) -> list[Po
     return lanes
 
 
-def _remoteness(robots: Sequence[Prospect], routes: Routes, ground: Floats) -> float:
+def _remoteness(robots: Sequence[RobotPlanState], routes: Routes, ground: Floats) -> float:
     """Mean squared distance from the ground to the nearest track."""
     ways = [door_to_door(robot, route) for robot, route in zip(robots, routes, strict=True)]
     return float(np.mean(distances_to_tracks(ways, ground) ** 2))
@@ -103,7 +105,12 @@ class _Layout:
     """A sweep, the corner it starts from, and the robots in the order in which they share it."""
 
     def __init__(
-        self, roadmap: Roadmap, sweep: Sweep, backwards: bool, robots: Sequence[Prospect], order: list[int]
+        self,
+        roadmap: Roadmap,
+        sweep: Sweep,
+        backwards: bool,
+        robots: Sequence[RobotPlanState],
+        order: list[int],
     ) -> None:
         self._roadmap, self._sweep, self._backwards = roadmap, sweep, backwards
         self._robots, self._order = robots, order
@@ -144,10 +151,10 @@ class _Layout:
         return routes if first == len(stations) - 1 else None
 
     def _longest_piece(
-        self, robot: Prospect, budget_m: Floats, along: Floats, stations: Floats, exact: bool
+        self, robot: RobotPlanState, budget_m: Floats, along: Floats, stations: Floats, exact: bool
     ) -> tuple[int, bool]:
         """The last station that a robot can afford, and whether it then drives the piece in reverse."""
-        out = np.hypot(*(stations - robot.anchor).T)
+        out = np.hypot(*(stations - robot.route_end).T)
         back = np.zeros(len(stations)) if robot.home is None else np.hypot(*(stations - robot.home).T)
         options = []
         for reverse, transit in ((False, out[0] + back), (True, out + back[0])):
@@ -163,13 +170,13 @@ class _Layout:
         last, _, reverse = max(options)
         return last, reverse
 
-    def _transit_m(self, robot: Prospect, ends: Floats) -> float:
+    def _transit_m(self, robot: RobotPlanState, ends: Floats) -> float:
         (x0, y0), (x1, y1) = ends.tolist()
-        out_m = self._roadmap.distance_m(robot.anchor, (x0, y0))
+        out_m = self._roadmap.distance_m(robot.route_end, (x0, y0))
         return out_m + (0.0 if robot.home is None else self._roadmap.distance_m((x1, y1), robot.home))
 
 
-def _sweeps(roadmap: Roadmap, robots: Sequence[Prospect]) -> list[Sweep]:
+def _sweeps(roadmap: Roadmap, robots: Sequence[RobotPlanState]) -> list[Sweep]:
     region, sweeps = roadmap.region, []
     budget_m = sum(robot.budget_m for robot in robots)
     axis = np.linalg.eigh(np.cov(region.spread(500).T))[1][:, 1]
@@ -188,8 +195,10 @@ def _sweeps(roadmap: Roadmap, robots: Sequence[Prospect]) -> list[Sweep]:
     return sweeps
 
 
-def _layouts(roadmap: Roadmap, robots: Sequence[Prospect], sweeps: Sequence[Sweep]) -> Iterator[_Layout]:
+def _layouts(
+    roadmap: Roadmap, robots: Sequence[RobotPlanState], sweeps: Sequence[Sweep]
+) -> Iterator[_Layout]:
     for sweep in sweeps:
-        order = sorted(range(len(robots)), key=lambda index: float(sweep.across @ robots[index].anchor))
+        order = sorted(range(len(robots)), key=lambda index: float(sweep.across @ robots[index].route_end))
         for backwards, turn in product((False, True), (order, order[::-1])[: len(robots)]):
             yield _Layout(roadmap, sweep, backwards, robots, turn)

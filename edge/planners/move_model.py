@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.core.geometry import Limits
+from edge.core.geometry import MoveConstraints
 from edge.core.moves import Moves, shortfalls
 from edge.geo.region import between, compass, path_length
-from edge.planners.base import Paths, Prospect, Situation
+from edge.planners.base import Paths, PlanRequest, RobotPlanState
 from edge.util.arrays import Bools, Floats
 
 PROBES = 4
@@ -21,7 +21,7 @@ _DIRECTIONS = 24
 _NEAR = 0.05  # of the reach: a kernel is often learned best from readings close together
 
 
-class Gait(NamedTuple):
+class MoveModel(NamedTuple):
     """The defaults are a vehicle's. A paper's point robot has one probe, and may have a square reach."""
 
     speed_m_s: float
@@ -35,14 +35,14 @@ class Gait(NamedTuple):
     def step_m(self) -> float:
         return self.speed_m_s * self.step_s
 
-    def moves(self, situation: Situation, robots: Sequence[int]) -> Moves:
+    def moves(self, plan_request: PlanRequest, robots: Sequence[int]) -> Moves:
         """The next moves of these robots, each ending where it begins."""
-        prospects = [situation.robots[index] for index in robots]
+        plan_states = [plan_request.robots[index] for index in robots]
         anchors = [
-            (*robot.anchor, situation.time_s + path_length(robot.ahead) / self.speed_m_s)
-            for robot in prospects
+            (*robot.route_end, plan_request.time_s + path_length(robot.ahead) / self.speed_m_s)
+            for robot in plan_states
         ]
-        reach_m = [min(self.step_m, robot.budget_m) for robot in prospects]
+        reach_m = [min(self.step_m, robot.budget_m) for robot in plan_states]
         return self.moves_from(robots, np.array(anchors, dtype=np.float64), reach_m)
 
     def moves_from(self, robots: ArrayLike, anchors: Floats, reach_m: ArrayLike) -> Moves:
@@ -66,12 +66,12 @@ class Gait(NamedTuple):
         fan = unit_fan(self.is_square, (*rings, (_NEAR, 4)))
         return np.asarray(moves.anchors[:, None, :2] + moves.reach_m[:, None, None] * fan)
 
-    def pending(self, situation: Situation) -> Iterator[tuple[float, float, float]]:
+    def pending(self, plan_request: PlanRequest) -> Iterator[tuple[float, float, float]]:
         """The x, y and t of readings that robots will take on the waypoints that they are bound for."""
-        for robot in situation.robots:
-            yield from islice(self._along(robot, situation.time_s), PENDING)
+        for robot in plan_request.robots:
+            yield from islice(self._along(robot, plan_request.time_s), PENDING)
 
-    def _along(self, robot: Prospect, time_s: float) -> Iterator[tuple[float, float, float]]:
+    def _along(self, robot: RobotPlanState, time_s: float) -> Iterator[tuple[float, float, float]]:
         """From the anchor backwards."""
         total_m = path_length(robot.ahead)
         behind_m = next_m = 0.0
@@ -88,7 +88,7 @@ class Gait(NamedTuple):
         least_m = np.minimum(self.least_m, 0.25 * moves.reach_m[move])
         return np.asarray(np.linalg.norm(ends - moves.anchors[move, :2], axis=-1) < least_m)
 
-    def reachable(self, limits: Limits, moves: Moves, move: int, places: Floats) -> Floats:
+    def reachable(self, limits: MoveConstraints, moves: Moves, move: int, places: Floats) -> Floats:
         """Those of the places (m, 2) at which a move may end."""
         slack_m = 1e-3 * moves.reach_m[move]
         is_near = np.abs(places - moves.anchors[move, :2]).max(axis=1) <= moves.reach_m[move] + slack_m

@@ -6,8 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from edge.core import entropy, variance
-from edge.core import planned_posterior as outlook
+from edge.core import entropy, planned_posterior, variance
 from edge.core.covariance import VARIANCE
 from edge.core.fisher import FisherGoal
 from edge.core.moves import count_on
@@ -28,7 +27,7 @@ _SCALED = {
 }
 
 
-class Aim(Protocol):
+class Objective(Protocol):
     def load(self, belief: Belief, arrival_s: float) -> tuple[Any, int]:
         """The goal for moves that end at a time, and how many readings it holds."""
 
@@ -36,7 +35,7 @@ class Aim(Protocol):
     def nbytes(self) -> int: ...
 
 
-def outlook_arrays(readings: int, probes: int) -> list[Floats]:
+def posterior_arrays(readings: int, probes: int) -> list[Floats]:
     n, p = readings, probes
     return [claim(*shape) for shape in ((3, n), (n, n), (3, p), (p, n), (p, p), (p, n), (2,))]
 
@@ -51,16 +50,18 @@ class _Room:
 
     def __init__(self, robots: int, capacity: int) -> None:
         self.probes, self.size = robots * PROBES, capacity + robots * (PROBES + PENDING)
-        self._arrays = outlook_arrays(self.size, self.probes)
+        self._arrays = posterior_arrays(self.size, self.probes)
         self.nbytes = bytes_of(self._arrays)
 
-    def load(self, belief: Belief) -> outlook.Outlook:
-        loaded = outlook.Outlook(belief.kernel, float(belief.noise_variance), *self._arrays)
-        outlook.load(loaded, belief.points, belief.factor, belief.size)
+    def load(self, belief: Belief) -> planned_posterior.PlannedPosterior:
+        loaded = planned_posterior.PlannedPosterior(
+            belief.kernel, float(belief.noise_variance), *self._arrays
+        )
+        planned_posterior.load(loaded, belief.points, belief.factor, belief.size)
         return loaded
 
 
-class TargetedAim:
+class TargetedObjective:
     """`targets` (m, 2) may be replaced by up to `room` others. They are at `time_s`, or else at arrival."""
 
     def __init__(self, targets: Floats, room: int) -> None:
@@ -68,7 +69,7 @@ class TargetedAim:
         self.time_s: float | None = None
 
 
-class VarianceAim(TargetedAim):
+class VarianceObjective(TargetedObjective):
     """The least mean variance at the targets."""
 
     def __init__(self, targets: Floats, robots: int, capacity: int, room: int = 0) -> None:
@@ -85,7 +86,7 @@ class VarianceAim(TargetedAim):
         return goal, belief.size
 
 
-class InformationAim(TargetedAim):
+class InformationObjective(TargetedObjective):
     """The least log determinant of the field's covariance at the targets."""
 
     def __init__(self, targets: Floats, robots: int, capacity: int, room: int = 0) -> None:
@@ -102,7 +103,7 @@ class InformationAim(TargetedAim):
         return goal, belief.size
 
 
-class EntropyAim:
+class EntropyObjective:
     """The greatest log determinant of the next readings' covariance."""
 
     def __init__(self, robots: int, capacity: int) -> None:
@@ -113,7 +114,7 @@ class EntropyAim:
         return entropy.EntropyGoal(self._room.load(belief)), belief.size
 
 
-class FisherAim:
+class FisherObjective:
     """The most information on the `names` of "sd", "length", "length_x", "length_y", "timescale", "noise",
     and "weight", the first term's share of a sum of two kernels.
 

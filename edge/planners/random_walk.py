@@ -6,7 +6,7 @@ import numpy as np
 
 from edge.core.geometry import confine
 from edge.models.base import Model
-from edge.planners.base import Paths, Situation
+from edge.planners.base import Paths, PlanRequest
 from edge.util.arrays import Point
 
 _DRAWS = 32
@@ -19,15 +19,15 @@ class RandomPlanner:
         self._step_m = step_m
         self._random = np.random.default_rng(seed)
 
-    def plan(self, situation: Situation, model: Model) -> Paths:
-        return {robot: [self._step(situation, robot)] for robot in situation.asking}
+    def plan(self, plan_request: PlanRequest, model: Model) -> Paths:
+        return {robot: [self._step(plan_request, robot)] for robot in plan_request.asking}
 
-    def _step(self, situation: Situation, robot: int) -> Point:
+    def _step(self, plan_request: PlanRequest, robot: int) -> Point:
         """The first draw that allows half a step, or else the one that allows most."""
-        x, y = anchor = situation.robots[robot].anchor
-        reach_m = min(self._step_m, situation.robots[robot].budget_m)
+        x, y = route_end = plan_request.robots[robot].route_end
+        reach_m = min(self._step_m, plan_request.robots[robot].budget_m)
         ends = []
         for angle in self._random.uniform(0.0, 2.0 * math.pi, _DRAWS):
             to_x, to_y = x + reach_m * math.cos(angle), y + reach_m * math.sin(angle)
-            ends.append(confine(situation.limits, robot, x, y, to_x, to_y, reach_m))
-        return max(ends, key=lambda end: min(math.dist(anchor, end), 0.5 * reach_m))
+            ends.append(confine(plan_request.limits, robot, x, y, to_x, to_y, reach_m))
+        return max(ends, key=lambda end: min(math.dist(route_end, end), 0.5 * reach_m))

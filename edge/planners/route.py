@@ -11,18 +11,18 @@ from functools import cached_property
 
 import numpy as np
 
-from edge.geo.graph import Network
+from edge.geo.graph import PlanningGraph
 from edge.kernels import Matern32
 from edge.mission.free_space import roadmap_of
 from edge.mission.schema import Mission
 from edge.models.base import Model
-from edge.planners.base import Paths, Prospect, Situation, standing_limits
+from edge.planners.base import Paths, PlanRequest, RobotPlanState, standing_constraints
 from edge.planners.fixed_routes import at_launch
-from edge.planners.horizon import Scoping
+from edge.planners.horizon import HorizonSchedule
 from edge.planners.lawnmower import drafts
 from edge.planners.polyline import as_path, distances_along, every
-from edge.planners.route_optimiser import PROBES, Drafter, Stakes
-from edge.planners.route_request import Errand, Progress, errand_of
+from edge.planners.route_optimiser import PROBES, RouteOptimiser, TargetWeights
+from edge.planners.route_request import Progress, RouteRequest, route_request
 from edge.planners.target_weights import Goal, along_a_curve, gathered
 from edge.util.arrays import Floats, Point
 
@@ -42,8 +42,12 @@ class RoutePlanner:
         self.ways: dict[int, Floats] = {}  # beyond the stints that have been given out
         self._mission, self._roadmap = mission, roadmap_of(mission)
         self._goal = Goal(mission.survey.goal, mission.survey.level or 0.0)
-        self._scoping, self._robots, self._seed = Scoping(mission), robots or len(mission.robots), seed
-        self._stint_m = self._given_m = 0.0
+        self._horizons, self._robots, self._seed = (
+            HorizonSchedule(mission),
+            robots or len(mission.robots),
+            seed,
+        )
+        self._segment_m = self._given_m = 0.0
         self._stints: dict[int, Floats] = {}
         self._progress: dict[int, Progress] = {}
         self._counted_on: Mapping[int, Floats] = {}
@@ -53,7 +57,7 @@ class RoutePlanner:
 
     @property
     def nbytes(self) -> int:
-        return self._drafter.nbytes
+        return self._optimiser.nbytes
 
     def retarget(self, targets: Sequence[Point]) -> None:
         self._targets, self._is_due = np.reshape(targets, (-1, 2)), True
@@ -66,81 +70,81 @@ class RoutePlanner:
         """From the start of its latest stint."""
         return np.vstack([self._stints[robot], self.ways[robot][1:]]) if robot in self._stints else None
 
-    def plan(self, situation: Situation, model: Model | None) -> Paths:
-        robots = situation.robots
+    def plan(self, plan_request: PlanRequest, model: Model | None) -> Paths:
+        robots = plan_request.robots
         working = [i for i, robot in enumerate(robots) if not robot.is_out and robot.budget_m > _SPENT_M]
-        asking = [index for index in situation.asking if index in working]
-        self._is_due |= self._given_m >= 0.95 * self._stint_m * len(working) or working != self._working
+        asking = [index for index in plan_request.asking if index in working]
+        self._is_due |= self._given_m >= 0.95 * self._segment_m * len(working) or working != self._working
         if asking and (self._is_due or any(len(self.ways.get(index, ())) < 2 for index in asking)):
             self._is_due, self._given_m, self._working = False, 0.0, working
-            self.think(situation, model, working)
-        idle: Paths = {index: [] if robots[index].is_out else None for index in situation.asking}
+            self.think(plan_request, model, working)
+        idle: Paths = {index: [] if robots[index].is_out else None for index in plan_request.asking}
         return idle | {index: self._next_stint(index, robots[index]) for index in asking}
 
-    def think(self, situation: Situation, model: Model | None, working: Sequence[int]) -> None:
+    def think(self, plan_request: PlanRequest, model: Model | None, working: Sequence[int]) -> None:
         """Plan the `ways` of these robots. With no model, all ground counts alike."""
-        mission, robots, scoping = self._mission, situation.robots, self._scoping
+        mission, robots, horizons = self._mission, plan_request.robots, self._horizons
         facts = {} if model is None else model.describe()
         timescale_s = float(facts.get("timescale_s", mission.model.timescale_s or math.inf))
-        spent = scoping.spent(float(np.mean([robots[index].budget_m for index in working])))
-        horizon_m, self._stint_m, lane_m, shortest_m, timescale_s = scoping.at(spent, timescale_s)
-        errands = [self._errand(index, robots[index], horizon_m, lane_m) for index in working]
-        planned_m = sum(errand.budget_m for errand in errands)
+        spent = horizons.spent(float(np.mean([robots[index].budget_m for index in working])))
+        horizon_m, self._segment_m, lane_m, shortest_m, timescale_s = horizons.at(spent, timescale_s)
+        requests = [self._request(index, robots[index], horizon_m, lane_m) for index in working]
+        planned_m = sum(request.budget_m for request in requests)
         step_m = min(lane_m / _STEPS_A_LANE, planned_m / _FEWEST_STEPS)
-        step_m = max(step_m, planned_m / (0.8 * PROBES), scoping.sample_m)
+        step_m = max(step_m, planned_m / (0.8 * PROBES), horizons.sample_m)
 
         # The model says what is at stake. How far a reading reaches is judged by a plain kernel.
         length_m = float(
-            np.clip(float(facts.get("length_m", math.inf)), shortest_m, max(scoping.side_m / 3.0, lane_m))
+            np.clip(float(facts.get("length_m", math.inf)), shortest_m, max(horizons.side_m / 3.0, lane_m))
         )
-        due_s = situation.time_s + _DUE * horizon_m / mission.fleet.speed_m_s
+        due_s = plan_request.time_s + _DUE * horizon_m / mission.fleet.speed_m_s
         belief = None if model is None else model.belief()
         taken = np.empty((0, 3)) if belief is None else belief.points[:3, : belief.size].T - (0.0, 0.0, due_s)
         coming = [
             *(np.array(robot.ahead) for robot in robots if not robot.is_out),
             *self._counted_on.values(),
         ]
-        self._drafter.pose(
+        self._optimiser.pose(
             self._network,
             Matern32(1.0, length_m, timescale_s),
             taken,
             np.vstack([every(way, step_m)[1:] for way in coming]),
-            self._stakes(model if len(taken) >= _FEWEST_SAMPLES else None, due_s, spent),
+            self._target_weights(model if len(taken) >= _FEWEST_SAMPLES else None, due_s, spent),
             step_m,
         )
-        self.ways = dict(zip(working, self._best(errands, working), strict=True))
-        self._stints = {index: stint for index, stint in self._stints.items() if index in working}
+        self.ways = dict(zip(working, self._best(requests, working), strict=True))
+        self._stints = {index: segment for index, segment in self._stints.items() if index in working}
 
-    def _stakes(self, model: Model | None, due_s: float, spent: float) -> Stakes:
+    def _target_weights(self, model: Model | None, due_s: float, spent: float) -> TargetWeights:
         ground = self._targets if len(self._targets) else self._ground
         losses = np.ones(len(ground))
         if model is not None:
             points = np.column_stack([ground, np.full(len(ground), due_s)])
             losses = self._goal.losses(model.predict(points), spent)
-        return Stakes(*gathered(ground, losses, self._scoping.places), self._goal.power)
+        return TargetWeights(*gathered(ground, losses, self._horizons.places), self._goal.power)
 
     @cached_property
-    def _drafter(self) -> Drafter:
+    def _optimiser(self) -> RouteOptimiser:
         """Claimed at the first plan, when a peer has let go of the one that it used for `first_ways`."""
-        nodes = self._scoping.nodes + len(self._mission.robots)
-        return Drafter(self._roadmap, self._robots, nodes, self._scoping.places, self._seed)
+        nodes = self._horizons.nodes + len(self._mission.robots)
+        return RouteOptimiser(self._roadmap, self._robots, nodes, self._horizons.places, self._seed)
 
     @cached_property
-    def _network(self) -> Network:
-        starts = np.array([robot.anchor for robot in at_launch(self._mission, self._roadmap)])
-        return Network(self._roadmap, starts, self._scoping.nodes + len(starts))
+    def _network(self) -> PlanningGraph:
+        starts = np.array([robot.route_end for robot in at_launch(self._mission, self._roadmap)])
+        return PlanningGraph(self._roadmap, starts, self._horizons.nodes + len(starts))
 
     @cached_property
     def _ground(self) -> Floats:
         return along_a_curve(self._roadmap.region.spread(_GROUND))
 
-    def _errand(self, index: int, robot: Prospect, horizon_m: float, lane_m: float) -> Errand:
+    def _request(self, index: int, robot: RobotPlanState, horizon_m: float, lane_m: float) -> RouteRequest:
         """A robot with much more budget than can be planned need not think of home yet."""
         home = robot.home
-        if home and robot.budget_m > 1.5 * horizon_m + 2.0 * self._roadmap.distance_m(robot.anchor, home):
+        if home and robot.budget_m > 1.5 * horizon_m + 2.0 * self._roadmap.distance_m(robot.route_end, home):
             home = None
         progress = self._progress[index] = self._progress.get(index, Progress()).at(robot)
-        return errand_of(
+        return route_request(
             replace(robot, home=home),
             progress,
             math.inf if home else horizon_m,
@@ -148,36 +152,36 @@ class RoutePlanner:
             self._mission.fleet.speed_m_s,
         )
 
-    def _best(self, errands: Sequence[Errand], working: Sequence[int]) -> list[Floats]:
+    def _best(self, requests: Sequence[RouteRequest], working: Sequence[int]) -> list[Floats]:
         """Of the last plan and what annealing makes of it; at first, of fresh starts and a lawnmower."""
-        drafter, nothing = self._drafter, np.empty((0, 2))
-        before = drafter.by_water(errands, [self.ways.get(index, nothing)[1:] for index in working])
+        optimiser, nothing = self._optimiser, np.empty((0, 2))
+        before = optimiser.by_water(requests, [self.ways.get(index, nothing)[1:] for index in working])
         if self.ways:
-            rounds, candidates = _ROUNDS, [before, drafter.anneal(errands, before, 1, _WARM)]
+            rounds, candidates = _ROUNDS, [before, optimiser.anneal(requests, before, 1, _WARM)]
         else:
-            rounds, candidates = 3 * _ROUNDS, [drafter.anneal(errands, before, 4, _HOT) for _ in range(2)]
-            for routes in drafts(self._roadmap, [errand.prospect() for errand in errands])[:1]:
-                mown = drafter.by_water(errands, [np.reshape(route, (-1, 2)) for route in routes])
-                candidates += [mown, drafter.anneal(errands, mown, 3, _WARM)]
-        return drafter.polish(errands, candidates, rounds)
+            rounds, candidates = 3 * _ROUNDS, [optimiser.anneal(requests, before, 4, _HOT) for _ in range(2)]
+            for routes in drafts(self._roadmap, [request.plan_state() for request in requests])[:1]:
+                mown = optimiser.by_water(requests, [np.reshape(route, (-1, 2)) for route in routes])
+                candidates += [mown, optimiser.anneal(requests, mown, 3, _WARM)]
+        return optimiser.polish(requests, candidates, rounds)
 
-    def _next_stint(self, index: int, robot: Prospect) -> list[Point] | None:
+    def _next_stint(self, index: int, robot: RobotPlanState) -> list[Point] | None:
         way = self.ways[index]
         if distances_along(way)[-1] < _SPENT_M:
             return None
         progress = self._progress.get(index, Progress())
-        stint, self.ways[index], self._progress[index] = progress.advance(
-            way, self._stint_m, robot.turn_radius_m
+        segment, self.ways[index], self._progress[index] = progress.advance(
+            way, self._segment_m, robot.turn_radius_m
         )
-        self._stints[index] = stint
-        self._given_m += distances_along(stint)[-1]
-        return as_path(stint[1:])
+        self._stints[index] = segment
+        self._given_m += distances_along(segment)[-1]
+        return as_path(segment[1:])
 
 
 def first_ways(mission: Mission) -> dict[int, Floats]:
     """Each robot's, from the mission alone, so whoever works them out gets the same."""
     planner, roadmap = RoutePlanner(mission, 0), roadmap_of(mission)
     robots = at_launch(mission, roadmap)
-    limits = standing_limits(roadmap.region, [], 0.0, 0.0)
-    planner.think(Situation(0.0, robots, limits), None, range(len(robots)))
+    limits = standing_constraints(roadmap.region, [], 0.0, 0.0)
+    planner.think(PlanRequest(0.0, robots, limits), None, range(len(robots)))
     return planner.ways

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.core import tours
-from edge.core.planned_posterior import Outlook
+from edge.core.planned_posterior import PlannedPosterior
 from edge.core.variance import VarianceGoal
-from edge.core.weighted_variance import LEAST_LEFT, Wager, fill_shares, left_at_stake, take_as_read
-from edge.geo.graph import Network
+from edge.core.weighted_variance import LEAST_LEFT, WeightedVariance, fill_shares, left_at_stake, take_as_read
+from edge.geo.graph import PlanningGraph
 from edge.geo.roadmap import Roadmap
 from edge.kernels import Kernel
 from edge.planners.excursions import door_to_door
-from edge.planners.move_model import Gait
-from edge.planners.objectives import outlook_arrays, variance_arrays
+from edge.planners.move_model import MoveModel
+from edge.planners.objectives import posterior_arrays, variance_arrays
 from edge.planners.polyline import as_path, distances_along, simplified
-from edge.planners.route_request import Errand
-from edge.planners.route_shaping import Shaper
+from edge.planners.route_request import RouteRequest
+from edge.planners.route_shaping import RouteShaper
 from edge.planners.sweep import round_the_shore
 from edge.util.arrays import Floats, bytes_of, claim
 
@@ -34,19 +34,19 @@ _OVERDRAWN = 10.0  # metres that a metre beyond the budget is charged
 _BLOCK = 128  # nodes at a time, where a copy for all would take megabytes
 
 
-class Stakes(NamedTuple):
+class TargetWeights(NamedTuple):
     places: Floats  # (m, 2)
     losses: Floats  # (m,): if nothing more is measured
     power: float  # of the variance, as which a loss falls
 
 
-class Drafter:
+class RouteOptimiser:
     """Call `pose` before the rest."""
 
     def __init__(self, roadmap: Roadmap, robots: int, nodes: int, places: int, seed: int) -> None:
         self._roadmap = roadmap
-        self._outlook, self._goal = (
-            outlook_arrays(READINGS, PROBES),
+        self._posterior, self._goal = (
+            posterior_arrays(READINGS, PROBES),
             variance_arrays(READINGS, PROBES, places),
         )
         self._variances, self._sums = claim(places), claim(2, places)
@@ -56,59 +56,69 @@ class Drafter:
         self.nbytes = bytes_of(*vars(self).values()) + 4 * (nodes + 1) ** 2  # and the network's table
 
     def pose(
-        self, network: Network, kernel: Kernel, taken: Floats, coming: Floats, stakes: Stakes, step_m: float
+        self,
+        network: PlanningGraph,
+        kernel: Kernel,
+        taken: Floats,
+        coming: Floats,
+        target_weights: TargetWeights,
+        step_m: float,
     ) -> None:
         """Readings have been `taken` at (n, 3), with times counted from when the stakes fall due, and are
         `coming` at (k, 2) whatever is planned. A route stands for a reading at every step.
         """
-        self._network, self._step_m, count = network, step_m, len(stakes.places)
-        outlook = Outlook(kernel._table, NOISE**2, *self._outlook)
-        goal = VarianceGoal(outlook, count, *self._goal)
-        goal.targets[:2, :count], weights = stakes.places.T, stakes.losses.copy()
+        self._network, self._step_m, count = network, step_m, len(target_weights.places)
+        posterior = PlannedPosterior(kernel._table, NOISE**2, *self._posterior)
+        goal = VarianceGoal(posterior, count, *self._goal)
+        goal.targets[:2, :count], weights = target_weights.places.T, target_weights.losses.copy()
         for sign, points in ((-1.0, taken), (1.0, np.vstack([taken, np.pad(coming, ((0, 0), (0, 1)))]))):
             readings = thinned(points, 0.8 * step_m)
-            outlook.points[:, : len(readings)] = readings.T
-            self._wager = Wager(goal, len(readings), weights, stakes.power, self._variances)
-            if not take_as_read(self._wager):
+            posterior.points[:, : len(readings)] = readings.T
+            self._weighted = WeightedVariance(
+                goal, len(readings), weights, target_weights.power, self._variances
+            )
+            if not take_as_read(self._weighted):
                 raise ArithmeticError("the planner's noise is too small for its kernel")
             # Less is at stake where readings are coming, by the ratio of the two variances.
-            weights *= self._variances[:count] ** (sign * stakes.power)
+            weights *= self._variances[:count] ** (sign * target_weights.power)
         weights /= weights.sum()
-        fill_shares(self._wager, network.nodes, shares := self._shares[: len(network.nodes)])
+        fill_shares(self._weighted, network.nodes, shares := self._shares[: len(network.nodes)])
         blocks = np.split(shares[:, :count], range(_BLOCK, len(shares), _BLOCK))
         gains = [np.minimum(block, 1.0) @ weights.astype(np.float32) for block in blocks]
         worth = np.cumsum(np.concatenate(gains), dtype=np.float64)
         self._lures = np.searchsorted(worth, (np.arange(_LURES) + 0.5) / _LURES * worth[-1]).astype(np.int32)
 
     def anneal(
-        self, errands: Sequence[Errand], ways: Sequence[Floats], effort: int, hot: float
+        self, requests: Sequence[RouteRequest], ways: Sequence[Floats], effort: int, hot: float
     ) -> list[Floats]:
         """The tries go by the routes' length in node spacings, which the network's size bounds."""
-        state, network = self._tours(errands, ways), self._network
+        state, network = self._tours(requests, ways), self._network
         spacings = min(state.budgets_m.sum() / network.spacing_m, 0.5 * len(network.nodes))
         tours.anneal(state, effort * int(_TRIES + _TRIES_A_SPACING * spacings), hot, _COLD)
-        routes = (state.nodes[robot, 1 : state.counts[robot] - 1] for robot in range(len(errands)))
-        return self.by_water(errands, [network.nodes[route] for route in routes])
+        routes = (state.nodes[robot, 1 : state.counts[robot] - 1] for robot in range(len(requests)))
+        return self.by_water(requests, [network.nodes[route] for route in routes])
 
-    def by_water(self, errands: Sequence[Errand], waypoints: Sequence[Floats]) -> list[Floats]:
+    def by_water(self, requests: Sequence[RouteRequest], waypoints: Sequence[Floats]) -> list[Floats]:
         """The ways from the starts, by the waypoints and round the shore, and home if that is wanted."""
         return [
-            np.array(round_the_shore(self._roadmap, door_to_door(errand.prospect(), as_path(points))))
-            for errand, points in zip(errands, waypoints, strict=True)
+            np.array(round_the_shore(self._roadmap, door_to_door(request.plan_state(), as_path(points))))
+            for request, points in zip(requests, waypoints, strict=True)
         ]
 
     def polish(
-        self, errands: Sequence[Errand], candidates: Sequence[Sequence[Floats]], rounds: int
+        self, requests: Sequence[RouteRequest], candidates: Sequence[Sequence[Floats]], rounds: int
     ) -> list[Floats]:
         """The ways of the candidate that is best once all are polished, each within its budgets."""
         shapers = [
-            [Shaper(self._roadmap, *pair, self._step_m) for pair in zip(errands, ways, strict=True)]
+            [RouteShaper(self._roadmap, *pair, self._step_m) for pair in zip(requests, ways, strict=True)]
             for ways in candidates
         ]
         firsts = [self._appraise(fleet) for fleet in shapers]
         # As in annealing: a share more driving gains about that share of the loss, or of the gain.
         least = min(loss for loss, _ in firsts)
-        price = max(min(least, 1.0 + LEAST_LEFT - least), 1e-4) / sum(errand.budget_m for errand in errands)
+        price = max(min(least, 1.0 + LEAST_LEFT - least), 1e-4) / sum(
+            request.budget_m for request in requests
+        )
         best: tuple[float, list[Floats]] = math.inf, [shaper.way for shaper in shapers[0]]
         for fleet, (loss, falls) in zip(shapers, firsts, strict=True):
             for done in range(rounds + 1):
@@ -121,14 +131,16 @@ class Drafter:
                     loss, falls = self._appraise(fleet)
         return [way[np.diff(distances_along(way), prepend=-1.0) > 1e-6] for way in best[1]]
 
-    def _tours(self, errands: Sequence[Errand], ways: Sequence[Floats]) -> tours.Tours:
-        network, count, wager = self._network, len(errands), self._wager
+    def _tours(self, requests: Sequence[RouteRequest], ways: Sequence[Floats]) -> tours.Tours:
+        network, count, weighted = self._network, len(requests), self._weighted
         nowhere, counts = len(network.nodes), np.zeros(count + 2, np.int32)
-        for robot, (errand, way) in enumerate(zip(errands, ways, strict=True)):
+        for robot, (request, way) in enumerate(zip(requests, ways, strict=True)):
             corners = simplified(way, 0.5 * network.spacing_m, _WAYPOINTS // 2)
-            is_closed = errand.home is not None and len(corners) > 1
-            route = network.snap(corners if is_closed else np.vstack([corners, errand.home or errand.start]))
-            route[-1] = route[-1] if errand.home else nowhere
+            is_closed = request.home is not None and len(corners) > 1
+            route = network.snap(
+                corners if is_closed else np.vstack([corners, request.home or request.start])
+            )
+            route[-1] = route[-1] if request.home else nowhere
             counts[robot], self._routes[robot, : len(route)] = len(route), route
         return tours.Tours(
             network.nodes,
@@ -136,12 +148,12 @@ class Drafter:
             network.nearest,
             network.spacing_m,
             self._shares[:nowhere],
-            wager.weights.astype(np.float32),
-            wager.power < 0.75,
+            weighted.weights.astype(np.float32),
+            weighted.power < 0.75,
             self._lures,
-            np.array([errand.budget_m for errand in errands]),
-            np.array([errand.terms for errand in errands], dtype=np.float64),
-            np.array([errand.start for errand in errands], dtype=np.float64),
+            np.array([request.budget_m for request in requests]),
+            np.array([request.terms for request in requests], dtype=np.float64),
+            np.array([request.start for request in requests], dtype=np.float64),
             _WAYPOINT * network.spacing_m,
             self._routes[: count + 2],
             counts,
@@ -155,7 +167,7 @@ class Drafter:
             self._seed,
         )
 
-    def _appraise(self, fleet: Sequence[Shaper]) -> tuple[float, list[Floats]]:
+    def _appraise(self, fleet: Sequence[RouteShaper]) -> tuple[float, list[Floats]]:
         """The loss after the routes' readings, and how fast it falls as each of those moves."""
         readings = [shaper.readings for shaper in fleet]
         points = np.vstack(readings)
@@ -163,8 +175,8 @@ class Drafter:
         slopes, loss = np.zeros_like(points), 1.0 + LEAST_LEFT
         if len(points):
             anchors = np.pad(points[chosen], ((0, 0), (0, 1)))
-            moves = Gait(0.0, 0.0, probes=1).moves_from(chosen, anchors, np.zeros(len(chosen)))
-            loss = left_at_stake(self._wager, moves, True)
+            moves = MoveModel(0.0, 0.0, probes=1).moves_from(chosen, anchors, np.zeros(len(chosen)))
+            loss = left_at_stake(self._weighted, moves, True)
             slopes[chosen] = moves.slopes
         return loss, np.split(slopes, np.cumsum([len(part) for part in readings])[:-1])
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.core.legs import RIGHT_ANGLE_RAD, SHARPEST_RAD, Terms
-from edge.planners.base import Prospect
+from edge.planners.base import RobotPlanState
 from edge.planners.polyline import distances_along, points_at
 from edge.util.arrays import Floats, Point
 
@@ -20,7 +20,7 @@ _MOST_DRIFT = 0.8  # of the cruising speed: beyond it the way downwind would see
 _SAME_PLACE_M, _TELLING_M = 0.1, 2.0
 
 
-class Errand(NamedTuple):
+class RouteRequest(NamedTuple):
     """The ends, limits and prices of one robot's route."""
 
     start: Point
@@ -31,8 +31,10 @@ class Errand(NamedTuple):
     def budget_m(self) -> float:
         return min(self.terms.distance_m, self.terms.time_m)
 
-    def prospect(self) -> Prospect:
-        return Prospect((self.start,), self.budget_m, self.home, True, self.terms.time_m, self.terms.corner_m)
+    def plan_state(self) -> RobotPlanState:
+        return RobotPlanState(
+            (self.start,), self.budget_m, self.home, True, self.terms.time_m, self.terms.corner_m
+        )
 
 
 class Progress(NamedTuple):
@@ -43,17 +45,17 @@ class Progress(NamedTuple):
     run_up_m: float = 0.0  # of straight water since the last corner
     saved_rad: float = 0.0  # of the turning that it was allowed so far
 
-    def at(self, robot: Prospect) -> "Progress":
+    def at(self, robot: RobotPlanState) -> "Progress":
         """The same, unless the robot has been sent elsewhere since."""
-        if self.end and math.dist(self.end, robot.anchor) <= _SAME_PLACE_M:
+        if self.end and math.dist(self.end, robot.route_end) <= _SAME_PLACE_M:
             return self
         for point in reversed(robot.ahead):
-            if (back_m := math.dist(point, robot.anchor)) >= _TELLING_M:
-                heading = (robot.anchor[0] - point[0]) / back_m, (robot.anchor[1] - point[1]) / back_m
-                return Progress(robot.anchor, heading, back_m, self.saved_rad)
-        return Progress(robot.anchor, saved_rad=self.saved_rad)
+            if (back_m := math.dist(point, robot.route_end)) >= _TELLING_M:
+                heading = (robot.route_end[0] - point[0]) / back_m, (robot.route_end[1] - point[1]) / back_m
+                return Progress(robot.route_end, heading, back_m, self.saved_rad)
+        return Progress(robot.route_end, saved_rad=self.saved_rad)
 
-    def advance(self, way: Floats, stint_m: float, radius_m: float) -> tuple[Floats, Floats, "Progress"]:
+    def advance(self, way: Floats, segment_m: float, radius_m: float) -> tuple[Floats, Floats, "Progress"]:
         """A way's first stint, the rest of it, and the progress after that stint.
 
         A stint ends on a leg and clear of its corners, so that the next plan can go straight on.
@@ -63,30 +65,30 @@ class Progress(NamedTuple):
         before = math.atan2(self.heading[1], self.heading[0]) if any(self.heading) else bearings[0]
         turns_rad = np.abs((np.diff(bearings, prepend=before) + math.pi) % math.tau - math.pi)
         tangents_m = _ROOMY * radius_m * np.tan(0.5 * np.append(turns_rad, 0.0).clip(max=SHARPEST_RAD))
-        leg = min(int(np.searchsorted(along_m, stint_m)), len(legs)) - 1
+        leg = min(int(np.searchsorted(along_m, segment_m)), len(legs)) - 1
         first_m, last_m = along_m[leg] + tangents_m[leg], along_m[leg + 1] - tangents_m[leg + 1]
-        room_m = min(0.25 * stint_m, 0.5 * (last_m - first_m))
-        end_m = min(max(stint_m, first_m + room_m), last_m - room_m)
-        if along_m[-1] < 1.3 * stint_m:
-            leg, stint, rest = len(legs) - 1, way, way[-1:]
+        room_m = min(0.25 * segment_m, 0.5 * (last_m - first_m))
+        end_m = min(max(segment_m, first_m + room_m), last_m - room_m)
+        if along_m[-1] < 1.3 * segment_m:
+            leg, segment, rest = len(legs) - 1, way, way[-1:]
         elif along_m[leg] < end_m < along_m[leg + 1]:
             end = points_at(way, np.array([end_m]))
-            stint, rest = np.vstack([way[: leg + 1], end]), np.vstack([end, way[leg + 1 :]])
+            segment, rest = np.vstack([way[: leg + 1], end]), np.vstack([end, way[leg + 1 :]])
         else:
-            stint, rest = way[: leg + 2], way[leg + 1 :]
-        end_m = distances_along(stint)[-1]
+            segment, rest = way[: leg + 2], way[leg + 1 :]
+        end_m = distances_along(segment)[-1]
         progress = Progress(
             (float(rest[0, 0]), float(rest[0, 1])),
             (math.cos(bearings[leg]), math.sin(bearings[leg])),
             max(end_m - along_m[leg] - tangents_m[leg], 0.0),
             self.saved_rad + math.radians(TURNING_DEG_M) * end_m - turns_rad[: leg + 1].sum(),
         )
-        return stint, rest, progress
+        return segment, rest, progress
 
 
-def errand_of(
-    robot: Prospect, progress: Progress, horizon_m: float, lane_m: float, cruise_m_s: float
-) -> Errand:
+def route_request(
+    robot: RobotPlanState, progress: Progress, horizon_m: float, lane_m: float, cruise_m_s: float
+) -> RouteRequest:
     """The route is to take no longer than the horizon. Tracks will be about `lane_m` apart."""
     # Where time is the tighter limit, the budget is that time, and says nothing of the water.
     distance_m = robot.budget_m if robot.budget_m < robot.time_budget_m else math.inf
@@ -107,4 +109,4 @@ def errand_of(
         (allowed_rad + progress.saved_rad) / RIGHT_ANGLE_RAD,
         (_LATER_OVERTURN_LANES if any(progress.heading) else _OVERTURN_LANES) * lane_m,
     )
-    return Errand(robot.anchor, robot.home, Terms(*map(float, terms)))
+    return RouteRequest(robot.route_end, robot.home, Terms(*map(float, terms)))

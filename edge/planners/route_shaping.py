@@ -7,7 +7,7 @@ import numpy as np
 from edge.core import legs
 from edge.geo.roadmap import Roadmap, distances_to
 from edge.planners.polyline import distances_along, points_at
-from edge.planners.route_request import Errand
+from edge.planners.route_request import RouteRequest
 from edge.util.arrays import Floats
 
 _IDLE = 0.05  # steps: a corner this near the line between its neighbours is dropped
@@ -21,22 +21,22 @@ _PIECE = 2.2  # steps, between its corners
 _DIFFERENCE = 0.02  # steps
 
 
-class Shaper:
+class RouteShaper:
     """A `way` that is being polished. `step_m` is the spacing of the readings that stand for it.
 
     Each corner has a stride of its own, which grows while it keeps its direction and shrinks when it turns
     back (Rprop): one beside a short leg changes the route's angles far faster than the others do.
     """
 
-    def __init__(self, roadmap: Roadmap, errand: Errand, way: Floats, step_m: float) -> None:
-        self._roadmap, self._errand, self._step_m = roadmap, errand, step_m
+    def __init__(self, roadmap: Roadmap, request: RouteRequest, way: Floats, step_m: float) -> None:
+        self._roadmap, self._request, self._step_m = roadmap, request, step_m
         inset_m = np.multiply(1.01 * roadmap.margin_m, [[1], [-1]])
         self._box = np.reshape(roadmap.region.bounds, (2, 2)) + inset_m
         self.way = self._without_idle_corners(np.array(way, dtype=np.float64))
         self._weave()
         self._no_detours = np.zeros(len(self.way))
         self._is_free = np.full(len(self.way), True)
-        self._is_free[0], self._is_free[-1] = False, errand.home is None and len(self.way) > 1
+        self._is_free[0], self._is_free[-1] = False, request.home is None and len(self.way) > 1
         self._strides_m = np.full(len(self.way), _FIRST_STRIDE * step_m)
         self._last = np.zeros_like(self.way)
         self._fit()
@@ -54,11 +54,11 @@ class Shaper:
 
     @property
     def excess_m(self) -> float:
-        return legs.excess_m(self._errand.terms, self._tally())
+        return legs.excess_m(self._request.terms, self._tally())
 
     @property
     def penalty_m(self) -> float:
-        return legs.penalty_m(self._errand.terms, self._tally())
+        return legs.penalty_m(self._request.terms, self._tally())
 
     def step(self, slopes: Floats) -> None:
         """`slopes` (m, 2) is the gradient of the route's worth by its `readings`, in metres of driving."""
@@ -80,11 +80,11 @@ class Shaper:
         self._fit()
 
     def _tally(self) -> legs.Tally:
-        return legs.tally(self._errand.terms, self.way, self._no_detours, 0, len(self.way) - 1)
+        return legs.tally(self._request.terms, self.way, self._no_detours, 0, len(self.way) - 1)
 
     def _gradients(self) -> Floats:
         out = np.empty((2, *self.way.shape))
-        legs.differentiate(self._errand.terms, self.way, self._no_detours, _DIFFERENCE * self._step_m, out)
+        legs.differentiate(self._request.terms, self.way, self._no_detours, _DIFFERENCE * self._step_m, out)
         return out
 
     def _room_m(self) -> Floats:
@@ -121,7 +121,7 @@ class Shaper:
             steps_m *= -(excess_m + _FIT_M) / rate
             steps_m /= max(np.max(np.hypot(*steps_m.T) / (room_m + 1e-12)), 1.0)
             is_free &= np.abs(self._move(steps_m) - steps_m) < 1e-9
-        if self._errand.home is None and len(self.way) > 1 and (excess_m := self.excess_m) > 0.0:
+        if self._request.home is None and len(self.way) > 1 and (excess_m := self.excess_m) > 0.0:
             along_m = distances_along(self.way)
             self.way = points_at(self.way, np.minimum(along_m, max(along_m[-1] - excess_m, 0.0)))
 
@@ -130,7 +130,7 @@ class Shaper:
 
         No gradient would begin one: its gain grows with the square of its width, and its price in proportion.
         """
-        terms, way = self._errand.terms, self.way
+        terms, way = self._request.terms, self.way
         sums = legs.tally(terms, way, np.zeros(len(way)), 0, len(way) - 1)
         spare_rad = (_WEAVE_SHARE * terms.right_angles - sums.right_angles) * legs.RIGHT_ANGLE_RAD
         spare, piece_m = int(spare_rad / _WEAVE_RAD), max(_PIECE * self._step_m, 2.0 * terms.radius_m)

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from edge.core import admm, greedy, search
-from edge.core.geometry import Limits
+from edge.core.geometry import MoveConstraints
 from edge.core.moves import Moves
 from edge.core.panel import claim_panel
 from edge.core.window import NOTES
 from edge.geo.region import compass
-from edge.planners.move_model import Gait, unit_fan
-from edge.planners.objectives import EntropyAim
+from edge.planners.move_model import MoveModel, unit_fan
+from edge.planners.objectives import EntropyObjective
 from edge.util.arrays import Floats
 
 RESTARTS = 5
@@ -25,16 +25,16 @@ class Problem(NamedTuple):
 
     goal: Any
     n: int  # readings taken or counted on
-    limits: Limits
+    limits: MoveConstraints
     moves: Moves
 
 
 class Solver(Protocol):
-    def solve(self, problem: Problem, gait: Gait) -> None: ...
+    def solve(self, problem: Problem, move_model: MoveModel) -> None: ...
 
 
-def seed_greedily(problem: Problem, gait: Gait, passes: int) -> None:
-    search.seed(*problem, np.pad(gait.fans(problem.moves), ((0, 0), (0, 0), (0, 1))), passes)
+def seed_greedily(problem: Problem, move_model: MoveModel, passes: int) -> None:
+    search.seed(*problem, np.pad(move_model.fans(problem.moves), ((0, 0), (0, 0), (0, 1))), passes)
 
 
 def rated(problem: Problem, move: int, wanted: Floats) -> Floats:
@@ -49,16 +49,18 @@ class Ascent(NamedTuple):
 
     is_seeded: bool = True
 
-    def solve(self, problem: Problem, gait: Gait) -> None:
+    def solve(self, problem: Problem, move_model: MoveModel) -> None:
         if not self.is_seeded:
-            search.climb(*problem)
+            search.maximise(*problem)
             return
         moves, best = problem.moves, -math.inf
         # Who chooses first can decide who gets the best ground, so both orders are tried.
         for order in (slice(None), slice(None, None, -1))[: len(moves.robots)]:
-            turned = gait.moves_from(moves.robots[order], moves.anchors[order].copy(), moves.reach_m[order])
-            seed_greedily(trial := problem._replace(moves=turned), gait, passes=2)
-            if (value := search.climb(*trial)) > best:
+            turned = move_model.moves_from(
+                moves.robots[order], moves.anchors[order].copy(), moves.reach_m[order]
+            )
+            seed_greedily(trial := problem._replace(moves=turned), move_model, passes=2)
+            if (value := search.maximise(*trial)) > best:
                 best, moves.ends[order] = value, turned.ends
 
 
@@ -68,11 +70,11 @@ class Greedy(NamedTuple):
     work: Floats
 
     @classmethod
-    def for_aim(cls, aim: EntropyAim) -> "Greedy":
-        return cls(claim_panel(NOTES + aim.readings, len(unit_fan(False, _GREEDY_RINGS))))
+    def for_aim(cls, objective: EntropyObjective) -> "Greedy":
+        return cls(claim_panel(NOTES + objective.readings, len(unit_fan(False, _GREEDY_RINGS))))
 
-    def solve(self, problem: Problem, gait: Gait) -> None:
-        greedy.solve(*problem, unit_fan(gait.is_square, _GREEDY_RINGS), self.work)
+    def solve(self, problem: Problem, move_model: MoveModel) -> None:
+        greedy.solve(*problem, unit_fan(move_model.is_square, _GREEDY_RINGS), self.work)
 
 
 class Admm(NamedTuple):
@@ -83,31 +85,31 @@ class Admm(NamedTuple):
     seed: int = 0
     paper_scale_m: float | None = None  # 2 gives the paper's own ρ and L
 
-    def solve(self, problem: Problem, gait: Gait) -> None:
+    def solve(self, problem: Problem, move_model: MoveModel) -> None:
         moves = problem.moves
         if self.is_seeded:
-            seed_greedily(problem, gait, passes=1)
+            seed_greedily(problem, move_model, passes=1)
         states = np.stack([self.states(moves, move) for move in range(len(moves.robots))], axis=1)
-        admm.solve(*problem, states, self.scale_m(problem, gait))
+        admm.solve(*problem, states, self.scale_m(problem, move_model))
 
     def states(self, moves: Moves, move: int) -> Floats:
         """One move's first z and μ for each start, (starts, 2, 2).
 
         The draw depends on that move alone, so a robot that makes it by itself gets the same.
         """
-        anchor = moves.anchors[move]
-        random = np.random.default_rng([self.seed, *anchor[:2].copy().view(np.uint64).tolist()])
-        ends = anchor[:2] + moves.reach_m[move] * random.choice(compass(360), self.restarts)
+        route_end = moves.anchors[move]
+        random = np.random.default_rng([self.seed, *route_end[:2].copy().view(np.uint64).tolist()])
+        ends = route_end[:2] + moves.reach_m[move] * random.choice(compass(360), self.restarts)
         starts = np.vstack([moves.ends[move : move + self.is_seeded], ends])
         return np.stack([starts, np.zeros_like(starts)], axis=1)
 
-    def scale_m(self, problem: Problem, gait: Gait) -> float:
+    def scale_m(self, problem: Problem, move_model: MoveModel) -> float:
         """The entropy curves over a step, or over the kernel's length if that is shorter.
 
         The iteration settles only if ρ is well above that curvature (the paper's lemma 1).
         """
-        length_m = 1.0 / float(problem.goal.outlook.kernel[:, 1:3].max())
-        return self.paper_scale_m or _SETTLING * min(gait.step_m, length_m)
+        length_m = 1.0 / float(problem.goal.posterior.kernel[:, 1:3].max())
+        return self.paper_scale_m or _SETTLING * min(move_model.step_m, length_m)
 
 
 class GridSearch(NamedTuple):
@@ -115,9 +117,9 @@ class GridSearch(NamedTuple):
 
     places: Floats
 
-    def solve(self, problem: Problem, gait: Gait) -> None:
+    def solve(self, problem: Problem, move_model: MoveModel) -> None:
         goal, n, limits, moves = problem
         for move in range(len(moves.robots)):
-            if len(near := gait.reachable(limits, moves, move, self.places)):
+            if len(near := move_model.reachable(limits, moves, move, self.places)):
                 moves.ends[move] = rated(problem._replace(n=n), move, near)[0, :2]
             n = search.count_on_move(goal, n, moves, move)

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple, Self
 
-from edge.protocol.messages import Decree, Phase
+from edge.protocol.messages import FleetCommand, Phase
 
 _CAUTION = (Phase.SURVEYING, Phase.RETURNING, Phase.FINISHED, Phase.READY, Phase.PAUSED, Phase.STOPPED)
 
 
-class Ruling(NamedTuple):
+class CommandVersion(NamedTuple):
     """Every beacon repeats the highest that its sender has heard. Number 0 is none: hold."""
 
     number: int
@@ -15,10 +15,10 @@ class Ruling(NamedTuple):
     run: int
 
     @classmethod
-    def of(cls, message: Decree) -> Self:
+    def of(cls, message: FleetCommand) -> Self:
         return cls(message.decree, message.phase, message.run)
 
-    def outranks(self, other: "Ruling") -> bool:
+    def outranks(self, other: "CommandVersion") -> bool:
         """Of two that were made at once, the more cautious holds."""
         ours, theirs = ((one.number, _CAUTION.index(one.phase), one.run) for one in (self, other))
         return self.number > 0 and ours > theirs

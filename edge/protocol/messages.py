@@ -6,7 +6,7 @@ Status and orders carry whole states, not changes, and are sent again and again:
 from enum import StrEnum
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from edge.mission.schema import MAX_TARGETS
 from edge.util.fields import COLUMN_PATTERN, LARGEST_VALUE, MAX_OTHERS
@@ -14,7 +14,7 @@ from edge.util.fields import COLUMN_PATTERN, LARGEST_VALUE, MAX_OTHERS
 MAX_WAYPOINTS = 16  # in an order
 MAX_ACKED = 64  # samples in an acknowledgement
 MAX_NEIGHBOURS = 32
-MAX_RETREATING = 16  # robots in a fleet whose members hold ways home
+MAX_RETURN_PATHS = 16  # robots in a fleet whose members hold ways home
 MAX_MISSING = 4  # silent robots that a beacon tells of
 MAX_READINGS = 40  # in a batch for a neighbour
 MAX_PARTS, PART_BYTES = 64, 16384  # of a mission that is sent
@@ -143,7 +143,7 @@ class Status(Message, frozen=True, kw_only=True):
     mode: Mode = Mode.HOLD  # as last ordered
     is_recalled: bool = False  # likewise
     halt: Count = 0  # the halt that holds it, if any
-    retreat: Count = 0  # the number of the retreat that it holds
+    return_path_id: Count = field(default=0, name="retreat")  # the number of the retreat that it holds
     is_cut_off: bool = False  # it hears no orders
     has_left_route: bool = False  # for its retreat
     is_sensor_silent: bool = False
@@ -184,7 +184,7 @@ class Order(Message, frozen=True, kw_only=True):
     route: Count = 0  # waypoints are only ever added to a route
     first: Count = 0  # the number of the first waypoint here, which the robot has passed
     waypoints: Way = ()
-    retreat: Count = 0
+    return_path_id: Count = field(default=0, name="retreat")
     way_home: Way = ()  # from the last waypoint on, to be driven only with no link
     is_recalled: bool = False  # by the operator, which a restarted station must learn
     keeps_place: bool = False  # against the drift, while it has no leg
@@ -199,7 +199,7 @@ class Halt(Message, frozen=True, kw_only=True):
     echo_s: Real
 
 
-class Decree(Message, frozen=True, kw_only=True):
+class FleetCommand(Message, frozen=True, kw_only=True):
     """The operator's command to a fleet of peers, which they pass on in their beacons."""
 
     decree: Count  # the highest holds; 0 is none
@@ -213,14 +213,14 @@ class Targets(Message, frozen=True, kw_only=True):
     points: Annotated[tuple[Place, ...], Meta(max_length=MAX_TARGETS)]
 
 
-class Directive(Message, frozen=True, kw_only=True):
+class RobotDuty(Message, frozen=True, kw_only=True):
     """The operator's word to one peer."""
 
     duty: Duty
     move: tuple[Stage, Stage] | None = None  # to the second, if it is still at the first
 
 
-class Edition(Message, frozen=True, kw_only=True):
+class MissionVersion(Message, frozen=True, kw_only=True):
     """Which mission a flashed robot has, and how far it has come with another."""
 
     digest: Name
@@ -241,7 +241,7 @@ class MissionPart(Message, frozen=True, kw_only=True):
     data: Annotated[bytes, Meta(max_length=PART_BYTES)]
 
 
-class Beacon(Decree, frozen=True, kw_only=True):
+class Beacon(FleetCommand, frozen=True, kw_only=True):
     """A peer's whole state, for everybody."""
 
     uptime_s: Real
@@ -263,11 +263,15 @@ class Beacon(Decree, frozen=True, kw_only=True):
     water_m: Real | None = None  # as `driven_m`, through the water
     is_able: bool = True  # to drive
     blind_s: Real = 0.0  # since it last knew where it is
-    wish: Way = ()  # where it would go, while others stand in its way
-    urgency: Real = 0.0  # of that wish
-    retreat: Count = 0  # the number of its last proposal; 0 while it cannot give up its ways home
+    requested_path: Way = field(default=(), name="wish")  # where it would go, while others stand in its way
+    priority: Real = field(default=0.0, name="urgency")  # of that wish
+    return_path_id: Count = field(
+        default=0, name="retreat"
+    )  # the number of its last proposal; 0 while it cannot give up its ways home
     ways_home: Annotated[tuple[Way, ...], Meta(max_length=2)] = ()  # the one in force, and one proposed
-    retreats_heard: Annotated[tuple[Count, ...], Meta(max_length=MAX_RETREATING)] = ()  # by place
+    return_paths_heard: Annotated[tuple[Count, ...], Meta(max_length=MAX_RETURN_PATHS)] = field(
+        default=(), name="retreats_heard"
+    )  # by place
     # For robots that have fallen silent: their place in the mission, for how long, and their ground.
     missing: Annotated[
         tuple[tuple[Count, Real, Annotated[tuple[Way, ...], Meta(max_length=3)]], ...],
@@ -275,14 +279,14 @@ class Beacon(Decree, frozen=True, kw_only=True):
     ] = ()
 
 
-class Letter(Message, frozen=True, kw_only=True):
+class Unicast(Message, frozen=True, kw_only=True):
     """From one peer to one neighbour."""
 
     to: Name
     run: Count
 
 
-class Readings(Letter, frozen=True, kw_only=True):
+class Readings(Unicast, frozen=True, kw_only=True):
     first: Count  # the number of the first row, among the sender's samples of this boot and run
     oldest: Count  # the first that it still has
     rows: Annotated[
@@ -290,7 +294,7 @@ class Readings(Letter, frozen=True, kw_only=True):
     ]  # t, x, y, value
 
 
-class Word(Letter, frozen=True, kw_only=True):
+class Iterate(Unicast, frozen=True, kw_only=True):
     """One round of a distributed computation."""
 
     subject: Subject

@@ -29,7 +29,7 @@ def cut(text: bytes) -> list[bytes]:
     return [packed[start : start + PART_BYTES] for start in range(0, len(packed), PART_BYTES)]
 
 
-class Assembly:
+class Reassembly:
     """Parts count only in order. A new attempt takes the place of an unfinished one."""
 
     def __init__(self) -> None:

@@ -9,19 +9,19 @@ from edge.mission.schema import STATION
 from edge.protocol.messages import (
     Ack,
     Beacon,
-    Decree,
-    Directive,
-    Edition,
+    FleetCommand,
     Halt,
-    Letter,
+    Iterate,
     Message,
     MissionPart,
+    MissionVersion,
     Order,
     Readings,
+    RobotDuty,
     Sample,
     Status,
     Targets,
-    Word,
+    Unicast,
 )
 
 FORMAT = 1  # of messages
@@ -56,14 +56,14 @@ TOPICS: dict[type[Message], Topic] = {
     Order: Topic(DOWN, "order", 0, "twice a second, and on a change"),
     Halt: Topic(DOWN, "halt", 0, "five times a second, until the robot's status shows it"),
     Ack: Topic(DOWN, "ack", 0, "once samples are on the station's disk, and again for repeats", 4096, 100),
-    Decree: Topic(DOWN, "decree", 0, "twice a second, until the robot's beacon shows it"),
-    Directive: Topic(DOWN, "directive", 0, "twice a second, until the robot's beacon shows it"),
+    FleetCommand: Topic(DOWN, "decree", 0, "twice a second, until the robot's beacon shows it"),
+    RobotDuty: Topic(DOWN, "directive", 0, "twice a second, until the robot's beacon shows it"),
     Targets: Topic(DOWN, "targets", 0, "every 5 s", MAX_PAYLOAD_BYTES, 5),
-    Edition: Topic(UP, "edition", 0, "by a flashed robot, every 2 s and after each part of a mission"),
+    MissionVersion: Topic(UP, "edition", 0, "by a flashed robot, every 2 s and after each part of a mission"),
     MissionPart: Topic(DOWN, "mission", 0, "in answer to an edition that differs", MAX_PAYLOAD_BYTES, 20),
     Beacon: Topic(PEER, "beacon", 0, "twice a second, and when it or a robot close by offers a leg", 8192),
     Readings: Topic(TO, "readings", 0, "while the neighbour's beacon shows that it lacks some"),
-    Word: Topic(TO, "word", 0, "once in each round of a bout", MAX_PAYLOAD_BYTES),
+    Iterate: Topic(TO, "word", 0, "once in each round of a bout", MAX_PAYLOAD_BYTES),
 }
 # The link's own, which never reach the logic. The first two also go UP and DOWN.
 HELLO = Topic(TO, "hello", 0, "in answer to a session that is not yet known to be live", 256)
@@ -122,4 +122,4 @@ def _gathered(fields: dict[str, object]) -> Sample:
 
 
 def _topic_of(message: Message) -> str:
-    return TOPICS[type(message)].name(message.robot, message.to if isinstance(message, Letter) else "")
+    return TOPICS[type(message)].name(message.robot, message.to if isinstance(message, Unicast) else "")

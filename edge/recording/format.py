@@ -44,7 +44,7 @@ class Loop(IntEnum):
     """The journal's loop decides nothing, and is not recorded."""
 
     DRIVE = 0
-    CONFER = 1
+    COORDINATE = 1
 
 
 class Decisions(Struct, array_like=True, omit_defaults=True):

@@ -14,7 +14,7 @@ from edge.mission.robot import Role
 from edge.mission.schema import Link, Mission
 from edge.protocol.topics import Packet
 from edge.recording.format import Boot, Loop, Pass, batch, opening, software
-from edge.recording.storage import Shelf
+from edge.recording.storage import RecordingStore
 from edge.recording.tap import Handover, Notes, Tap, describe, intercept
 from edge.robot.journal import Progress
 from edge.robot.onboard import Onboard
@@ -58,8 +58,8 @@ class Recorder(Tap):
             starting_unix_s=starting_unix_s,
             software=software(),
         )
-        self._shelf = Shelf(self._folder, name, boot)
-        self._shelf.add(opening(header))
+        self._recordings = RecordingStore(self._folder, name, boot)
+        self._recordings.add(opening(header))
 
     def attach(self, onboard: Onboard) -> None:
         super().attach(onboard)
@@ -68,7 +68,7 @@ class Recorder(Tap):
         intercept(onboard, "drive", self._drive)
         intercept(onboard, "deliver", self._deliver)
         if self._is_peer:
-            intercept(onboard, "confer", self._confer)
+            intercept(onboard, "coordinate", self._coordinate)
 
     def submit(self, fn: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
         job = self._executor.submit(fn, *args, **kwargs)
@@ -83,9 +83,9 @@ class Recorder(Tap):
             passes, count, has_gap = self._batch, self._count, self._has_gap
             self._batch, self._count = bytearray(), 0
         if count or has_gap:
-            self._shelf.add(b"" if self._shelf.has_ended else batch(count, passes))
+            self._recordings.add(b"" if self._recordings.has_ended else batch(count, passes))
         if has_gap:
-            self._shelf.end("the card is too slow")
+            self._recordings.end("the card is too slow")
 
     def _port_opened(self, port_opened: Callable[[Role], None], role: Role) -> None:
         if self._thread.notes is None:
@@ -120,17 +120,17 @@ class Recorder(Tap):
         finally:
             self._end(this, notes)
 
-    def _confer(self, confer: Callable[[float], list[Packet]], now_s: float) -> list[Packet]:
+    def _coordinate(self, coordinate: Callable[[float], list[Packet]], now_s: float) -> list[Packet]:
         notes = self._thread.notes = Notes()
         try:
-            sent = confer(now_s)
+            sent = coordinate(now_s)
             notes.decisions.sent = tuple(sent)
             return sent
         except Exception as error:
             notes.decisions.error, self._is_ending = describe(error), True
             raise
         finally:
-            self._end(Pass(Loop.CONFER, now_s, notes.decisions), notes)
+            self._end(Pass(Loop.COORDINATE, now_s, notes.decisions), notes)
 
     def _deliver(self, deliver: Callable[[float], list[Packet]], now_s: float) -> list[Packet]:
         try:

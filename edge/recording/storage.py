@@ -51,7 +51,7 @@ def discard_recordings(run_folder: Path) -> None:
         path.unlink()
 
 
-class Shelf:
+class RecordingStore:
     """The file of one boot, among those of the same robot's earlier ones. It raises nothing."""
 
     def __init__(self, folder: Path, robot: str, boot: int) -> None:

@@ -83,8 +83,8 @@ class _Player(Tap):
                     self._agent.shut_down()
                 else:
                     self._agent.port_opened(call)
-            if recorded.loop is Loop.CONFER:
-                notes.decisions.sent = tuple(self._onboard.confer(recorded.now_s))
+            if recorded.loop is Loop.COORDINATE:
+                notes.decisions.sent = tuple(self._onboard.coordinate(recorded.now_s))
             else:
                 notes.decisions.writes = self._onboard.drive(
                     recorded.now_s, recorded.received, recorded.packets

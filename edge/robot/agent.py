@@ -22,10 +22,10 @@ from edge.protocol.messages import Halt, Mode, Order, Sample, State, Status
 from edge.protocol.topics import HEARTBEAT_S, SILENCE_S
 from edge.robot import supervisor
 from edge.robot.controller import Controller
-from edge.robot.guidance import Helm
-from edge.robot.localiser import Navigator
+from edge.robot.guidance import Guidance
+from edge.robot.localiser import Localiser
 from edge.robot.odometer import Odometer
-from edge.robot.orders import EARLY_S, Orders
+from edge.robot.orders import EARLY_S, OrderFilter
 from edge.robot.restart import RestartWatch
 from edge.robot.sensors import Sensors
 from edge.robot.supervisor import Conditions, Latch, Row, Wheels, decide
@@ -73,12 +73,12 @@ class Agent:
         self._port_of = {role: robot.port_of(role) for role in ("position", *robot.devices)}
         self._troubles: dict[Role, str] = {}  # by port
         self._pilots_mode = ""
-        self._orders, self._latch = Orders(boot), Latch()
+        self._orders, self._latch = OrderFilter(boot), Latch()
         self.fixes = fixes or RestartWatch(mission, robot)
-        self._navigator, self._sensors = Navigator(mission, robot, self.fixes), Sensors(mission, robot)
-        self._pose = self._navigator.pose
-        self._helm = Helm(mission, robot, self._pose)
-        self._controller = Controller(self._pose, self._navigator.stall, robot.drive, mission.fleet.speed_m_s)
+        self._localiser, self._sensors = Localiser(mission, robot, self.fixes), Sensors(mission, robot)
+        self._pose = self._localiser.pose
+        self._guidance = Guidance(mission, robot, self._pose)
+        self._controller = Controller(self._pose, self._localiser.stall, robot.drive, mission.fleet.speed_m_s)
         self._odometer = Odometer(mission.fleet.margin_m)
         self._give = self._drive.steer if robot.drive.has_steering else self._drive.command
         self._reported_s = self._sample_due_s = self._deaf_until_s = -math.inf
@@ -97,7 +97,7 @@ class Agent:
     @property
     def legs(self) -> list[Point]:
         """The route that it is driving, from the last waypoint passed; empty while it drives none."""
-        return self._helm.follower.points if self.state.is_driving else []
+        return self._guidance.follower.points if self.state.is_driving else []
 
     def obey(self, order: Order, now_s: float) -> None:
         last = self._orders.last
@@ -105,9 +105,9 @@ class Agent:
             return
         if last is None or order.run != last.run:
             self._odometer.reset()
-        self._navigator.note_order(order, now_s)
+        self._localiser.note_order(order, now_s)
         self.fixes.note_order(order, now_s)
-        self._helm.accept(order)
+        self._guidance.accept(order)
         self._hurry_a_stop(now_s)
 
     def halt(self, halt: Halt, now_s: float) -> None:
@@ -154,44 +154,54 @@ class Agent:
             self._control_due_s = now_s
 
     def _control(self, now_s: float, actions: Actions) -> None:
-        helm, step_s = self._helm, self._navigator.advance(now_s)
-        reached = helm.follower.reached
+        guidance, step_s = self._guidance, self._localiser.advance(now_s)
+        reached = guidance.follower.reached
         if self.state.is_driving and self._pose.position is not None:
-            helm.advance(self._pose.position)
-        counted_s = 0.0 if self._navigator.is_piloted else step_s  # a pilot's driving costs no budget
-        self._odometer.count(self._pose, counted_s, self.state.is_driving, helm.follower.reached != reached)
+            guidance.advance(self._pose.position)
+        counted_s = 0.0 if self._localiser.is_piloted else step_s  # a pilot's driving costs no budget
+        self._odometer.count(
+            self._pose, counted_s, self.state.is_driving, guidance.follower.reached != reached
+        )
         conditions = self._conditions(now_s)
         row = decide(conditions)
         self._is_sampling = row.samples
         self._is_powered = conditions.is_powered and conditions.mode is not Mode.STOP
         self._steer(row.wheels, conditions, now_s, step_s)
-        self.state = State.STEERING_BACK if helm.is_on_errand and row.state is not State.FAULT else row.state
+        self.state = (
+            State.STEERING_BACK if guidance.is_steering_back and row.state is not State.FAULT else row.state
+        )
         reason = self._orders.last.reason if self._orders.last else ""
         self.cause = self._latch.words(self._with_details(row), reason, self._is_powered)
         if conditions.link is None or self.state.is_driving:
             self._busy_s = now_s
         elif now_s - self._busy_s > LAPSE_S and conditions.link != "carry on":
             self._orders.lapse()
-        news = self.state, self.cause, helm.follower.route, helm.follower.reached, helm.retreat
+        news = (
+            self.state,
+            self.cause,
+            guidance.follower.route,
+            guidance.follower.reached,
+            guidance.return_path_id,
+        )
         if news != self._reported or now_s - self._reported_s >= HEARTBEAT_S - EARLY_S:
             self._reported, self._reported_s = news, now_s
             actions.status = self._status(conditions, now_s)
 
     def _steer(self, wheels: Wheels, conditions: Conditions, now_s: float, step_s: float) -> None:
-        navigator, helm, controller = self._navigator, self._helm, self._controller
-        was_carried, navigator.may_be_carried = (
-            navigator.may_be_carried,
+        localiser, guidance, controller = self._localiser, self._guidance, self._controller
+        was_carried, localiser.may_be_carried = (
+            localiser.may_be_carried,
             not self._is_powered or wheels is Wheels.HANDS_OFF,
         )
-        if navigator.may_be_carried:
-            navigator.stall.reset()  # so the operator's next start tries it again
-            helm.cast_off()
+        if localiser.may_be_carried:
+            localiser.stall.reset()  # so the operator's next start tries it again
+            guidance.cast_off()
         elif was_carried:
             self._pose.cast_off()
-        if demand := helm.steer(wheels):
+        if demand := guidance.steer(wheels):
             command = controller.drive(demand, now_s, step_s)
-        elif helm.needs_heading:
-            command = controller.find_heading(helm.is_near_fence, now_s, step_s)
+        elif guidance.needs_heading:
+            command = controller.find_heading(guidance.is_near_fence, now_s, step_s)
         else:
             command = controller.halt(conditions.may_brake and not self._orders.is_shut_down, now_s, step_s)
         self._pose.note_command(command)
@@ -203,41 +213,46 @@ class Agent:
     def _with_details(self, row: Row) -> Row:
         if row.cause == supervisor.DRIVE_FAULT:
             return row._replace(cause=self._troubles["drive"])
-        if not row.cause and row.wheels.may_turn and self._navigator.stall.makes_no_way:
+        if not row.cause and row.wheels.may_turn and self._localiser.stall.makes_no_way:
             return row._replace(cause=supervisor.NO_WAY)
         details = {
             supervisor.TAKEN_OVER: self._pilots_mode,
-            supervisor.NO_FIX: self._navigator.remedy,
+            supervisor.NO_FIX: self._localiser.remedy,
             supervisor.SENSOR_SILENT: self._troubles.get(self._port_of["sensor"]),
         }
         return row._replace(remedy=detail) if (detail := details.get(row.cause)) else row
 
     def _conditions(self, now_s: float) -> Conditions:
-        helm, navigator, mode, link = self._helm, self._navigator, self._orders.mode, self._link_action(now_s)
+        guidance, localiser, mode, link = (
+            self._guidance,
+            self._localiser,
+            self._orders.mode,
+            self._link_action(now_s),
+        )
         is_well = self._sensors.heard(now_s)
-        is_well |= {"drive": self._drive.is_ready(now_s), "position": navigator.hears_receiver(now_s)}
+        is_well |= {"drive": self._drive.is_ready(now_s), "position": localiser.hears_receiver(now_s)}
         self.ailing = frozenset(self._drivers) - {self._port_of[role] for role in is_well if is_well[role]}
         if link == "return home" and mode in (Mode.SURVEY, Mode.HOME):
-            helm.turn_for_home()
+            guidance.turn_for_home()
         if self._pose.position is not None:
-            helm.fence.look(self._pose.position)
-        helm.look_ahead()
-        navigator.stall.judge(now_s, self._controller.search.has_failed)
+            guidance.fence.look(self._pose.position)
+        guidance.look_ahead()
+        localiser.stall.judge(now_s, self._controller.search.has_failed)
         return Conditions(
             mode=mode,
             keeps_place=self._orders.keeps_place,
             drive_ready=is_well["drive"],
-            has_fix=navigator.has_fix(now_s),
-            fix_jumps=navigator.jumps,
-            wheels_stuck=navigator.stall.wheels_stuck,
-            is_aground=navigator.stall.is_aground,
-            is_outside=helm.fence.is_outside,
-            has_way_in=helm.fence.way_in is not None,
-            fence_ahead=helm.is_barred,
+            has_fix=localiser.has_fix(now_s),
+            fix_jumps=localiser.jumps,
+            wheels_stuck=localiser.stall.wheels_stuck,
+            is_aground=localiser.stall.is_aground,
+            is_outside=guidance.fence.is_outside,
+            has_way_in=guidance.fence.way_in is not None,
+            fence_ahead=guidance.is_barred,
             sensor_holds=not is_well["sensor"] and self._safety.sensor_silent != "carry on",
             link=link,
-            has_leg=helm.follower.has_leg,
-            is_taken_over=navigator.is_piloted,
+            has_leg=guidance.follower.has_leg,
+            is_taken_over=localiser.is_piloted,
             drive_faulty=bool(self._troubles.get("drive")),
             sensor_warming="sensor" in self._sensors.warming(now_s),
         )
@@ -260,7 +275,7 @@ class Agent:
                 for driver in self._drivers.values():
                     driver.note_water(reading.value)
         elif isinstance(reading, Travel):
-            self._navigator.note(reading, now_s)
+            self._localiser.note(reading, now_s)
         elif isinstance(reading, Battery):
             self._battery_v = reading.volts
         elif isinstance(reading, Trouble):
@@ -271,14 +286,14 @@ class Agent:
             if port == "drive":
                 self._note_takeover(reading.mode, now_s)
         elif port == self._port_of["position"] or isinstance(reading, Heading):  # any compass will do
-            self._navigator.note(reading, now_s)
+            self._localiser.note(reading, now_s)
 
     def _note_takeover(self, mode: str, now_s: float) -> None:
-        if bool(mode) != self._navigator.is_piloted:
-            self._helm.abandon_route()
+        if bool(mode) != self._localiser.is_piloted:
+            self._guidance.abandon_route()
             self._pose.forget()
             self._control_due_s = now_s
-        self._pilots_mode, self._navigator.is_piloted = mode, bool(mode)
+        self._pilots_mode, self._localiser.is_piloted = mode, bool(mode)
 
     def _sample(self, value: float, now_s: float) -> Sample:
         order, position = self._orders.last, self._pose.position
@@ -308,10 +323,10 @@ class Agent:
         ]
 
     def _status(self, conditions: Conditions, now_s: float) -> Status:
-        pose, helm, order = self._pose, self._helm, self._orders.last
+        pose, guidance, order = self._pose, self._guidance, self._orders.last
         position = pose.position if conditions.has_fix and not conditions.fix_jumps else None
-        place = None if position is None else helm.place
-        heard, quality = self._sensors.heard(now_s), self._navigator.quality(now_s)
+        place = None if position is None else guidance.place
+        heard, quality = self._sensors.heard(now_s), self._localiser.quality(now_s)
         return Status(
             robot=self._name,
             boot=self._boot,
@@ -322,9 +337,9 @@ class Agent:
             mode=conditions.mode,
             is_recalled=order is not None and order.is_recalled,
             halt=self._orders.halt,
-            retreat=helm.retreat,
+            return_path_id=guidance.return_path_id,
             is_cut_off=conditions.link is not None,
-            has_left_route=helm.has_left_route,
+            has_left_route=guidance.has_left_route,
             is_sensor_silent=not heard["sensor"],
             run=0 if order is None else order.run,
             x_m=None if position is None else round(position[0], 2),
@@ -340,7 +355,7 @@ class Agent:
             place_x_m=None if place is None else round(place[0], 2),
             place_y_m=None if place is None else round(place[1], 2),
             battery_v=self._battery_v,
-            route=helm.follower.route,
-            reached=helm.follower.reached,
+            route=guidance.follower.route,
+            reached=guidance.follower.reached,
             garbage=sum(driver.garbage for driver in self._drivers.values()),
         )

@@ -16,7 +16,7 @@ _PUT_IN_MARGINS = 6.0  # from further out than this, only a robot that has been 
 _DRIFTED_M = 100.0
 
 
-class Fence:
+class Geofence:
     """`sight_m` is how far ahead it must be able to tell."""
 
     def __init__(self, area: Area, margin_m: float, sight_m: float) -> None:

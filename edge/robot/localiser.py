@@ -18,7 +18,7 @@ _EPOCH_S = 0.3  # within which two sentences may report one fix
 _LATE_BOOT_S = 10.0  # after the run's clock began
 
 
-class Navigator:
+class Localiser:
     def __init__(self, mission: Mission, robot: Robot, fixes: FixWatch) -> None:
         assert robot.drive is not None
         self.pose = PoseEstimator(mission, robot)

@@ -9,13 +9,13 @@ from edge.protocol.messages import Ack, Halt, Order, Sample, State
 from edge.protocol.topics import Packet, pack, unpack
 from edge.robot.agent import Actions, Agent
 from edge.robot.journal import LastFix
-from edge.robot.uplink import Courier
+from edge.robot.uplink import SampleUplink
 from edge.util.mailbox import Mailbox
 
 
 class Onboard:
-    def __init__(self, agent: Agent, courier: Courier) -> None:
-        self.agent, self.courier = agent, courier
+    def __init__(self, agent: Agent, uplink: SampleUplink) -> None:
+        self.agent, self.uplink = agent, uplink
         self._samples: Mailbox[Sample] = Mailbox(4096)
         self._acks: Mailbox[Ack] = Mailbox(256)
         self._last_fix: Mailbox[LastFix] = Mailbox(1)
@@ -23,7 +23,7 @@ class Onboard:
 
     @property
     def heeded(self) -> frozenset[str] | None:
-        """The robots whose beacons the link is to fetch, as of the last `confer`. None for everybody."""
+        """The robots whose beacons the link is to fetch, as of the last `coordinate`. None for everybody."""
         return None
 
     def drive(
@@ -51,20 +51,20 @@ class Onboard:
             return actions.writes, []
         status = replace(
             actions.status,
-            backlog=self.courier.backlog + len(self._samples),
-            garbage=actions.status.garbage + self._garbage + self.courier.damaged,
-            refused=link_refused + self._samples.refused + self._acks.refused + self.courier.refused,
+            backlog=self.uplink.backlog + len(self._samples),
+            garbage=actions.status.garbage + self._garbage + self.uplink.damaged,
+            refused=link_refused + self._samples.refused + self._acks.refused + self.uplink.refused,
         )
         return actions.writes, [pack(status)]
 
     def deliver(self, now_s: float) -> list[Packet]:
         """One pass of the journal's loop, which may wait for the card. Returns what to send."""
         for record in self._last_fix.take_all():
-            self.courier.remember(record)
-        due = self.courier.step(now_s, self._samples.take_all(), self._acks.take_all())
+            self.uplink.remember(record)
+        due = self.uplink.step(now_s, self._samples.take_all(), self._acks.take_all())
         return [pack(sample) for sample in due]
 
-    def confer(self, now_s: float) -> list[Packet]:
+    def coordinate(self, now_s: float) -> list[Packet]:
         """One pass of a peer's loop. A robot that a station directs has nothing to do in it."""
         return []
 

@@ -10,7 +10,7 @@ EARLY_S = 1e-3  # a time this early is on time
 _HALT_LASTS_S = 30.0  # on its way
 
 
-class Orders:
+class OrderFilter:
     """Each names the robot's boot and echoes its uptime, so one that is played again later does nothing."""
 
     def __init__(self, boot: int) -> None:

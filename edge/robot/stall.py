@@ -73,7 +73,7 @@ class _Grounding:
         self._easing_s = slowness * max(0.5 * self._stuck_s, 1.5)
 
 
-class _Askew:
+class _FailedTurn:
     """How long it has stayed in one spot without coming round to its heading, as with one side blocked."""
 
     def __init__(self) -> None:
@@ -104,7 +104,7 @@ class StallWatch:
     def _try_again(self) -> None:
         self.wheels_stuck = self.is_aground = False
         self._wheels = _Wheel(), _Wheel()
-        self._grounding, self._askew = _Grounding(self._safety.stuck_s), _Askew()
+        self._grounding, self._askew = _Grounding(self._safety.stuck_s), _FailedTurn()
         self._no_way_s, self._retry_s = 0.0, math.inf
 
     @property

@@ -5,7 +5,7 @@ from edge.protocol.messages import State
 WAKING_S = 3.0  # of a robot's uptime, in which devices that have not spoken yet are no news
 
 
-class StateNews:
+class StateLogger:
     """A line for each change. Devices take a moment to wake, so a first fault is news only if it lasts."""
 
     def __init__(self, name: str, started_s: float) -> None:

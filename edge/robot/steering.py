@@ -7,7 +7,7 @@ from typing import NamedTuple
 from edge.mission.schema import Mission
 from edge.mission.vehicles import PLAIN_RECEIVER_M
 from edge.robot.dynamics import clip
-from edge.robot.geofence import Fence
+from edge.robot.geofence import Geofence
 from edge.robot.pose import PoseEstimator
 from edge.util.arrays import Point
 
@@ -32,7 +32,7 @@ class Demand(NamedTuple):
 
 
 class Steering:
-    def __init__(self, mission: Mission, pose: PoseEstimator, fence: Fence) -> None:
+    def __init__(self, mission: Mission, pose: PoseEstimator, fence: Geofence) -> None:
         self._pose, self._fence, self._cruise_m_s = pose, fence, mission.fleet.speed_m_s
         self._short_m = SHORT_OF_FENCE * mission.fleet.margin_m
         error_m = mission.sensor.position_error_m or PLAIN_RECEIVER_M

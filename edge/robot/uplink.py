@@ -21,19 +21,19 @@ _Key = tuple[int, int]  # boot and seq
 
 
 @dataclass
-class _Parcel:
+class _InFlight:
     sample: Sample
     offset: int | None  # in the journal; None if the card refused it
     sent_s: float = -math.inf
 
 
-class Courier:
+class SampleUplink:
     def __init__(self, journal: Journal) -> None:
         self.refused = 0  # writes that the card did not take
         self.lost = 0  # samples for which neither the card nor the memory had room
         self._journal = journal
         # Each of these has its oldest first.
-        self._parcels: dict[_Key, _Parcel] = {}
+        self._parcels: dict[_Key, _InFlight] = {}
         self._unwritten: dict[_Key, Sample] = {}
         self._unsynced: dict[_Key, Sample] = {}
         self._records: dict[type, Progress | LastFix] = {}  # the latest of each kind, until on the card
@@ -132,14 +132,14 @@ class Courier:
             while len(self._parcels) < WINDOW and now_s >= self._read_due_s:
                 if (entry := self._journal.read_next()) is None:
                     break
-                self._parcels[entry[0].boot, entry[0].seq] = _Parcel(*entry)
+                self._parcels[entry[0].boot, entry[0].seq] = _InFlight(*entry)
         except OSError as error:
             self._read_due_s = now_s + _RETRY_S
             self._note_refusal(error)
         # Only what the card has refused is sent from memory.
         for key, sample in islice(self._unwritten.items(), WINDOW):
             if len(self._parcels) < WINDOW:
-                self._parcels.setdefault(key, _Parcel(sample, None))
+                self._parcels.setdefault(key, _InFlight(sample, None))
 
     def _settle(self, ack: Ack) -> None:
         for seq in ack.seqs:

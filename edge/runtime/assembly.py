@@ -11,7 +11,7 @@ from edge.robot.agent import Agent
 from edge.robot.journal import Journal, Progress
 from edge.robot.onboard import Onboard
 from edge.robot.restart import RestartWatch
-from edge.robot.uplink import Courier
+from edge.robot.uplink import SampleUplink
 
 
 def assemble(
@@ -44,12 +44,12 @@ def build(
 ) -> Onboard:
     """No decision may depend on the `journal`, as a replay has an empty one."""
     fixes = RestartWatch(mission, robot, progress.last_fix, starting_unix_s)
-    agent, courier = Agent(mission, robot, boot, fixes), Courier(journal)
+    agent, uplink = Agent(mission, robot, boot, fixes), SampleUplink(journal)
     if mission.fleet.mode == "station":
-        return Onboard(agent, courier)
+        return Onboard(agent, uplink)
     # Only now, so that a robot that only drives never pays for numba.
-    from edge.peers.loops import PeerBoard
+    from edge.peers.loops import PeerLoops
     from edge.peers.node import Peer
 
     fresh = None if starting_unix_s is None else Progress(run=boot + 2, started_unix_s=starting_unix_s)
-    return PeerBoard(agent, courier, Peer(mission, robot.name, boot, executor, progress, fresh))
+    return PeerLoops(agent, uplink, Peer(mission, robot.name, boot, executor, progress, fresh))

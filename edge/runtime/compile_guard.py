@@ -16,13 +16,13 @@ _CROWDED_BYTES, _WORTH_SHEDDING_BYTES = 100e6, 30e6
 
 def compile_for(mission: Mission) -> None:
     """With glibc this program may start again, with the same arguments, and carry on from the cache."""
-    with event.install_listener("numba:compile", _Thrift()):
+    with event.install_listener("numba:compile", _LimitCompileMemory()):
         _warm_up(mission)
 
 
 def require_compiled(mission: Mission) -> None:
     try:
-        with event.install_listener("numba:run_pass", _Objector()):
+        with event.install_listener("numba:run_pass", _ForbidCompile()):
             _warm_up(mission)
     except _UncompiledError:
         raise RunError(
@@ -40,7 +40,7 @@ class _UncompiledError(BaseException):
     """Not an Exception, which numba would take for a version that does not fit, and try the next."""
 
 
-class _Objector(event.Listener):  # type: ignore[misc]
+class _ForbidCompile(event.Listener):  # type: ignore[misc]
     def on_start(self, _event: Any) -> NoReturn:
         raise _UncompiledError
 
@@ -48,7 +48,7 @@ class _Objector(event.Listener):  # type: ignore[misc]
         pass
 
 
-class _Thrift(event.Listener):  # type: ignore[misc]
+class _LimitCompileMemory(event.Listener):  # type: ignore[misc]
     """The compiler keeps all that it has made of each step. Only a new process is rid of that."""
 
     def __init__(self) -> None:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from edge.protocol.messages import Edition, MissionPart
-from edge.protocol.mission_transfer import Assembly
+from edge.protocol.messages import MissionPart, MissionVersion
+from edge.protocol.mission_transfer import Reassembly
 from edge.protocol.topics import TOPICS, Packet, pack, unpack
 
 _PART = "/" + TOPICS[MissionPart].leaf
@@ -23,13 +23,13 @@ class Rejection(NamedTuple):
     reason: str = ""
 
 
-class Reception:
+class MissionReceiver:
     """`digest` is that of the mission in force, and `refusal` is of the last one that was tried."""
 
     def __init__(self, robot: str, digest: str, refusal: Rejection) -> None:
         self.arrival: Arrival | None = None
         self._robot, self._digest, self._refusal = robot, digest, refusal
-        self._assembly, self._told_s = Assembly(), -math.inf
+        self._assembly, self._told_s = Reassembly(), -math.inf
 
     def step(
         self, now_s: float, boot: int, packets: Iterable[Packet], is_under_way: bool
@@ -44,7 +44,7 @@ class Reception:
         if now_s - self._told_s < _TELL_EVERY_S:
             return others, []
         self._told_s = now_s
-        edition = Edition(
+        edition = MissionVersion(
             robot=self._robot,
             boot=boot,
             digest=self._digest,

@@ -10,7 +10,7 @@ from edge.robot.agent import require_hardware
 from edge.util.errors import BadInputError
 
 
-def require_outfit(mission_path: Path, mission: Mission, name: str) -> None:
+def preflight_check(mission_path: Path, mission: Mission, name: str) -> None:
     require_hardware(mission, find_robot(mission, name))
     login = login_of(mission_path, name)
     assert login.keys is not None

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import msgspec
 
-from edge.auth.keys import Roster
+from edge.auth.keys import RevocationList
 from edge.auth.login import Login
 from edge.link.address import Address
 from edge.link.secure import SecureLink
@@ -24,11 +24,11 @@ from edge.recording.recorder import Recorder
 from edge.robot.agent import CONTROL_S, POLL_S
 from edge.robot.journal import Journal
 from edge.robot.onboard import Onboard
-from edge.robot.state_log import StateNews
+from edge.robot.state_log import StateLogger
 from edge.robot.uplink import WINDOW
 from edge.runtime.assembly import assemble
 from edge.runtime.port import Port
-from edge.runtime.service_hooks import Attendant
+from edge.runtime.service_hooks import ServiceHooks
 from edge.util.disk import write_private
 from edge.util.pacing import every, stopwatch
 from edge.util.priority import favour_loops, stand_back
@@ -37,17 +37,17 @@ log = logging.getLogger(__name__)
 _FILE_NAME = "roster.json"
 
 
-def recall_roster(folder: Path) -> Roster:
+def recall_roster(folder: Path) -> RevocationList:
     try:
-        return msgspec.json.decode((folder / _FILE_NAME).read_bytes(), type=Roster)
+        return msgspec.json.decode((folder / _FILE_NAME).read_bytes(), type=RevocationList)
     except FileNotFoundError:
-        return Roster()
+        return RevocationList()
     except (OSError, ValueError, RecursionError) as error:
         log.warning("%s cannot be read (%s). The fleet will send it again.", folder / _FILE_NAME, error)
-        return Roster()
+        return RevocationList()
 
 
-def keep_roster(folder: Path, roster: Roster) -> None:
+def keep_roster(folder: Path, roster: RevocationList) -> None:
     try:
         write_private(folder / _FILE_NAME, msgspec.json.encode(roster).decode())
     except OSError as error:
@@ -63,7 +63,7 @@ def run_robot(
     starts: bool,
     leave: threading.Event,
     joins: bool = False,
-    attendant: Attendant | None = None,
+    hooks: ServiceHooks | None = None,
 ) -> None:
     """Run until `leave` is set. If this dies instead, the motor controller's timeout stops the wheels.
 
@@ -92,7 +92,7 @@ def run_robot(
             )
             for role, device in robot.ports.items()
         }
-        _Loops(robot.name, boot, clock, onboard, link, ports, attendant).run(leave)
+        _Loops(robot.name, boot, clock, onboard, link, ports, hooks).run(leave)
 
 
 @dataclass
@@ -105,16 +105,17 @@ class _Loops:
     onboard: Onboard
     link: SecureLink
     ports: Mapping[Role, Port]
-    attendant: Attendant | None
+    hooks: ServiceHooks | None
 
     def run(self, leave: threading.Event) -> None:
         """The motor loop has the calling thread. If another loop fails, it stops the wheels and ends."""
-        agent, finished, news = self.onboard.agent, threading.Event(), StateNews(self.name, self.clock())
+        agent, finished, news = self.onboard.agent, threading.Event(), StateLogger(self.name, self.clock())
         favour_loops()
         with ThreadPoolExecutor(2, "loop") as beside, ExitStack() as stack:
             stack.callback(finished.set)
             loops = [
-                beside.submit(self._repeat, loop, finished) for loop in (self.onboard.deliver, self._confer)
+                beside.submit(self._repeat, loop, finished)
+                for loop in (self.onboard.deliver, self._coordinate)
             ]
             log.info("%s has started.", self.name)
             for _ in every(POLL_S, clock=self.clock):
@@ -134,16 +135,16 @@ class _Loops:
         agent, link = self.onboard.agent, self.link
         received = {role: port.read(role in agent.ailing) for role, port in self.ports.items()}
         orders = link.receive() if with_orders else []
-        if self.attendant is not None:
-            orders = self.attendant.attend(self.clock(), self.boot, agent.is_powered, orders, link.send)
+        if self.hooks is not None:
+            orders = self.hooks.attend(self.clock(), self.boot, agent.is_powered, orders, link.send)
         writes, packets = self.onboard.drive(self.clock(), received, orders, link.refused)
         for role, data in writes.items():
             self.ports[role].write(data)
         for packet in packets:
             link.send(packet)
 
-    def _confer(self, now_s: float) -> list[Packet]:
-        packets = self.onboard.confer(now_s)
+    def _coordinate(self, now_s: float) -> list[Packet]:
+        packets = self.onboard.coordinate(now_s)
         self.link.heed(self.onboard.heeded)
         return packets
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from edge.protocol.mission_transfer import digest_of
 from edge.protocol.topics import Packet
 from edge.runtime.mission_activation import keep_arrival, try_arrival
-from edge.runtime.mission_receiver import Reception
+from edge.runtime.mission_receiver import MissionReceiver
 
 AT_REST, UNDER_WAY = "at rest", "under way"
 _FEED_EVERY_S = 1.0
@@ -45,8 +45,8 @@ class Watchdog:
             self._socket.close()
 
 
-class Attendant:
-    def __init__(self, watchdog: Watchdog, reception: Reception, leave: threading.Event) -> None:
+class ServiceHooks:
+    def __init__(self, watchdog: Watchdog, reception: MissionReceiver, leave: threading.Event) -> None:
         self._watchdog, self._reception, self._leave = watchdog, reception, leave
 
     def attend(
@@ -69,12 +69,12 @@ class Attendant:
 
 
 @contextmanager
-def attending(mission_path: Path, name: str, leave: threading.Event) -> Iterator[Attendant]:
+def service_hooks(mission_path: Path, name: str, leave: threading.Event) -> Iterator[ServiceHooks]:
     """Read the mission only within this. When a new one has come, `leave` is set, and systemd restarts us."""
     refusal = try_arrival(mission_path, name)
     text = mission_path.read_bytes() if mission_path.is_file() else b""  # loading will say what is wrong
-    reception = Reception(name, digest_of(text), refusal)
+    reception = MissionReceiver(name, digest_of(text), refusal)
     with closing(Watchdog(os.environ)) as watchdog:
-        yield Attendant(watchdog, reception, leave)
+        yield ServiceHooks(watchdog, reception, leave)
     if reception.arrival is not None:
         keep_arrival(mission_path, reception.arrival)

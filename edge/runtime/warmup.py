@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.linalg.blas import dgemm
 
-from edge.core.geometry import Limits, cell_reach, confine
+from edge.core.geometry import MoveConstraints, cell_reach, confine
 from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
 from edge.kernels import Matern32
@@ -16,11 +16,11 @@ from edge.mission.schema import Area, Fleet, Mission, Sensor, Survey
 from edge.models.factory import capacity
 from edge.models.window import WindowGP
 from edge.peers.warmup import rehearse
-from edge.planners.base import Prospect, Situation
+from edge.planners.base import PlanRequest, RobotPlanState
 from edge.planners.stepwise import StepPlanner
 from edge.planners.sweep import Sweep
 from edge.protocol.messages import Sample
-from edge.survey.engine import Surveyor
+from edge.survey.engine import SurveyEngine
 from edge.traffic.reservations import LONGEST_DRIFT_S, adrift
 from edge.util.memory import shed
 
@@ -51,17 +51,17 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
         ),
         robots=(Robot(name="any", start=start), Robot(name="other", start=(40.0, 10.0))),
     )
-    region, shared_surveyor = mission.area.region(), cache(partial(Surveyor, mission))
-    limits = Limits(region.shore, 1.0, np.zeros((1, 4)), np.zeros(1, dtype=np.int64), 1.0)
+    region, shared_surveyor = mission.area.region(), cache(partial(SurveyEngine, mission))
+    limits = MoveConstraints(region.shore, 1.0, np.zeros((1, 4)), np.zeros(1, dtype=np.int64), 1.0)
 
     def model() -> None:
-        surveyor = shared_surveyor()
+        engine = shared_surveyor()
         for seqs in (range(60), [60]):  # a fit, and then a step between fits
-            surveyor.absorb(
+            engine.absorb(
                 Sample(robot="any", boot=0, seq=i, run=0, time_s=i, x_m=i, y_m=7 * i % 50, value=i % 3)
                 for i in seqs
             )
-            surveyor.map(region.grid(4), 0.0)
+            engine.map(region.grid(4), 0.0)
         # For the planner's stand-in, if the model is no window.
         window = WindowGP(Matern32(), 0.1, 1, age=9.0)
         for second in (0.0, 1.0, 20.0):  # one leaves for room, and one for age
@@ -77,12 +77,16 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
         adrift([start], LONGEST_DRIFT_S, mission)
 
     def planner() -> None:
-        surveyor = shared_surveyor()
+        engine = shared_surveyor()
         shared_surveyor.cache_clear()
-        robot = Prospect(((5.0, 5.0), start), budget_m=50.0, home=None, wants_path=True)
-        surveyor.plan(situation := Situation(0.0, (robot,), limits))
-        if isinstance(stepwise := surveyor.planner, StepPlanner):  # a move that is too short is seldom met
-            stepwise.conclude(stepwise.pose(situation, surveyor.guide, stepwise.gait.moves(situation, [0])))
+        robot = RobotPlanState(((5.0, 5.0), start), budget_m=50.0, home=None, wants_path=True)
+        engine.plan(plan_request := PlanRequest(0.0, (robot,), limits))
+        if isinstance(stepwise := engine.planner, StepPlanner):  # a move that is too short is seldom met
+            stepwise.conclude(
+                stepwise.pose(
+                    plan_request, engine.planning_model, stepwise.move_model.moves(plan_request, [0])
+                )
+            )
 
     jobs = [("the model", model), ("the geometry", geometry), ("the planner", planner)]
     if real.fleet.mode != "peers":

@@ -1,6 +1,6 @@
 """The mathematics of a survey in one place: the mission's model and planner, and the maps they make.
 
-Calls here can take seconds. Whoever owns a `Surveyor` runs it beside their loop, on one thread.
+Calls here can take seconds. Whoever owns a `SurveyEngine` runs it beside their loop, on one thread.
 """
 
 from collections.abc import Iterable, Sequence
@@ -11,16 +11,16 @@ import numpy as np
 from edge.geo.region import Grid
 from edge.mission.schema import Mission
 from edge.models.base import Facts, Model
-from edge.models.factory import build_guide, build_model
+from edge.models.factory import build_model, build_planning_model
 from edge.models.window import WindowGP
-from edge.planners.base import Paths, Situation
+from edge.planners.base import Paths, PlanRequest
 from edge.planners.factory import build_planner, default_targets
-from edge.planners.objectives import TargetedAim
+from edge.planners.objectives import TargetedObjective
 from edge.planners.precision import Precision
 from edge.planners.route import RoutePlanner
 from edge.planners.stepwise import StepPlanner
 from edge.protocol.messages import Sample
-from edge.survey.preprocess import Screen, Sifted
+from edge.survey.preprocess import Preprocessed, Preprocessor
 from edge.util.arrays import Floats, Point
 
 
@@ -35,7 +35,7 @@ class FieldMap:
     chances: Floats | None = None  # of being above a level, if one was asked about
 
 
-class Surveyor:
+class SurveyEngine:
     """A robot with no station gives its own `model`, and the most `robots` that it plans with."""
 
     def __init__(
@@ -44,23 +44,23 @@ class Surveyor:
         self.model = build_model(mission) if model is None else model
         self.planner = build_planner(mission, seed, robots)
         needs_kernel = isinstance(self.planner, StepPlanner | RoutePlanner) or mission.survey.goal == "peak"
-        self.guide = build_guide(mission, self.model) if needs_kernel else self.model
+        self.planning_model = build_planning_model(mission, self.model) if needs_kernel else self.model
         self._mission, self._precision = mission, Precision(mission)
         self._latest: dict[str, Point] | None = None if mission.model.radius_m is None else {}
-        self._screen, self._informed = Screen(mission), False
+        self._preprocessor, self._informed = Preprocessor(mission), False
         self._prior = mission.prior_samples
 
     def memory_bytes(self) -> dict[str, int]:
-        stand_in = 0 if self.guide is self.model else self.guide.nbytes
-        return {"model": self.model.nbytes, "planner": self.planner.nbytes + stand_in}
+        surrogate = 0 if self.planning_model is self.model else self.planning_model.nbytes
+        return {"model": self.model.nbytes, "planner": self.planner.nbytes + surrogate}
 
-    def absorb(self, samples: Iterable[Sample], is_all: bool = False) -> Sifted:
+    def absorb(self, samples: Iterable[Sample], is_all: bool = False) -> Preprocessed:
         """Each sample must come only once: a model that hears one twice grows overconfident.
 
         A few may be held back as possible spikes, until more have come or these are said to be all.
         """
         self._start_warm()
-        sifted = self._screen.sift(samples, is_all)
+        sifted = self._preprocessor.sift(samples, is_all)
         for sample in sifted.readings:
             if self._latest is not None and isinstance(self.model, WindowGP):
                 self._latest[sample.robot] = sample.x_m, sample.y_m
@@ -75,7 +75,7 @@ class Surveyor:
             self._add(*sample)
 
     def _add(self, x_m: float, y_m: float, time_s: float, value: float) -> None:
-        for model in {self.model, self.guide}:
+        for model in {self.model, self.planning_model}:
             model.add(x_m, y_m, time_s, value)
         self._precision.note(x_m, y_m)
         self._informed = True
@@ -84,8 +84,8 @@ class Surveyor:
         """With none, the whole area counts again."""
         self._precision.retarget(targets)
         points = np.array(targets) if targets else default_targets(self._mission)
-        if isinstance(self.planner, StepPlanner) and isinstance(self.planner.aim, TargetedAim):
-            self.planner.aim.targets = points
+        if isinstance(self.planner, StepPlanner) and isinstance(self.planner.objective, TargetedObjective):
+            self.planner.objective.targets = points
         elif isinstance(self.planner, RoutePlanner):
             self.planner.retarget(targets)
 
@@ -93,9 +93,9 @@ class Surveyor:
         """Whether the map is as good as `survey.until_sd` asks."""
         return self._precision.is_reached(self.model, time_s)
 
-    def plan(self, situation: Situation) -> Paths:
+    def plan(self, plan_request: PlanRequest) -> Paths:
         self._start_warm()
-        return self.planner.plan(situation, self.guide)
+        return self.planner.plan(plan_request, self.planning_model)
 
     def map(self, grid: Grid, time_s: float, level: float | None = None) -> FieldMap:
         self._start_warm()

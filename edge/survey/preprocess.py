@@ -21,19 +21,19 @@ _SPIKE, _EARLY_SPIKE = 8.0, 30.0  # usual steps
 _LONGEST_MEMORY = 512  # samples
 
 
-class Sifted(NamedTuple):
+class Preprocessed(NamedTuple):
     readings: list[Sample]  # of the field: with the lag undone, so their places and times are not the log's
     spikes: list[Sample]
 
 
-class Screen:
+class Preprocessor:
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
         self._tracks: dict[str, _Track] = {}
 
-    def sift(self, samples: Iterable[Sample], is_all: bool = False) -> Sifted:
+    def sift(self, samples: Iterable[Sample], is_all: bool = False) -> Preprocessed:
         """A sample that jumps is held until three more have come, or until there are to be no more."""
-        sifted = Sifted([], [])
+        sifted = Preprocessed([], [])
         for sample in samples:
             if sample.robot not in self._tracks:
                 self._tracks[sample.robot] = _Track(self._mission, sample.robot)
@@ -51,7 +51,7 @@ class _Track:
         self._steps: deque[float] = deque(maxlen=_STEPS)
         self._held: deque[Sample] = deque()
 
-    def take(self, sample: Sample, sifted: Sifted) -> None:
+    def take(self, sample: Sample, sifted: Preprocessed) -> None:
         newest = self._held or self._kept
         if not newest or sample.time_s > newest[-1].time_s:
             self._held.append(sample)
@@ -65,7 +65,7 @@ class _Track:
         else:
             sifted.readings.append(without_lag([*earlier, sample], self._lag_s))
 
-    def judge(self, sifted: Sifted, witnesses: int) -> None:
+    def judge(self, sifted: Preprocessed, witnesses: int) -> None:
         while self._held and (len(self._held) > witnesses or self._is_calm(self._held[0].value)):
             sample, before = self._held.popleft(), [kept.value for kept in self._kept]
             if self._is_spike(sample.value, before, [held.value for held in self._held]):

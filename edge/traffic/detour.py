@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.core.geometry import Limits
-from edge.geo.costmap import NO_SEGMENTS, Chart, Ways, charts, passing_m
+from edge.core.geometry import MoveConstraints
+from edge.geo.costmap import NO_SEGMENTS, LocalCostmap, ShortestPaths, costmaps, passing_m
 from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap, distances_to
 from edge.util.arrays import Floats, Point
@@ -22,31 +22,31 @@ class Detour(NamedTuple):
     extra_m: float  # beyond the way that it would take alone
 
 
-class LayBy(NamedTuple):
+class PassingPlace(NamedTuple):
     way: list[Point]
     cost_m: float
 
 
-def only(limits: Limits, claims: Floats) -> Limits:
+def only(limits: MoveConstraints, claims: Floats) -> MoveConstraints:
     """Limits in which these claims (s, 4) are all that others hold."""
     return limits._replace(claims=np.ascontiguousarray(claims), owners=np.zeros(len(claims), np.int64))
 
 
 def find_detour(
-    roadmap: Roadmap, fixed: Limits, anchor: Point, goal: Point, movable: Floats = NO_SEGMENTS
+    roadmap: Roadmap, fixed: MoveConstraints, route_end: Point, goal: Point, movable: Floats = NO_SEGMENTS
 ) -> Detour:
-    """To the goal, or as near to it as is safe. See `Ways` for `fixed` and `movable`."""
-    route = roadmap.path(anchor, goal) or [anchor, goal]
-    straight_m = math.dist(anchor, goal)
+    """To the goal, or as near to it as is safe. See `ShortestPaths` for `fixed` and `movable`."""
+    route = roadmap.path(route_end, goal) or [route_end, goal]
+    straight_m = math.dist(route_end, goal)
     best = Detour([], [], straight_m if len(route) == 2 else math.inf, 0.0)
     # A way through others is a promise to them, so it looks further ahead.
-    for chart in charts(roadmap, anchor, fixed.gap_m, skip=int(len(movable) > 0)):
-        ways = Ways(chart, fixed, movable)
+    for chart in costmaps(roadmap, route_end, fixed.gap_m, skip=int(len(movable) > 0)):
+        ways = ShortestPaths(chart, fixed, movable)
         target, *onward = _beyond(chart, route)
         last, last_m = ways.hops(target, ways.is_reached)
         if len(last) and distances_to(fixed.claims, np.array([target]))[0] >= fixed.gap_m:
             way = ways.to(int(last[np.argmin(ways.costs_m[last] + last_m)]), target)
-            return Detour(way, onward, 0.0, path_length([anchor, *way, *onward]) - path_length(route))
+            return Detour(way, onward, 0.0, path_length([route_end, *way, *onward]) - path_length(route))
         short_m = np.hypot(*(chart.nodes - goal).T)
         near = np.flatnonzero(
             ways.is_reached & (short_m < min(best.short_m, straight_m) - 0.5 * fixed.margin_m)
@@ -63,25 +63,30 @@ def find_detour(
     return best
 
 
-def find_lay_by(
-    roadmap: Roadmap, fixed: Limits, anchor: Point, avoid: Floats, movable: Floats, room_m: float = 0.0
-) -> LayBy | None:
+def find_passing_place(
+    roadmap: Roadmap,
+    fixed: MoveConstraints,
+    route_end: Point,
+    avoid: Floats,
+    movable: Floats,
+    room_m: float = 0.0,
+) -> PassingPlace | None:
     """The nearest place that is clear of the segments to `avoid` (s, 4), and `room_m` from the shore."""
     least_m, ample_m = passing_m(fixed) + fixed.margin_m / 3.0, fixed.gap_m + 1.2 * fixed.margin_m
-    for chart in charts(roadmap, anchor, fixed.gap_m):
-        ways, apart_m = Ways(chart, fixed, movable), distances_to(avoid, chart.nodes)
+    for chart in costmaps(roadmap, route_end, fixed.gap_m):
+        ways, apart_m = ShortestPaths(chart, fixed, movable), distances_to(avoid, chart.nodes)
         if len(fit := np.flatnonzero(ways.is_reached & (apart_m >= least_m) & (chart.room_m >= room_m))):
             crowding_m = np.maximum(
                 ample_m - distances_to(np.vstack([avoid, movable]), chart.nodes[fit]), 0.0
             )
             node = int(fit[np.argmin(ways.costs_m[fit] + 3.0 * crowding_m)])
-            return LayBy(ways.to(node), float(ways.costs_m[node]))
+            return PassingPlace(ways.to(node), float(ways.costs_m[node]))
         if ways.is_enclosed:
             break
     return None
 
 
-def _beyond(chart: Chart, route: list[Point]) -> list[Point]:
+def _beyond(chart: LocalCostmap, route: list[Point]) -> list[Point]:
     """Where a route from the centre leaves the inner part of a chart, and its waypoints from there on."""
     inner_m = _INNER * chart.radius_m
     for index, (start, end) in enumerate(pairwise(route)):

@@ -14,17 +14,17 @@ from functools import cached_property
 
 import numpy as np
 
-from edge.core.geometry import Limits, cell_reach
+from edge.core.geometry import MoveConstraints, cell_reach
 from edge.geo.region import segments_of
 from edge.geo.roadmap import Roadmap, distances_to
 from edge.mission.dock import LANDING, Dock, dock_of, first_in_line, is_way_in, way_off
 from edge.mission.schema import Mission
-from edge.planners.base import Prospect
+from edge.planners.base import RobotPlanState
 from edge.protocol.messages import Mode, Phase, Stage, State
 from edge.protocol.topics import SILENCE_S
-from edge.traffic.executive import PATIENCE_S, SPENT_M, Pilot
-from edge.traffic.path_queue import Itinerary
-from edge.traffic.reservations import Fellow
+from edge.traffic.executive import PATIENCE_S, SPENT_M, Executive
+from edge.traffic.path_queue import PathQueue
+from edge.traffic.reservations import OtherRobot
 from edge.util.arrays import Point
 
 log = logging.getLogger(__name__)
@@ -38,19 +38,19 @@ _THERE = 0.15  # of the margin
 OPERATORS_MOVES = {Stage.COMING_IN: (Stage.WAITING, Stage.LANDED), Stage.LIFTED: (Stage.LANDED,)}
 
 
-def pilot_for(
+def executive_for(
     mission: Mission,
     index: int,
     roadmap: Roadmap,
     odometers_m: dict[int, float],
     steps: int = 0,
     owner: int | None = None,
-) -> Pilot:
-    kind = Pilot if mission.dock is None else DockPilot
+) -> Executive:
+    kind = Executive if mission.dock is None else DockExecutive
     return kind(mission, index, roadmap, odometers_m, steps, owner)
 
 
-class DockPilot(Pilot):
+class DockExecutive(Executive):
     """Its home is its waiting place."""
 
     stage: Stage | None = Stage.ASHORE
@@ -94,18 +94,18 @@ class DockPilot(Pilot):
 
     @property
     def _is_bound_for_landing(self) -> bool:
-        return math.dist(self.escort.anchor, self._dock.landing) < _THERE * self._roadmap.margin_m
+        return math.dist(self.robot_state.route_end, self._dock.landing) < _THERE * self._roadmap.margin_m
 
     def is_able(self, now_s: float) -> bool:
         """Ashore: whether it is ready to leave."""
         if self.stage not in (Stage.ASHORE, Stage.LEAVING):
             return self.is_launched and super().is_able(now_s)
         # A stop stays latched until the first order to move.
-        if (status := self.escort.status) is None or status.state in (State.FAULT, State.TAKEN_OVER):
+        if (status := self.robot_state.status) is None or status.state in (State.FAULT, State.TAKEN_OVER):
             return False
         is_kept = self.is_paused or self.is_spent or self.is_recalled
         is_placed = status.x_m is not None and (self._is_at_dock() or self._is_away())
-        return is_placed and self.escort.is_in_touch(now_s) and not is_kept
+        return is_placed and self.robot_state.is_in_touch(now_s) and not is_kept
 
     def mode(self, phase: Phase) -> Mode:
         return super().mode(phase) if self.is_launched or phase is Phase.STOPPED else Mode.HOLD
@@ -113,9 +113,9 @@ class DockPilot(Pilot):
     def wants_path(self, now_s: float) -> bool:
         return self.stage is Stage.OUT and self._is_cast_off and super().wants_path(now_s)
 
-    def prospect(self, now_s: float, elapsed_s: float) -> Prospect:
-        prospect = super().prospect(now_s, elapsed_s)
-        return prospect if self.is_launched else dataclasses.replace(prospect, ahead=(self._dock.offing,))
+    def plan_state(self, now_s: float, elapsed_s: float) -> RobotPlanState:
+        plan_state = super().plan_state(now_s, elapsed_s)
+        return plan_state if self.is_launched else dataclasses.replace(plan_state, ahead=(self._dock.offing,))
 
     def restore(self, stage: Stage) -> None:
         self.stage = Stage.ASHORE if stage is Stage.LEAVING else stage
@@ -124,32 +124,36 @@ class DockPilot(Pilot):
         if self.stage in OPERATORS_MOVES.get(stage, ()):
             self._enter(stage)
 
-    def mind(self, fellows: Callable[[], list[Fellow]], now_s: float, elapsed_s: float) -> None:
-        if self.stage is Stage.COMING_IN and self.escort.is_anchored and self._is_bound_for_landing:
-            if not self.escort.to_come:  # at once, as one that cannot stand still would begin to circle
+    def update(self, other_robots: Callable[[], list[OtherRobot]], now_s: float, elapsed_s: float) -> None:
+        if self.stage is Stage.COMING_IN and self.robot_state.is_synced and self._is_bound_for_landing:
+            if not self.robot_state.to_come:  # at once, as one that cannot stand still would begin to circle
                 self._enter(Stage.LANDED)
         elif now_s - self._looked_s >= _LOOK_EVERY_S:
             self._looked_s = now_s
             self._entered_s = now_s if self._entered_s is None else self._entered_s
-            if stage := self._next_stage(lambda: [f for f in fellows() if f.place != self._index], now_s):
+            if stage := self._next_stage(
+                lambda: [f for f in other_robots() if f.robot != self._index], now_s
+            ):
                 self._enter(stage)
             if self.stage is Stage.ASHORE and self._budget.time_left_m(elapsed_s) < self._way_out_m:
                 self.is_spent = True
         if self.is_launched:
-            super().mind(fellows, now_s, elapsed_s)
-            self._give_way.may_ask = not self._is_queueing()
+            super().update(other_robots, now_s, elapsed_s)
+            self._right_of_way.may_ask = not self._is_queueing()
 
-    def next_leg(self, now_s: float, elapsed_s: float, everyone: Limits, standing: Limits) -> Point | None:
-        anchor, dock = self.escort.anchor, self._dock
+    def next_leg(
+        self, now_s: float, elapsed_s: float, everyone: MoveConstraints, standing: MoveConstraints
+    ) -> Point | None:
+        route_end, dock = self.robot_state.route_end, self._dock
         if not self._is_cast_off:
             self._is_cast_off = True
-            if end := way_off(self._roadmap, anchor):
+            if end := way_off(self._roadmap, route_end):
                 self._survey.insert([end])
-        if self.stage is Stage.COMING_IN and not self._give_way.is_aside:
-            is_near = math.dist(anchor, dock.entrance) <= self._lead_m and is_way_in(
-                dock, self._roadmap, anchor
+        if self.stage is Stage.COMING_IN and not self._right_of_way.is_aside:
+            is_near = math.dist(route_end, dock.entrance) <= self._lead_m and is_way_in(
+                dock, self._roadmap, route_end
             )
-            if is_near and cell_reach(everyone, self._owner, *anchor, *dock.landing) == 1.0:
+            if is_near and cell_reach(everyone, self._owner, *route_end, *dock.landing) == 1.0:
                 return dock.landing
         return super().next_leg(now_s, elapsed_s, everyone, standing)
 
@@ -164,13 +168,13 @@ class DockPilot(Pilot):
             self.is_spent |= not self.is_recalled
         elif stage in (Stage.OUT, Stage.COMING_IN, Stage.LANDED):
             self._is_cast_off = before is not Stage.LEAVING
-            if before is Stage.WAITING and self.escort.is_anchored:
+            if before is Stage.WAITING and self.robot_state.is_synced:
                 self._way_home, self._unblocked_s = None, math.inf
-                self._give_way.reset()
+                self._right_of_way.reset()
             else:
-                self.set_out(self.is_recalled)
+                self.reset_route(self.is_recalled)
 
-    def _next_stage(self, others: Callable[[], list[Fellow]], now_s: float) -> Stage | None:
+    def _next_stage(self, others: Callable[[], list[OtherRobot]], now_s: float) -> Stage | None:
         assert self._entered_s is not None
         stage, lasted_s = self.stage, now_s - self._entered_s
         if stage in (Stage.ASHORE, Stage.LEAVING):
@@ -190,27 +194,29 @@ class DockPilot(Pilot):
                 log.warning("%s finds no clear way to the dock, and waits to be called again.", self.name)
                 return Stage.WAITING
             is_second = self.is_unattended and any(
-                f.stage is stage and f.is_able and f.place < self._index for f in others()
+                f.stage is stage and f.is_able and f.robot < self._index for f in others()
             )
             return Stage.OUT if is_second else None
         return self._lift(now_s, lasted_s)
 
-    def _leave(self, others: Callable[[], list[Fellow]], now_s: float, lasted_s: float) -> Stage | None:
+    def _leave(self, others: Callable[[], list[OtherRobot]], now_s: float, lasted_s: float) -> Stage | None:
         is_ready = self.is_able(now_s)
         if is_ready and self._is_away():
             return Stage.OUT
-        if not (is_ready and self.knows_the_fleet and self._has_the_dock(fellows := others())):
+        if not (is_ready and self.knows_the_fleet and self._has_the_dock(other_robots := others())):
             return Stage.ASHORE if self.stage is Stage.LEAVING else None
         if self.stage is Stage.ASHORE:
             return Stage.LEAVING
         # For the first of a station's boats, the operator's Start is notice enough.
-        is_first = self._mission.fleet.mode == "station" and all(f.stage is Stage.ASHORE for f in fellows)
+        is_first = self._mission.fleet.mode == "station" and all(
+            f.stage is Stage.ASHORE for f in other_robots
+        )
         return Stage.OUT if is_first or lasted_s >= NOTICE_S else None
 
-    def _has_the_dock(self, others: list[Fellow]) -> bool:
+    def _has_the_dock(self, others: list[OtherRobot]) -> bool:
         """Whether it is this one's turn to leave, and nobody is near."""
         for other in others:
-            is_earlier = other.is_able and other.place < self._index
+            is_earlier = other.is_able and other.robot < self._index
             if other.stage is Stage.COMING_IN and other.is_able:
                 return False
             if is_earlier and other.stage in (self.stage, Stage.LEAVING):
@@ -218,20 +224,20 @@ class DockPilot(Pilot):
         if self.stage is Stage.LEAVING:  # a later one that has announced its turn too will draw back
             others = [other for other in others if other.stage is not Stage.LEAVING]
         taken = segments_of(way for other in others for way in (other.claim, *other.fixed_ways) if way)
-        fleet, spots = self._mission.fleet, np.array([self.escort.position, self._dock.entrance])
+        fleet, spots = self._mission.fleet, np.array([self.robot_state.position, self._dock.entrance])
         return bool(distances_to(taken, spots).min() >= fleet.gap_m)
 
-    def _is_next_in(self, others: list[Fellow], now_s: float) -> bool:
+    def _is_next_in(self, others: list[OtherRobot], now_s: float) -> bool:
         if any(f.claim and f.stage in (Stage.LEAVING, Stage.LANDED) for f in others):
             return False
         if not self.is_able(now_s) or any(f.is_able and f.stage is Stage.COMING_IN for f in others):
             return False
-        waiting = {f.place: f.claim[0] for f in others if f.is_able and f.stage is Stage.WAITING}
-        waiting[self._index] = self.escort.position
+        waiting = {f.robot: f.claim[0] for f in others if f.is_able and f.stage is Stage.WAITING}
+        waiting[self._index] = self.robot_state.position
         return first_in_line(self._dock, self._roadmap, waiting) == self._index
 
     def _lift(self, now_s: float, lasted_s: float) -> Stage | None:
-        status, is_linked = self.escort.status, self.escort.is_linked(now_s)
+        status, is_linked = self.robot_state.status, self.robot_state.is_linked(now_s)
         if self.stage is Stage.LIFTED:
             return Stage.LANDED if is_linked and self._is_away() else None
         if status is not None and status.mode is Mode.HOME:  # the order to land has not reached it
@@ -242,41 +248,41 @@ class DockPilot(Pilot):
 
     def _is_queueing(self) -> bool:
         """Then it waits behind whoever is in its way. In a river, two would push each other to and fro."""
-        here, gap_m = self.escort.anchor, self._mission.fleet.gap_m
+        here, gap_m = self.robot_state.route_end, self._mission.fleet.gap_m
         if self.stage is not Stage.OUT:
             return self.stage is Stage.WAITING
         if not self.is_homeward:  # a survey can do without a waypoint, but those have no budget to back with
             return any(
                 f.is_spent and math.dist(here, f.claim[0]) < _DEFER_GAPS * gap_m
-                for f in self._give_way.fellows
+                for f in self._right_of_way.other_robots
             )
         return math.dist(here, self._dock.entrance) < max(self._dock.ways_in_m) + gap_m or any(
             f.stage is Stage.WAITING and math.dist(here, f.claim[0]) < 2.0 * gap_m
-            for f in self._give_way.fellows
+            for f in self._right_of_way.other_robots
         )
 
-    def _errand(self) -> Itinerary | None:
+    def _own_path(self) -> PathQueue | None:
         """One that waits on the wrong side of the dock does not cross it, only to wait on the other."""
         if self.stage is Stage.WAITING and self._way_home is None:
-            anchor, fleet = self.escort.anchor, self._mission.fleet
+            route_end, fleet = self.robot_state.route_end, self._mission.fleet
             if (
                 fleet.gap_m + fleet.margin_m
-                < math.dist(anchor, self._dock.entrance)
-                < math.dist(anchor, self.home)
+                < math.dist(route_end, self._dock.entrance)
+                < math.dist(route_end, self.home)
             ):
-                self._way_home = Itinerary(self._roadmap, self._owner)
-        return super()._errand()
+                self._way_home = PathQueue(self._roadmap, self._owner)
+        return super()._own_path()
 
     def _has_held(self, holds: bool, now_s: float, for_s: float) -> bool:
         self._due_s = min(self._due_s, now_s + for_s) if holds else math.inf
         return now_s >= self._due_s
 
     def _is_at_dock(self) -> bool:
-        return math.dist(self.escort.position, self._dock.point) < self._dock.radius_m
+        return math.dist(self.robot_state.position, self._dock.point) < self._dock.radius_m
 
     def _is_away(self) -> bool:
         """On open water, where nobody can be holding it."""
-        if self._is_at_dock() or not self.escort.has_been_placed:
+        if self._is_at_dock() or not self.robot_state.has_been_placed:
             return False
-        room_m = self._roadmap.clearances(np.array([self.escort.position]))[0]
+        room_m = self._roadmap.clearances(np.array([self.robot_state.position]))[0]
         return bool(room_m >= LANDING * self._roadmap.margin_m)

@@ -5,33 +5,33 @@ from enum import StrEnum
 from edge.mission.schema import Action, Safety
 
 
-class Trouble(StrEnum):
+class Failsafe(StrEnum):
     BATTERY = "the battery is low"
     SENSOR = "the sensor is silent"
     PLANNER = "the planner has failed"
 
 
-class Troubles:
+class Failsafes:
     def __init__(self, safety: Safety) -> None:
-        self._actions: dict[Trouble, Action] = {
-            Trouble.BATTERY: safety.battery_low,
-            Trouble.SENSOR: safety.sensor_silent,
-            Trouble.PLANNER: safety.planner_failed,
+        self._actions: dict[Failsafe, Action] = {
+            Failsafe.BATTERY: safety.battery_low,
+            Failsafe.SENSOR: safety.sensor_silent,
+            Failsafe.PLANNER: safety.planner_failed,
         }
-        self._words: dict[Trouble, str] = {}  # of those that hold, the first first
+        self._words: dict[Failsafe, str] = {}  # of those that hold, the first first
 
-    def __contains__(self, trouble: Trouble) -> bool:
+    def __contains__(self, trouble: Failsafe) -> bool:
         return trouble in self._words
 
     @property
     def reason(self) -> str:
         return next(iter(self._words.values()), "")
 
-    def note(self, trouble: Trouble, holds: bool, detail: str = "") -> None:
+    def note(self, trouble: Failsafe, holds: bool, detail: str = "") -> None:
         if holds:
             self._words[trouble] = f"{trouble}: {detail}"[:200] if detail else str(trouble)
         else:
             self._words.pop(trouble, None)
 
-    def calls_for(self, trouble: Trouble, action: Action) -> bool:
+    def calls_for(self, trouble: Failsafe, action: Action) -> bool:
         return trouble in self._words and self._actions[trouble] == action

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from edge.core.geometry import Limits
+from edge.core.geometry import MoveConstraints
 from edge.geo.region import compass
 from edge.geo.roadmap import Roadmap, distances_to
 from edge.mission.schema import Mission
@@ -14,7 +14,7 @@ _MOVES = 4  # in a row that get nowhere
 _OUT_GAPS = 3.5  # far enough for the others to find it worth their while to give way
 
 
-class Pen:
+class OscillationRecovery:
     def __init__(self, mission: Mission, roadmap: Roadmap) -> None:
         self._roadmap, self._gap_m = roadmap, mission.fleet.gap_m
         # These mean to stay in one place.
@@ -28,14 +28,14 @@ class Pen:
         else:
             self._middle, self._moves = path[-1], 0
 
-    def way_out(self, anchor: Point, standing: Limits, owner: int) -> Point | None:
+    def way_out(self, route_end: Point, standing: MoveConstraints, owner: int) -> Point | None:
         """Open water to head for, if it is penned."""
         if self._moves < _MOVES or self._may_linger:
             return None
         self._moves, parked = 0, standing.claims[standing.owners != owner]
-        if distances_to(parked, np.array([anchor]))[0] > self._gap_m + standing.margin_m:
+        if distances_to(parked, np.array([route_end]))[0] > self._gap_m + standing.margin_m:
             return None
-        spots = anchor + _OUT_GAPS * self._gap_m * compass(16)
+        spots = route_end + _OUT_GAPS * self._gap_m * compass(16)
         spots = spots[self._roadmap.are_free(spots)]
         if not len(spots):
             return None

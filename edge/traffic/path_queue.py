@@ -11,7 +11,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from edge.core.geometry import Limits, cell_reach
+from edge.core.geometry import MoveConstraints, cell_reach
 from edge.geo.costmap import WORTHWHILE
 from edge.geo.region import between, compass
 from edge.geo.roadmap import Roadmap, distances_to
@@ -27,7 +27,7 @@ _MOST_ATTEMPTS, _MOST_IN_VAIN, _MOST_BESIDE = 60, 12, 4
 _STEEP = 0.8  # the sine of an angle: a robot drives off when it points within 50° of its leg
 
 
-class Itinerary:
+class PathQueue:
     """The waypoints that one robot is meant to visit but has not yet been cleared for."""
 
     def __init__(
@@ -46,31 +46,36 @@ class Itinerary:
         return self.waypoints[self._corners] if len(self.waypoints) > self._corners else None
 
     def next_leg(
-        self, anchor: Point, longest_m: float, everyone: Limits, standing: Limits, now_s: float
+        self,
+        route_end: Point,
+        longest_m: float,
+        everyone: MoveConstraints,
+        standing: MoveConstraints,
+        now_s: float,
     ) -> Point | None:
-        """The end of a leg that is safe to drive from `anchor`, or None if the robot must wait.
+        """The end of a leg that is safe to drive from `route_end`, or None if the robot must wait.
 
         `everyone` holds all claims, and `standing` those of robots that are not on the move.
         """
-        while self._detour and math.dist(anchor, self._detour[0]) <= _SAME_PLACE_M:
+        while self._detour and math.dist(route_end, self._detour[0]) <= _SAME_PLACE_M:
             self._detour.popleft()
-        if self._detour and not self._roadmap.is_clear(anchor, self._detour[0]):
+        if self._detour and not self._roadmap.is_clear(route_end, self._detour[0]):
             self._detour.clear()
-        goal = self._detour[0] if self._detour else self._goal_in_sight(anchor)
+        goal = self._detour[0] if self._detour else self._goal_in_sight(route_end)
         if goal is None:
             return None
-        goal = self._step_clear(anchor, goal, everyone) or goal
-        distance_m = math.dist(anchor, goal)
+        goal = self._step_clear(route_end, goal, everyone) or goal
+        distance_m = math.dist(route_end, goal)
         wanted_m = min(distance_m, longest_m)
-        end = between(anchor, goal, wanted_m / distance_m)
+        end = between(route_end, goal, wanted_m / distance_m)
         worthwhile = min(WORTHWHILE * everyone.margin_m / wanted_m, 1.0)
-        if (share := cell_reach(everyone, self._robot, *anchor, *end)) >= worthwhile:
-            return between(anchor, end, share)
+        if (share := cell_reach(everyone, self._robot, *route_end, *end)) >= worthwhile:
+            return between(route_end, end, share)
         # One that is on the move will pass, or come to stand; only then is it worth going round.
-        is_parked = cell_reach(standing, self._robot, *anchor, *end) < worthwhile
+        is_parked = cell_reach(standing, self._robot, *route_end, *end) < worthwhile
         if is_parked and self._goes_round and now_s - self._thought_s >= _THINK_EVERY_S:
             self._thought_s = now_s
-            self._go_round(anchor, standing)
+            self._go_round(route_end, standing)
         return None
 
     def insert(self, waypoints: list[Point]) -> None:
@@ -96,12 +101,12 @@ class Itinerary:
         """Others are sorting themselves out, so a way may yet open."""
         self._in_vain = 0
 
-    def _go_round(self, anchor: Point, standing: Limits) -> None:
+    def _go_round(self, route_end: Point, standing: MoveConstraints) -> None:
         others, goal = only(standing, standing.claims[standing.owners != self._robot]), self.goal
-        if goal is None or math.dist(anchor, goal) <= _NEAR_ENOUGH * standing.margin_m:
+        if goal is None or math.dist(route_end, goal) <= _NEAR_ENOUGH * standing.margin_m:
             self.pass_waypoint()
             return
-        detour = find_detour(self._roadmap, others, anchor, goal)
+        detour = find_detour(self._roadmap, others, route_end, goal)
         self.start_afresh()
         self.detour, self._detour = detour, deque(detour.way)
         self._attempts += bool(detour.way)
@@ -110,14 +115,14 @@ class Itinerary:
         if self._attempts > _MOST_ATTEMPTS or self._in_vain > (_MOST_BESIDE if is_beside else _MOST_IN_VAIN):
             self.pass_waypoint()
 
-    def _step_clear(self, anchor: Point, goal: Point, everyone: Limits) -> Point | None:
+    def _step_clear(self, route_end: Point, goal: Point, everyone: MoveConstraints) -> Point | None:
         """From right beside another, a step straight away. On a slanting leg it could first swing nearer."""
-        others, here = everyone.claims[everyone.owners != self._robot], np.array([anchor])
+        others, here = everyone.claims[everyone.owners != self._robot], np.array([route_end])
         apart_m, step_m = distances_to(others, here)[0], 0.5 * everyone.margin_m
         if apart_m >= everyone.gap_m - 1.5 * everyone.margin_m:
             return None
         steps = np.vstack(
-            [between(anchor, goal, step_m / math.dist(anchor, goal)), here + step_m * compass(32)]
+            [between(route_end, goal, step_m / math.dist(route_end, goal)), here + step_m * compass(32)]
         )
         gains_m = np.where(self._roadmap.are_clear(here, steps), distances_to(others, steps) - apart_m, 0.0)
         if gains_m[0] >= _STEEP * step_m or gains_m.max() < _STEEP * step_m:
@@ -125,15 +130,15 @@ class Itinerary:
         x, y = steps[gains_m.argmax()].tolist()
         return x, y
 
-    def _goal_in_sight(self, anchor: Point) -> Point | None:
+    def _goal_in_sight(self, route_end: Point) -> Point | None:
         """The next waypoint. Drops those reached or out of reach, and adds any way round the shore."""
         while self.waypoints:
-            far = math.dist(anchor, self.waypoints[0]) > _SAME_PLACE_M
-            if far and (path := self._roadmap.path(anchor, self.waypoints[0])):
-                corners = [point for point in path[1:-1] if math.dist(anchor, point) > _SAME_PLACE_M]
+            far = math.dist(route_end, self.waypoints[0]) > _SAME_PLACE_M
+            if far and (path := self._roadmap.path(route_end, self.waypoints[0])):
+                corners = [point for point in path[1:-1] if math.dist(route_end, point) > _SAME_PLACE_M]
                 self.waypoints.extendleft(reversed(corners))
                 self._corners += len(corners)
-                if self._roadmap.is_clear(anchor, self.waypoints[0]):
+                if self._roadmap.is_clear(route_end, self.waypoints[0]):
                     return self.waypoints[0]
             if self._corners:
                 self.waypoints.popleft()

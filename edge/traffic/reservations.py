@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from edge.core.geometry import Limits
+from edge.core.geometry import MoveConstraints
 from edge.geo.region import compass, path_length, segment_rows, segments_of
 from edge.mission.schema import Fleet, Mission
 from edge.protocol.messages import Stage
@@ -18,7 +18,7 @@ _STEPS = 3  # by which drift grows ground, for each margin
 _SLOWNESS, _DAWDLE_S = 2.0, 60.0  # allowed to a retreat, for corners and for faults that pass
 
 
-class Claim(NamedTuple):
+class Reservation(NamedTuple):
     owner: int
     points: Sequence[Point]  # where the robot is, then the waypoints that it may drive to
     is_moving: bool
@@ -28,26 +28,28 @@ class Claim(NamedTuple):
         return segment_rows(self.points)
 
 
-class Fellow(NamedTuple):
+class OtherRobot(NamedTuple):
     """Another robot, as far as giving way and taking turns go."""
 
-    place: int  # in the mission
+    robot: int  # in the mission
     claim: Sequence[Point]  # empty while it is out of the water
     is_able: bool  # it is heard, and can drive
     is_moving: bool
-    wish: Sequence[Point]  # where it would go, while others stand in its way
-    urgency: float
+    requested_path: Sequence[Point]  # where it would go, while others stand in its way
+    priority: float
     stage: Stage | None = None
     fixed_ways: Sequence[Sequence[Point]] = ()  # home, which it may be driving unheard
     is_spent: bool = False
 
 
-def limits_of(claims: Iterable[Claim], shore: Floats, fleet: Fleet) -> tuple[Limits, Limits]:
+def constraints_of(
+    claims: Iterable[Reservation], shore: Floats, fleet: Fleet
+) -> tuple[MoveConstraints, MoveConstraints]:
     """The limits set by all the claims, and by those of the robots that are not on the move."""
     rows = [(*segment, claim.owner, claim.is_moving) for claim in claims for segment in claim.segments]
     table = np.array(rows, dtype=np.float64).reshape(-1, 6)
     everyone, standing = (
-        Limits(
+        MoveConstraints(
             shore, fleet.margin_m, np.ascontiguousarray(part[:, :4]), part[:, 4].astype(np.int64), fleet.gap_m
         )
         for part in (table, table[table[:, 5] == 0.0])
@@ -55,26 +57,26 @@ def limits_of(claims: Iterable[Claim], shore: Floats, fleet: Fleet) -> tuple[Lim
     return everyone, standing
 
 
-class Ground(NamedTuple):
+class Footprint(NamedTuple):
     """Where a robot may be, as the others must reckon: the less is known of it, the more ground that is."""
 
     owner: int
-    claim: Sequence[Point]  # as in `Claim`, and then round wherever it may have drifted
+    claim: Sequence[Point]  # as in `Reservation`, and then round wherever it may have drifted
     leg: tuple[Point, Point] | None  # its newest, if it may be waiting for that
     ways: Sequence[Sequence[Point]]  # home, of which it may hold any
     is_moving: bool
     is_fixed: bool  # it cannot be told to give its ways up
 
-    def claims(self) -> Iterator[Claim]:
+    def claims(self) -> Iterator[Reservation]:
         """What no leg may be offered in."""
-        yield Claim(self.owner, self.claim, self.is_moving)
+        yield Reservation(self.owner, self.claim, self.is_moving)
         if self.is_fixed:
-            yield from (Claim(self.owner, way, False) for way in self.ways)
+            yield from (Reservation(self.owner, way, False) for way in self.ways)
 
 
-def taken_by(grounds: Iterable[Ground], homes: Iterable[Point] = ()) -> Floats:
+def occupied_segments(footprints: Iterable[Footprint], homes: Iterable[Point] = ()) -> Floats:
     """The segments (s, 4) that a retreat must keep clear of."""
-    paths = [path for ground in grounds for path in (ground.claim, *ground.ways)]
+    paths = [path for footprint in footprints for path in (footprint.claim, *footprint.ways)]
     return segments_of([*paths, *([home] for home in homes)])
 
 

@@ -16,7 +16,7 @@ from edge.core.geometry import shore_reach
 from edge.geo.region import between, compass, segments_of
 from edge.geo.roadmap import Roadmap, clear_moves, distances_to
 from edge.mission.schema import Mission
-from edge.protocol.messages import MAX_RETREATING, MAX_WAYPOINTS
+from edge.protocol.messages import MAX_RETURN_PATHS, MAX_WAYPOINTS
 from edge.util.arrays import Floats, Point
 
 LOOK_EVERY_S = 2.0  # for a better retreat, or for ground that has grown over it
@@ -26,11 +26,11 @@ _MOST_RINGS = 12
 _YIELDING, _WAITING = 0.99, 0.98
 
 
-def has_retreats(mission: Mission) -> bool:
-    return mission.safety.link_lost == "return home" and len(mission.robots) <= MAX_RETREATING
+def has_return_paths(mission: Mission) -> bool:
+    return mission.safety.link_lost == "return home" and len(mission.robots) <= MAX_RETURN_PATHS
 
 
-class Retreats:
+class ReturnPaths:
     """One robot's: the newest, and the older ones that it may still hold, as orders get lost."""
 
     def __init__(self) -> None:
@@ -92,7 +92,7 @@ def cut_short(
     return kept
 
 
-def find_retreat(roadmap: Roadmap, start: Point, home: Point, taken: Floats, gap_m: float) -> list[Point]:
+def find_return_path(roadmap: Roadmap, start: Point, home: Point, taken: Floats, gap_m: float) -> list[Point]:
     """The shortest way that keeps the gap from what is `taken` (s, 4): home, or as near to it as can be."""
     direct = roadmap.path(start, home)
     if direct is None or math.dist(start, home) < roadmap.margin_m:

@@ -8,11 +8,11 @@ from edge.geo.roadmap import Roadmap
 from edge.protocol.messages import Mode, Order, Sample, State, Status
 from edge.protocol.topics import SILENCE_S
 from edge.robot.follower import STILL_M_S
-from edge.traffic.return_path import Retreats
+from edge.traffic.return_path import ReturnPaths
 from edge.util.arrays import Point
 
 
-class Trail:
+class OdometerRecovery:
     """The way of one boot from its last report on: through its later samples, to where the next boot woke."""
 
     def __init__(self, boot: int, reported: Point, reported_s: float) -> None:
@@ -35,7 +35,7 @@ class Trail:
         self._end, self._cleared_m = woke, cleared_m
 
 
-class Escort:
+class RobotState:
     """A route only grows, so old and new orders never conflict. To change one, it is withdrawn: the
     robot is sent an empty route, and when it reports standing still, or the place that it keeps, a new one
     is anchored there. Until then it may still be driving the old one, which therefore stays claimed.
@@ -46,24 +46,24 @@ class Escort:
         self.position = position  # as last reported; at first, the mission's word for it
         self.odometers_m = odometers_m  # by boot
         self.logs_m: dict[int, float] = {}  # likewise through the water, of the boots that tell
-        self.is_anchored = False
+        self.is_synced = False
         self.is_outside = False
         self.heard_s = -math.inf
-        self.retreats = Retreats()
+        self.return_paths = ReturnPaths()
         self._placed_s = math.inf
         self._roadmap = roadmap
         self._route = self._first = 0
         self._waypoints = [position]  # the last one passed, then those to come
         self._former_boots: deque[int] = deque(maxlen=8)
-        self._trail: Trail | None = None  # of the boot that reported `position`
-        self._former_trails: deque[Trail] = deque(maxlen=8)
+        self._trail: OdometerRecovery | None = None  # of the boot that reported `position`
+        self._former_trails: deque[OdometerRecovery] = deque(maxlen=8)
 
     @property
     def to_come(self) -> list[Point]:
         return self._waypoints[1:]
 
     @property
-    def anchor(self) -> Point:
+    def route_end(self) -> Point:
         """Where the next leg begins."""
         return self._waypoints[-1]
 
@@ -72,10 +72,10 @@ class Escort:
         return [self.position, *self.to_come]
 
     @property
-    def ground(self) -> list[Point]:
+    def footprint(self) -> list[Point]:
         """Its claim, by way of the place where it will rejoin a route that it has drifted off, or circles."""
-        start, end = (*self._waypoints, self.anchor)[:2]
-        if not self.is_anchored:
+        start, end = (*self._waypoints, self.route_end)[:2]
+        if not self.is_synced:
             return self.claim
         (x, y), east, north = self.position, end[0] - start[0], end[1] - start[1]
         share = ((x - start[0]) * east + (y - start[1]) * north) / max(east**2 + north**2, 1e-9)
@@ -138,11 +138,11 @@ class Escort:
             self._former_boots.extend([self.status.boot] if self.status else [])
             self._route = max(self._route, status.route)
             self.withdraw()
-            self.retreats.forget()
+            self.return_paths.forget()
         self.status, self.heard_s = status, now_s
-        self.retreats.confirm(status.retreat)
+        self.return_paths.confirm(status.return_path_id)
         if status.has_left_route and status.is_cut_off and status.state is State.HOLDING:
-            self.retreats.forget()  # it has come to the end of it
+            self.return_paths.forget()  # it has come to the end of it
         if status.run == run:
             self.odometers_m[status.boot] = status.distance_m
             if status.water_m is not None:
@@ -154,18 +154,18 @@ class Escort:
             self._make_good(trail.boot, trail.length_m)
             self._former_trails.append(trail)
         self.position, self._placed_s = (status.x_m, status.y_m), now_s
-        self._trail = Trail(status.boot, self.position, now_s)
+        self._trail = OdometerRecovery(status.boot, self.position, now_s)
         if status.route != self._route:
             return
-        if self.is_anchored:
+        if self.is_synced:
             passed = min(max(status.reached - self._first, 0), len(self._waypoints) - 1)
             del self._waypoints[:passed]
             self._first += passed
         elif (place := self._resting_place(status)) is not None:
             # Receiver noise can put a robot at the water's edge just outside.
-            anchor = self._roadmap.nearest_free(place, 0.1 * self._roadmap.margin_m)
-            self._waypoints, self._first = [anchor or place], 0
-            self.is_anchored, self.is_outside = anchor is not None, anchor is None
+            route_end = self._roadmap.nearest_free(place, 0.1 * self._roadmap.margin_m)
+            self._waypoints, self._first = [route_end or place], 0
+            self.is_synced, self.is_outside = route_end is not None, route_end is None
 
     def _resting_place(self, status: Status) -> Point | None:
         """One that cannot stand still circles a place instead. It may yet be on its way to that."""
@@ -194,12 +194,12 @@ class Escort:
 
     def withdraw(self) -> None:
         self._route += 1
-        self.retreats.withdraw(self.claim)
-        self.is_anchored = False
+        self.return_paths.withdraw(self.claim)
+        self.is_synced = False
 
     def extend(self, waypoint: Point) -> None:
         self._waypoints.append(waypoint)
-        self.retreats.replace([waypoint, *self.retreats.way])
+        self.return_paths.replace([waypoint, *self.return_paths.way])
 
     def order(
         self,
@@ -215,7 +215,7 @@ class Escort:
         """None until the robot has been heard, as an order must name its boot."""
         if self.status is None:
             return None
-        cleared = self._waypoints if self.is_anchored else []
+        cleared = self._waypoints if self.is_synced else []
         return Order(
             robot=self.status.robot,
             boot=self.status.boot,
@@ -224,10 +224,10 @@ class Escort:
             echo_s=self.status.uptime_s,
             mode=mode,
             route=self._route,
-            first=self._first if self.is_anchored else 0,
+            first=self._first if self.is_synced else 0,
             waypoints=_rounded(cleared),
-            retreat=self.retreats.number,
-            way_home=_rounded(self.retreats.way),
+            return_path_id=self.return_paths.number,
+            way_home=_rounded(self.return_paths.way),
             keeps_place=keeps_place,
             is_recalled=is_recalled,
             releases=releases,

@@ -3,7 +3,7 @@
 import math
 
 
-class Allowance:
+class TokenBucket:
     def __init__(self, per_s: float, burst: float) -> None:
         self._per_s, self._burst = per_s, burst
         self._booked_until_s = -math.inf

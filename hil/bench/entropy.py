@@ -11,8 +11,8 @@ from scipy.spatial.distance import cdist
 from edge.geo.region import Region
 from edge.kernels import SquaredExponential
 from edge.models.window import WindowGP
-from edge.planners.base import Situation
-from edge.planners.objectives import EntropyAim
+from edge.planners.base import PlanRequest
+from edge.planners.objectives import EntropyObjective
 from edge.planners.solvers import Admm, Greedy
 from edge.planners.stepwise import StepPlanner
 from edge.util.arrays import Floats
@@ -31,7 +31,7 @@ class Problem(NamedTuple):
     """Robots that have wandered and sampled, and what a peer may work out before it is timed."""
 
     model: WindowGP
-    situation: Situation
+    plan_request: PlanRequest
     places: Floats  # (r, 2)
     sampled: Floats  # (n, 2)
     inverse: Floats  # (n, n), of the samples' covariance
@@ -109,22 +109,28 @@ def log_det(problem: Problem, ends: Floats) -> float:
 
 def entropy_rows(rounds: int) -> Iterator[Row]:
     problems = [draw_problem(seed) for seed in range(_PROBLEMS)]
-    aim, gait = EntropyAim(_ROBOTS, _SAMPLES), point_gait(_REACH_M, is_square=True)
+    objective, move_model = EntropyObjective(_ROBOTS, _SAMPLES), point_gait(_REACH_M, is_square=True)
     work = f"entropy, {_ROBOTS} robots and {_SAMPLES} samples, by"
     yield _against_slsqp(
-        problems, f"{work} gradient", StepPlanner(aim, Greedy.for_aim(aim), gait), 5.0, rounds
+        problems,
+        f"{work} gradient",
+        StepPlanner(objective, Greedy.for_aim(objective), move_model),
+        5.0,
+        rounds,
     )
-    yield _against_slsqp(problems, f"{work} ADMM", StepPlanner(aim, Admm(), gait), None, min(rounds, 3))
+    yield _against_slsqp(
+        problems, f"{work} ADMM", StepPlanner(objective, Admm(), move_model), None, min(rounds, 3)
+    )
 
 
 def _against_slsqp(
-    problems: list[Problem], work: str, planner: StepPlanner, aim: float | None, rounds: int
+    problems: list[Problem], work: str, planner: StepPlanner, objective: float | None, rounds: int
 ) -> Row:
     gains: list[float] = []
 
     def ours(piece: int) -> Floats:
         problem = problems[piece % len(problems)]
-        return planned(planner, problem.model, problem.situation)
+        return planned(planner, problem.model, problem.plan_request)
 
     def shortfall(our_ends: list[Floats], their_ends: list[Floats]) -> float:
         pairs = zip(problems, our_ends, their_ends, strict=True)
@@ -132,5 +138,5 @@ def _against_slsqp(
         return max(-min(gains), 0.0)
 
     rivals = {OURS: ours, "SciPy's SLSQP": lambda piece: by_slsqp(problems[piece % len(problems)])}
-    row = race(rivals, rounds, len(problems), shortfall).speed_over("SciPy's SLSQP", work, aim)
+    row = race(rivals, rounds, len(problems), shortfall).speed_over("SciPy's SLSQP", work, objective)
     return row.with_figures(mean_gain=float(np.mean(gains)), least_gain=min(gains))

@@ -10,7 +10,7 @@ from edge.kernels import SquaredExponential
 from edge.mission.load import parse_mission
 from edge.models.base import Prediction
 from edge.models.window import WindowGP
-from edge.planners.objectives import EntropyAim
+from edge.planners.objectives import EntropyObjective
 from edge.planners.route import first_ways
 from edge.planners.solvers import Greedy
 from edge.planners.stepwise import StepPlanner
@@ -53,12 +53,12 @@ def _moving(robots: int) -> Rival:
     random, side_m = np.random.default_rng(0), 35.0 * (robots / 5) ** 0.5
     room, gp = Region.of((0, 0, side_m, side_m)), WindowGP(SquaredExponential(1.0, 4.0), 0.1, 80)
     feed(gp, at_time(scattered(room, gp.capacity, random), 0.0), 0.0)
-    aim, situation = (
-        EntropyAim(robots, gp.capacity),
+    aim, plan_request = (
+        EntropyObjective(robots, gp.capacity),
         situation_at(room, scattered(room, robots, random), 0.0, 0.1),
     )
     planner = StepPlanner(aim, Greedy.for_aim(aim), point_gait(2.0, is_square=True))
-    return lambda _: planned(planner, gp, situation)
+    return lambda _: planned(planner, gp, plan_request)
 
 
 def growth_rows(rounds: int) -> Iterator[Row]:

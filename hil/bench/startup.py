@@ -14,7 +14,7 @@ from edge.mission.load import load_mission
 from edge.util.errors import RunError
 from edge.util.pacing import every
 from hil.bench.race import Row
-from hil.realtime.memory_gauge import Gauge
+from hil.realtime.memory_gauge import MemoryGauge
 from station.util.children import python_module
 
 _MISSION = """
@@ -46,7 +46,7 @@ def startup_rows(_rounds: int) -> Iterator[Row]:
             yield Row(work, "s to be ready", ready_s, figures=figures)
 
 
-def _start(mode: str, folder: Path) -> tuple[float, Gauge]:
+def _start(mode: str, folder: Path) -> tuple[float, MemoryGauge]:
     """Its devices say nothing, and its broker's port is held and never answers."""
     path, log_path = folder / f"{mode}.toml", folder / "log"
     path.write_text(_MISSION.format(mode=mode), encoding="utf-8")
@@ -64,7 +64,7 @@ def _start(mode: str, folder: Path) -> tuple[float, Gauge]:
             try:
                 for _ in every(0.01, _LONGEST_S):
                     if _READY in log_path.read_bytes():
-                        ready_s, gauge = time.perf_counter() - began, Gauge(robot.pid)
+                        ready_s, gauge = time.perf_counter() - began, MemoryGauge(robot.pid)
                         gauge.read(ready_s)
                         return ready_s, gauge
                     if robot.poll() is not None:

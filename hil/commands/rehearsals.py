@@ -107,7 +107,7 @@ def sim(
         from edge.cli.review import briefing
         from hil.plant.lake import patience_s
         from hil.sim.simulation import Simulation
-        from hil.world.radio import Weather
+        from hil.world.radio import LinkQuality
         from station.commands.compiling import compile_core
         from station.fleet.coordinator import Command
         from station.results.run_folder import write_run_folder
@@ -126,7 +126,7 @@ def sim(
                 truth,
                 seed,
                 folder,
-                Weather(loss, delay, repeat),
+                LinkQuality(loss, delay, repeat),
                 compass,
                 has_station=has_station,
                 join=dict(joining),

@@ -58,7 +58,7 @@ def study(
     with interruption() as leave:
         chosen = study_named(name)
 
-        from hil.studies.checkpoint import Notebook
+        from hil.studies.checkpoint import Checkpoint
         from hil.studies.output import Findings, write
         from hil.studies.runner import Batch, collect, made, on_cluster, on_pool
         from station.util.progress import stages
@@ -66,7 +66,7 @@ def study(
         batch = Batch(chosen.run, seed, runs or chosen.runs, chosen.load(data), chosen.parts)
         folder, jobs, notebook = run_folder(out), batch.jobs, None
         if chosen.kept is not None:
-            notebook = Notebook(made(folder) / f"{name}.jsonl", seed, chosen.kept)
+            notebook = Checkpoint(made(folder) / f"{name}.jsonl", seed, chosen.kept)
             batch = batch._replace(done=frozenset(notebook.answers))
             log.info("%d of %d runs are already in %s.", len(jobs) - len(batch.jobs), len(jobs), folder)
         to_do = batch.jobs

@@ -12,10 +12,10 @@ from edge.geo.region import places_round
 from edge.mission.free_space import roadmap_of
 from edge.mission.planner_keys import KEYS, planner_faults
 from edge.mission.robot import Robot
-from edge.mission.schema import Mission, Planner
+from edge.mission.schema import Mission, PlannerConfig
 from edge.util.errors import BadInputError
 from edge.util.validation import raise_all
-from hil.sim.trials import Flight, by_points
+from hil.sim.trials import SurveyTrial, by_points
 from hil.studies.study import Trial
 from hil.world.fields import load_field
 
@@ -53,7 +53,7 @@ def choices_of(
     return choices
 
 
-def run(trial: Trial) -> Flight:
+def run(trial: Trial) -> SurveyTrial:
     """All choices meet the same fields. The tracks are left out, to spare the way back."""
     (choices, name, hints, conditions), seed = trial.data, trial.seed + trial.number
     mission = choices[trial.part]
@@ -61,9 +61,9 @@ def run(trial: Trial) -> Flight:
     return by_points(mission, field, seed, conditions)._replace(tracks=[])
 
 
-def _planner(mission: Mission, kind: Any) -> Planner:
+def _planner(mission: Mission, kind: Any) -> PlannerConfig:
     """With those of the mission's settings that this kind takes. A changing field is mown in laps."""
-    planner = Planner(kind=kind, **{key: getattr(mission.planner, key) for key in KEYS[kind]})
+    planner = PlannerConfig(kind=kind, **{key: getattr(mission.planner, key) for key in KEYS[kind]})
     if kind == "lawnmower" and planner.lap_m is None and mission.model.timescale_s:
         shortest_m = 2.0 * math.sqrt(mission.area.region().area_m2 / len(mission.robots))
         return replace(planner, lap_m=max(mission.fleet.speed_m_s * mission.model.timescale_s, shortest_m))

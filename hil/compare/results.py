@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from edge.mission.schema import Mission
 from edge.util.text import significant
-from hil.sim.trials import Flight
+from hil.sim.trials import SurveyTrial
 from station.formats.csvfile import write_csv
 
 _MEASURES = {"map": "RMSE", "contour": "area on the wrong side", "peak": "shortfall at the reported peak"}
@@ -31,7 +31,7 @@ class Row(NamedTuple):
 class Results:
     """`flights` are run by run, and within a run in the order of the `choices`."""
 
-    def __init__(self, mission: Mission, choices: Sequence[Mission], flights: Sequence[Flight]) -> None:
+    def __init__(self, mission: Mission, choices: Sequence[Mission], flights: Sequence[SurveyTrial]) -> None:
         self._goal, self._runs = mission.survey.goal, len(flights) // len(choices)
         self._unit = "m²" if self._goal == "contour" else mission.sensor.unit
         self._label = _MEASURES[self._goal] + (f" ({self._unit})" if self._unit else "")
@@ -72,7 +72,7 @@ class Results:
         axes.legend(handlelength=3.5)
         figure.savefig(folder / "compare.png", dpi=120)
 
-    def _row(self, choice: Mission, flights: Sequence[Flight]) -> Row:
+    def _row(self, choice: Mission, flights: Sequence[SurveyTrial]) -> Row:
         errors, robots = [flight.score.by_goal(self._goal) for flight in flights], len(choice.robots)
         coverage = float(np.mean([flight.score.coverage for flight in flights]))
         driven_m = round(float(np.mean([flight.driven_m for flight in flights])) / robots, 1)

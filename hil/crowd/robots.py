@@ -22,9 +22,9 @@ from edge.link.secure import SecureLink
 from edge.mission.schema import Mission
 from edge.robot.agent import CONTROL_S
 from edge.robot.journal import Journal
-from edge.robot.uplink import WINDOW, Courier
+from edge.robot.uplink import WINDOW, SampleUplink
 from edge.util.pacing import every, interruption, stopwatch
-from hil.crowd.standin import StandIn
+from hil.crowd.mock_robot import MockRobot
 from hil.world.fields import load_field
 
 ORDERS, TALLY = "orders", "tally.json"
@@ -50,10 +50,10 @@ def main(folder: Path) -> None:
     with ExitStack() as stack:
         leave, links = stack.enter_context(interruption()), {}
         for robot in mission.robots:
-            courier = Courier(stack.enter_context(closing(Journal(folder / robot.name, durable=False))))
+            uplink = SampleUplink(stack.enter_context(closing(Journal(folder / robot.name, durable=False))))
             link = SecureLink(address, logins[robot.name], mission.names, 8 * WINDOW)
             link.subscribed.wait(_CONNECT_S)  # one by one, as a broker queues few that it has yet to accept
-            links[StandIn(mission, robot, courier, field, Random(f"{seed} {robot.name}"))] = link
+            links[MockRobot(mission, robot, uplink, field, Random(f"{seed} {robot.name}"))] = link
         clock, cpu_s = stopwatch(), time.process_time()
         for _ in every(CONTROL_S):
             if leave.is_set():

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from edge.auth.command_proof import Issuer
-from edge.auth.envelope import Seal, Sealer
+from edge.auth.command_proof import ProofSigner
+from edge.auth.envelope import Envelope, Signer
 from edge.auth.keys import Keyring
 from edge.auth.recipients import LEASE_S
-from edge.auth.verifier import Guard, needs_warrant
+from edge.auth.verifier import Verifier, needs_warrant
 from edge.link.secrets import new_logins
 from edge.mission.schema import STATION, Mission
 from edge.protocol.messages import Phase
@@ -39,13 +39,13 @@ class Meter:
 
     def __init__(self, mission: Mission, radio: Radio) -> None:
         self.sent, self.heard = Counter[str](), Counter[str]()
-        self.guards: dict[str, Guard] = {}
-        self._sealers: dict[str, Sealer] = {}
+        self.guards: dict[str, Verifier] = {}
+        self._sealers: dict[str, Signer] = {}
         for session, (name, login) in enumerate(new_logins(mission).items(), 2**52):
             assert login.keys is not None
             keyring = Keyring(login.keys)
-            self.guards[name] = Guard(keyring, mission.names, session)
-            self._sealers[name] = Sealer(keyring, self.guards[name].audience, session)
+            self.guards[name] = Verifier(keyring, mission.names, session)
+            self._sealers[name] = Signer(keyring, self.guards[name].recipients, session)
         self._radio = radio
         intercept(radio, "send", self._send)
         intercept(radio, "receive", self._receive)
@@ -73,11 +73,11 @@ class Meter:
         return packets
 
     def refused(self) -> int:
-        return sum(guard.dropped.total() for guard in self.guards.values())
+        return sum(verifier.dropped.total() for verifier in self.guards.values())
 
 
 def _count(counts: Counter[str], sealed: Packet) -> None:
-    seal = Seal.on(sealed)
+    seal = Envelope.on(sealed)
     assert seal is not None
     own_bytes = seal.ends[0] + 1
     counts["messages"] += 1
@@ -95,9 +95,9 @@ def measure_traffic(mission: Mission, duration_s: float, seed: int, leave: threa
     ):
         meter = Meter(mission, simulation.radio)
         simulation.run(_START_S)
-        issuer = meter.guards[STATION].warrants
-        assert isinstance(issuer, Issuer)
-        issuer.authorise(Phase.SURVEYING)
+        proof_signer = meter.guards[STATION].warrants
+        assert isinstance(proof_signer, ProofSigner)
+        proof_signer.authorise(Phase.SURVEYING)
         simulation.hub.coordinator.command(Command.START)
         simulation.run(_WARM_UP_S)
         meter.sent.clear()

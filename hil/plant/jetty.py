@@ -7,7 +7,7 @@ from edge.drivers.odometry import OdometryDevice
 from edge.mission.schema import Mission
 from edge.protocol.messages import Stage
 from edge.util.arrays import Point
-from hil.world.geofence import Fence
+from hil.world.geofence import Geofence
 from hil.world.vehicle import Vehicle
 from station.fleet.dock_commands import DockAction, DockCommand
 
@@ -24,7 +24,9 @@ _OUT_OF_REACH_S = 10.0  # after which a boat that has landed is called again
 class Jetty:
     """Each boat is held at the dock, bow towards open water, until its motors run and the dock is clear."""
 
-    def __init__(self, mission: Mission, dock: Point, fence: Fence, vehicles: Mapping[str, Vehicle]) -> None:
+    def __init__(
+        self, mission: Mission, dock: Point, fence: Geofence, vehicles: Mapping[str, Vehicle]
+    ) -> None:
         fleet = mission.fleet
         self.is_lifted_out = dict.fromkeys(vehicles, False)  # within reach of the dock, after its last trip
         self.reach_m = max(fleet.margin_m, _REACH_FROM_SHORE * fleet.margin_m + fence.beyond_m(*dock))

@@ -22,7 +22,7 @@ from hil.plant.rig import Rig
 from hil.world.builder import usual_top_speed_m_s
 from hil.world.conditions import CALM, Conditions
 from hil.world.fields import Field
-from hil.world.geofence import Fence, FenceWatch
+from hil.world.geofence import Geofence, GeofenceWatch
 from hil.world.sky import Sky
 from station.results.run_folder import Truth, map_grid
 from station.storage.store import Store, TrackRow
@@ -84,7 +84,7 @@ class Lake:
         conditions: Conditions = CALM,
     ) -> None:
         self.sky = Sky(conditions, Random(f"{seed} sky"), mission.sensor.position_error_m)
-        self._field, fence = field, Fence(mission.area)
+        self._field, fence = field, Geofence(mission.area)
         self.rigs = {
             robot.name: Rig(
                 mission,
@@ -100,7 +100,7 @@ class Lake:
         }
         vehicles, dock = {name: rig.vehicle for name, rig in self.rigs.items()}, mission.dock
         self.jetty = None if dock is None else Jetty(mission, dock, fence, vehicles)
-        self._watches = [FenceWatch(fence, rig.vehicle) for rig in self.rigs.values()]
+        self._watches = [GeofenceWatch(fence, rig.vehicle) for rig in self.rigs.values()]
         self._now_s = self._track_due_s = 0.0
         self._track: Mailbox[TrackRow] = Mailbox(1 << 16)
         self.least_separation_m = math.inf

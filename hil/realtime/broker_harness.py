@@ -9,7 +9,7 @@ from station.link.broker import LOOPBACK, free_port, running_broker
 from station.util.children import Child
 
 
-class Exchange:
+class BrokerHarness:
     def __init__(self, choice: str | Address, logins: Mapping[str, Login], host: str = LOOPBACK) -> None:
         self._choice, self._logins, self._stack = choice, logins, ExitStack()
         self._wanted = Address(host, free_port())

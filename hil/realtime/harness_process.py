@@ -15,7 +15,7 @@ from edge.util.errors import RunError
 from edge.util.pacing import every
 from hil.faults.script import Fault, script_text
 from hil.realtime.memory_gauge import arguments_of, descendants
-from station.util import exit_with_parent as guardian
+from station.util import exit_with_parent
 from station.util.children import python_module
 
 _LOOK_EVERY_S, _START_S = 0.5, 300.0
@@ -64,7 +64,7 @@ def running(
 def _launched(harness: Harness, count: int, leave: threading.Event) -> Harness:
     for _ in every(_LOOK_EVERY_S, _START_S):
         for pid in descendants(harness.process.pid):
-            if "--name" in (arguments := arguments_of(pid)) and guardian.__file__ not in arguments:
+            if "--name" in (arguments := arguments_of(pid)) and exit_with_parent.__file__ not in arguments:
                 harness.robots[arguments[arguments.index("--name") + 1]] = pid
         if len(harness.robots) == count or leave.is_set():
             return harness

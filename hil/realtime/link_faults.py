@@ -10,7 +10,7 @@ from edge.link.address import Address
 from edge.mission.schema import STATION
 from hil.faults.script import BROKER, LINK_KINDS, Fault
 from hil.realtime.relay import relaying
-from hil.world.radio import Weather
+from hil.world.radio import LinkQuality
 from station.link.broker import LOOPBACK
 
 
@@ -21,7 +21,7 @@ def touches_link(fault: Fault, name: str) -> bool:
     return fault.kind in LINK_KINDS and fault.who in (None, BROKER, name)
 
 
-def weather_of(active: Iterable[Fault], name: str, is_up: bool) -> Weather | None:
+def weather_of(active: Iterable[Fault], name: str, is_up: bool) -> LinkQuality | None:
     """From `name` up to the broker, or down from it. None if that direction is cut."""
     passes, delay_s, repeat = 1.0, 0.0, 0.0
     for fault in active:
@@ -40,10 +40,10 @@ def weather_of(active: Iterable[Fault], name: str, is_up: bool) -> Weather | Non
             delay_s += fault.delay_s or 0.0
         else:
             repeat = max(repeat, fault.share or 0.0)
-    return Weather(1.0 - passes, delay_s, repeat)
+    return LinkQuality(1.0 - passes, delay_s, repeat)
 
 
-class Airwaves:
+class LinkFaults:
     """A client whose link no `expected` fault touches talks to the broker itself. `stack` ends the relays."""
 
     def __init__(self, stack: ExitStack, broker: Address, expected: Sequence[Fault], seed: int) -> None:
@@ -55,7 +55,7 @@ class Airwaves:
         broker = self._broker
         if not any(touches_link(fault, name) for fault in self._expected):
             return replace(broker, host=host) if broker.is_loopback and host != LOOPBACK else broker
-        up, down = (partial(self._weather, name, is_up) for is_up in (True, False))
+        up, down = (partial(self._link_quality, name, is_up) for is_up in (True, False))
         relay = relaying(broker.host, broker.port, up, down, Random(f"{self._seed} {name} relay"), host)
         return replace(broker, host=host, port=self._stack.enter_context(relay))
 
@@ -63,7 +63,7 @@ class Airwaves:
         self._active = tuple(active)
 
     def is_cut(self, name: str) -> bool:
-        return None in (self._weather(name, True), self._weather(name, False))
+        return None in (self._link_quality(name, True), self._link_quality(name, False))
 
-    def _weather(self, name: str, is_up: bool) -> Weather | None:
+    def _link_quality(self, name: str, is_up: bool) -> LinkQuality | None:
         return weather_of(self._active, name, is_up)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 
-class Gauge:
+class MemoryGauge:
     def __init__(self, pid: int) -> None:
         self.readings: list[tuple[float, float]] = []  # seconds of survey, and megabytes
         self.peak_mb = 0.0  # the kernel's own high-water mark, which misses nothing between readings
@@ -20,7 +20,7 @@ class Gauge:
             self.peak_mb = max(self.peak_mb, int(sizes["VmHWM"]) * 1024e-6)
 
 
-def latest_text(gauges: Mapping[str, Gauge]) -> str:
+def latest_text(gauges: Mapping[str, MemoryGauge]) -> str:
     return ", ".join(f"{who} {mb:.1f} MB" for who, gauge in gauges.items() for _, mb in gauge.readings[-1:])
 
 

@@ -16,10 +16,10 @@ from collections.abc import Callable, Iterator
 from itertools import count
 from random import Random
 
-from hil.world.radio import Weather
+from hil.world.radio import LinkQuality
 from station.link.broker import LOOPBACK
 
-Outlook = Callable[[], Weather | None]  # of one direction at this moment; None while it is cut
+Outlook = Callable[[], LinkQuality | None]  # of one direction at this moment; None while it is cut
 
 _PUBLISH, _PUBACK, _QOS_1, _RETAIN = 0x30, 0x40, 0x02, 0x01
 _MOST_HELD_BYTES = 1 << 22  # in one direction; then the connection breaks
@@ -64,10 +64,10 @@ class _Lane:
             self.end()
 
     def carry_message(self, packet: bytes) -> None:
-        weather, random = self._outlook() or Weather(delay_s=0.0), self._random
-        for _ in range(1 + (random.random() < weather.repeat)):
-            if random.random() >= weather.loss:
-                self.carry(packet, weather.delay_s * random.expovariate(1.0))
+        link_quality, random = self._outlook() or LinkQuality(delay_s=0.0), self._random
+        for _ in range(1 + (random.random() < link_quality.repeat)):
+            if random.random() >= link_quality.loss:
+                self.carry(packet, link_quality.delay_s * random.expovariate(1.0))
 
     def end(self) -> None:
         """The sender has gone, and will not send again what a cut has kept back."""

@@ -4,17 +4,17 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from edge.util.mailbox import Mailbox
-from station.fleet.coordinator import Command, Direction
+from station.fleet.coordinator import Command, RobotCommand
 from station.fleet.dock_commands import DockCommand
 from station.page.view import View
 from station.runtime.live import LiveStation
 
 
-class Desk:
+class StationHarness:
     """For the store's thread, but others may read `view` and put into `commands`."""
 
     def __init__(self, open_station: Callable[[ExitStack], LiveStation]) -> None:
-        self.commands: Mailbox[Command | Direction | DockCommand] = Mailbox(16)
+        self.commands: Mailbox[Command | RobotCommand | DockCommand] = Mailbox(16)
         self._open_station, self._stack = open_station, ExitStack()
         self._is_killed = self._is_frozen = False
         self.restart()

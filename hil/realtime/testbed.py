@@ -19,10 +19,10 @@ from hil.faults.card import tear_journal
 from hil.faults.script import BROKER, PLANNER_KINDS, PROCESS_KINDS, Fault, Kind
 from hil.plant.lake import Lake, equip
 from hil.realtime.boards import Board, remove_card, write_card
-from hil.realtime.broker_harness import Exchange
+from hil.realtime.broker_harness import BrokerHarness
 from hil.realtime.hardware import NO_HARDWARE, Hardware
-from hil.realtime.link_faults import Airwaves
-from hil.realtime.station_harness import Desk
+from hil.realtime.link_faults import LinkFaults
+from hil.realtime.station_harness import StationHarness
 from hil.realtime.wiring import WiredLake
 from station.runtime.live import LiveStation
 from station.storage.store import Store
@@ -81,10 +81,10 @@ class Testbed:
     ) -> None:
         self._stack, self._mission, logins = stack, equip(mission), new_logins(mission)
         self._cards = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldfleet-cards-")))
-        exchange = stack.enter_context(closing(Exchange(broker, logins, hardware.host)))
+        exchange = stack.enter_context(closing(BrokerHarness(broker, logins, hardware.host)))
         self.broker = exchange.address
         self.logins = {name: self.broker.login_for(login) for name, login in logins.items()}
-        self._airwaves = Airwaves(stack, self.broker, expected, seed)
+        self._link_faults = LinkFaults(stack, self.broker, expected, seed)
         self.clock = stopwatch()
         self._wiring = WiredLake(stack, lake, self.clock, use_sockets, hardware)
         self._hardware = hardware
@@ -97,7 +97,7 @@ class Testbed:
     def switch_robots_on(self, start_themselves: bool = False) -> None:
         wired = self._wiring.plug_in(self._mission)
         for name in (name for name in wired.names if name not in self._hardware.boards):
-            on_board = replace(wired, link=Link(broker=str(self._airwaves.connect(name))))
+            on_board = replace(wired, link=Link(broker=str(self._link_faults.connect(name))))
             board = Board(self._cards / name, on_board, name, self.logins[name], start_themselves)
             self._programs[name] = self.boards[name] = self._stack.enter_context(closing(board))
         for board in self.boards.values():
@@ -107,7 +107,7 @@ class Testbed:
         """Leave in a folder for each real board what it needs to join, until the rehearsal ends."""
         wired = self._wiring.plug_in(self._mission)
         for name in sorted(self._hardware.boards):
-            broker = self._airwaves.connect(name, self._hardware.host)
+            broker = self._link_faults.connect(name, self._hardware.host)
             self._stack.callback(remove_card, folder / name)
             write_card(folder / name, replace(wired, link=Link(broker=str(broker))), name, self.logins[name])
             log.info(
@@ -118,16 +118,16 @@ class Testbed:
             if broker.is_loopback:
                 log.info("Only this machine can reach that address. For another, give --host.")
 
-    def switch_station_on(self, store: Store, mission_path: Path | None = None) -> Desk:
-        address, login = self._airwaves.connect(STATION), self.logins[STATION]
-        desk = Desk(lambda stack: LiveStation(stack, store, address, login, mission_path))
+    def switch_station_on(self, store: Store, mission_path: Path | None = None) -> StationHarness:
+        address, login = self._link_faults.connect(STATION), self.logins[STATION]
+        desk = StationHarness(lambda stack: LiveStation(stack, store, address, login, mission_path))
         self._programs[STATION] = self._stack.enter_context(closing(desk))
         return desk
 
     def suffer(self, active: Sequence[Fault]) -> None:
         """Be as these faults have it, and sound in all else."""
         self._active = tuple(active)
-        self._airwaves.suffer(active)
+        self._link_faults.suffer(active)
         self._wiring.suffer(active)
         for name, program in self._programs.items():  # the broker first, as a station cannot start without
             if self._faults("restart", name):
@@ -147,7 +147,7 @@ class Testbed:
         return [fault for fault in self._active if fault.kind == kind and fault.strikes(name)]
 
     def _reaches_broker(self, name: str) -> bool:
-        return not (BROKER in self._down | self._frozen or self._airwaves.is_cut(name))
+        return not (BROKER in self._down | self._frozen or self._link_faults.is_cut(name))
 
     def _take_down(self, name: str) -> None:
         if name in self._down:

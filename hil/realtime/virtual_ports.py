@@ -11,7 +11,7 @@ from station.link.broker import LOOPBACK
 _MOST_BYTES = 4096
 
 
-class Jack(Protocol):
+class VirtualPort(Protocol):
     """No call waits. Bytes that nobody reads are lost, as on a real line."""
 
     name: str  # what a robot opens
@@ -29,7 +29,7 @@ class Jack(Protocol):
     def close(self) -> None: ...
 
 
-class TerminalJack:
+class TerminalPort:
     """`path` links to the terminal of the moment, as a name in /dev/serial/by-id does."""
 
     def __init__(self, path: Path) -> None:
@@ -69,7 +69,7 @@ class TerminalJack:
         self.unplug()
 
 
-class SocketJack:
+class SocketPort:
     def __init__(self, host: str = LOOPBACK) -> None:
         self._host, self._listener = host, _bound(host, 0)
         self._port = self._listener.getsockname()[1]
@@ -125,9 +125,9 @@ def _bound(host: str, port: int) -> socket.socket:
     return result
 
 
-def open_jack(path: Path, use_sockets: bool) -> Jack:
+def open_jack(path: Path, use_sockets: bool) -> VirtualPort:
     """A pseudo-terminal is named `path`."""
     if not use_sockets and hasattr(os, "openpty"):
         with contextlib.suppress(OSError):
-            return TerminalJack(path)
-    return SocketJack()
+            return TerminalPort(path)
+    return SocketPort()

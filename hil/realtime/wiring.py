@@ -16,7 +16,7 @@ from edge.util.pacing import every
 from hil.faults.script import Fault
 from hil.plant.lake import Lake
 from hil.realtime.hardware import NO_HARDWARE, Hardware, RealDevice
-from hil.realtime.virtual_ports import Jack, SocketJack, open_jack
+from hil.realtime.virtual_ports import SocketPort, VirtualPort, open_jack
 
 _POLL_S = 0.005
 
@@ -35,9 +35,9 @@ class WiredLake:
         self._lake, self._clock = lake, clock
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldfleet-ports-")))
 
-        def jack(name: str, role: Role) -> Jack:
+        def jack(name: str, role: Role) -> VirtualPort:
             if name in hardware.boards:
-                return SocketJack(hardware.host)
+                return SocketPort(hardware.host)
             return open_jack(folder / f"{name}-{role}", use_sockets)
 
         self._jacks = {

@@ -12,7 +12,7 @@ from unittest.mock import patch
 
 from edge.protocol.messages import Sample
 from edge.robot.journal import Journal
-from edge.survey.engine import Surveyor
+from edge.survey.engine import SurveyEngine
 from station.storage.store import Store
 
 _ONE_AT_A_TIME = threading.Lock()  # classes are watched, and a Dask worker's runs share them
@@ -23,32 +23,32 @@ class Audit:
         self.journalled: set[Sample] = set()
         self.store: Store | None = None  # of a station that plans
         self.unmodelled = 0  # the most stored samples that its model has lacked when it planned
-        self._modelled: dict[Surveyor, Counter[tuple[str, int, int]]] = defaultdict(Counter)
+        self._modelled: dict[SurveyEngine, Counter[tuple[str, int, int]]] = defaultdict(Counter)
 
     @contextmanager
     def watching(self) -> Iterator[None]:
         """Note what any journal takes, and what any model is given."""
         with _ONE_AT_A_TIME:
-            append, absorb, plan = Journal.append, Surveyor.absorb, Surveyor.plan
+            append, absorb, plan = Journal.append, SurveyEngine.absorb, SurveyEngine.plan
 
             def appending(journal: Journal, sample: Sample) -> None:
                 append(journal, sample)
                 self.journalled.add(sample)
 
-            def absorbing(surveyor: Surveyor, samples: Iterable[Sample], is_all: bool = False) -> Any:
+            def absorbing(engine: SurveyEngine, samples: Iterable[Sample], is_all: bool = False) -> Any:
                 given = list(samples)
-                self._modelled[surveyor].update((sample.robot, sample.boot, sample.seq) for sample in given)
-                return absorb(surveyor, given, is_all)
+                self._modelled[engine].update((sample.robot, sample.boot, sample.seq) for sample in given)
+                return absorb(engine, given, is_all)
 
-            def planning(surveyor: Surveyor, situation: Any) -> Any:
+            def planning(engine: SurveyEngine, plan_request: Any) -> Any:
                 if self.store is not None:
-                    lacking = self.store.count_samples()[0] - len(self._modelled[surveyor])
+                    lacking = self.store.count_samples()[0] - len(self._modelled[engine])
                     self.unmodelled = max(self.unmodelled, lacking)
-                return plan(surveyor, situation)
+                return plan(engine, plan_request)
 
             with (
                 patch.object(Journal, "append", appending),
-                patch.multiple(Surveyor, absorb=absorbing, plan=planning),
+                patch.multiple(SurveyEngine, absorb=absorbing, plan=planning),
             ):
                 yield
 

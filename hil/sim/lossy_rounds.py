@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from edge.peers.algorithm import Bout
+from edge.peers.algorithm import DistributedAlgorithm
 from edge.util.arrays import Floats
 
 _LONGEST_DELAY = 3  # rounds
 
 
-class Parley:
+class LossyRounds:
     """`neighbours(robot)` is asked in each round, so the graph may change. A bout may be added or removed.
 
     `loss`, `late` and `repeat` are the chances that a word is lost, held up for some rounds, and sent twice.
@@ -19,7 +19,7 @@ class Parley:
 
     def __init__(
         self,
-        bouts: Mapping[int, Bout],
+        bouts: Mapping[int, DistributedAlgorithm],
         neighbours: Callable[[int], Sequence[int]] | None = None,
         *,
         loss: float = 0.0,
@@ -38,7 +38,7 @@ class Parley:
         for _ in range(rounds):
             self._round += 1
             for robot, bout in self.bouts.items():
-                for other, word in bout.speak(self._receive(robot), self._neighbours(robot)).items():
+                for other, word in bout.run_round(self._receive(robot), self._neighbours(robot)).items():
                     self._send(robot, other, word)
 
     def _receive(self, robot: int) -> dict[int, Floats]:

@@ -13,10 +13,10 @@ from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap
 from edge.mission.free_space import roadmap_of
 from edge.mission.schema import Mission
-from edge.planners.base import Prospect, Situation, standing_limits
+from edge.planners.base import PlanRequest, RobotPlanState, standing_constraints
 from edge.planners.fixed_routes import at_launch
 from edge.protocol.messages import Sample
-from edge.survey.engine import Surveyor
+from edge.survey.engine import SurveyEngine
 from edge.traffic.executive import lead_m
 from edge.util.arrays import Point
 from hil.world.builder import true_kind
@@ -31,14 +31,14 @@ _SPENT_M = 0.5
 _IDLE_TICKS = 5
 
 
-class Dot:
+class PointVehicle:
     """One vehicle. Like a real robot's pilot, it goes round the shore and turns home in time.
 
     It holds its speed over the ground in the launch's drift, and spends its budget through the water.
     """
 
-    def __init__(self, launch: Prospect, roadmap: Roadmap, speed_m_s: float) -> None:
-        self.track, self.driven_m, self.is_spent = [launch.anchor], 0.0, False
+    def __init__(self, launch: RobotPlanState, roadmap: Roadmap, speed_m_s: float) -> None:
+        self.track, self.driven_m, self.is_spent = [launch.route_end], 0.0, False
         self._drift = launch.drift_m_s[0] / speed_m_s, launch.drift_m_s[1] / speed_m_s
         self.waypoints: deque[Point] = deque()
         self._left_m = min(launch.budget_m, launch.time_budget_m)  # beyond its waypoints
@@ -48,7 +48,7 @@ class Dot:
     def ahead(self) -> list[Point]:
         return [self.track[-1], *self.waypoints]
 
-    def prospect(self, lead_m: float) -> Prospect:
+    def plan_state(self, lead_m: float) -> RobotPlanState:
         is_asking = not self.is_spent and path_length(self.ahead) < lead_m
         return replace(
             self._launch,
@@ -127,16 +127,16 @@ class PointSurvey:
     """
 
     def __init__(self, mission: Mission, field: Field, seed: int, conditions: Conditions = CALM) -> None:
-        self.surveyor, self.time_s, self.samples = Surveyor(mission, seed), 0.0, 0
+        self.engine, self.time_s, self.samples = SurveyEngine(mission, seed), 0.0, 0
         self._mission, self._field, self._random = mission, field, np.random.default_rng([seed, 1])
         self._roadmap = roadmap_of(mission)
         self._probes = [Probe(mission.lag_s(name)) for name in mission.names]
         self._sky = sky = Sky(conditions, Random(f"{seed} sky"), mission.sensor.position_error_m)
-        self.dots: list[Dot] = []
+        self.dots: list[PointVehicle] = []
         for robot, launch in zip(mission.robots, at_launch(mission, self._roadmap), strict=True):
             is_afloat = true_kind(mission, robot, conditions).kind not in ("skid-rover", "car")
             launch = replace(launch, drift_m_s=sky.mean_drift_m_s if is_afloat else (0.0, 0.0))
-            self.dots.append(Dot(launch, self._roadmap, mission.fleet.speed_m_s))
+            self.dots.append(PointVehicle(launch, self._roadmap, mission.fleet.speed_m_s))
         # On a calm day the only error is the one that the mission states, drawn anew for each sample.
         names = mission.names if conditions.receiver != CALM.receiver else []
         self._receivers = {name: _Receiver(sky, Random(f"{seed} {name}"), self._roadmap) for name in names}
@@ -146,19 +146,19 @@ class PointSurvey:
             self._plan()
             self._drive()
             each_tick()
-        self.surveyor.absorb([], is_all=True)
+        self.engine.absorb([], is_all=True)
 
     def _plan(self) -> None:
         fleet, survey = self._mission.fleet, self._mission.survey
         robots = tuple(
-            dot.prospect(max(lead_m(fleet), fleet.speed_m_s * survey.sample_every_s)) for dot in self.dots
+            dot.plan_state(max(lead_m(fleet), fleet.speed_m_s * survey.sample_every_s)) for dot in self.dots
         )
         if any(robot.wants_path for robot in robots):
-            limits = standing_limits(
-                self._roadmap.region, [r.anchor for r in robots], fleet.margin_m, fleet.gap_m
+            limits = standing_constraints(
+                self._roadmap.region, [r.route_end for r in robots], fleet.margin_m, fleet.gap_m
             )
-            situation = Situation(self.time_s, robots, limits._replace(shore=self._roadmap.shore))
-            for index, path in self.surveyor.plan(situation).items():
+            plan_request = PlanRequest(self.time_s, robots, limits._replace(shore=self._roadmap.shore))
+            for index, path in self.engine.plan(plan_request).items():
                 self.dots[index].follow(path)
 
     def _drive(self) -> None:
@@ -175,7 +175,7 @@ class PointSurvey:
                     (x_m, y_m), error_m = receiver.locate((x_m, y_m), mission.survey.sample_every_s), 0.0
                 errors = error_m, error_m, sensor.noise
                 x_m, y_m, value = self._random.normal((x_m, y_m, true), errors).tolist()
-                self.surveyor.absorb(
+                self.engine.absorb(
                     [
                         Sample(
                             robot=name,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.mission.schema import Mission
-from edge.survey.engine import Surveyor
+from edge.survey.engine import SurveyEngine
 from edge.util.arrays import Floats
 from hil.world.fields import Field
 from station.results.peak import highest_place
@@ -31,10 +31,10 @@ def truth_on(field: Field, points: Floats, time_s: float) -> Floats:
     )
 
 
-def score(surveyor: Surveyor, mission: Mission, field: Field, time_s: float) -> Score:
+def score(engine: SurveyEngine, mission: Mission, field: Field, time_s: float) -> Score:
     region, grid, level = mission.area.region(), map_grid(mission), mission.survey.level
-    true, (mean, variance) = truth_on(field, grid.points, time_s), surveyor.model.predict(grid.at(time_s))
-    reported = highest_place(surveyor.model, region, grid.at(time_s), mean)
+    true, (mean, variance) = truth_on(field, grid.points, time_s), engine.model.predict(grid.at(time_s))
+    reported = highest_place(engine.model, region, grid.at(time_s), mean)
     # A changing field is dear to work out, and is asked for at many times.
     highest = true if mission.model.timescale_s else truth_on(field, region.grid(_FINE_CELLS).points, time_s)
     return Score(

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from edge.mission.load import find_robot
 from edge.mission.robot import Role
 from edge.mission.schema import STATION, Mission
-from edge.peers.loops import PeerBoard
+from edge.peers.loops import PeerLoops
 from edge.protocol.messages import Phase
 from edge.recording.recorder import Recorder
 from edge.recording.storage import discard_recordings
@@ -28,7 +28,7 @@ from hil.plant.lake import Lake, equip
 from hil.sim.worker import AtOnce
 from hil.world.conditions import CALM, Conditions
 from hil.world.fields import Field
-from hil.world.radio import Radio, Weather
+from hil.world.radio import LinkQuality, Radio
 from station.hub.hub import Hub
 from station.storage.store import Run, Store
 
@@ -54,7 +54,7 @@ class Simulation:
         field: Field,
         seed: int,
         folder: Path,
-        weather: Weather | None = None,
+        link_quality: LinkQuality | None = None,
         has_compass: bool = True,
         *,
         has_station: bool = True,
@@ -77,7 +77,7 @@ class Simulation:
         self._equipped, self._boots = equip(mission), Random(f"{seed} boots")
         self.lake = Lake(self._equipped, field, seed, has_compass, conditions)
         self.operator = Operator(self.lake.jetty) if self.lake.jetty else None
-        self.radio = Radio(weather or Weather(), Random(f"{seed} radio"))
+        self.radio = Radio(link_quality or LinkQuality(), Random(f"{seed} radio"))
         self.robots: dict[str, Onboard] = {}
         self._booted_s: dict[str, float] = {}
         with ExitStack() as self._stack:
@@ -104,7 +104,7 @@ class Simulation:
     @property
     def is_over(self) -> bool:
         """The survey has finished, and every sample has arrived."""
-        backlog = sum(robot.courier.backlog for robot in self.robots.values())
+        backlog = sum(robot.uplink.backlog for robot in self.robots.values())
         is_awaited = self._joining or any(
             fault.kind in PROCESS_KINDS and fault.for_s is not None for fault in self.schedule.active
         )
@@ -160,7 +160,7 @@ class Simulation:
             if name in self._frozen:
                 continue
             uptime_s = self.now_s - self._booted_s[name]
-            for packet in (*robot.confer(uptime_s), *robot.deliver(uptime_s)):
+            for packet in (*robot.coordinate(uptime_s), *robot.deliver(uptime_s)):
                 self.radio.send(packet, self.now_s)
             self.radio.heed(name, robot.heeded)
         is_station_off = STATION in self._down or STATION in self._frozen
@@ -176,12 +176,12 @@ class Simulation:
 
     def _work_the_dock(self, operator: Operator, has_page: bool) -> None:
         if self.has_station:
-            stages = {robot.name: robot.stage for robot in self.hub.coordinator.standings()}
+            stages = {robot.name: robot.stage for robot in self.hub.coordinator.summaries()}
         else:
             peers = (
-                (name, robot.peer) for name, robot in self.robots.items() if isinstance(robot, PeerBoard)
+                (name, robot.peer) for name, robot in self.robots.items() if isinstance(robot, PeerLoops)
             )
-            stages = {name: peer.shift.pilot.stage for name, peer in peers}
+            stages = {name: peer.run_state.executive.stage for name, peer in peers}
         if (command := operator.step(self.now_s, stages)) and has_page:
             self.hub.command_dock(command, self.now_s)
 
@@ -254,4 +254,4 @@ class Simulation:
 
 
 def _has_finished(robot: Onboard) -> bool:
-    return isinstance(robot, PeerBoard) and robot.peer.is_done
+    return isinstance(robot, PeerLoops) and robot.peer.is_done

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.mission.schema import Mission
-from edge.survey.engine import Surveyor
+from edge.survey.engine import SurveyEngine
 from edge.util.arrays import Floats
 from hil.plant.lake import patience_s
 from hil.sim.points import PointSurvey
@@ -20,13 +20,13 @@ from station.fleet.coordinator import Command
 _MOMENTS = np.linspace(1 / 3, 1.0, 9)  # of a patrol, at which its map of "now" is scored
 
 
-class Flight(NamedTuple):
+class SurveyTrial(NamedTuple):
     score: Score
     tracks: list[Floats]  # (n, 2) for each robot
     driven_m: float  # by all
 
 
-def by_points(mission: Mission, field: Field, seed: int, conditions: Conditions = CALM) -> Flight:
+def by_points(mission: Mission, field: Field, seed: int, conditions: Conditions = CALM) -> SurveyTrial:
     """A changing field is scored all through the survey's last two thirds, and a still one at its end."""
     survey, scores = PointSurvey(mission, field, seed, conditions), []
     duration_s = mission.budget_m / mission.fleet.speed_m_s
@@ -35,27 +35,27 @@ def by_points(mission: Mission, field: Field, seed: int, conditions: Conditions 
     def watch() -> None:
         if due_s and survey.time_s >= due_s[0] - 1e-6:
             del due_s[0]
-            scores.append(score(survey.surveyor, mission, field, survey.time_s))
+            scores.append(score(survey.engine, mission, field, survey.time_s))
 
     survey.run(watch)
-    table = np.array([*scores, score(survey.surveyor, mission, field, survey.time_s)])
+    table = np.array([*scores, score(survey.engine, mission, field, survey.time_s)])
     overall = Score(*table.mean(axis=0).tolist())._replace(rmse=float(np.sqrt(np.mean(table[:, 0] ** 2))))
-    return Flight(
+    return SurveyTrial(
         overall, [np.array(dot.track) for dot in survey.dots], sum(dot.driven_m for dot in survey.dots)
     )
 
 
-def in_the_simulator(mission: Mission, field: Field, seed: int) -> Flight:
+def in_the_simulator(mission: Mission, field: Field, seed: int) -> SurveyTrial:
     with (
         tempfile.TemporaryDirectory(prefix="fieldfleet-") as folder,
         Simulation(mission, field, seed, Path(folder)) as simulation,
     ):
         simulation.hub.coordinator.command(Command.START)
         simulation.run(patience_s(mission))
-        surveyor, rows = Surveyor(mission), list(simulation.store.true_track())
-        surveyor.absorb(simulation.store.samples(), is_all=True)
-        return Flight(
-            score(surveyor, mission, field, simulation.store.last_sample_s()),
+        engine, rows = SurveyEngine(mission), list(simulation.store.true_track())
+        engine.absorb(simulation.store.samples(), is_all=True)
+        return SurveyTrial(
+            score(engine, mission, field, simulation.store.last_sample_s()),
             [np.array([row[2:] for row in rows if row[0] == name]) for name in mission.names],
             sum(rig.vehicle.distance_m for rig in simulation.lake.rigs.values()),
         )

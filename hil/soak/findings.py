@@ -12,7 +12,7 @@ from edge.mission.schema import STATION
 from edge.recording.format import Recording
 from edge.recording.storage import recordings_in
 from edge.util.errors import RunError
-from hil.realtime.memory_gauge import Gauge
+from hil.realtime.memory_gauge import MemoryGauge
 
 MOST_GROWTH_MB, ROBOT_MB, STATION_MB = 2.0, 250.0, 500.0
 SPANS = 10
@@ -34,7 +34,7 @@ def warm_up_s(duration_s: float) -> float:
     return min(duration_s / 6.0, _LONGEST_WARM_UP_S)
 
 
-def measure(gauges: Mapping[str, Gauge], duration_s: float, folder: Path) -> dict[str, Process]:
+def measure(gauges: Mapping[str, MemoryGauge], duration_s: float, folder: Path) -> dict[str, Process]:
     def span_of(time_s: float) -> int:
         return int(SPANS * (time_s - warm_up_s(duration_s)) // (duration_s - warm_up_s(duration_s)))
 

@@ -9,7 +9,7 @@ from edge.util.errors import RunError
 from edge.util.pacing import every, stopwatch
 from hil.faults.script import BROKER, Fault
 from hil.realtime.harness_process import Harness, running
-from hil.realtime.memory_gauge import Gauge, descendants, is_frozen, latest_text
+from hil.realtime.memory_gauge import MemoryGauge, descendants, is_frozen, latest_text
 
 log = logging.getLogger(__name__)
 
@@ -19,16 +19,18 @@ _FROZEN_SHARE = 0.95  # of the middle third, at the least
 
 def soak_in_real_time(
     mission: Mission, duration_s: float, seed: int, folder: Path, leave: threading.Event
-) -> dict[str, Gauge]:
+) -> dict[str, MemoryGauge]:
     """The station is measured with the emulated world, whose process it shares."""
     freeze = Fault(kind="freeze", who=BROKER, at_s=duration_s / 3.0, for_s=duration_s / 3.0)
     with running(mission, [freeze], seed, folder, leave) as harness:
         return _watch(harness, duration_s, leave)
 
 
-def _watch(harness: Harness, duration_s: float, leave: threading.Event) -> dict[str, Gauge]:
+def _watch(harness: Harness, duration_s: float, leave: threading.Event) -> dict[str, MemoryGauge]:
     """Times count from the robots' launch."""
-    gauges = {name: Gauge(pid) for name, pid in (harness.robots | {STATION: harness.process.pid}).items()}
+    gauges = {
+        name: MemoryGauge(pid) for name, pid in (harness.robots | {STATION: harness.process.pid}).items()
+    }
     family = list(descendants(harness.process.pid))
     clock, last_s, told_s, frozen_s = stopwatch(), 0.0, 0.0, 0.0
     for _ in every(_READ_EVERY_S, duration_s):

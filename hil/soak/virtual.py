@@ -17,7 +17,7 @@ from edge.recording.tap import intercept
 from edge.robot.onboard import Onboard
 from edge.util.errors import RunError
 from hil.plant.lake import equip
-from hil.realtime.memory_gauge import Gauge, latest_text
+from hil.realtime.memory_gauge import MemoryGauge, latest_text
 from hil.sim.simulation import Simulation
 from hil.soak.isolated_robot import checksum
 from hil.world.fields import load_field
@@ -37,13 +37,13 @@ class _Calls:
     def __init__(self, onboard: Onboard) -> None:
         self.made: list[tuple[str, tuple[Any, ...]]] = []
         self.checksum, self.boot = 0, -1
-        for loop in ("drive", "confer", "deliver"):
+        for loop in ("drive", "coordinate", "deliver"):
             intercept(onboard, loop, partial(self._note, loop))
 
     def _note(self, loop: str, method: Callable[..., Any], *arguments: Any) -> Any:
         self.made.append((loop, arguments))
         self.checksum = checksum(self.checksum, loop, result := method(*arguments))
-        if self.boot < 0 and loop == "confer" and result and (beacon := unpack(result[0])):
+        if self.boot < 0 and loop == "coordinate" and result and (beacon := unpack(result[0])):
             self.boot = beacon.boot
         return result
 
@@ -56,7 +56,7 @@ class _Double:
         self._process = stack.enter_context(
             subprocess.Popen(python_module(module), stdin=pipe, stdout=pipe, start_new_session=True)
         )
-        self.gauge = Gauge(self._process.pid)
+        self.gauge = MemoryGauge(self._process.pid)
 
     def send(self, what: object) -> None:
         pipe = self._process.stdin
@@ -77,7 +77,7 @@ class _Double:
 
 def soak_in_virtual_time(
     mission: Mission, duration_s: float, seed: int, folder: Path, leave: threading.Event
-) -> dict[str, Gauge]:
+) -> dict[str, MemoryGauge]:
     """The recording of the robot's double is left in `folder`."""
     name, field = mission.names[0], load_field("random", mission.area.region(), seed)
     steps: list[tuple[Any, ...]] = []

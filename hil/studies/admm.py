@@ -11,8 +11,8 @@ from edge.core.moves import score
 from edge.geo.region import Region
 from edge.kernels import SquaredExponential
 from edge.models.window import WindowGP
-from edge.planners.base import Situation
-from edge.planners.objectives import EntropyAim
+from edge.planners.base import PlanRequest
+from edge.planners.objectives import EntropyObjective
 from edge.planners.solvers import Admm, GridSearch, Solver
 from edge.planners.stepwise import StepPlanner
 from edge.util.arrays import Floats
@@ -67,8 +67,8 @@ def _grid(side: int) -> Floats:
     return np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
 
 
-def _entropy(planner: StepPlanner, solver: Solver, model: WindowGP, situation: Situation) -> float:
-    problem = planner.pose(situation, model, _GAIT.moves(situation, situation.asking))
+def _entropy(planner: StepPlanner, solver: Solver, model: WindowGP, plan_request: PlanRequest) -> float:
+    problem = planner.pose(plan_request, model, _GAIT.moves(plan_request, plan_request.asking))
     solver.solve(problem, _GAIT)
     problem.moves.tried[:] = problem.moves.ends
     return score(problem.goal, problem.n, problem.moves)
@@ -79,7 +79,7 @@ def _survey(trial: Trial, solver: Solver, rivals: Sequence[Solver] = ()) -> tupl
     truth, checks, noises = trial.data[0].model(), at_time(_grid(41), 0.0), trial.random(1)
     true_c, places = truth.predict(checks)[0], scattered(REGION, ROBOTS, trial.random(0))
     model = WindowGP(SquaredExponential(1.0, 10.0), NOISE_C, ROBOTS * (STEPS + 1), mean=None)
-    planner = StepPlanner(EntropyAim(ROBOTS, model.capacity), solver, _GAIT)
+    planner = StepPlanner(EntropyObjective(ROBOTS, model.capacity), solver, _GAIT)
     errors_c, entropies = [], np.zeros(len(rivals))
     for step in range(STEPS + 1):
         points = at_time(places, 0.0)
@@ -87,9 +87,9 @@ def _survey(trial: Trial, solver: Solver, rivals: Sequence[Solver] = ()) -> tupl
         model.fit(_RANGES, isotropic=True)
         errors_c.append(np.sqrt(np.mean((model.predict(checks)[0] - true_c) ** 2)))
         if step < STEPS:
-            situation = situation_at(REGION, places, 0.0, GAP_M)
-            entropies += [_entropy(planner, rival, model, situation) / STEPS for rival in rivals]
-            places = planned(planner, model, situation)
+            plan_request = situation_at(REGION, places, 0.0, GAP_M)
+            entropies += [_entropy(planner, rival, model, plan_request) / STEPS for rival in rivals]
+            places = planned(planner, model, plan_request)
     return np.array(errors_c), entropies
 
 

@@ -15,12 +15,12 @@ from edge.kernels import Compact, Kernel, SpaceTime, SquaredExponential
 from edge.models.bayes import BayesGP
 from edge.models.mixture import normalised
 from edge.models.sampling import Sampler
-from edge.peers.weights import WeightsBout
-from edge.planners.objectives import VarianceAim
+from edge.peers.weights import WeightsConsensus
+from edge.planners.objectives import VarianceObjective
 from edge.planners.solvers import Ascent
 from edge.planners.stepwise import StepPlanner
 from edge.util.arrays import Floats
-from hil.sim.lossy_rounds import Parley
+from hil.sim.lossy_rounds import LossyRounds
 from hil.studies.banks import Bank, stays_flat
 from hil.studies.claims import Claim, between, near, note
 from hil.studies.robots import at_time, feed, planned, point_gait, scattered, situation_at
@@ -76,7 +76,7 @@ class Group:
         self._field = in_time @ random.standard_normal((steps, len(self._sites))) @ in_space.T
         self._noise = NOISE * random.standard_normal((steps, scene.robots))
         self._places = scattered(self._area, scene.robots, random)
-        aim = VarianceAim(self._area.spread(scene.targets), scene.robots, BLOCK * scene.robots)
+        aim = VarianceObjective(self._area.spread(scene.targets), scene.robots, BLOCK * scene.robots)
         self._planner = StepPlanner(aim, Ascent(False), point_gait(math.hypot(*scene.bounds[2:])))
 
     def read(self, step: int, mean: float = 0.0, sd: float = 1.0) -> None:
@@ -129,8 +129,8 @@ def by_consensus(random: np.random.Generator, steps: int, rounds: int = ROUNDS) 
     for step in range(steps):
         for group in groups:
             group.read(step)
-        bouts = {leader: WeightsBout(model, leader, GROUPS) for leader, model in enumerate(models)}
-        Parley(bouts, lambda leader: [(leader - 1) % GROUPS, (leader + 1) % GROUPS]).run(rounds)
+        bouts = {leader: WeightsConsensus(model, leader, GROUPS) for leader, model in enumerate(models)}
+        LossyRounds(bouts, lambda leader: [(leader - 1) % GROUPS, (leader + 1) % GROUPS]).run(rounds)
         for group, bout in zip(groups, bouts.values(), strict=True):
             bout.conclude()
             group.move(step)

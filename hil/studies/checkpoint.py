@@ -20,7 +20,7 @@ class _Line(msgspec.Struct):
     answer: msgspec.Raw
 
 
-class Notebook:
+class Checkpoint:
     """Answers of another seed or of other source code stay in the file, but do not count."""
 
     def __init__(self, path: Path, seed: int, kind: type) -> None:

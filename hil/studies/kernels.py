@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from edge import kernels
 from edge.geo.region import Region
 from edge.models.window import WindowGP
-from edge.planners.objectives import InformationAim
+from edge.planners.objectives import InformationObjective
 from edge.planners.solvers import Ascent
 from edge.planners.stepwise import StepPlanner
 from edge.util.arrays import Floats
@@ -95,7 +95,7 @@ def _trained(kernel: kernels.Kernel, sites: Floats, scans: Floats, capacity: int
 def _survey(model: WindowGP, episode: Episode) -> float:
     """The RMSE at all sites, averaged over the scans. A reading is that of the nearest site still unread."""
     sites, region = episode.sites, Region.of((*episode.sites.min(0) - 0.01, *episode.sites.max(0) + 0.01))
-    planner = StepPlanner(InformationAim(region.spread(25), 1, model.capacity), Ascent(), _GAIT)
+    planner = StepPlanner(InformationObjective(region.spread(25), 1, model.capacity), Ascent(), _GAIT)
     site, errors = 0, []
     for scan, values in enumerate(episode.values):
         is_read = np.zeros(len(sites), dtype=bool)

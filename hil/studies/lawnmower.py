@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from edge.geo.region import Region
 from edge.mission.free_space import roadmap_of
-from edge.mission.schema import Goal, Mission, Planner
+from edge.mission.schema import Goal, Mission, PlannerConfig
 from edge.planners.polyline import every
 from edge.util.arrays import Floats
 from hil.sim.scores import truth_on
-from hil.sim.trials import Flight, by_points, in_the_simulator
-from hil.studies import sites as grounds
+from hil.sim.trials import SurveyTrial, by_points, in_the_simulator
+from hil.studies import sites
 from hil.studies.claims import Claim, between, interval, number
 from hil.studies.plots import show_map
 from hil.studies.study import Study, Trial
@@ -27,11 +27,11 @@ GOALS: tuple[Goal, ...] = ("map", "contour", "peak")
 REACH = {"map": 0.95, "worst map": 1.10, "contour": 0.65, "peak": 0.5, "changing": 0.9}
 COVERAGE = 0.90, 0.98
 LAPS_M = (450.0, 700.0, 1000.0)  # the repeated lawnmower gets whichever proves best
-TERRAINS = list(product(range(len(grounds.RASTERS)), grounds.FLEETS))
+TERRAINS = list(product(range(len(sites.RASTERS)), sites.FLEETS))
 STILL, CHANGING, SIMULATED = "still", "changing", "simulated"
 _OTHERS = ("Opinicon", "plume", "Intel Lab")
 
-Fly = Callable[[Mission, Field, int], Flight]
+Fly = Callable[[Mission, Field, int], SurveyTrial]
 
 
 class Match(NamedTuple):
@@ -39,21 +39,23 @@ class Match(NamedTuple):
 
     kind: str
     name: str
-    ours: dict[str, Flight]  # by goal
-    lawnmowers: list[Flight]  # one for each lap
+    ours: dict[str, SurveyTrial]  # by goal
+    lawnmowers: list[SurveyTrial]  # one for each lap
     clearance_m: float  # the least of any of our robots from the shore
     astray_m: float  # the furthest that one that was to come home ended from it
     region: Region
     truth: Floats  # (cells, cells), for the picture
 
 
-def play(kind: str, name: str, case: grounds.Case, seed: int, fly: Fly = by_points) -> Match:
+def play(kind: str, name: str, case: sites.Case, seed: int, fly: Fly = by_points) -> Match:
     mission, field = case
     goals, laps_m = (GOALS[:1], LAPS_M) if kind == CHANGING else (GOALS, (None,))
-    ours: dict[str, Flight] = {
+    ours: dict[str, SurveyTrial] = {
         goal: fly(replace(mission, survey=replace(mission.survey, goal=goal)), field, seed) for goal in goals
     }
-    mown = [fly(replace(mission, planner=Planner(kind="lawnmower", lap_m=m)), field, seed) for m in laps_m]
+    mown = [
+        fly(replace(mission, planner=PlannerConfig(kind="lawnmower", lap_m=m)), field, seed) for m in laps_m
+    ]
     roadmap, tracks = roadmap_of(mission), [track for flight in ours.values() for track in flight.tracks]
     clearance_m = min(float(roadmap.clearances(every(track, 2.0)).min()) for track in tracks)
     astray_m = max(math.dist(track[0], track[-1]) for track in tracks) * mission.survey.return_home
@@ -68,16 +70,16 @@ def run(trial: Trial) -> Match | None:
     *rasters, outline, soundings, temperatures = trial.data
     seed, other = int(trial.random().integers(1 << 30)), trial.part - len(TERRAINS)
     if other == 0:
-        return play(STILL, _OTHERS[0], grounds.lake(outline, soundings, trial.random(1)), seed)
+        return play(STILL, _OTHERS[0], sites.lake(outline, soundings, trial.random(1)), seed)
     if other == 1:
-        return play(CHANGING, _OTHERS[1], grounds.plume(trial.random(1)), seed)
+        return play(CHANGING, _OTHERS[1], sites.plume(trial.random(1)), seed)
     if other == 2:
-        return play(CHANGING, _OTHERS[2], grounds.lab(temperatures, trial.seed + trial.number), seed)
+        return play(CHANGING, _OTHERS[2], sites.lab(temperatures, trial.seed + trial.number), seed)
     if other > 0 and trial.number > 0:
         return None
     raster, (robots, distance_m) = TERRAINS[trial.part if other < 0 else other - len(_OTHERS)]
-    case = grounds.terrain(rasters[raster], trial.seed + trial.number, robots, distance_m)
-    name = f"{list(grounds.RASTERS)[raster]}, {robots} × {distance_m:,.0f} m"
+    case = sites.terrain(rasters[raster], trial.seed + trial.number, robots, distance_m)
+    name = f"{list(sites.RASTERS)[raster]}, {robots} × {distance_m:,.0f} m"
     return play(STILL, name, case, seed) if other < 0 else play(SIMULATED, name, case, seed, in_the_simulator)
 
 
@@ -216,4 +218,4 @@ def draw(figure: Figure, runs: Sequence[Match | None]) -> None:
         row[0].set_ylabel(case.name)
 
 
-STUDY = Study(run, judge, draw, runs=5, files=grounds.FILES, parts=2 * len(TERRAINS) + len(_OTHERS))
+STUDY = Study(run, judge, draw, runs=5, files=sites.FILES, parts=2 * len(TERRAINS) + len(_OTHERS))

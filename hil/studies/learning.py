@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.geo.region import Region
 from edge.models.window import WindowGP
-from edge.planners.objectives import FisherAim
+from edge.planners.objectives import FisherObjective
 from edge.planners.solvers import Solver
 from edge.planners.stepwise import StepPlanner
 from edge.util.arrays import Floats
@@ -25,7 +25,7 @@ class Lesson(NamedTuple):
     reach_m: float  # in x and in y, each step
     steps: int
     noise: float
-    names: Sequence[str]  # as `FisherAim` has them
+    names: Sequence[str]  # as `FisherObjective` has them
     model: Callable[[], WindowGP]  # with the first guess
     estimate: Callable[[WindowGP], Sequence[float]]  # fits the model, and gives the named values
     step_s: float = 1.0
@@ -33,8 +33,8 @@ class Lesson(NamedTuple):
     def learn(self, trial: Trial, field: Callable[[Floats], Floats], solver: Solver | None) -> Floats:
         """The estimates (steps, names) under A-optimal moves, or with no solver, under a random walk."""
         model, noises, walk = self.model(), trial.random(_NOISE), trial.random(_WALK)
-        aim = FisherAim(self.names, "A", ROBOTS, model.capacity, in_units=True)
-        gait = point_gait(self.reach_m, self.step_s, is_square=True, rings=2)
+        aim = FisherObjective(self.names, "A", ROBOTS, model.capacity, in_units=True)
+        move_model = point_gait(self.reach_m, self.step_s, is_square=True, rings=2)
         places, estimates = scattered(self.region, ROBOTS, trial.random(_STARTS)), []
         for step in range(self.steps):
             points = at_time(places, step * self.step_s)
@@ -43,6 +43,6 @@ class Lesson(NamedTuple):
             if solver is None:
                 places = wandered(self.region, places, self.reach_m, walk)
             else:
-                situation = situation_at(self.region, places, step * self.step_s)
-                places = planned(StepPlanner(aim, solver, gait), model, situation)
+                plan_request = situation_at(self.region, places, step * self.step_s)
+                places = planned(StepPlanner(aim, solver, move_model), model, plan_request)
         return np.array(estimates)

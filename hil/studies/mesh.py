@@ -11,10 +11,10 @@ from scipy.spatial.distance import cdist
 
 from edge.geo.region import Region
 from edge.models.mesh import MeshGP
-from edge.peers.jacobi import JacobiBout, SpreadBout
+from edge.peers.jacobi import JacobiRelaxation, SpreadConsensus
 from edge.util.arrays import Floats
 from edge.util.errors import BadInputError
-from hil.sim.lossy_rounds import Parley
+from hil.sim.lossy_rounds import LossyRounds
 from hil.studies.claims import Claim, at_most, note, ties
 from hil.studies.graphs import draw_graph, in_range, is_connected, neighbours_of
 from hil.studies.plots import rms, show_map
@@ -92,10 +92,10 @@ def simulate(random: np.random.Generator, cells: int, rounds: int = JACOBI_ROUND
     central, owned = models.pop().predict(at_time(targets, 0.0))[0], np.eye(ROBOTS, dtype=bool)
 
     neighbours = partial(neighbours_of, places=points, range_m=RANGE_M)
-    jacobi = {robot: JacobiBout(model, owned[robot]) for robot, model in enumerate(models)}
-    Parley(jacobi, neighbours).run(rounds)
-    spread = {r: SpreadBout(models[r], owned[r], bout.solution, targets) for r, bout in jacobi.items()}
-    Parley(spread, neighbours).run(SPREAD_ROUNDS)
+    jacobi = {robot: JacobiRelaxation(model, owned[robot]) for robot, model in enumerate(models)}
+    LossyRounds(jacobi, neighbours).run(rounds)
+    spread = {r: SpreadConsensus(models[r], owned[r], bout.solution, targets) for r, bout in jacobi.items()}
+    LossyRounds(spread, neighbours).run(SPREAD_ROUNDS)
 
     truth = MEAN + bumps(targets, points) @ heights
     worst = max((bout.prediction[0] for bout in spread.values()), key=lambda mean: rms(mean - truth))

@@ -7,30 +7,32 @@ from numpy.typing import ArrayLike
 
 from edge.geo.region import Region
 from edge.models.base import Model
-from edge.planners.base import Planner, Prospect, Situation, standing_limits
-from edge.planners.move_model import Gait
+from edge.planners.base import Planner, PlanRequest, RobotPlanState, standing_constraints
+from edge.planners.move_model import MoveModel
 from edge.util.arrays import Floats
 
 MARGIN_M = 1e-6  # the geometry needs robots to be strictly inside
 
 
-def point_gait(reach_m: float, step_s: float = 1.0, is_square: bool = False, rings: int = 4) -> Gait:
-    return Gait(reach_m / step_s, step_s, probes=1, is_square=is_square, rings=rings)
+def point_gait(reach_m: float, step_s: float = 1.0, is_square: bool = False, rings: int = 4) -> MoveModel:
+    return MoveModel(reach_m / step_s, step_s, probes=1, is_square=is_square, rings=rings)
 
 
-def situation_at(region: Region, places: Floats, time_s: float, gap_m: float | None = None) -> Situation:
+def situation_at(region: Region, places: Floats, time_s: float, gap_m: float | None = None) -> PlanRequest:
     """Robots with no `gap_m` pass through one another. With one, each keeps to its shrunk Voronoi cell."""
-    limits = standing_limits(region, places, MARGIN_M, gap_m or 0.0)
+    limits = standing_constraints(region, places, MARGIN_M, gap_m or 0.0)
     if gap_m is None:
-        limits = standing_limits(region, [], MARGIN_M, 0.0)
-    robots = tuple(Prospect(((x, y),), math.inf, None, True) for x, y in places.tolist())
-    return Situation(float(time_s), robots, limits)
+        limits = standing_constraints(region, [], MARGIN_M, 0.0)
+    robots = tuple(RobotPlanState(((x, y),), math.inf, None, True) for x, y in places.tolist())
+    return PlanRequest(float(time_s), robots, limits)
 
 
-def planned(planner: Planner, model: Model, situation: Situation) -> Floats:
+def planned(planner: Planner, model: Model, plan_request: PlanRequest) -> Floats:
     """Where the robots (r, 2) take their next readings, one step later."""
-    paths = planner.plan(situation, model)
-    return np.array([(paths.get(index) or robot.ahead)[-1] for index, robot in enumerate(situation.robots)])
+    paths = planner.plan(plan_request, model)
+    return np.array(
+        [(paths.get(index) or robot.ahead)[-1] for index, robot in enumerate(plan_request.robots)]
+    )
 
 
 def scattered(region: Region, count: int, random: np.random.Generator) -> Floats:

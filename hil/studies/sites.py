@@ -17,7 +17,7 @@ from edge.geo.frame import LocalFrame
 from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
 from edge.mission.robot import Robot
-from edge.mission.schema import Area, Mission, Model, Sensor, Survey
+from edge.mission.schema import Area, Mission, ModelConfig, Sensor, Survey
 from edge.util.arrays import Floats, Point
 from edge.util.errors import BadInputError
 from hil.sim.scores import truth_on
@@ -110,7 +110,7 @@ def _patrol(region: Region, field: Field) -> Case:
     """The model is told that the field changes, and learns how fast from a guess of a quarter of the time."""
     survey = Survey(distance_m=PATROL_M, return_home=False, sample_every_s=5.0)
     mission = case_of(region, field, _in_a_row(2), survey, np.linspace(0.0, PATROL_M, 9).tolist()).mission
-    return Case(replace(mission, model=Model(timescale_s=PATROL_M / 4.0)), field)
+    return Case(replace(mission, model=ModelConfig(timescale_s=PATROL_M / 4.0)), field)
 
 
 def plume(random: np.random.Generator) -> Case:

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from edge.geo.region import Region
 from edge.kernels import SquaredExponential
 from edge.models.window import WindowGP
-from edge.peers.gradients import GradientBout
-from edge.planners.objectives import VarianceAim
+from edge.peers.gradients import DistributedGradient
+from edge.planners.objectives import VarianceObjective
 from edge.planners.solvers import Ascent
 from edge.planners.stepwise import StepPlanner
 from edge.util.arrays import Floats
-from hil.sim.lossy_rounds import Parley
+from hil.sim.lossy_rounds import LossyRounds
 from hil.studies.claims import Claim, at_least, beats, between, note
 from hil.studies.graphs import draw_graph, in_range, is_connected, neighbours_of
 from hil.studies.plots import band
@@ -54,7 +54,8 @@ class Swarm:
     def __init__(self, places: Floats, range_m: float) -> None:
         self.track, self._range_m = [places], range_m
         self._planners = [
-            StepPlanner(VarianceAim(TARGETS, ROBOTS, ROBOTS * WINDOW), Ascent(False), GAIT) for _ in places
+            StepPlanner(VarianceObjective(TARGETS, ROBOTS, ROBOTS * WINDOW), Ascent(False), GAIT)
+            for _ in places
         ]
 
     def variances(self, track: Sequence[Floats]) -> Floats:
@@ -65,16 +66,16 @@ class Swarm:
     def step(self, rounds: int, stride_m: float) -> tuple[Floats, Floats]:
         """Flow to the next places. Returns the places and the smoothed cost in each round."""
         now, places = len(self.track), self.track[-1].copy()
-        situation, bouts, before = situation_at(AREA, places, now), {}, 0.0
+        plan_request, bouts, before = situation_at(AREA, places, now), {}, 0.0
         for robot, model in enumerate(self._models(self.track, WINDOW - 1)):
-            problem = self._planners[robot].pose(situation, model, GAIT.moves(situation, [robot]))
-            bouts[robot] = GradientBout(problem, GAIT, self._range_m, stride=stride_m / GAIT.step_m)
+            problem = self._planners[robot].pose(plan_request, model, GAIT.moves(plan_request, [robot]))
+            bouts[robot] = DistributedGradient(problem, GAIT, self._range_m, stride=stride_m / GAIT.step_m)
             before += model.predict(at_time(TARGETS, now + 1))[1].mean() / ROBOTS
-        parley = Parley(bouts, lambda robot: neighbours_of(robot, places, self._range_m))
+        rounds_among_peers = LossyRounds(bouts, lambda robot: neighbours_of(robot, places, self._range_m))
         way, costs = np.empty((rounds, ROBOTS, 2)), np.empty(rounds)
         for index in range(rounds):
             way[index] = places
-            parley.run(1)
+            rounds_among_peers.run(1)
             costs[index] = before - np.mean([bout.drop for bout in bouts.values()])
             places[:] = [bout.problem.moves.ends[0] for bout in bouts.values()]
         self.track.append(places)

@@ -12,7 +12,7 @@ from edge.geo.region import Region, compass
 from edge.kernels import SquaredExponential
 from edge.models.truncation import window_errors
 from edge.models.window import WindowGP
-from edge.planners.objectives import VarianceAim
+from edge.planners.objectives import VarianceObjective
 from edge.planners.solvers import Ascent, GridSearch, Solver
 from edge.planners.stepwise import StepPlanner
 from edge.util.arrays import Floats
@@ -47,12 +47,12 @@ class Watch(NamedTuple):
         """The places (steps, robots, 2) of the samples at t = 1, 2, ..."""
         # The oldest step's samples will be gone when the next are taken, so the plan cannot count on them.
         model, track = WindowGP(KERNEL, NOISE, len(starts) * (self.kept - 1)), [starts]
-        aim = VarianceAim(self.targets, len(starts), model.capacity)
-        aim.time_s = self.time_s
+        objective = VarianceObjective(self.targets, len(starts), model.capacity)
+        objective.time_s = self.time_s
         for time_s in range(1, self.steps):
             feed(model, at_time(track[-1], time_s), 0.0)
-            situation = situation_at(REGION, track[-1], time_s)
-            track.append(planned(StepPlanner(aim, solver, _GAIT), model, situation))
+            plan_request = situation_at(REGION, track[-1], time_s)
+            track.append(planned(StepPlanner(objective, solver, _GAIT), model, plan_request))
         return np.array(track)
 
     def variances(self, track: Floats) -> Floats:

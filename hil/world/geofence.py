@@ -11,7 +11,7 @@ UNDER_POWER_M = 0.1  # that a vehicle's own drive must carry it outwards, beyond
 _ON_THE_LINE_M = 0.01  # a start may be
 
 
-class Fence:
+class Geofence:
     def __init__(self, area: Area) -> None:
         outline, *holes = (shapely.make_valid(shapely.Polygon(ring)) for ring in area.polygon)
         zones = [shapely.make_valid(shapely.Polygon(zone.rings[0])) for zone in area.zones()]
@@ -24,10 +24,10 @@ class Fence:
         return -distance_m if shapely.contains_xy(self._water, x_m, y_m) else distance_m
 
 
-class FenceWatch:
+class GeofenceWatch:
     """Counts one vehicle's breaches. Each lasts from its crossing the fence until it is back."""
 
-    def __init__(self, fence: Fence, vehicle: Vehicle) -> None:
+    def __init__(self, fence: Geofence, vehicle: Vehicle) -> None:
         self.breaches = self.under_power = 0
         self.deepest_m = 0.0
         self._fence, self._vehicle = fence, vehicle

@@ -15,15 +15,15 @@ _MOST_HELD = 4096  # packets that wait in a frozen broker's sockets
 
 
 @dataclass(frozen=True)
-class Weather:
+class LinkQuality:
     loss: float = 0.0  # chance that a message never arrives
     delay_s: float = 0.02  # mean; each message's is drawn from an exponential distribution
     repeat: float = 0.0  # chance that a message is sent twice
 
 
 class Radio:
-    def __init__(self, weather: Weather, random: Random) -> None:
-        self.weather = weather
+    def __init__(self, link_quality: LinkQuality, random: Random) -> None:
+        self.link_quality = link_quality
         self._random, self._numbers = random, count()
         self._in_flight: dict[str, list[tuple[float, int, Packet]]] = {}
         # Of the robots' topics and payloads, by a topic's last part.
@@ -81,14 +81,18 @@ class Radio:
                 continue
             if direction == PEER and (heeded := self._heeded[name]) is not None and robot not in heeded:
                 continue
-            weather = self._between(sender, name) if self._faults else self.weather
-            for _ in range(1 + (random.random() < weather.repeat)):
-                if random.random() >= weather.loss:
-                    arrival_s = now_s + weather.delay_s * random.expovariate(1.0)
+            link_quality = self._between(sender, name) if self._faults else self.link_quality
+            for _ in range(1 + (random.random() < link_quality.repeat)):
+                if random.random() >= link_quality.loss:
+                    arrival_s = now_s + link_quality.delay_s * random.expovariate(1.0)
                     heapq.heappush(queue, (arrival_s, next(self._numbers), packet))
 
-    def _between(self, sender: str, receiver: str) -> Weather:
-        passes, delay_s, repeat = 1.0 - self.weather.loss, self.weather.delay_s, self.weather.repeat
+    def _between(self, sender: str, receiver: str) -> LinkQuality:
+        passes, delay_s, repeat = (
+            1.0 - self.link_quality.loss,
+            self.link_quality.delay_s,
+            self.link_quality.repeat,
+        )
         for fault in self._faults:
             ends = {"out": (sender,), "in": (receiver,), None: (sender, receiver)}[fault.direction]
             if fault.who not in (None, BROKER, *ends):
@@ -99,4 +103,4 @@ class Radio:
                 repeat = max(repeat, fault.share or 0.0)
             else:
                 passes *= 1.0 - (fault.share or 1.0)
-        return Weather(1.0 - passes, delay_s, repeat)
+        return LinkQuality(1.0 - passes, delay_s, repeat)

@@ -30,25 +30,25 @@ def send(mission_path: Path, may_compile: bool, broker: str | None, wait_s: floa
     from edge.mission.load import load_mission
     from edge.mission.schema import STATION
     from edge.util.pacing import every, interruption, stopwatch
-    from station.fleet.mission_sender import Briefer
+    from station.fleet.mission_sender import MissionSender
     from station.link.operator import operators_link
 
     mission = load_mission(mission_path)
     address, login = broker_of(mission, broker), login_of(mission_path, STATION)
     robots = [name for name in mission.names if name not in login.revoked]
-    briefer, clock = Briefer(mission, secrets.randbits(52) + 1, may_compile), stopwatch()
+    sender, clock = MissionSender(mission, secrets.randbits(52) + 1, may_compile), stopwatch()
     with closing(operators_link(mission, address, login)) as link, interruption() as leave:
         for _ in every(0.05, wait_s + (_COMPILE_S if may_compile else _RESTART_S)):
-            for packet in briefer.step(link.receive(), is_under_way=False)[1]:
+            for packet in sender.step(link.receive(), is_under_way=False)[1]:
                 link.send(packet)
-            awaited = set(robots) - briefer.briefed - briefer.refusers
-            if leave.is_set() or not (awaited if clock() < wait_s else awaited & briefer.sent_to):
+            awaited = set(robots) - sender.briefed - sender.refusers
+            if leave.is_set() or not (awaited if clock() < wait_s else awaited & sender.sent_to):
                 break
         problem = link.problem and f"No link to the broker at {address}: {link.problem}."
     lacking = {
-        name: briefer.hindrances.get(name, "it was not heard. Is it flashed, and switched on?")
+        name: sender.hindrances.get(name, "it was not heard. Is it flashed, and switched on?")
         for name in robots
-        if name not in briefer.briefed
+        if name not in sender.briefed
     }
     have = [name for name in robots if name not in lacking]
     lines = [f"These have the mission: {', '.join(have)}."] if have else []

@@ -7,7 +7,7 @@ from edge.util.arrays import Point
 
 
 @dataclass(frozen=True)
-class Standing:
+class RobotSummary:
     name: str
     status: Status | None
     heard_s: float

@@ -6,15 +6,15 @@ from enum import StrEnum
 
 from edge.mission.free_space import roadmap_of
 from edge.mission.schema import Mission
-from edge.planners.base import Paths, Situation
+from edge.planners.base import Paths, PlanRequest
 from edge.protocol.messages import Duty, Mode, Order, Phase, Stage, Status
 from edge.protocol.topics import HEARTBEAT_S
-from edge.traffic.docking import pilot_for
-from edge.traffic.executive import Pilot
-from station.fleet.base import Standing
-from station.fleet.reservation_table import Warden
+from edge.traffic.docking import executive_for
+from edge.traffic.executive import Executive
+from station.fleet.base import RobotSummary
+from station.fleet.reservation_table import ReservationTable
 
-_URGENT = ("boot", "mode", "route", "waypoints", "retreat")  # a change to these is sent at once
+_URGENT = ("boot", "mode", "route", "waypoints", "return_path_id")  # a change to these is sent at once
 
 
 class Command(StrEnum):
@@ -25,7 +25,7 @@ class Command(StrEnum):
 
 
 @dataclass(frozen=True)
-class Direction:
+class RobotCommand:
     """The operator's command to one robot."""
 
     robot: str
@@ -57,11 +57,11 @@ class Coordinator:
         self.elapsed_s = elapsed_s  # under way, so a pause costs no budget
         self._mission, self._run = mission, run
         self._roadmap = roadmap_of(mission)
-        self.pilots = {
-            name: pilot_for(mission, index, self._roadmap, odometers_m.get(name, {}), steps.get(name, 0))
+        self.executives = {
+            name: executive_for(mission, index, self._roadmap, odometers_m.get(name, {}), steps.get(name, 0))
             for index, name in enumerate(mission.names)
         }
-        self._warden = Warden(mission, self._roadmap, list(self.pilots.values()))
+        self._reservations = ReservationTable(mission, self._roadmap, list(self.executives.values()))
         self._released: set[int] = set()  # the halts that the operator's last command lifted
         self._found: list[Status] = []  # the first words of robots that already had orders in this run
         self._stepped_s: float | None = None
@@ -74,108 +74,120 @@ class Coordinator:
         self.phase = phase
         self._found.clear()
         if phase.is_under_way:  # robots drift, or are carried about, while they hold
-            self._released = {p.escort.status.halt for p in self.pilots.values() if p.escort.status}
-            for pilot in self.pilots.values():
-                pilot.get_under_way(phase)
+            self._released = {
+                p.robot_state.status.halt for p in self.executives.values() if p.robot_state.status
+            }
+            for executive in self.executives.values():
+                executive.get_under_way(phase)
 
     def direct(self, name: str, duty: Duty) -> None:
         """Pause or recall one robot, or let it rejoin the fleet."""
-        self.pilots[name].direct(duty, self.phase)
+        self.executives[name].direct(duty, self.phase)
 
     def move(self, name: str, stage: Stage) -> None:
         """Call a boat in to the dock, or take it as lifted out."""
-        self.pilots[name].move(stage)
+        self.executives[name].move(stage)
 
     def restore(
         self, logs_m: Mapping[str, dict[int, float]], stages: Mapping[str, tuple[Stage, bool]]
     ) -> None:
         """What a resumed run had come to. With each stage goes whether the boat was spent."""
-        for name, pilot in self.pilots.items():
-            pilot.escort.logs_m = dict(logs_m.get(name, {}))
+        for name, executive in self.executives.items():
+            executive.robot_state.logs_m = dict(logs_m.get(name, {}))
             if name in stages:
-                stage, pilot.is_spent = stages[name]
-                pilot.restore(stage)
+                stage, executive.is_spent = stages[name]
+                executive.restore(stage)
 
     def hear(self, status: Status, now_s: float) -> None:
-        pilot = self.pilots[status.robot]
-        is_first_word = pilot.escort.status is None and self.phase is Phase.READY and pilot.is_launched
+        executive = self.executives[status.robot]
+        is_first_word = (
+            executive.robot_state.status is None and self.phase is Phase.READY and executive.is_launched
+        )
         if is_first_word and status.run == self._run and status.mode is not Mode.HOLD:
             self._found.append(status)
-        if status.halt and status.halt not in self._released and pilot.escort.is_news(status):
+        if status.halt and status.halt not in self._released and executive.robot_state.is_news(status):
             self.command(Command.STOP)
-        pilot.hear(status, self._run, now_s)
+        executive.hear(status, self._run, now_s)
 
     def conclude(self) -> None:
         """The map is good enough."""
         self.is_precise = True
-        for pilot in self.pilots.values():
-            pilot.is_spent = True
+        for executive in self.executives.values():
+            executive.is_spent = True
 
     def note_planner(self, trouble: str) -> None:
         """What is wrong with the planner, or "" once it answers again."""
-        for pilot in self.pilots.values():
-            pilot.note_planner(trouble)
+        for executive in self.executives.values():
+            executive.note_planner(trouble)
 
     def statuses(self) -> list[Status]:
-        return [pilot.escort.status for pilot in self.pilots.values() if pilot.escort.status]
-
-    def standings(self) -> list[Standing]:
         return [
-            Standing(
-                name=name,
-                status=pilot.escort.status,
-                heard_s=pilot.escort.heard_s,
-                claim=pilot.escort.claim,
-                odometers_m=pilot.escort.odometers_m,
-                logs_m=pilot.escort.logs_m,
-                steps=pilot.steps,
-                short_m=pilot.short_m,
-                is_outside=pilot.escort.is_outside,
-                is_spent=pilot.is_spent,
-                is_done=pilot.is_done,
-                duty=pilot.duty,
-                planned=pilot.planned,
-                stage=pilot.stage,
-            )
-            for name, pilot in self.pilots.items()
+            executive.robot_state.status
+            for executive in self.executives.values()
+            if executive.robot_state.status
         ]
 
-    def situation(self, now_s: float) -> Situation | None:
+    def summaries(self) -> list[RobotSummary]:
+        return [
+            RobotSummary(
+                name=name,
+                status=executive.robot_state.status,
+                heard_s=executive.robot_state.heard_s,
+                claim=executive.robot_state.claim,
+                odometers_m=executive.robot_state.odometers_m,
+                logs_m=executive.robot_state.logs_m,
+                steps=executive.steps,
+                short_m=executive.short_m,
+                is_outside=executive.robot_state.is_outside,
+                is_spent=executive.is_spent,
+                is_done=executive.is_done,
+                duty=executive.duty,
+                planned=executive.planned,
+                stage=executive.stage,
+            )
+            for name, executive in self.executives.items()
+        ]
+
+    def plan_request(self, now_s: float) -> PlanRequest | None:
         """What the planner needs, if any robot is waiting for it."""
-        pilots = self.pilots.values()
-        if self.phase is not Phase.SURVEYING or not any(pilot.wants_path(now_s) for pilot in pilots):
+        executives = self.executives.values()
+        if self.phase is not Phase.SURVEYING or not any(
+            executive.wants_path(now_s) for executive in executives
+        ):
             return None
-        prospects = tuple(pilot.prospect(now_s, self.elapsed_s) for pilot in pilots)
-        return Situation(now_s, prospects, self._warden.limits(now_s)[0])
+        plan_states = tuple(executive.plan_state(now_s, self.elapsed_s) for executive in executives)
+        return PlanRequest(now_s, plan_states, self._reservations.limits(now_s)[0])
 
     def follow(self, paths: Paths, now_s: float) -> None:
         for index, path in paths.items():
-            self.pilots[self._mission.robots[index].name].follow(path, now_s)
+            self.executives[self._mission.robots[index].name].follow(path, now_s)
 
     def step(self, now_s: float) -> list[Order]:
         """The orders to send now: those that have changed, and those due to be repeated."""
         # Until all are heard, one of them could be anywhere.
         if (command := self._resumption) and all(
-            pilot.escort.is_anchored for pilot in self.pilots.values() if pilot.is_launched
+            executive.robot_state.is_synced for executive in self.executives.values() if executive.is_launched
         ):
             self.command(command)
         if self.phase.is_under_way:
             self.elapsed_s += 0.0 if self._stepped_s is None else now_s - self._stepped_s
-            self._warden.clear_legs(now_s, self.elapsed_s)
-            if not self._warden.has_offers and self._are_all_done(now_s):
+            self._reservations.clear_legs(now_s, self.elapsed_s)
+            if not self._reservations.has_offers and self._are_all_done(now_s):
                 self.phase = Phase.FINISHED
-        elif self.phase is Phase.READY and all(pilot.stage is Stage.LIFTED for pilot in self.pilots.values()):
+        elif self.phase is Phase.READY and all(
+            executive.stage is Stage.LIFTED for executive in self.executives.values()
+        ):
             self.phase = Phase.FINISHED  # it was restarted with the last boat at the dock
         self._stepped_s = now_s
-        orders = (self._order(pilot, now_s) for pilot in self.pilots.values())
+        orders = (self._order(executive, now_s) for executive in self.executives.values())
         due = [order for order in orders if order is not None and self._is_due(order)]
         self._sent.update((order.robot, order) for order in due)
         return due
 
     def _are_all_done(self, now_s: float) -> bool:
         """A boat that has not come to the dock by the time that the others are back is not waited for."""
-        awaited = [p for p in self.pilots.values() if p.is_done or p.is_afloat or p.is_able(now_s)]
-        return bool(awaited) and all(pilot.is_done for pilot in awaited)
+        awaited = [p for p in self.executives.values() if p.is_done or p.is_afloat or p.is_able(now_s)]
+        return bool(awaited) and all(executive.is_done for executive in awaited)
 
     def _is_due(self, order: Order) -> bool:
         last = self._sent.get(order.robot)
@@ -183,16 +195,16 @@ class Coordinator:
             return True
         return any(getattr(order, key) != getattr(last, key) for key in _URGENT)
 
-    def _order(self, pilot: Pilot, now_s: float) -> Order | None:
-        status, is_resuming = pilot.escort.status, self._resumption is not None
-        return pilot.escort.order(
-            pilot.mode(self.phase),
+    def _order(self, executive: Executive, now_s: float) -> Order | None:
+        status, is_resuming = executive.robot_state.status, self._resumption is not None
+        return executive.robot_state.order(
+            executive.mode(self.phase),
             self._run,
             now_s,
-            keeps_place=pilot.is_launched and (self.phase.is_under_way or is_resuming),
+            keeps_place=executive.is_launched and (self.phase.is_under_way or is_resuming),
             is_recalled=self.phase is Phase.RETURNING,
             releases=status.halt if status is not None and status.halt in self._released else 0,
-            reason=pilot.reason,
+            reason=executive.reason,
         )
 
     @property

@@ -8,7 +8,7 @@ from edge.geo.roadmap import Roadmap
 from edge.mission.dock import Dock, first_in_line
 from edge.protocol.messages import Duty, Phase, Stage, State
 from edge.protocol.topics import SILENCE_S
-from station.fleet.base import Standing
+from station.fleet.base import RobotSummary
 
 
 class DockAction(StrEnum):
@@ -24,7 +24,7 @@ class DockCommand:
     robot: str = ""
 
 
-def may_be_called(robots: Sequence[Standing], phase: Phase, now_s: float) -> list[int]:
+def may_be_called(robots: Sequence[RobotSummary], phase: Phase, now_s: float) -> list[int]:
     """By their places in the mission. Nobody while another is coming in."""
     able = {place: robot for place, robot in enumerate(robots) if _is_able(robot, now_s)}
     if not phase.is_under_way or any(robot.stage is Stage.COMING_IN for robot in able.values()):
@@ -33,7 +33,7 @@ def may_be_called(robots: Sequence[Standing], phase: Phase, now_s: float) -> lis
 
 
 def moves(
-    command: DockCommand, robots: Sequence[Standing], callable_: list[int], dock: Dock, roadmap: Roadmap
+    command: DockCommand, robots: Sequence[RobotSummary], callable_: list[int], dock: Dock, roadmap: Roadmap
 ) -> dict[str, Stage]:
     """To call a boat in is also to say that the one before it is out of the water."""
     lifted = {robot.name: Stage.LIFTED for robot in robots if robot.stage is Stage.LANDED}
@@ -49,7 +49,7 @@ def moves(
     return {} if called is None else lifted | {robots[called].name: Stage.COMING_IN}
 
 
-def _is_able(robot: Standing, now_s: float) -> bool:
+def _is_able(robot: RobotSummary, now_s: float) -> bool:
     if robot.status is None or now_s - robot.heard_s >= SILENCE_S or robot.duty is Duty.PAUSED:
         return False
     # On its way home a boat does not heed its sensor, but one that has landed reports it as a fault.

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from edge.protocol.fleet_command import Ruling
-from edge.protocol.messages import Beacon, Decree, Halt, Message, Phase, State, Status
+from edge.protocol.fleet_command import CommandVersion
+from edge.protocol.messages import Beacon, FleetCommand, Halt, Message, Phase, State, Status
 
 _REPEAT_S = 0.2
 _LEAD = 1000  # over the highest decree heard, to outrank also any that is still on its way
 
 
-class Halting:
+class FleetStop:
     """`halt` is drawn by lot, so that no earlier order can have released it."""
 
     def __init__(self, robots: Sequence[str], are_peers: bool, halt: int) -> None:
@@ -18,7 +18,7 @@ class Halting:
         self._statuses: dict[str, Status] = {}
         self._beacons: dict[str, Beacon] = {}
         self._decree: Beacon | None = None  # the beacon that it outranks, which also gives the run's clock
-        self._ruling, self._offset_s = Ruling(0, Phase.READY, 0), 0.0
+        self._command_version, self._offset_s = CommandVersion(0, Phase.READY, 0), 0.0
         self._sent_s: dict[str, float] = {}
 
     def unconfirmed(self) -> list[str]:
@@ -43,18 +43,23 @@ class Halting:
 
     def _outrank(self, beacon: Beacon, now_s: float) -> None:
         """The decree names the highest ruling's run, as a robot that changes runs forgets its last."""
-        ruling = Ruling.of(beacon)
+        command_version = CommandVersion.of(beacon)
         if self._decree is not None:
-            is_on_another_run = ruling.run != self._ruling.run and ruling.outranks(Ruling.of(self._decree))
+            is_on_another_run = command_version.run != self._command_version.run and command_version.outranks(
+                CommandVersion.of(self._decree)
+            )
             if not (
-                ruling.outranks(self._ruling) or (is_on_another_run and ruling.phase is not Phase.STOPPED)
+                command_version.outranks(self._command_version)
+                or (is_on_another_run and command_version.phase is not Phase.STOPPED)
             ):
                 return
         self._decree, self._offset_s = beacon, beacon.time_s - now_s
         # Two of us must not outbid each other.
-        is_a_stop = ruling.phase is Phase.STOPPED and self._ruling.number
-        number = max(ruling.number, self._ruling.number) + _LEAD
-        self._ruling = ruling if is_a_stop else Ruling(number, Phase.STOPPED, ruling.run)
+        is_a_stop = command_version.phase is Phase.STOPPED and self._command_version.number
+        number = max(command_version.number, self._command_version.number) + _LEAD
+        self._command_version = (
+            command_version if is_a_stop else CommandVersion(number, Phase.STOPPED, command_version.run)
+        )
 
     def _to(self, name: str, now_s: float) -> list[Message]:
         words = list[Message]()
@@ -62,12 +67,12 @@ class Halting:
             words.append(Halt(robot=name, boot=status.boot, halt=self._halt, echo_s=status.uptime_s))
         if self._decree and (beacon := self._beacons.get(name)) and not self._is_ruled(name):
             words.append(
-                Decree(
+                FleetCommand(
                     robot=name,
                     boot=beacon.boot,
-                    decree=self._ruling.number,
+                    decree=self._command_version.number,
                     phase=Phase.STOPPED,
-                    run=self._ruling.run,
+                    run=self._command_version.run,
                     started_unix_s=self._decree.started_unix_s,
                     time_s=round(now_s + self._offset_s, 3),
                 )
@@ -80,7 +85,9 @@ class Halting:
 
     def _is_ruled(self, name: str) -> bool:
         beacon = self._beacons.get(name)
-        return not self._are_peers or (beacon is not None and Ruling.of(beacon) == self._ruling)
+        return not self._are_peers or (
+            beacon is not None and CommandVersion.of(beacon) == self._command_version
+        )
 
 
 def _is_news(message: Status | Beacon, last: Status | Beacon | None) -> bool:

@@ -4,17 +4,17 @@ import logging
 from collections.abc import Iterable
 
 from edge.mission.schema import Mission
-from edge.protocol.messages import Edition, MissionPart
+from edge.protocol.messages import MissionPart, MissionVersion
 from edge.protocol.mission_transfer import cut, digest_of, standalone
 from edge.protocol.topics import TOPICS, Packet, pack, unpack
 from edge.util.errors import BadInputError
 
 log = logging.getLogger(__name__)
 
-_EDITION = "/" + TOPICS[Edition].leaf
+_EDITION = "/" + TOPICS[MissionVersion].leaf
 
 
-class Briefer:
+class MissionSender:
     """Answers each robot that tells of another mission with the next part of this one.
 
     `attempt` is drawn by lot, and a robot tries each only once. One that has had this mission is not sent it
@@ -41,13 +41,13 @@ class Briefer:
         for packet in packets:
             if not packet.topic.endswith(_EDITION):
                 others.append(packet)
-            elif isinstance(edition := unpack(packet), Edition) and (
+            elif isinstance(edition := unpack(packet), MissionVersion) and (
                 part := self._hear(edition, is_under_way)
             ):
                 due.append(pack(part))
         return others, due
 
-    def _hear(self, edition: Edition, is_under_way: bool) -> MissionPart | None:
+    def _hear(self, edition: MissionVersion, is_under_way: bool) -> MissionPart | None:
         name = edition.robot
         if edition.digest == self._digest:
             if self.hindrances.pop(name, None):
@@ -76,7 +76,7 @@ class Briefer:
             log.info("%s has another mission: %s", name, why)
         self.hindrances[name] = why
 
-    def _next_part(self, edition: Edition) -> MissionPart:
+    def _next_part(self, edition: MissionVersion) -> MissionPart:
         number = edition.parts % len(self._parts) if edition.attempt == self._attempt else 0
         return MissionPart(
             robot=edition.robot,

@@ -4,19 +4,29 @@ import math
 from collections.abc import Mapping
 
 from edge.mission.schema import Mission
-from edge.peers.neighbour import Acquaintance, acquaintances, is_absent
-from edge.protocol.fleet_command import Ruling
-from edge.protocol.messages import Beacon, Decree, Directive, Duty, Message, Phase, Stage, Status, Targets
+from edge.peers.neighbour import Neighbour, is_absent, neighbours_of
+from edge.protocol.fleet_command import CommandVersion
+from edge.protocol.messages import (
+    Beacon,
+    Duty,
+    FleetCommand,
+    Message,
+    Phase,
+    RobotDuty,
+    Stage,
+    Status,
+    Targets,
+)
 from edge.protocol.topics import HEARTBEAT_S
 from edge.util.arrays import Point
-from station.fleet.base import Standing
+from station.fleet.base import RobotSummary
 from station.fleet.coordinator import TRANSITIONS, Command
 
 _TARGETS_EVERY_S = 5.0
 _MOVE_LASTS_S = 5.0  # a boat must not come in long after it was called
 
 
-class Observer:
+class PeerMonitor:
     """`run` is the one in the station's store. The fleet may be on another, which the hub can then join."""
 
     def __init__(
@@ -30,7 +40,7 @@ class Observer:
         self.run, self.elapsed_s, self.is_precise = run, elapsed_s, False
         self.offset_s = 0.0  # from the station's clock to the run's
         self.targets: tuple[Point, ...] = mission.planner.targets
-        self._started_unix_s, self._robots = started_unix_s, acquaintances(mission)
+        self._started_unix_s, self._robots = started_unix_s, neighbours_of(mission)
         self._odometers_m = {name: dict(odometers_m.get(name, {})) for name in mission.names}
         self._logs_m: dict[str, dict[int, float]] = {}
         self._moves: dict[str, tuple[Stage, Stage, float]] = {}  # from, to, and until when it is repeated
@@ -38,7 +48,7 @@ class Observer:
         self._mission = mission
         self._statuses: dict[str, Status] = {}
         self._duties: dict[str, Duty] = {}  # as the operator has given them
-        self._ruling = Ruling(0, Phase.READY, run)
+        self._command_version = CommandVersion(0, Phase.READY, run)
         self._wanted: Phase | None = None  # a command that no robot has confirmed yet
         self._decreed_s = self._targeted_s = -math.inf
         self._now_s, self._other_clock = 0.0, (0.0, 0.0)  # the start and offset of a run that is not ours
@@ -46,26 +56,30 @@ class Observer:
     @property
     def phase(self) -> Phase:
         """Finished once all that are heard have, and the silent have had time to come home."""
-        ruling = self._ruling
+        command_version = self._command_version
         beacons = [
             robot.beacon for robot in self._robots.values() if robot.beacon and robot.is_linked(self._now_s)
         ]
         if (
-            ruling.phase.is_under_way
+            command_version.phase.is_under_way
             and any(b.is_done for b in beacons)
-            and all(Ruling.of(b) == ruling and (b.is_done or is_absent(b)) for b in beacons)
+            and all(CommandVersion.of(b) == command_version and (b.is_done or is_absent(b)) for b in beacons)
             and not any(robot.is_still_out(self._now_s, self._mission) for robot in self._robots.values())
         ):
-            return Phase.FINISHED if ruling.run == self.run else Phase.READY  # ours has not begun
+            return Phase.FINISHED if command_version.run == self.run else Phase.READY  # ours has not begun
         # Robots that have been switched off since hold no decree, but their cards remember the run.
-        if not ruling.number and beacons and all(b.run == self.run and b.is_spent for b in beacons):
+        if not command_version.number and beacons and all(b.run == self.run and b.is_spent for b in beacons):
             return Phase.FINISHED
-        return ruling.phase
+        return command_version.phase
 
     @property
     def is_starting(self) -> bool:
         """Whether the operator has started the station's own run, which robots may not have heard yet."""
-        return self._ruling.number > 0 and self._ruling.run == self.run and self._ruling.phase.is_under_way
+        return (
+            self._command_version.number > 0
+            and self._command_version.run == self.run
+            and self._command_version.phase.is_under_way
+        )
 
     def join(self, run: int, started_unix_s: float, offset_s: float) -> None:
         self.run, self._started_unix_s, self.offset_s, self.elapsed_s = run, started_unix_s, offset_s, 0.0
@@ -77,7 +91,7 @@ class Observer:
             self._wanted = phase
             self._decree()
             if phase is Phase.RETURNING:  # which leaves nobody behind
-                self._duties |= {one.name: Duty.FLEET for one in self.standings() if one.duty is Duty.PAUSED}
+                self._duties |= {one.name: Duty.FLEET for one in self.summaries() if one.duty is Duty.PAUSED}
 
     def direct(self, name: str, duty: Duty) -> None:
         """Pause or recall one robot, or let it rejoin the fleet."""
@@ -108,13 +122,13 @@ class Observer:
         heard = [robot.beacon for robot in self._robots.values() if robot.beacon and robot.is_linked(now_s)]
         if now_s - self._decreed_s >= HEARTBEAT_S:
             self._decreed_s = now_s
-            number, phase, run = self._ruling
+            number, phase, run = self._command_version
             started_unix_s, offset_s = (
                 (self._started_unix_s, self.offset_s) if run == self.run else self._other_clock
             )
             messages += (directive for beacon in heard if (directive := self._directive(beacon)))
             messages += (
-                Decree(
+                FleetCommand(
                     robot=beacon.robot,
                     boot=beacon.boot,
                     decree=number,
@@ -124,7 +138,7 @@ class Observer:
                     time_s=round(now_s + offset_s, 3),
                 )
                 for beacon in heard
-                if self._ruling.outranks(Ruling.of(beacon))
+                if self._command_version.outranks(CommandVersion.of(beacon))
             )
         if now_s - self._targeted_s >= _TARGETS_EVERY_S:
             self._targeted_s = now_s
@@ -136,14 +150,14 @@ class Observer:
     def statuses(self) -> list[Status]:
         return [self._statuses[name] for name in self._robots if name in self._statuses]
 
-    def standings(self) -> list[Standing]:
+    def summaries(self) -> list[RobotSummary]:
         return [self._standing(robot) for robot in self._robots.values()]
 
-    def _directive(self, beacon: Beacon) -> Directive | None:
+    def _directive(self, beacon: Beacon) -> RobotDuty | None:
         duty, move = self._duties.get(beacon.robot, beacon.duty), self._move(beacon)
         if duty is beacon.duty and move is None:
             return None
-        return Directive(robot=beacon.robot, boot=beacon.boot, duty=duty, move=move)
+        return RobotDuty(robot=beacon.robot, boot=beacon.boot, duty=duty, move=move)
 
     def _move(self, beacon: Beacon) -> tuple[Stage, Stage] | None:
         """The operator's, while it has yet to be made."""
@@ -155,18 +169,18 @@ class Observer:
 
     def _decree(self) -> None:
         if self._wanted is not None:
-            run = self.run if self._wanted is Phase.SURVEYING else self._ruling.run
+            run = self.run if self._wanted is Phase.SURVEYING else self._command_version.run
             self._decreed_s = -math.inf
-            self._ruling = Ruling(self._ruling.number + 1, self._wanted, run)
+            self._command_version = CommandVersion(self._command_version.number + 1, self._wanted, run)
 
     def _follow(self, beacon: Beacon, now_s: float) -> None:
-        ruling = Ruling.of(beacon)
-        if ruling.outranks(self._ruling):
-            self._ruling = ruling
+        command_version = CommandVersion.of(beacon)
+        if command_version.outranks(self._command_version):
+            self._command_version = command_version
             self._decree()  # the operator had not known of it, and must still be obeyed
-        elif ruling == self._ruling:
+        elif command_version == self._command_version:
             self._wanted = None
-        if beacon.run != self.run and beacon.run == self._ruling.run:
+        if beacon.run != self.run and beacon.run == self._command_version.run:
             self._other_clock = beacon.started_unix_s, beacon.time_s - now_s
         elif beacon.run == self.run:
             self.elapsed_s = max(self.elapsed_s, beacon.elapsed_s)
@@ -175,11 +189,11 @@ class Observer:
             self._logs_m[beacon.robot] = {} if beacon.water_m is None else {0: beacon.water_m}
             self.offset_s = beacon.time_s - now_s if beacon.decree else self.offset_s
 
-    def _standing(self, robot: Acquaintance) -> Standing:
+    def _standing(self, robot: Neighbour) -> RobotSummary:
         beacon = robot.beacon if robot.beacon and robot.beacon.run == self.run else None
         move = beacon and self._move(beacon)  # which counts at once, so that no second boat is called
         unheard = self._stages.get(robot.name, Stage.ASHORE if self._mission.dock else None)
-        return Standing(
+        return RobotSummary(
             name=robot.name,
             status=self._statuses.get(robot.name),
             heard_s=robot.heard_s,

@@ -3,125 +3,161 @@
 import math
 from functools import cache, partial
 
-from edge.core.geometry import Limits
+from edge.core.geometry import MoveConstraints
 from edge.geo.roadmap import Roadmap
 from edge.mission.schema import Mission
-from edge.traffic.executive import Pilot
-from edge.traffic.reservations import Fellow, Ground, adrift, after_silence, limits_of, taken_by
-from edge.traffic.return_path import LOOK_EVERY_S, crosses, cut_short, find_retreat, has_retreats, is_clear
+from edge.traffic.executive import Executive
+from edge.traffic.reservations import (
+    Footprint,
+    OtherRobot,
+    adrift,
+    after_silence,
+    constraints_of,
+    occupied_segments,
+)
+from edge.traffic.return_path import (
+    LOOK_EVERY_S,
+    crosses,
+    cut_short,
+    find_return_path,
+    has_return_paths,
+    is_clear,
+)
 from edge.util.arrays import Point
 
 _MOST_UNCONFIRMED = 8
 
 
-class Warden:
-    def __init__(self, mission: Mission, roadmap: Roadmap, pilots: list[Pilot]) -> None:
-        self._mission, self._roadmap, self._pilots = mission, roadmap, pilots
-        self._has_retreats, self._gap_m = has_retreats(mission), mission.fleet.gap_m
+class ReservationTable:
+    def __init__(self, mission: Mission, roadmap: Roadmap, executives: list[Executive]) -> None:
+        self._mission, self._roadmap, self._executives = mission, roadmap, executives
+        self._has_return_paths, self._gap_m = has_return_paths(mission), mission.fleet.gap_m
         self._offers: dict[int, tuple[Point, Point]] = {}  # legs that wait for a retreat to be given up
-        self._looked_s = [-math.inf] * len(pilots)
+        self._looked_s = [-math.inf] * len(executives)
 
     @property
     def has_offers(self) -> bool:
         return bool(self._offers)
 
-    def limits(self, now_s: float) -> tuple[Limits, Limits]:
-        claims = (claim for ground in self._grounds(now_s) for claim in ground.claims())
-        return limits_of(claims, self._roadmap.shore, self._mission.fleet)
+    def limits(self, now_s: float) -> tuple[MoveConstraints, MoveConstraints]:
+        claims = (claim for footprint in self._footprints(now_s) for claim in footprint.claims())
+        return constraints_of(claims, self._roadmap.shore, self._mission.fleet)
 
-    def _fellows(self, now_s: float) -> list[Fellow]:
-        fellows = [
-            Fellow(place, (), pilot.is_able(now_s), False, pilot.wish, pilot.urgency, pilot.stage)
-            for place, pilot in enumerate(self._pilots)
-        ]
-        for ground in self._grounds(now_s):
-            fellows[ground.owner] = fellows[ground.owner]._replace(
-                claim=ground.claim,
-                is_spent=self._pilots[ground.owner].is_spent,
-                is_moving=ground.is_moving,
-                fixed_ways=ground.ways if ground.is_fixed else (),
+    def _other_robots(self, now_s: float) -> list[OtherRobot]:
+        other_robots = [
+            OtherRobot(
+                index,
+                (),
+                executive.is_able(now_s),
+                False,
+                executive.requested_path,
+                executive.priority,
+                executive.stage,
             )
-        return fellows
+            for index, executive in enumerate(self._executives)
+        ]
+        for footprint in self._footprints(now_s):
+            other_robots[footprint.owner] = other_robots[footprint.owner]._replace(
+                claim=footprint.claim,
+                is_spent=self._executives[footprint.owner].is_spent,
+                is_moving=footprint.is_moving,
+                fixed_ways=footprint.ways if footprint.is_fixed else (),
+            )
+        return other_robots
 
     def clear_legs(self, now_s: float, elapsed_s: float) -> None:
-        limits, fellows = None, cache(partial(self._fellows, now_s))
-        for place, pilot in enumerate(self._pilots):
-            escort, stage = pilot.escort, pilot.stage
-            pilot.mind(fellows, now_s, elapsed_s)
-            if pilot.stage is not stage:
+        limits, other_robots = None, cache(partial(self._other_robots, now_s))
+        for index, executive in enumerate(self._executives):
+            robot_state, stage = executive.robot_state, executive.stage
+            executive.update(other_robots, now_s, elapsed_s)
+            if executive.stage is not stage:
                 limits = None
-                fellows.cache_clear()
-            if place in self._offers:
-                self._settle(place, now_s)
+                other_robots.cache_clear()
+            if index in self._offers:
+                self._settle(index, now_s)
                 limits = None
-                fellows.cache_clear()
-            while place not in self._offers and pilot.wants_leg and escort.is_in_touch(now_s):
+                other_robots.cache_clear()
+            while index not in self._offers and executive.wants_leg and robot_state.is_in_touch(now_s):
                 limits = limits or self.limits(now_s)
-                end = pilot.next_leg(now_s, elapsed_s, *limits)
-                fellows.cache_clear()  # its wish may have changed, and its claim is about to
+                end = executive.next_leg(now_s, elapsed_s, *limits)
+                other_robots.cache_clear()  # its wish may have changed, and its claim is about to
                 if end is None:
                     break
-                self._offers[place] = escort.anchor, end
-                self._settle(place, now_s)
+                self._offers[index] = robot_state.route_end, end
+                self._settle(index, now_s)
                 limits = None  # the new leg is a new claim
-            if self._has_retreats and now_s - self._looked_s[place] >= LOOK_EVERY_S:
-                self._look_over(place, now_s)
+            if self._has_return_paths and now_s - self._looked_s[index] >= LOOK_EVERY_S:
+                self._look_over(index, now_s)
 
-    def _settle(self, place: int, now_s: float) -> None:
+    def _settle(self, index: int, now_s: float) -> None:
         """Release an offered leg, or have the retreats that it crosses moved, or take it back."""
-        escort, leg = self._pilots[place].escort, self._offers[place]
+        robot_state, leg = self._executives[index].robot_state, self._offers[index]
         in_the_way = [
-            ground
-            for ground in (self._grounds(now_s) if self._has_retreats else ())
-            if ground.owner != place and crosses(ground.ways, leg, self._gap_m)
+            footprint
+            for footprint in (self._footprints(now_s) if self._has_return_paths else ())
+            if footprint.owner != index and crosses(footprint.ways, leg, self._gap_m)
         ]
-        is_wanted = escort.is_anchored and escort.anchor == leg[0] and escort.is_in_touch(now_s)
-        if not is_wanted or any(ground.is_fixed for ground in in_the_way):
-            del self._offers[place]
+        is_wanted = (
+            robot_state.is_synced and robot_state.route_end == leg[0] and robot_state.is_in_touch(now_s)
+        )
+        if not is_wanted or any(footprint.is_fixed for footprint in in_the_way):
+            del self._offers[index]
         elif not in_the_way:
-            del self._offers[place]
-            escort.extend(leg[1])
-            self._renew(place, now_s)
+            del self._offers[index]
+            robot_state.extend(leg[1])
+            self._renew(index, now_s)
         else:
-            for ground in in_the_way:
-                if crosses([self._pilots[ground.owner].escort.retreats.way], leg, self._gap_m):
-                    self._renew(ground.owner, now_s)
+            for footprint in in_the_way:
+                if crosses(
+                    [self._executives[footprint.owner].robot_state.return_paths.way], leg, self._gap_m
+                ):
+                    self._renew(footprint.owner, now_s)
 
-    def _look_over(self, place: int, now_s: float) -> None:
-        pilot = self._pilots[place]
-        self._looked_s[place], retreats = now_s, pilot.escort.retreats
-        if not (pilot.is_launched and pilot.escort.is_anchored and pilot.escort.is_in_touch(now_s)):
+    def _look_over(self, index: int, now_s: float) -> None:
+        executive = self._executives[index]
+        self._looked_s[index], return_paths = now_s, executive.robot_state.return_paths
+        if not (
+            executive.is_launched
+            and executive.robot_state.is_synced
+            and executive.robot_state.is_in_touch(now_s)
+        ):
             return
-        taken = taken_by(ground for ground in self._grounds(now_s) if ground.owner != place)
-        is_good = retreats.way[-1:] == [pilot.home] and is_clear(retreats.way, taken, self._gap_m)
-        if not is_good and len(retreats.held) < _MOST_UNCONFIRMED:
-            self._renew(place, now_s)
+        taken = occupied_segments(
+            footprint for footprint in self._footprints(now_s) if footprint.owner != index
+        )
+        is_good = return_paths.way[-1:] == [executive.home] and is_clear(return_paths.way, taken, self._gap_m)
+        if not is_good and len(return_paths.held) < _MOST_UNCONFIRMED:
+            self._renew(index, now_s)
 
-    def _renew(self, place: int, now_s: float) -> None:
-        if not self._has_retreats:
+    def _renew(self, index: int, now_s: float) -> None:
+        if not self._has_return_paths:
             return
-        pilot, others = self._pilots[place], [g for g in self._grounds(now_s) if g.owner != place]
-        taken = taken_by(others, (other.home for other in self._pilots if other is not pilot))
-        way = find_retreat(self._roadmap, pilot.escort.anchor, pilot.home, taken, self._gap_m)
-        legs = [ground.leg for ground in others if ground.leg]
-        pilot.escort.retreats.replace(cut_short(way, taken, legs, self._gap_m))
-        self._looked_s[place] = now_s
+        executive, others = self._executives[index], [g for g in self._footprints(now_s) if g.owner != index]
+        taken = occupied_segments(
+            others, (other.home for other in self._executives if other is not executive)
+        )
+        way = find_return_path(
+            self._roadmap, executive.robot_state.route_end, executive.home, taken, self._gap_m
+        )
+        legs = [footprint.leg for footprint in others if footprint.leg]
+        executive.robot_state.return_paths.replace(cut_short(way, taken, legs, self._gap_m))
+        self._looked_s[index] = now_s
 
-    def _grounds(self, now_s: float) -> list[Ground]:
-        grounds = []
-        for place, pilot in enumerate(self._pilots):
-            if not pilot.is_afloat:
+    def _footprints(self, now_s: float) -> list[Footprint]:
+        footprints = []
+        for index, executive in enumerate(self._executives):
+            if not executive.is_afloat:
                 continue
-            escort, leg = pilot.escort, self._offers.get(place)
-            claim = [*escort.ground, *(leg or ())]
-            grounds.append(
-                Ground(
-                    place,
-                    adrift(claim, escort.unseen_s(now_s), self._mission),
+            robot_state, leg = executive.robot_state, self._offers.get(index)
+            claim = [*robot_state.footprint, *(leg or ())]
+            footprints.append(
+                Footprint(
+                    index,
+                    adrift(claim, robot_state.unseen_s(now_s), self._mission),
                     leg,
-                    after_silence(escort.retreats.held, now_s - escort.heard_s, self._mission),
-                    escort.is_moving(now_s) or leg is not None,
-                    not escort.is_in_touch(now_s),
+                    after_silence(robot_state.return_paths.held, now_s - robot_state.heard_s, self._mission),
+                    robot_state.is_moving(now_s) or leg is not None,
+                    not robot_state.is_in_touch(now_s),
                 )
             )
-        return grounds
+        return footprints

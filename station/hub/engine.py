@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from edge.geo.region import Grid
 from edge.mission.schema import Mission
-from edge.planners.base import Paths, Situation
+from edge.planners.base import Paths, PlanRequest
 from edge.planners.route import RoutePlanner
 from edge.protocol.messages import Sample
-from edge.survey.engine import FieldMap, Surveyor
+from edge.survey.engine import FieldMap, SurveyEngine
 from edge.util.arrays import Floats
 from edge.util.mailbox import Mailbox
 
@@ -19,54 +19,54 @@ log = logging.getLogger(__name__)
 _SPIKE = "%s read %g at %.0f s, far from its readings before and after. The map leaves it out."
 
 
-class Question(NamedTuple):
+class Request(NamedTuple):
     time_s: float
     mission: Mission  # whose targets may have changed
     everything: list[Sample] | None  # to build the model again from
-    situation: Situation | None
+    plan_request: PlanRequest | None
     grid: Grid | None
     asks_precision: bool
 
 
-class Answer(NamedTuple):
+class Result(NamedTuple):
     paths: Paths
     field_map: FieldMap | None
     is_precise: bool
     ways: dict[int, Floats]
 
 
-class Analyst:
+class StationEngine:
     """Any thread may put samples into `unmodelled`."""
 
     def __init__(self, mission: Mission, seed: int, stored: Iterable[Sample]) -> None:
-        self.surveyor, self._targets = Surveyor(mission, seed), mission.planner.targets
+        self.engine, self._targets = SurveyEngine(mission, seed), mission.planner.targets
         self.unmodelled: Mailbox[Sample] = Mailbox(1 << 17)
         self.is_whole = False  # the model has had every stored sample that is not in `unmodelled`, once
         with suppress(Exception):  # the first question tries again, and reports it
-            self.surveyor.absorb(stored)
+            self.engine.absorb(stored)
             self.is_whole = True
 
-    def answer(self, question: Question) -> Answer:
-        time_s, mission, everything, situation, grid, asks_precision = question
+    def answer(self, request: Request) -> Result:
+        time_s, mission, everything, plan_request, grid, asks_precision = request
         self._learn(mission, everything)
-        surveyor = self.surveyor
-        field_map = None if grid is None else surveyor.map(grid, time_s, mission.survey.level)
-        is_precise = asks_precision and surveyor.is_precise(time_s)
+        engine = self.engine
+        field_map = None if grid is None else engine.map(grid, time_s, mission.survey.level)
+        is_precise = asks_precision and engine.is_precise(time_s)
         # Last, because a planner does not hand out a path twice.
-        paths = {} if situation is None else surveyor.plan(situation)
-        ways = dict(surveyor.planner.ways) if isinstance(surveyor.planner, RoutePlanner) else {}
-        return Answer(paths, field_map, is_precise, ways)
+        paths = {} if plan_request is None else engine.plan(plan_request)
+        ways = dict(engine.planner.ways) if isinstance(engine.planner, RoutePlanner) else {}
+        return Result(paths, field_map, is_precise, ways)
 
     def _learn(self, mission: Mission, everything: list[Sample] | None) -> None:
         """Nobody knows what a model holds that has failed while taking samples in, so it is replaced."""
         self.is_whole = False
         if everything is not None:
-            planner, self.surveyor = self.surveyor.planner, Surveyor(mission)
-            self.surveyor.planner = planner
-            self.surveyor.absorb(everything)
-        for spike in self.surveyor.absorb(self.unmodelled.take_all()).spikes:
+            planner, self.engine = self.engine.planner, SurveyEngine(mission)
+            self.engine.planner = planner
+            self.engine.absorb(everything)
+        for spike in self.engine.absorb(self.unmodelled.take_all()).spikes:
             log.warning(_SPIKE, spike.robot, spike.value, spike.time_s)
         self.is_whole = True
         if mission.planner.targets != self._targets:
-            self.surveyor.retarget(mission.planner.targets)
+            self.engine.retarget(mission.planner.targets)
             self._targets = mission.planner.targets

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from edge.geo.region import Grid
 from edge.mission.dock import dock_of
 from edge.mission.free_space import roadmap_of
-from edge.planners.base import Situation
+from edge.planners.base import PlanRequest
 from edge.planners.precision import CHECK_EVERY_S
 from edge.protocol.messages import MAX_ACKED, Ack, Beacon, Duty, Phase, Sample, Stage, Status
 from edge.protocol.topics import SILENCE_S, Packet, pack, unpack
@@ -22,11 +22,11 @@ from edge.survey.engine import FieldMap
 from edge.util.arrays import Floats, Point
 from edge.util.text import ended
 from edge.util.worker import Worker
-from station.fleet.base import Standing
+from station.fleet.base import RobotSummary
 from station.fleet.coordinator import Coordinator
 from station.fleet.dock_commands import DockCommand, may_be_called, moves
-from station.fleet.peer_monitor import Observer
-from station.hub.engine import Analyst, Answer, Question
+from station.fleet.peer_monitor import PeerMonitor
+from station.hub.engine import Request, Result, StationEngine
 from station.hub.logbook import Logbook, stored_events
 from station.results.history import History
 from station.storage.clock import SAVE_EVERY_S
@@ -52,7 +52,7 @@ class Hub:
         self.store = store
         mission, run, used = store.mission, store.run, (store.odometers_m(), store.fact("elapsed_s", 0.0))
         self.coordinator = (
-            Observer(mission, run.id, run.started_unix_s, *used)
+            PeerMonitor(mission, run.id, run.started_unix_s, *used)
             if mission.fleet.mode == "peers"
             else Coordinator(mission, run.id, *used, store.fact("steps", {}))
         )
@@ -71,12 +71,12 @@ class Hub:
         self.samples = store.count_samples()[0]
         self._garbage: int = store.fact("garbage", 0)
         self._has_finished: bool = store.fact("finished", False)
-        self._worker = Worker[Answer](executor, mission.safety.planner_slow_s, self._note_planner)
+        self._worker = Worker[Result](executor, mission.safety.planner_slow_s, self._note_planner)
         self._live_grid, self.logbook = live_grid, Logbook(stored_events(store))
         self._saved_events = list(self.logbook.events)
         self._disk_trouble, self._disk_rested_s, self._unstored = "", -math.inf, 0
         self._was_precise: bool = store.fact("is_precise", False)
-        self._analyst = Analyst(mission, seed, store.samples())
+        self._engine = StationEngine(mission, seed, store.samples())
         self._names = frozenset(mission.names)
         self._strange_run = 0
         self._mapped_samples, self._map_every_s = -1, _MAP_EVERY_S
@@ -91,7 +91,7 @@ class Hub:
     def refused(self) -> int:
         """Items that a full queue or card could not take, here and on the robots."""
         return (
-            self._analyst.unmodelled.refused
+            self._engine.unmodelled.refused
             + self._unstored
             + sum(status.refused for status in self.statuses())
         )
@@ -99,7 +99,7 @@ class Hub:
     @property
     def unmodelled(self) -> int:
         """Samples that are stored, and wait for the model."""
-        return len(self._analyst.unmodelled)
+        return len(self._engine.unmodelled)
 
     @property
     def problem(self) -> str:
@@ -117,7 +117,7 @@ class Hub:
                 samples.append(message)
             elif isinstance(message, Status):
                 self.coordinator.hear(message, now_s)
-            elif isinstance(message, Beacon) and isinstance(self.coordinator, Observer):
+            elif isinstance(message, Beacon) and isinstance(self.coordinator, PeerMonitor):
                 with self._minding_disk(now_s):
                     self._join(self.coordinator, message, now_s)
                 self.coordinator.hear(message, now_s)
@@ -128,7 +128,7 @@ class Hub:
             self._think(now_s)
         orders = self.coordinator.step(now_s)
         phase, clock_s = self.coordinator.phase, self._run_clock_s(now_s)
-        robots = self.coordinator.standings()
+        robots = self.coordinator.summaries()
         self.logbook.note(robots, now_s, clock_s, phase, self.problem)
         if self.coordinator.phase is Phase.SURVEYING:
             self._has_finished = False
@@ -147,7 +147,7 @@ class Hub:
         """Returns the boats that it concerns, and where each is to be."""
         if (dock := dock_of(self.store.mission)) is None:
             return {}
-        robots = self.coordinator.standings()
+        robots = self.coordinator.summaries()
         made = moves(
             command, robots, may_be_called(robots, self.coordinator.phase, now_s), dock, self._roadmap
         )
@@ -157,7 +157,7 @@ class Hub:
 
     def retarget(self, targets: tuple[Point, ...]) -> None:
         """From the next move on. With none, the whole area counts again."""
-        if isinstance(self.coordinator, Observer):
+        if isinstance(self.coordinator, PeerMonitor):
             self.coordinator.targets = targets
         mission = self.store.mission
         self.store.mission = replace(mission, planner=replace(mission.planner, targets=targets))
@@ -174,7 +174,7 @@ class Hub:
                 log.info("The store can be written again.")
 
     def _save(self, now_s: float) -> None:
-        robots, events = self.coordinator.standings(), list(self.logbook.events)
+        robots, events = self.coordinator.summaries(), list(self.logbook.events)
         self.store.save_odometers({robot.name: robot.odometers_m for robot in robots})
         self.store.note(
             run=self.store.run,  # whose date may have been put right
@@ -198,15 +198,15 @@ class Hub:
         """The latest of each robot that has been heard."""
         return self.coordinator.statuses()
 
-    def _is_lost(self, robot: Standing, now_s: float) -> bool:
+    def _is_lost(self, robot: RobotSummary, now_s: float) -> bool:
         """Only peers can finish without one of them."""
         is_silent = not robot.is_done and now_s - robot.heard_s >= SILENCE_S
-        return is_silent and isinstance(self.coordinator, Observer)
+        return is_silent and isinstance(self.coordinator, PeerMonitor)
 
     def _run_clock_s(self, now_s: float) -> float:
-        return now_s + (self.coordinator.offset_s if isinstance(self.coordinator, Observer) else 0.0)
+        return now_s + (self.coordinator.offset_s if isinstance(self.coordinator, PeerMonitor) else 0.0)
 
-    def _join(self, observer: Observer, beacon: Beacon, now_s: float) -> None:
+    def _join(self, observer: PeerMonitor, beacon: Beacon, now_s: float) -> None:
         """A station with no samples of its own takes up a run that is going on, or that it is sent."""
         run = self.store.run
         if beacon.run in (0, run.id):
@@ -229,7 +229,7 @@ class Hub:
             self._take_in(sample)
 
     def _take_in(self, sample: Sample) -> None:
-        self._analyst.unmodelled.put(sample)
+        self._engine.unmodelled.put(sample)
         self.arrived.append(sample)
         self.samples += 1
 
@@ -256,7 +256,7 @@ class Hub:
             if sample.run == self.store.run.id:
                 self._take_in(sample)
                 if isinstance(self.coordinator, Coordinator):
-                    self.coordinator.pilots[sample.robot].escort.retrace(sample)
+                    self.coordinator.executives[sample.robot].robot_state.retrace(sample)
         seqs = defaultdict(list)
         for sample in samples:
             seqs[sample.robot, sample.boot].append(sample.seq)
@@ -284,9 +284,9 @@ class Hub:
                     director.conclude()
         if not self._worker.is_free(now_s):
             return
-        situation, asks_precision = None, False
+        plan_request, asks_precision = None, False
         if director is not None and director.phase is Phase.SURVEYING:
-            situation = director.situation(now_s)
+            plan_request = director.plan_request(now_s)
             asks_precision = (
                 bool(self.store.mission.survey.until_sd) and now_s - self._checked_s >= CHECK_EVERY_S
             )
@@ -296,22 +296,22 @@ class Hub:
         if map_is_old or is_retry:
             self._mapped_samples, self._mapped_s = self.samples, now_s
         grid = self._live_grid if map_is_old or is_retry else None
-        is_behind = is_retry or not self._analyst.is_whole or len(self._analyst.unmodelled) >= _BATCH
-        if situation is not None or grid is not None or asks_precision or is_behind:
-            self._ask(now_s, situation, grid, asks_precision)
+        is_behind = is_retry or not self._engine.is_whole or len(self._engine.unmodelled) >= _BATCH
+        if plan_request is not None or grid is not None or asks_precision or is_behind:
+            self._ask(now_s, plan_request, grid, asks_precision)
 
     def _ask(
-        self, now_s: float, situation: Situation | None, grid: Grid | None, asks_precision: bool
+        self, now_s: float, plan_request: PlanRequest | None, grid: Grid | None, asks_precision: bool
     ) -> None:
         everything = None
-        if not self._analyst.is_whole:
-            self._analyst.unmodelled.take_all()
+        if not self._engine.is_whole:
+            self._engine.unmodelled.take_all()
             everything = list(self.store.samples())
         time_s = self._run_clock_s(now_s)
-        question = Question(time_s, self.store.mission, everything, situation, grid, asks_precision)
-        self._worker.ask(partial(self._analyst.answer, question), now_s, is_planning=situation is not None)
+        request = Request(time_s, self.store.mission, everything, plan_request, grid, asks_precision)
+        self._worker.ask(partial(self._engine.answer, request), now_s, is_planning=plan_request is not None)
 
 
-def _stages_of(robots: list[Standing]) -> dict[str, tuple[Stage, bool]]:
+def _stages_of(robots: list[RobotSummary]) -> dict[str, tuple[Stage, bool]]:
     """With each, whether the boat is spent."""
     return {robot.name: (robot.stage, robot.is_spent) for robot in robots if robot.stage}

@@ -12,7 +12,7 @@ from edge.protocol.messages import Phase, Stage, State, Status
 from edge.protocol.topics import SILENCE_S
 from edge.robot.state_log import WAKING_S
 from edge.util.text import ended, plain
-from station.fleet.base import Standing
+from station.fleet.base import RobotSummary
 from station.storage.store import Store
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,7 @@ class Logbook:
         return name in self._refused_s
 
     def note(
-        self, robots: Iterable[Standing], now_s: float, clock_s: float, phase: Phase, problem: str
+        self, robots: Iterable[RobotSummary], now_s: float, clock_s: float, phase: Phase, problem: str
     ) -> None:
         """`clock_s` is the run's clock, and `problem` what is wrong at the station itself."""
         self._clock_s = clock_s
@@ -97,12 +97,12 @@ class Logbook:
         elif cause != before:
             self._tell(logging.INFO, name, f"{name} is {status.state}. Cleared: {ended(plain(before))}")
 
-    def _note_stage(self, robot: Standing) -> None:
+    def _note_stage(self, robot: RobotSummary) -> None:
         before, self._stages[robot.name] = self._stages.get(robot.name), robot.stage
         if robot.stage is not before and robot.stage in _STAGE_NEWS:
             self._tell(logging.INFO, robot.name, f"{robot.name} {_STAGE_NEWS[robot.stage]}.")
 
-    def _note_end(self, robot: Standing) -> None:
+    def _note_end(self, robot: RobotSummary) -> None:
         if not robot.is_done:
             self._done.discard(robot.name)
         elif robot.name not in self._done:
@@ -130,7 +130,7 @@ class Logbook:
         elif now_s - self._refused_s.get(name, now_s) >= _REFUSING_S:
             del self._refused_s[name]
 
-    def _note_silence(self, robot: Standing, now_s: float) -> None:
+    def _note_silence(self, robot: RobotSummary, now_s: float) -> None:
         name, is_silent = robot.name, now_s - robot.heard_s >= SILENCE_S
         if is_silent and name not in self._last_heard_s:
             self._last_heard_s[name] = robot.heard_s

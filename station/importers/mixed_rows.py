@@ -20,10 +20,12 @@ _UTM_ZONE = re.compile(r"(\d\d?) ?[C-X]?", re.IGNORECASE)
 def keep_only(table: Table, wishes: Collection[str]) -> None:
     """Each wish is COLUMN=TEXT. A row must meet one for every column that is named."""
     wanted: dict[int, set[str]] = {}
-    for wish in wishes:
-        name, equals, text = wish.partition("=")
+    for requested_path in wishes:
+        name, equals, text = requested_path.partition("=")
         if not equals:
-            raise BadInputError(f'--only cannot be "{plain(wish, 60)}". Write it like parameter=pH.')
+            raise BadInputError(
+                f'--only cannot be "{plain(requested_path, 60)}". Write it like parameter=pH.'
+            )
         wanted.setdefault(table.column(name, "--only"), set()).add(text.strip().casefold())
     for column, texts in wanted.items():
         cells = [cell.casefold() for cell in table.texts(column)]

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from edge.drivers.nmea_stream import Listener
+from edge.drivers.nmea_stream import NmeaStream
 from edge.drivers.sentences import Sentence, bodies
 from edge.formats.hints import Hints
 from edge.util.errors import BadInputError
@@ -74,7 +74,7 @@ def read_nmea(account: Account, hints: Hints, data: bytes) -> Table:
 def _epochs(account: Account, data: bytes) -> list[_Epoch]:
     """Each fix, or loss of it, with the readings that follow."""
     lines = data.splitlines()
-    listener, epochs = Listener(needs_checksum=any(map(bodies, lines[:1000]))), [_Epoch(0, None)]
+    listener, epochs = NmeaStream(needs_checksum=any(map(bodies, lines[:1000]))), [_Epoch(0, None)]
     for number, line in enumerate(lines, start=1):
         for sentence in listener.read_line(line) if line.strip() else ():
             if sentence.place is not None or (sentence.has_fix is False and epochs[-1].fix):

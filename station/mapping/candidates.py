@@ -74,4 +74,4 @@ class Candidates:
         broad: Kernel = Matern32(min(fit.kernel.variance, 2.0 * self._spread**2), length_m)
         if math.isfinite(fit.kernel.timescale):
             broad = SpaceTime(broad, Matern12(timescale=fit.kernel.timescale))
-        return self.search.climb(broad + fine, fit.noise)
+        return self.search.maximise(broad + fine, fit.noise)

@@ -11,7 +11,7 @@ from starlette.routing import Route
 from edge.survey.engine import FieldMap
 from edge.util.errors import BadInputError
 from edge.util.mailbox import Mailbox
-from station.fleet.coordinator import Command, Direction
+from station.fleet.coordinator import Command, RobotCommand
 from station.fleet.dock_commands import DockAction, DockCommand
 from station.page import scenery
 from station.page.report import report
@@ -22,7 +22,7 @@ _STALLED_S = 3.0
 
 
 class Station(Protocol):
-    commands: Mailbox[Command | Direction | DockCommand]
+    commands: Mailbox[Command | RobotCommand | DockCommand]
 
     @property
     def view(self) -> View: ...
@@ -42,7 +42,7 @@ class FleetRoutes:
             reading("/api/fleet/map", self._map),
             reading("/api/fleet/{trail}/{first:int}", self._rows),
             control("/api/command", Command, self._command, is_quick=True),
-            control("/api/direct", Direction, self._direct, is_quick=True),
+            control("/api/direct", RobotCommand, self._direct, is_quick=True),
             control("/api/dock", DockCommand, self._command_dock, is_quick=True),
         ]
 
@@ -69,7 +69,7 @@ class FleetRoutes:
     def _command(self, command: Command) -> None:
         self._pass_on(command, may_wait=command in (Command.STOP, Command.PAUSE))
 
-    def _direct(self, direction: Direction) -> None:
+    def _direct(self, direction: RobotCommand) -> None:
         if direction.robot not in self._station.view.mission.names:
             raise BadInputError("the mission has no such robot.")
         self._pass_on(direction, may_wait=False)
@@ -85,7 +85,7 @@ class FleetRoutes:
             raise BadInputError("only a boat that waits can be called in, and only one at a time.")
         self._pass_on(command, may_wait=False)
 
-    def _pass_on(self, command: Command | Direction | DockCommand, may_wait: bool) -> None:
+    def _pass_on(self, command: Command | RobotCommand | DockCommand, may_wait: bool) -> None:
         """A command that moves robots must not take effect long after it was given."""
         if self._is_stalled and not may_wait:
             raise BadInputError("the station is not responding, so it was not told. Try again.")

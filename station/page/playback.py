@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 
 from edge.protocol.messages import Sample
-from edge.survey.engine import Surveyor
+from edge.survey.engine import SurveyEngine
 from station.hub.logbook import stored_events
 from station.page import scenery
 from station.page.trail import Trails
@@ -55,13 +55,13 @@ class Playback:
 
     def _map_all(self, samples: list[Sample]) -> None:
         try:
-            surveyor, grid = Surveyor(self._mission), map_grid(self._mission)
+            engine, grid = SurveyEngine(self._mission), map_grid(self._mission)
             for first, end in pairwise(self._counts):
                 if self._closing.is_set():
                     return
-                surveyor.absorb(samples[first:end], is_all=end == len(samples))
+                engine.absorb(samples[first:end], is_all=end == len(samples))
                 time_s = samples[end - 1].time_s
-                field_map = surveyor.map(grid, time_s, self._mission.survey.level)
+                field_map = engine.map(grid, time_s, self._mission.survey.level)
                 field = scenery.field(self._mission, field_map)
                 self.maps.append(msgspec.json.encode(field))
                 self._frames.append({"time_s": time_s, "samples": end, "sd": field and typical_sd(field_map)})

@@ -91,8 +91,12 @@ def _links(view: View) -> Iterator[tuple[int, int]]:
     placed = {place: r for place, r in enumerate(view.robots) if r.position and r.is_linked}
     for place, robot in placed.items():
         for other in robot.hears:
-            fellow = placed.get(other) if other > place else None
-            if fellow and place in fellow.hears and math.dist(robot.route[0], fellow.route[0]) <= range_m:
+            other_robot = placed.get(other) if other > place else None
+            if (
+                other_robot
+                and place in other_robot.hears
+                and math.dist(robot.route[0], other_robot.route[0]) <= range_m
+            ):
                 yield place, other
 
 

@@ -13,7 +13,7 @@ from edge.protocol.topics import SILENCE_S
 from edge.survey.engine import FieldMap
 from edge.util.arrays import Floats, Point
 from edge.util.text import plain
-from station.fleet.base import Standing
+from station.fleet.base import RobotSummary
 from station.fleet.dock_commands import may_be_called
 from station.hub.hub import Hub
 from station.hub.logbook import REFUSING, Event
@@ -96,8 +96,8 @@ class Viewer:
         hub, coordinator = self._hub, self._hub.coordinator
         for sample in hub.arrived:
             self._trails.add_sample(sample)
-        standings = coordinator.standings()
-        robots = tuple(self._robot(*numbered, now_s) for numbered in enumerate(standings))
+        summaries = coordinator.summaries()
+        robots = tuple(self._robot(*numbered, now_s) for numbered in enumerate(summaries))
         return View(
             session=self._session,
             mission=hub.store.mission,
@@ -116,10 +116,10 @@ class Viewer:
             sample_rows=self._trails.samples.rows,
             track_rows=self._trails.tracks.rows,
             dock=self._dock,
-            callable=tuple(may_be_called(standings, coordinator.phase, now_s)) if self._dock else (),
+            callable=tuple(may_be_called(summaries, coordinator.phase, now_s)) if self._dock else (),
         )
 
-    def _robot(self, place: int, standing: Standing, now_s: float) -> RobotView:
+    def _robot(self, place: int, standing: RobotSummary, now_s: float) -> RobotView:
         name, position, status = standing.name, standing.claim[0], standing.status
         if status is not None and status.x_m is not None and standing.heard_s > -math.inf:
             self._placed.add(name)
@@ -146,7 +146,7 @@ class Viewer:
         )
 
 
-def _doing(standing: Standing, now_s: float) -> tuple[str, bool]:
+def _doing(standing: RobotSummary, now_s: float) -> tuple[str, bool]:
     status, stage = standing.status, standing.stage
     if stage is Stage.LIFTED:  # whatever ails it now, or if it has been switched off
         return _STAGE_WORDS[stage], False

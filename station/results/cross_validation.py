@@ -12,8 +12,8 @@ from edge.mission.schema import Mission
 from edge.models.base import Model
 from edge.models.window import WindowGP
 from edge.protocol.messages import Sample
-from edge.survey.engine import Surveyor
-from edge.survey.preprocess import Screen
+from edge.survey.engine import SurveyEngine
+from edge.survey.preprocess import Preprocessor
 from edge.util.arrays import Floats
 
 FOLDS = 5
@@ -44,7 +44,7 @@ def cross_validate(mission: Mission, samples: Sequence[Sample]) -> HeldOut | Non
     A stretch is as long as the tracks are apart, so that its readings are as far from the nearest that the
     model has as the ground between the tracks is.
     """
-    readings = sorted(Screen(mission).sift(samples, is_all=True).readings, key=lambda each: each.time_s)
+    readings = sorted(Preprocessor(mission).sift(samples, is_all=True).readings, key=lambda each: each.time_s)
     if len(readings) < _FEWEST_READINGS:
         return None
     step_m = mission.fleet.speed_m_s * mission.survey.sample_every_s
@@ -68,7 +68,7 @@ def _forgets(mission: Mission) -> bool:
 
 def _without(mission: Mission, readings: list[Sample], are_hidden: list[bool], span_s: float) -> Floats:
     """Rows of readings, means and variances. A model that forgets is asked at the end of each span."""
-    model, parts, waiting, knows = Surveyor(mission).model, [np.empty((3, 0))], [], False
+    model, parts, waiting, knows = SurveyEngine(mission).model, [np.empty((3, 0))], [], False
     first_s = readings[0].time_s
     pairs = zip(readings, are_hidden, strict=True)
     for _, span in groupby(pairs, lambda pair: (pair[0].time_s - first_s) // span_s):

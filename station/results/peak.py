@@ -11,7 +11,7 @@ from edge.geo.frame import LocalFrame
 from edge.geo.region import Region, places_round
 from edge.models.base import Belief, Model
 from edge.protocol.messages import Sample
-from edge.survey.engine import Surveyor
+from edge.survey.engine import SurveyEngine
 from edge.util.arrays import Floats
 
 _CELLS = 100  # along the longer side
@@ -49,18 +49,18 @@ def highest_place(model: Model, region: Region, cells: Floats, means: Floats) ->
     return np.asarray(around[model.predict(around)[0].argmax()])
 
 
-def find_peak(surveyor: Surveyor, region: Region, time_s: float) -> Peak:
+def find_peak(engine: SurveyEngine, region: Region, time_s: float) -> Peak:
     cells = region.grid(_CELLS).at(time_s)
-    mean, variance = surveyor.model.predict(cells)
-    points = np.vstack([highest_place(surveyor.model, region, cells, mean), cells])
-    mean, variance = np.hstack([surveyor.model.predict(points[:1]), (mean, variance)])
+    mean, variance = engine.model.predict(cells)
+    points = np.vstack([highest_place(engine.model, region, cells, mean), cells])
+    mean, variance = np.hstack([engine.model.predict(points[:1]), (mean, variance)])
     sd = np.sqrt(variance)
 
     # If the rivals are too many, an even draw of them keeps every hill in the running.
     random = np.random.default_rng(0)
     rivals = np.flatnonzero(mean + 3.5 * sd >= mean[0] - 2.0 * sd[0])[1:]
     rivals = np.append(0, random.permutation(rivals)[:_RIVALS])
-    spectrum, axes = np.linalg.eigh(_correlations(surveyor.guide.belief(), points[rivals]))
+    spectrum, axes = np.linalg.eigh(_correlations(engine.planning_model.belief(), points[rivals]))
     swings = random.standard_normal((_DRAWS, len(rivals))) @ (axes * np.sqrt(spectrum.clip(min=0.0))).T
     draws = mean[rivals] + sd[rivals] * swings
     apart_m = np.hypot(*(points[rivals[draws.argmax(axis=1)], :2] - points[0, :2]).T)

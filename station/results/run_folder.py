@@ -15,8 +15,8 @@ from edge.geo.region import Grid
 from edge.mission.free_space import unreachable_m2
 from edge.mission.schema import Mission
 from edge.protocol.messages import Sample
-from edge.survey.engine import FieldMap, Surveyor
-from edge.survey.preprocess import Screen
+from edge.survey.engine import FieldMap, SurveyEngine
+from edge.survey.preprocess import Preprocessor
 from station.formats.csvfile import cells_of, lat_lon, replacing_text, write_cells, write_csv
 from station.formats.geojson import write_features
 from station.formats.sheet import Sheet
@@ -87,16 +87,16 @@ def write_run_folder(store: Store) -> dict[str, Any]:
 
 
 def spikes_of(store: Store) -> list[Sample]:
-    return Screen(store.mission).sift(store.samples(), is_all=True).spikes
+    return Preprocessor(store.mission).sift(store.samples(), is_all=True).spikes
 
 
 def outcome_of(store: Store, spikes: list[Sample], cells: int = MAP_CELLS) -> Outcome:
     """The map is made afresh, so it does not depend on the order in which samples arrived."""
     mission, time_s, samples = store.mission, store.last_sample_s(), list(store.samples())
     region, frame, level = mission.area.region(), mission.area.frame(), mission.survey.level
-    surveyor, grid = Surveyor(mission), region.grid(cells)
-    surveyor.absorb(samples, is_all=True)
-    field_map = surveyor.map(grid, time_s)
+    engine, grid = SurveyEngine(mission), region.grid(cells)
+    engine.absorb(samples, is_all=True)
+    field_map = engine.map(grid, time_s)
     truth = msgspec.convert(store.fact("truth"), Truth | None) if cells == MAP_CELLS else None
     columns, contour = {"mean": field_map.mean[grid.inside], "sd": field_map.sd[grid.inside]}, None
     summary = _summarise(store, field_map, truth) | {
@@ -104,11 +104,11 @@ def outcome_of(store: Store, spikes: list[Sample], cells: int = MAP_CELLS) -> Ou
         "unreachable_m2": unreachable_m2(mission),
     }
     if level is not None and field_map.learned and grid.inside.any():
-        columns["p_above"] = chances = surveyor.model.chance_above(grid.at(time_s), level)
+        columns["p_above"] = chances = engine.model.chance_above(grid.at(time_s), level)
         contour = Contour(mission.area, field_map, level, chances)
         summary["contour"] = contour.facts(None if truth is None else truth.field)
     elif mission.survey.goal == "peak" and field_map.learned:
-        summary["peak"] = find_peak(surveyor, region, time_s).facts(frame, spikes)
+        summary["peak"] = find_peak(engine, region, time_s).facts(frame, spikes)
     sheet = Sheet.of(
         grid,
         columns,

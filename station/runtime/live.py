@@ -18,9 +18,9 @@ from edge.robot.follower import STILL_M_S
 from edge.util.errors import RunError
 from edge.util.mailbox import Mailbox
 from edge.util.pacing import every
-from station.fleet.coordinator import TRANSITIONS, Command, Direction
+from station.fleet.coordinator import TRANSITIONS, Command, RobotCommand
 from station.fleet.dock_commands import DockCommand
-from station.fleet.mission_sender import Briefer
+from station.fleet.mission_sender import MissionSender
 from station.hub.hub import STEP_S, Hub
 from station.link.rekeying import SecretsWatch
 from station.page.view import Viewer
@@ -53,9 +53,9 @@ class LiveStation:
         self._watch = None if mission_path is None else TargetWatch(mission_path, store.mission)
         is_real = mission_path is not None and not store.run.is_rehearsal
         self._secrets = SecretsWatch(mission_path, store.mission) if mission_path and is_real else None
-        self._briefer = Briefer(store.mission, secrets.randbits(52) + 1) if is_real else None
+        self._sender = MissionSender(store.mission, secrets.randbits(52) + 1) if is_real else None
         self.clock: Callable[[], float] = RunClock(store)
-        self.commands: Mailbox[Command | Direction | DockCommand] = Mailbox(16)
+        self.commands: Mailbox[Command | RobotCommand | DockCommand] = Mailbox(16)
         worker = stack.enter_context(ThreadPoolExecutor(1, "mathematics"))
         self.hub = Hub(store, worker, seed=store.run.id, live_grid=map_grid(store.mission))
         capacity = 1024 + 128 * len(store.mission.robots)
@@ -78,7 +78,7 @@ class LiveStation:
     def run(self, until: Callable[[], bool], at_most_s: float = float("inf")) -> None:
         for _ in every(STEP_S, at_most_s):
             for command in self.commands.take_all():
-                if isinstance(command, Direction):
+                if isinstance(command, RobotCommand):
                     self._direct(command)
                 elif isinstance(command, DockCommand):
                     self.hub.command_dock(command, self.clock())
@@ -117,7 +117,7 @@ class LiveStation:
         self._link.authorise(TRANSITIONS[command][0], self._insists)
         self.hub.coordinator.command(command)
 
-    def _direct(self, direction: Direction) -> None:
+    def _direct(self, direction: RobotCommand) -> None:
         log.info("The operator wants %s %s.", direction.robot, direction.duty)
         self.hub.coordinator.direct(direction.robot, direction.duty)
         self.hub.save(self.clock())  # so that a restarted station does not send it off again
@@ -137,13 +137,13 @@ class LiveStation:
         if self._secrets and (logins := self._secrets.poll()) and (keys := logins[STATION].keys):
             self._link.learn(keys.roster)
         heard, parts = self._link.receive(), list[Packet]()
-        if self._briefer is not None:
-            heard, parts = self._briefer.step(heard, self.hub.coordinator.phase.is_under_way)
+        if self._sender is not None:
+            heard, parts = self._sender.step(heard, self.hub.coordinator.phase.is_under_way)
         for packet in (*self.hub.step(now_s, heard), *parts):
             self._link.send(packet)
         if self._insists and self.hub.coordinator.phase is not Phase.STOPPED:
             self._command(Command.STOP)
         problem = self._link.problem and f"No link to the broker: {self._link.problem}."
-        problem = problem or self._link.complaints() or (self._briefer.problem() if self._briefer else "")
+        problem = problem or self._link.complaints() or (self._sender.problem() if self._sender else "")
         notice = self._watch.notice if self._watch else ""
         self.view = self._viewer.look(now_s, problem, self._link.refused, notice)

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from station.util import exit_with_parent as guardian
+from station.util import exit_with_parent
 
 CAN_FREEZE = hasattr(signal, "SIGSTOP")
 _KILL = getattr(signal, "SIGKILL", signal.SIGTERM)  # on Windows, SIGTERM cannot be caught either
@@ -25,7 +25,7 @@ class Child:
         self._log_path = log_path
         with log_path.open("wb") as log:
             self._process = subprocess.Popen(
-                [sys.executable, "-I", "-S", guardian.__file__, *command],
+                [sys.executable, "-I", "-S", exit_with_parent.__file__, *command],
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=log,
@@ -60,7 +60,7 @@ class Child:
 
     def close(self) -> None:
         self.dismiss()
-        self._process.wait(guardian.GRACE_S + 5.0)
+        self._process.wait(exit_with_parent.GRACE_S + 5.0)
 
     def _signal(self, number: int) -> None:
         if (pipe := self._process.stdin) is not None and not pipe.closed:

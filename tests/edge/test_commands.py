@@ -3,7 +3,7 @@ import json
 import pytest
 
 from edge.mission.load import load_mission
-from edge.survey.engine import Surveyor
+from edge.survey.engine import SurveyEngine
 from tests.support import fieldfleet
 
 
@@ -15,8 +15,8 @@ def path(tmp_path):
 
 def test_init_writes_a_mission_that_check_accepts_and_sizes(path):
     result = json.loads(fieldfleet("check", path, "--json").stdout)
-    surveyor = Surveyor(load_mission(path))
-    assert result["memory_bytes"]["total"] == surveyor.model.nbytes + surveyor.planner.nbytes > 0
+    engine = SurveyEngine(load_mission(path))
+    assert result["memory_bytes"]["total"] == engine.model.nbytes + engine.planner.nbytes > 0
     assert (result["model"], result["planner"]) == ("auto", "route")
     assert path.with_name("mission.secrets.toml").exists()
 

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import msgspec
 
-from edge.auth.envelope import Sealer
+from edge.auth.envelope import Signer
 from edge.auth.keys import Keyring, Keys, as_text, public_key_of
-from edge.auth.verifier import Guard
+from edge.auth.verifier import Verifier
 from edge.drivers.base import Measurement
 from edge.drivers.lines import MAX_LINE_BYTES, LineSplitter
 from edge.drivers.text import TextDevice, TextDriver
@@ -96,8 +96,8 @@ _ROUTES = {UP: ("heron", STATION), DOWN: (STATION, "heron"), PEER: ("heron", "eg
 def _acquainted(sender, reader, packet):
     """A sender's sealer and a reader's guard, after the greetings that a first packet sets off."""
     keyrings = _KEYRINGS[sender], _KEYRINGS[reader]
-    guards = [Guard(keyring, _ROBOTS, side + 1) for side, keyring in enumerate(keyrings)]
-    sealers = [Sealer(keyring, guards[side].audience, side + 1) for side, keyring in enumerate(keyrings)]
+    guards = [Verifier(keyring, _ROBOTS, side + 1) for side, keyring in enumerate(keyrings)]
+    sealers = [Signer(keyring, guards[side].recipients, side + 1) for side, keyring in enumerate(keyrings)]
     packets = [packet._replace(payload=b'{"v":1}')]
     for side in (0, 1, 0):
         opened = (guards[1 - side].open(sealers[side].seal(packet, 1.0), 1.0) for packet in packets)
@@ -114,14 +114,14 @@ def envelope(data):
     topic, payload, warrant, edit = [*data.split(b"\n", 3), b"", b"", b""][:4]
     packet = Packet(topic.decode(errors="replace"), payload)
     if (known := _SEALED_TOPICS.get(packet.topic)) is None:
-        assert Guard(_KEYRINGS[STATION], _ROBOTS, 2).open(packet, 2.0).packet is None
+        assert Verifier(_KEYRINGS[STATION], _ROBOTS, 2).open(packet, 2.0).packet is None
         return
-    sealer, guard = _acquainted(*_ROUTES[known.direction], packet)
-    assert guard.open(packet, 2.0).packet is None
-    sealed = sealer.seal(packet, 2.0, warrant.decode("latin-1"))
+    signer, verifier = _acquainted(*_ROUTES[known.direction], packet)
+    assert verifier.open(packet, 2.0).packet is None
+    sealed = signer.seal(packet, 2.0, warrant.decode("latin-1"))
     at = len(sealed.payload) - 1 - int.from_bytes(edit[:2]) % len(sealed.payload)
     forged = sealed._replace(payload=sealed.payload[:at] + edit[2:] + sealed.payload[at + len(edit[2:]) :])
-    outcomes = [guard.open(each, 2.0).packet for each in (forged, sealed, sealed)]
+    outcomes = [verifier.open(each, 2.0).packet for each in (forged, sealed, sealed)]
     passed = [outcome for outcome in outcomes if outcome is not None]
     assert len(passed) <= 1
     # A beacon has a tag for each reader, and a reader looks only at its own.

@@ -94,7 +94,7 @@ def test_slsqp_gets_a_true_gradient_and_no_solver_may_leave_its_constraints():
 def test_lateness_counts_missed_beats_and_only_passes_beside_the_mathematics():
     passes = [Pass(Loop.DRIVE, now_s, Decisions()) for now_s in (0.001, 0.021, 0.043, 0.105, 0.121, 0.149)]
     looks = ((0.03, True), (0.13, False), (0.23, True))
-    passes += [Pass(Loop.CONFER, now_s, Decisions(), answered=(is_done,)) for now_s, is_done in looks]
+    passes += [Pass(Loop.COORDINATE, now_s, Decisions(), answered=(is_done,)) for now_s, is_done in looks]
     assert lateness_s(SimpleNamespace(passes=lambda: passes)) == pytest.approx(
         [0.003, 0.045, 0.025, 0.005, 0.001]
     )

@@ -53,7 +53,7 @@ def test_a_boats_budget_is_spent_through_the_water(kind, drift_m_s):
 def test_the_days_receivers_misplace_the_samples(conditions, least_m, most_m):
     plan, errors_m = mission(planner={"kind": "lawnmower"}, sensor={"noise": 0}), []
     survey = PointSurvey(plan, lambda x_m, y_m, time_s: np.atleast_1d(x_m), 0, conditions)
-    survey.surveyor.absorb = lambda samples, **_: errors_m.extend(s.x_m - s.value for s in samples)
+    survey.engine.absorb = lambda samples, **_: errors_m.extend(s.x_m - s.value for s in samples)
     survey.run()
     assert least_m <= np.sqrt(np.mean(np.square(errors_m))) < most_m
 

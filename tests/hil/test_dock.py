@@ -43,7 +43,7 @@ def started(plan, folder, seed=0, **options):
 
 
 def stages(simulation):
-    return [robot.stage for robot in simulation.hub.coordinator.standings()]
+    return [robot.stage for robot in simulation.hub.coordinator.summaries()]
 
 
 def run_until(simulation, condition, at_most_s=600):

@@ -137,7 +137,7 @@ def test_a_robot_that_a_pilot_hands_back_elsewhere_goes_on_from_there(mode, tmp_
         assert agent.cause == "a pilot has taken over: MANUAL"
         while not agent.state.is_driving and simulation.now_s < 60:
             simulation.run(0.1)
-        assert math.dist(agent._helm.follower.points[0], (20, 60)) < 2
+        assert math.dist(agent._guidance.follower.points[0], (20, 60)) < 2
         simulation.run(200)
         assert simulation.is_over and vehicle.distance_m > before_m + 20
 

@@ -296,7 +296,7 @@ def test_the_controller_stops_the_wheels_of_a_killed_process(boat):
 
 
 def finishes_its_route_and_holds(boat, words, plan):
-    with patch.object(boat.fleet.desk.live.hub._analyst.surveyor.planner, "plan", plan):
+    with patch.object(boat.fleet.desk.live.hub._engine.engine.planner, "plan", plan):
         boat.reports(words)
         assert words in boat.fleet.desk.view.problem.lower()
         boat.waits(lambda: len(boat.fleet.desk.view.robots[0].route) <= 2 and "is waiting" in last_line(boat))

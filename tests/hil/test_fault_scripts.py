@@ -14,7 +14,7 @@ from hil.plant.lake import Breaches, Lake, equip
 from hil.sim.simulation import Simulation
 from hil.sim.worker import AtOnce, ScriptedError
 from hil.world.fields import load_field
-from hil.world.radio import Radio, Weather
+from hil.world.radio import LinkQuality, Radio
 from station.fleet import coordinator
 from tests.rehearsals import vehicles
 from tests.support import ROOT, mission, robots_at
@@ -180,7 +180,7 @@ TOPICS = {
 
 
 def broadcast(*faults, times=1):
-    radio = Radio(Weather(), Random(0))
+    radio = Radio(LinkQuality(), Random(0))
     for name in ("a", "b", "station"):
         radio.switch_on(name)
     radio.suffer(faults, 0.0)

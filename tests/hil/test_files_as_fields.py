@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from edge.formats.hints import Hints
 from edge.geo.frame import LocalFrame
 from edge.mission.load import load_mission, parse_mission
-from edge.survey.engine import Surveyor
+from edge.survey.engine import SurveyEngine
 from edge.util.errors import BadInputError
 from hil.commands.rehearsals import sim
 from hil.world.fields import load_field
@@ -88,7 +88,7 @@ def test_a_mission_starts_from_prior_samples_and_then_stands_alone(tmp_path):
         tmp_path / "survey.csv", PLACES[PLACES[:, 0] <= 40], lambda x, y: np.sin(x / 9) + np.cos(y / 9)
     )
     plan = with_prior(tmp_path)
-    first = Surveyor(plan).map(grid := REGION.grid(20), 0.0)
+    first = SurveyEngine(plan).map(grid := REGION.grid(20), 0.0)
     x, y = np.moveaxis(grid.centres, -1, 0)
     assert np.abs(first.mean - np.sin(x / 9) - np.cos(y / 9))[x < 40].max() < 0.1
     assert first.sd[x > 70].min() > 5 * first.sd[x < 40].max()

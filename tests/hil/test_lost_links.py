@@ -12,7 +12,7 @@ from edge.mission.free_space import roadmap_of
 from edge.protocol.messages import Halt, Phase, State
 from edge.protocol.topics import pack
 from edge.traffic.reservations import adrift, after_silence
-from edge.traffic.return_path import Retreats, find_retreat
+from edge.traffic.return_path import ReturnPaths, find_return_path
 from hil.faults.script import Fault
 from station.fleet.coordinator import Command
 from tests.rehearsals import places, started, vehicles
@@ -44,19 +44,19 @@ def test_a_retreat_goes_round_shore_and_others_or_as_far_as_it_can():
     roadmap = roadmap_of(mission(area={"polygon": FORKED}))
     start, home = (160.0, 120.0), (10.0, 10.0)
     for other, arrives in (([(140, 100), (140, 20)], True), ([(105, 38), (105, 2)], False)):
-        way = find_retreat(roadmap, start, home, segments_of([other]), 6.0)
+        way = find_return_path(roadmap, start, home, segments_of([other]), 6.0)
         assert way[0] == start and (way[-1] == home) == arrives and len(way) > 1
         assert shape(way).distance(shape(other)) >= 6.0 - 1e-6
         assert shapely.Polygon(FORKED[0], FORKED[1:]).buffer(-1.4).contains(shape(way))
 
 
 def test_a_retreat_is_held_until_the_robot_confirms_a_newer_one():
-    retreats, old, new = Retreats(), [(9, 9), (0, 0)], [(9, 9), (9, 0), (0, 0)]
-    retreats.replace(old)
-    retreats.replace(new)
+    return_paths, old, new = ReturnPaths(), [(9, 9), (0, 0)], [(9, 9), (9, 0), (0, 0)]
+    return_paths.replace(old)
+    return_paths.replace(new)
     for number, held in ((1, [old, new]), (57, [old, new]), (2, [new])):
-        retreats.confirm(number)
-        assert retreats.held == held
+        return_paths.confirm(number)
+        assert return_paths.held == held
 
 
 def test_an_unseen_robots_ground_grows_with_the_drift_and_its_retreat_lapses():
@@ -74,7 +74,7 @@ def test_what_robots_would_drive_with_no_link_never_meets_whatever_is_lost(mode,
         ways_home = 0
         for _ in range(300):
             simulation.run(0.2)
-            helms = [robot.agent._helm for robot in simulation.robots.values()]
+            helms = [robot.agent._guidance for robot in simulation.robots.values()]
             ways = [
                 [p, *h.follower.points[1:], *h._way_home]
                 for p, h in zip(places(simulation), helms, strict=True)
@@ -88,7 +88,7 @@ def test_what_robots_would_drive_with_no_link_never_meets_whatever_is_lost(mode,
 def test_when_the_broker_dies_all_sample_on_and_then_come_home_apart(mode, tmp_path):
     with started(crowd(mode), tmp_path, faults=[Fault(kind="restart", who="broker", at_s=40)]) as simulation:
         simulation.run(53)
-        assert all(robot.courier.backlog >= 5 for robot in simulation.robots.values())
+        assert all(robot.uplink.backlog >= 5 for robot in simulation.robots.values())
         assert np.hypot(*(places(simulation) - STARTS).T).mean() > 8
         simulation.run(80)
         assert np.hypot(*(places(simulation) - STARTS).T).max() < 3  # two margins count as home

@@ -8,8 +8,7 @@ import pytest
 import shapely
 import tomli_w
 
-from edge.mission import model_keys as modelkeys
-from edge.mission import planner_keys as plannerkeys
+from edge.mission import model_keys, planner_keys
 from edge.mission.load import parse_mission
 from edge.util.errors import BadInputError
 from station.runtime.target_watch import TargetWatch
@@ -19,7 +18,7 @@ from tests.support import FORKED, fieldfleet, mission, read_csv, table
 pytestmark = pytest.mark.slow
 
 REFUSED = {("fisher", model) for model in ("mesh", "lattice", "local")} | {
-    ("joint-entropy", model) for model in modelkeys.KEYS if model != "lattice"
+    ("joint-entropy", model) for model in model_keys.KEYS if model != "lattice"
 }
 SMALL_MODELS = {
     "lattice": {"spacing_m": 8},
@@ -30,8 +29,8 @@ ONE_PRIOR = {"mean": 18, "sd": 2}
 
 
 @pytest.mark.parametrize("mode", ["station", "peers"])
-@pytest.mark.parametrize("model", modelkeys.KEYS)
-@pytest.mark.parametrize("planner", plannerkeys.KEYS)
+@pytest.mark.parametrize("model", model_keys.KEYS)
+@pytest.mark.parametrize("planner", planner_keys.KEYS)
 def test_a_pair_surveys_or_is_refused_with_the_pairs_that_work(planner, model, mode, tmp_path):
     settings = (
         {"kind": model} | SMALL_MODELS.get(model, {}) | (ONE_PRIOR if model in ("mesh", "bayes") else {})

@@ -8,17 +8,17 @@ import pytest
 import shapely
 import tomli_w
 
-from edge.peers.admm import AdmmBout
-from edge.peers.gradients import GradientBout
+from edge.peers.admm import DistributedAdmm
+from edge.peers.gradients import DistributedGradient
 from edge.protocol.messages import Phase, State
 from edge.protocol.topics import Packet
 from hil.sim.simulation import Simulation
 from hil.world.fields import load_field
-from hil.world.radio import Weather
+from hil.world.radio import LinkQuality
 from station.fleet.coordinator import Command
 from station.hub.hub import Hub
 from station.storage.store import Run, Store
-from tests.rehearsals import STORM, both_weathers, columns, places, started, vehicles, written
+from tests.rehearsals import STORM, both_link_qualities, columns, places, started, vehicles, written
 from tests.support import FORKED, fieldfleet, mission, read_csv, robots_at, table
 
 pytestmark = pytest.mark.slow
@@ -31,7 +31,7 @@ def peers(fleet=None, **changes):
 
 
 def minds(simulation):
-    return [robot.peer.shift._mind for robot in simulation.robots.values()]
+    return [robot.peer.run_state._engine for robot in simulation.robots.values()]
 
 
 def taken(simulation):
@@ -43,9 +43,9 @@ def idle(simulation, seconds):
         simulation.tick()
 
 
-@both_weathers
+@both_link_qualities
 @pytest.mark.parametrize("planner", ["variance", "entropy", "lawnmower"])
-def test_peers_finish_alone_and_a_later_station_gets_every_sample_once(planner, weather, tmp_path):
+def test_peers_finish_alone_and_a_later_station_gets_every_sample_once(planner, link_quality, tmp_path):
     starts = [(10, 10), (18, 10), (26, 10)]
     plan = peers(
         area={"polygon": FORKED},
@@ -53,7 +53,7 @@ def test_peers_finish_alone_and_a_later_station_gets_every_sample_once(planner, 
         planner={"kind": planner},
         robots=robots_at(*starts),
     )
-    with started(plan, tmp_path, weather=weather, has_station=False) as simulation:
+    with started(plan, tmp_path, link_quality=link_quality, has_station=False) as simulation:
         simulation.run(150)
         assert simulation.hub.samples == 0 < taken(simulation)
         simulation.run(900)
@@ -78,7 +78,7 @@ def test_a_crowd_of_peers_keeps_its_separation_in_a_storm_whatever_its_range(see
         planner={"kind": "random"},
         robots=robots_at(*[(3 + 8 * i, 3) for i in range(5)]),
     )
-    with started(plan, tmp_path, seed, weather=STORM, has_station=False) as simulation:
+    with started(plan, tmp_path, seed, link_quality=STORM, has_station=False) as simulation:
         simulation.run(1200)
         assert simulation.is_over
     summary = written(tmp_path)
@@ -121,31 +121,35 @@ def test_thirty_robots_lose_ten_and_gain_ten_and_finish(tmp_path):
     assert summary["distance_m"] > 0.9 * 30 * 90
 
 
-@both_weathers
-def test_a_robot_models_each_of_its_neighbours_samples_once_and_none_from_beyond_its_range(weather, tmp_path):
+@both_link_qualities
+def test_a_robot_models_each_of_its_neighbours_samples_once_and_none_from_beyond_its_range(
+    link_quality, tmp_path
+):
     plan = peers(
         {"range_m": 150},
         area={"bounds": [0, 0, 500, 80]},
         survey={"distance_m": 60, "sample_every_s": 1},
         robots=robots_at((10, 10), (30, 10), (480, 10)),
     )
-    with started(plan, tmp_path, weather=weather) as simulation:
+    with started(plan, tmp_path, link_quality=link_quality) as simulation:
         simulation.run(300)
         idle(simulation, 20)
         first, second, far = (robot.agent._seq for robot in simulation.robots.values())
-        assert [len(mind.surveyor.model) for mind in minds(simulation)] == [
+        assert [len(mind.engine.model) for mind in minds(simulation)] == [
             first + second,
             first + second,
             far,
         ]
 
 
-@pytest.mark.parametrize(("planner", "kind"), [("variance", GradientBout), ("entropy", AdmmBout)])
+@pytest.mark.parametrize(
+    ("planner", "kind"), [("variance", DistributedGradient), ("entropy", DistributedAdmm)]
+)
 def test_neighbours_choose_their_first_moves_together(planner, kind, tmp_path):
     plan = peers(planner={"kind": planner}, robots=robots_at((40, 40), (55, 40), (45, 55)))
     with started(plan, tmp_path) as simulation:
         simulation.run(4.9)
-        bouts = [mind._moves_talk._bout for mind in minds(simulation)]
+        bouts = [mind._moves_session._bout for mind in minds(simulation)]
         assert [type(bout) for bout in bouts] == [kind] * 3
         assert all(len(bout._latest) == 2 and getattr(bout, "iteration", 9) >= 9 for bout in bouts)
 
@@ -157,10 +161,10 @@ def test_live_robots_agree_on_the_sum_of_their_log_likelihoods(loss, tmp_path):
         model={"kind": "bayes", "mean": 18, "sd": 2, "timescale_s": 60},
         robots=robots_at((10, 10), (90, 10), (50, 70)),
     )
-    with started(plan, tmp_path, weather=Weather(loss)) as simulation:
+    with started(plan, tmp_path, link_quality=LinkQuality(loss)) as simulation:
         simulation.run(300)
         idle(simulation, 25)
-        banks = [mind._model_talk.bank for mind in minds(simulation)]
+        banks = [mind._model_session.bank for mind in minds(simulation)]
     total = sum(bank.log_likelihoods() for bank in banks)
     for bank in banks:
         assert bank.log_likelihoods() + bank.hearsay == pytest.approx(total, rel=1e-2 if loss else 1e-4)
@@ -176,10 +180,10 @@ def test_a_live_mesh_learns_of_ground_two_hops_away(loss, tmp_path):
         planner={"kind": "coverage"},
         robots=robots_at((20, 30), (120, 30), (220, 30)),
     )
-    with started(plan, tmp_path, weather=Weather(loss)) as simulation:
+    with started(plan, tmp_path, link_quality=LinkQuality(loss)) as simulation:
         simulation.run(300)
         idle(simulation, 45)
-        west, middle, _ = (mind.surveyor.model for mind in minds(simulation))
+        west, middle, _ = (mind.engine.model for mind in minds(simulation))
     is_far_east = np.linalg.norm(west.targets - (210, 30), axis=1) < 12
     central = np.array(middle.own_prediction())[:, is_far_east]  # it has heard everybody
     alone = np.array(west.own_prediction())[:, is_far_east]
@@ -213,7 +217,7 @@ def test_a_stop_holds_even_from_a_station_that_has_not_yet_heard_the_fleet(tmp_p
     with started(peers(), tmp_path, has_station=False) as simulation:
         simulation.run(20)
         for robot in simulation.robots.values():
-            robot.peer.ruling = robot.peer.ruling._replace(number=7)
+            robot.peer.command_version = robot.peer.command_version._replace(number=7)
         simulation.hub.coordinator.command(Command.STOP)
         simulation.switch_station(on=True)
         simulation.run(2)
@@ -239,10 +243,10 @@ def test_peers_hold_until_they_are_started_and_while_the_broker_is_gone(tmp_path
         assert [vehicle.distance_m for vehicle in vehicles(simulation)] == [0, 0]
         simulation.hub.coordinator.command(Command.START)
         simulation.run(20)
-        simulation.radio.weather, before = Weather(loss=1.0), places(simulation)
+        simulation.radio.link_quality, before = LinkQuality(loss=1.0), places(simulation)
         simulation.run(100)
         assert np.hypot(*(places(simulation) - before).T).max() < 25
-        simulation.radio.weather = Weather()
+        simulation.radio.link_quality = LinkQuality()
         simulation.run(200)
         assert simulation.is_over
         assert [vehicle.distance_m for vehicle in vehicles(simulation)] == pytest.approx([150, 150], rel=0.03)
@@ -283,7 +287,7 @@ def test_after_a_night_a_new_station_collects_the_samples_and_another_starts_a_n
         assert (hub.store.run, hub.samples) == (Run(1, simulation.store.run.started_unix_s, False), count)
         assert hub.coordinator.phase is Phase.FINISHED
         for robot in simulation.robots.values():
-            robot.courier._journal.close()  # as when its program ends
+            robot.uplink._journal.close()  # as when its program ends
         hub = next_morning(6)
         assert (hub.store.run.id, hub.samples, hub.coordinator.phase) == (6, 0, Phase.READY)
         hub.coordinator.command(Command.START)

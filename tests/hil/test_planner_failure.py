@@ -8,10 +8,10 @@ import pytest
 from edge.models.window import WindowGP
 from edge.protocol.messages import State, Status
 from edge.protocol.topics import pack
-from edge.survey.engine import Surveyor
-from edge.traffic.executive import Pilot
+from edge.survey.engine import SurveyEngine
+from edge.traffic.executive import Executive
 from edge.util.worker import Worker
-from hil.world.radio import Weather
+from hil.world.radio import LinkQuality
 from station.page.view import Viewer
 from tests.rehearsals import started
 from tests.support import mission
@@ -71,7 +71,7 @@ def test_a_slow_answer_is_told_and_still_used():
 @pytest.mark.parametrize("broken", ["plan", "add", "job"])
 def test_each_sample_is_in_the_model_once_after_a_failure(mode, broken, monkeypatch, tmp_path):
     desk, told, held, failures = Desk(), [], defaultdict(Counter), []
-    add, plan = WindowGP.add, Surveyor.plan
+    add, plan = WindowGP.add, SurveyEngine.plan
 
     def fail_at(place):
         if broken == place and len(failures) < 2 and simulation.now_s > 8.0:
@@ -84,8 +84,8 @@ def test_each_sample_is_in_the_model_once_after_a_failure(mode, broken, monkeypa
         fail_at("add")
 
     monkeypatch.setattr(WindowGP, "add", adding)
-    monkeypatch.setattr(Surveyor, "plan", lambda *both: fail_at("plan") or plan(*both))
-    monkeypatch.setattr(Pilot, "note_planner", lambda _, trouble: told.append(trouble))
+    monkeypatch.setattr(SurveyEngine, "plan", lambda *both: fail_at("plan") or plan(*both))
+    monkeypatch.setattr(Executive, "note_planner", lambda _, trouble: told.append(trouble))
     monkeypatch.setattr("station.hub.hub._BATCH", 1)
     ask = Worker.ask
 
@@ -104,13 +104,13 @@ def test_each_sample_is_in_the_model_once_after_a_failure(mode, broken, monkeypa
     with started(survey, tmp_path, has_station=mode == "station") as simulation:
         simulation.run(60.0)
         if mode == "station":
-            surveyor, taken = simulation.hub._analyst.surveyor, list(simulation.store.samples())
+            engine, taken = simulation.hub._engine.engine, list(simulation.store.samples())
         else:
-            shift = simulation.robots["heron"].peer.shift
-            surveyor, taken = shift._mind.surveyor, shift._ledger.since(0)
+            run_state = simulation.robots["heron"].peer.run_state
+            engine, taken = run_state._engine.engine, run_state._sample_ring.since(0)
     assert len(failures) == 2 and len(taken) > 15
     assert told[0] == "the planner has failed: FloatingPointError: on purpose" and told[-1] == ""
-    assert held[surveyor.model] == Counter(sample.time_s for sample in taken)
+    assert held[engine.model] == Counter(sample.time_s for sample in taken)
 
 
 def test_the_station_logs_each_change_in_a_robot_once_and_its_words_stay_text(tmp_path, caplog):
@@ -159,19 +159,19 @@ def test_a_cause_is_logged_with_one_stop_and_a_waiting_robot_says_what_for(tmp_p
 def test_a_rebooted_peer_has_its_earlier_samples_in_its_model_once_and_so_has_its_neighbour(
     monkeypatch, tmp_path
 ):
-    def absorbing(surveyor, samples):
-        held[surveyor].update((item.robot, item.time_s, item.value) for item in samples)
-        return absorb(surveyor, samples)
+    def absorbing(engine, samples):
+        held[engine].update((item.robot, item.time_s, item.value) for item in samples)
+        return absorb(engine, samples)
 
-    held, absorb = defaultdict(Counter), Surveyor.absorb
+    held, absorb = defaultdict(Counter), SurveyEngine.absorb
     survey = mission(fleet={"mode": "peers"}, survey={"distance_m": 50}, planner={"kind": "random"})
-    with started(survey, tmp_path, weather=Weather(delay_s=0.2, repeat=0.5)) as simulation:
-        monkeypatch.setattr(Surveyor, "absorb", absorbing)
+    with started(survey, tmp_path, link_quality=LinkQuality(delay_s=0.2, repeat=0.5)) as simulation:
+        monkeypatch.setattr(SurveyEngine, "absorb", absorbing)
         for _ in range(2):
             simulation.run(18.0)
             simulation.boot("heron")
         simulation.run(150.0)
-        heron, egret = (held[robot.peer.shift._mind.surveyor] for robot in simulation.robots.values())
+        heron, egret = (held[robot.peer.run_state._engine.engine] for robot in simulation.robots.values())
         own = [item for item in simulation.store.samples() if item.robot == "heron"]
     assert len({item.boot for item in own}) == 3
     assert {heron[item.robot, item.time_s, item.value] for item in own} == {1}

@@ -9,9 +9,9 @@ import tomli_w
 from msgspec.structs import replace
 
 from edge.cli.review import briefing
-from edge.mission import planner_keys as plannerkeys
+from edge.mission import planner_keys
 from edge.mission.load import parse_mission
-from edge.survey.engine import Surveyor
+from edge.survey.engine import SurveyEngine
 from edge.traffic.battery import Battery
 from edge.util.errors import BadInputError
 from hil.sim.scores import score
@@ -26,7 +26,7 @@ both_modes = pytest.mark.parametrize("mode", ["station", "peers"])
 ZONES = [[[40, -10], [55, -10], [55, 45], [40, 45]], [[50, 30], [70, 30], [70, 50], [50, 50]]]
 
 
-@pytest.mark.parametrize("planner", [kind for kind in plannerkeys.KEYS if kind != "joint-entropy"])
+@pytest.mark.parametrize("planner", [kind for kind in planner_keys.KEYS if kind != "joint-entropy"])
 def test_every_planner_keeps_out_of_the_zones_and_gets_home(planner, tmp_path):
     plan = mission(
         area={"bounds": [0, 0, 100, 80], "keep_out": ZONES},
@@ -132,8 +132,8 @@ def test_a_lagging_probe_maps_as_well_as_a_quick_one_once_the_mission_says_so(tm
         simulation.run(500)
         samples, errors = list(simulation.store.samples()), []
     for told in (plan, replace(plan, sensor=replace(plan.sensor, lag_s=0.0))):
-        (surveyor := Surveyor(told)).absorb(samples, is_all=True)
-        errors.append(score(surveyor, told, load_field("random", plan.area.region(), 0), 0.0).rmse)
+        (engine := SurveyEngine(told)).absorb(samples, is_all=True)
+        errors.append(score(engine, told, load_field("random", plan.area.region(), 0), 0.0).rmse)
     assert errors[0] < 0.4 * errors[1] and written(tmp_path)["rmse"] == pytest.approx(errors[0])
 
 

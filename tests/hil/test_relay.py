@@ -14,12 +14,12 @@ from paho.mqtt.enums import CallbackAPIVersion
 from edge.link.address import Address
 from edge.link.secrets import new_logins
 from hil.realtime.relay import relaying
-from hil.world.radio import Weather
+from hil.world.radio import LinkQuality
 from station.link.broker import LOOPBACK, free_port, running_broker
 from tests.processes import both_brokers
 from tests.support import mission, wait_for
 
-CLEAR = Weather(delay_s=0.0)
+CLEAR = LinkQuality(delay_s=0.0)
 TOPIC = "fleet/heron/peer/beacon"  # which its sender may also read
 
 
@@ -29,8 +29,8 @@ class Echo:
     def __init__(self, stack, broker):
         logins = new_logins(mission())
         address = stack.enter_context(running_broker(broker, Address(LOOPBACK, free_port()), logins))
-        self.weather, self._heard = {"up": CLEAR, "down": CLEAR}, queue.Queue()
-        outlooks = lambda: self.weather["up"], lambda: self.weather["down"]
+        self.link_quality, self._heard = {"up": CLEAR, "down": CLEAR}, queue.Queue()
+        outlooks = lambda: self.link_quality["up"], lambda: self.link_quality["down"]
         port = stack.enter_context(relaying(address.host, address.port, *outlooks, Random(0)))
         self.client = client = Client(CallbackAPIVersion.VERSION2)
         client.username_pw_set(logins["heron"].username, logins["heron"].password)
@@ -52,7 +52,7 @@ class Echo:
         return [self._heard.get(timeout=60) for _ in range(count)]
 
     def hear_the_rest(self):
-        self.weather["up"] = CLEAR
+        self.link_quality["up"] = CLEAR
         self.send(b"end")
         return list(iter(lambda: self._heard.get(timeout=60), b"end"))
 
@@ -69,16 +69,16 @@ def test_messages_are_lost_repeated_and_overtaken_while_the_connection_lasts(ech
     echo.send(*numbers, long := bytes(range(256)) * 100)
     assert echo.hear(301) == [*numbers, long]
 
-    echo.weather["up"] = Weather(loss=0.5, delay_s=0.0)
+    echo.link_quality["up"] = LinkQuality(loss=0.5, delay_s=0.0)
     echo.send(*numbers)
     assert 110 < len(echo.hear_the_rest()) < 190
 
     for direction in ("up", "down"):
-        echo.weather[direction] = Weather(repeat=1.0, delay_s=0.1)
+        echo.link_quality[direction] = LinkQuality(repeat=1.0, delay_s=0.1)
         echo.send(*numbers)
         heard = echo.hear(600)
         assert Counter(heard) == Counter(2 * numbers) and heard != sorted(heard, key=int)
-        echo.weather[direction] = CLEAR
+        echo.link_quality[direction] = CLEAR
 
 
 @pytest.mark.parametrize("direction", ["up", "down"])
@@ -86,8 +86,8 @@ def test_a_cut_direction_keeps_back_bytes_and_the_close_while_the_other_works(di
     ping = b"\xc0\x00"
     with ExitStack() as stack:
         server = stack.enter_context(socket.create_server((LOOPBACK, 0)))
-        weather = {"up": CLEAR, "down": CLEAR} | {direction: None}
-        outlooks = lambda: weather["up"], lambda: weather["down"]
+        link_quality = {"up": CLEAR, "down": CLEAR} | {direction: None}
+        outlooks = lambda: link_quality["up"], lambda: link_quality["down"]
         port = stack.enter_context(relaying(*server.getsockname(), *outlooks, Random(0)))
         client = stack.enter_context(socket.create_connection((LOOPBACK, port)))
         broker = stack.enter_context(server.accept()[0])
@@ -102,11 +102,11 @@ def test_a_cut_direction_keeps_back_bytes_and_the_close_while_the_other_works(di
         deaf.sendall(ping)
         assert mute.recv(2) == ping
         assert_nothing_arrives()
-        weather[direction] = CLEAR
+        link_quality[direction] = CLEAR
         assert deaf.recv(2) == ping
 
-        weather[direction] = None
+        link_quality[direction] = None
         mute.close()
         assert_nothing_arrives()
-        weather[direction] = CLEAR
+        link_quality[direction] = CLEAR
         assert deaf.recv(2) == b""

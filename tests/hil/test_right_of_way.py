@@ -10,8 +10,8 @@ import shapely
 from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
 from edge.mission.schema import Fleet
-from edge.traffic.path_queue import Itinerary
-from edge.traffic.reservations import Claim, limits_of
+from edge.traffic.path_queue import PathQueue
+from edge.traffic.reservations import Reservation, constraints_of
 from station.fleet.coordinator import Command
 from tests.rehearsals import STORM, places, started, vehicles
 from tests.support import mission, robots_at
@@ -54,7 +54,7 @@ def nearest_m(simulation):
     return min(math.dist(a, b) for a, b in combinations(places(simulation), 2))
 
 
-def recall(area, trips, mode, folder, weather=None, seed=0, watch=lambda simulation: None):
+def recall(area, trips, mode, folder, link_quality=None, seed=0, watch=lambda simulation: None):
     """How far from home the furthest ends, how long they take, and how near two of them come."""
     homes = [home for _, home in trips]
     plan = mission(
@@ -64,7 +64,7 @@ def recall(area, trips, mode, folder, weather=None, seed=0, watch=lambda simulat
         survey={"distance_m": 1000, "return_home": True, "sample_every_s": 30},
         planner={"kind": "random"},
     )
-    with started(plan, folder, seed, weather=weather) as simulation:
+    with started(plan, folder, seed, link_quality=link_quality) as simulation:
         for vehicle, (place, _) in zip(vehicles(simulation), trips, strict=True):
             vehicle.x_m, vehicle.y_m = place
         simulation.hub.coordinator.command(Command.RETURN)
@@ -141,8 +141,8 @@ def test_a_detour_goes_round_a_long_way_home_and_an_island():
         "a wall": [(150.0, 0.0), (150.0, 40.0)],
     }
     for wall, start, goal in zip(walls.values(), [(150, 8), (130, 20)], [(150, 32), (170, 20)], strict=True):
-        limits = limits_of([Claim(1, wall, False)], roadmap.shore, Fleet())[0]
-        itinerary, way = Itinerary(roadmap, 0, [goal]), [start]
+        limits = constraints_of([Reservation(1, wall, False)], roadmap.shore, Fleet())[0]
+        itinerary, way = PathQueue(roadmap, 0, [goal]), [start]
         for now_s in range(400):
             way += filter(None, [itinerary.next_leg(way[-1], 6.0, limits, limits, now_s)])
         assert way[-1] == pytest.approx(goal)

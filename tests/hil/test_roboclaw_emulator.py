@@ -8,7 +8,7 @@ from basicmicro import Basicmicro
 from edge.drivers.roboclaw import RoboClawDevice
 from edge.util.pacing import every, stopwatch
 from hil.emulators.roboclaw import RoboClawEmulator
-from hil.realtime.virtual_ports import TerminalJack
+from hil.realtime.virtual_ports import TerminalPort
 from hil.world.vehicle import Vehicle
 from tests.support import wait_for
 
@@ -34,7 +34,7 @@ def client(unit, vehicle, tmp_path):
             vehicle.advance(0.001)
             jack.write(unit.exchange(jack.read(), clock()))
 
-    with closing(TerminalJack(tmp_path / "port")) as jack:
+    with closing(TerminalPort(tmp_path / "port")) as jack:
         thread = threading.Thread(target=serve)
         thread.start()
         vendor = Basicmicro(jack.name, 38400, timeout=0.5, retries=5)

@@ -11,17 +11,17 @@ import tomli_w
 from edge.link.address import Address
 from edge.util.errors import BadInputError
 from hil.faults.script import Fault
-from hil.realtime.link_faults import Airwaves, weather_of
+from hil.realtime.link_faults import LinkFaults, weather_of
 from hil.realtime.loop import Standstill
 from hil.realtime.testbed import require_means
-from hil.world.radio import Weather
+from hil.world.radio import LinkQuality
 from hil.world.vehicle import Vehicle
 from tests.processes import Running
 from tests.support import fieldfleet, read_csv, robots_at, table
 
 pytestmark = pytest.mark.slow
 
-CLEAR = Weather(delay_s=0.0)
+CLEAR = LinkQuality(delay_s=0.0)
 
 
 def rehearse(folder, *faults):
@@ -101,10 +101,10 @@ def test_a_fault_that_never_clears_ends_the_run_once_the_fleet_is_at_rest(rehear
 @pytest.mark.parametrize(
     ("fault", "up", "down"),
     [
-        ({"kind": "loss", "share": 0.25, "who": "heron"}, Weather(0.25, 0.0), Weather(0.25, 0.0)),
-        ({"kind": "loss", "share": 0.25}, Weather(0.25, 0.0), CLEAR),
-        ({"kind": "delay", "delay_s": 2.0, "who": "broker"}, Weather(0.0, 2.0), CLEAR),
-        ({"kind": "duplicates", "share": 0.5}, Weather(0.0, 0.0, 0.5), CLEAR),
+        ({"kind": "loss", "share": 0.25, "who": "heron"}, LinkQuality(0.25, 0.0), LinkQuality(0.25, 0.0)),
+        ({"kind": "loss", "share": 0.25}, LinkQuality(0.25, 0.0), CLEAR),
+        ({"kind": "delay", "delay_s": 2.0, "who": "broker"}, LinkQuality(0.0, 2.0), CLEAR),
+        ({"kind": "duplicates", "share": 0.5}, LinkQuality(0.0, 0.0, 0.5), CLEAR),
         ({"kind": "partition"}, None, None),
         ({"kind": "partition", "who": "egret"}, CLEAR, CLEAR),
         ({"kind": "half-open", "direction": "in", "who": "heron"}, CLEAR, None),
@@ -121,8 +121,8 @@ def test_what_a_fault_does_to_each_direction_of_a_link(fault, up, down):
 def test_only_a_link_that_the_script_touches_has_a_relay():
     broker = Address("127.0.0.1", 1)
     with ExitStack() as stack:
-        airwaves = Airwaves(stack, broker, [Fault(kind="partition", at_s=9, who="heron")], 0)
-        assert airwaves.connect("egret") == broker != airwaves.connect("heron")
+        link_faults = LinkFaults(stack, broker, [Fault(kind="partition", at_s=9, who="heron")], 0)
+        assert link_faults.connect("egret") == broker != link_faults.connect("heron")
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,9 @@ from edge.protocol.messages import Phase
 from edge.protocol.topics import Packet
 from hil.sim.simulation import Simulation
 from hil.world.fields import load_field
-from hil.world.radio import Weather
+from hil.world.radio import LinkQuality
 from station.fleet.coordinator import Command
-from tests.rehearsals import STORM, both_weathers, columns, places, started, vehicles, written
+from tests.rehearsals import STORM, both_link_qualities, columns, places, started, vehicles, written
 from tests.support import DATA, FORKED, ROOT, fieldfleet, mission, read_csv, robots_at
 
 pytestmark = pytest.mark.slow
@@ -56,9 +56,11 @@ def test_the_same_seed_gives_the_same_files_and_another_does_not(tmp_path):
     assert (replayed.returncode, replayed.stdout.count("The same decisions")) == (0, 2)
 
 
-@both_weathers
+@both_link_qualities
 @pytest.mark.parametrize("planner", ["variance", "lawnmower", "random"])
-def test_every_planner_keeps_the_limits_gets_home_and_delivers_each_sample_once(planner, weather, tmp_path):
+def test_every_planner_keeps_the_limits_gets_home_and_delivers_each_sample_once(
+    planner, link_quality, tmp_path
+):
     starts = [(10, 10), (18, 10), (26, 10)]
     plan = mission(
         area={"polygon": FORKED},
@@ -67,7 +69,9 @@ def test_every_planner_keeps_the_limits_gets_home_and_delivers_each_sample_once(
         planner={"kind": planner},
         robots=robots_at(*starts),
     )
-    with started(plan, tmp_path, weather=weather, has_compass=weather is not STORM) as simulation:
+    with started(
+        plan, tmp_path, link_quality=link_quality, has_compass=link_quality is not STORM
+    ) as simulation:
         simulation.run(1500)
         assert simulation.is_over
         assert np.hypot(*(places(simulation) - starts).T).max() < 1.5
@@ -90,7 +94,7 @@ def test_a_crowd_keeps_its_separation_and_finishes(seed, tmp_path):
         planner={"kind": "random"},
         robots=robots_at(*[(3 + 8 * i, 3) for i in range(5)]),
     )
-    with started(plan, tmp_path, seed, weather=STORM) as simulation:
+    with started(plan, tmp_path, seed, link_quality=STORM) as simulation:
         simulation.run(1200)
         assert simulation.is_over
     assert written(tmp_path)["min_separation_m"] >= 3
@@ -179,14 +183,14 @@ def test_nothing_moves_before_start(tmp_path):
 def test_a_robot_that_crashes_out_of_range_loses_no_sample_and_carries_on(longer_s, tmp_path):
     with started(mission(), tmp_path) as simulation:
         simulation.run(30)
-        simulation.radio.weather = Weather(loss=1.0)
+        simulation.radio.link_quality = LinkQuality(loss=1.0)
         simulation.run(30)
         crashed = simulation.robots["heron"]
-        assert crashed.courier.backlog > 0
+        assert crashed.uplink.backlog > 0
         assert crashed.agent.cause == "the link is lost: sampling in its own ground"
         simulation.run(longer_s)
         simulation.boot("heron")
-        simulation.radio.weather = Weather()
+        simulation.radio.link_quality = LinkQuality()
         simulation.run(600)
         assert simulation.is_over
         # Its unheard way is retraced from its samples. As the crow flies, the longer ends 8 to 12 % over.
@@ -213,7 +217,7 @@ def test_a_robot_that_is_not_where_the_mission_thinks_is_not_driven(tmp_path):
         lost, other = vehicles(simulation)
         lost.x_m = -500.0
         simulation.run(30)
-        assert simulation.hub.coordinator.pilots["heron"].escort.is_outside
+        assert simulation.hub.coordinator.executives["heron"].robot_state.is_outside
         assert lost.distance_m == 0 < other.distance_m
 
 

@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from hil.commands.soak import soak
-from hil.realtime.memory_gauge import Gauge
+from hil.realtime.memory_gauge import MemoryGauge
 from hil.soak import findings
 from hil.soak.findings import Process, failures, measure
 
@@ -28,7 +28,7 @@ def test_a_tiny_soak_measures_a_robot_that_works_in_a_process_of_its_own(tmp_pat
 
 
 def test_the_gauge_sees_memory_that_is_taken():
-    gauge = Gauge(os.getpid())
+    gauge = MemoryGauge(os.getpid())
     gauge.read(0.0)
     taken = np.ones(8_000_000)
     gauge.read(1.0)
@@ -46,7 +46,7 @@ def test_the_gauge_sees_memory_that_is_taken():
     ],
 )
 def test_growth_is_what_stays_after_the_warm_up(tmp_path, resident_mb, growth_mb):
-    gauge = Gauge(0)
+    gauge = MemoryGauge(0)
     gauge.readings = [(time_s, resident_mb(time_s)) for time_s in range(600)]
     processes = measure({"station": gauge}, 600, tmp_path)
     assert processes["station"].growth_mb == pytest.approx(growth_mb, abs=0.02)

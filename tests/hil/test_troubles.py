@@ -8,8 +8,8 @@ from edge.cli.review import review, review_text
 from edge.mission.free_space import roadmap_of
 from edge.protocol.messages import Mode, Phase, State, Status
 from edge.traffic.battery import Battery
-from edge.traffic.executive import Pilot
-from edge.traffic.reservations import limits_of
+from edge.traffic.executive import Executive
+from edge.traffic.reservations import constraints_of
 from tests.rehearsals import places, started, vehicles
 from tests.support import mission, robots_at
 
@@ -24,22 +24,25 @@ class Errand:
     def __init__(self, path=((60.0, 10.0),), **changes):
         plan = mission(robots=robots_at(HOME), **changes)
         roadmap = roadmap_of(plan)
-        self.pilot, self.limits = Pilot(plan, 0, roadmap, {}), limits_of([], roadmap.shore, plan.fleet)
+        self.executive, self.limits = (
+            Executive(plan, 0, roadmap, {}),
+            constraints_of([], roadmap.shore, plan.fleet),
+        )
         self.place, self.now_s, self.driven_m, self.route, self.reached = HOME, 0.0, 0.0, 0, 0
-        self.pilot.follow(list(path), 0.0)
+        self.executive.follow(list(path), 0.0)
 
     def run(self, seconds, **fields):
-        pilot = self.pilot
+        executive = self.executive
         for _ in range(seconds):
             self.now_s += 1.0
-            state = self._drive(pilot.escort.order(pilot.mode(Phase.SURVEYING), 1, self.now_s))
+            state = self._drive(executive.robot_state.order(executive.mode(Phase.SURVEYING), 1, self.now_s))
             status = {"robot": "r0", "boot": 1, "run": 1, "uptime_s": self.now_s, "state": state}
             status |= {"x_m": self.place[0], "y_m": self.place[1], "distance_m": self.driven_m}
             status |= {"route": self.route, "reached": self.reached, "battery_v": 12.6}
-            pilot.hear(Status(**status | fields), 1, self.now_s)
-            pilot.mind(list, self.now_s, self.now_s)
-            while pilot.wants_leg and (end := pilot.next_leg(self.now_s, self.now_s, *self.limits)):
-                pilot.escort.extend(end)
+            executive.hear(Status(**status | fields), 1, self.now_s)
+            executive.mind(list, self.now_s, self.now_s)
+            while executive.wants_leg and (end := executive.next_leg(self.now_s, self.now_s, *self.limits)):
+                executive.robot_state.extend(end)
         return pytest.approx(self.place, abs=0.1)
 
     def _drive(self, order):
@@ -66,7 +69,7 @@ def test_a_voltage_that_falls_suddenly_gets_the_missions_answer(action, ends_x_m
     errand = Errand(safety={"battery_low": action})
     errand.run(25)
     errand.run(55, battery_v=11.2)
-    assert ends_x_m[0] < errand.place[0] < ends_x_m[1] and errand.pilot.reason == "the battery is low"
+    assert ends_x_m[0] < errand.place[0] < ends_x_m[1] and errand.executive.reason == "the battery is low"
 
 
 @pytest.mark.parametrize("volts", [0.0, 9.0, 30.0])
@@ -103,27 +106,27 @@ def test_check_says_when_a_battery_counts_as_empty():
 @pytest.mark.parametrize(("action", "waits_at"), [("hold", (60, 10)), ("return home", HOME)])
 def test_a_robot_outlasts_a_failed_planner(action, waits_at):
     errand = Errand(safety={"planner_failed": action}, survey={"distance_m": 500})
-    errand.pilot.note_planner("it raised")
-    assert errand.run(200) == waits_at and errand.pilot.reason == "the planner has failed: it raised"
-    assert errand.pilot.wants_path(errand.now_s)
-    errand.pilot.note_planner("")
-    errand.pilot.follow([(30.0, 30.0)], errand.now_s)
-    assert errand.run(50) == (30, 30) and not errand.pilot.reason
+    errand.executive.note_planner("it raised")
+    assert errand.run(200) == waits_at and errand.executive.reason == "the planner has failed: it raised"
+    assert errand.executive.wants_path(errand.now_s)
+    errand.executive.note_planner("")
+    errand.executive.follow([(30.0, 30.0)], errand.now_s)
+    assert errand.run(50) == (30, 30) and not errand.executive.reason
 
 
 def test_a_failed_planner_does_not_keep_a_robot_out_when_its_time_is_up():
     errand = Errand(survey={"duration_s": 200, "return_home": True})
-    errand.pilot.note_planner("it raised")
+    errand.executive.note_planner("it raised")
     assert errand.run(120) == (60, 10)
-    assert errand.run(85) == HOME and errand.pilot.is_done
+    assert errand.run(85) == HOME and errand.executive.is_done
 
 
 def test_a_robot_goes_home_while_its_sensor_is_silent_and_then_carries_on():
     errand = Errand(safety={"sensor_silent": "return home"})
     errand.run(20)
     assert errand.run(30, is_sensor_silent=True) == HOME
-    assert errand.pilot.reason == "the sensor is silent" and not errand.pilot.is_done
-    assert errand.run(65) == (60, 10) and not errand.pilot.reason
+    assert errand.executive.reason == "the sensor is silent" and not errand.executive.is_done
+    assert errand.run(65) == (60, 10) and not errand.executive.reason
 
 
 def test_a_robot_that_drove_home_with_no_link_takes_up_its_survey_again():
@@ -145,6 +148,6 @@ def test_time_out_of_action_does_not_count_as_waiting(fields):
     else:
         errand.run(100, **fields)
     errand.run(40)
-    assert not errand.pilot.is_spent
+    assert not errand.executive.is_spent
     errand.run(30, state=State.STEERING_BACK)
-    assert errand.pilot.is_spent
+    assert errand.executive.is_spent

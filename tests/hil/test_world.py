@@ -9,7 +9,7 @@ from edge.protocol.topics import pack
 from edge.util.errors import BadInputError
 from hil.emulators.wire import Wire
 from hil.world.fields import draw_gp, load_field
-from hil.world.radio import Radio, Weather
+from hil.world.radio import LinkQuality, Radio
 from hil.world.vehicle import Vehicle
 from tests.support import sample
 
@@ -65,7 +65,7 @@ def test_a_vehicle_has_inertia_a_top_speed_and_a_battery_that_runs_out():
 
 
 def test_the_radio_loses_delays_repeats_and_reorders_as_told():
-    radio = Radio(Weather(loss=0.2, delay_s=1.0, repeat=0.5), Random(0))
+    radio = Radio(LinkQuality(loss=0.2, delay_s=1.0, repeat=0.5), Random(0))
     for name in ("station", "heron"):
         radio.switch_on(name)
     packets = [pack(sample(seq)) for seq in range(2000)]

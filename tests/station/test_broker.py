@@ -9,7 +9,7 @@ from edge.auth.login import Login
 from edge.link.address import Address
 from edge.link.mqtt import MqttLink
 from edge.link.secrets import new_logins
-from edge.protocol.messages import Subject, Word
+from edge.protocol.messages import Iterate, Subject
 from edge.protocol.topics import Packet, filters, pack
 from edge.util.errors import RunError
 from station.link.broker import LOOPBACK, choose_broker, free_port, running_broker
@@ -71,7 +71,9 @@ def test_mosquitto_gives_a_peer_only_the_words_that_are_for_it_and_truly_from_th
     heron, egret = connect(stack, address, "heron"), connect(stack, address, "egret", topics=["fleet/#"])
     assert heron.subscribed.wait(60) and egret.subscribed.wait(60)
     for sender, to in [("grebe", "egret"), ("heron", "grebe"), ("heron", "egret")]:
-        word = Word(robot=sender, boot=1, to=to, run=1, subject=Subject.MOVES, bout=0, round=0, numbers=b"")
+        word = Iterate(
+            robot=sender, boot=1, to=to, run=1, subject=Subject.MOVES, bout=0, round=0, numbers=b""
+        )
         heron.send(pack(word))
     assert [packet.topic for packet in wait_for(egret.receive)] == ["fleet/heron/to/egret/word"]
 

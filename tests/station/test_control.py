@@ -9,16 +9,16 @@ import psutil
 import pytest
 import tomli_w
 
-from edge.auth.envelope import Sealer
+from edge.auth.envelope import Signer
 from edge.auth.keys import Keyring
-from edge.auth.recipients import Audience
+from edge.auth.recipients import MacRecipients
 from edge.link.address import Address
 from edge.link.mqtt import MqttLink
 from edge.link.secrets import ensure_logins, login_of, new_logins
 from edge.link.secure import SecureLink
 from edge.mission.load import load_mission
-from edge.protocol.fleet_command import Ruling
-from edge.protocol.messages import Decree, Halt, Phase, State
+from edge.protocol.fleet_command import CommandVersion
+from edge.protocol.messages import FleetCommand, Halt, Phase, State
 from edge.protocol.topics import pack, unpack
 from edge.runtime.process import keep_roster, recall_roster
 from edge.util.errors import BadInputError
@@ -37,7 +37,12 @@ pytestmark = pytest.mark.slow
 
 class Boat:
     def __init__(self, site, name, login=None):
-        self.name, self.heard, self.halt, self.ruling = name, [], 0, Ruling(0, Phase.READY, 5)
+        self.name, self.heard, self.halt, self.command_version = (
+            name,
+            [],
+            0,
+            CommandVersion(0, Phase.READY, 5),
+        )
         self.is_in_reach = True
         (card := site.path.parent / name).mkdir(exist_ok=True)
         login = login or site.logins[name]
@@ -66,11 +71,13 @@ class Boat:
             for message in map(unpack, self.link.receive()):
                 self.heard.append(message)
                 self.halt = message.halt if isinstance(message, Halt) else self.halt
-                if isinstance(message, Decree) and Ruling.of(message).outranks(self.ruling):
-                    self.ruling = Ruling.of(message)
+                if isinstance(message, FleetCommand) and CommandVersion.of(message).outranks(
+                    self.command_version
+                ):
+                    self.command_version = CommandVersion.of(message)
             state = State.STOPPED if self.halt else State.SURVEYING
             self.link.send(pack(status(self.name, uptime_s=clock(), halt=self.halt, state=state)))
-            self.link.send(pack(beacon(self.name, *self.ruling, uptime_s=clock())))
+            self.link.send(pack(beacon(self.name, *self.command_version, uptime_s=clock())))
 
 
 class Site:
@@ -105,12 +112,12 @@ def test_only_the_stations_key_stops_a_robot_and_a_flood_does_not_hinder_it(site
     heron, egret = Boat(site, "heron"), Boat(site, "egret")
     # With the station's login, so that Mosquitto's rules do not help, but with a robot's key.
     forger, is_over = site.raw(site.logins["station"], ["fleet/heron/cmd/#"]), threading.Event()
-    sealer = Sealer(Keyring(site.logins["egret"].keys), Audience("egret", site.plan.names), 1)
+    signer = Signer(Keyring(site.logins["egret"].keys), MacRecipients("egret", site.plan.names), 1)
 
     def flood():
         for _ in every(0.02):
             for _ in range(20):
-                forger.send(sealer.seal(pack(Halt(robot="heron", boot=7, halt=1, echo_s=0.0)), 1.0))
+                forger.send(signer.seal(pack(Halt(robot="heron", boot=7, halt=1, echo_s=0.0)), 1.0))
             if is_over.is_set():
                 return
 
@@ -122,7 +129,10 @@ def test_only_the_stations_key_stops_a_robot_and_a_flood_does_not_hinder_it(site
     finally:
         is_over.set()
     assert (code, result["stopped"]) == (0, ["heron", "egret"])
-    assert heron.halt == egret.halt > 1 and heron.ruling.phase is egret.ruling.phase is Phase.STOPPED
+    assert (
+        heron.halt == egret.halt > 1
+        and heron.command_version.phase is egret.command_version.phase is Phase.STOPPED
+    )
     assert {message.halt for message in heron.heard if isinstance(message, Halt)} == {heron.halt}
 
 
@@ -140,7 +150,7 @@ def test_retained_commands_do_nothing_after_a_reboot_and_a_killed_broker_comes_b
     for packet in tape:
         player._client.publish(packet.topic, packet.payload, 1, retain=True).wait_for_publish(60)
     heron, _ = Boat(site, "heron"), Boat(site, "egret")
-    wait_for(lambda: heron.link._guard.dropped["unproven"] and heron.hears("egret"))
+    wait_for(lambda: heron.link._verifier.dropped["unproven"] and heron.hears("egret"))
     assert not heron.halt
 
     (process,) = (
@@ -183,15 +193,15 @@ def test_stop_on_the_page_outranks_a_ruling_that_one_robot_has_from_an_earlier_s
     egret, go = Boat(site, "egret"), pack(decree("egret", 9, Phase.SURVEYING))
     with closing(SecureLink(site.address, site.logins["station"], site.plan.names, 64)) as earlier:
         earlier.authorise(Phase.SURVEYING)
-        wait_for(lambda: earlier.send(go) or egret.ruling.number)
+        wait_for(lambda: earlier.send(go) or egret.command_version.number)
     egret.is_in_reach, heron = False, Boat(site, "heron")
     store = site.stack.enter_context(closing(Store.begin(tmp_path / "run", site.plan, new_run(True))))
     live = LiveStation(site.stack, store, site.address, site.logins["station"])
     live.commands.put(Command.STOP)
     for boat in (heron, egret):
         boat.is_in_reach = True
-        live.run(lambda boat=boat: boat.ruling.phase is Phase.STOPPED, 60)
-        assert boat.ruling.phase is Phase.STOPPED
+        live.run(lambda boat=boat: boat.command_version.phase is Phase.STOPPED, 60)
+        assert boat.command_version.phase is Phase.STOPPED
         live.run(lambda: False, 0.5)  # for its beacon to confirm it
 
 

@@ -7,7 +7,7 @@ import pytest
 import shapely
 from shapely.geometry import shape
 
-from edge.survey.engine import Surveyor
+from edge.survey.engine import SurveyEngine
 from hil.world.fields import load_field
 from station.results.contour import Contour
 from station.results.peak import find_peak
@@ -16,12 +16,12 @@ from tests.support import FORKED, mission, sample
 
 
 def surveyed(plan, field, count, seed=0):
-    random, surveyor = np.random.default_rng(seed), Surveyor(plan)
+    random, engine = np.random.default_rng(seed), SurveyEngine(plan)
     places = random.permutation(plan.area.region().spread(3000))[:count]
     values = field(*places.T, 0) + random.normal(0, plan.sensor.noise, count)
     rows = np.column_stack([places, values]).tolist()
-    surveyor.absorb(sample(seq, x_m=x, y_m=y, value=value) for seq, (x, y, value) in enumerate(rows))
-    return surveyor
+    engine.absorb(sample(seq, x_m=x, y_m=y, value=value) for seq, (x, y, value) in enumerate(rows))
+    return engine
 
 
 def planned(**changes):
@@ -29,10 +29,8 @@ def planned(**changes):
 
 
 def contour_of(plan, field, level):
-    surveyor, grid = surveyed(plan, field, 150), map_grid(plan)
-    contour = Contour(
-        plan.area, surveyor.map(grid, 0.0), level, surveyor.model.chance_above(grid.at(0.0), level)
-    )
+    engine, grid = surveyed(plan, field, 150), map_grid(plan)
+    contour = Contour(plan.area, engine.map(grid, 0.0), level, engine.model.chance_above(grid.at(0.0), level))
     features = json.loads(json.dumps(contour.features(), allow_nan=False))
     shapes = {f["properties"]["name"]: f["geometry"] and shape(f["geometry"]) for f in features}
     return shapes, contour.facts(field(*grid.points.T, 0).tolist())

@@ -34,7 +34,7 @@ def test_a_repeated_sample_is_acknowledged_again_but_stored_and_modelled_once(hu
         assert replies(hub, now_s, [sample(1), sample(0), sample(1)], Ack)[0].seqs == (1, 0, 1)
     with closing(Store(tmp_path)) as other_connection:
         assert list(other_connection.samples()) == [sample(0), sample(1)]
-    assert hub.samples == len(hub._analyst.unmodelled) == 2
+    assert hub.samples == len(hub._engine.unmodelled) == 2
 
 
 def test_samples_left_from_another_run_are_kept_but_not_mapped(hub):
@@ -49,7 +49,7 @@ def test_a_stranger_is_counted_and_not_answered(hub):
 
 def test_orders_and_acknowledgements_flow_while_the_mathematics_is_stuck(hub, monkeypatch):
     entered, release = threading.Event(), threading.Event()
-    monkeypatch.setattr(hub._analyst.surveyor, "plan", lambda _: entered.set() or (release.wait(60) and {}))
+    monkeypatch.setattr(hub._engine.engine, "plan", lambda _: entered.set() or (release.wait(60) and {}))
     hub.coordinator.command(Command.START)
     route = 0
     for now_s in range(3):

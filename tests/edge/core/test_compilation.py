@@ -48,9 +48,9 @@ for planner, model, *mode in json.loads(sys.argv[1]):
             simulation.hub.coordinator.command(Command.START)
             simulation.run(1000)
             assert simulation.is_over and simulation.hub.samples > 150
-            analyst = simulation.hub._analyst
-            analyst.surveyor.absorb(analyst.unmodelled.take_all())  # since the last plan
-            assert np.isfinite(analyst.surveyor.map(plan.area.region().grid(9), 0.0).sd).any()
+            station = simulation.hub._engine
+            station.engine.absorb(station.unmodelled.take_all())  # since the last plan
+            assert np.isfinite(station.engine.map(plan.area.region().grid(9), 0.0).sd).any()
     late += signatures() - compiled
 during = allocations() - before
 wasteful(5)
@@ -60,21 +60,21 @@ print(json.dumps({"ours": during, "control": allocations() - before - during, "l
 _PLANS = """
 import numpy as np
 from edge.runtime import warmup
-from edge.planners.base import Prospect, Situation
+from edge.planners.base import RobotPlanState, PlanRequest
 from edge.planners.route import first_ways
-from edge.survey.engine import Surveyor
+from edge.survey.engine import SurveyEngine
 from tests.support import FORKED, mission, sample, standing_at
 
 plan, random = mission(area={"polygon": FORKED}, planner={"kind": "variance"}), np.random.default_rng(0)
 for _, work in warmup.stages(plan):
     work()
-surveyor = Surveyor(plan)
+engine = SurveyEngine(plan)
 for lap in range(20):
     places = random.uniform(5, 35, (10, 2)) * (5, 1)
-    surveyor.absorb(sample(0, x_m=x, y_m=y, value=np.sin(x / 30) + y / 20) for x, y in places)
-    robots = tuple(Prospect((tuple(place),), 1e9, None, True) for place in places[:2].tolist())
-    print(surveyor.plan(Situation(0.0, robots, standing_at(plan.area.region(), places[:2]))))
-    print(surveyor.map(plan.area.region().grid(4), 0.0).sd.tolist())
+    engine.absorb(sample(0, x_m=x, y_m=y, value=np.sin(x / 30) + y / 20) for x, y in places)
+    robots = tuple(RobotPlanState((tuple(place),), 1e9, None, True) for place in places[:2].tolist())
+    print(engine.plan(PlanRequest(0.0, robots, standing_at(plan.area.region(), places[:2]))))
+    print(engine.map(plan.area.region().grid(4), 0.0).sd.tolist())
 print([way.tolist() for way in first_ways(mission(area={"polygon": FORKED})).values()])
 """
 

@@ -67,7 +67,7 @@ def test_a_confined_move_keeps_its_reach_the_shore_and_the_gap_to_every_claim():
     for start in afloat(500, 1.0):
         claims = np.tile(random.uniform(0, 200, (4, 2)), 2) + random.uniform(-20, 20, (4, 4))
         held = shapely.MultiLineString(claims.reshape(-1, 2, 2).tolist())
-        limits = geometry.Limits(REGION.shore, 1.0, claims, np.arange(1, 5), 5.0)
+        limits = geometry.MoveConstraints(REGION.shore, 1.0, claims, np.arange(1, 5), 5.0)
         move = shapely.LineString(
             [start, geometry.confine(limits, 0, *start, *random.uniform(0, 200, 2), 40.0)]
         )

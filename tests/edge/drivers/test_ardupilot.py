@@ -10,7 +10,7 @@ from mavsdk.plugins.offboard import Offboard, VelocityBodyYawspeed
 from mavsdk.plugins.telemetry import Telemetry
 
 from edge.drivers.base import Course, Fix, FixQuality, Heading, Takeover, Trouble
-from edge.drivers.control_authority import Custody
+from edge.drivers.control_authority import ControlAuthority
 from edge.drivers.mavlink import Mavlink
 from hil.emulators.ardupilot import GUIDED, HOLD, LOITER, MANUAL, PILOT_S, RTL
 from tests.drives import AHEAD, DEVICES, FRAME, STILL, Bench
@@ -125,18 +125,18 @@ def test_a_program_that_ends_leaves_it_in_hold():
 
 
 def test_a_mode_is_asked_for_once_a_heartbeat_never_on_an_old_one_and_guided_not_without_a_position():
-    custody = Custody()
-    custody.hear(GUIDED, is_armed=True, is_in_failsafe=False, now_s=0.0)
-    assert custody.request(False, True, 0.1) == HOLD
-    custody.answer(is_accepted=False)
-    assert custody.request(False, True, 0.2) is None
-    custody.hear(GUIDED, True, False, 1.0)
-    assert custody.request(False, True, 3.6) is None
-    custody.hear(GUIDED, True, False, 4.0)
-    assert custody.request(False, True, 4.0) == HOLD
-    custody.hear(HOLD, True, False, 5.0)
-    assert custody.request(True, False, 5.0) is None
-    assert custody.request(True, True, 5.0) == GUIDED
+    authority = ControlAuthority()
+    authority.hear(GUIDED, is_armed=True, is_in_failsafe=False, now_s=0.0)
+    assert authority.request(False, True, 0.1) == HOLD
+    authority.answer(is_accepted=False)
+    assert authority.request(False, True, 0.2) is None
+    authority.hear(GUIDED, True, False, 1.0)
+    assert authority.request(False, True, 3.6) is None
+    authority.hear(GUIDED, True, False, 4.0)
+    assert authority.request(False, True, 4.0) == HOLD
+    authority.hear(HOLD, True, False, 5.0)
+    assert authority.request(True, False, 5.0) is None
+    assert authority.request(True, True, 5.0) == GUIDED
 
 
 def test_a_vehicle_that_is_found_in_hold_is_not_ours():

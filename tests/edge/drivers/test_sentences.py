@@ -10,7 +10,7 @@ from pytest import approx
 
 from edge.drivers.base import Fix
 from edge.drivers.nmea import NmeaDevice
-from edge.drivers.nmea_stream import Listener
+from edge.drivers.nmea_stream import NmeaStream
 from edge.drivers.sentences import Place, Sentence, decode
 from hil.emulators.nmea import sentence
 from tests.support import DATA
@@ -35,7 +35,7 @@ LOGS = {  # the distinct positions that gpsd finds in each
 
 
 def told(name, *bodies, **options):
-    sentences = Listener(**options).feed(b"".join(map(sentence, bodies)))
+    sentences = NmeaStream(**options).feed(b"".join(map(sentence, bodies)))
     return [value for each in sentences if (value := getattr(each, name)) is not None]
 
 
@@ -71,7 +71,7 @@ def at(second, body):
 def test_the_worked_sentences(line, facts):
     if facts.get("has_fix"):
         facts = facts | {"place": approx((48.1173, 11.5166667)), "quality": "standalone"}
-    assert Listener().read_line(line.encode()) == [Sentence(line[1:3], line[3:6], **facts)]
+    assert NmeaStream().read_line(line.encode()) == [Sentence(line[1:3], line[3:6], **facts)]
 
 
 @pytest.mark.parametrize("talker", ["GP", "GL", "BD", "II", "ZZ"])
@@ -111,7 +111,7 @@ def test_a_fix_has_its_quality(body, quality):
     ],
 )
 def test_no_fix_is_no_place_no_course_and_no_garbage(body):
-    listener = Listener()
+    listener = NmeaStream()
     (heard,) = listener.feed(sentence(body))
     assert (heard.place, heard.course_deg, listener.garbage) == (None, None, 0)
 
@@ -179,7 +179,7 @@ def test_depth_comes_from_one_sentence_in_any_unit_and_zero_is_none():
     ],
 )
 def test_a_garbled_sentence_is_counted_and_the_next_one_read(bad):
-    listener = Listener()
+    listener = NmeaStream()
     assert ([each.place for each in listener.feed(b"\n" + bad + sentence(GGA))], listener.garbage) == (
         [PLACE],
         1,
@@ -187,13 +187,13 @@ def test_a_garbled_sentence_is_counted_and_the_next_one_read(bad):
 
 
 def test_checksums_may_be_waived_but_a_wrong_one_is_never_taken():
-    listener = Listener(needs_checksum=False)
+    listener = NmeaStream(needs_checksum=False)
     assert [each.water_c for each in listener.feed(b"$YXMTW,17.5,C\r\n$YXMTW,18.5,C*11\r\n")] == [17.5]
 
 
 @given(st.binary(max_size=900), st.integers(1, 400), st.sampled_from([b"", b",1318692322", b" "]))
 def test_a_sentence_is_found_after_any_bytes_however_they_are_cut(noise, size, tail):
-    data, listener = noise + sentence(GGA).strip() + tail + b"\n", Listener()
+    data, listener = noise + sentence(GGA).strip() + tail + b"\n", NmeaStream()
     heard = [
         each for start in range(0, len(data), size) for each in listener.feed(data[start : start + size])
     ]
@@ -236,7 +236,7 @@ def test_real_sentences_read_as_pynmeagps_reads_them(name):
     names |= {"depth": "depth_m", "temp": "water_c", "numSV": "satellites", "date": "day"}
     compared = 0
     for line in _log(name).splitlines(keepends=True):
-        for ours in Listener().read_line(line) if line.count(b"$") == 1 and line.startswith(b"$") else []:
+        for ours in NmeaStream().read_line(line) if line.count(b"$") == 1 and line.startswith(b"$") else []:
             if any(ours[2:]):
                 theirs = vars(NMEAReader.parse(line))
                 assert ours.place is None or ours.place == approx((theirs["lat"], theirs["lon"]), abs=1e-9)
@@ -248,6 +248,6 @@ def test_real_sentences_read_as_pynmeagps_reads_them(name):
 
 
 def test_a_port_that_opens_mid_sentence_is_no_garbage():
-    listener, tail = Listener(), sentence(GGA)[20:]
+    listener, tail = NmeaStream(), sentence(GGA)[20:]
     assert ([each.place for each in listener.feed(tail + sentence(GGA))], listener.garbage) == ([PLACE], 0)
     assert (listener.feed(tail), listener.garbage) == ([], 1)

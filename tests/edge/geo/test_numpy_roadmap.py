@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from edge.geo.numpy_roadmap import Sketchmap
+from edge.geo.numpy_roadmap import NumpyRoadmap
 from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
 from tests.support import FORKED
@@ -13,7 +13,7 @@ WALL = Region([[(120, 70), (200, 70), (200, 70.2), (120, 70.2)]])  # thinner tha
 
 @pytest.mark.parametrize("margin_m", [0.1, 1.5, 12.0])
 def test_it_finds_the_same_water_and_the_same_ways(margin_m):
-    plain, compiled = (kind(Region(FORKED), margin_m, [WALL]) for kind in (Sketchmap, Roadmap))
+    plain, compiled = (kind(Region(FORKED), margin_m, [WALL]) for kind in (NumpyRoadmap, Roadmap))
     random = np.random.default_rng(0)
     points = random.uniform((-5, -5), (205, 155), (3000, 2))
     starts = points[compiled.are_free(points)]

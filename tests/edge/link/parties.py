@@ -2,11 +2,11 @@
 
 import itertools
 
-from edge.auth.envelope import Sealer
+from edge.auth.envelope import Signer
 from edge.auth.keys import Keyring
-from edge.auth.verifier import Guard
+from edge.auth.verifier import Verifier
 from edge.link.secrets import new_logins
-from edge.protocol.messages import Beacon, Decree, Phase, State, Status
+from edge.protocol.messages import Beacon, FleetCommand, Phase, State, Status
 from edge.protocol.topics import pack, unpack
 from tests.support import mission
 
@@ -15,7 +15,7 @@ def status(robot, **changes):
     return Status(**{"robot": robot, "boot": 7, "uptime_s": 1.0, "state": State.HOLDING} | changes)
 
 
-def decree(robot, number=0, phase=Phase.READY, run=5, kind=Decree, **more):
+def decree(robot, number=0, phase=Phase.READY, run=5, kind=FleetCommand, **more):
     clock = {"started_unix_s": 0.0, "time_s": 0.0}
     return kind(robot=robot, boot=7, decree=number, phase=phase, run=run, **clock | more)
 
@@ -37,8 +37,8 @@ class Party:
     def __init__(self, fleet, keys, session, joins):
         self.name, self._fleet, self._began_s = keys.name, fleet, fleet.now_s
         self.keyring = Keyring(keys)
-        self.guard = Guard(self.keyring, fleet.names, session, joins)
-        self.sealer = Sealer(self.keyring, self.guard.audience, session)
+        self.verifier = Verifier(self.keyring, fleet.names, session, joins)
+        self.signer = Signer(self.keyring, self.verifier.recipients, session)
         self.clock_rate = 1.0
 
     @property
@@ -49,14 +49,16 @@ class Party:
         """None if it would not send that. A `warrant` is attached whether it fits or not."""
         packet = pack(message)
         if warrant is None:
-            warrant = self.guard.warrant_for(packet, self.now_s) if isinstance(message, Decree) else ""
-        return None if warrant is None else self.sealer.seal(packet, self.now_s, warrant)
+            warrant = (
+                self.verifier.warrant_for(packet, self.now_s) if isinstance(message, FleetCommand) else ""
+            )
+        return None if warrant is None else self.signer.seal(packet, self.now_s, warrant)
 
     def hear(self, packet):
         """What reaches its logic. Its replies go out at once."""
-        opened = self.guard.open(packet, self.now_s)
+        opened = self.verifier.open(packet, self.now_s)
         for reply in opened.replies:
-            self._fleet.publish(self.sealer.seal(reply, self.now_s))
+            self._fleet.publish(self.signer.seal(reply, self.now_s))
         return opened.packet and unpack(opened.packet)
 
 

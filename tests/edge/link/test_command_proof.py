@@ -2,11 +2,11 @@
 
 import pytest
 
-from edge.auth.command_proof import Bearer, Issuer
-from edge.auth.envelope import Seal
+from edge.auth.command_proof import ProofSigner, ProofVerifier
+from edge.auth.envelope import Envelope
 from edge.auth.keys import Keyring
 from edge.link.secrets import new_logins
-from edge.protocol.fleet_command import Ruling
+from edge.protocol.fleet_command import CommandVersion
 from edge.protocol.messages import Phase
 from tests.edge.link.parties import Fleet, beacon, decree
 from tests.edge.link.test_verifier import HALT
@@ -25,10 +25,10 @@ def launch(fleet, joining=()):
 
 def rule(fleet, station, robots, number, phase):
     """The operator commands, and the robots show it in their beacons. Returns the warrant."""
-    station.guard.warrants.authorise(phase)
+    station.verifier.warrants.authorise(phase)
     for robot in robots:
         assert robot in fleet.tell(station, decree(robot.name, number, phase))
-    warrant = Seal.on(fleet.tape[-1]).warrant
+    warrant = Envelope.on(fleet.tape[-1]).warrant
     for robot in robots:
         fleet.tell(robot, beacon(robot.name, number, phase))
     return warrant
@@ -141,41 +141,42 @@ def crowd_under_way(count):
     keys = new_logins(
         mission(robots=robots_at(*[(5 + 9 * (n % 10), 5 + 7 * (n // 10)) for n in range(count)]))
     )
-    keyring, ruling = Keyring(keys["station"].keys), Ruling(2, GO, 5)
-    first, later = (Issuer(keyring, names, lambda *_: 7) for _ in range(2))
+    keyring, command_version = Keyring(keys["station"].keys), CommandVersion(2, GO, 5)
+    first, later = (ProofSigner(keyring, names, lambda *_: 7) for _ in range(2))
     first.authorise(GO)
-    bearers = [Bearer(keyring, place, 7, joins=False) for place in range(2)]
-    for bearer in bearers:
-        bearer.hear_station(ruling, first.warrant_for(ruling, 0.0))
-    return ruling, bearers, later
+    bearers = [ProofVerifier(keyring, place, 7, joins=False) for place in range(2)]
+    for proof_verifier in bearers:
+        proof_verifier.hear_station(command_version, first.warrant_for(command_version, 0.0))
+    return command_version, bearers, later
 
 
-def shown(bearer, ruling, from_s, to_s):
-    return [bearer.warrant_for(ruling, beat / 2) for beat in range(2 * from_s, 2 * to_s)]
+def shown(proof_verifier, command_version, from_s, to_s):
+    return [proof_verifier.warrant_for(command_version, beat / 2) for beat in range(2 * from_s, 2 * to_s)]
 
 
 def test_a_large_fleet_spends_no_more_on_warrants_than_one_of_sixteen():
     totals = {}
     for count in (16, 17, 100):
-        ruling, (bearer, _), _ = crowd_under_way(count)
-        assert all(shown(bearer, ruling, 0, 5))
-        totals[count] = sum(map(len, shown(bearer, ruling, 10, 80)))
+        command_version, (proof_verifier, _), _ = crowd_under_way(count)
+        assert all(shown(proof_verifier, command_version, 0, 5))
+        totals[count] = sum(map(len, shown(proof_verifier, command_version, 10, 80)))
     assert totals[16] == 140 * (86 + 4 * 16) and 0 < totals[100] < totals[16] > totals[17]
 
 
 def test_in_a_large_fleet_one_who_is_behind_is_shown_the_warrant_at_once():
-    ruling, (bearer, _), _ = crowd_under_way(100)
-    assert not all(shown(bearer, ruling, 0, 20))
-    bearer.believes(Ruling(1, STOP, 5), "", "r9", 7, 20.0)
-    assert all(shown(bearer, ruling, 20, 25))
+    command_version, (proof_verifier, _), _ = crowd_under_way(100)
+    assert not all(shown(proof_verifier, command_version, 0, 20))
+    proof_verifier.believes(CommandVersion(1, STOP, 5), "", "r9", 7, 20.0)
+    assert all(shown(proof_verifier, command_version, 20, 25))
 
 
 def test_a_later_station_keeps_its_witnesses_between_their_warrants():
-    ruling, bearers, station = crowd_under_way(100)
-    assert not station.believes(ruling, "", "r0", 7, 0.0)
-    for place, bearer in enumerate(bearers):
+    command_version, bearers, station = crowd_under_way(100)
+    assert not station.believes(command_version, "", "r0", 7, 0.0)
+    for place, proof_verifier in enumerate(bearers):
         assert all(
-            station.believes(ruling, each, f"r{place}", 7, 0.0) for each in shown(bearer, ruling, 0, 9)
+            station.believes(command_version, each, f"r{place}", 7, 0.0)
+            for each in shown(proof_verifier, command_version, 0, 9)
         )
-    assert station.warrant_for(ruling, 9.0)
-    assert not station.believes(Ruling(3, GO, 5), "", "r0", 7, 9.0)
+    assert station.warrant_for(command_version, 9.0)
+    assert not station.believes(CommandVersion(3, GO, 5), "", "r0", 7, 9.0)

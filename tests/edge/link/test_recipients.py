@@ -2,7 +2,7 @@
 
 import pytest
 
-from edge.auth.envelope import Seal
+from edge.auth.envelope import Envelope
 from edge.auth.recipients import LEASE_S, RATION, RATION_PER_S
 from edge.auth.verifier import Refusal
 from edge.protocol.topics import HEARTBEAT_S
@@ -23,7 +23,7 @@ def beat(fleet):
 
 
 def tagged(fleet):
-    seal = Seal.on(fleet.sender.seal(BEACON))
+    seal = Envelope.on(fleet.sender.seal(BEACON))
     return [name for place, name in enumerate(["station", *fleet.names]) if seal.tag_for(place)]
 
 
@@ -97,4 +97,4 @@ def test_the_station_takes_no_beacon_without_its_tag():
     beat(fleet)
     packet, calls = fleet.sender.seal(BEACON), count_verifications(fleet.station)
     assert fleet.station.hear(packet._replace(payload=packet.payload.replace(b's":"00', b's":"05'))) is None
-    assert not calls and fleet.station.guard.dropped[Refusal.FORGED] == 1
+    assert not calls and fleet.station.verifier.dropped[Refusal.FORGED] == 1

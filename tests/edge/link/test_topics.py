@@ -27,7 +27,7 @@ DECREE |= {"started_unix_s": LONG, "time_s": LONG}
         Order(
             robot="heron", boot=1, run=1, time_s=1, echo_s=1, mode=Mode.HOME, waypoints=(FAR,) * MAX_WAYPOINTS
         ),
-        messages.Decree(**DECREE),
+        messages.FleetCommand(**DECREE),
         messages.Targets(**SENDER, points=((LONG, LONG),) * MAX_TARGETS),
         messages.Beacon(
             **DECREE,
@@ -44,7 +44,7 @@ DECREE |= {"started_unix_s": LONG, "time_s": LONG}
             oldest=10**7,
             rows=((LONG, LONG, LONG, LONG * 1e-30),) * messages.MAX_READINGS,
         ),
-        messages.Word(
+        messages.Iterate(
             **LETTER,
             subject=messages.Subject.MESH,
             bout=10**9,

@@ -5,12 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from edge.auth.envelope import Seal
+from edge.auth.envelope import Envelope
 from edge.auth.keys import new_private_key, public_key_of
 from edge.auth.sessions import RECENT_S
 from edge.auth.verifier import Refusal
 from edge.mission.schema import MAX_ROBOTS
-from edge.protocol.messages import Ack, Directive, Duty, Halt, Mode, Order, Phase, Readings, Targets
+from edge.protocol.messages import Ack, Duty, Halt, Mode, Order, Phase, Readings, RobotDuty, Targets
 from edge.protocol.topics import BURST_S, HELLO, LISTEN, MAX_SEAL_BYTES, ROSTER, TOPICS, Packet, pack
 from tests.edge.link.parties import Fleet, beacon, count_verifications, decree, status
 from tests.support import ROOT, sample
@@ -21,7 +21,7 @@ COMMANDS = [
     HALT,
     Ack(robot="heron", boot=7, seqs=(0,)),
     decree("heron", 1, Phase.SURVEYING),
-    Directive(robot="heron", boot=7, duty=Duty.PAUSED),
+    RobotDuty(robot="heron", boot=7, duty=Duty.PAUSED),
     Targets(robot="heron", boot=7, points=((1.0, 2.0),)),
 ]
 REPORTS = [status("heron"), sample(0), beacon("heron")]
@@ -32,7 +32,7 @@ LETTER = Readings(robot="heron", boot=7, to="grebe", run=5, first=0, oldest=0, r
 def fleet():
     fleet = Fleet()
     fleet.station, fleet.heron, fleet.egret, fleet.grebe = map(fleet.boot, ["station", *fleet.names])
-    fleet.station.guard.warrants.authorise(Phase.SURVEYING)
+    fleet.station.verifier.warrants.authorise(Phase.SURVEYING)
     for robot in (fleet.heron, fleet.egret, fleet.grebe):
         fleet.tell(robot, beacon(robot.name))
     return fleet
@@ -95,7 +95,7 @@ def test_a_recording_of_everything_does_nothing_when_played_again(fleet, reboote
     fleet.now_s += later_s
     for name in rebooted:
         setattr(fleet, name, fleet.boot(name, joins=True))
-    fleet.station.guard.warrants.authorise(Phase.SURVEYING)
+    fleet.station.verifier.warrants.authorise(Phase.SURVEYING)
     for _ in range(2):  # before the parties have met again, and after
         for packet in tape:
             fleet.now_s += 0.01
@@ -150,7 +150,7 @@ def test_a_flood_costs_no_signature_and_crowds_out_no_stop(fleet):
     calls = count_verifications(fleet.heron)
     for packet in [fleet.egret.seal(HALT), repeated, altered, large, pack(HALT)] * 500:
         assert fleet.heron.hear(packet) is None
-    assert not calls and fleet.heron.guard.dropped[Refusal.LARGE] == 500
+    assert not calls and fleet.heron.verifier.dropped[Refusal.LARGE] == 500
     assert fleet.heron.hear(genuine) == HALT
 
 
@@ -173,19 +173,19 @@ def test_a_sender_gets_its_stated_rate_on_each_topic_and_the_excess_costs_no_sig
         calls.clear()
     assert fleet.station.hear(fleet.egret.seal(sample(0, robot="egret")))
     assert fleet.station.hear(fleet.heron.seal(status("heron")))
-    assert "egret are refused: they come too fast" in fleet.station.guard.problem(fleet.station.now_s)
+    assert "egret are refused: they come too fast" in fleet.station.verifier.problem(fleet.station.now_s)
 
 
 def test_a_newer_format_is_refused_in_words_and_logged_once(fleet, caplog):
     for _ in range(3):
         assert fleet.station.hear(Packet("fleet/heron/up/status", b'{"v": 2, "other": "shape"}')) is None
-    guard, now_s = fleet.station.guard, fleet.station.now_s
-    assert caplog.messages == [guard.problem(now_s)] and "format newer than 1" in caplog.text
-    assert guard.problem(now_s + RECENT_S + 1) == ""
+    verifier, now_s = fleet.station.verifier, fleet.station.now_s
+    assert caplog.messages == [verifier.problem(now_s)] and "format newer than 1" in caplog.text
+    assert verifier.problem(now_s + RECENT_S + 1) == ""
 
 
 def test_a_revoked_key_counts_for_nobody_and_robots_tell_each_other(fleet):
-    fleet.station.guard.learn(fleet.station.keyring.amended("egret", ""))
+    fleet.station.verifier.learn(fleet.station.keyring.amended("egret", ""))
     fleet.tell(fleet.heron, status("heron"))
     assert fleet.tell(fleet.egret, beacon("egret")).keys() == {fleet.egret, fleet.grebe}
     fleet.parties.remove(fleet.station)
@@ -195,7 +195,7 @@ def test_a_revoked_key_counts_for_nobody_and_robots_tell_each_other(fleet):
 
 
 def test_only_the_stations_newest_roster_holds(fleet):
-    station, heron = fleet.station.keyring, fleet.heron.guard
+    station, heron = fleet.station.keyring, fleet.heron.verifier
     heron.learn(fleet.egret.keyring.amended("grebe", ""))
     heron.learn(replace(station.amended("egret", ""), changes={"grebe": ""}))
     assert fleet.heron in fleet.tell(fleet.grebe, beacon("grebe"))
@@ -212,15 +212,15 @@ def test_the_seal_of_the_largest_fleet_fits_its_limit():
     fleet = Fleet([f"r{k}" for k in range(MAX_ROBOTS)])
     station, first, last = map(fleet.boot, ["station", "r0", "r199"])
     fleet.now_s = 3e7
-    station.guard.warrants.authorise(Phase.STOPPED)
+    station.verifier.warrants.authorise(Phase.STOPPED)
     for robot in (first, last):
         fleet.tell(robot, beacon(robot.name))
     fleet.tell(station, decree("r0", 1, Phase.STOPPED))
     for name in fleet.names:
-        first.guard.audience.admit(name, first.now_s)
+        first.verifier.recipients.admit(name, first.now_s)
     assert fleet.tell(first, stopped := beacon("r0", 1, Phase.STOPPED))[last] == stopped
     sealed = fleet.tape[-1]
-    assert Seal.on(sealed).contents() == pack(stopped)
+    assert Envelope.on(sealed).contents() == pack(stopped)
     assert len(sealed.payload) - len(pack(stopped).payload) <= MAX_SEAL_BYTES
 
 

@@ -8,17 +8,17 @@ from scipy.stats import norm
 from edge import BayesGP, MeshGP, WindowGP, kernels
 from edge.core.moves import score
 from edge.geo.region import Region
-from edge.peers.admm import STANDING, AdmmBout
+from edge.peers.admm import STANDING, DistributedAdmm
 from edge.peers.consensus import Consensus
-from edge.peers.gradients import GradientBout
-from edge.peers.jacobi import JacobiBout, SpreadBout
-from edge.peers.weights import WeightsBout
-from edge.planners.base import Prospect, Situation, standing_limits
-from edge.planners.move_model import Gait
-from edge.planners.objectives import EntropyAim, VarianceAim
+from edge.peers.gradients import DistributedGradient
+from edge.peers.jacobi import JacobiRelaxation, SpreadConsensus
+from edge.peers.weights import WeightsConsensus
+from edge.planners.base import PlanRequest, RobotPlanState, standing_constraints
+from edge.planners.move_model import MoveModel
+from edge.planners.objectives import EntropyObjective, VarianceObjective
 from edge.planners.solvers import Admm, Ascent
 from edge.planners.stepwise import StepPlanner
-from hil.sim.lossy_rounds import Parley
+from hil.sim.lossy_rounds import LossyRounds
 from tests.draws import assert_same, draw_field, feed, scatter
 from tests.twins import DenseGP
 
@@ -38,8 +38,8 @@ def ring(count):
     return lambda robot: [(robot - 1) % count, (robot + 1) % count]
 
 
-def averages(parley):
-    return np.array([bout.shares[0] / bout.shares[1] for bout in parley.bouts.values()])
+def averages(rounds_among_peers):
+    return np.array([bout.shares[0] / bout.shares[1] for bout in rounds_among_peers.bouts.values()])
 
 
 def test_consensus_does_not_drift_under_loss_as_the_plain_form_does():
@@ -47,23 +47,25 @@ def test_consensus_does_not_drift_under_loss_as_the_plain_form_does():
     values = plain = 10 * random.random(6)
     for _ in range(300):
         plain = plain + 0.3 * sum((random.random(6) > 0.2) * (np.roll(plain, way) - plain) for way in (-1, 1))
-    parley = Parley({i: Consensus(np.array([value, 1])) for i, value in enumerate(values)}, ring(6), **STORMY)
-    parley.run(300)
+    rounds_among_peers = LossyRounds(
+        {i: Consensus(np.array([value, 1])) for i, value in enumerate(values)}, ring(6), **STORMY
+    )
+    rounds_among_peers.run(300)
     assert np.ptp(plain) < 1e-6 and abs(plain[0] - values.mean()) > 1e-2
-    assert_same(averages(parley), values.mean(), 1e-6)
+    assert_same(averages(rounds_among_peers), values.mean(), 1e-6)
 
 
 def test_consensus_takes_in_one_that_joins_and_outlasts_one_that_leaves():
-    parley = Parley(
+    rounds_among_peers = LossyRounds(
         {i: Consensus(np.array([i, 1.0])) for i in range(4)}, lambda i: sorted({*range(5)} - {i}), **LOSSY
     )
-    parley.run(30)
-    parley.bouts[4] = Consensus(np.array([14.0, 1.0]))
-    parley.run(60)
-    del parley.bouts[0]
-    parley.run(300)
-    assert_same(averages(parley), 4.0, 1e-6)
-    assert min(bout.shares[1] for bout in parley.bouts.values()) > 1e-3
+    rounds_among_peers.run(30)
+    rounds_among_peers.bouts[4] = Consensus(np.array([14.0, 1.0]))
+    rounds_among_peers.run(60)
+    del rounds_among_peers.bouts[0]
+    rounds_among_peers.run(300)
+    assert_same(averages(rounds_among_peers), 4.0, 1e-6)
+    assert min(bout.shares[1] for bout in rounds_among_peers.bouts.values()) > 1e-3
 
 
 BANK = [
@@ -104,9 +106,11 @@ def test_bayes_reaches_the_central_weights_and_predictions(network, within, seed
         [feed(bayes(), points[i::4], values[i::4]) for i in range(4)],
     )
     assert np.abs(models[0].weights - central.weights).max() > 0.02
-    parley = Parley({i: WeightsBout(model, i, 6) for i, model in enumerate(models)}, seed=seed, **network)
-    parley.run(40)
-    for robot, bout in parley.bouts.items():
+    rounds_among_peers = LossyRounds(
+        {i: WeightsConsensus(model, i, 6) for i, model in enumerate(models)}, seed=seed, **network
+    )
+    rounds_among_peers.run(40)
+    for robot, bout in rounds_among_peers.bouts.items():
         bout.conclude()
         near = points[-12:][robot::4] + np.array([1, 1, 0])
         assert_near(bout.log_likelihoods, central.log_likelihoods(), within)
@@ -117,12 +121,12 @@ def test_bayes_reaches_the_central_weights_and_predictions(network, within, seed
 
 def assert_mesh_agrees(models, owners, central, neighbours, network, within, rounds, is_cold):
     targets = REGION.spread(100)
-    jacobi = {i: JacobiBout(model, owners == i, is_cold) for i, model in enumerate(models)}
-    Parley(jacobi, neighbours, **network).run(rounds)
+    jacobi = {i: JacobiRelaxation(model, owners == i, is_cold) for i, model in enumerate(models)}
+    LossyRounds(jacobi, neighbours, **network).run(rounds)
     spread = {
-        i: SpreadBout(model, owners == i, jacobi[i].solution, targets) for i, model in enumerate(models)
+        i: SpreadConsensus(model, owners == i, jacobi[i].solution, targets) for i, model in enumerate(models)
     }
-    Parley(spread, neighbours, **network).run(40 if neighbours is None else 300)
+    LossyRounds(spread, neighbours, **network).run(40 if neighbours is None else 300)
     for bout in spread.values():
         for ours, theirs in zip(
             bout.prediction, central.predict(np.pad(targets, ((0, 0), (0, 1)))), strict=True
@@ -159,21 +163,23 @@ def test_a_robot_for_each_point_reaches_the_central_mesh_from_its_neighbours_sam
 class Fleet:
     """Five robots that all know the same samples. Each has a planner of its own."""
 
-    def __init__(self, aim, solver, gait, seed):
+    def __init__(self, objective, solver, move_model, seed):
         random = np.random.default_rng(seed)
         self.model = feed(
             WindowGP(kernels.Matern52(1.0, 25.0), 0.1, 30), scatter(30, random, (100, 100)), np.zeros(30)
         )
         anchors = np.array([(20, 20), (45, 25), (30, 50), (65, 55), (45, 78)]) + random.uniform(-4, 4, (5, 2))
-        robots = tuple(Prospect((tuple(anchor),), 1e9, None, True) for anchor in anchors)
-        self.situation = Situation(0.0, robots, standing_limits(REGION, anchors, 1.0, 5.0))
-        self.planner, self.gait = (lambda: StepPlanner(aim(), solver, gait)), gait
+        robots = tuple(RobotPlanState((tuple(route_end),), 1e9, None, True) for route_end in anchors)
+        self.plan_request = PlanRequest(0.0, robots, standing_constraints(REGION, anchors, 1.0, 5.0))
+        self.planner, self.move_model = (lambda: StepPlanner(objective(), solver, move_model)), move_model
 
     def problem(self, *robots):
-        return self.planner().pose(self.situation, self.model, self.gait.moves(self.situation, robots))
+        return self.planner().pose(
+            self.plan_request, self.model, self.move_model.moves(self.plan_request, robots)
+        )
 
     def central(self, *robots):
-        self.planner().solver.solve(problem := self.problem(*robots), self.gait)
+        self.planner().solver.solve(problem := self.problem(*robots), self.move_model)
         return problem.moves.ends
 
     def value(self, ends):
@@ -187,54 +193,59 @@ def ends_of(bouts):
 
 
 def entropy_fleet(seed):
-    fleet = Fleet(lambda: EntropyAim(5, 30), Admm(), Gait(1.0, 15.0, probes=1), seed)
-    return fleet, {i: AdmmBout(fleet.problem(i), fleet.gait, Admm(), i) for i in range(5)}
+    fleet = Fleet(lambda: EntropyObjective(5, 30), Admm(), MoveModel(1.0, 15.0, probes=1), seed)
+    return fleet, {i: DistributedAdmm(fleet.problem(i), fleet.move_model, Admm(), i) for i in range(5)}
 
 
 @every_network
 @some_seeds
 def test_entropy_reaches_the_central_moves(network, within, seed):
     fleet, bouts = entropy_fleet(seed)
-    Parley(bouts, seed=seed, **network).run(110 if network is CALM else 400)
-    anchors, central = np.array([robot.anchor for robot in fleet.situation.robots]), fleet.central(*range(5))
+    LossyRounds(bouts, seed=seed, **network).run(110 if network is CALM else 400)
+    anchors, central = (
+        np.array([robot.route_end for robot in fleet.plan_request.robots]),
+        fleet.central(*range(5)),
+    )
     assert_near(ends_of(bouts) - anchors, central - anchors, within)
     assert_near(fleet.value(ends_of(bouts)), fleet.value(central), within)
 
 
 class Bystander:
-    def speak(self, heard, neighbours):
+    def run_round(self, heard, neighbours):
         return dict.fromkeys(heard, STANDING)
 
 
 def test_entropy_goes_on_without_a_robot_that_stands_and_one_that_never_answers():
     fleet, bouts = entropy_fleet(0)
     del bouts[3], bouts[4]
-    Parley(bouts | {3: Bystander()}, lambda i: sorted({*range(5)} - {i})).run(120)
+    LossyRounds(bouts | {3: Bystander()}, lambda i: sorted({*range(5)} - {i})).run(120)
     assert_near(ends_of(bouts), fleet.central(0, 1, 2), 1e-4)
 
 
 @every_network
 @some_seeds
 def test_exchanged_gradients_climb_to_a_peak_of_the_central_goal(network, within, seed):
-    fleet = Fleet(lambda: VarianceAim(REGION.spread(64), 5, 30), Ascent(False), Gait(1.0, 15.0), seed)
-    bouts = {i: GradientBout(fleet.problem(i), fleet.gait, None) for i in range(5)}
+    fleet = Fleet(
+        lambda: VarianceObjective(REGION.spread(64), 5, 30), Ascent(False), MoveModel(1.0, 15.0), seed
+    )
+    bouts = {i: DistributedGradient(fleet.problem(i), fleet.move_model, None) for i in range(5)}
     before = fleet.value(ends_of(bouts))
-    Parley(bouts, seed=seed, **network).run(80)
+    LossyRounds(bouts, seed=seed, **network).run(80)
     polished = fleet.problem(*range(5))
     polished.moves.ends[:] = ends_of(bouts)
-    Ascent(False).solve(polished, fleet.gait)
+    Ascent(False).solve(polished, fleet.move_model)
     assert fleet.value(ends_of(bouts)) >= 0.99 * fleet.value(polished.moves.ends) > 1.2 * before
 
 
 @pytest.mark.parametrize("word", [np.ones(1), np.ones(3), np.full(500, 2.0)], ids=len)
 def test_a_word_that_does_not_fit_is_ignored(word):
     mesh, owned = MeshGP(REGION.spread(9), 0.3, 5.0), np.arange(9) < 4
-    variance = Fleet(lambda: VarianceAim(REGION.spread(64), 5, 30), Ascent(), Gait(1.0, 15.0), 0)
+    variance = Fleet(lambda: VarianceObjective(REGION.spread(64), 5, 30), Ascent(), MoveModel(1.0, 15.0), 0)
     for build in (
-        lambda: WeightsBout(bayes(), 0, 2),
-        lambda: JacobiBout(mesh, owned),
-        lambda: SpreadBout(mesh, owned, JacobiBout(mesh, owned).solution, REGION.spread(20)),
-        lambda: GradientBout(variance.problem(0), variance.gait, 50.0),
+        lambda: WeightsConsensus(bayes(), 0, 2),
+        lambda: JacobiRelaxation(mesh, owned),
+        lambda: SpreadConsensus(mesh, owned, JacobiRelaxation(mesh, owned).solution, REGION.spread(20)),
+        lambda: DistributedGradient(variance.problem(0), variance.move_model, 50.0),
         lambda: entropy_fleet(0)[1][0],
     ):
-        assert np.array_equal(build().speak({1: word}, [1])[1], build().speak({}, [1])[1])
+        assert np.array_equal(build().run_round({1: word}, [1])[1], build().run_round({}, [1])[1])

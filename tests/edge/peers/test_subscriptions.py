@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from edge.peers.neighbour_table import Neighbourhood
+from edge.peers.neighbour_table import NeighbourTable
 from edge.protocol.messages import Beacon, Phase
 from tests.support import mission, robots_at
 
@@ -21,7 +21,7 @@ class Crowd:
             robots=robots_at(*starts),
         )
         self.places = dict(zip(plan.names, np.array(starts, dtype=float), strict=True))
-        self.alive = {name: Neighbourhood(plan, name, WARY_M) for name in plan.names}
+        self.alive = {name: NeighbourTable(plan, name, WARY_M) for name in plan.names}
         self.now_s, self.heard = 0.0, 0
         self.wait(2)
 
@@ -45,8 +45,14 @@ class Crowd:
         return self.alive[name].others[other].claim == (tuple(self.places[other]),)
 
     def _beacon(self, name, near):
-        ruling = {"decree": 1, "phase": Phase.SURVEYING, "run": 1, "started_unix_s": 0, "time_s": self.now_s}
-        ruling |= {
+        command_version = {
+            "decree": 1,
+            "phase": Phase.SURVEYING,
+            "run": 1,
+            "started_unix_s": 0,
+            "time_s": self.now_s,
+        }
+        command_version |= {
             "elapsed_s": self.now_s,
             "driven_m": 0,
             "offer": 0,
@@ -54,9 +60,13 @@ class Crowd:
             "short_m": 0,
             "heard": (),
         }
-        ruling |= dict.fromkeys(("is_moving", "is_spent", "is_done", "is_precise", "is_outside"), False)
+        command_version |= dict.fromkeys(
+            ("is_moving", "is_spent", "is_done", "is_precise", "is_outside"), False
+        )
         claim = (tuple(self.places[name]),)
-        return Beacon(robot=name, boot=1, uptime_s=self.now_s, claim=claim, missing=near.missing(), **ruling)
+        return Beacon(
+            robot=name, boot=1, uptime_s=self.now_s, claim=claim, missing=near.missing(), **command_version
+        )
 
 
 def scattered():
@@ -71,7 +81,7 @@ def test_whoever_is_in_range_is_heard_however_all_drive():
         goal = random.uniform(200, 500, 2)
         aims = {name: goal + random.normal(0, 80, 2) - place for name, place in crowd.places.items()}
         for _ in range(120):
-            crowd.step(**{name: aim / np.hypot(*aim) for name, aim in aims.items()})
+            crowd.step(**{name: objective / np.hypot(*objective) for name, objective in aims.items()})
             for name, near in crowd.alive.items():
                 close = [o for o in near.others if math.dist(crowd.places[name], crowd.places[o]) < 60]
                 meetings += len(close)

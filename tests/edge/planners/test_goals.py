@@ -9,11 +9,16 @@ from edge import LatticeGP, WindowGP, kernels
 from edge.core.moves import differentiate, score, try_end
 from edge.core.variance import smoothed_drop
 from edge.geo.region import Region, compass
-from edge.planners.base import Prospect, Situation, standing_limits
+from edge.planners.base import PlanRequest, RobotPlanState, standing_constraints
 from edge.planners.coverage import CoveragePlanner
 from edge.planners.joint import JointEntropyPlanner
-from edge.planners.move_model import Gait
-from edge.planners.objectives import EntropyAim, FisherAim, InformationAim, VarianceAim
+from edge.planners.move_model import MoveModel
+from edge.planners.objectives import (
+    EntropyObjective,
+    FisherObjective,
+    InformationObjective,
+    VarianceObjective,
+)
 from edge.planners.solvers import Admm, Ascent, Greedy, GridSearch
 from edge.planners.stepwise import StepPlanner
 from tests import objectives
@@ -27,17 +32,21 @@ NAMES = ("sd", "length_x", "length_y", "timescale", "noise")
 KERNEL = kernels.Matern32(1.0, (25.0, 18.0), 200.0)
 AT_ARRIVAL = np.column_stack([TARGETS, np.full(len(TARGETS), STEP_S)])
 GOALS = {
-    "variance": (lambda r: VarianceAim(TARGETS, r, SAMPLES), objectives.variance_drop, [AT_ARRIVAL]),
-    "information": (lambda r: InformationAim(TARGETS, r, SAMPLES), objectives.information, [AT_ARRIVAL]),
-    "entropy": (lambda r: EntropyAim(r, SAMPLES), objectives.entropy, []),
-    "fisher A": (lambda r: FisherAim(NAMES, "A", r, SAMPLES), objectives.fisher, [np.ones(5)]),
-    "fisher D": (lambda r: FisherAim(NAMES, "D", r, SAMPLES), objectives.fisher, []),
+    "variance": (lambda r: VarianceObjective(TARGETS, r, SAMPLES), objectives.variance_drop, [AT_ARRIVAL]),
+    "information": (
+        lambda r: InformationObjective(TARGETS, r, SAMPLES),
+        objectives.information,
+        [AT_ARRIVAL],
+    ),
+    "entropy": (lambda r: EntropyObjective(r, SAMPLES), objectives.entropy, []),
+    "fisher A": (lambda r: FisherObjective(NAMES, "A", r, SAMPLES), objectives.fisher, [np.ones(5)]),
+    "fisher D": (lambda r: FisherObjective(NAMES, "D", r, SAMPLES), objectives.fisher, []),
 }
 
 
 def situation_of(anchors, ahead=None):
-    robots = tuple(Prospect(ahead or (tuple(anchor),), 1e9, None, True) for anchor in anchors)
-    return Situation(0.0, robots, standing_limits(REGION, anchors, 1.0, 5.0))
+    robots = tuple(RobotPlanState(ahead or (tuple(route_end),), 1e9, None, True) for route_end in anchors)
+    return PlanRequest(0.0, robots, standing_constraints(REGION, anchors, 1.0, 5.0))
 
 
 def ends_of(paths):
@@ -46,23 +55,23 @@ def ends_of(paths):
 
 class Case:
     def __init__(self, goal, anchors, kernel=KERNEL, seed=0, solver=None, probes=4, ahead=None):
-        aim, self._twin, self._extra = GOALS[goal]
+        objective, self._twin, self._extra = GOALS[goal]
         self.kernel, self.anchors = kernel, np.array(anchors, dtype=float)
         self.samples = np.random.default_rng(seed).random((SAMPLES, 3)) * [100, 100, -50]
         self.model = feed(WindowGP(kernel, NOISE, SAMPLES), self.samples, np.zeros(SAMPLES))
-        self.gait, self.situation = Gait(1.0, STEP_S, probes), situation_of(self.anchors, ahead)
-        self.planner = StepPlanner(aim(len(anchors)), solver or Ascent(), self.gait)
+        self.move_model, self.plan_request = MoveModel(1.0, STEP_S, probes), situation_of(self.anchors, ahead)
+        self.planner = StepPlanner(objective(len(anchors)), solver or Ascent(), self.move_model)
 
     def problem(self):
         return self.planner.pose(
-            self.situation, self.model, self.gait.moves(self.situation, range(len(self.anchors)))
+            self.plan_request, self.model, self.move_model.moves(self.plan_request, range(len(self.anchors)))
         )
 
     def plan(self):
-        return ends_of(self.planner.plan(self.situation, self.model))
+        return ends_of(self.planner.plan(self.plan_request, self.model))
 
     def probes(self, ends):
-        shares = np.arange(1, self.gait.probes + 1) / self.gait.probes
+        shares = np.arange(1, self.move_model.probes + 1) / self.move_model.probes
         return np.array(
             [
                 [*(a + s * (e - a)), s * STEP_S]
@@ -78,10 +87,10 @@ class Case:
         """The twin's value for the best-scoring combination of ends on a polar grid."""
         goal, n, limits, moves = self.problem()
         options = []
-        for move, anchor in enumerate(self.anchors):
+        for move, route_end in enumerate(self.anchors):
             options.append([])
             for radius, way in product(np.linspace(0, STEP_S, radii + 1)[1:], compass(directions)):
-                try_end(limits, moves, move, *(anchor + radius * way))
+                try_end(limits, moves, move, *(route_end + radius * way))
                 options[-1].append(moves.tried[move].copy())
 
         def value(ends):
@@ -109,7 +118,7 @@ def test_each_score_and_its_gradient_match_the_dense_twin(goal, kernel):
 
 def test_fisher_can_weigh_the_hyperparameters_in_their_own_units():
     case = Case("fisher A", [(20, 20)], 4.0 * KERNEL)
-    case.planner.aim = FisherAim(NAMES, "A", 1, SAMPLES, in_units=True)
+    case.planner.objective = FisherObjective(NAMES, "A", 1, SAMPLES, in_units=True)
     goal, n, _, moves = case.problem()
     moves.tried[:] = ends = np.array([[33.0, 29.0]])
     units = np.square([2.0, 25.0, 18.0, 200.0, NOISE])
@@ -146,7 +155,7 @@ def test_readings_still_to_come_count_as_if_they_were_taken():
 
 PLANNERS = [
     *((goal, Ascent(), 4) for goal in GOALS if goal != "entropy"),
-    ("entropy", Greedy.for_aim(EntropyAim(2, SAMPLES)), 1),
+    ("entropy", Greedy.for_aim(EntropyObjective(2, SAMPLES)), 1),
     ("entropy", Admm(), 1),
 ]
 
@@ -165,10 +174,10 @@ def test_grid_takes_exactly_the_best_place_for_each_robot_in_turn(seed):
     places = REGION.grid(25).points
     case = Case("entropy", [(30, 30), (60, 45)], seed=seed, solver=GridSearch(places), probes=1)
     chosen = np.empty((0, 3))
-    for anchor, other in zip(case.anchors, case.anchors[::-1], strict=True):
-        apart = np.linalg.norm(other - anchor)
-        allowed = (np.linalg.norm(places - anchor, axis=1) <= 20) & (
-            (places - anchor) @ (other - anchor) / apart <= (apart - 5) / 2
+    for route_end, other in zip(case.anchors, case.anchors[::-1], strict=True):
+        apart = np.linalg.norm(other - route_end)
+        allowed = (np.linalg.norm(places - route_end, axis=1) <= 20) & (
+            (places - route_end) @ (other - route_end) / apart <= (apart - 5) / 2
         )
         tries = [np.vstack([chosen, [*place, STEP_S]]) for place in places[allowed]]
         chosen = max(tries, key=lambda probes: objectives.entropy(KERNEL, NOISE, case.samples, probes))
@@ -182,10 +191,14 @@ def test_the_gradient_alone_improves_on_standing_and_a_seed_on_that():
 
 
 def test_a_vehicle_is_never_told_to_stay_where_it_would_take_no_samples():
-    model, situation = WindowGP(KERNEL, NOISE, SAMPLES), situation_of([(50.0, 50.0)])
+    model, plan_request = WindowGP(KERNEL, NOISE, SAMPLES), situation_of([(50.0, 50.0)])
     for least_m in (0.0, 4.0):
-        aim = VarianceAim(np.array([[50.5, 50.0]]), 1, SAMPLES)
-        end = ends_of(StepPlanner(aim, Ascent(), Gait(1.0, STEP_S, least_m=least_m)).plan(situation, model))
+        objective = VarianceObjective(np.array([[50.5, 50.0]]), 1, SAMPLES)
+        end = ends_of(
+            StepPlanner(objective, Ascent(), MoveModel(1.0, STEP_S, least_m=least_m)).plan(
+                plan_request, model
+            )
+        )
         assert least_m <= np.linalg.norm(end - 50) < (1.0 if least_m == 0 else 21.0)
 
 
@@ -216,23 +229,29 @@ def test_joint_entropy_comes_within_a_percent_of_brute_force_on_the_criterion_as
         own = [np.linalg.slogdet(sigma[block] + 0.09 * unit)[1] for sigma in sigmas]
         return model.weights @ np.subtract(growth, own) + np.linalg.slogdet(mixed[block] + 0.09 * unit)[1]
 
-    gait, situation = Gait(1.0, STEP_S, 1), situation_of(np.array([(30.0, 30), (60, 45), (35, 62)]))
+    move_model, plan_request = (
+        MoveModel(1.0, STEP_S, 1),
+        situation_of(np.array([(30.0, 30), (60, 45), (35, 62)])),
+    )
     index = {tuple(place): number for number, place in enumerate(places)}
-    moves = gait.moves(situation, range(3))
+    moves = move_model.moves(plan_request, range(3))
     options = [
-        [index[tuple(at)] for at in gait.reachable(situation.limits, moves, move, places)]
+        [index[tuple(at)] for at in move_model.reachable(plan_request.limits, moves, move, places)]
         for move in range(3)
     ]
-    ours = [index[tuple(end)] for end in ends_of(JointEntropyPlanner(places, gait).plan(situation, model))]
+    ours = [
+        index[tuple(end)]
+        for end in ends_of(JointEntropyPlanner(places, move_model).plan(plan_request, model))
+    ]
     assert gain(ours) >= 0.99 * max(map(gain, product(*options))) > 0
 
 
 def test_coverage_comes_within_a_percent_of_the_least_weighted_squared_distance_in_each_cell():
     case, ground = Case("entropy", [(30, 30), (60, 45), (35, 70)]), REGION.spread(900)
-    planner = CoveragePlanner(ground, Gait(1.0, 100.0))
+    planner = CoveragePlanner(ground, MoveModel(1.0, 100.0))
     variance = np.diag(objectives.posterior(KERNEL, NOISE, case.samples, np.pad(ground, ((0, 0), (0, 1)))))
     owners = np.linalg.norm(ground[:, None] - case.anchors, axis=-1).argmin(axis=1)
-    for robot, end in enumerate(ends_of(planner.plan(case.situation, case.model))):
+    for robot, end in enumerate(ends_of(planner.plan(case.plan_request, case.model))):
         cell, density = ground[owners == robot], np.log(1 + variance[owners == robot] / NOISE**2)
         costs = np.sum((np.vstack([end, REGION.grid(100).points])[:, None] - cell) ** 2, axis=-1) @ density
         assert costs[0] <= 1.01 * costs[1:].min()

@@ -7,10 +7,10 @@ import shapely
 from edge.geo.region import Region, path_length
 from edge.geo.roadmap import Roadmap
 from edge.mission.planner_keys import KEYS
-from edge.planners.base import Prospect, Situation
+from edge.planners.base import PlanRequest, RobotPlanState
 from edge.planners.lawnmower import lay_out
-from edge.survey.engine import Surveyor
-from edge.traffic.path_queue import Itinerary
+from edge.survey.engine import SurveyEngine
+from edge.traffic.path_queue import PathQueue
 from tests.support import FORKED, mission, robots_at, sample, standing_at
 
 SQUARE = [[(0, 0), (400, 0), (400, 400), (0, 400)]]
@@ -24,22 +24,22 @@ def test_moves_keep_the_speed_limit_the_area_and_the_shrunk_voronoi_cell(kind):
     plan = mission(
         area={"polygon": FORKED}, model=model, planner={"kind": kind}, robots=robots_at(*anchors.tolist())
     )
-    surveyor, water = Surveyor(plan), shapely.Polygon(FORKED[0], FORKED[1:])
+    engine, water = SurveyEngine(plan), shapely.Polygon(FORKED[0], FORKED[1:])
     for lap in range(25):
-        robots = tuple(Prospect((tuple(anchor),), 1e9, None, True) for anchor in anchors.tolist())
-        paths = surveyor.plan(Situation(0.0, robots, standing_at(plan.area.region(), anchors, 1.5, 6.0)))
+        robots = tuple(RobotPlanState((tuple(route_end),), 1e9, None, True) for route_end in anchors.tolist())
+        paths = engine.plan(PlanRequest(0.0, robots, standing_at(plan.area.region(), anchors, 1.5, 6.0)))
         ends = np.array([paths[robot][0] for robot in range(4)])
-        for robot, (anchor, end) in enumerate(zip(anchors, ends, strict=True)):
-            if kind == "coverage" and (end == surveyor.planner._ground).all(axis=1).any():
-                ends[robot] = anchor  # a patrol to a far point, which is cleared leg by leg
+        for robot, (route_end, end) in enumerate(zip(anchors, ends, strict=True)):
+            if kind == "coverage" and (end == engine.planner._ground).all(axis=1).any():
+                ends[robot] = route_end  # a patrol to a far point, which is cleared leg by leg
                 continue
-            assert 0 < math.dist(anchor, end) <= plan.step_s + 1e-9
-            assert shapely.LineString([anchor, end]).distance(water.boundary) >= 1.5 - 1e-6
+            assert 0 < math.dist(route_end, end) <= plan.step_s + 1e-9
+            assert shapely.LineString([route_end, end]).distance(water.boundary) >= 1.5 - 1e-6
             for other in np.delete(anchors, robot, axis=0):
-                apart_m = math.dist(anchor, other)
-                assert (end - anchor) @ (other - anchor) / apart_m <= (apart_m - 6.0) / 2 + 1e-6
+                apart_m = math.dist(route_end, other)
+                assert (end - route_end) @ (other - route_end) / apart_m <= (apart_m - 6.0) / 2 + 1e-6
         anchors = ends
-        surveyor.absorb(
+        engine.absorb(
             sample(4 * lap + i, x_m=x, y_m=y, value=math.sin(x / 40)) for i, (x, y) in enumerate(ends)
         )
 
@@ -47,7 +47,7 @@ def test_moves_keep_the_speed_limit_the_area_and_the_shrunk_voronoi_cell(kind):
 def mow(rings, starts, budget_m, home):
     roadmap = Roadmap(Region(rings), 1.5)
     starts = [(float(x), float(y)) for x, y in starts]
-    robots = [Prospect((start,), budget_m, start if home else None, True) for start in starts]
+    robots = [RobotPlanState((start,), budget_m, start if home else None, True) for start in starts]
     ways = []
     for start, route in zip(starts, lay_out(roadmap, robots), strict=True):
         ways.append([start])
@@ -90,7 +90,7 @@ def test_a_budget_too_small_to_reach_all_of_the_area_is_still_used_up(rings, bud
 
 def travel(others, goal):
     region = Region(SQUARE)
-    itinerary, way = Itinerary(Roadmap(region, 1.5), 0, [goal]), [(100.0, 100.0)]
+    itinerary, way = PathQueue(Roadmap(region, 1.5), 0, [goal]), [(100.0, 100.0)]
     for now_s in range(200):
         limits = standing_at(region, np.array([way[-1], *others]), 1.5, 6.0)
         way += filter(None, [itinerary.next_leg(way[-1], 6.0, limits, limits, now_s)])

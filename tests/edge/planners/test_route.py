@@ -11,9 +11,9 @@ from edge.geo.region import path_length
 from edge.geo.vehicle import Vehicle
 from edge.mission.free_space import roadmap_of
 from edge.models.factory import build_model
-from edge.planners.base import Prospect, Situation
+from edge.planners.base import PlanRequest, RobotPlanState
 from edge.planners.fixed_routes import at_launch
-from edge.planners.horizon import Scoping
+from edge.planners.horizon import HorizonSchedule
 from edge.planners.lawnmower import lay_out
 from edge.planners.polyline import as_path, corner_delay_s, distances_along, right_angles
 from edge.planners.route import RoutePlanner, first_ways
@@ -51,7 +51,7 @@ def test_the_first_plan_uses_every_budget_and_keeps_off_the_shore(return_home):
     for robot, way in zip(at_launch(plan, roadmap_of(plan)), first_ways(plan).values(), strict=True):
         assert 0.95 * robot.budget_m < distances_along(way)[-1] <= robot.budget_m + 0.01
         assert water.contains(shapely.LineString(way))
-        assert tuple(way[0]) == robot.anchor and (tuple(way[-1]) == robot.anchor) == return_home
+        assert tuple(way[0]) == robot.route_end and (tuple(way[-1]) == robot.route_end) == return_home
 
 
 def test_a_limit_of_time_pays_for_the_turns():
@@ -105,7 +105,7 @@ def test_a_route_pays_for_going_upwind(limit):
             launch, drift_m_s=(east_m_s, 0.0), charge_m=launch.budget_m if limit == "charge" else np.inf
         )
         planner = RoutePlanner(plan, 0)
-        planner.think(Situation(0.0, (robot,), standing_at(plan.area.region(), [])), None, [0])
+        planner.think(PlanRequest(0.0, (robot,), standing_at(plan.area.region(), [])), None, [0])
         lengths_m = np.hypot(*(steps := np.diff(planner.ways[0], axis=0)).T)
         ratios = np.hypot(*(steps / lengths_m[:, None] - (east_m_s, 0.0)).T)
         costs = ratios if limit == "distance" else ratios.clip(min=1.0) ** 3
@@ -167,14 +167,14 @@ def test_the_others_take_over_the_ground_of_a_robot_that_is_out():
     plan = mission(robots=robots_at((10, 40), (90, 40)), survey={"distance_m": 240})
     planner, model, robots = RoutePlanner(plan, 0), build_model(plan), at_launch(plan, roadmap_of(plan))
     limits, ground = standing_at(plan.area.region(), []), shapely.points(plan.area.region().spread(500))
-    stint = [(10, 40), *planner.plan(Situation(0.0, robots, limits), model)[0]]
+    segment = [(10, 40), *planner.plan(PlanRequest(0.0, robots, limits), model)[0]]
 
     def furthest_m():
-        return np.quantile(shapely.distance(shapely.LineString([*stint, *planner.ways[0]]), ground), 0.95)
+        return np.quantile(shapely.distance(shapely.LineString([*segment, *planner.ways[0]]), ground), 0.95)
 
-    before_m, out = furthest_m(), Prospect(((90.0, 40.0),), 240, None, True, is_out=True)
-    first = Prospect((stint[-1],), 240 - path_length(stint), None, True)
-    assert planner.plan(Situation(9.0, (first, out), limits), model)[1] == []
+    before_m, out = furthest_m(), RobotPlanState(((90.0, 40.0),), 240, None, True, is_out=True)
+    first = RobotPlanState((segment[-1],), 240 - path_length(segment), None, True)
+    assert planner.plan(PlanRequest(9.0, (first, out), limits), model)[1] == []
     assert furthest_m() < 0.85 * before_m
 
 
@@ -184,11 +184,11 @@ def test_a_budget_beyond_what_can_be_planned_at_once_is_used_up_in_the_same_memo
         robots=robots_at((10, 10)), survey={"distance_m": 2700, "return_home": True, "sample_every_s": 10}
     )
     survey = PointSurvey(plan, load_field("random", plan.area.region(), 0), 0)
-    before = survey.surveyor.memory_bytes()
+    before = survey.engine.memory_bytes()
     survey.run()
     assert survey.dots[0].driven_m == pytest.approx(2700, rel=0.01) and survey.dots[0].track[-1] == (10, 10)
     far = replace(plan, survey=replace(plan.survey, distance_m=4e6))
-    assert survey.surveyor.memory_bytes() == before and RoutePlanner(far, 0).nbytes == before["planner"]
+    assert survey.engine.memory_bytes() == before and RoutePlanner(far, 0).nbytes == before["planner"]
 
 
 def test_a_patrol_sees_the_whole_area_once_and_then_plans_half_a_timescale_ahead():
@@ -196,7 +196,7 @@ def test_a_patrol_sees_the_whole_area_once_and_then_plans_half_a_timescale_ahead
     tracks, ground = shapely.MultiLineString(list(first_ways(plan).values())), plan.area.region().spread(500)
     assert tracks.length == pytest.approx(3 * 200, rel=0.05)
     assert np.quantile(shapely.distance(tracks, shapely.points(ground)), 0.9) < 200 / 3 / 2 + 5
-    later, fleeting = (Scoping(plan).at(0.5, timescale_s) for timescale_s in (400.0, 1.0))
+    later, fleeting = (HorizonSchedule(plan).at(0.5, timescale_s) for timescale_s in (400.0, 1.0))
     assert (later.horizon_m, later.timescale_s) == (200, 400)
     assert (fleeting.horizon_m, fleeting.timescale_s) == (100, 200)
 

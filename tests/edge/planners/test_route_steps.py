@@ -8,16 +8,16 @@ import shapely
 
 from edge.core import legs, tours
 from edge.core.weighted_variance import LEAST_LEFT, left_at_stake
-from edge.geo.graph import Network
+from edge.geo.graph import PlanningGraph
 from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
 from edge.kernels import Matern32
-from edge.planners.base import Prospect
-from edge.planners.move_model import Gait
+from edge.planners.base import RobotPlanState
+from edge.planners.move_model import MoveModel
 from edge.planners.polyline import as_path, distances_along, right_angles, simplified
-from edge.planners.route_optimiser import NOISE, Drafter, Stakes, thinned
-from edge.planners.route_request import Progress, errand_of
-from edge.planners.route_shaping import Shaper
+from edge.planners.route_optimiser import NOISE, RouteOptimiser, TargetWeights, thinned
+from edge.planners.route_request import Progress, route_request
+from edge.planners.route_shaping import RouteShaper
 from edge.planners.target_weights import Goal, along_a_curve, gathered
 from tests.support import FORKED
 from tests.twins import covariance
@@ -39,17 +39,20 @@ def variances(readings, places):
 def posed(seed, power, nodes=120, robots=2):
     random = np.random.default_rng(seed)
     taken, coming, places = (random.uniform(0, (100, 80), (count, 2)) for count in (7, 3, 40))
-    network, drafter = Network(BOX, np.array([[5.0, 5.0]]), nodes), Drafter(BOX, robots, nodes, 40, seed)
-    stakes = Stakes(places, random.uniform(0.1, 1.0, 40), power)
-    drafter.pose(network, KERNEL, in_time(taken), coming, stakes, 0.01)
+    network, optimiser = (
+        PlanningGraph(BOX, np.array([[5.0, 5.0]]), nodes),
+        RouteOptimiser(BOX, robots, nodes, 40, seed),
+    )
+    target_weights = TargetWeights(places, random.uniform(0.1, 1.0, 40), power)
+    optimiser.pose(network, KERNEL, in_time(taken), coming, target_weights, 0.01)
     known = np.vstack([taken, coming])
-    weights = stakes.losses * (variances(known, places) / variances(taken, places)) ** power
-    return drafter, network, known, places, weights / weights.sum()
+    weights = target_weights.losses * (variances(known, places) / variances(taken, places)) ** power
+    return optimiser, network, known, places, weights / weights.sum()
 
 
 @pytest.mark.parametrize("power", [1.0, 0.5])
 def test_the_loss_and_its_slopes_match_dense_kriging(power):
-    drafter, _, known, places, weights = posed(0, power)
+    optimiser, _, known, places, weights = posed(0, power)
 
     def plain(probes):
         return (
@@ -58,20 +61,20 @@ def test_the_loss_and_its_slopes_match_dense_kriging(power):
         )
 
     probes = np.random.default_rng(1).uniform(5, 75, (6, 2))
-    moves = Gait(0.0, 0.0, probes=1).moves_from(np.arange(6), in_time(probes), np.zeros(6))
-    assert left_at_stake(drafter._wager, moves, True) == pytest.approx(plain(probes), rel=1e-7)
+    moves = MoveModel(0.0, 0.0, probes=1).moves_from(np.arange(6), in_time(probes), np.zeros(6))
+    assert left_at_stake(optimiser._weighted, moves, True) == pytest.approx(plain(probes), rel=1e-7)
     steps = 1e-4 * np.eye(12).reshape(12, 6, 2)
     falls = [(plain(probes - step) - plain(probes + step)) / 2e-4 for step in steps]
     assert moves.slopes.ravel() == pytest.approx(falls, rel=1e-4, abs=1e-9)
 
 
 def test_the_shares_are_what_one_reading_would_add_to_each_precision():
-    drafter, network, known, places, _ = posed(2, 1.0)
+    optimiser, network, known, places, _ = posed(2, 1.0)
     left = np.array([variances(np.vstack([known, node]), places) for node in network.nodes]) / variances(
         known, places
     )
     plain = (1.0 - left) / np.maximum(left, LEAST_LEFT) + 1e-4
-    assert drafter._shares[: len(plain)] ** 0.25 == pytest.approx(plain, rel=1e-4)
+    assert optimiser._shares[: len(plain)] ** 0.25 == pytest.approx(plain, rel=1e-4)
 
 
 def plain_loss(state, routes):
@@ -89,9 +92,11 @@ def plain_loss(state, routes):
     return state.weights @ (1.0 + norms) ** (-0.5 if state.is_root else -1.0)
 
 
-def errand(home, budget_m, lane_m=0.0, **robot):
+def request(home, budget_m, lane_m=0.0, **robot):
     """With no lane, turning is free."""
-    return errand_of(Prospect(((5.0, 5.0),), budget_m, home, True, **robot), Progress(), np.inf, lane_m, 1.0)
+    return route_request(
+        RobotPlanState(((5.0, 5.0),), budget_m, home, True, **robot), Progress(), np.inf, lane_m, 1.0
+    )
 
 
 def routes_of(state):
@@ -100,9 +105,9 @@ def routes_of(state):
 
 @pytest.mark.parametrize("power", [1.0, 0.5])
 def test_annealing_keeps_true_accounts_and_budgets_and_ends(power):
-    drafter, network, *_ = posed(3, power)
-    errands = [errand(home, 200.0) for home in ((5.0, 5.0), None)]
-    state = drafter._tours(errands, [np.array([[5.0, 5.0]])] * 2)
+    optimiser, network, *_ = posed(3, power)
+    requests = [request(home, 200.0) for home in ((5.0, 5.0), None)]
+    state = optimiser._tours(requests, [np.array([[5.0, 5.0]])] * 2)
     at_first = tours.appraise(state)
     loss, routes = tours.anneal(state, 20_000, 1.0, 0.02), routes_of(state)
     assert loss == pytest.approx(plain_loss(state, routes), rel=2e-3) and loss < 0.6 * at_first
@@ -113,8 +118,8 @@ def test_annealing_keeps_true_accounts_and_budgets_and_ends(power):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_annealing_does_as_well_as_trying_every_short_route(seed):
-    drafter, network, *_ = posed(seed, 1.0, nodes=20, robots=1)
-    state = drafter._tours([errand(None, 130.0)], [np.array([[5.0, 5.0]])])
+    optimiser, network, *_ = posed(seed, 1.0, nodes=20, robots=1)
+    state = optimiser._tours([request(None, 130.0)], [np.array([[5.0, 5.0]])])
     loss, nowhere = tours.anneal(state, 30_000, 1.0, 0.02), len(network.nodes)
     used_m = state.lengths_m[0]
     routes = ([0, *way, nowhere] for way in product(range(nowhere), repeat=3))
@@ -163,7 +168,7 @@ def test_the_gradients_of_a_few_legs_are_those_of_the_whole_way():
 @pytest.mark.parametrize("budget_m", [150.0, 250.0])
 def test_a_shaper_fits_a_closed_way_to_its_budget_and_keeps_its_ends(budget_m):
     way = np.array([[5.0, 5.0], [30, 5], [60, 5], [60, 50], [10, 50], [5, 5]])
-    shaped = Shaper(BOX, errand((5.0, 5.0), budget_m), way, 20.0).way
+    shaped = RouteShaper(BOX, request((5.0, 5.0), budget_m), way, 20.0).way
     assert distances_along(shaped)[-1] == pytest.approx(budget_m, abs=0.02)
     assert shaped[[0, -1]].tolist() == [[5, 5], [5, 5]] and BOX.are_free(shaped).all()
 
@@ -171,13 +176,13 @@ def test_a_shaper_fits_a_closed_way_to_its_budget_and_keeps_its_ends(budget_m):
 def test_stints_end_on_legs_and_keep_count_of_the_turning():
     way, progress, given = np.array([[0.0, 0.0], [42, 0], [42, 50], [0, 50]]), Progress(), [(0.0, 0.0)]
     while len(way) > 1:
-        stint, way, progress = progress.advance(way, 20.0, 4.0)
-        given += as_path(stint[1:])
+        segment, way, progress = progress.advance(way, 20.0, 4.0)
+        given += as_path(segment[1:])
     assert len(given) > 6 and right_angles(given) == pytest.approx(2)
     assert np.diff(distances_along(np.array(given))).min() > 4.0
     assert progress.heading == pytest.approx((-1, 0))
     assert np.degrees(progress.saved_rad) == pytest.approx(0.95 * 134 - 180)
-    elsewhere = progress.at(Prospect(((9.0, 0.0), (9.0, 7.0)), 50.0, None, True))
+    elsewhere = progress.at(RobotPlanState(((9.0, 0.0), (9.0, 7.0)), 50.0, None, True))
     assert (elsewhere.heading, elsewhere.run_up_m) == ((0, 1), 7)
 
 
@@ -189,7 +194,7 @@ def test_simplifying_keeps_the_corners_that_matter_and_no_more_than_asked():
 
 def test_the_network_measures_the_way_by_water_and_leaves_out_what_is_cut_off():
     roadmap = Roadmap(Region(FORKED), 1.5, [Region.of((110, 100, 210, 105))])
-    network = Network(roadmap, np.array([[10.0, 10.0]]), 500)
+    network = PlanningGraph(roadmap, np.array([[10.0, 10.0]]), 500)
     assert 350 < len(network.nodes) <= 500
     assert not shapely.contains_xy(shapely.box(120, 100, 200, 150), *network.nodes.T).any()
     for a, b in np.random.default_rng(0).integers(len(network.nodes), size=(40, 2)):

@@ -11,14 +11,13 @@ from hypothesis import strategies as st
 
 import hil.sim.simulation
 from edge.mission.schema import Link
-from edge.peers.engine import Mind
+from edge.peers.engine import PeerEngine
 from edge.protocol.messages import Beacon
 from edge.protocol.topics import unpack
-from edge.recording import recorder
-from edge.recording import storage as shelf
+from edge.recording import recorder, storage
 from edge.recording.format import Loop, Recording, batch, opening
 from edge.recording.recorder import Recorder
-from edge.recording.storage import Shelf, copy_recordings, recordings_in
+from edge.recording.storage import RecordingStore, copy_recordings, recordings_in
 from edge.replay.verdict import judge
 from edge.robot.follower import RouteFollower
 from edge.robot.journal import Journal
@@ -73,7 +72,7 @@ def run(tmp_path_factory):
         simulation.run(1)
 
     folder = tmp_path_factory.mktemp("run")
-    record(DIRECTED, folder, drive, weather=STORM)
+    record(DIRECTED, folder, drive, link_quality=STORM)
     return folder
 
 
@@ -142,7 +141,12 @@ def test_a_peer_replays_however_its_threads_interleaved(tmp_path, monkeypatch):
 
     def drive(simulation):
         board = simulation.robots["heron"]
-        step, confer, began, go_on = board.peer.step, board.confer, threading.Event(), threading.Event()
+        step, coordinate, began, go_on = (
+            board.peer.step,
+            board.coordinate,
+            threading.Event(),
+            threading.Event(),
+        )
         held = []
 
         def slow_step(now_s):
@@ -150,21 +154,21 @@ def test_a_peer_replays_however_its_threads_interleaved(tmp_path, monkeypatch):
             assert go_on.wait(60)
             return step(now_s)
 
-        def confer_beside(now_s):
+        def coordinate_beside(now_s):
             sent = []
             if held:
                 go_on.set()
                 sent = held.pop().result()
             began.clear()
             go_on.clear()
-            held.append(loop.submit(confer, now_s))
+            held.append(loop.submit(coordinate, now_s))
             assert began.wait(60)
             for job, work in jobs[:-1] + jobs[-1:] * (round(10 * now_s) % 7 == 0):
                 if not Future.done(job):
                     job.set_result(work())
             return sent
 
-        board.peer.step, board.confer = slow_step, confer_beside
+        board.peer.step, board.coordinate = slow_step, coordinate_beside
         with ThreadPoolExecutor(1) as loop:
             simulation.run(25)
             go_on.set()
@@ -190,14 +194,14 @@ def test_a_peer_replays_however_its_threads_interleaved(tmp_path, monkeypatch):
 
         assert judge(rewrite(path, tmp_path / "changed", forget)).difference is not None
 
-    think = Mind.think
+    think = PeerEngine.think
 
     def askew(mind, question):
         answer = think(mind, question)
         paths = {robot: [(x + 0.01, y) for x, y in path] for robot, path in answer.paths.items()}
         return answer._replace(paths=paths)
 
-    monkeypatch.setattr(Mind, "think", askew)
+    monkeypatch.setattr(PeerEngine, "think", askew)
     assert "waypoint 1 of its plan" in judge(Recording(path)).difference.what
 
 
@@ -243,7 +247,7 @@ def test_a_stored_recording_still_opens():
     recording = Recording(STORED)
     passes = list(recording.passes())
     assert (recording.boot.robot, recording.unread_bytes) == ("heron", 0)
-    assert {one.loop for one in passes} == {Loop.DRIVE, Loop.CONFER}
+    assert {one.loop for one in passes} == {Loop.DRIVE, Loop.COORDINATE}
     assert sum(one.loop is Loop.DRIVE for one in passes) == 400
     assert judge(recording).robot == "heron"  # today's code may decide otherwise
 
@@ -301,11 +305,11 @@ def test_only_the_journals_loop_writes_and_a_stalled_card_ends_the_recording(
 
 
 def test_old_recordings_go_first_and_then_the_present_one_ends(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(shelf, "MOST_BYTES", 1000)
-    monkeypatch.setattr(shelf, "MOST_FILES", 4)
+    monkeypatch.setattr(storage, "MOST_BYTES", 1000)
+    monkeypatch.setattr(storage, "MOST_FILES", 4)
     boots = []
     for boot in (9, 8, 7, 6, 5):
-        boots.append(Shelf(tmp_path, "heron", boot))
+        boots.append(RecordingStore(tmp_path, "heron", boot))
         boots[-1].add(bytes(200))
     assert recordings_in(tmp_path) == [one.path for one in boots[1:]]
     boots[-1].add(bytes(400))
@@ -320,10 +324,10 @@ def test_recordings_make_way_as_the_card_fills(tmp_path, monkeypatch):
     def sizes():
         return [path.stat().st_size for path in recordings_in(tmp_path)]
 
-    room = shelf.SPARED_BYTES + 1000
+    room = storage.SPARED_BYTES + 1000
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=room - sum(sizes())))
-    Shelf(tmp_path, "heron", 1).add(bytes(600))
-    present = Shelf(tmp_path, "heron", 2)
+    RecordingStore(tmp_path, "heron", 1).add(bytes(600))
+    present = RecordingStore(tmp_path, "heron", 2)
     present.add(bytes(300))
     assert sizes() == [600, 300]
     present.add(bytes(300))

@@ -122,7 +122,7 @@ def test_it_steers_on_a_receiver_that_gives_one_late_fix_a_second(has_compass):
 
 @both_compasses
 def test_it_steers_on_a_receiver_that_sends_no_course(has_compass, monkeypatch):
-    monkeypatch.setattr("edge.robot.localiser.Navigator._is_stale", lambda *_: True)
+    monkeypatch.setattr("edge.robot.localiser.Localiser._is_stale", lambda *_: True)
     assert rms(drive_route(launched(has_compass=has_compass, vehicle={"length_m": 2}))) < 1.0
 
 

@@ -7,7 +7,7 @@ import pytest
 from edge.protocol.messages import Ack
 from edge.robot.journal import HEADER, Journal, Progress
 from edge.robot.records import encode
-from edge.robot.uplink import MOST_UNWRITTEN, WINDOW, Courier
+from edge.robot.uplink import MOST_UNWRITTEN, WINDOW, SampleUplink
 from edge.util.errors import BadInputError
 from tests.disks import files_no_larger_than
 from tests.support import sample
@@ -29,33 +29,33 @@ def journal(tmp_path):
 
 
 def test_a_sample_is_on_the_card_before_it_is_sent_and_is_repeated_until_acknowledged(journal, tmp_path):
-    courier = Courier(journal)
-    assert courier.step(0.0, [sample(0)], []) == [sample(0)]
+    uplink = SampleUplink(journal)
+    assert uplink.step(0.0, [sample(0)], []) == [sample(0)]
     assert unsent(tmp_path) == [0]
-    assert courier.step(1.0, [], []) == []
-    assert courier.step(2.0, [], ack([sample(0, boot=8)])) == [sample(0)]
-    assert courier.step(9.0, [], ack([sample(0)])) == []
-    assert courier.backlog == 0
+    assert uplink.step(1.0, [], []) == []
+    assert uplink.step(2.0, [], ack([sample(0, boot=8)])) == [sample(0)]
+    assert uplink.step(9.0, [], ack([sample(0)])) == []
+    assert uplink.backlog == 0
 
 
 def test_only_what_was_acknowledged_is_forgotten_across_a_restart(tmp_path):
     with closing(Journal(tmp_path)) as journal:
-        courier = Courier(journal)
-        sent = courier.step(0.0, map(sample, range(5)), [])
-        courier.step(0.1, [], ack([sent[0], sent[1], sent[3]]))
+        uplink = SampleUplink(journal)
+        sent = uplink.step(0.0, map(sample, range(5)), [])
+        uplink.step(0.1, [], ack([sent[0], sent[1], sent[3]]))
     assert unsent(tmp_path) == [2, 3, 4]
 
 
 def test_a_long_backlog_waits_on_the_card_then_drains_and_the_file_shrinks(journal, tmp_path):
-    courier, delivered = Courier(journal), []
-    sent = courier.step(0.0, map(sample, range(12_000)), [])
-    assert (len(sent), courier.backlog) == (WINDOW, 12_000)
+    uplink, delivered = SampleUplink(journal), []
+    sent = uplink.step(0.0, map(sample, range(12_000)), [])
+    assert (len(sent), uplink.backlog) == (WINDOW, 12_000)
     while sent:
         delivered += [item.seq for item in sent]
-        sent = courier.step(0.0, [], ack(sent))
+        sent = uplink.step(0.0, [], ack(sent))
     assert delivered == list(range(12_000))
     assert (tmp_path / "samples.journal").read_bytes() == HEADER
-    assert courier.step(1.0, [sample(12_000)], []) == [sample(12_000)]
+    assert uplink.step(1.0, [sample(12_000)], []) == [sample(12_000)]
     assert unsent(tmp_path) == [12_000]
 
 
@@ -87,9 +87,9 @@ def test_a_damaged_record_is_counted_and_the_rest_are_read(journal, tmp_path):
 def test_a_mark_that_is_torn_or_left_from_another_journal_hides_nothing(tmp_path):
     def fill(folder, boot, acknowledged):
         with closing(Journal(folder, durable=False)) as journal:
-            courier = Courier(journal)
-            sent = courier.step(0.0, [sample(seq, boot=boot) for seq in range(12)], [])
-            courier.step(0.1, [], ack(sent[:acknowledged]))
+            uplink = SampleUplink(journal)
+            sent = uplink.step(0.0, [sample(seq, boot=boot) for seq in range(12)], [])
+            uplink.step(0.1, [], ack(sent[:acknowledged]))
 
     fill(tmp_path / "old", 7, 11)
     fill(tmp_path / "new", 8, 0)
@@ -112,11 +112,11 @@ def test_a_newer_journal_is_refused_and_left_alone(tmp_path):
 def test_the_card_is_synced_twice_a_second_at_most_and_before_a_sample_is_sent(tmp_path, monkeypatch):
     path, synced, sent = tmp_path / "samples.journal", [], []
     with closing(Journal(tmp_path)) as journal:
-        courier = Courier(journal)
+        uplink = SampleUplink(journal)
         monkeypatch.setattr("os.fsync", lambda _: synced.append(path.read_bytes()))
         for tick in range(110):
             taken = [sample(5 * tick + n) for n in range(5 * (tick < 100))]
-            due = courier.step(tick / 10, taken, ack(sent[-WINDOW:]))
+            due = uplink.step(tick / 10, taken, ack(sent[-WINDOW:]))
             assert all(encode(item) in synced[-1] for item in due)
             sent += due
             assert len(sent) >= 5 * min(tick - 5, 100)
@@ -124,23 +124,23 @@ def test_the_card_is_synced_twice_a_second_at_most_and_before_a_sample_is_sent(t
 
 
 def test_a_full_card_is_reported_once_and_samples_wait_in_memory_until_it_has_room(journal, tmp_path, caplog):
-    courier, path = Courier(journal), tmp_path / "samples.journal"
+    uplink, path = SampleUplink(journal), tmp_path / "samples.journal"
     with files_no_larger_than(1000):
         for now_s in range(200):
-            courier.step(now_s, [sample(now_s)], [])
-    assert (courier.backlog, courier.lost, len(caplog.records)) == (200, 0, 1) and courier.refused > 30
+            uplink.step(now_s, [sample(now_s)], [])
+    assert (uplink.backlog, uplink.lost, len(caplog.records)) == (200, 0, 1) and uplink.refused > 30
     assert path.stat().st_size <= 1000
-    courier.step(300.0, [], [])
-    assert (unsent(tmp_path), courier.backlog, journal.damaged) == (list(range(200)), 200, 0)
+    uplink.step(300.0, [], [])
+    assert (unsent(tmp_path), uplink.backlog, journal.damaged) == (list(range(200)), 200, 0)
 
 
 def test_a_full_card_gets_back_the_room_of_what_has_been_delivered(journal, tmp_path):
-    courier, sent, delivered = Courier(journal), [], set()
+    uplink, sent, delivered = SampleUplink(journal), [], set()
     with files_no_larger_than(20_000):
         for now_s in range(250):
-            sent = courier.step(now_s, [sample(now_s)], ack(sent))
+            sent = uplink.step(now_s, [sample(now_s)], ack(sent))
             delivered.update(item.seq for item in sent)
-    assert courier.refused and delivered == set(range(250))
+    assert uplink.refused and delivered == set(range(250))
     assert encode(sample(249)) in (tmp_path / "samples.journal").read_bytes()
 
 
@@ -151,12 +151,12 @@ def test_what_a_failed_sync_may_have_lost_is_written_again(tmp_path, monkeypatch
 
     path = tmp_path / "samples.journal"
     with closing(Journal(tmp_path)) as journal:
-        courier = Courier(journal)
+        uplink = SampleUplink(journal)
         with monkeypatch.context() as patch:
             patch.setattr("os.fsync", lose)
-            courier.step(0.0, [sample(0), sample(1)], [])
-        courier.step(9.0, [sample(2)], [])
-        assert (courier.refused, courier.backlog) == (1, 3)
+            uplink.step(0.0, [sample(0), sample(1)], [])
+        uplink.step(9.0, [sample(2)], [])
+        assert (uplink.refused, uplink.backlog) == (1, 3)
     assert path.read_bytes() == HEADER + b"".join(encode(sample(seq)) for seq in range(3))
 
 
@@ -172,22 +172,22 @@ def test_a_card_that_is_read_only_from_the_start_still_lets_every_sample_out(bac
         (tmp_path / "samples.journal").write_bytes(HEADER + b"".join(map(encode, earlier)) + b"torn")
     monkeypatch.setattr(Path, "open", guarded)
     with closing(Journal(tmp_path)) as journal:
-        courier = Courier(journal)
-        assert (courier.step(0.0, [], []), courier.refused) == (earlier, 1)
-        courier.remember(Progress(run=4))
-        assert courier.step(1.0, [sample(0), sample(1)], ack(earlier)) == [sample(0), sample(1)]
+        uplink = SampleUplink(journal)
+        assert (uplink.step(0.0, [], []), uplink.refused) == (earlier, 1)
+        uplink.remember(Progress(run=4))
+        assert uplink.step(1.0, [sample(0), sample(1)], ack(earlier)) == [sample(0), sample(1)]
         monkeypatch.undo()
-        assert courier.step(9.0, [], ack([sample(0)])) == [sample(1)]
-        assert (courier.backlog, journal.recall().run) == (1, 4)
+        assert uplink.step(9.0, [], ack([sample(0)])) == [sample(1)]
+        assert (uplink.backlog, journal.recall().run) == (1, 4)
     assert unsent(tmp_path) == [1]
 
 
 def test_the_memory_for_refused_samples_has_a_bound_and_the_loss_is_told(journal, caplog):
-    courier = Courier(journal)
+    uplink = SampleUplink(journal)
     with files_no_larger_than(len(HEADER)):
-        courier.step(0.0, [sample(0)], [])
-        courier.step(1.0, map(sample, range(1, MOST_UNWRITTEN + 5)), [])
-    assert (courier.backlog, courier.lost) == (MOST_UNWRITTEN, 5) and "being lost" in caplog.text
+        uplink.step(0.0, [sample(0)], [])
+        uplink.step(1.0, map(sample, range(1, MOST_UNWRITTEN + 5)), [])
+    assert (uplink.backlog, uplink.lost) == (MOST_UNWRITTEN, 5) and "being lost" in caplog.text
 
 
 def test_progress_that_is_cut_anywhere_counts_as_a_spent_budget(journal, tmp_path):

@@ -10,7 +10,7 @@ import pytest
 from edge.protocol.messages import Ack
 from edge.robot.journal import FILE_NAME, Journal, Progress
 from edge.robot.records import HEADER, encode
-from edge.robot.uplink import Courier
+from edge.robot.uplink import SampleUplink
 from tests.support import sample
 
 
@@ -62,17 +62,17 @@ def losses(tmp_path, monkeypatch):
     card, sizes = Card(tmp_path / "card"), []
     monkeypatch.setattr("os.fsync", card.fsync)
     with closing(card), closing(Journal(card.folder)) as journal:
-        courier = Courier(journal)
+        uplink = SampleUplink(journal)
         for now_s in range(8):
             if now_s % 3 == 0:
-                courier.remember(Progress(run=1, driven_m=now_s + 1.0))
-            sent = courier.step(now_s, [sample(2 * now_s), sample(2 * now_s + 1)], [])
+                uplink.remember(Progress(run=1, driven_m=now_s + 1.0))
+            sent = uplink.step(now_s, [sample(2 * now_s), sample(2 * now_s + 1)], [])
             card.owed.update(item.seq for item in sent)
             card.driven_m = now_s // 3 * 3 + 1.0
             card.cut()
             stored = sorted(card.owed)[: None if now_s % 3 == 2 else -1]
             card.owed.difference_update(stored)
-            courier.step(now_s + 0.1, [], [Ack(robot="heron", boot=7, seqs=tuple(stored))])
+            uplink.step(now_s + 0.1, [], [Ack(robot="heron", boot=7, seqs=tuple(stored))])
             card.cut()
             sizes.append((card.folder / FILE_NAME).stat().st_size)
     assert sizes.count(len(HEADER)) == 2 and len(card.wrecks) > 100
@@ -82,7 +82,7 @@ def losses(tmp_path, monkeypatch):
             (folder / name).unlink(missing_ok=True) if data is None else (folder / name).write_bytes(data)
         with closing(Journal(folder, durable=False)) as journal:
             progress = journal.recall()
-            sent = Courier(journal).step(0.0, [sample(99)], [])
+            sent = SampleUplink(journal).step(0.0, [sample(99)], [])
         assert sent == [sample(seq) for seq in sorted({item.seq for item in sent} | {99})]
         yield bool(owed - {item.seq for item in sent}), progress.driven_m < driven_m or progress.is_spent
 
@@ -106,6 +106,6 @@ def test_zeros_from_any_byte_on_or_up_to_any_byte_cost_only_the_records_that_the
             whole_ones = [sample(seq) for seq, line in enumerate(lines) if line.strip() in data]
             for expected in ([*whole_ones, sample(9)], [*whole_ones, sample(9), sample(10)]):
                 with closing(Journal(tmp_path, durable=False)) as journal:
-                    courier = Courier(journal)
-                    assert courier.step(0.0, expected[-1:], []) == expected
-                    assert courier.backlog == len(expected) and courier.damaged <= 2
+                    uplink = SampleUplink(journal)
+                    assert uplink.step(0.0, expected[-1:], []) == expected
+                    assert uplink.backlog == len(expected) and uplink.damaged <= 2

@@ -70,7 +70,7 @@ class Trip:
 
 
 @pytest.fixture
-def set_out(tmp_path):
+def reset_route(tmp_path):
     def build(mode, **options):
         text = draw(0).mission_text.split("[[robots]]")[0].replace('"station"', f'"{mode}"')
         plan = parse_mission(tomllib.loads(text + '[[robots]]\nname = "a"\nstart = [12, 8]\n'), Path())
@@ -83,8 +83,8 @@ def set_out(tmp_path):
 
 @MODES
 @pytest.mark.parametrize("offset_m", [FAR, NEAR])
-def test_a_jump_outlasts_restarts_and_clears_when_it_jumps_back(set_out, mode, offset_m):
-    trip = set_out(mode)
+def test_a_jump_outlasts_restarts_and_clears_when_it_jumps_back(reset_route, mode, offset_m):
+    trip = reset_route(mode)
     trip.receiver("gps-jump", offset_m=offset_m)
     trip.run(8)
     for _ in range(2):
@@ -95,8 +95,8 @@ def test_a_jump_outlasts_restarts_and_clears_when_it_jumps_back(set_out, mode, o
 
 
 @MODES
-def test_a_jump_that_begins_while_the_program_is_down_is_believed_only_under_pause(set_out, mode):
-    trip = set_out(mode)
+def test_a_jump_that_begins_while_the_program_is_down_is_believed_only_under_pause(reset_route, mode):
+    trip = reset_route(mode)
     trip.restart(lambda: trip.receiver("gps-jump", offset_m=(20.0, 0.0)), down_s=6)
     assert trip.holds(JUMPS, for_s=90)
     trip.restart()  # by now, drift since the first restart would explain it
@@ -107,8 +107,8 @@ def test_a_jump_that_begins_while_the_program_is_down_is_believed_only_under_pau
 
 
 @MODES
-def test_a_jump_is_held_through_a_restart_with_no_link(set_out, mode):
-    trip = set_out(mode)
+def test_a_jump_is_held_through_a_restart_with_no_link(reset_route, mode):
+    trip = reset_route(mode)
     trip.link(False)
     trip.restart(lambda: trip.receiver("gps-jump", offset_m=FAR), down_s=6)
     assert trip.holds(JUMPS, for_s=20)
@@ -118,8 +118,8 @@ def test_a_jump_is_held_through_a_restart_with_no_link(set_out, mode):
     assert trip.drives_on()
 
 
-def test_a_program_that_is_shut_down_in_good_order_keeps_the_jump_too(set_out):
-    trip = set_out("station")
+def test_a_program_that_is_shut_down_in_good_order_keeps_the_jump_too(reset_route):
+    trip = reset_route("station")
     trip.receiver("gps-jump", offset_m=FAR)
     trip.run(8)
     trip.agent.shut_down()
@@ -128,8 +128,8 @@ def test_a_program_that_is_shut_down_in_good_order_keeps_the_jump_too(set_out):
     assert trip.holds(JUMPS)
 
 
-def test_a_jump_that_ends_while_the_program_is_down_is_over(set_out):
-    trip = set_out("station")
+def test_a_jump_that_ends_while_the_program_is_down_is_over(reset_route):
+    trip = reset_route("station")
     trip.receiver("gps-jump", offset_m=FAR)
     trip.run(8)
     trip.restart(trip.receiver)
@@ -138,8 +138,8 @@ def test_a_jump_that_ends_while_the_program_is_down_is_over(set_out):
 
 @MODES
 @pytest.mark.parametrize("frozen_s", [0, 8])
-def test_a_frozen_fix_is_still_no_fix_after_a_restart(set_out, mode, frozen_s):
-    trip = set_out(mode)
+def test_a_frozen_fix_is_still_no_fix_after_a_restart(reset_route, mode, frozen_s):
+    trip = reset_route(mode)
     trip.receiver("gps-stale")
     trip.run(frozen_s)
     trip.restart()
@@ -164,16 +164,16 @@ def test_a_fix_that_stays_the_same_under_new_times_is_refused_after_a_restart():
 
 @MODES
 @pytest.mark.parametrize("down_s", [0.5, 90])
-def test_a_robot_that_has_only_run_on_and_drifted_drives_on(set_out, mode, down_s):
-    trip = set_out(mode)
+def test_a_robot_that_has_only_run_on_and_drifted_drives_on(reset_route, mode, down_s):
+    trip = reset_route(mode)
     trip.restart(lambda: trip.receiver("drift", velocity_m_s=(0.1, 0.0)), down_s)
     assert trip.drives_on()
 
 
 @MODES
 @pytest.mark.parametrize("is_on_at_the_pause", [True, False])
-def test_a_robot_may_be_carried_under_pause_while_it_is_off(set_out, mode, is_on_at_the_pause):
-    trip = set_out(mode)
+def test_a_robot_may_be_carried_under_pause_while_it_is_off(reset_route, mode, is_on_at_the_pause):
+    trip = reset_route(mode)
     trip.command(Command.PAUSE)
     trip.run(3 * is_on_at_the_pause)
     trip.restart(lambda: trip.carry(48, 30))
@@ -183,15 +183,15 @@ def test_a_robot_may_be_carried_under_pause_while_it_is_off(set_out, mode, is_on
 
 
 @MODES
-def test_the_last_fix_of_another_run_counts_for_nothing(set_out, mode):
-    trip = set_out(mode)
+def test_the_last_fix_of_another_run_counts_for_nothing(reset_route, mode):
+    trip = reset_route(mode)
     with closing(Journal(trip.sim.card("a"), durable=False)) as journal:
         trip.restart(lambda: journal.remember(LastFix(run=12345, x_m=500.0, jump_m=FAR)))
     assert trip.drives_on()
 
 
-def test_a_robot_that_was_lifted_out_at_its_start_may_be_switched_on_ashore_and_put_in(set_out):
-    trip = set_out("station")
+def test_a_robot_that_was_lifted_out_at_its_start_may_be_switched_on_ashore_and_put_in(reset_route):
+    trip = reset_route("station")
     trip.sim.kill("a")
     trip.run(6)
     with closing(Journal(trip.sim.card("a"), durable=False)) as journal:
@@ -206,8 +206,8 @@ def test_a_robot_that_was_lifted_out_at_its_start_may_be_switched_on_ashore_and_
     assert trip.drives_on()
 
 
-def test_a_lone_peer_takes_up_its_run_from_its_start(set_out):
-    trip = set_out("peers", has_station=False)
+def test_a_lone_peer_takes_up_its_run_from_its_start(reset_route):
+    trip = reset_route("peers", has_station=False)
     while math.dist((trip.vehicle.x_m, trip.vehicle.y_m), (12, 8)) < 15:
         assert not trip.sim.is_over
         trip.run(1)
@@ -215,8 +215,8 @@ def test_a_lone_peer_takes_up_its_run_from_its_start(set_out):
     assert trip.drives_on()
 
 
-def test_the_card_is_written_every_two_seconds_at_most_and_not_in_a_pause(set_out, monkeypatch):
-    trip, written = set_out("station"), []
+def test_the_card_is_written_every_two_seconds_at_most_and_not_in_a_pause(reset_route, monkeypatch):
+    trip, written = reset_route("station"), []
     monkeypatch.setattr(Journal, "remember", lambda _, record: written.append(record))
     trip.run(20)
     assert 5 <= len(written) <= 10

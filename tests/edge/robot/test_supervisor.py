@@ -11,13 +11,17 @@ from edge.mission.schema import Safety
 from edge.protocol.messages import Halt, Mode, State
 from edge.robot.agent import CONTROL_S, LAPSE_S, POLL_S
 from edge.robot.fixes import FixWatch
-from edge.robot.geofence import Fence
+from edge.robot.geofence import Geofence
 from edge.robot.supervisor import TABLE, Conditions, Wheels, decide
 from tests.edge.robot.boat import Boat
 from tests.support import FORKED, mission
 
 EAST = ((10.0, 10.0), (90.0, 10.0))
-SHORT = {"waypoints": ((10.0, 10.0), (20.0, 10.0)), "retreat": 1, "way_home": ((20, 10), (20, 20), (10, 12))}
+SHORT = {
+    "waypoints": ((10.0, 10.0), (20.0, 10.0)),
+    "return_path_id": 1,
+    "way_home": ((20, 10), (20, 20), (10, 12)),
+}
 
 
 def under_way(**changes):
@@ -223,9 +227,9 @@ def test_a_link_that_comes_back_only_for_a_moment_does_not_cost_the_way_home():
     boat.order(**SHORT)
     boat.run(2)
     assert boat.status.has_left_route and boat.is_unpowered
-    boat.order(route=2, waypoints=(), retreat=2)
+    boat.order(route=2, waypoints=(), return_path_id=2)
     boat.run(1)
-    assert boat.status.retreat == 1
+    assert boat.status.return_path_id == 1
     boat.run(45)
     assert math.dist(boat.place, (10, 12)) < 1.5
 
@@ -263,7 +267,7 @@ def test_bytes_that_piled_up_while_it_was_frozen_are_not_believed():
 
 def test_the_fence_agrees_with_shapely():
     zone = [[130, 20], [170, 20], [170, 60], [130, 60]]
-    fence = Fence(mission(area={"polygon": FORKED, "keep_out": [zone]}).area, 1.5, 20.0)
+    fence = Geofence(mission(area={"polygon": FORKED, "keep_out": [zone]}).area, 1.5, 20.0)
     water = shapely.Polygon(FORKED[0], FORKED[1:]) - shapely.Polygon(zone)
     for x, y, bearing in (
         np.random.default_rng(0).uniform((-5, -5, 0), (205, 155, math.tau), (300, 3)).tolist()

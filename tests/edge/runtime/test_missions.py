@@ -16,10 +16,10 @@ from edge.protocol.messages import MissionPart
 from edge.protocol.mission_transfer import digest_of, standalone
 from edge.protocol.topics import pack, unpack
 from edge.runtime.mission_activation import keep_arrival, try_arrival
-from edge.runtime.mission_receiver import Arrival, Reception, Rejection
+from edge.runtime.mission_receiver import Arrival, MissionReceiver, Rejection
 from edge.runtime.service_hooks import Watchdog
 from edge.util.disk import write_private
-from station.fleet.mission_sender import Briefer
+from station.fleet.mission_sender import MissionSender
 from station.link.broker import free_port, running_broker
 from station.runtime.live import LiveStation, new_run
 from station.storage.store import Store
@@ -32,13 +32,13 @@ OLD, BOOT = digest_of(standalone(mission())), 7
 NEW = mission(survey={"distance_m": 300})
 
 
-def converse(briefer, reception, loss=0.0, robot_is_under_way=False, fleet_is_under_way=False):
+def converse(sender, reception, loss=0.0, robot_is_under_way=False, fleet_is_under_way=False):
     """Returns how many parts were sent."""
     chance, parts, sent = random.Random(1), [], 0
     for tick in range(1200):
         parts = [part for part in parts for _ in range(2) if chance.random() >= loss]
         told = reception.step(0.1 * tick, BOOT, parts, robot_is_under_way)[1]
-        parts = briefer.step([word for word in told if chance.random() >= loss], fleet_is_under_way)[1]
+        parts = sender.step([word for word in told if chance.random() >= loss], fleet_is_under_way)[1]
         sent += len(parts)
     return sent
 
@@ -46,21 +46,21 @@ def converse(briefer, reception, loss=0.0, robot_is_under_way=False, fleet_is_un
 def test_a_long_shoreline_arrives_whole_through_loss_and_repeats():
     turns = (2 * math.pi * corner / 3000 for corner in range(3000))
     lake = mission(area={"polygon": [[[20 + 500 * math.cos(turn), 500 * math.sin(turn)] for turn in turns]]})
-    reception = Reception("heron", OLD, Rejection())
-    assert converse(Briefer(lake, 5), reception, loss=0.3) > 2
+    reception = MissionReceiver("heron", OLD, Rejection())
+    assert converse(MissionSender(lake, 5), reception, loss=0.3) > 2
     assert reception.arrival == Arrival(5, False, standalone(lake))
 
 
 @pytest.mark.parametrize("who", ["robot_is_under_way", "fleet_is_under_way"])
 def test_nothing_is_sent_under_way(who):
-    briefer = Briefer(NEW, 5)
-    assert converse(briefer, Reception("heron", OLD, Rejection()), **{who: True}) == 0
-    assert "only at rest" in briefer.problem()
+    sender = MissionSender(NEW, 5)
+    assert converse(sender, MissionReceiver("heron", OLD, Rejection()), **{who: True}) == 0
+    assert "only at rest" in sender.problem()
 
 
 def first_part(**changes):
-    told = Reception("heron", OLD, Rejection()).step(0.0, BOOT, [], False)[1]
-    part = unpack(Briefer(NEW, 5).step(told, False)[1][0])
+    told = MissionReceiver("heron", OLD, Rejection()).step(0.0, BOOT, [], False)[1]
+    part = unpack(MissionSender(NEW, 5).step(told, False)[1][0])
     return MissionPart(**{name: getattr(part, name) for name in part.__struct_fields__} | changes)
 
 
@@ -75,7 +75,7 @@ def first_part(**changes):
     ],
 )
 def test_a_robot_takes_only_a_whole_mission_for_this_boot_and_at_rest(changes, is_under_way, arrives):
-    reception = Reception("heron", OLD, Rejection())
+    reception = MissionReceiver("heron", OLD, Rejection())
     reception.step(0.0, BOOT, [pack(first_part(**changes))], is_under_way)
     assert (reception.arrival is not None) == arrives
 
@@ -88,13 +88,13 @@ def test_only_the_station_can_send_one():
 
 
 def test_a_refused_mission_is_not_sent_again_and_two_senders_do_not_take_turns():
-    briefer = Briefer(NEW, 5)
-    assert converse(briefer, Reception("heron", OLD, Rejection(5, "no good"))) == 0
-    assert "no good" in briefer.problem()
-    briefer = Briefer(mission(), 6)
-    assert converse(briefer, Reception("heron", OLD, Rejection())) == 0 and briefer.problem() == ""
-    assert converse(briefer, Reception("heron", "newer", Rejection())) == 0
-    assert "Restart the station" in briefer.problem()
+    sender = MissionSender(NEW, 5)
+    assert converse(sender, MissionReceiver("heron", OLD, Rejection(5, "no good"))) == 0
+    assert "no good" in sender.problem()
+    sender = MissionSender(mission(), 6)
+    assert converse(sender, MissionReceiver("heron", OLD, Rejection())) == 0 and sender.problem() == ""
+    assert converse(sender, MissionReceiver("heron", "newer", Rejection())) == 0
+    assert "Restart the station" in sender.problem()
 
 
 def test_the_watchdog_is_fed_within_its_period_and_a_full_socket_holds_nothing_up():

@@ -7,7 +7,7 @@ import serial
 
 from edge.runtime import port as module
 from edge.runtime.port import Port
-from hil.realtime.virtual_ports import TerminalJack
+from hil.realtime.virtual_ports import TerminalPort
 from tests.support import wait_for
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "openpty"), reason="there are no pseudo-terminals")
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.skipif(not hasattr(os, "openpty"), reason="there are no
 def line(tmp_path):
     openings = []
     with (
-        closing(TerminalJack(tmp_path / "port")) as jack,
+        closing(TerminalPort(tmp_path / "port")) as jack,
         closing(Port(jack.name, 2400, lambda: openings.append(1))) as port,
     ):
         wait_for(lambda: port.read() or openings)

@@ -9,10 +9,10 @@ from msgspec.structs import replace
 from edge import kernels
 from edge.cli.review import review
 from edge.mission.model_keys import KEYS
-from edge.mission.schema import Planner
+from edge.mission.schema import PlannerConfig
 from edge.models.factory import build_model, capacity
-from edge.planners.base import Prospect, Situation
-from edge.survey.engine import Surveyor
+from edge.planners.base import PlanRequest, RobotPlanState
+from edge.survey.engine import SurveyEngine
 from edge.util.errors import BadInputError
 from edge.util.fields import LARGEST_VALUE
 from tests.draws import assert_same, draw_field, feed, scatter
@@ -32,11 +32,11 @@ def small(kind, **changes):
 
 
 def surveyed(plan, points, values):
-    surveyor = Surveyor(plan)
+    engine = SurveyEngine(plan)
     rows = enumerate(zip(points.tolist(), np.asarray(values).tolist(), strict=True))
-    surveyor.absorb(sample(i, x_m=x, y_m=y, time_s=t, value=value) for i, ((x, y, t), value) in rows)
-    surveyor.absorb([], is_all=True)
-    return surveyor
+    engine.absorb(sample(i, x_m=x, y_m=y, time_s=t, value=value) for i, ((x, y, t), value) in rows)
+    engine.absorb([], is_all=True)
+    return engine
 
 
 def drawn(count):
@@ -81,17 +81,17 @@ ODD = {
 @pytest.mark.parametrize("is_constant", [True, False])
 def test_odd_samples_give_a_sensible_map_and_a_plan(kind, noise, layout, is_constant):
     points, plan = ODD[layout], small(kind, sensor={"noise": noise})
-    plan = replace(plan, planner=Planner()) if kind == "auto" else plan
+    plan = replace(plan, planner=PlannerConfig()) if kind == "auto" else plan
     values = 4.0 + (not is_constant) * np.sin(points[:, 2] / 5)
-    surveyor = surveyed(plan, points, values)
-    mean, variance = surveyor.model.predict(TARGETS)
+    engine = surveyed(plan, points, values)
+    mean, variance = engine.model.predict(TARGETS)
     assert np.all((variance >= 0) & (variance < 1e6))
     if len(points):
         assert_same(mean, 4.0, 1e-6 if is_constant else 4.0)
-    robots = tuple(Prospect((robot.start,), 100.0, None, True) for robot in plan.robots)
-    paths = surveyor.plan(Situation(60.0, robots, standing_at(plan.area.region(), [(10, 10), (30, 10)])))
+    robots = tuple(RobotPlanState((robot.start,), 100.0, None, True) for robot in plan.robots)
+    paths = engine.plan(PlanRequest(60.0, robots, standing_at(plan.area.region(), [(10, 10), (30, 10)])))
     assert np.isfinite(np.vstack(list(paths.values()))).all()
-    assert all(isinstance(fact, str) or math.isfinite(fact) for fact in surveyor.model.describe().values())
+    assert all(isinstance(fact, str) or math.isfinite(fact) for fact in engine.model.describe().values())
 
 
 @every_kind
@@ -156,10 +156,10 @@ def test_a_missions_priors_pull_the_window():
 
 
 def test_a_windows_radius_is_from_every_robot():
-    surveyor = Surveyor(mission(model={"kind": "window", "radius_m": 5.5}))
+    engine = SurveyEngine(mission(model={"kind": "window", "radius_m": 5.5}))
     for seq in range(20):
-        surveyor.absorb(sample(seq, robot=name, x_m=seq, y_m=y) for name, y in (("heron", 0), ("egret", 50)))
-    assert len(surveyor.model) == 12
+        engine.absorb(sample(seq, robot=name, x_m=seq, y_m=y) for name, y in (("heron", 0), ("egret", 50)))
+    assert len(engine.model) == 12
 
 
 def test_a_wanted_error_sets_the_capacity_or_is_refused():

@@ -4,14 +4,17 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from edge.survey.preprocess import Screen
+from edge.survey.preprocess import Preprocessor
 from hil.world.probe import Probe
 from tests.support import mission, sample
 
 
 def spikes_in(values, **sensor):
     samples = [sample(seq, value=float(value)) for seq, value in enumerate(values)]
-    at_once, screen = Screen(plan := mission(sensor=sensor)).sift(samples, is_all=True), Screen(plan)
+    at_once, screen = (
+        Preprocessor(plan := mission(sensor=sensor)).sift(samples, is_all=True),
+        Preprocessor(plan),
+    )
     one_by_one = [screen.sift([one], is_all=one is samples[-1]) for one in samples]
     assert [kept for sifted in one_by_one for kept in sifted.readings] == at_once.readings
     assert sorted(s.seq for s in (*at_once.readings, *at_once.spikes)) == list(range(len(values)))
@@ -54,7 +57,7 @@ def test_noise_and_rough_ground_give_no_false_alarms():
 
 
 def test_calm_samples_are_not_held_and_late_ones_are_judged_and_not_lost():
-    screen, values = Screen(mission()), wave()
+    screen, values = Preprocessor(mission()), wave()
     values[21] = 85
     samples = [sample(seq, value=float(value)) for seq, value in enumerate(values)]
     assert len(screen.sift(samples[:20] + samples[22:23]).readings) == 21
@@ -83,10 +86,12 @@ def test_the_lag_is_undone_on_a_winding_track(every_s):
             np.mean([(reading.value - field(reading.x_m, reading.y_m)) ** 2 for reading in readings])
         )
 
-    assert error(samples) > 0.15 and error(Screen(plan).sift(samples, is_all=True).readings) < 0.02
+    assert error(samples) > 0.15 and error(Preprocessor(plan).sift(samples, is_all=True).readings) < 0.02
     noises = np.random.default_rng(0).normal(0, 0.05, 4000)
     still = [sample(seq, time_s=seq * every_s, value=value) for seq, value in enumerate(noises)]
-    assert np.std([r.value for r in Screen(plan).sift(still).readings]) == pytest.approx(plan.noise, rel=0.05)
+    assert np.std([r.value for r in Preprocessor(plan).sift(still).readings]) == pytest.approx(
+        plan.noise, rel=0.05
+    )
     assert plan.noise < 1.7 * 0.05
 
 

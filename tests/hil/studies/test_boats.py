@@ -9,8 +9,7 @@ from msgspec.structs import replace
 from edge.robot.steering import Steering
 from hil.commands.rehearsals import sim
 from hil.commands.study import study
-from hil.studies import boats
-from hil.studies import random_outing as outings
+from hil.studies import boats, random_outing
 from hil.studies.study import Trial
 from tests.hil.studies.test_faults_command import invoke
 
@@ -40,7 +39,7 @@ def misses(*outcomes):
 
 
 def test_the_full_study_has_200_ordinary_days_of_every_sort():
-    drawn = [outings.draw(seed) for seed in range(boats.STUDY.runs)]
+    drawn = [random_outing.draw(seed) for seed in range(boats.STUDY.runs)]
     ordinary = [outing for outing in drawn if outing.day == "ordinary"]
     assert len(ordinary) == 200 and len({(outing.kind, outing.drive) for outing in ordinary}) == 14
     sorts = Counter((o.kind, o.water, o.has_compass, "peers" in o.mission_text) for o in ordinary)
@@ -72,12 +71,12 @@ def test_two_in_a_hundred_may_fail_to_finish_and_a_rough_day_may_turn_back_with_
 
 @pytest.mark.slow
 def test_one_seed_runs_alone_and_sim_makes_the_same_run_from_its_files(tmp_path, monkeypatch):
-    monkeypatch.setattr(outings, "BUDGET_M", 200.0)
+    monkeypatch.setattr(random_outing, "BUDGET_M", 200.0)
     alone = json.loads(invoke(study, "boats", "--only", 8, "--out", tmp_path, "--json").stdout)
     assert not alone["astray"] and 0.05 < alone["steering_m"] < 1
     files = tmp_path / "mission-8.toml", "--conditions", tmp_path / "conditions-8.toml", "--seed", 8
     again = json.loads(invoke(sim, *files, "--field", "random", "--out", tmp_path / "run", "--json").stdout)
-    length_m = outings.draw(8).conditions.hull.length_m
+    length_m = random_outing.draw(8).conditions.hull.length_m
     assert again["min_separation_m"] - length_m == pytest.approx(alone["clear_m"], abs=0.01)
 
 

@@ -9,7 +9,7 @@ from edge.mission.schema import Fleet
 from edge.protocol.messages import Ack
 from edge.robot.fixes import FixWatch
 from edge.robot.journal import Journal
-from edge.robot.uplink import Courier
+from edge.robot.uplink import SampleUplink
 from edge.util.worker import Worker
 from hil.faults.script import Fault
 from hil.studies import faults
@@ -54,14 +54,14 @@ def forget_the_last_fix(monkeypatch):
 
 
 def forget_samples_once_sent(monkeypatch):
-    step = Courier.step
+    step = SampleUplink.step
 
     def hasty(self, now_s, samples, acks):
         sent = step(self, now_s, samples, acks)
         step(self, now_s, [], [Ack(robot=each.robot, boot=each.boot, seqs=(each.seq,)) for each in sent])
         return sent
 
-    monkeypatch.setattr(Courier, "step", hasty)
+    monkeypatch.setattr(SampleUplink, "step", hasty)
 
 
 def leave_stored_samples_out_of_a_new_model(monkeypatch):

@@ -15,9 +15,7 @@ from hil.commands.rehearsals import sim
 from hil.commands.study import study
 from hil.faults.script import Kind, read_script, script_text
 from hil.sim.worker import AtOnce
-from hil.studies import checkpoint as notebook
-from hil.studies import faults, output, runner
-from hil.studies import random_scenario as lottery
+from hil.studies import checkpoint, faults, output, random_scenario, runner
 from hil.studies.faults import Outcome
 
 pytestmark = pytest.mark.slow
@@ -44,13 +42,13 @@ def invoke(command, *arguments):
 
 
 def test_the_thousand_scripts_have_every_kind_and_keep_the_stated_bounds(tmp_path):
-    draws, kinds = [lottery.draw(seed) for seed in range(1000)], Counter()
+    draws, kinds = [random_scenario.draw(seed) for seed in range(1000)], Counter()
     names = draws[0].mission.names
     for drawn in draws:
         kinds.update(fault.kind for fault in drawn.faults)
         for current in (fault for fault in drawn.faults if fault.kind == "drift"):
             assert math.hypot(*current.velocity_m_s) <= 0.1
-            helpless_s = max(lottery.helpless_s(drawn.faults, name) for name in names)
+            helpless_s = max(random_scenario.helpless_s(drawn.faults, name) for name in names)
             assert min(helpless_s, current.for_s) <= 20.0
     assert min(kinds[kind] for kind in get_args(Kind) if kind != "takeover") > 50
     assert 750 < sum(drawn.clears for drawn in draws) < 850
@@ -95,7 +93,7 @@ def test_a_study_goes_on_where_it_was_killed_but_not_from_other_codes_answers(tm
     assert "1 of 5 fail: seed 1" in [claim["ours"] for claim in resumed["claims"]]
     assert record(5) == resumed
     record(2, seed=9)
-    monkeypatch.setattr(notebook, "_fingerprint", lambda: "another")
+    monkeypatch.setattr(checkpoint, "_fingerprint", lambda: "another")
     record(2)
     assert made == [[0, 1, 2], [2, 3, 4], [], [9, 10], [0, 1]]
 

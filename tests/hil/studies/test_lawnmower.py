@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from msgspec.structs import replace
 
 from hil.sim.trials import by_points, in_the_simulator
-from hil.studies import sites as grounds
+from hil.studies import sites
 from hil.studies.lawnmower import CHANGING, STILL, STUDY, play
 from hil.studies.study import Trial
 from tests.support import DATA
@@ -23,7 +23,7 @@ def shortened(case, distance_m):
 
 @pytest.fixture(scope="module")
 def match():
-    return play(STILL, "hills", shortened(grounds.terrain(HEIGHTS, 0, 2, 900.0), 500.0), 0)
+    return play(STILL, "hills", shortened(sites.terrain(HEIGHTS, 0, 2, 900.0), 500.0), 0)
 
 
 def scored(match, name="hills", kind=STILL, coverage=0.95, **ratios):
@@ -40,17 +40,17 @@ def scored(match, name="hills", kind=STILL, coverage=0.95, **ratios):
 
 
 def test_a_case_is_what_the_docs_say():
-    mission, field = grounds.terrain(HEIGHTS, 5, 4, 800.0)
+    mission, field = sites.terrain(HEIGHTS, 5, 4, 800.0)
     true = field(*mission.area.region().grid(100).points.T, 0)
     assert mission.sensor.noise == pytest.approx(0.03 * true.std())
     assert np.mean(true > mission.survey.level) == pytest.approx(0.15, abs=0.001)
     assert (len(mission.robots), mission.budget_m, mission.survey.sample_every_s) == (4, 800, 5)
-    assert len({grounds.terrain(HEIGHTS, turns, 2, 900.0).field(50, 120, 0)[0] for turns in range(8)}) == 8
+    assert len({sites.terrain(HEIGHTS, turns, 2, 900.0).field(50, 120, 0)[0] for turns in range(8)}) == 8
 
 
 def test_a_truth_between_sites_is_linear_in_space_and_time():
     sites = np.random.default_rng(0).uniform(0, 400, (200, 2))
-    field = grounds.Scattered(grounds.SQUARE, sites, (sites @ (1, 2))[:, None] + (0, 10, 30), every_s=100)
+    field = sites.Scattered(sites.SQUARE, sites, (sites @ (1, 2))[:, None] + (0, 10, 30), every_s=100)
     assert field([200, 150], [100, 210], 150) == pytest.approx([420, 590])
     assert np.isfinite(field([0, 400], [0, 400], 1e6)).all()
 
@@ -64,7 +64,7 @@ def test_a_match_gives_both_sides_the_same_distance_and_can_be_drawn(match):
 
 
 def test_the_simulator_confirms_the_point_vehicles():
-    mission, field = grounds.terrain(HEIGHTS, 0, 1, 1500.0)
+    mission, field = sites.terrain(HEIGHTS, 0, 1, 1500.0)
     # From the square's diagonal two mirrored layouts tie, and the receiver's noise would pick one.
     robot = replace(mission.robots[0], start=(10.0, 40.0))
     mission = replace(mission, planner=replace(mission.planner, kind="lawnmower"), robots=(robot,))
@@ -104,9 +104,9 @@ def test_a_touched_shore_a_boat_astray_and_a_poor_patrol_are_missed(match):
 def test_on_opinicon_no_boat_touches_a_shore_and_all_get_home():
     *rasters, outline, soundings, temperatures = data = STUDY.load(DATA)
     assert [raster.shape for raster in rasters] == [(100, 100), (360, 360), (344, 403), (91, 120)]
-    assert 15 < grounds.lab(temperatures, 0).field(200, 150, 1200)[0] < 35
+    assert 15 < sites.lab(temperatures, 0).field(200, 150, 1200)[0] < 35
     assert STUDY.run(Trial(0, 1, data, STUDY.parts - 1)) is None  # only the first seed is simulated
-    mission, field = shortened(grounds.lake(outline, soundings, np.random.default_rng(0)), 3000.0)
+    mission, field = shortened(sites.lake(outline, soundings, np.random.default_rng(0)), 3000.0)
     water = shapely.Polygon(mission.area.polygon[0], mission.area.polygon[1:])
     for track in by_points(mission, field, 0).tracks:
         assert water.contains(shapely.LineString(track)) and shapely.LineString(track).length > 2800

@@ -16,7 +16,7 @@ from matplotlib.image import imsave
 from playwright.sync_api import expect
 
 from edge.mission.load import load_mission
-from edge.survey.engine import Surveyor
+from edge.survey.engine import SurveyEngine
 from edge.util.mailbox import Mailbox
 from station.exports.offers import offers
 from station.fleet.coordinator import Command
@@ -70,8 +70,8 @@ def rehearsal(tmp_path_factory):
             while simulation.now_s < until_s:
                 simulation.tick()
                 view = viewer.look(simulation.now_s, "", 0)
-            (surveyor := Surveyor(PLAN)).absorb(hub.store.samples(), is_all=True)
-            views.append(dataclasses.replace(view, field_map=surveyor.map(map_grid(PLAN), until_s, 18)))
+            (engine := SurveyEngine(PLAN)).absorb(hub.store.samples(), is_all=True)
+            views.append(dataclasses.replace(view, field_map=engine.map(map_grid(PLAN), until_s, 18)))
     written(folder)
     return folder, *views
 

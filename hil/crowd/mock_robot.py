@@ -14,17 +14,17 @@ from edge.mission.schema import Mission
 from edge.protocol.messages import Ack, Mode, Order, Sample, State, Status
 from edge.protocol.topics import HEARTBEAT_S, SILENCE_S, Packet, pack, unpack
 from edge.robot.follower import RouteFollower
-from edge.robot.uplink import Courier
+from edge.robot.uplink import SampleUplink
 from hil.world.fields import Field
 
 _DRIVING = {Mode.SURVEY: State.SURVEYING, Mode.HOME: State.RETURNING}
 
 
-class StandIn:
+class MockRobot:
     def __init__(
-        self, mission: Mission, robot: Robot, courier: Courier, field: Field, random: Random
+        self, mission: Mission, robot: Robot, uplink: SampleUplink, field: Field, random: Random
     ) -> None:
-        self.position, self.courier, self.taken = robot.start, courier, 0
+        self.position, self.uplink, self.taken = robot.start, uplink, 0
         self._mission, self._name, self._field, self._random = mission, robot.name, field, random
         self._boot, self._route = random.getrandbits(40), RouteFollower(1.0, mission.fleet.margin_m)
         self._order: Order | None = None
@@ -47,7 +47,7 @@ class StandIn:
                 every_s = self._mission.survey.sample_every_s
                 self._sample_due_s = now_s + every_s - (now_s - self._sample_due_s) % every_s
                 samples.append(self._sample(self._order.run, now_s + self._clock_ahead_s))
-        return [pack(message) for message in (*self.courier.step(now_s, samples, acks), *self._report(now_s))]
+        return [pack(message) for message in (*self.uplink.step(now_s, samples, acks), *self._report(now_s))]
 
     def _state(self, now_s: float) -> State:
         if self._order is not None and self._order.mode is Mode.STOP:
@@ -102,6 +102,6 @@ class StandIn:
             distance_m=round(self._distance_m, 2),
             route=route.route,
             reached=route.reached,
-            backlog=self.courier.backlog,
+            backlog=self.uplink.backlog,
         )
         return [status]
