@@ -112,7 +112,11 @@ class RoutePlanner:
             self._target_weights(model if len(taken) >= _FEWEST_SAMPLES else None, due_s, spent),
             step_m,
         )
-        self.ways = dict(zip(working, self._best(requests, working), strict=True))
+        ways = self._best(requests, working)
+        relaxed = [request.relaxed_for(way) for request, way in zip(requests, ways, strict=True)]
+        if relaxed != requests:
+            ways = self._best(relaxed, working)
+        self.ways = dict(zip(working, ways, strict=True))
         self._stints = {index: segment for index, segment in self._stints.items() if index in working}
 
     def _target_weights(self, model: Model | None, due_s: float, spent: float) -> TargetWeights:

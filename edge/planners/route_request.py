@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.core.legs import RIGHT_ANGLE_RAD, SHARPEST_RAD, Terms
+from edge.core.legs import RIGHT_ANGLE_RAD, SHARPEST_RAD, Terms, excess_m, tally
 from edge.planners.base import RobotPlanState
 from edge.planners.polyline import distances_along, points_at
 from edge.util.arrays import Floats, Point
@@ -14,6 +14,7 @@ TURNING_DEG_M = 0.95  # that a route is allowed. Going round other robots adds t
 # The price of a right angle beyond that, in lanes. It is bounded, as a small pond needs more turning. The
 # first plan's is low, which lets annealing pass between layouts; later plans must not undo its thrift.
 _OVERTURN_LANES, _LATER_OVERTURN_LANES = 1.0, 4.0
+_UNUSED, _RELAXED_OVERTURN = 0.15, 0.05  # of the budget: a dear turn must not end a survey early
 _MISFIT_PRICE = 20.0
 _ROOMY = 1.1  # of the turning radius, as a price leaves a corner a little short of room
 _MOST_DRIFT = 0.8  # of the cruising speed: beyond it the way downwind would seem to be free
@@ -30,6 +31,14 @@ class RouteRequest(NamedTuple):
     @property
     def budget_m(self) -> float:
         return min(self.terms.distance_m, self.terms.time_m)
+
+    def relaxed_for(self, way: Floats) -> "RouteRequest":
+        """With turning made cheaper, if its price has kept this way from using the budget."""
+        terms, cheap_m = self.terms, _RELAXED_OVERTURN * self.budget_m
+        spare_m = -excess_m(terms, tally(terms, way, np.zeros(len(way)), 0, len(way) - 1))
+        if spare_m < _UNUSED * self.budget_m or terms.overturn_m <= cheap_m:
+            return self
+        return self._replace(terms=terms._replace(overturn_m=cheap_m))
 
     def plan_state(self) -> RobotPlanState:
         return RobotPlanState(
