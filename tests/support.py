@@ -2,6 +2,7 @@
 
 import copy
 import csv
+import re
 import subprocess
 import sys
 import time
@@ -15,6 +16,12 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
 FIELDFLEET = [sys.executable, "-m", "edge"]
 
+DOCKED = (ROOT / "edge/mission/template.toml").read_text(encoding="utf-8")
+TEMPLATE = (
+    re.sub("(?m)^dock.*\n", "", DOCKED)
+    .replace('"heron"\n', '"heron"\nstart = [10, 10]\n')
+    .replace('"egret"\n', '"egret"\nstart = [30, 10]\n')
+)
 SMALL = {
     "area": {"bounds": [0, 0, 100, 80]},
     "survey": {"distance_m": 150, "return_home": False, "sample_every_s": 2},

@@ -244,8 +244,10 @@ def test_peers_hold_until_they_are_started_and_while_the_broker_is_gone(tmp_path
         simulation.hub.coordinator.command(Command.START)
         simulation.run(20)
         simulation.radio.link_quality, before = LinkQuality(loss=1.0), places(simulation)
-        simulation.run(100)
+        simulation.run(50)
         assert np.hypot(*(places(simulation) - before).T).max() < 25
+        simulation.run(80)  # past link_lost_s
+        np.testing.assert_allclose(places(simulation), [(10, 10), (30, 10)], atol=1.0)
         simulation.radio.link_quality = LinkQuality()
         simulation.run(200)
         assert simulation.is_over

@@ -12,14 +12,8 @@ from edge.mission.load import load_mission
 from edge.mission.schema import Origin
 from edge.util.errors import BadInputError
 from station.page.redraw import Drawing, save_drawing
-from tests.support import ROOT
+from tests.support import DOCKED, TEMPLATE
 
-DOCKED = (ROOT / "edge/mission/template.toml").read_text(encoding="utf-8")
-TEMPLATE = (
-    re.sub("(?m)^dock.*\n", "", DOCKED)
-    .replace('"heron"\n', '"heron"\nstart = [10, 10]\n')
-    .replace('"egret"\n', '"egret"\nstart = [30, 10]\n')
-)
 OUTLINE = (((0.0, 0.0), (190.0, -5.5), (210.25, 90.0), (150.0, 160.0), (60.0, 150.0), (-8.0, 120.0)),)
 ZONES = (((80.0, 60.0), (110.0, 60.0), (95.0, 90.0)),)
 REST = """

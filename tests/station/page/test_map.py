@@ -27,11 +27,10 @@ from tests.processes import Running, browsing, chromium
 from tests.rehearsals import columns, started, written
 from tests.station.page import hands
 from tests.station.page.hands import LAPTOP, TABLET, drag, inked, pixels, press, readout
-from tests.support import ROOT, mission, read_csv, robots_at, wait_for
+from tests.support import TEMPLATE, mission, read_csv, robots_at, wait_for
 
 pytestmark = pytest.mark.slow
 
-TEMPLATE = (ROOT / "edge/mission/template.toml").read_text(encoding="utf-8")
 PLAN = mission(
     area={"bounds": [0, 0, 100, 80], "origin": {"lat": -41.3, "lon": 174.8}},
     survey={"goal": "contour", "level": 18, "distance_m": 200, "sample_every_s": 1},
