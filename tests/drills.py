@@ -39,14 +39,16 @@ class Fleet:
             store = stack.enter_context(closing(Store.begin(self.folder, self.plan, new_run(True))))
             cuts = [Fault(kind="partition", at_s=0, who=name) for name in self.plan.names]
             self.testbed = Testbed(stack, self.plan, self.lake, choose_broker("auto"), expected=cuts)
-            self.desk = self.testbed.switch_station_on(store)
+            self.station_harness = self.testbed.switch_station_on(store)
             self.testbed.switch_robots_on()
             for _ in every(STEP_S):
                 if self.ended.is_set():
                     return
-                self.desk.step()
+                self.station_harness.step()
                 self.testbed.check()
-                if not self.has_started and not any(r.needs_attention for r in self.desk.view.robots):
+                if not self.has_started and not any(
+                    r.needs_attention for r in self.station_harness.view.robots
+                ):
                     self.press(Command.START)
                     self.has_started = True
                 while not self._errands.empty():
@@ -63,7 +65,7 @@ class Fleet:
 
     def press(self, command):
         """As the page's button does."""
-        self.desk.commands.put(command)
+        self.station_harness.commands.put(command)
 
     @contextmanager
     def suffering(self, kind, **details):
@@ -89,7 +91,9 @@ class Member(Boat):
     @property
     def shown(self):
         """Its line on the page."""
-        return next(robot.doing for robot in self.fleet.desk.view.robots if robot.name == self.name)
+        return next(
+            robot.doing for robot in self.fleet.station_harness.view.robots if robot.name == self.name
+        )
 
     @property
     def logged(self):

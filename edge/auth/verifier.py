@@ -226,8 +226,8 @@ class Verifier:
                 return None
             if topic is TOPICS[Beacon] and channel.sender != self._name:
                 command_version = CommandVersion.of(_DECREE.decode(packet.payload))
-                claim = command_version, seal.warrant, channel.sender, seal.session, now_s
-                if command_version.number and not warrants.believes(*claim):
+                reserved = command_version, seal.warrant, channel.sender, seal.session, now_s
+                if command_version.number and not warrants.believes(*reserved):
                     beacon = unpack(packet)
                     return pack(replace(beacon, decree=0, phase=Phase.READY)) if beacon else None
             elif topic is TOPICS[FleetCommand] and isinstance(warrants, ProofVerifier):

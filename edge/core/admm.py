@@ -20,10 +20,10 @@ _RESIDUAL = 1e-7  # it shows only how fast the gradient changes, so a larger one
 
 
 @compiled
-def project(limits: MoveConstraints, moves: Moves, move: int, state: Floats, scale_m: float) -> None:
+def project(constraints: MoveConstraints, moves: Moves, move: int, state: Floats, scale_m: float) -> None:
     """s ← the allowed end nearest to z + μ / ρ, into `moves.tried`. state (2, 2) is this move's z and μ."""
     rho = _RHO / scale_m**2
-    try_end(limits, moves, move, state[0, 0] + state[1, 0] / rho, state[0, 1] + state[1, 1] / rho)
+    try_end(constraints, moves, move, state[0, 0] + state[1, 0] / rho, state[0, 1] + state[1, 1] / rho)
 
 
 @compiled
@@ -40,7 +40,7 @@ def relax(moves: Moves, move: int, state: Floats, scale_m: float) -> float:
 
 @compiled
 def solve(
-    goal: EntropyGoal, n: int, limits: MoveConstraints, moves: Moves, states: Floats, scale_m: float
+    goal: EntropyGoal, n: int, constraints: MoveConstraints, moves: Moves, states: Floats, scale_m: float
 ) -> float:
     """Iterate from each start in states (starts, r, 2, 2). The best ends go to `moves.ends`."""
     count, best = len(moves.robots), -math.inf
@@ -48,7 +48,7 @@ def solve(
         value = -math.inf
         for _ in range(ITERATIONS):
             for move in range(count):
-                project(limits, moves, move, state[move], scale_m)
+                project(constraints, moves, move, state[move], scale_m)
             value = score(goal, n, moves)
             if value == -math.inf:
                 break

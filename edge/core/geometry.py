@@ -25,7 +25,7 @@ class MoveConstraints(NamedTuple):
 
     shore: Floats  # (s, 4)
     margin_m: float  # to keep from the shore
-    claims: Floats  # (c, 4)
+    segments_held: Floats  # (c, 4)
     owners: Ints  # (c,): the robot that holds each claim
     gap_m: float  # to keep from others' claims: the separation, plus each robot's margin
 
@@ -112,7 +112,9 @@ def shore_reaches(shore: Floats, margin_m: float, moves: Floats, out: Floats) ->
 
 
 @compiled
-def cell_reach(limits: MoveConstraints, robot: int, x: float, y: float, to_x: float, to_y: float) -> float:
+def cell_reach(
+    constraints: MoveConstraints, robot: int, x: float, y: float, to_x: float, to_y: float
+) -> float:
     """The share, 0 to 1, of the move from the anchor (x, y) that stays in the robot's shrunk cell.
 
     For each claim of another robot, at distance d in the unit direction n: (p − anchor) · n ≤
@@ -121,54 +123,56 @@ def cell_reach(limits: MoveConstraints, robot: int, x: float, y: float, to_x: fl
     mx, my = to_x - x, to_y - y
     length = math.sqrt(mx * mx + my * my)
     share = 1.0
-    for c in range(len(limits.claims)):
-        if limits.owners[c] == robot:
+    for c in range(len(constraints.segments_held)):
+        if constraints.owners[c] == robot:
             continue
-        dx, dy = _towards(limits.claims[c], x, y)
+        dx, dy = _towards(constraints.segments_held[c], x, y)
         distance = math.sqrt(dx * dx + dy * dy)
         if distance == 0.0:
             return 0.0
         closing = (dx * mx + dy * my) / distance
-        if distance < limits.gap_m - limits.margin_m and closing > -_LEAVING * length:
+        if distance < constraints.gap_m - constraints.margin_m and closing > -_LEAVING * length:
             return 0.0
         if closing > _ROUNDING * length:
-            share = min(share, max(0.5 * (distance - limits.gap_m), 0.0) / closing)
+            share = min(share, max(0.5 * (distance - constraints.gap_m), 0.0) / closing)
     return share
 
 
 @compiled
 def confine(
-    limits: MoveConstraints, robot: int, x: float, y: float, to_x: float, to_y: float, reach_m: float
+    constraints: MoveConstraints, robot: int, x: float, y: float, to_x: float, to_y: float, reach_m: float
 ) -> tuple[float, float]:
     """Where the move from (x, y) ends when cut short by its reach, the robot's cell and the shore."""
     mx, my = to_x - x, to_y - y
     length = math.sqrt(mx * mx + my * my)
-    share = cell_reach(limits, robot, x, y, to_x, to_y)
+    share = cell_reach(constraints, robot, x, y, to_x, to_y)
     if length * share > reach_m:
         share = reach_m / length
-    share *= shore_reach(limits.shore, limits.margin_m, x, y, x + share * mx, y + share * my)
+    share *= shore_reach(constraints.shore, constraints.margin_m, x, y, x + share * mx, y + share * my)
     return x + share * mx, y + share * my
 
 
 @in_order
-def _wall(limits: MoveConstraints, robot: int, x: float, y: float, side_m: float, index: int) -> Wall:
+def _wall(constraints: MoveConstraints, robot: int, x: float, y: float, side_m: float, index: int) -> Wall:
     """The claims, the edges of the shore, and the four sides of a square about (x, y), each as a wall."""
-    claims, edges = len(limits.claims), len(limits.shore)
-    if index >= claims + edges:
-        side = index - claims - edges
+    segments_held, edges = len(constraints.segments_held), len(constraints.shore)
+    if index >= segments_held + edges:
+        side = index - segments_held - edges
         return (side == 0) - 1.0 * (side == 1), (side == 2) - 1.0 * (side == 3), side_m
-    is_claim = index < claims
-    dx, dy = _towards(limits.claims[index] if is_claim else limits.shore[index - claims], x, y)
+    is_claim = index < segments_held
+    dx, dy = _towards(
+        constraints.segments_held[index] if is_claim else constraints.shore[index - segments_held], x, y
+    )
     distance = math.sqrt(dx * dx + dy * dy)
-    if distance == 0.0 or (is_claim and limits.owners[index] == robot):
+    if distance == 0.0 or (is_claim and constraints.owners[index] == robot):
         return 0.0, 0.0, 0.0
-    room = 0.5 * (distance - limits.gap_m) if is_claim else distance - _CLEAR * limits.margin_m
+    room = 0.5 * (distance - constraints.gap_m) if is_claim else distance - _CLEAR * constraints.margin_m
     return dx / distance, dy / distance, max(room, 0.0)
 
 
 @compiled
 def _within_walls(
-    limits: MoveConstraints,
+    constraints: MoveConstraints,
     robot: int,
     x: float,
     y: float,
@@ -183,14 +187,14 @@ def _within_walls(
     """
     share = min(radius_m / math.sqrt(mx * mx + my * my + 1e-300), 1.0)
     best_x, best_y = share * mx, share * my
-    for index in range(len(limits.claims) + len(limits.shore) + 4):
-        nx, ny, room = _wall(limits, robot, x, y, side_m, index)
+    for index in range(len(constraints.segments_held) + len(constraints.shore) + 4):
+        nx, ny, room = _wall(constraints, robot, x, y, side_m, index)
         if best_x * nx + best_y * ny <= room:
             continue
         most = math.sqrt(max(radius_m * radius_m - room * room, 0.0))
         least = -most
         for earlier in range(index):
-            ex, ey, its_room = _wall(limits, robot, x, y, side_m, earlier)
+            ex, ey, its_room = _wall(constraints, robot, x, y, side_m, earlier)
             rate, left = nx * ey - ny * ex, its_room - room * (nx * ex + ny * ey)
             if rate > _ROUNDING:
                 most = min(most, left / rate)
@@ -203,7 +207,7 @@ def _within_walls(
 
 @compiled
 def nearest_allowed(
-    limits: MoveConstraints,
+    constraints: MoveConstraints,
     robot: int,
     x: float,
     y: float,
@@ -219,11 +223,11 @@ def nearest_allowed(
     """
     mx, my = to_x - x, to_y - y
     longest_m = math.sqrt(2.0) * reach_m if is_square else reach_m
-    wx, wy = _within_walls(limits, robot, x, y, mx, my, longest_m, reach_m if is_square else math.inf)
-    slid_x, slid_y = confine(limits, robot, x, y, x + wx, y + wy, longest_m)
+    wx, wy = _within_walls(constraints, robot, x, y, mx, my, longest_m, reach_m if is_square else math.inf)
+    slid_x, slid_y = confine(constraints, robot, x, y, x + wx, y + wy, longest_m)
     if is_square and (mx != 0.0 or my != 0.0):
         longest_m = reach_m * math.sqrt(mx * mx + my * my) / max(abs(mx), abs(my))
-    cut_x, cut_y = confine(limits, robot, x, y, to_x, to_y, longest_m)
+    cut_x, cut_y = confine(constraints, robot, x, y, to_x, to_y, longest_m)
     if (cut_x - to_x) ** 2 + (cut_y - to_y) ** 2 < (slid_x - to_x) ** 2 + (slid_y - to_y) ** 2:
         return cut_x, cut_y
     return slid_x, slid_y

@@ -21,13 +21,19 @@ _PASSES = 2
 
 @compiled
 def _choose(
-    goal: EntropyGoal, n: int, limits: MoveConstraints, moves: Moves, move: int, fan: Floats, work: Floats
+    goal: EntropyGoal,
+    n: int,
+    constraints: MoveConstraints,
+    moves: Moves,
+    move: int,
+    fan: Floats,
+    work: Floats,
 ) -> None:
     """End a move at its option of the greatest variance, after n readings."""
     posterior, anchor, reach_m, count = goal.posterior, moves.anchors[move], moves.reach_m[move], len(fan)
     t = anchor[2] + moves.duration_s
     for i in range(count):
-        try_end(limits, moves, move, anchor[0] + reach_m * fan[i, 0], anchor[1] + reach_m * fan[i, 1])
+        try_end(constraints, moves, move, anchor[0] + reach_m * fan[i, 0], anchor[1] + reach_m * fan[i, 1])
         work[X, i], work[Y, i], work[T, i] = moves.tried[move, 0], moves.tried[move, 1], t
     panel.whiten(posterior.kernel, posterior.points, posterior.factor, n, work, count, work[NOTES:])
     panel.squares(work[NOTES:], n, count, work, NOTES - 1)
@@ -41,7 +47,7 @@ def _choose(
 
 @compiled
 def solve(
-    goal: EntropyGoal, n: int, limits: MoveConstraints, moves: Moves, fan: Floats, work: Floats
+    goal: EntropyGoal, n: int, constraints: MoveConstraints, moves: Moves, fan: Floats, work: Floats
 ) -> None:
     """Choose each move in turn, then each again given all the others, then climb.
 
@@ -49,5 +55,5 @@ def solve(
     """
     count = len(moves.robots)
     for turn in range(count * (_PASSES if count > 1 else 1)):
-        _choose(goal, count_on_others(goal, n, moves, turn), limits, moves, turn % count, fan, work)
-    maximise(goal, n, limits, moves)
+        _choose(goal, count_on_others(goal, n, moves, turn), constraints, moves, turn % count, fan, work)
+    maximise(goal, n, constraints, moves)

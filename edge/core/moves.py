@@ -81,16 +81,16 @@ def add_probe_slope(moves: Moves, index: int, scale: float, slope: Floats) -> No
 
 
 @compiled
-def try_end(limits: MoveConstraints, moves: Moves, move: int, to_x: float, to_y: float) -> None:
+def try_end(constraints: MoveConstraints, moves: Moves, move: int, to_x: float, to_y: float) -> None:
     """Put the allowed end that is nearest to (to_x, to_y) into `moves.tried`."""
     x, y, reach_m = moves.anchors[move, 0], moves.anchors[move, 1], moves.reach_m[move]
-    end = nearest_allowed(limits, moves.robots[move], x, y, to_x, to_y, reach_m, moves.is_square)
+    end = nearest_allowed(constraints, moves.robots[move], x, y, to_x, to_y, reach_m, moves.is_square)
     moves.tried[move, 0], moves.tried[move, 1] = end
 
 
 @compiled
-def shortfalls(limits: MoveConstraints, moves: Moves, move: int, wanted: Floats, out: Floats) -> None:
+def shortfalls(constraints: MoveConstraints, moves: Moves, move: int, wanted: Floats, out: Floats) -> None:
     """outᵢ ← how far from each of the `wanted` ends (c, 2) a move would have to stop. out (c,)."""
     for i, end in enumerate(wanted):
-        try_end(limits, moves, move, end[0], end[1])
+        try_end(constraints, moves, move, end[0], end[1])
         out[i] = math.hypot(moves.tried[move, 0] - end[0], moves.tried[move, 1] - end[1])

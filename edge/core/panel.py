@@ -9,14 +9,14 @@ from edge.core.covariance import cross_covariance
 from edge.core.jit import compiled, in_order
 from edge.core.simd import WIDTH, Pack, load, repeated, store
 from edge.core.vectors import fill
-from edge.util.arrays import Floats, claim
+from edge.util.arrays import Floats, preallocate
 
 _TILE = 6  # rows solved together: their sums fill 12 of AVX2's 16 registers, and 24 of NEON's 32
 
 
 def claim_panel(rows: int, columns: int) -> Floats:
     """A row is an odd count of cache lines, so that a column spreads over all of the cache's sets."""
-    return claim(rows, WIDTH * ((-(-columns // WIDTH) + 1) | 1))
+    return preallocate(rows, WIDTH * ((-(-columns // WIDTH) + 1) | 1))
 
 
 @in_order

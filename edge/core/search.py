@@ -34,7 +34,7 @@ def count_on_others(goal: Any, n: int, moves: Moves, turn: int) -> int:
 
 
 @compiled
-def maximise(goal: Any, n: int, limits: MoveConstraints, moves: Moves) -> float:
+def maximise(goal: Any, n: int, constraints: MoveConstraints, moves: Moves) -> float:
     """Improve all ends together by projected gradient ascent. Returns their score."""
     count, best, rate = len(moves.robots), -math.inf, 0.0
     for move in range(count):
@@ -57,7 +57,11 @@ def maximise(goal: Any, n: int, limits: MoveConstraints, moves: Moves) -> float:
         for move in range(count):
             end, slope, reach_m = moves.ends[move], moves.slopes[move], moves.reach_m[move]
             try_end(
-                limits, moves, move, end[0] + rate * reach_m * slope[0], end[1] + rate * reach_m * slope[1]
+                constraints,
+                moves,
+                move,
+                end[0] + rate * reach_m * slope[0],
+                end[1] + rate * reach_m * slope[1],
             )
             step_m = abs(moves.tried[move, 0] - end[0]) + abs(moves.tried[move, 1] - end[1])
             has_moved |= step_m > _SMALLEST_STEP * reach_m
@@ -67,16 +71,18 @@ def maximise(goal: Any, n: int, limits: MoveConstraints, moves: Moves) -> float:
 
 
 @compiled
-def rate_ends(goal: Any, n: int, limits: MoveConstraints, moves: Moves, index: int, options: Floats) -> None:
+def rate_ends(
+    goal: Any, n: int, constraints: MoveConstraints, moves: Moves, index: int, options: Floats
+) -> None:
     """For one move, make each row of options (c, 3) the allowed end nearest to its x and y, and its score."""
     move = alone(moves, index)
     for option in options:
-        try_end(limits, move, 0, option[0], option[1])
+        try_end(constraints, move, 0, option[0], option[1])
         option[0], option[1], option[2] = move.tried[0, 0], move.tried[0, 1], score(goal, n, move)
 
 
 @compiled
-def _climb_from_peaks(goal: Any, n: int, limits: MoveConstraints, move: Moves, options: Floats) -> None:
+def _climb_from_peaks(goal: Any, n: int, constraints: MoveConstraints, move: Moves, options: Floats) -> None:
     """Climb from the best few rated options that are well apart, and end at the highest summit."""
     best, x, y = -math.inf, move.ends[0, 0], move.ends[0, 1]
     for _ in range(_PEAKS):
@@ -90,14 +96,14 @@ def _climb_from_peaks(goal: Any, n: int, limits: MoveConstraints, move: Moves, o
         for option in options:
             if math.hypot(option[0] - peak[0], option[1] - peak[1]) <= _APART * move.reach_m[0]:
                 option[2] = -math.inf
-        value = maximise(goal, n, limits, move)
+        value = maximise(goal, n, constraints, move)
         if value > best:
             best, x, y = value, move.ends[0, 0], move.ends[0, 1]
     move.ends[0, 0], move.ends[0, 1] = x, y
 
 
 @compiled
-def seed(goal: Any, n: int, limits: MoveConstraints, moves: Moves, options: Floats, passes: int) -> None:
+def seed(goal: Any, n: int, constraints: MoveConstraints, moves: Moves, options: Floats, passes: int) -> None:
     """Choose each move in turn from near its options (r, c, 3), counting on the moves before it.
 
     Later passes choose each again, counting on all the others.
@@ -105,5 +111,5 @@ def seed(goal: Any, n: int, limits: MoveConstraints, moves: Moves, options: Floa
     count = len(moves.robots)
     for turn in range(count * (passes if count > 1 else 1)):
         move, size = turn % count, count_on_others(goal, n, moves, turn)
-        rate_ends(goal, size, limits, moves, move, options[move])
-        _climb_from_peaks(goal, size, limits, alone(moves, move), options[move])
+        rate_ends(goal, size, constraints, moves, move, options[move])
+        _climb_from_peaks(goal, size, constraints, alone(moves, move), options[move])

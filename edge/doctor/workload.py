@@ -83,10 +83,10 @@ def _plan_request(mission: Mission, engine: SurveyEngine, time_s: float) -> Plan
     robots = at_launch(mission, roadmap)
     if fleet.mode == "peers" and not isinstance(engine.planner, FixedRoutes):
         robots = robots[: 1 if isinstance(engine.planner, RoutePlanner) else MAX_NEIGHBOURS + 1]
-    limits = standing_constraints(
+    constraints = standing_constraints(
         roadmap.region, [robot.route_end for robot in robots], fleet.margin_m, fleet.gap_m
     )
-    return PlanRequest(time_s, robots, limits)
+    return PlanRequest(time_s, robots, constraints)
 
 
 if __name__ == "__main__":

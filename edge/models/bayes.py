@@ -13,7 +13,7 @@ from edge.models.base import Belief, Facts, Model, Prediction
 from edge.models.exact import Exact, claim_work, row_of
 from edge.models.mixture import mixture, normalised, those_that_count
 from edge.models.trend import Estimate, Mean, Trend
-from edge.util.arrays import Floats, as_points, claim
+from edge.util.arrays import Floats, as_points, preallocate
 from edge.util.thread_pool import share_out
 
 _ANYWHERE = np.empty((0, 2))
@@ -24,7 +24,11 @@ class _Blocks:
     """For each hypothesis, all that is needed of samples that are uncorrelated with the present ones."""
 
     def __init__(self, hypotheses: int, columns: int) -> None:
-        self.grams, self.log_dets, self.count = claim(hypotheses, columns, columns), claim(hypotheses), 0
+        self.grams, self.log_dets, self.count = (
+            preallocate(hypotheses, columns, columns),
+            preallocate(hypotheses),
+            0,
+        )
 
     @property
     def nbytes(self) -> int:

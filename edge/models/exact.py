@@ -12,7 +12,7 @@ from edge.core.panel import claim_panel
 from edge.core.window import NOTES, SHARE, VALUE
 from edge.kernels import Kernel
 from edge.models.base import Belief
-from edge.util.arrays import Floats, bytes_of, claim
+from edge.util.arrays import Floats, bytes_of, preallocate
 
 BATCH = 128  # points predicted together
 
@@ -48,10 +48,10 @@ class Exact:
         self.kernel, self.noise, self.count, self.capacity = kernel, noise, 0, capacity
         self.work, self._owns_work = claim_work(capacity) if work is None else work, work is None
         self.window = steps.Window(
-            *(claim(rows, capacity) for rows in (VALUE + columns, capacity, columns, SCRATCH_ROWS))
+            *(preallocate(rows, capacity) for rows in (VALUE + columns, capacity, columns, SCRATCH_ROWS))
         )
-        self._arrays, self._sample = tuple(self.window), claim(VALUE + columns)
-        self.targets, self._of_targets = np.empty((0, 3)), claim(0, 0)
+        self._arrays, self._sample = tuple(self.window), preallocate(VALUE + columns)
+        self.targets, self._of_targets = np.empty((0, 3)), preallocate(0, 0)
 
     @property
     def nbytes(self) -> int:

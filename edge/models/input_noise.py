@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from edge.core.window import OWN, SHARE
-from edge.util.arrays import Floats, bytes_of, claim
+from edge.util.arrays import Floats, bytes_of, preallocate
 
 
 class InputNoise:
@@ -17,7 +17,7 @@ class InputNoise:
 
     def __init__(self, position_error_m: float, capacity: int) -> None:
         self._error_m, self._tree = position_error_m, KDTree(np.zeros((1, 2)))
-        self._variances = claim(capacity)
+        self._variances = preallocate(capacity)
         self.nbytes = bytes_of(self._variances)
 
     def forget(self) -> None:

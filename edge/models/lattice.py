@@ -17,7 +17,7 @@ from edge.models.lattice_fit import BANK, CoarseRecord, Guess, Record, place_ban
 from edge.models.mixture import mixture, normalised, those_that_count
 from edge.models.nodes import Nodes, spacing_for
 from edge.models.trend import Estimate, Mean, Trend
-from edge.util.arrays import Floats, claim
+from edge.util.arrays import Floats, preallocate
 from edge.util.thread_pool import share_out
 
 NODES = 3000
@@ -81,16 +81,20 @@ class LatticeGP(Model):
             (columns, columns),
         )
         self._states = [
-            steps.Hypothesis(*(claim(*shape) for shape in shapes)) for _ in range(len(pairs) or BANK)
+            steps.Hypothesis(*(preallocate(*shape) for shape in shapes)) for _ in range(len(pairs) or BANK)
         ]
-        self._log_dets = claim(len(self._states))
-        self._waiting = steps.Readings(np.zeros((WIDTH, 4), np.int32), claim(WIDTH, 4), claim(WIDTH, columns))
+        self._log_dets = preallocate(len(self._states))
+        self._waiting = steps.Readings(
+            np.zeros((WIDTH, 4), np.int32), preallocate(WIDTH, 4), preallocate(WIDTH, columns)
+        )
         self._count = self._count_waiting = 0
         self._works = [
-            steps.Work(claim(nodes.count, WIDTH), claim(WIDTH, WIDTH), claim(columns, WIDTH))
+            steps.Work(
+                preallocate(nodes.count, WIDTH), preallocate(WIDTH, WIDTH), preallocate(columns, WIDTH)
+            )
             for _ in range(checks.as_count("threads", threads))
         ]
-        self._vectors, self._widening = claim(2, max(nodes.count, 4)), 1.0
+        self._vectors, self._widening = preallocate(2, max(nodes.count, 4)), 1.0
         self._records = None if pairs else (record, CoarseRecord(record))  # only to learn from
         self._schedule = None if pairs else Schedule(growth=0.5)
         self._counting: list[int] = []  # the hypotheses that were last worth a prediction

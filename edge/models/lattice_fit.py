@@ -12,7 +12,7 @@ from edge.core.trend import add_outer
 from edge.core.window import NOISE_FLOOR
 from edge.models.nodes import Nodes
 from edge.models.trend import Trend
-from edge.util.arrays import Floats, Indices, Ints, bytes_of, claim
+from edge.util.arrays import Floats, Indices, Ints, bytes_of, preallocate
 
 BANK = 9
 _PATCHES = 100
@@ -45,7 +45,7 @@ class _Scratch(NamedTuple):
     @classmethod
     def claimed(cls, nodes: Nodes) -> "_Scratch":
         entries, lists = len(nodes.pattern.rows), np.full((3, nodes.count), -1, dtype=np.int32)
-        return cls(claim(entries), claim(entries), claim(2, nodes.count), lists)
+        return cls(preallocate(entries), preallocate(entries), preallocate(2, nodes.count), lists)
 
 
 class Record:
@@ -54,8 +54,14 @@ class Record:
     def __init__(self, nodes: Nodes, trend: Trend, beside: "Record | None" = None) -> None:
         """It uses the scratch and the priors of a record that it is `beside`."""
         self.nodes, self.trend, self.count = nodes, trend, 0
-        self._products, self._sums = claim(len(nodes.pair_entries)), claim(trend.columns, nodes.count)
-        self.squares, self._whitened = claim(trend.columns, trend.columns), claim(trend.columns, nodes.count)
+        self._products, self._sums = (
+            preallocate(len(nodes.pair_entries)),
+            preallocate(trend.columns, nodes.count),
+        )
+        self.squares, self._whitened = (
+            preallocate(trend.columns, trend.columns),
+            preallocate(trend.columns, nodes.count),
+        )
         self._owns_scratch = beside is None
         self._scratch: _Scratch = beside._scratch if beside else _Scratch.claimed(nodes)
         self._variances: dict[float, tuple[Floats, float]] = beside._variances if beside else {}  # by α; few

@@ -16,7 +16,7 @@ from edge.models.exact import Exact, table_of
 from edge.models.pool import Reservoir
 from edge.models.selection import Evidence, Search, spread_of, wide_ranges
 from edge.models.trend import Estimate, Trend
-from edge.util.arrays import Floats, Ints, claim
+from edge.util.arrays import Floats, Ints, preallocate
 
 NEIGHBOURS = 192
 _LENGTH = 2  # after the noise and the variance
@@ -58,15 +58,15 @@ class LocalGP(Model):
         self._readings = Reservoir(4, checks.as_count("capacity", capacity), latest=True)
         size, columns = min(checks.as_count("neighbours", neighbours), capacity), self._trend.columns
         self._order: Ints = np.full(size, 0)
-        self._distances_m = claim(size)
+        self._distances_m = preallocate(size)
         self._work = steps.Projection(
-            members=claim(4, size),
-            active_factor=claim(size, size),
-            factor=claim(size, size),
-            whitened=claim(columns, size),
-            gram=claim(columns, columns),
-            columns=claim(columns),
-            features=claim(size, size),
+            members=preallocate(4, size),
+            active_factor=preallocate(size, size),
+            factor=preallocate(size, size),
+            whitened=preallocate(columns, size),
+            gram=preallocate(columns, columns),
+            columns=preallocate(columns),
+            features=preallocate(size, size),
         )
         self._fitting = Exact(kernel, noise, size, columns)
 

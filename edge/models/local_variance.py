@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from edge.core.window import OWN, VALUE
 from edge.kernels import Kernel, SquaredExponential
-from edge.util.arrays import Floats, Ints, bytes_of, claim
+from edge.util.arrays import Floats, Ints, bytes_of, preallocate
 
 ERRORS = 600  # the most that are kept
 _FEWEST = 40
@@ -31,7 +31,7 @@ _BATCH = 512
 class LocalVarianceScale:
     def __init__(self, area_m2: float) -> None:
         self._side_m, self._count, self._overall = math.sqrt(area_m2), 0, 1.0
-        self._sites, self._sums = claim(ERRORS, 3), claim(ERRORS, 2)
+        self._sites, self._sums = preallocate(ERRORS, 3), preallocate(ERRORS, 2)
         self._likeness: Kernel | None = None
         self.nbytes = bytes_of(self._sites, self._sums)
 

@@ -17,7 +17,7 @@ from edge.models import checks
 from edge.models.base import Facts, Model, Prediction
 from edge.models.exact import BATCH
 from edge.models.trend import Trend
-from edge.util.arrays import Bools, Floats, claim
+from edge.util.arrays import Bools, Floats, preallocate
 
 SLACK = 0.1
 
@@ -77,11 +77,11 @@ class MeshGP(Model):
             checks.as_limit(name, number)
         self._wiring, self._trend = Wiring(radius, support, checks.as_positive("slack", slack)), Trend(mean)
         size, columns = len(np.atleast_1d(points)), self._trend.columns
-        self._factor, self._scratch = claim(size, size), claim(BATCH, size)
+        self._factor, self._scratch = preallocate(size, size), preallocate(BATCH, size)
         self._whitened, self._gram, self._columns = (
-            claim(columns, size),
-            claim(columns, columns),
-            claim(columns),
+            preallocate(columns, size),
+            preallocate(columns, columns),
+            preallocate(columns),
         )
         self._start(points, checks.as_positive("scale", scale), checks.as_noise(noise))
         self._sensor_variance = self._noise_variance

@@ -9,7 +9,7 @@ from edge.core import cells, window
 from edge.geo.region import Region
 from edge.kernels import Kernel
 from edge.models.exact import Exact
-from edge.util.arrays import Floats, Ints, bytes_of, claim
+from edge.util.arrays import Floats, Ints, bytes_of, preallocate
 
 _FINER = 8  # times that the coarsest cell is halved each way, for the finest
 _MIDDLE = 1 << (cells.BITS - 1)
@@ -46,7 +46,7 @@ class Pool:
         self._finest_m = self.coarsest_m / 2**_FINER
         self._corner = region.bounds[:2]
         self._keys: Ints = np.full(capacity + 1, 0)
-        self._moments = claim(cells.ROWS, capacity + 1)
+        self._moments = preallocate(cells.ROWS, capacity + 1)
         self._is_changed = np.full(capacity + 1, False)
 
     @property
@@ -105,7 +105,7 @@ class Reservoir:
     """`capacity` samples as they were taken: a fair draw of all so far, or with `latest`, the last ones."""
 
     def __init__(self, rows: int, capacity: int, latest: bool = False) -> None:
-        self.samples, self._seen = claim(rows, capacity), 0
+        self.samples, self._seen = preallocate(rows, capacity), 0
         self._random = None if latest else np.random.default_rng(0)
 
     @property

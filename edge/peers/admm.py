@@ -98,5 +98,5 @@ class DistributedAdmm:
         own = self.problem.moves
         self.iteration, self._ends[0] = self.iteration + 1, self._ends[1]
         for start, state in enumerate(self._states):
-            admm.project(self.problem.limits, own, 0, state, self._scale_m)
+            admm.project(self.problem.constraints, own, 0, state, self._scale_m)
             self._ends[1, start] = own.tried[0]

@@ -104,7 +104,7 @@ class PeerEngine:
         if self._route_exchange is not None:
             self._route_exchange.prepare(lost)
             return self.engine.plan(
-                PlanRequest(plan_request.time_s, plan_request.robots[:1], plan_request.limits)
+                PlanRequest(plan_request.time_s, plan_request.robots[:1], plan_request.constraints)
             )
         if not isinstance(self.engine.planner, FixedRoutes):
             return self.engine.plan(plan_request)
@@ -112,7 +112,7 @@ class PeerEngine:
         own = plan_request.robots[0]
         before = (RobotPlanState(own.ahead, 0.0, None, False),) * self._robot
         return {
-            0: self.engine.plan(PlanRequest(plan_request.time_s, (*before, own), plan_request.limits))[
+            0: self.engine.plan(PlanRequest(plan_request.time_s, (*before, own), plan_request.constraints))[
                 self._robot
             ]
         }

@@ -63,7 +63,7 @@ class DistributedGradient:
         if not 0.0 < input_noise < math.inf:
             return
         x, y = own.ends[0] + self._stride_m / input_noise * slope
-        try_end(self.problem.limits, own, 0, x, y)
+        try_end(self.problem.constraints, own, 0, x, y)
         way = own.tried[0] - own.ends[0]
         self._stride_m = min(self._stride_m * (0.5 if way @ self._way < 0.0 else 1.1), self._longest_m)
         self._way, own.ends[0] = way, own.tried[0]

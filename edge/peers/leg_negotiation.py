@@ -49,7 +49,7 @@ class LegNegotiation:
         is_clear &= route_end == self._route_end
         is_confirmed &= not crosses(near.ways(), (route_end, end), self._fleet.gap_m)
         for other in near.close_by():
-            segments = np.array(Reservation(1, other.claim, False).segments, dtype=np.float64)
+            segments = np.array(Reservation(1, other.reserved, False).segments, dtype=np.float64)
             is_clear &= shore_reach(segments, _SLACK * self._fleet.gap_m, *route_end, *end) == 1.0
             # One that is silent has lost its own echo too, and so it stays within its last claim.
             if other.is_linked(now_s):

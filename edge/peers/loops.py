@@ -15,7 +15,7 @@ from edge.robot.uplink import SampleUplink
 from edge.util.mailbox import Mailbox
 
 _REMEMBER_EVERY_S = 10.0
-_HALT, _DECREE = ("/" + TOPICS[kind].leaf for kind in (Halt, FleetCommand))
+_HALT, _COMMAND = ("/" + TOPICS[kind].leaf for kind in (Halt, FleetCommand))
 
 
 class PeerLoops(Onboard):
@@ -27,7 +27,7 @@ class PeerLoops(Onboard):
         self._packets: Mailbox[Packet] = Mailbox(4096)
         self._orders: Mailbox[tuple[Order, CommandVersion]] = Mailbox(1)
         self._stop = CommandVersion(0, Phase.STOPPED, 0)  # the last that the motor loop has seen
-        self._rulings: Mailbox[CommandVersion] = Mailbox(1)
+        self._versions: Mailbox[CommandVersion] = Mailbox(1)
         self._command_version = (
             peer.command_version
         )  # as the motor loop knows it; reading the peer's own could not be replayed
@@ -43,7 +43,7 @@ class PeerLoops(Onboard):
         self, now_s: float, received: Mapping[Role, bytes], packets: Iterable[Packet], link_refused: int = 0
     ) -> tuple[dict[Role, bytes], list[Packet]]:
         halts = []
-        for command_version in self._rulings.take_all():
+        for command_version in self._versions.take_all():
             self._command_version = command_version
         for packet in packets:
             self.agent.fixes.note_link(now_s)
@@ -51,7 +51,7 @@ class PeerLoops(Onboard):
                 halts.append(packet)
                 continue
             self._packets.put(packet)
-            if packet.topic.endswith(_DECREE) and isinstance(decree := unpack(packet), FleetCommand):
+            if packet.topic.endswith(_COMMAND) and isinstance(decree := unpack(packet), FleetCommand):
                 self._heed(CommandVersion.of(decree), now_s)
         for order, command_version in self._orders.take_all():
             if not self._stop.outranks(command_version):
@@ -73,7 +73,7 @@ class PeerLoops(Onboard):
             elif message is None or not peer.hear(message, now_s):
                 self._garbage += 1
         order, messages = peer.step(now_s)
-        self._rulings.put(peer.command_version)
+        self._versions.put(peer.command_version)
         if order is not None:
             self._orders.put((order, peer.command_version))
         self._remember(now_s)

@@ -15,7 +15,7 @@ from edge.util.arrays import Point
 class Neighbour:
     index: int
     name: str
-    claim: tuple[Point, ...]  # until it is heard, its start; once it falls silent, the last that it held
+    reserved: tuple[Point, ...]  # until it is heard, its start; once it falls silent, the last that it held
     beacon: Beacon | None = None
     heard_s: float = -math.inf
     placed_s: float = math.inf  # when it last knew where it was
@@ -35,8 +35,8 @@ class Neighbour:
             return False
         if last is not None and beacon.boot != last.boot:
             self._former_boots.append(last.boot)
-        self.beacon, self.heard_s, self.claim = beacon, now_s, beacon.claim or self.claim
-        self.placed_s = now_s - beacon.blind_s if beacon.claim else self.placed_s
+        self.beacon, self.heard_s, self.reserved = beacon, now_s, beacon.reserved or self.reserved
+        self.placed_s = now_s - beacon.blind_s if beacon.reserved else self.placed_s
         self.ways, self.is_awaited, self.stage = beacon.ways_home, False, beacon.stage
         return True
 

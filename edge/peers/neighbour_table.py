@@ -54,7 +54,7 @@ class NeighbourTable:
                 self._doubted.discard(missing.name)
             if SILENCE_S <= silent_s < min(now_s - missing.heard_s - 1.0, _NEVER_S):
                 if paths:
-                    missing.claim, missing.ways = paths[0], paths[1:]
+                    missing.reserved, missing.ways = paths[0], paths[1:]
                 if missing.stage is not None:
                     missing.stage = Stage.OUT if paths else Stage.ASHORE
                 missing.heard_s = missing.placed_s = now_s - silent_s
@@ -106,14 +106,14 @@ class NeighbourTable:
             (
                 other.index,
                 round(min(self._now_s - other.heard_s, _NEVER_S), 1),
-                (other.claim[:MAX_WAYPOINTS], *other.ways) if other.is_afloat(self._now_s) else (),
+                (other.reserved[:MAX_WAYPOINTS], *other.ways) if other.is_afloat(self._now_s) else (),
             )
             for other in silent[:MAX_MISSING]
         )
 
     def look_from(self, position: Point, now_s: float) -> None:
         furthest_m, self._now_s = max(self._range_m, self._wary_m), now_s
-        pairs = ((math.dist(position, other.claim[0]), other) for other in self.others.values())
+        pairs = ((math.dist(position, other.reserved[0]), other) for other in self.others.values())
         self._by_distance = sorted((pair for pair in pairs if pair[0] < furthest_m), key=lambda pair: pair[0])
         if self._subscriptions is not None:
             self._attend(self._subscriptions, position, now_s)
@@ -155,12 +155,12 @@ class NeighbourTable:
         """Those that it could come to touch, whether they are still heard or not."""
         return [other for other in self._within(self._wary_m) if other.is_afloat(self._now_s)]
 
-    def claims(self, is_for_planning: bool) -> list[Reservation]:
+    def reservations(self, is_for_planning: bool) -> list[Reservation]:
         """Its own place among the owners is 0, and all the others are 1."""
         near = {other.index for other in self._within(math.inf if is_for_planning else self._wary_m)}
         # A retreat can lie across its way, however far off the robot is.
         others = (o for o in self._afloat() if o.index in near or (o.ways and self._is_fixed(o)))
-        return [claim for other in others for claim in self._footprint(other).claims()]
+        return [reserved for other in others for reserved in self._footprint(other).reservations()]
 
     def footprints(self) -> list[Footprint]:
         return [self._footprint(other) for other in self._afloat()]
@@ -190,14 +190,21 @@ class NeighbourTable:
         return (other for other in self.others.values() if other.is_afloat(self._now_s))
 
     def _other_robot(self, other: Neighbour) -> OtherRobot:
-        claim, beacon = self._claim(other) if other.is_afloat(self._now_s) else (), other.beacon
+        reserved, beacon = self._reserved(other) if other.is_afloat(self._now_s) else (), other.beacon
         if beacon is None or not other.is_linked(self._now_s):
             return OtherRobot(
-                other.index, claim, False, False, (), 0.0, other.stage, self._ways(other) if claim else ()
+                other.index,
+                reserved,
+                False,
+                False,
+                (),
+                0.0,
+                other.stage,
+                self._ways(other) if reserved else (),
             )
         return OtherRobot(
             other.index,
-            claim,
+            reserved,
             beacon.is_able,
             beacon.is_moving,
             beacon.requested_path,
@@ -211,15 +218,15 @@ class NeighbourTable:
         is_linked = other.is_linked(self._now_s)
         return Footprint(
             owner=1,
-            claim=self._claim(other),
-            leg=(other.claim[-2], other.claim[-1]) if is_linked and len(other.claim) > 1 else None,
+            reserved=self._reserved(other),
+            leg=(other.reserved[-2], other.reserved[-1]) if is_linked and len(other.reserved) > 1 else None,
             ways=self._ways(other),
             is_moving=bool(other.beacon and other.beacon.is_moving and is_linked),
             is_fixed=self._is_fixed(other),
         )
 
-    def _claim(self, other: Neighbour) -> Sequence[Point]:
-        return adrift(other.claim, self._now_s - other.placed_s if other.is_heeded else 0.0, self._mission)
+    def _reserved(self, other: Neighbour) -> Sequence[Point]:
+        return adrift(other.reserved, self._now_s - other.placed_s if other.is_heeded else 0.0, self._mission)
 
     def _ways(self, other: Neighbour) -> list[Sequence[Point]]:
         return after_silence(other.ways, self._now_s - other.heard_s, self._mission)

@@ -208,11 +208,11 @@ class Peer:
         ):
             self._releases = status.halt if command_version.phase.is_under_way else 0
         if command_version.run != before.run:
-            claim = self.run_state.executive.robot_state.claim
+            reserved = self.run_state.executive.robot_state.reserved
             self.run_state = self._run_state_of(
                 Progress(run=command_version.run, started_unix_s=started_unix_s)
             )
-            self.run_state.executive.robot_state.inherit(claim)
+            self.run_state.executive.robot_state.inherit(reserved)
             self._near.cease_doubting()
         if command_version.run != before.run or not before.number:
             self._offset_s, self._run_since_s = time_s - now_s, now_s
@@ -246,16 +246,18 @@ class Peer:
             and leg_negotiation.is_free(now_s)
             and executive.wants_leg
         ):
-            claims = self._near.claims(is_for_planning=False)
-            limits = constraints_of(claims, self._roadmap.shore, self._mission.fleet)
-            if end := executive.next_leg(now_s, self.run_state.elapsed_s, *limits):
+            reservations = self._near.reservations(is_for_planning=False)
+            constraints = constraints_of(reservations, self._roadmap.shore, self._mission.fleet)
+            if end := executive.next_leg(now_s, self.run_state.elapsed_s, *constraints):
                 leg_negotiation.propose(executive.robot_state.route_end, end, now_s)
                 self._has_news = True
 
     def _beacon(self, now_s: float) -> Beacon:
         run_state, offer = self.run_state, self._leg_negotiation.offer
         executive, robot_state = run_state.executive, run_state.executive.robot_state
-        claim = [*robot_state.footprint, *([offer] if offer else [])] if robot_state.has_been_placed else []
+        reserved = (
+            [*robot_state.footprint, *([offer] if offer else [])] if robot_state.has_been_placed else []
+        )
         is_free = self._may_change_return_path(now_s)
         return Beacon(
             robot=self._name,
@@ -269,7 +271,7 @@ class Peer:
             elapsed_s=round(run_state.elapsed_s, 1),
             driven_m=round(robot_state.driven_m, 1),
             offer=self._leg_negotiation.number,
-            claim=_rounded(claim),
+            reserved=_rounded(reserved),
             bound_for=_rounded(executive.planned[:1]),
             is_moving=robot_state.is_moving(now_s),
             is_spent=executive.is_spent,

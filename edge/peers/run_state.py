@@ -181,15 +181,17 @@ class RunState:
         words, plan_request = self._words.take_all(), None
         if self.executive.wants_path(now_s) or any(word.subject is Subject.MOVES for word in words):
             others = (
-                RobotPlanState((*other.claim, *other.beacon.bound_for), math.inf, None, False)
+                RobotPlanState((*other.reserved, *other.beacon.bound_for), math.inf, None, False)
                 for other in neighbours
                 if other.beacon and not other.beacon.is_spent
             )
-            limits = constraints_of(near.claims(is_for_planning=True), self._shore, self._mission.fleet)[0]
+            constraints = constraints_of(
+                near.reservations(is_for_planning=True), self._shore, self._mission.fleet
+            )[0]
             plan_request = PlanRequest(
-                time_s, (self.executive.plan_state(now_s, self.elapsed_s), *others), limits
+                time_s, (self.executive.plan_state(now_s, self.elapsed_s), *others), constraints
             )
-        places = {other.index: other.claim[0] for other in neighbours}
+        places = {other.index: other.reserved[0] for other in neighbours}
         samples = self._sample_ring.since(self._taken)
         lost = near.lost(self.elapsed_s) if plan_request else frozenset()
         return Request(

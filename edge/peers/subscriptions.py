@@ -54,7 +54,7 @@ class BeaconSubscriptions:
         wanted = {*doubted, *(witness for place in doubted for witness in self.witnesses(place))}
         self.is_late = False
         for other in others:
-            least_m = math.dist(position, other.claim[0]) - self._speed_m_s * (now_s - other.heard_s)
+            least_m = math.dist(position, other.reserved[0]) - self._speed_m_s * (now_s - other.heard_s)
             notice_s = _NOTICE_S + _LINGER_S * other.is_heeded
             other.heed(
                 least_m < radius_m + 2.0 * self._speed_m_s * notice_s
@@ -62,7 +62,7 @@ class BeaconSubscriptions:
                 or self.is_witness_of(other)
                 or now_s - self._called_s.get(other.index, -math.inf) < _CALLED_S
                 or other.is_awaited
-                or not (other.beacon and other.beacon.claim and other.is_linked(now_s)),
+                or not (other.beacon and other.beacon.reserved and other.is_linked(now_s)),
                 now_s,
             )
             self.is_late |= other.is_awaited and least_m < self._wary_m

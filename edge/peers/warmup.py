@@ -33,8 +33,8 @@ def rehearse(mission: Mission) -> None:
                 )
                 for i in range(3)
             ]
-            limits = standing_constraints(region, [places[robot], places[other]], 1.0, 1.0)
-            plan_request = PlanRequest(time_s, (robots[robot],), limits)
+            constraints = standing_constraints(region, [places[robot], places[other]], 1.0, 1.0)
+            plan_request = PlanRequest(time_s, (robots[robot],), constraints)
             heard = [word._replace(other=other) for word in words]
             words = mind.think(
                 Request(time_s, (x, y), samples, heard, {other: places[other]}, plan_request, ())

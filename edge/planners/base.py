@@ -45,7 +45,7 @@ class PlanRequest:
 
     time_s: float
     robots: tuple[RobotPlanState, ...]
-    limits: MoveConstraints
+    constraints: MoveConstraints
 
     @property
     def asking(self) -> list[int]:

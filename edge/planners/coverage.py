@@ -30,7 +30,7 @@ class CoveragePlanner:
         sites = np.array([robot.route_end for robot in plan_request.robots], dtype=np.float64)
         for move, robot in enumerate(plan_request.asking):
             x, y, least_known = centroid(self._ground, density, sites, robot)
-            try_end(plan_request.limits, moves, move, x, y)
+            try_end(plan_request.constraints, moves, move, x, y)
             has_arrived = self._move_model.is_too_short(moves, move, moves.tried[move]) and least_known >= 0
             moves.ends[move] = self._ground[least_known] if has_arrived else moves.tried[move]
         return paths_of(moves)

@@ -64,9 +64,11 @@ def open_loop(mission: Mission, roadmap: Roadmap, planner: Planner, model: Model
     for step in range(most_steps):
         time_s = step * mission.step_s
         now = tuple(RobotPlanState((way[-1],), left_m[i], None, i in going) for i, way in enumerate(ways))
-        limits = standing_constraints(roadmap.region, [way[-1] for way in ways], fleet.margin_m, fleet.gap_m)
-        limits = limits._replace(shore=roadmap.shore)
-        for index, path in planner.plan(PlanRequest(time_s, now, limits), model).items():
+        constraints = standing_constraints(
+            roadmap.region, [way[-1] for way in ways], fleet.margin_m, fleet.gap_m
+        )
+        constraints = constraints._replace(shore=roadmap.shore)
+        for index, path in planner.plan(PlanRequest(time_s, now, constraints), model).items():
             start, end, home = ways[index][-1], (path or ways[index])[-1], robots[index].home
             length_m = math.dist(start, end)
             if length_m < _STALLED_M or (home and length_m + roadmap.distance_m(end, home) > left_m[index]):

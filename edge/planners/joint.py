@@ -33,7 +33,7 @@ class JointEntropyPlanner:
         count = len(moves.robots)
         pending = np.reshape(list(self._move_model.pending(plan_request)), (-1, 3))[::2, :2]
         options = [
-            self._move_model.reachable(plan_request.limits, moves, move, self._places)
+            self._move_model.reachable(plan_request.constraints, moves, move, self._places)
             for move in range(count)
         ]
         options = [near if len(near) else end[None] for near, end in zip(options, moves.ends, strict=True)]

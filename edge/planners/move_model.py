@@ -88,13 +88,13 @@ class MoveModel(NamedTuple):
         least_m = np.minimum(self.least_m, 0.25 * moves.reach_m[move])
         return np.asarray(np.linalg.norm(ends - moves.anchors[move, :2], axis=-1) < least_m)
 
-    def reachable(self, limits: MoveConstraints, moves: Moves, move: int, places: Floats) -> Floats:
+    def reachable(self, constraints: MoveConstraints, moves: Moves, move: int, places: Floats) -> Floats:
         """Those of the places (m, 2) at which a move may end."""
         slack_m = 1e-3 * moves.reach_m[move]
         is_near = np.abs(places - moves.anchors[move, :2]).max(axis=1) <= moves.reach_m[move] + slack_m
         near = places[is_near & ~self.is_too_short(moves, move, places)]
         short_m = np.empty(len(near))
-        shortfalls(limits, moves, move, near, short_m)
+        shortfalls(constraints, moves, move, near, short_m)
         return np.asarray(near[short_m <= slack_m])
 
 

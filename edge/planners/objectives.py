@@ -12,7 +12,7 @@ from edge.core.fisher import FisherGoal
 from edge.core.moves import count_on
 from edge.models.base import Belief
 from edge.planners.move_model import PENDING, PROBES
-from edge.util.arrays import Floats, bytes_of, claim
+from edge.util.arrays import Floats, bytes_of, preallocate
 
 FISHER_READINGS = 200  # the latest, since the cost grows with their cube
 _NUDGE = 1e-4
@@ -37,12 +37,12 @@ class Objective(Protocol):
 
 def posterior_arrays(readings: int, probes: int) -> list[Floats]:
     n, p = readings, probes
-    return [claim(*shape) for shape in ((3, n), (n, n), (3, p), (p, n), (p, p), (p, n), (2,))]
+    return [preallocate(*shape) for shape in ((3, n), (n, n), (3, p), (p, n), (p, p), (p, n), (2,))]
 
 
 def variance_arrays(readings: int, probes: int, targets: int) -> list[Floats]:
     n, p, m = readings, probes, targets
-    return [claim(3, m), claim(m, n), claim(m, p), claim(p, m), np.ones(m)]
+    return [preallocate(3, m), preallocate(m, n), preallocate(m, p), preallocate(p, m), np.ones(m)]
 
 
 class _Room:
@@ -129,7 +129,7 @@ class FisherObjective:
         self._readings = min(capacity, FISHER_READINGS)
         d, n = len(names), self._readings + robots * (PROBES + PENDING)
         shapes = ((3, n), (n, n), (d, n, n), (n + 1, d, d), (d, d), (3, d, n), (2,))
-        self._arrays = [claim(*shape) for shape in shapes]
+        self._arrays = [preallocate(*shape) for shape in shapes]
         self.nbytes = bytes_of(self._arrays)
 
     def load(self, belief: Belief, arrival_s: float) -> tuple[FisherGoal, int]:

@@ -29,5 +29,5 @@ class RandomPlanner:
         ends = []
         for angle in self._random.uniform(0.0, 2.0 * math.pi, _DRAWS):
             to_x, to_y = x + reach_m * math.cos(angle), y + reach_m * math.sin(angle)
-            ends.append(confine(plan_request.limits, robot, x, y, to_x, to_y, reach_m))
+            ends.append(confine(plan_request.constraints, robot, x, y, to_x, to_y, reach_m))
         return max(ends, key=lambda end: min(math.dist(route_end, end), 0.5 * reach_m))

@@ -48,7 +48,7 @@ class RoutePlanner:
             seed,
         )
         self._segment_m = self._given_m = 0.0
-        self._stints: dict[int, Floats] = {}
+        self._segments: dict[int, Floats] = {}
         self._progress: dict[int, Progress] = {}
         self._counted_on: Mapping[int, Floats] = {}
         self._working: list[int] = []
@@ -68,7 +68,7 @@ class RoutePlanner:
 
     def whole_way(self, robot: int) -> Floats | None:
         """From the start of its latest stint."""
-        return np.vstack([self._stints[robot], self.ways[robot][1:]]) if robot in self._stints else None
+        return np.vstack([self._segments[robot], self.ways[robot][1:]]) if robot in self._segments else None
 
     def plan(self, plan_request: PlanRequest, model: Model | None) -> Paths:
         robots = plan_request.robots
@@ -79,7 +79,7 @@ class RoutePlanner:
             self._is_due, self._given_m, self._working = False, 0.0, working
             self.think(plan_request, model, working)
         idle: Paths = {index: [] if robots[index].is_out else None for index in plan_request.asking}
-        return idle | {index: self._next_stint(index, robots[index]) for index in asking}
+        return idle | {index: self._next_segment(index, robots[index]) for index in asking}
 
     def think(self, plan_request: PlanRequest, model: Model | None, working: Sequence[int]) -> None:
         """Plan the `ways` of these robots. With no model, all ground counts alike."""
@@ -117,7 +117,7 @@ class RoutePlanner:
         if relaxed != requests:
             ways = self._best(relaxed, working)
         self.ways = dict(zip(working, ways, strict=True))
-        self._stints = {index: segment for index, segment in self._stints.items() if index in working}
+        self._segments = {index: segment for index, segment in self._segments.items() if index in working}
 
     def _target_weights(self, model: Model | None, due_s: float, spent: float) -> TargetWeights:
         ground = self._targets if len(self._targets) else self._ground
@@ -169,7 +169,7 @@ class RoutePlanner:
                 candidates += [mown, optimiser.anneal(requests, mown, 3, _WARM)]
         return optimiser.polish(requests, candidates, rounds)
 
-    def _next_stint(self, index: int, robot: RobotPlanState) -> list[Point] | None:
+    def _next_segment(self, index: int, robot: RobotPlanState) -> list[Point] | None:
         way = self.ways[index]
         if distances_along(way)[-1] < _SPENT_M:
             return None
@@ -177,7 +177,7 @@ class RoutePlanner:
         segment, self.ways[index], self._progress[index] = progress.advance(
             way, self._segment_m, robot.turn_radius_m
         )
-        self._stints[index] = segment
+        self._segments[index] = segment
         self._given_m += distances_along(segment)[-1]
         return as_path(segment[1:])
 
@@ -186,6 +186,6 @@ def first_ways(mission: Mission) -> dict[int, Floats]:
     """Each robot's, from the mission alone, so whoever works them out gets the same."""
     planner, roadmap = RoutePlanner(mission, 0), roadmap_of(mission)
     robots = at_launch(mission, roadmap)
-    limits = standing_constraints(roadmap.region, [], 0.0, 0.0)
-    planner.think(PlanRequest(0.0, robots, limits), None, range(len(robots)))
+    constraints = standing_constraints(roadmap.region, [], 0.0, 0.0)
+    planner.think(PlanRequest(0.0, robots, constraints), None, range(len(robots)))
     return planner.ways

@@ -20,7 +20,7 @@ from edge.planners.polyline import as_path, distances_along, simplified
 from edge.planners.route_request import RouteRequest
 from edge.planners.route_shaping import RouteShaper
 from edge.planners.sweep import round_the_shore
-from edge.util.arrays import Floats, bytes_of, claim
+from edge.util.arrays import Floats, bytes_of, preallocate
 
 READINGS = 500  # that stand for those taken or counted on
 PROBES = 400  # that stand for those along the routes
@@ -49,7 +49,7 @@ class RouteOptimiser:
             posterior_arrays(READINGS, PROBES),
             variance_arrays(READINGS, PROBES, places),
         )
-        self._variances, self._sums = claim(places), claim(2, places)
+        self._variances, self._sums = preallocate(places), preallocate(2, places)
         self._shares = np.full((nodes, places), 0.0, np.float32)
         self._routes = np.full((robots + 2, _WAYPOINTS), 0, np.int32)
         self._seed = np.array([1 + seed % (2**31 - 2)], np.int32)

@@ -25,7 +25,7 @@ class Problem(NamedTuple):
 
     goal: Any
     n: int  # readings taken or counted on
-    limits: MoveConstraints
+    constraints: MoveConstraints
     moves: Moves
 
 
@@ -118,8 +118,8 @@ class GridSearch(NamedTuple):
     places: Floats
 
     def solve(self, problem: Problem, move_model: MoveModel) -> None:
-        goal, n, limits, moves = problem
+        goal, n, constraints, moves = problem
         for move in range(len(moves.robots)):
-            if len(near := move_model.reachable(limits, moves, move, self.places)):
+            if len(near := move_model.reachable(constraints, moves, move, self.places)):
                 moves.ends[move] = rated(problem._replace(n=n), move, near)[0, :2]
             n = search.count_on_move(goal, n, moves, move)

@@ -30,7 +30,7 @@ class StepPlanner:
         for x, y, t in self.move_model.pending(plan_request):
             count_on(goal, n, float(x), float(y), float(t))
             n += 1
-        return Problem(goal, n, plan_request.limits, moves)
+        return Problem(goal, n, plan_request.constraints, moves)
 
     def conclude(self, problem: Problem) -> Paths:
         """The paths to the ends, but in place of one that is too near, to the best that is not."""

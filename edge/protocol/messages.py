@@ -248,7 +248,8 @@ class Beacon(FleetCommand, frozen=True, kw_only=True):
     elapsed_s: Real
     driven_m: Real  # in this run, over all boots
     offer: Count  # the number of the last leg that it has offered
-    claim: Annotated[tuple[Place, ...], Meta(max_length=MAX_WAYPOINTS + 2)]  # empty before its first fix
+    # Its position and the waypoints that it holds; empty before its first fix.
+    reserved: Annotated[tuple[Place, ...], Meta(max_length=MAX_WAYPOINTS + 2)] = field(name="claim")
     bound_for: Annotated[tuple[Place, ...], Meta(max_length=1)]
     is_moving: bool
     is_spent: bool

@@ -52,7 +52,7 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
         robots=(Robot(name="any", start=start), Robot(name="other", start=(40.0, 10.0))),
     )
     region, shared_surveyor = mission.area.region(), cache(partial(SurveyEngine, mission))
-    limits = MoveConstraints(region.shore, 1.0, np.zeros((1, 4)), np.zeros(1, dtype=np.int64), 1.0)
+    constraints = MoveConstraints(region.shore, 1.0, np.zeros((1, 4)), np.zeros(1, dtype=np.int64), 1.0)
 
     def model() -> None:
         engine = shared_surveyor()
@@ -68,8 +68,8 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
             window.add(0.0, 0.0, second, 0.0)
 
     def geometry() -> None:
-        cell_reach(limits, 0, *start, *start)
-        confine(limits, 0, *start, *start, 1.0)
+        cell_reach(constraints, 0, *start, *start)
+        confine(constraints, 0, *start, *start, 1.0)
         roadmap = Roadmap(Region([square, ((20.0, 20.0), (30.0, 20.0), (20.0, 30.0))]), 1.0)
         roadmap.path(start, (40.0, 40.0))
         Sweep(roadmap, 0.0, 2)
@@ -80,7 +80,7 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
         engine = shared_surveyor()
         shared_surveyor.cache_clear()
         robot = RobotPlanState(((5.0, 5.0), start), budget_m=50.0, home=None, wants_path=True)
-        engine.plan(plan_request := PlanRequest(0.0, (robot,), limits))
+        engine.plan(plan_request := PlanRequest(0.0, (robot,), constraints))
         if isinstance(stepwise := engine.planner, StepPlanner):  # a move that is too short is seldom met
             stepwise.conclude(
                 stepwise.pose(

@@ -32,18 +32,18 @@ class Budget:
         mission: Mission,
         robot: Robot,
         roadmap: Roadmap,
-        robot_state: RobotState,
+        state: RobotState,
         home: Point,
         beyond_m: float,
     ) -> None:
         self.corner_m = corner_m(mission, robot)
         self.turn_radius_m = turn_radius_m(mission, robot)
         self.heeds_battery = mission.safety.battery_low != "carry on"
-        self._mission, self._name, self._roadmap, self._robot_state = (
+        self._mission, self._name, self._roadmap, self._state = (
             mission,
             robot.name,
             roadmap,
-            robot_state,
+            state,
         )
         self._home, self._beyond_m = home, beyond_m
         self._distance_m, self._budget_m = mission.distance_m, mission.budget_m
@@ -56,7 +56,7 @@ class Budget:
         self._battery = Battery(self._mission.fleet.empty_v)
 
     def note_battery(self, now_s: float, volts: float, is_driving: bool) -> None:
-        water_m, leg = self._robot_state.water_m, self._robot_state.claim[:2]
+        water_m, leg = self._state.water_m, self._state.reserved[:2]
         step_m = water_m - (water_m if self._noted_m is None else self._noted_m)
         self._noted_m = water_m
         self._effort_m += step_m * (self._ratio(*leg) ** 2 if len(leg) == 2 else 1.0)
@@ -74,7 +74,7 @@ class Budget:
     def left_m(self, planned: Sequence[Point], elapsed_s: float) -> float:
         """For a planner: what is left after these waypoints, including the way home."""
         way, beyond_m = (
-            [self._robot_state.route_end, *planned],
+            [self._state.route_end, *planned],
             self._beyond_m * self._mission.survey.return_home,
         )
         left_m = min(
@@ -86,16 +86,16 @@ class Budget:
 
     def charge_after_m(self, planned: Sequence[Point]) -> float:
         """What the battery has left after these waypoints, if it is heeded."""
-        way = [self._robot_state.route_end, *planned]
+        way = [self._state.route_end, *planned]
         return self._charge_left_m() - self._charge_m(way) if self.heeds_battery else math.inf
 
     def time_left_m(self, elapsed_s: float) -> float:
         """In metres at cruise, less the stops at the end and the way on to a dock."""
-        mission, robot_state = self._mission, self._robot_state
+        mission, state = self._mission, self._state
         straight_m = mission.fleet.speed_m_s * ((mission.survey.duration_s or math.inf) - elapsed_s)
-        corners = right_angles(robot_state.claim) + 1 + mission.survey.return_home
+        corners = right_angles(state.reserved) + 1 + mission.survey.return_home
         kept_m = mission.reserve_m + self._beyond_m * mission.survey.return_home
-        return straight_m - kept_m - robot_state.cleared_m - corners * self.corner_m
+        return straight_m - kept_m - state.cleared_m - corners * self.corner_m
 
     def spare_charge_m(self, point: Point) -> float:
         """What the battery would have left after going on to a point, and from there home."""
@@ -104,14 +104,12 @@ class Budget:
         if (home := self._home_from(point)) is None:
             return -math.inf
         return (
-            charge_m
-            - self._charge_m([self._robot_state.route_end, point])
-            - _HOME_RESERVE * self._charge_m(home)
+            charge_m - self._charge_m([self._state.route_end, point]) - _HOME_RESERVE * self._charge_m(home)
         )
 
     def slack_m(self, point: Point, elapsed_s: float) -> float:
         """What would be left over after going on to a point, and from there home if that is wanted."""
-        leg, returns = [self._robot_state.route_end, point], self._mission.survey.return_home
+        leg, returns = [self._state.route_end, point], self._mission.survey.return_home
         if (home := self._home_from(point) if returns else []) is None:
             return -math.inf
         home_m = _HOME_RESERVE * self._water_m(home) + returns * self._beyond_m * self._upwind_ratio
@@ -122,19 +120,14 @@ class Budget:
         )
 
     def _distance_left_m(self) -> float:
-        robot_state = self._robot_state
-        return (
-            self._distance_m
-            - robot_state.water_m
-            - self._mission.reserve_m
-            - self._water_m(robot_state.claim)
-        )
+        state = self._state
+        return self._distance_m - state.water_m - self._mission.reserve_m - self._water_m(state.reserved)
 
     def _charge_left_m(self) -> float:
         if (range_m := self._battery.range_m(self._effort_m)) == math.inf:
             return range_m
         kept_m = (self._mission.fleet.gap_m + self._beyond_m) * self._upwind_ratio**3
-        return range_m - kept_m - self._charge_m(self._robot_state.claim)
+        return range_m - kept_m - self._charge_m(self._state.reserved)
 
     def _home_from(self, point: Point) -> list[Point] | None:
         if point != self._way_home[0]:
@@ -143,11 +136,11 @@ class Budget:
 
     @property
     def _upwind_ratio(self) -> float:
-        return 1.0 + math.hypot(*self._robot_state.drift_m_s) / self._mission.fleet.speed_m_s
+        return 1.0 + math.hypot(*self._state.drift_m_s) / self._mission.fleet.speed_m_s
 
     def _ratio(self, start: Point, end: Point) -> float:
         """w/v."""
-        (east, north), speed_m_s = self._robot_state.drift_m_s, self._mission.fleet.speed_m_s
+        (east, north), speed_m_s = self._state.drift_m_s, self._mission.fleet.speed_m_s
         if not (length_m := math.dist(start, end)) or not (east or north):
             return 1.0
         along = (end[0] - start[0]) / length_m, (end[1] - start[1]) / length_m

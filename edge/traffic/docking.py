@@ -132,7 +132,7 @@ class DockExecutive(Executive):
             self._looked_s = now_s
             self._entered_s = now_s if self._entered_s is None else self._entered_s
             if stage := self._next_stage(
-                lambda: [f for f in other_robots() if f.robot != self._index], now_s
+                lambda: [other for other in other_robots() if other.robot != self._index], now_s
             ):
                 self._enter(stage)
             if self.stage is Stage.ASHORE and self._budget.time_left_m(elapsed_s) < self._way_out_m:
@@ -194,7 +194,7 @@ class DockExecutive(Executive):
                 log.warning("%s finds no clear way to the dock, and waits to be called again.", self.name)
                 return Stage.WAITING
             is_second = self.is_unattended and any(
-                f.stage is stage and f.is_able and f.robot < self._index for f in others()
+                other.stage is stage and other.is_able and other.robot < self._index for other in others()
             )
             return Stage.OUT if is_second else None
         return self._lift(now_s, lasted_s)
@@ -209,7 +209,7 @@ class DockExecutive(Executive):
             return Stage.LEAVING
         # For the first of a station's boats, the operator's Start is notice enough.
         is_first = self._mission.fleet.mode == "station" and all(
-            f.stage is Stage.ASHORE for f in other_robots
+            other.stage is Stage.ASHORE for other in other_robots
         )
         return Stage.OUT if is_first or lasted_s >= NOTICE_S else None
 
@@ -223,16 +223,22 @@ class DockExecutive(Executive):
                 return False
         if self.stage is Stage.LEAVING:  # a later one that has announced its turn too will draw back
             others = [other for other in others if other.stage is not Stage.LEAVING]
-        taken = segments_of(way for other in others for way in (other.claim, *other.fixed_ways) if way)
+        taken = segments_of(way for other in others for way in (other.reserved, *other.fixed_ways) if way)
         fleet, spots = self._mission.fleet, np.array([self.robot_state.position, self._dock.entrance])
         return bool(distances_to(taken, spots).min() >= fleet.gap_m)
 
     def _is_next_in(self, others: list[OtherRobot], now_s: float) -> bool:
-        if any(f.claim and f.stage in (Stage.LEAVING, Stage.LANDED) for f in others):
+        if any(other.reserved and other.stage in (Stage.LEAVING, Stage.LANDED) for other in others):
             return False
-        if not self.is_able(now_s) or any(f.is_able and f.stage is Stage.COMING_IN for f in others):
+        if not self.is_able(now_s) or any(
+            other.is_able and other.stage is Stage.COMING_IN for other in others
+        ):
             return False
-        waiting = {f.robot: f.claim[0] for f in others if f.is_able and f.stage is Stage.WAITING}
+        waiting = {
+            other.robot: other.reserved[0]
+            for other in others
+            if other.is_able and other.stage is Stage.WAITING
+        }
         waiting[self._index] = self.robot_state.position
         return first_in_line(self._dock, self._roadmap, waiting) == self._index
 
@@ -253,12 +259,12 @@ class DockExecutive(Executive):
             return self.stage is Stage.WAITING
         if not self.is_homeward:  # a survey can do without a waypoint, but those have no budget to back with
             return any(
-                f.is_spent and math.dist(here, f.claim[0]) < _DEFER_GAPS * gap_m
-                for f in self._right_of_way.other_robots
+                other.is_spent and math.dist(here, other.reserved[0]) < _DEFER_GAPS * gap_m
+                for other in self._right_of_way.fleet
             )
         return math.dist(here, self._dock.entrance) < max(self._dock.ways_in_m) + gap_m or any(
-            f.stage is Stage.WAITING and math.dist(here, f.claim[0]) < 2.0 * gap_m
-            for f in self._right_of_way.other_robots
+            other.stage is Stage.WAITING and math.dist(here, other.reserved[0]) < 2.0 * gap_m
+            for other in self._right_of_way.fleet
         )
 
     def _own_path(self) -> PathQueue | None:

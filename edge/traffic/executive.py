@@ -229,13 +229,13 @@ class Executive:
         """Begin afresh from wherever the robot now is. What it has not driven of its survey is kept."""
         robot_state = self.robot_state
         if robot_state.is_synced and robot_state.to_come and not self.is_homeward:
-            self._survey.insert(robot_state.claim)
+            self._survey.insert(robot_state.reserved)
         robot_state.withdraw()
         self.is_recalled, self._way_home, self._unblocked_s = recalled, None, math.inf
         self._right_of_way.reset()
         self._hindrances, self._retries = None, 0
 
-    def update(self, other_robots: Callable[[], list[OtherRobot]], now_s: float, elapsed_s: float) -> None:
+    def update(self, fleet: Callable[[], list[OtherRobot]], now_s: float, elapsed_s: float) -> None:
         """Called at each step under way, before any leg is asked for."""
         step_s, self._updated_s = min(now_s - self._updated_s, SILENCE_S), now_s
         self._fault_return_s = self._fault_return_s + step_s if self._is_fault_return else 0.0
@@ -254,8 +254,8 @@ class Executive:
             self._survey.start_afresh()
         if not (self.robot_state.is_synced and self.is_able(now_s)):
             return
-        if self._right_of_way.look(other_robots, now_s) and self.short_m:
-            self._try_home_again(self._right_of_way.other_robots)
+        if self._right_of_way.look(fleet, now_s) and self.short_m:
+            self._try_home_again(self._right_of_way.fleet)
 
     def note_planner(self, trouble: str) -> None:
         """What is wrong with the planner, or "" once it answers again."""
@@ -305,7 +305,7 @@ class Executive:
             self._survey.pass_waypoint()
             self._survey.insert([way_out])
         right_of_way = self._right_of_way
-        right_of_way.think(
+        right_of_way.decide(
             self._own_path(), self.is_homeward, self._budget.spare_charge_m(route_end), standing
         )
         if right_of_way.is_aside:
@@ -325,21 +325,20 @@ class Executive:
         self._way_home = self._way_home or PathQueue(self._roadmap, self._owner, [self._destination])
         return self._way_home
 
-    def _try_home_again(self, other_robots: list[OtherRobot]) -> None:
+    def _try_home_again(self, fleet: list[OtherRobot]) -> None:
         """Once one of those that may have stopped it has moved, or can again."""
         gap_m, ends = self._mission.fleet.gap_m, (self.robot_state.route_end, self.home)
         if self._hindrances is None:
             self._hindrances = [
-                other_robot
-                for other_robot in other_robots
-                if not other_robot.is_able
-                or any(math.dist(other_robot.claim[0], end) < 2.0 * gap_m for end in ends)
+                other
+                for other in fleet
+                if not other.is_able or any(math.dist(other.reserved[0], end) < 2.0 * gap_m for end in ends)
             ]
-        now = {other_robot.robot: other_robot for other_robot in other_robots}
+        now = {other.robot: other for other in fleet}
         if self._retries < _MOST_RETRIES and any(
             then.robot not in now  # lifted out
             or now[then.robot].is_able > then.is_able
-            or math.dist(now[then.robot].claim[0], then.claim[0]) > gap_m
+            or math.dist(now[then.robot].reserved[0], then.reserved[0]) > gap_m
             for then in self._hindrances
         ):
             self._way_home, self._hindrances, self._retries = None, None, self._retries + 1

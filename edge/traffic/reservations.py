@@ -32,7 +32,7 @@ class OtherRobot(NamedTuple):
     """Another robot, as far as giving way and taking turns go."""
 
     robot: int  # in the mission
-    claim: Sequence[Point]  # empty while it is out of the water
+    reserved: Sequence[Point]  # empty while it is out of the water
     is_able: bool  # it is heard, and can drive
     is_moving: bool
     requested_path: Sequence[Point]  # where it would go, while others stand in its way
@@ -43,10 +43,14 @@ class OtherRobot(NamedTuple):
 
 
 def constraints_of(
-    claims: Iterable[Reservation], shore: Floats, fleet: Fleet
+    reservations: Iterable[Reservation], shore: Floats, fleet: Fleet
 ) -> tuple[MoveConstraints, MoveConstraints]:
     """The limits set by all the claims, and by those of the robots that are not on the move."""
-    rows = [(*segment, claim.owner, claim.is_moving) for claim in claims for segment in claim.segments]
+    rows = [
+        (*segment, reserved.owner, reserved.is_moving)
+        for reserved in reservations
+        for segment in reserved.segments
+    ]
     table = np.array(rows, dtype=np.float64).reshape(-1, 6)
     everyone, standing = (
         MoveConstraints(
@@ -61,26 +65,26 @@ class Footprint(NamedTuple):
     """Where a robot may be, as the others must reckon: the less is known of it, the more ground that is."""
 
     owner: int
-    claim: Sequence[Point]  # as in `Reservation`, and then round wherever it may have drifted
+    reserved: Sequence[Point]  # as in `Reservation`, and then round wherever it may have drifted
     leg: tuple[Point, Point] | None  # its newest, if it may be waiting for that
     ways: Sequence[Sequence[Point]]  # home, of which it may hold any
     is_moving: bool
     is_fixed: bool  # it cannot be told to give its ways up
 
-    def claims(self) -> Iterator[Reservation]:
+    def reservations(self) -> Iterator[Reservation]:
         """What no leg may be offered in."""
-        yield Reservation(self.owner, self.claim, self.is_moving)
+        yield Reservation(self.owner, self.reserved, self.is_moving)
         if self.is_fixed:
             yield from (Reservation(self.owner, way, False) for way in self.ways)
 
 
 def occupied_segments(footprints: Iterable[Footprint], homes: Iterable[Point] = ()) -> Floats:
     """The segments (s, 4) that a retreat must keep clear of."""
-    paths = [path for footprint in footprints for path in (footprint.claim, *footprint.ways)]
+    paths = [path for footprint in footprints for path in (footprint.reserved, *footprint.ways)]
     return segments_of([*paths, *([home] for home in homes)])
 
 
-def adrift(claim: Sequence[Point], unseen_s: float, mission: Mission) -> Sequence[Point]:
+def adrift(reserved: Sequence[Point], unseen_s: float, mission: Mission) -> Sequence[Point]:
     """A claim, grown by as far as a robot without power drifts in that time."""
     fleet = mission.fleet
     step_m = fleet.margin_m / _STEPS
@@ -88,14 +92,14 @@ def adrift(claim: Sequence[Point], unseen_s: float, mission: Mission) -> Sequenc
     most_m = min(
         mission.safety.drift_m_s * min(max(unseen_s, 0.0), LONGEST_DRIFT_S), fleet.gap_m - fleet.margin_m
     )
-    return _grown(tuple(claim), most_m // step_m * step_m) if most_m >= step_m else claim
+    return _grown(tuple(reserved), most_m // step_m * step_m) if most_m >= step_m else reserved
 
 
 @lru_cache(maxsize=64)
-def _grown(claim: tuple[Point, ...], radius_m: float) -> tuple[Point, ...]:
-    points = (np.array(claim)[:, None] + radius_m * compass(8)).reshape(-1, 2)
+def _grown(reserved: tuple[Point, ...], radius_m: float) -> tuple[Point, ...]:
+    points = (np.array(reserved)[:, None] + radius_m * compass(8)).reshape(-1, 2)
     outline = [(x, y) for x, y in points[ConvexHull(points).vertices].tolist()]
-    return (*claim, *outline, outline[0])
+    return (*reserved, *outline, outline[0])
 
 
 def after_silence(

@@ -49,10 +49,10 @@ class ReturnPaths:
             self.number, self.way = self.number + 1, way
             self._held |= {self.number: way} if way else {}
 
-    def withdraw(self, claim: Sequence[Point]) -> None:
+    def withdraw(self, reserved: Sequence[Point]) -> None:
         """The robot may be on its way already, by the rest of a route that is about to be forgotten."""
         if self.way:
-            self._held[self.number] = [*claim[:-1], *self.way]
+            self._held[self.number] = [*reserved[:-1], *self.way]
         self.replace([])
 
     def confirm(self, number: int) -> None:

@@ -38,12 +38,12 @@ _LONG_WAY_GAPS = 8.0  # it asks others to move rather than go round by more than
 _CANNOT_AFFORD_M, _TRAPPED_M = 2e3, 1e4
 _BID_PER_M = 100 * MAX_ROBOTS  # bids are whole numbers, whose last digits are a robot's place
 _DEFERENCE = 1e-5  # of urgency, for each metre down a leader's wish
-_TRAIL = 64
+_MOST_VACATED = 64
 
 
 class Role(Enum):
     NONE = auto()
-    WISHING = auto()  # for its own goal
+    REQUESTING = auto()  # for its own goal
     YIELDING = auto()
     ESCAPING = auto()  # from a dead end in another's way, or from a boat adrift
 
@@ -51,17 +51,15 @@ class Role(Enum):
 class RightOfWay:
     """For the mission's robot `robot`, known in limits as `owner`."""
 
-    def __init__(
-        self, mission: Mission, robot: int, owner: int, roadmap: Roadmap, robot_state: RobotState
-    ) -> None:
-        self._robot, self._owner, self._roadmap, self._robot_state = robot, owner, roadmap, robot_state
+    def __init__(self, mission: Mission, robot: int, owner: int, roadmap: Roadmap, state: RobotState) -> None:
+        self._robot, self._owner, self._roadmap, self._state = robot, owner, roadmap, state
         self._gap_m, self._margin_m = mission.fleet.gap_m, mission.fleet.margin_m
         self._passing_m = self._gap_m + self._margin_m / 3.0
         self._roomy_m = self._margin_m + 0.55 * self._passing_m  # from the shore: two can pass there
         self._homes = homes_of(mission)
         self.may_ask = True  # others to make way for its own errand
         self._ask: Callable[[], list[OtherRobot]] = list
-        self.other_robots: list[OtherRobot] = []  # as last seen
+        self.fleet: list[OtherRobot] = []  # as last seen
         self._looked_s, self._rest_s = -math.inf, _LOOK_EVERY_S
         self._stood_at: Point | None = None
         self._goal: Point | None = None
@@ -71,7 +69,7 @@ class RightOfWay:
     def reset(self) -> None:
         self.priority = 0.0
         self._role, self._course = Role.NONE, PathQueue(self._roadmap, self._owner, goes_round=False)
-        self._trail: list[Point] = []  # the ground that it has left for others
+        self._vacated: list[Point] = []  # the ground that it has left for others
         self._leader: OtherRobot | None = None
         self._deference = 0.0
         self._still = self._stalled = self._unopposed = self._trapped = self._lingering = 0
@@ -79,7 +77,7 @@ class RightOfWay:
 
     @property
     def requested_path(self) -> list[Point]:
-        return [self._robot_state.route_end, *self._course.waypoints][:MAX_WAYPOINTS] if self.priority else []
+        return [self._state.route_end, *self._course.waypoints][:MAX_WAYPOINTS] if self.priority else []
 
     @property
     def is_aside(self) -> bool:
@@ -93,95 +91,89 @@ class RightOfWay:
     @property
     def is_hopeful(self) -> bool:
         """Whether it waits for something that is under way."""
-        return self.is_aside or (self._role is Role.WISHING and self._stalled < _SURE)
+        return self.is_aside or (self._role is Role.REQUESTING and self._stalled < _SURE)
 
     @property
     def sees_traffic(self) -> bool:
         """Whether a robot near by was on the move, when it last looked."""
-        return any(other_robot.is_moving for other_robot in self._near())
+        return any(other.is_moving for other in self._near())
 
-    def look(self, other_robots: Callable[[], list[OtherRobot]], now_s: float) -> bool:
+    def look(self, fleet: Callable[[], list[OtherRobot]], now_s: float) -> bool:
         """Whether it has looked. One that is driving its own course has no need to."""
-        robot_state, self._ask = self._robot_state, other_robots
-        if robot_state.to_come:
+        state, self._ask = self._state, fleet
+        if state.to_come:
             self._stood_at, self._still = None, 0
-        if now_s - self._looked_s < self._rest_s or (robot_state.to_come and self._role is Role.NONE):
+        if now_s - self._looked_s < self._rest_s or (state.to_come and self._role is Role.NONE):
             return False
         self._looked_s, self._is_due = now_s, True
-        self._still = self._still + 1 if self._stood_at == robot_state.route_end else 0
-        self._stood_at = robot_state.route_end
+        self._still = self._still + 1 if self._stood_at == state.route_end else 0
+        self._stood_at = state.route_end
         self._see()
-        self._is_summoned = bool(self._pressing() or self._adrift())
-        is_calm = self._role is Role.NONE and not any(
-            other_robot.requested_path for other_robot in self.other_robots
-        )
-        rest_s = (len(self.other_robots) + self._robot / 4.0) / _SEEN_PER_S  # and not all at once
+        self._is_summoned = bool(self._claimants() or self._adrift())
+        is_calm = self._role is Role.NONE and not any(other.requested_path for other in self.fleet)
+        rest_s = (len(self.fleet) + self._robot / 4.0) / _SEEN_PER_S  # and not all at once
         self._rest_s = max(_LOOK_EVERY_S, is_calm * rest_s)
         return True
 
-    def think(
+    def decide(
         self, own_path: PathQueue | None, is_homeward: bool, spare_m: float, standing: MoveConstraints
     ) -> None:
         """`own_path` is its own course, and `spare_m` what its battery has left beyond the way home."""
         if (goal := own_path.goal if own_path else None) != self._goal:
             self._turns = self._turns if is_homeward else 0  # it may have to leave home again and again
             self._goal, self._bid = goal, 0.0
-            if self._role is Role.WISHING:
+            if self._role is Role.REQUESTING:
                 self.reset()
         if own_path and own_path.detour:
             self._rest_s = _LOOK_EVERY_S
         if not self._is_due:
             return
         is_idle = self._role is Role.NONE and not (
-            self._is_summoned or self._trail or (own_path and own_path.detour)
+            self._is_summoned or self._vacated or (own_path and own_path.detour)
         )
         self._is_due = self._is_summoned = False
         if is_idle:
             return
         self._see()  # as of the same moment as the limits
         near = self._near()
-        if not self._still or any(other_robot.is_moving for other_robot in self._followers()):
+        if not self._still or any(other.is_moving for other in self._followers()):
             self._stalled = 0
-        elif self._still % 4 == 0 or not any(f.is_moving or f.priority > self.priority for f in near):
-            self._stalled += 1  # slowly, while others may yet clear the way
-        if (
-            own_path
-            and any(other_robot.requested_path for other_robot in near)
-            and self._still < 4 * _PATIENCE
+        elif self._still % 4 == 0 or not any(
+            other.is_moving or other.priority > self.priority for other in near
         ):
+            self._stalled += 1  # slowly, while others may yet clear the way
+        if own_path and any(other.requested_path for other in near) and self._still < 4 * _PATIENCE:
             own_path.bear_with()
         if self._role is not Role.ESCAPING and (adrift := self._adrift()):
-            self._escape(segments_of(other_robot.claim for other_robot in adrift), 0.0, standing, 0.0)
+            self._escape(segments_of(other.reserved for other in adrift), 0.0, standing, 0.0)
         if self._role is Role.ESCAPING:
             self._go_on_escaping()
         elif self._role is Role.YIELDING:
             self._go_on_yielding()
-        if self._role is Role.WISHING and not self.may_ask:
+        if self._role is Role.REQUESTING and not self.may_ask:
             self.reset()
         if own_path and goal and not self.is_aside and self.may_ask:
             self._pursue(own_path, is_homeward, standing)
-        if (pressing := self._pressing()) or (self._leader and self._course.waypoints and self._still > 1):
-            self._answer(pressing, spare_m, standing)
+        if (claimants := self._claimants()) or (self._leader and self._course.waypoints and self._still > 1):
+            self._answer(claimants, spare_m, standing)
         else:
             self._trapped = 0
 
     def course(self, own_path: PathQueue | None) -> PathQueue | None:
         """The one to drive now."""
-        if self._role is Role.WISHING and not self._course.waypoints:
+        if self._role is Role.REQUESTING and not self._course.waypoints:
             self.reset()
         return own_path if self._role is Role.NONE else self._course
 
     def _see(self) -> None:
-        self.other_robots = [
-            other_robot
-            for other_robot in self._ask()
-            if other_robot.robot != self._robot and other_robot.claim
-        ]
+        self.fleet = [other for other in self._ask() if other.robot != self._robot and other.reserved]
 
     def _pursue(self, own_path: PathQueue, is_homeward: bool, standing: MoveConstraints) -> None:
-        if self._role is Role.WISHING:
+        if self._role is Role.REQUESTING:
             blockers = [
-                f for f in self._near() if not f.is_moving and self._needs(self.requested_path, f.claim[-1:])
+                other
+                for other in self._near()
+                if not other.is_moving and self._needs(self.requested_path, other.reserved[-1:])
             ]
             followers = self._followers()
             self._unopposed = 0 if blockers or followers or self._still else self._unopposed + 1
@@ -190,28 +182,29 @@ class RightOfWay:
                 self.reset()
             elif self._unopposed > _UNOPPOSED:
                 self.reset()
-            elif self._still % 3 == 2 or any(not f.requested_path for f in blockers):
-                self._plan_wish(own_path, is_homeward, standing, is_needed=True)
-        elif self._bid and self._trail:  # it has just given way, and the others have yet to
-            self._plan_wish(own_path, is_homeward, standing, is_needed=True)
+            elif self._still % 3 == 2 or any(not other.requested_path for other in blockers):
+                self._request_path(own_path, is_homeward, standing, is_needed=True)
+        elif self._bid and self._vacated:  # it has just given way, and the others have yet to
+            self._request_path(own_path, is_homeward, standing, is_needed=True)
         elif own_path.detour and (
             own_path.detour.short_m or own_path.detour.extra_m > _LONG_WAY_GAPS * self._gap_m
         ):
-            self._plan_wish(own_path, is_homeward, standing, is_needed=False)
-        self._trail = []
+            self._request_path(own_path, is_homeward, standing, is_needed=False)
+        self._vacated = []
 
-    def _plan_wish(
+    def _request_path(
         self, own_path: PathQueue, is_homeward: bool, standing: MoveConstraints, is_needed: bool
     ) -> None:
-        route_end, goal, alone = self._robot_state.route_end, own_path.goal, own_path.detour
+        route_end, goal, alone = self._state.route_end, own_path.goal, own_path.detour
         assert goal is not None
         own_path.detour = None
         # Of two whose homes are too close, the first to get there stays.
         settled = [
-            f
-            for f in self.other_robots
+            other
+            for other in self.fleet
             if is_homeward
-            and max(math.dist(self._homes[f.robot], goal), math.dist(f.claim[0], goal)) < self._passing_m
+            and max(math.dist(self._homes[other.robot], goal), math.dist(other.reserved[0], goal))
+            < self._passing_m
         ]
         fixed, movable = self._obstacles(standing, settled)
         if not (is_needed or len(movable)):
@@ -232,49 +225,47 @@ class RightOfWay:
             2.0 * self._gap_m + min(path_length([route_end, *way]), 1e3) / 100.0
         )
         own_path.start_afresh()
-        self._take(Role.WISHING, way, self._bid)
+        self._take(Role.REQUESTING, way, self._bid)
 
-    def _answer(self, pressing: list[OtherRobot], spare_m: float, standing: MoveConstraints) -> None:
+    def _answer(self, claimants: list[OtherRobot], spare_m: float, standing: MoveConstraints) -> None:
         """Give way, or outbid."""
-        route_end, leader, deference = self._robot_state.route_end, self._leader, self._deference
-        if leader is None or any(other_robot.priority > leader.priority for other_robot in pressing):
-            leader = max(pressing, key=_rank)
+        route_end, leader, deference = self._state.route_end, self._leader, self._deference
+        if leader is None or any(other.priority > leader.priority for other in claimants):
+            leader = max(claimants, key=_rank)
             deference = _DEFERENCE * (1.0 + min(_along_m(leader.requested_path, route_end), 1e3))
-        betters = self._betters(leader.priority - deference)
-        avoid = segments_of(
-            way for other_robot in betters for way in (other_robot.claim, other_robot.requested_path)
-        )
-        fixed, movable = self._obstacles(standing, betters)
-        passing_place = find_passing_place(self._roadmap, fixed, route_end, avoid, movable)
-        if passing_place is None:
-            self._trapped += not any(f.is_moving for f in self._near() if f in betters)
-            if self._trapped >= _SURE or (self._trapped and self._role is Role.WISHING):
+        superiors = self._higher_priority(leader.priority - deference)
+        avoid = segments_of(way for other in superiors for way in (other.reserved, other.requested_path))
+        fixed, movable = self._obstacles(standing, superiors)
+        place = find_passing_place(self._roadmap, fixed, route_end, avoid, movable)
+        if place is None:
+            self._trapped += not any(other.is_moving for other in self._near() if other in superiors)
+            if self._trapped >= _SURE or (self._trapped and self._role is Role.REQUESTING):
                 self._break_out(leader, avoid, standing)
             return
-        plugs = self._plugs(betters, passing_place.way[-1])
-        if plugs and self._escape(avoid, self._roomy_m, standing, leader.priority, plugs):
+        blocking_homes = self._blocking_homes(superiors, place.way[-1])
+        if blocking_homes and self._escape(avoid, self._roomy_m, standing, leader.priority, blocking_homes):
             return
-        bid = self._bid_of(passing_place.cost_m + _CANNOT_AFFORD_M * (2.0 * passing_place.cost_m > spare_m))
-        if self._role is Role.WISHING and bid > leader.priority + _BID_PER_M:
+        bid = self._bid_of(place.cost_m + _CANNOT_AFFORD_M * (2.0 * place.cost_m > spare_m))
+        if self._role is Role.REQUESTING and bid > leader.priority + _BID_PER_M:
             self.priority = self._bid = bid
             return
-        self._take(Role.YIELDING, passing_place.way, leader.priority - deference)
+        self._take(Role.YIELDING, place.way, leader.priority - deference)
         self._leader, self._deference = leader, deference
 
     def _break_out(self, leader: OtherRobot, avoid: Floats, standing: MoveConstraints) -> None:
         """It has nowhere to go but past those whom it should let by."""
         self._trapped = 0
-        if self._role is Role.WISHING:
+        if self._role is Role.REQUESTING:
             self.priority = self._bid = self._bid_over(leader.priority)
         else:
             self._escape(avoid, self._roomy_m, standing, leader.priority)
 
-    def _plugs(self, betters: list[OtherRobot], spot: Point) -> list[Point]:
+    def _blocking_homes(self, superiors: list[OtherRobot], spot: Point) -> list[Point]:
         """The homes in narrow water that those are bound for, which would shut it in at a lay-by."""
         homes = [
-            self._homes[f.robot]
-            for f in betters
-            if math.dist(self._homes[f.robot], f.requested_path[-1]) < self._gap_m
+            self._homes[other.robot]
+            for other in superiors
+            if math.dist(self._homes[other.robot], other.requested_path[-1]) < self._gap_m
         ]
         homes = [home for home in homes if self._roadmap.clearances(np.array([home]))[0] < self._roomy_m]
         goal = self._goal or self._homes[self._robot]
@@ -291,22 +282,20 @@ class RightOfWay:
         room_m: float,
         standing: MoveConstraints,
         over: float,
-        plugs: Sequence[Point] = (),
+        blocking_homes: Sequence[Point] = (),
     ) -> bool:
         fixed, movable = self._obstacles(standing, [])
         ahead = segments_of(
-            [plug] for plug in plugs if math.dist(plug, self._robot_state.route_end) > self._gap_m
+            [home] for home in blocking_homes if math.dist(home, self._state.route_end) > self._gap_m
         )
-        fixed = only(fixed, np.vstack([fixed.claims, ahead]))
-        if passing_place := find_passing_place(
-            self._roadmap, fixed, self._robot_state.route_end, avoid, movable, room_m
-        ):
-            self._take(Role.ESCAPING, passing_place.way, self._bid_over(over))
+        fixed = only(fixed, np.vstack([fixed.segments_held, ahead]))
+        if place := find_passing_place(self._roadmap, fixed, self._state.route_end, avoid, movable, room_m):
+            self._take(Role.ESCAPING, place.way, self._bid_over(over))
             self._stalled = 0
-        return passing_place is not None
+        return place is not None
 
     def _go_on_escaping(self) -> None:
-        if self._stalled > _PATIENCE / 2 or not (self._course.waypoints or self._robot_state.to_come):
+        if self._stalled > _PATIENCE / 2 or not (self._course.waypoints or self._state.to_come):
             self._take(Role.YIELDING, [], 0.0)
             self._lingering = -_LINGER  # those that it has pushed must first notice
 
@@ -314,15 +303,23 @@ class RightOfWay:
         """It waits while the ground that it has left is wanted."""
         before = self._leader
         wanting = [
-            f for f in self._betters(self._bid) if self._needs([*f.claim, *f.requested_path], self._trail)
+            other
+            for other in self._higher_priority(self._bid)
+            if self._needs([*other.reserved, *other.requested_path], self._vacated)
         ]
         # One whose urgency falls may be following this one by now.
-        same = [f for f in wanting if before and f.robot == before.robot and f.priority >= before.priority]
-        self._leader = max(same or [f for f in wanting if f.priority.is_integer()], key=_rank, default=None)
+        same = [
+            other
+            for other in wanting
+            if before and other.robot == before.robot and other.priority >= before.priority
+        ]
+        self._leader = max(
+            same or [other for other in wanting if other.priority.is_integer()], key=_rank, default=None
+        )
         if self._leader:
             if not same:
                 self._deference = _DEFERENCE * (
-                    1.0 + min(_along_m(self._leader.requested_path, self._robot_state.route_end), 1e3)
+                    1.0 + min(_along_m(self._leader.requested_path, self._state.route_end), 1e3)
                 )
             self.priority, self._lingering = self._leader.priority - self._deference, 0
             return
@@ -332,79 +329,77 @@ class RightOfWay:
             self._role = Role.NONE
 
     def _take(self, role: Role, way: list[Point], priority: float) -> None:
-        self._turns += role is not Role.WISHING and not self.is_aside
+        self._turns += role is not Role.REQUESTING and not self.is_aside
         self._role, self.priority, self._leader = role, priority, None
         self._course = PathQueue(self._roadmap, self._owner, way, goes_round=False)
         self._trapped = self._lingering = 0
         if self.is_aside:
-            trail = [*self._trail, self._robot_state.route_end, *way]
-            self._trail = trail if len(trail) <= _TRAIL else [trail[0], *trail[1 - _TRAIL :]]
+            vacated = [*self._vacated, self._state.route_end, *way]
+            self._vacated = (
+                vacated if len(vacated) <= _MOST_VACATED else [vacated[0], *vacated[1 - _MOST_VACATED :]]
+            )
 
-    def _pressing(self) -> list[OtherRobot]:
+    def _claimants(self) -> list[OtherRobot]:
         """Those with a better right to where it stands, or is going to wait."""
         if not (self._still or self._leader):
             return []
         spot = (
-            self._course.waypoints[-1]
-            if self._leader and self._course.waypoints
-            else self._robot_state.route_end
+            self._course.waypoints[-1] if self._leader and self._course.waypoints else self._state.route_end
         )
-        betters, near = self._betters(self.priority), _HEED_GAPS * self._gap_m
+        superiors, near = self._higher_priority(self.priority), _HEED_GAPS * self._gap_m
         return [
-            other_robot
-            for other_robot in betters
-            if (self._leader or math.dist(other_robot.claim[0], spot) < near)
-            and (other_robot.priority.is_integer() or self._role is not Role.YIELDING or self._leader)
-            and self._needs(other_robot.requested_path, [spot])
+            other
+            for other in superiors
+            if (self._leader or math.dist(other.reserved[0], spot) < near)
+            and (other.priority.is_integer() or self._role is not Role.YIELDING or self._leader)
+            and self._needs(other.requested_path, [spot])
         ]
 
     def _adrift(self) -> list[OtherRobot]:
         """Those that cannot keep away, and have come too near."""
-        here, near_m = self._robot_state.position, self._gap_m - self._margin_m
+        here, near_m = self._state.position, self._gap_m - self._margin_m
         return [
-            other_robot
-            for other_robot in ([] if self._robot_state.to_come else self.other_robots)
-            if not other_robot.is_able
-            and math.dist(here, other_robot.claim[0]) < near_m + path_length(other_robot.claim)
-            and distances_to(segments_of([other_robot.claim]), np.array([here]))[0] < near_m
+            other
+            for other in ([] if self._state.to_come else self.fleet)
+            if not other.is_able
+            and math.dist(here, other.reserved[0]) < near_m + path_length(other.reserved)
+            and distances_to(segments_of([other.reserved]), np.array([here]))[0] < near_m
         ]
 
-    def _betters(self, priority: float) -> list[OtherRobot]:
+    def _higher_priority(self, priority: float) -> list[OtherRobot]:
         own = (priority, -self._robot)
         return [
-            other_robot
-            for other_robot in self.other_robots
-            if other_robot.requested_path and other_robot.is_able and _rank(other_robot) > own
+            other for other in self.fleet if other.requested_path and other.is_able and _rank(other) > own
         ]
 
     def _followers(self) -> list[OtherRobot]:
         floor = math.ceil(self.priority) - 1.0
         return [
-            f
-            for f in self.other_robots
-            if f.requested_path and f.is_able and floor < f.priority < self.priority
+            other
+            for other in self.fleet
+            if other.requested_path and other.is_able and floor < other.priority < self.priority
         ]
 
     def _near(self) -> list[OtherRobot]:
-        here, near_m = self._robot_state.route_end, (_HEED_GAPS + 2.0) * self._gap_m
-        return [
-            other_robot for other_robot in self.other_robots if math.dist(other_robot.claim[0], here) < near_m
-        ]
+        here, near_m = self._state.route_end, (_HEED_GAPS + 2.0) * self._gap_m
+        return [other for other in self.fleet if math.dist(other.reserved[0], here) < near_m]
 
     def _obstacles(self, standing: MoveConstraints, firm: list[OtherRobot]) -> tuple[MoveConstraints, Floats]:
         """What it must go round, which includes the `firm` ones, and where those stand that could move."""
-        staying = {other_robot.robot for other_robot in firm}
-        able = [f for f in self.other_robots if f.is_able and f.robot not in staying]
-        others = standing.claims[standing.owners != self._owner]
+        staying = {other.robot for other in firm}
+        able = [other for other in self.fleet if other.is_able and other.robot not in staying]
+        others = standing.segments_held[standing.owners != self._owner]
         # Limits also hold silent robots' ways home, and those of peers do not name the owners.
-        theirs = segments_of(other_robot.claim for other_robot in self.other_robots if other_robot.is_able)
+        theirs = segments_of(other.reserved for other in self.fleet if other.is_able)
         is_theirs = [distances_to(theirs, others[:, at : at + 2]) < 1e-6 for at in (0, 2)]
-        held = segments_of(f.claim for f in self.other_robots if f.robot in staying or not f.is_able)
-        following = {other_robot.robot for other_robot in self._followers()}
+        held = segments_of(
+            other.reserved for other in self.fleet if other.robot in staying or not other.is_able
+        )
+        following = {other.robot for other in self._followers()}
         spots = [
-            f.requested_path[-1:] if f.robot in following else f.claim[-1:]
-            for f in able
-            if f.requested_path or not f.is_moving
+            other.requested_path[-1:] if other.robot in following else other.reserved[-1:]
+            for other in able
+            if other.requested_path or not other.is_moving
         ]
         return only(standing, np.vstack([others[~np.logical_and(*is_theirs)], held])), segments_of(spots)
 
@@ -422,8 +417,8 @@ class RightOfWay:
         return self._bid_of(min(max(_TRAPPED_M, priority / _BID_PER_M + 1.0), 10.0 * _TRAPPED_M))
 
 
-def _rank(other_robot: OtherRobot) -> tuple[float, int]:
-    return other_robot.priority, -other_robot.robot
+def _rank(other: OtherRobot) -> tuple[float, int]:
+    return other.priority, -other.robot
 
 
 def _along_m(way: Sequence[Point], point: Point) -> float:

@@ -68,7 +68,7 @@ class RobotState:
         return self._waypoints[-1]
 
     @property
-    def claim(self) -> list[Point]:
+    def reserved(self) -> list[Point]:
         return [self.position, *self.to_come]
 
     @property
@@ -76,17 +76,17 @@ class RobotState:
         """Its claim, by way of the place where it will rejoin a route that it has drifted off, or circles."""
         start, end = (*self._waypoints, self.route_end)[:2]
         if not self.is_synced:
-            return self.claim
+            return self.reserved
         (x, y), east, north = self.position, end[0] - start[0], end[1] - start[1]
         share = ((x - start[0]) * east + (y - start[1]) * north) / max(east**2 + north**2, 1e-9)
         nearest = between(start, end, min(max(share, 0.0), 1.0))
         is_off = math.dist(self.position, nearest) > 0.5 * self._roadmap.margin_m
         is_off |= not self.to_come and self.status is not None and self.status.place is not None
-        return [self.position, nearest, *self.to_come] if is_off else self.claim
+        return [self.position, nearest, *self.to_come] if is_off else self.reserved
 
     @property
     def cleared_m(self) -> float:
-        return path_length(self.claim)
+        return path_length(self.reserved)
 
     @property
     def driven_m(self) -> float:
@@ -188,13 +188,13 @@ class RobotState:
             if boot in by_boot:
                 by_boot[boot] += unheard_m
 
-    def inherit(self, claim: list[Point]) -> None:
+    def inherit(self, reserved: list[Point]) -> None:
         """Hold the ground of another run's route, until the robot stands still."""
-        self.position, self._waypoints = claim[0], claim
+        self.position, self._waypoints = reserved[0], reserved
 
     def withdraw(self) -> None:
         self._route += 1
-        self.return_paths.withdraw(self.claim)
+        self.return_paths.withdraw(self.reserved)
         self.is_synced = False
 
     def extend(self, waypoint: Point) -> None:

@@ -16,7 +16,7 @@ LARGEST = 1e150  # squares of anything larger overflow
 _LINE_BYTES = 64
 
 
-def claim(*shape: int) -> Floats:
+def preallocate(*shape: int) -> Floats:
     """Zeros that begin on a cache line. Their pages are taken now: `np.zeros` would take them mid-survey."""
     size = math.prod(shape)
     padded = np.full(size + _LINE_BYTES // 8, 0.0)

@@ -73,7 +73,7 @@ def _cost(flat: Floats, problem: Problem) -> tuple[float, Floats]:
     return -2.0 * float(np.log(np.diag(factor[0])).sum()), slopes.ravel() * (-2.0 / _LENGTH_M**2)
 
 
-def _limits(places: Floats) -> tuple[Floats, Floats, Floats]:
+def _constraints(places: Floats) -> tuple[Floats, Floats, Floats]:
     """Each coordinate's bounds (2 r, 2), and A x ≤ b for each robot's shrunk Voronoi cell."""
     lowest = np.maximum(places - _REACH_M, MARGIN_M)
     highest = np.minimum(places + _REACH_M, np.subtract(_ROOM.bounds[2:], MARGIN_M))
@@ -86,7 +86,7 @@ def _limits(places: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def by_slsqp(problem: Problem) -> Floats:
-    bounds, walls, rooms = _limits(problem.places)
+    bounds, walls, rooms = _constraints(problem.places)
     found = minimize(  # type: ignore[call-overload]
         _cost,
         problem.start.ravel(),
@@ -101,7 +101,7 @@ def by_slsqp(problem: Problem) -> Floats:
 
 def log_det(problem: Problem, ends: Floats) -> float:
     """By the peer's own arithmetic, and only for ends that keep its constraints."""
-    (bounds, walls, rooms), flat = _limits(problem.places), ends.ravel()
+    (bounds, walls, rooms), flat = _constraints(problem.places), ends.ravel()
     if max((walls @ flat - rooms).max(), (bounds[:, 0] - flat).max(), (flat - bounds[:, 1]).max()) > _SLACK_M:
         raise RunError("a solver left its constraints, so times mean nothing.")
     return -_cost(flat, problem)[0]

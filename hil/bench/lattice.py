@@ -10,7 +10,7 @@ from scipy.linalg import cholesky, solve_triangular
 from edge import LatticeGP
 from edge.core import sparse as steps
 from edge.models.base import Prediction
-from edge.util.arrays import Floats, Ints, claim
+from edge.util.arrays import Floats, Ints, preallocate
 from hil.bench.race import OURS, Rival, Row, is_installed, race
 
 COLUMNS, ROWS = 120, 70
@@ -51,8 +51,12 @@ class _Refactoring:
     def __init__(self, gp: LatticeGP, nodes: Ints, values: Floats) -> None:
         self._pattern, self._nodes, self._values = gp._nodes.pattern, nodes, values
         self._diagonal, count = self._pattern.starts[:-1], gp._nodes.count
-        self._sums, self._work, self._lists = claim(count), claim(2, count), np.empty((3, count), np.int32)
-        self._precision, self._inverse = claim(2, len(self._pattern.rows))
+        self._sums, self._work, self._lists = (
+            preallocate(count),
+            preallocate(2, count),
+            np.empty((3, count), np.int32),
+        )
+        self._precision, self._inverse = preallocate(2, len(self._pattern.rows))
         entries, (a, b), unscaled = gp._nodes.precision(_ALPHA)
         self._precision[entries] = unscaled
         variances = self._solve()[1]

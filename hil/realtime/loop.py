@@ -152,14 +152,14 @@ class _Rehearsal:
         if not self._options.has_station:
             self._await_the_fleet()
             self._switch_station_on()
-        self._stack.callback(self._desk.wind_down)
+        self._stack.callback(self._station_harness.wind_down)
         self._run_the_station()
 
     def _switch_station_on(self) -> None:
         options, store = self._options, self._store
-        self._desk = self._testbed.switch_station_on(store, options.mission_path)
+        self._station_harness = self._testbed.switch_station_on(store, options.mission_path)
         self._url = self._stack.enter_context(
-            serving_page(self._desk, store.folder, options.mission_path, options.page_port)
+            serving_page(self._station_harness, store.folder, options.mission_path, options.page_port)
         )
 
     def _empty_the_cards(self) -> None:
@@ -193,21 +193,23 @@ class _Rehearsal:
                     return
 
     def _run_the_station(self) -> None:
-        desk, leave = self._desk, self._leave
+        station_harness, leave = self._station_harness, self._leave
         log.info("The page is at %s. Ctrl-C ends the run.", self._url)
         if self._options.attended:  # a browser can take its time, and may not return at all
             threading.Thread(target=webbrowser.open, args=(with_token(self._url),), daemon=True).start()
-        self._run_until(lambda: all(map(self._is_ready, desk.view.robots)), self._boot_s)
+        self._run_until(lambda: all(map(self._is_ready, station_harness.view.robots)), self._boot_s)
         if leave.is_set():
             return
-        late = [robot for robot in desk.view.robots if not self._is_ready(robot)]
+        late = [robot for robot in station_harness.view.robots if not self._is_ready(robot)]
         if late:
             raise RunError(f"not every robot became ready ({_doings(late)}).")
-        if desk.view.phase is Phase.READY and self._options.has_station:  # unless the operator was quicker
-            desk.commands.put(Command.START)
+        if (
+            station_harness.view.phase is Phase.READY and self._options.has_station
+        ):  # unless the operator was quicker
+            station_harness.commands.put(Command.START)
         self._run_until(self._is_over)
         if self._options.attended and not leave.is_set():
-            desk.live.hub.save(desk.live.clock())
+            station_harness.live.hub.save(station_harness.live.clock())
             log.info(
                 "%s",
                 summary_text(
@@ -220,13 +222,13 @@ class _Rehearsal:
     def _run_until(self, is_done: Callable[[], bool], at_most_s: float = math.inf) -> None:
         """Or until the user wants to leave."""
         for _ in every(STEP_S, at_most_s):
-            self._desk.step()
-            view = self._desk.view
+            self._station_harness.step()
+            view = self._station_harness.view
             if view.phase.is_under_way:
                 self._note_start()
             stages = {robot.name: robot.stage for robot in view.robots}
             if self._operator is not None and (command := self._operator.step(self._clock(), stages)):
-                self._desk.commands.put(command)
+                self._station_harness.commands.put(command)
             news = f"{view.phase}: {view.elapsed_s:.0f} s, {view.samples} samples"
             if self._watch(*((view.elapsed_s, news) if view.phase.is_under_way else (0.0, ""))) or is_done():
                 return
@@ -238,7 +240,7 @@ class _Rehearsal:
         return not robot.needs_attention if self._options.has_station else robot.is_linked
 
     def _is_over(self) -> bool:
-        view, is_running = self._desk.view, self._desk.is_running
+        view, is_running = self._station_harness.view, self._station_harness.is_running
         # A robot that a passing fault has silenced may still hold samples.
         are_all_in = not self._options.faults or all(robot.is_linked for robot in view.robots)
         if view.is_complete and is_running and are_all_in:

@@ -120,9 +120,11 @@ class Testbed:
 
     def switch_station_on(self, store: Store, mission_path: Path | None = None) -> StationHarness:
         address, login = self._link_faults.connect(STATION), self.logins[STATION]
-        desk = StationHarness(lambda stack: LiveStation(stack, store, address, login, mission_path))
-        self._programs[STATION] = self._stack.enter_context(closing(desk))
-        return desk
+        station_harness = StationHarness(
+            lambda stack: LiveStation(stack, store, address, login, mission_path)
+        )
+        self._programs[STATION] = self._stack.enter_context(closing(station_harness))
+        return station_harness
 
     def suffer(self, active: Sequence[Fault]) -> None:
         """Be as these faults have it, and sound in all else."""

@@ -154,10 +154,10 @@ class PointSurvey:
             dot.plan_state(max(lead_m(fleet), fleet.speed_m_s * survey.sample_every_s)) for dot in self.dots
         )
         if any(robot.wants_path for robot in robots):
-            limits = standing_constraints(
+            constraints = standing_constraints(
                 self._roadmap.region, [r.route_end for r in robots], fleet.margin_m, fleet.gap_m
             )
-            plan_request = PlanRequest(self.time_s, robots, limits._replace(shore=self._roadmap.shore))
+            plan_request = PlanRequest(self.time_s, robots, constraints._replace(shore=self._roadmap.shore))
             for index, path in self.engine.plan(plan_request).items():
                 self.dots[index].follow(path)
 

@@ -20,11 +20,11 @@ def point_gait(reach_m: float, step_s: float = 1.0, is_square: bool = False, rin
 
 def situation_at(region: Region, places: Floats, time_s: float, gap_m: float | None = None) -> PlanRequest:
     """Robots with no `gap_m` pass through one another. With one, each keeps to its shrunk Voronoi cell."""
-    limits = standing_constraints(region, places, MARGIN_M, gap_m or 0.0)
+    constraints = standing_constraints(region, places, MARGIN_M, gap_m or 0.0)
     if gap_m is None:
-        limits = standing_constraints(region, [], MARGIN_M, 0.0)
+        constraints = standing_constraints(region, [], MARGIN_M, 0.0)
     robots = tuple(RobotPlanState(((x, y),), math.inf, None, True) for x, y in places.tolist())
-    return PlanRequest(float(time_s), robots, limits)
+    return PlanRequest(float(time_s), robots, constraints)
 
 
 def planned(planner: Planner, model: Model, plan_request: PlanRequest) -> Floats:

@@ -11,7 +11,7 @@ class RobotSummary:
     name: str
     status: Status | None
     heard_s: float
-    claim: list[Point]  # where it is, then the waypoints that it is cleared for
+    reserved: list[Point]  # where it is, then the waypoints that it is cleared for
     odometers_m: dict[int, float]  # by boot
     logs_m: dict[int, float]  # likewise through the water, of the boots that tell
     steps: int

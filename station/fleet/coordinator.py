@@ -133,7 +133,7 @@ class Coordinator:
                 name=name,
                 status=executive.robot_state.status,
                 heard_s=executive.robot_state.heard_s,
-                claim=executive.robot_state.claim,
+                reserved=executive.robot_state.reserved,
                 odometers_m=executive.robot_state.odometers_m,
                 logs_m=executive.robot_state.logs_m,
                 steps=executive.steps,
@@ -156,7 +156,7 @@ class Coordinator:
         ):
             return None
         plan_states = tuple(executive.plan_state(now_s, self.elapsed_s) for executive in executives)
-        return PlanRequest(now_s, plan_states, self._reservations.limits(now_s)[0])
+        return PlanRequest(now_s, plan_states, self._reservations.constraints(now_s)[0])
 
     def follow(self, paths: Paths, now_s: float) -> None:
         for index, path in paths.items():

@@ -43,7 +43,7 @@ def moves(
         called = next((place for place in callable_ if robots[place].name == command.robot), None)
     else:
         waiting = {
-            place: robots[place].claim[0] for place in callable_ if robots[place].stage is Stage.WAITING
+            place: robots[place].reserved[0] for place in callable_ if robots[place].stage is Stage.WAITING
         }
         called = first_in_line(dock, roadmap, waiting)
     return {} if called is None else lifted | {robots[called].name: Stage.COMING_IN}

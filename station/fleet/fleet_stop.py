@@ -17,7 +17,7 @@ class FleetStop:
         self._robots, self._are_peers, self._halt = robots, are_peers, halt
         self._statuses: dict[str, Status] = {}
         self._beacons: dict[str, Beacon] = {}
-        self._decree: Beacon | None = None  # the beacon that it outranks, which also gives the run's clock
+        self._issue: Beacon | None = None  # the beacon that it outranks, which also gives the run's clock
         self._command_version, self._offset_s = CommandVersion(0, Phase.READY, 0), 0.0
         self._sent_s: dict[str, float] = {}
 
@@ -44,16 +44,16 @@ class FleetStop:
     def _outrank(self, beacon: Beacon, now_s: float) -> None:
         """The decree names the highest ruling's run, as a robot that changes runs forgets its last."""
         command_version = CommandVersion.of(beacon)
-        if self._decree is not None:
+        if self._issue is not None:
             is_on_another_run = command_version.run != self._command_version.run and command_version.outranks(
-                CommandVersion.of(self._decree)
+                CommandVersion.of(self._issue)
             )
             if not (
                 command_version.outranks(self._command_version)
                 or (is_on_another_run and command_version.phase is not Phase.STOPPED)
             ):
                 return
-        self._decree, self._offset_s = beacon, beacon.time_s - now_s
+        self._issue, self._offset_s = beacon, beacon.time_s - now_s
         # Two of us must not outbid each other.
         is_a_stop = command_version.phase is Phase.STOPPED and self._command_version.number
         number = max(command_version.number, self._command_version.number) + _LEAD
@@ -65,7 +65,7 @@ class FleetStop:
         words = list[Message]()
         if (status := self._statuses.get(name)) and not self._is_halted(name):
             words.append(Halt(robot=name, boot=status.boot, halt=self._halt, echo_s=status.uptime_s))
-        if self._decree and (beacon := self._beacons.get(name)) and not self._is_ruled(name):
+        if self._issue and (beacon := self._beacons.get(name)) and not self._is_ruled(name):
             words.append(
                 FleetCommand(
                     robot=name,
@@ -73,7 +73,7 @@ class FleetStop:
                     decree=self._command_version.number,
                     phase=Phase.STOPPED,
                     run=self._command_version.run,
-                    started_unix_s=self._decree.started_unix_s,
+                    started_unix_s=self._issue.started_unix_s,
                     time_s=round(now_s + self._offset_s, 3),
                 )
             )

@@ -50,7 +50,7 @@ class PeerMonitor:
         self._duties: dict[str, Duty] = {}  # as the operator has given them
         self._command_version = CommandVersion(0, Phase.READY, run)
         self._wanted: Phase | None = None  # a command that no robot has confirmed yet
-        self._decreed_s = self._targeted_s = -math.inf
+        self._issued_s = self._targeted_s = -math.inf
         self._now_s, self._other_clock = 0.0, (0.0, 0.0)  # the start and offset of a run that is not ours
 
     @property
@@ -89,18 +89,18 @@ class PeerMonitor:
         phase, taken_in = TRANSITIONS[command]
         if self.phase in taken_in:
             self._wanted = phase
-            self._decree()
+            self._issue()
             if phase is Phase.RETURNING:  # which leaves nobody behind
                 self._duties |= {one.name: Duty.FLEET for one in self.summaries() if one.duty is Duty.PAUSED}
 
     def direct(self, name: str, duty: Duty) -> None:
         """Pause or recall one robot, or let it rejoin the fleet."""
-        self._duties[name], self._decreed_s = duty, -math.inf
+        self._duties[name], self._issued_s = duty, -math.inf
 
     def move(self, name: str, stage: Stage) -> None:
         """Call a boat in to the dock, or take it as lifted out."""
         if (beacon := self._robots[name].beacon) and beacon.stage:
-            self._moves[name], self._decreed_s = (beacon.stage, stage, self._now_s + _MOVE_LASTS_S), -math.inf
+            self._moves[name], self._issued_s = (beacon.stage, stage, self._now_s + _MOVE_LASTS_S), -math.inf
 
     def restore(
         self, logs_m: Mapping[str, dict[int, float]], stages: Mapping[str, tuple[Stage, bool]]
@@ -120,13 +120,13 @@ class PeerMonitor:
     def step(self, now_s: float) -> list[Message]:
         self._now_s, messages = now_s, list[Message]()
         heard = [robot.beacon for robot in self._robots.values() if robot.beacon and robot.is_linked(now_s)]
-        if now_s - self._decreed_s >= HEARTBEAT_S:
-            self._decreed_s = now_s
+        if now_s - self._issued_s >= HEARTBEAT_S:
+            self._issued_s = now_s
             number, phase, run = self._command_version
             started_unix_s, offset_s = (
                 (self._started_unix_s, self.offset_s) if run == self.run else self._other_clock
             )
-            messages += (directive for beacon in heard if (directive := self._directive(beacon)))
+            messages += (message for beacon in heard if (message := self._duty_message(beacon)))
             messages += (
                 FleetCommand(
                     robot=beacon.robot,
@@ -151,9 +151,9 @@ class PeerMonitor:
         return [self._statuses[name] for name in self._robots if name in self._statuses]
 
     def summaries(self) -> list[RobotSummary]:
-        return [self._standing(robot) for robot in self._robots.values()]
+        return [self._summary(robot) for robot in self._robots.values()]
 
-    def _directive(self, beacon: Beacon) -> RobotDuty | None:
+    def _duty_message(self, beacon: Beacon) -> RobotDuty | None:
         duty, move = self._duties.get(beacon.robot, beacon.duty), self._move(beacon)
         if duty is beacon.duty and move is None:
             return None
@@ -167,17 +167,17 @@ class PeerMonitor:
             return None
         return move[:2]
 
-    def _decree(self) -> None:
+    def _issue(self) -> None:
         if self._wanted is not None:
             run = self.run if self._wanted is Phase.SURVEYING else self._command_version.run
-            self._decreed_s = -math.inf
+            self._issued_s = -math.inf
             self._command_version = CommandVersion(self._command_version.number + 1, self._wanted, run)
 
     def _follow(self, beacon: Beacon, now_s: float) -> None:
         command_version = CommandVersion.of(beacon)
         if command_version.outranks(self._command_version):
             self._command_version = command_version
-            self._decree()  # the operator had not known of it, and must still be obeyed
+            self._issue()  # the operator had not known of it, and must still be obeyed
         elif command_version == self._command_version:
             self._wanted = None
         if beacon.run != self.run and beacon.run == self._command_version.run:
@@ -189,7 +189,7 @@ class PeerMonitor:
             self._logs_m[beacon.robot] = {} if beacon.water_m is None else {0: beacon.water_m}
             self.offset_s = beacon.time_s - now_s if beacon.decree else self.offset_s
 
-    def _standing(self, robot: Neighbour) -> RobotSummary:
+    def _summary(self, robot: Neighbour) -> RobotSummary:
         beacon = robot.beacon if robot.beacon and robot.beacon.run == self.run else None
         move = beacon and self._move(beacon)  # which counts at once, so that no second boat is called
         unheard = self._stages.get(robot.name, Stage.ASHORE if self._mission.dock else None)
@@ -197,7 +197,7 @@ class PeerMonitor:
             name=robot.name,
             status=self._statuses.get(robot.name),
             heard_s=robot.heard_s,
-            claim=list(robot.claim),
+            reserved=list(robot.reserved),
             odometers_m=self._odometers_m[robot.name],
             logs_m=self._logs_m.get(robot.name, {}),
             steps=0,

@@ -39,9 +39,11 @@ class ReservationTable:
     def has_offers(self) -> bool:
         return bool(self._offers)
 
-    def limits(self, now_s: float) -> tuple[MoveConstraints, MoveConstraints]:
-        claims = (claim for footprint in self._footprints(now_s) for claim in footprint.claims())
-        return constraints_of(claims, self._roadmap.shore, self._mission.fleet)
+    def constraints(self, now_s: float) -> tuple[MoveConstraints, MoveConstraints]:
+        reservations = (
+            reserved for footprint in self._footprints(now_s) for reserved in footprint.reservations()
+        )
+        return constraints_of(reservations, self._roadmap.shore, self._mission.fleet)
 
     def _other_robots(self, now_s: float) -> list[OtherRobot]:
         other_robots = [
@@ -58,7 +60,7 @@ class ReservationTable:
         ]
         for footprint in self._footprints(now_s):
             other_robots[footprint.owner] = other_robots[footprint.owner]._replace(
-                claim=footprint.claim,
+                reserved=footprint.reserved,
                 is_spent=self._executives[footprint.owner].is_spent,
                 is_moving=footprint.is_moving,
                 fixed_ways=footprint.ways if footprint.is_fixed else (),
@@ -66,26 +68,26 @@ class ReservationTable:
         return other_robots
 
     def clear_legs(self, now_s: float, elapsed_s: float) -> None:
-        limits, other_robots = None, cache(partial(self._other_robots, now_s))
+        constraints, other_robots = None, cache(partial(self._other_robots, now_s))
         for index, executive in enumerate(self._executives):
             robot_state, stage = executive.robot_state, executive.stage
             executive.update(other_robots, now_s, elapsed_s)
             if executive.stage is not stage:
-                limits = None
+                constraints = None
                 other_robots.cache_clear()
             if index in self._offers:
                 self._settle(index, now_s)
-                limits = None
+                constraints = None
                 other_robots.cache_clear()
             while index not in self._offers and executive.wants_leg and robot_state.is_in_touch(now_s):
-                limits = limits or self.limits(now_s)
-                end = executive.next_leg(now_s, elapsed_s, *limits)
+                constraints = constraints or self.constraints(now_s)
+                end = executive.next_leg(now_s, elapsed_s, *constraints)
                 other_robots.cache_clear()  # its wish may have changed, and its claim is about to
                 if end is None:
                     break
                 self._offers[index] = robot_state.route_end, end
                 self._settle(index, now_s)
-                limits = None  # the new leg is a new claim
+                constraints = None  # the new leg is a new claim
             if self._has_return_paths and now_s - self._looked_s[index] >= LOOK_EVERY_S:
                 self._look_over(index, now_s)
 
@@ -149,11 +151,11 @@ class ReservationTable:
             if not executive.is_afloat:
                 continue
             robot_state, leg = executive.robot_state, self._offers.get(index)
-            claim = [*robot_state.footprint, *(leg or ())]
+            reserved = [*robot_state.footprint, *(leg or ())]
             footprints.append(
                 Footprint(
                     index,
-                    adrift(claim, robot_state.unseen_s(now_s), self._mission),
+                    adrift(reserved, robot_state.unseen_s(now_s), self._mission),
                     leg,
                     after_silence(robot_state.return_paths.held, now_s - robot_state.heard_s, self._mission),
                     robot_state.is_moving(now_s) or leg is not None,

@@ -120,7 +120,7 @@ class Viewer:
         )
 
     def _robot(self, place: int, standing: RobotSummary, now_s: float) -> RobotView:
-        name, position, status = standing.name, standing.claim[0], standing.status
+        name, position, status = standing.name, standing.reserved[0], standing.status
         if status is not None and status.x_m is not None and standing.heard_s > -math.inf:
             self._placed.add(name)
             self._trails.add_position(name, now_s, *position)
@@ -135,7 +135,7 @@ class Viewer:
             stage=standing.stage,
             status=status,
             position=position if name in self._placed else None,
-            route=tuple(standing.claim),
+            route=tuple(standing.reserved),
             planned=tuple(standing.planned),
             way=self._hub.ways.get(place) if status and status.mode is Mode.SURVEY else None,
             hears=standing.hears,

@@ -296,12 +296,16 @@ def test_the_controller_stops_the_wheels_of_a_killed_process(boat):
 
 
 def finishes_its_route_and_holds(boat, words, plan):
-    with patch.object(boat.fleet.desk.live.hub._engine.engine.planner, "plan", plan):
+    with patch.object(boat.fleet.station_harness.live.hub._engine.engine.planner, "plan", plan):
         boat.reports(words)
-        assert words in boat.fleet.desk.view.problem.lower()
-        boat.waits(lambda: len(boat.fleet.desk.view.robots[0].route) <= 2 and "is waiting" in last_line(boat))
+        assert words in boat.fleet.station_harness.view.problem.lower()
+        boat.waits(
+            lambda: (
+                len(boat.fleet.station_harness.view.robots[0].route) <= 2 and "is waiting" in last_line(boat)
+            )
+        )
         boat.waits(lambda: boat.is_at_rest)
-        assert math.dist(boat.place, boat.fleet.desk.view.robots[0].route[-1]) < 1.5
+        assert math.dist(boat.place, boat.fleet.station_harness.view.robots[0].route[-1]) < 1.5
 
 
 def last_line(boat):

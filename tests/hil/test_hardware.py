@@ -26,9 +26,9 @@ WIRED = [{"name": "heron", "start": [10, 10], "position": {"port": "gnss"}, "sen
 def test_a_board_a_real_drive_and_a_real_sensor_take_part_in_a_survey(tmp_path):
     plan = table(survey={"distance_m": 15, "sample_every_s": 1}, fleet={"speed_m_s": 1.5})
     bench = equip(mission(**plan))
-    desk = Lake(bench, lambda x, y, t: np.array([55.0]), 1)
+    station_harness = Lake(bench, lambda x, y, t: np.array([55.0]), 1)
     with ExitStack() as stack:
-        heron, egret = WiredLake(stack, desk, stopwatch(), False).plug_in(bench).robots
+        heron, egret = WiredLake(stack, station_harness, stopwatch(), False).plug_in(bench).robots
         plan["robots"][0]["sensor"] = msgspec.to_builtins(heron.sensor)
         plan["robots"][1]["drive"] = msgspec.to_builtins(egret.drive)
         (tmp_path / "mission.toml").write_text(tomli_w.dumps(plan))
@@ -46,7 +46,10 @@ def test_a_board_a_real_drive_and_a_real_sensor_take_part_in_a_survey(tmp_path):
     values = {name: [float(row["value"]) for row in rows if row["robot"] == name] for name in bench.names}
     assert len(values["heron"]) > 5 and values["heron"] == pytest.approx([55] * len(values["heron"]), abs=0.5)
     assert len(values["egret"]) > 5 and max(values["egret"]) < 30
-    assert desk.rigs["egret"].vehicle.distance_m > 12 and desk.rigs["heron"].vehicle.distance_m == 0
+    assert (
+        station_harness.rigs["egret"].vehicle.distance_m > 12
+        and station_harness.rigs["heron"].vehicle.distance_m == 0
+    )
 
 
 @pytest.mark.parametrize(

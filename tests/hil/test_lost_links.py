@@ -60,8 +60,8 @@ def test_a_retreat_is_held_until_the_robot_confirms_a_newer_one():
 
 
 def test_an_unseen_robots_ground_grows_with_the_drift_and_its_retreat_lapses():
-    plan, claim, way = crowd("station"), [(20.0, 20.0), (26.0, 20.0)], [(26.0, 20.0), (6.0, 20.0)]
-    grown = [shape(adrift(claim, unseen_s, plan)).bounds[3] - 20 for unseen_s in (2, 20, 1e6)]
+    plan, reserved, way = crowd("station"), [(20.0, 20.0), (26.0, 20.0)], [(26.0, 20.0), (6.0, 20.0)]
+    grown = [shape(adrift(reserved, unseen_s, plan)).bounds[3] - 20 for unseen_s in (2, 20, 1e6)]
     assert grown == pytest.approx([0.0, 2.0, 4.5])
     assert after_silence([way], 15 + 60 + 39, plan) == [way]
     assert after_silence([way], 15 + 60 + 41, plan) == [way[-1:]]
@@ -160,7 +160,7 @@ def test_a_rebooted_peer_moves_only_once_it_knows_where_a_silent_one_is(starts, 
         simulation.run(31)
         before_m = vehicles(simulation)[0].distance_m
         simulation.run(15)
-        believed = simulation.robots["r0"].peer._near.others["r1"].claim[0]
+        believed = simulation.robots["r0"].peer._near.others["r1"].reserved[0]
         if len(starts) == 2:
             assert vehicles(simulation)[0].distance_m < before_m + 1
         else:

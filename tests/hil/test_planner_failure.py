@@ -40,8 +40,11 @@ class Desk(Executor):
 
 
 def test_a_failure_is_told_once_retried_with_back_off_and_cleared_by_a_plan_alone(caplog):
-    desk, told, asked_s = Desk(), [], []
-    worker, desk.error = Worker(desk, 60.0, told.append), ValueError("no\nway" + "!" * 500)
+    station_harness, told, asked_s = Desk(), [], []
+    worker, station_harness.error = (
+        Worker(station_harness, 60.0, told.append),
+        ValueError("no\nway" + "!" * 500),
+    )
     for now_s in range(50):
         if worker.is_free(now_s):
             asked_s.append(now_s)
@@ -50,27 +53,27 @@ def test_a_failure_is_told_once_retried_with_back_off_and_cleared_by_a_plan_alon
     assert asked_s == [0, 1, 3, 7, 15, 31, 47]
     assert len(told) == len(caplog.records) == 1
     assert told[0].startswith(r"the planner has failed: ValueError: no\nway") and len(told[0]) < 200
-    desk.error = None
+    station_harness.error = None
     for is_planning in (False, True):
         worker.ask(list, 70.0, is_planning)
         assert (worker.collect(70.0), told[1:]) == ([], [""] * is_planning)
 
 
 def test_a_slow_answer_is_told_and_still_used():
-    desk, told = Desk(), []
-    worker, desk.kept = Worker(desk, 60.0, told.append), []
+    station_harness, told = Desk(), []
+    worker, station_harness.kept = Worker(station_harness, 60.0, told.append), []
     worker.ask(list, 0.0, is_planning=True)
     assert (worker.collect(60.0), told) == (None, [])
     assert (worker.collect(61.0), worker.collect(62.0), told) == (None, None, ["the planner is slow"])
     assert not worker.is_free(63.0)
-    desk.kept[0][0].set_result("late")
+    station_harness.kept[0][0].set_result("late")
     assert (worker.collect(99.0), told[1:]) == ("late", [""])
 
 
 @pytest.mark.parametrize("mode", ["station", "peers"])
 @pytest.mark.parametrize("broken", ["plan", "add", "job"])
 def test_each_sample_is_in_the_model_once_after_a_failure(mode, broken, monkeypatch, tmp_path):
-    desk, told, held, failures = Desk(), [], defaultdict(Counter), []
+    station_harness, told, held, failures = Desk(), [], defaultdict(Counter), []
     add, plan = WindowGP.add, SurveyEngine.plan
 
     def fail_at(place):
@@ -90,7 +93,7 @@ def test_each_sample_is_in_the_model_once_after_a_failure(mode, broken, monkeypa
     ask = Worker.ask
 
     def asking(worker, work, *rest, **options):
-        worker._executor = desk
+        worker._executor = station_harness
         ask(worker, lambda: fail_at("job") or work(), *rest, **options)
 
     monkeypatch.setattr(Worker, "ask", asking)
@@ -186,11 +189,11 @@ def test_a_fleet_that_wakes_in_good_health_leaves_the_log_empty(tmp_path, caplog
 
 @pytest.mark.parametrize("mode", ["station", "peers"])
 def test_a_robot_waits_for_its_first_plan_as_long_as_the_mission_allows(mode, monkeypatch, tmp_path):
-    desk, ask = Desk(), Worker.ask
+    station_harness, ask = Desk(), Worker.ask
 
     def asking(worker, work, now_s, is_planning, *_, **__):
-        worker._executor = desk
-        desk.kept = [] if is_planning and simulation.now_s < 70.0 else None
+        worker._executor = station_harness
+        station_harness.kept = [] if is_planning and simulation.now_s < 70.0 else None
         ask(worker, work, now_s, is_planning)
 
     monkeypatch.setattr(Worker, "ask", asking)
@@ -202,7 +205,7 @@ def test_a_robot_waits_for_its_first_plan_as_long_as_the_mission_allows(mode, mo
     )
     with started(survey, tmp_path, has_station=mode == "station") as simulation:
         simulation.run(75.0)
-        ((future, work),) = desk.kept
+        ((future, work),) = station_harness.kept
         future.set_result(work())
         simulation.run(20.0)
         assert simulation.lake.rigs["heron"].vehicle.distance_m > 5

@@ -24,7 +24,7 @@ class Errand:
     def __init__(self, path=((60.0, 10.0),), **changes):
         plan = mission(robots=robots_at(HOME), **changes)
         roadmap = roadmap_of(plan)
-        self.executive, self.limits = (
+        self.executive, self.constraints = (
             Executive(plan, 0, roadmap, {}),
             constraints_of([], roadmap.shore, plan.fleet),
         )
@@ -40,8 +40,10 @@ class Errand:
             status |= {"x_m": self.place[0], "y_m": self.place[1], "distance_m": self.driven_m}
             status |= {"route": self.route, "reached": self.reached, "battery_v": 12.6}
             executive.hear(Status(**status | fields), 1, self.now_s)
-            executive.mind(list, self.now_s, self.now_s)
-            while executive.wants_leg and (end := executive.next_leg(self.now_s, self.now_s, *self.limits)):
+            executive.update(list, self.now_s, self.now_s)
+            while executive.wants_leg and (
+                end := executive.next_leg(self.now_s, self.now_s, *self.constraints)
+            ):
                 executive.robot_state.extend(end)
         return pytest.approx(self.place, abs=0.1)
 

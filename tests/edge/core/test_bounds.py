@@ -19,9 +19,9 @@ FENCE = 1 << 15
 
 @pytest.fixture
 def fences(monkeypatch):
-    built, plain = [], arrays.claim
+    built, plain = [], arrays.preallocate
 
-    def claim(*shape):
+    def preallocate(*shape):
         whole = np.full(math.prod(shape) + 2 * FENCE, np.nan)
         whole[FENCE:-FENCE] = 0.0
         built.extend([whole[:FENCE], whole[-FENCE:]])
@@ -29,7 +29,7 @@ def fences(monkeypatch):
 
     for module in list(sys.modules.values()):
         if vars(module).get("claim") is plain:
-            monkeypatch.setattr(module, "claim", claim)
+            monkeypatch.setattr(module, "claim", preallocate)
     return built
 
 

@@ -50,7 +50,7 @@ def test_inside_the_margin_a_robot_may_not_close_in(start, end, share):
 
 def test_between_standing_robots_the_cell_is_the_voronoi_cell_shrunk_by_half_the_gap():
     sites = np.array([[10.0, 10], [40, 15], [20, 45], [70, 30]])
-    limits = standing_at(REGION, sites, gap_m=5.0)
+    constraints = standing_at(REGION, sites, gap_m=5.0)
     cells = shapely.voronoi_polygons(
         shapely.MultiPoint(sites), extend_to=shapely.box(-999, -999, 999, 999), ordered=True
     )
@@ -58,18 +58,18 @@ def test_between_standing_robots_the_cell_is_the_voronoi_cell_shrunk_by_half_the
         for end in np.random.default_rng(robot).uniform(-50, 150, (100, 2)):
             ray = shapely.LineString([site, end])
             share = cell.buffer(-2.5).intersection(ray).length / ray.length
-            assert geometry.cell_reach(limits, robot, *site, *end) == pytest.approx(share, abs=1e-9)
+            assert geometry.cell_reach(constraints, robot, *site, *end) == pytest.approx(share, abs=1e-9)
 
 
 def test_a_confined_move_keeps_its_reach_the_shore_and_the_gap_to_every_claim():
     random = np.random.default_rng(3)
     moved = 0
     for start in afloat(500, 1.0):
-        claims = np.tile(random.uniform(0, 200, (4, 2)), 2) + random.uniform(-20, 20, (4, 4))
-        held = shapely.MultiLineString(claims.reshape(-1, 2, 2).tolist())
-        limits = geometry.MoveConstraints(REGION.shore, 1.0, claims, np.arange(1, 5), 5.0)
+        segments_held = np.tile(random.uniform(0, 200, (4, 2)), 2) + random.uniform(-20, 20, (4, 4))
+        held = shapely.MultiLineString(segments_held.reshape(-1, 2, 2).tolist())
+        constraints = geometry.MoveConstraints(REGION.shore, 1.0, segments_held, np.arange(1, 5), 5.0)
         move = shapely.LineString(
-            [start, geometry.confine(limits, 0, *start, *random.uniform(0, 200, 2), 40.0)]
+            [start, geometry.confine(constraints, 0, *start, *random.uniform(0, 200, 2), 40.0)]
         )
         assert move.length <= 40.0 + 1e-9
         assert move.distance(WATER.boundary) >= 1.0 - 1e-9
@@ -86,8 +86,8 @@ def test_the_nearest_allowed_end_is_the_projection_onto_reach_cell_and_area(is_s
         cells = shapely.voronoi_polygons(shapely.MultiPoint(sites), extend_to=box.buffer(999), ordered=True)
         reach = shapely.Point(sites[0]).buffer(15, 256, cap_style="square" if is_square else "round")
         allowed = reach & cells.geoms[0].buffer(-2.5) & box.buffer(-1)
-        limits, wanted = standing_at(Region.of(box.bounds), sites), sites[0] + random.normal(0, 20, 2)
-        end = geometry.nearest_allowed(limits, 0, *sites[0], *wanted, 15.0, is_square)
+        constraints, wanted = standing_at(Region.of(box.bounds), sites), sites[0] + random.normal(0, 20, 2)
+        end = geometry.nearest_allowed(constraints, 0, *sites[0], *wanted, 15.0, is_square)
         assert allowed.distance(shapely.Point(end)) < 1e-3
         assert np.hypot(*(end - wanted)) == pytest.approx(allowed.distance(shapely.Point(wanted)), abs=0.02)
 

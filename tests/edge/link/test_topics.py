@@ -34,7 +34,7 @@ DECREE |= {"started_unix_s": LONG, "time_s": LONG}
             **dict.fromkeys(("uptime_s", "elapsed_s", "driven_m", "short_m"), LONG),
             **dict.fromkeys(("is_moving", "is_spent", "is_done", "is_precise", "is_outside"), False),
             offer=10**7,
-            claim=(FAR,) * (MAX_WAYPOINTS + 2),
+            reserved=(FAR,) * (MAX_WAYPOINTS + 2),
             bound_for=(FAR,),
             heard=((199, BIG, 10**7, 10**7),) * messages.MAX_NEIGHBOURS,
         ),

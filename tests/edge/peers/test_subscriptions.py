@@ -42,7 +42,7 @@ class Crowd:
             self.step(**velocities)
 
     def knows_where(self, name, other):
-        return self.alive[name].others[other].claim == (tuple(self.places[other]),)
+        return self.alive[name].others[other].reserved == (tuple(self.places[other]),)
 
     def _beacon(self, name, near):
         command_version = {
@@ -63,9 +63,14 @@ class Crowd:
         command_version |= dict.fromkeys(
             ("is_moving", "is_spent", "is_done", "is_precise", "is_outside"), False
         )
-        claim = (tuple(self.places[name]),)
+        reserved = (tuple(self.places[name]),)
         return Beacon(
-            robot=name, boot=1, uptime_s=self.now_s, claim=claim, missing=near.missing(), **command_version
+            robot=name,
+            boot=1,
+            uptime_s=self.now_s,
+            reserved=reserved,
+            missing=near.missing(),
+            **command_version,
         )
 
 

@@ -85,12 +85,12 @@ class Case:
 
     def brute_force(self, directions, radii):
         """The twin's value for the best-scoring combination of ends on a polar grid."""
-        goal, n, limits, moves = self.problem()
+        goal, n, constraints, moves = self.problem()
         options = []
         for move, route_end in enumerate(self.anchors):
             options.append([])
             for radius, way in product(np.linspace(0, STEP_S, radii + 1)[1:], compass(directions)):
-                try_end(limits, moves, move, *(route_end + radius * way))
+                try_end(constraints, moves, move, *(route_end + radius * way))
                 options[-1].append(moves.tried[move].copy())
 
         def value(ends):
@@ -236,7 +236,7 @@ def test_joint_entropy_comes_within_a_percent_of_brute_force_on_the_criterion_as
     index = {tuple(place): number for number, place in enumerate(places)}
     moves = move_model.moves(plan_request, range(3))
     options = [
-        [index[tuple(at)] for at in move_model.reachable(plan_request.limits, moves, move, places)]
+        [index[tuple(at)] for at in move_model.reachable(plan_request.constraints, moves, move, places)]
         for move in range(3)
     ]
     ours = [

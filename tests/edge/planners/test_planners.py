@@ -92,8 +92,8 @@ def travel(others, goal):
     region = Region(SQUARE)
     itinerary, way = PathQueue(Roadmap(region, 1.5), 0, [goal]), [(100.0, 100.0)]
     for now_s in range(200):
-        limits = standing_at(region, np.array([way[-1], *others]), 1.5, 6.0)
-        way += filter(None, [itinerary.next_leg(way[-1], 6.0, limits, limits, now_s)])
+        constraints = standing_at(region, np.array([way[-1], *others]), 1.5, 6.0)
+        way += filter(None, [itinerary.next_leg(way[-1], 6.0, constraints, constraints, now_s)])
     assert not itinerary.waypoints
     assert shapely.LineString(way).distance(shapely.MultiPoint(others)) >= 6.0 - 1e-9
     return way
