@@ -28,8 +28,8 @@ def fences(monkeypatch):
         return whole[FENCE:-FENCE].reshape(shape)
 
     for module in list(sys.modules.values()):
-        if vars(module).get("claim") is plain:
-            monkeypatch.setattr(module, "claim", preallocate)
+        if vars(module).get("preallocate") is plain:
+            monkeypatch.setattr(module, "preallocate", preallocate)
     return built
 
 

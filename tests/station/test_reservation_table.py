@@ -1,0 +1,91 @@
+"""The station's reservations, with robots that only report and confirm."""
+
+import math
+
+from edge.geo.region import segments_of
+from edge.geo.roadmap import distances_to
+from edge.protocol.messages import State, Status
+from station.fleet.coordinator import Command, Coordinator
+from tests.support import mission, robots_at
+
+
+class Fleet:
+    """Nobody moves unless the test moves it."""
+
+    def __init__(self, *starts, **changes):
+        self.plan = mission(robots=robots_at(*starts), **changes)
+        self.station, self.now_s = Coordinator(self.plan, 1, {}, 0.0, {}), 0.0
+        self.places, self.orders = dict(zip(self.plan.names, starts, strict=True)), {}
+        self.silent, self.unconfirming, self.fields = set(), {}, {}
+        self.station.command(Command.START)
+        self.run(1)
+
+    def send(self, name, *path):
+        self.station.executives[name].follow(list(path), self.now_s)
+        return self.run(3)
+
+    def run(self, seconds):
+        for _ in range(round(2 * seconds)):
+            self.now_s += 0.5
+            for name in sorted(self.places.keys() - self.silent):
+                self.station.hear(self._status(name), self.now_s)
+            self.orders |= {order.robot: order for order in self.station.step(self.now_s)}
+        return self
+
+    def _status(self, name):
+        order, (x_m, y_m) = self.orders.get(name), self.places[name]
+        held = self.unconfirming.get(name, order.return_path_id if order else 0)
+        fields = {"route": order.route if order else 0, "return_path_id": held, "run": 1} | self.fields
+        return Status(
+            robot=name, boot=1, uptime_s=self.now_s, state=State.WAITING, x_m=x_m, y_m=y_m, **fields
+        )
+
+
+def apart_m(path, other):
+    pairs = ((path, other), (other, path))
+    return min(distances_to(segments_of([a]), segments_of([[p] for p in b])[:, :2]).min() for a, b in pairs)
+
+
+def test_a_path_is_reserved_a_short_way_ahead():
+    waypoints = Fleet((10, 10)).send("r0", (90.0, 10.0)).orders["r0"].waypoints
+    assert waypoints[0] == (10, 10) and 16 <= waypoints[-1][0] <= 22
+
+
+def test_two_that_head_for_each_other_are_granted_legs_a_gap_apart():
+    fleet = Fleet((10, 10), (24, 10))
+    fleet.send("r0", (24.0, 10.0)).send("r1", (10.0, 10.0))
+    one, other = (fleet.orders[name].waypoints for name in ("r0", "r1"))
+    assert len(one) > 1 and apart_m(one, other) >= fleet.plan.fleet.gap_m - 0.01
+
+
+def across_a_return_path():
+    """r1 has driven north from its home, and r0 wants to pass behind it."""
+    fleet = Fleet((22, 35), (30, 10))
+    fleet.places["r1"] = (30, 60)
+    fleet.station.executives["r1"].reset_route(recalled=False)
+    fleet.run(4)
+    assert fleet.orders["r1"].way_home == ((30, 60), (30, 10))
+    return fleet
+
+
+def test_a_leg_across_a_return_path_waits_until_another_is_confirmed():
+    fleet = across_a_return_path()
+    fleet.unconfirming["r1"] = fleet.orders["r1"].return_path_id
+    assert fleet.send("r0", (60.0, 35.0)).orders["r0"].waypoints == ((22, 35),)
+    fleet.unconfirming.clear()
+    granted = fleet.run(2).orders["r0"].waypoints
+    assert granted[-1][0] > 26 and apart_m(granted, fleet.orders["r1"].way_home) >= 5.9
+
+
+def test_the_return_path_of_a_silent_robot_is_kept_until_it_must_have_been_driven():
+    fleet = across_a_return_path()
+    fleet.silent.add("r1")
+    fleet.run(5).send("r0", (60.0, 35.0))
+    assert apart_m(fleet.orders["r0"].waypoints, [(30, 60), (30, 10)]) >= 5.9
+    assert all(x_m < 30 for x_m, _ in fleet.orders["r0"].waypoints)
+    fleet.run(230)
+    assert not fleet.station.executives["r1"].robot_state.is_linked(fleet.now_s)
+    footprint = fleet.station._reservations._footprints(fleet.now_s)[1]
+    assert [list(way) for way in footprint.ways] == [[(30, 10)]] and math.dist(
+        footprint.reserved[0], (30, 60)
+    ) == 0
