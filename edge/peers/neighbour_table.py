@@ -148,7 +148,7 @@ class NeighbourTable:
             if (
                 min(self._now_s - other.heard_s, elapsed_s) > OUT_AFTER_S and not other.is_linked(self._now_s)
             )
-            or (other.beacon and other.beacon.is_spent)
+            or (other.beacon and other.beacon.is_survey_over)
         )
 
     def close_by(self) -> list[Neighbour]:
@@ -211,7 +211,7 @@ class NeighbourTable:
             beacon.priority,
             other.stage,
             (),
-            beacon.is_spent,
+            beacon.is_survey_over,
         )
 
     def _footprint(self, other: Neighbour) -> Footprint:

@@ -179,7 +179,7 @@ class Peer:
     def _start(self, fresh: Progress, now_s: float) -> None:
         """Carry on the run that its card remembers, or begin a new one if that is over."""
         run_state = self.run_state
-        is_resumed = bool(run_state.run) and not run_state.executive.is_spent
+        is_resumed = bool(run_state.run) and not run_state.executive.is_survey_over
         run, time_s = (run_state.run, self._remembered_s) if is_resumed else (fresh.run, now_s)
         self._adopt(CommandVersion(1, Phase.SURVEYING, run), fresh.started_unix_s, time_s, now_s)
 
@@ -274,7 +274,7 @@ class Peer:
             reserved=_rounded(reserved),
             bound_for=_rounded(executive.planned[:1]),
             is_moving=robot_state.is_moving(now_s),
-            is_spent=executive.is_spent,
+            is_survey_over=executive.is_survey_over,
             is_done=self.is_done,
             is_precise=run_state.is_precise,
             is_outside=robot_state.is_outside,

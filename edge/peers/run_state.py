@@ -18,6 +18,7 @@ from edge.peers.session import RoundMessage
 from edge.planners.base import Paths, PlanRequest, RobotPlanState
 from edge.protocol.messages import Iterate, Message, Readings, Sample, Subject
 from edge.robot.journal import Progress
+from edge.traffic.activity import SurveyEnd
 from edge.traffic.docking import executive_for
 from edge.traffic.reservations import constraints_of
 from edge.util.arrays import Point
@@ -72,7 +73,8 @@ class RunState:
         self.executive = executive_for(
             mission, robot, roadmap, {_EARLIER_BOOTS: progress.driven_m}, progress.steps, owner=0
         )
-        self.executive.is_spent = progress.is_spent
+        if progress.is_spent:
+            self.executive.end_survey(SurveyEnd.RESTORED)
         if progress.water_m is not None:
             self.executive.robot_state.logs_m[_EARLIER_BOOTS] = progress.water_m
         if progress.stage is not None:
@@ -100,7 +102,7 @@ class RunState:
             water_m=self.executive.robot_state.water_m,
             stage=self.executive.stage,
             steps=self.executive.steps,
-            is_spent=self.executive.is_spent,
+            is_spent=self.executive.is_survey_over,
         )
 
     def note(self, samples: Iterable[Sample]) -> None:
@@ -119,7 +121,8 @@ class RunState:
 
     def conclude(self) -> None:
         """Somebody's map is good enough, and the fleet's can only be better."""
-        self.is_precise = self.executive.is_spent = True
+        self.is_precise = True
+        self.executive.end_survey(SurveyEnd.PRECISE)
 
     def coordinate(
         self, now_s: float, time_s: float, near: NeighbourTable, targets: tuple[Point, ...]
@@ -183,7 +186,7 @@ class RunState:
             others = (
                 RobotPlanState((*other.reserved, *other.beacon.bound_for), math.inf, None, False)
                 for other in neighbours
-                if other.beacon and not other.beacon.is_spent
+                if other.beacon and not other.beacon.is_survey_over
             )
             constraints = constraints_of(
                 near.reservations(is_for_planning=True), self._shore, self._mission.fleet

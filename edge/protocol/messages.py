@@ -252,7 +252,7 @@ class Beacon(FleetCommand, frozen=True, kw_only=True):
     reserved: Annotated[tuple[Place, ...], Meta(max_length=MAX_WAYPOINTS + 2)] = field(name="claim")
     bound_for: Annotated[tuple[Place, ...], Meta(max_length=1)]
     is_moving: bool
-    is_spent: bool
+    is_survey_over: bool = field(name="is_spent")
     is_done: bool
     is_precise: bool
     is_outside: bool

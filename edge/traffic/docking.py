@@ -22,7 +22,9 @@ from edge.mission.schema import Mission
 from edge.planners.base import RobotPlanState
 from edge.protocol.messages import Mode, Phase, Stage, State
 from edge.protocol.topics import SILENCE_S
-from edge.traffic.executive import PATIENCE_S, SPENT_M, Executive
+from edge.traffic.activity import SurveyEnd
+from edge.traffic.deadlock import PATIENCE_S
+from edge.traffic.executive import SPENT_M, Executive
 from edge.traffic.path_queue import PathQueue
 from edge.traffic.reservations import OtherRobot
 from edge.util.arrays import Point
@@ -58,7 +60,6 @@ class DockExecutive(Executive):
     _looked_s = -math.inf
     _due_s = math.inf  # when what it waits for will have lasted long enough
     _is_cast_off = True  # it has been given its first leg
-    _is_in_the_way = False  # it has ended its survey at the dock, though it need not return
 
     @cached_property
     def _dock(self) -> Dock:
@@ -67,13 +68,9 @@ class DockExecutive(Executive):
         return dock
 
     @property
-    def is_homeward(self) -> bool:
-        return self._is_in_the_way or super().is_homeward
-
-    @property
     def is_done(self) -> bool:
         if self.stage is Stage.ASHORE:
-            return self.is_spent or self.is_recalled
+            return self.is_survey_over or self.is_recalled
         if self.stage is Stage.OUT:
             return self._is_at_rest and not self.is_homeward and not self._is_at_dock()
         return self.stage is Stage.LIFTED
@@ -103,7 +100,7 @@ class DockExecutive(Executive):
         # A stop stays latched until the first order to move.
         if (status := self.robot_state.status) is None or status.state in (State.FAULT, State.TAKEN_OVER):
             return False
-        is_kept = self.is_paused or self.is_spent or self.is_recalled
+        is_kept = self.is_paused or self.is_survey_over or self.is_recalled
         is_placed = status.x_m is not None and (self._is_at_dock() or self._is_away())
         return is_placed and self.robot_state.is_in_touch(now_s) and not is_kept
 
@@ -136,7 +133,7 @@ class DockExecutive(Executive):
             ):
                 self._enter(stage)
             if self.stage is Stage.ASHORE and self._budget.time_left_m(elapsed_s) < self._way_out_m:
-                self.is_spent = True
+                self.end_survey(SurveyEnd.BUDGET)
         if self.is_launched:
             super().update(other_robots, now_s, elapsed_s)
             self._right_of_way.may_ask = not self._is_queueing()
@@ -164,12 +161,13 @@ class DockExecutive(Executive):
 
     def _enter(self, stage: Stage) -> None:
         before, self.stage, self._entered_s, self._due_s = self.stage, stage, None, math.inf
-        if stage is Stage.WAITING:  # whatever sent it home, only the operator sends it out again
-            self.is_spent |= not self.is_recalled
+        if stage is Stage.WAITING and not self.is_recalled:  # a fault that passes does not send it out again
+            self.end_survey(SurveyEnd.DOCKED)
         elif stage in (Stage.OUT, Stage.COMING_IN, Stage.LANDED):
             self._is_cast_off = before is not Stage.LEAVING
             if before is Stage.WAITING and self.robot_state.is_synced:
-                self._way_home, self._unblocked_s = None, math.inf
+                self._way_home = None
+                self._deadlock.reset()
                 self._right_of_way.reset()
             else:
                 self.reset_route(self.is_recalled)
@@ -182,9 +180,9 @@ class DockExecutive(Executive):
         if stage is Stage.OUT:
             if self._is_at_rest and self.is_homeward:
                 return Stage.WAITING
-            self._is_in_the_way |= self._is_at_rest and self._is_at_dock()
+            self._blocks_dock |= self._is_at_rest and self._is_at_dock()
             return None
-        if not (self.is_spent or self.is_recalled):
+        if not (self.is_survey_over or self.is_recalled):
             return Stage.OUT if self.is_launched else Stage.ASHORE
         if stage is Stage.WAITING:
             is_next = self.is_unattended and self._is_next_in(others(), now_s)
@@ -259,7 +257,7 @@ class DockExecutive(Executive):
             return self.stage is Stage.WAITING
         if not self.is_homeward:  # a survey can do without a waypoint, but those have no budget to back with
             return any(
-                other.is_spent and math.dist(here, other.reserved[0]) < _DEFER_GAPS * gap_m
+                other.is_survey_over and math.dist(here, other.reserved[0]) < _DEFER_GAPS * gap_m
                 for other in self._right_of_way.fleet
             )
         return math.dist(here, self._dock.entrance) < max(self._dock.ways_in_m) + gap_m or any(

@@ -1,4 +1,4 @@
-"""One robot's progress through a survey: its planned path, its budget, and the way home."""
+"""The mission executive: one robot's survey, from planned paths to the legs that it asks to reserve."""
 
 import logging
 import math
@@ -12,9 +12,9 @@ from edge.mission.schema import Fleet, Mission
 from edge.planners.base import RobotPlanState
 from edge.protocol.messages import MAX_WAYPOINTS, Duty, Mode, Phase, Stage, State, Status
 from edge.protocol.topics import SILENCE_S
+from edge.traffic.activity import Activity, Conditions, Failsafe, Failsafes, SurveyEnd, decide
 from edge.traffic.budget import Budget
-from edge.traffic.failsafes import Failsafe, Failsafes
-from edge.traffic.oscillation import OscillationRecovery
+from edge.traffic.deadlock import PATIENCE_S, DeadlockTimer, HomeRetry, OscillationRecovery
 from edge.traffic.path_queue import PathQueue
 from edge.traffic.reservations import OtherRobot
 from edge.traffic.right_of_way import RightOfWay
@@ -26,10 +26,6 @@ log = logging.getLogger(__name__)
 LEAD_S = 6.0  # a robot is kept cleared for between one and two times this much driving
 SPENT_M, _STILL_M = 0.5, 0.1
 _ASK_AGAIN_S = 1.0
-PATIENCE_S = 60.0
-_TRAFFIC_SHARE = 0.25  # of a wait counts while others near by move: a boat may take 30 s to turn round
-_PROMPT_S = 5.0  # for a plan. The rest of a longer wait for one tries no patience.
-_MOST_RETRIES = 10  # of the way home, after stopping short
 OUT_AFTER_S = 30.0  # of silence or of a fault, before others take over its ground
 
 
@@ -38,11 +34,15 @@ def lead_m(fleet: Fleet) -> float:
 
 
 class Executive:
-    """For the mission's robot `index`. In limits it is known as `owner`, by default the same."""
+    """The mission executive of the robot `index`. What it is about comes from the table in `activity`.
+
+    In move constraints the robot is known as `owner`, by default the same.
+    """
 
     stage: Stage | None = None  # with a dock
     is_unattended = False  # no operator will call it in
     knows_the_fleet = True  # what it is told of the others is up to date
+    _blocks_dock = False  # it has ended its survey there, though it need not return
 
     def __init__(
         self,
@@ -57,7 +57,7 @@ class Executive:
         self.name = robot.name
         self.home = dock.places[index] if dock else roadmap.berth(robot.start)
         self.robot_state = RobotState(self.home, roadmap, odometers_m)
-        self.is_spent = False  # its budget or its plan has run out
+        self.survey_end: SurveyEnd | None = None
         self.is_recalled = False  # with the fleet, or alone
         self.duty = Duty.FLEET
         self.steps = steps  # planned moves
@@ -68,10 +68,9 @@ class Executive:
         self._survey = PathQueue(roadmap, self._owner)
         self._way_home: PathQueue | None = None
         self._right_of_way = RightOfWay(mission, index, self._owner, roadmap, self.robot_state)
-        self._hindrances: list[OtherRobot] | None = None  # those about it when it stopped short of home
-        self._retries = 0
+        self._home_retry = HomeRetry(mission.fleet.gap_m)
+        self._deadlock = DeadlockTimer(mission.safety.planner_slow_s)
         self._ask_after_s = -math.inf
-        self._unblocked_s = self._asked_s = math.inf
         self._well_s = -math.inf
         self._oscillation = OscillationRecovery(mission, roadmap)
         self._failsafes = Failsafes(mission.safety)
@@ -108,22 +107,25 @@ class Executive:
         return self.stage is None or self.stage.is_afloat
 
     @property
-    def is_homeward(self) -> bool:
-        failsafes = self._failsafes
-        if self.is_recalled or self._is_fault_return or failsafes.calls_for(Failsafe.BATTERY, "return home"):
-            return True
-        is_held = failsafes.calls_for(Failsafe.BATTERY, "hold")
-        return self.is_spent and self._mission.survey.return_home and not is_held
+    def is_survey_over(self) -> bool:
+        return self.survey_end is not None
 
     @property
-    def _is_fault_return(self) -> bool:
-        """It goes home for as long as a fault lasts, and keeps its survey."""
-        has_no_plan = (
-            self._failsafes.calls_for(Failsafe.PLANNER, "return home") and not self._survey.waypoints
+    def activity(self) -> Activity:
+        return decide(
+            Conditions(
+                self.is_recalled,
+                self._blocks_dock,
+                self.is_survey_over,
+                self._mission.survey.return_home,
+                bool(self._survey.waypoints),
+                *map(self._failsafes.action, (Failsafe.BATTERY, Failsafe.SENSOR, Failsafe.PLANNER)),
+            )
         )
-        return not self.is_spent and (
-            has_no_plan or self._failsafes.calls_for(Failsafe.SENSOR, "return home")
-        )
+
+    @property
+    def is_homeward(self) -> bool:
+        return self.activity.is_homeward
 
     @property
     def is_done(self) -> bool:
@@ -134,11 +136,10 @@ class Executive:
         """It has come as far as it will by itself."""
         if not self.robot_state.is_synced or self.robot_state.to_come or self._right_of_way.is_busy:
             return False
-        if self._is_fault_return and not self.is_recalled and self._fault_return_s < PATIENCE_S:
-            return False
-        return (
-            self._way_home is not None and not self._way_home.waypoints if self.is_homeward else self.is_spent
-        )
+        if not (activity := self.activity).is_homeward:
+            return activity is Activity.STATION_KEEPING
+        may_set_out = activity is Activity.FAULT_RETURN and self._fault_return_s < PATIENCE_S
+        return self._way_home is not None and not self._way_home.waypoints and not may_set_out
 
     @property
     def short_m(self) -> float:
@@ -165,7 +166,7 @@ class Executive:
     @property
     def planned(self) -> list[Point]:
         """The waypoints of its survey that it has not been cleared for yet."""
-        return [] if self.is_spent or self.is_recalled else list(self._survey.waypoints)
+        return [] if self.is_survey_over or self.is_recalled else list(self._survey.waypoints)
 
     @property
     def _has_stepped_enough(self) -> bool:
@@ -192,7 +193,7 @@ class Executive:
             self.reset_route(self.is_recalled)
             self._budget.change_battery()
         if not (robot_state.is_linked(now_s) and _is_waiting(status)):
-            self._unblocked_s = math.inf
+            self._deadlock.reset()
         robot_state.hear(status, run, now_s)
         if status.has_left_route and self._left_route != (status.boot, status.route):
             self._left_route = status.boot, status.route
@@ -219,6 +220,9 @@ class Executive:
             self.duty = duty
             self.reset_route(recalled=phase is Phase.RETURNING or duty is Duty.RECALLED)
 
+    def end_survey(self, why: SurveyEnd) -> None:
+        self.survey_end = self.survey_end or why
+
     def restore(self, stage: Stage) -> None:
         """As it was before a restart. With no dock there is nothing to restore."""
 
@@ -231,18 +235,21 @@ class Executive:
         if robot_state.is_synced and robot_state.to_come and not self.is_homeward:
             self._survey.insert(robot_state.reserved)
         robot_state.withdraw()
-        self.is_recalled, self._way_home, self._unblocked_s = recalled, None, math.inf
+        self.is_recalled, self._way_home = recalled, None
+        self._deadlock.reset()
         self._right_of_way.reset()
-        self._hindrances, self._retries = None, 0
+        self._home_retry = HomeRetry(self._mission.fleet.gap_m)
 
     def update(self, fleet: Callable[[], list[OtherRobot]], now_s: float, elapsed_s: float) -> None:
         """Called at each step under way, before any leg is asked for."""
         step_s, self._updated_s = min(now_s - self._updated_s, SILENCE_S), now_s
-        self._fault_return_s = self._fault_return_s + step_s if self._is_fault_return else 0.0
+        self._fault_return_s = (
+            self._fault_return_s + step_s if self.activity is Activity.FAULT_RETURN else 0.0
+        )
         if self._is_at_rest:  # which is no wait, should it set out again
-            self._unblocked_s = math.inf
-        elif self._unblocked_s < math.inf and self._right_of_way.sees_traffic:
-            self._unblocked_s += (1.0 - _TRAFFIC_SHARE) * step_s
+            self._deadlock.reset()
+        elif self._deadlock.is_running and self._right_of_way.sees_traffic:
+            self._deadlock.allow_for_traffic(step_s)
         if Failsafe.BATTERY not in self._failsafes and self.robot_state.is_synced:
             spare_m = self._budget.spare_charge_m(self.robot_state.route_end)
             if -math.inf < spare_m < SPENT_M:
@@ -254,21 +261,26 @@ class Executive:
             self._survey.start_afresh()
         if not (self.robot_state.is_synced and self.is_able(now_s)):
             return
-        if self._right_of_way.look(fleet, now_s) and self.short_m:
-            self._try_home_again(self._right_of_way.fleet)
+        is_short = self._right_of_way.look(fleet, now_s) and self.short_m
+        if is_short and self._home_retry.is_due(
+            self._right_of_way.fleet, self.robot_state.route_end, self.home
+        ):
+            self._way_home = None
 
     def note_planner(self, trouble: str) -> None:
         """What is wrong with the planner, or "" once it answers again."""
         self._failsafes.note(Failsafe.PLANNER, bool(trouble), trouble)
 
     def wants_path(self, now_s: float) -> bool:
-        idle = not (self._survey.waypoints or self.is_spent or self.is_recalled or self._has_stepped_enough)
+        idle = not (
+            self._survey.waypoints or self.is_survey_over or self.is_recalled or self._has_stepped_enough
+        )
         idle &= Failsafe.SENSOR not in self._failsafes and not (self._right_of_way.is_aside or self.is_paused)
         return idle and self.robot_state.is_synced and now_s >= self._ask_after_s
 
     def plan_state(self, now_s: float, elapsed_s: float) -> RobotPlanState:
         planned, route_end = self.planned, self.robot_state.route_end
-        self._asked_s = min(self._asked_s, now_s) if self.wants_path(now_s) else math.inf
+        self._deadlock.note_request(self.wants_path(now_s), now_s)
         return RobotPlanState(
             ahead=(self.robot_state.position, *(self.robot_state.to_come or [route_end]), *planned),
             budget_m=self._budget.left_m(planned, elapsed_s),
@@ -276,31 +288,33 @@ class Executive:
             wants_path=self.wants_path(now_s),
             time_budget_m=self._budget.time_left_m(elapsed_s) - path_length([route_end, *planned]),
             corner_m=self._budget.corner_m,
-            is_out=self.is_spent or self.is_recalled or now_s - self._well_s > OUT_AFTER_S,
+            is_out=self.is_survey_over or self.is_recalled or now_s - self._well_s > OUT_AFTER_S,
             drift_m_s=self.robot_state.drift_m_s,
             charge_m=self._budget.charge_after_m(planned),
             turn_radius_m=self._budget.turn_radius_m,
         )
 
     def follow(self, path: list[Point] | None, now_s: float) -> None:
-        self._unblocked_s += self._overdue_s(now_s)
-        self._ask_after_s, self._asked_s = now_s + _ASK_AGAIN_S, math.inf
+        self._deadlock.note_plan(now_s)
+        self._ask_after_s = now_s + _ASK_AGAIN_S
         if path and math.dist(path[-1], self.robot_state.route_end) >= _STILL_M:
             self.steps += 1
             self._oscillation.note(path)
         self._survey.waypoints.extend(path or [])
-        self.is_spent |= path is None and not self._survey.waypoints
+        if path is None and not self._survey.waypoints:
+            self.end_survey(SurveyEnd.PLAN)
 
     def next_leg(
         self, now_s: float, elapsed_s: float, everyone: MoveConstraints, standing: MoveConstraints
     ) -> Point | None:
         """The end of one more leg for the robot's route, if one is safe and within its means."""
         route_end = self.robot_state.route_end
-        if not (self.is_spent or self.is_recalled):
+        if not (self.is_survey_over or self.is_recalled):
             has_no_moves = self._has_stepped_enough and not self._survey.waypoints
-            self.is_spent = has_no_moves or self._budget.slack_m(route_end, elapsed_s) < SPENT_M
-            if self.is_spent and -math.inf < self._budget.spare_charge_m(route_end) < SPENT_M:
-                self._run_low()
+            if has_no_moves or self._budget.slack_m(route_end, elapsed_s) < SPENT_M:
+                if -math.inf < self._budget.spare_charge_m(route_end) < SPENT_M:
+                    self._run_low()
+                self.end_survey(SurveyEnd.BUDGET)
         if way_out := self._oscillation.way_out(route_end, standing, self._owner):
             self._survey.pass_waypoint()
             self._survey.insert([way_out])
@@ -309,7 +323,7 @@ class Executive:
             self._own_path(), self.is_homeward, self._budget.spare_charge_m(route_end), standing
         )
         if right_of_way.is_aside:
-            self._way_home, self._hindrances = None, None
+            self._way_home = self._home_retry.blockers = None
             self._survey.start_afresh()
         course = right_of_way.course(self._own_path())
         end = course.next_leg(route_end, self._lead_m, everyone, standing, now_s) if course else None
@@ -321,27 +335,9 @@ class Executive:
     def _own_path(self) -> PathQueue | None:
         """Its own course."""
         if not self.is_homeward:
-            return None if self.is_spent else self._survey
+            return None if self.is_survey_over else self._survey
         self._way_home = self._way_home or PathQueue(self._roadmap, self._owner, [self._destination])
         return self._way_home
-
-    def _try_home_again(self, fleet: list[OtherRobot]) -> None:
-        """Once one of those that may have stopped it has moved, or can again."""
-        gap_m, ends = self._mission.fleet.gap_m, (self.robot_state.route_end, self.home)
-        if self._hindrances is None:
-            self._hindrances = [
-                other
-                for other in fleet
-                if not other.is_able or any(math.dist(other.reserved[0], end) < 2.0 * gap_m for end in ends)
-            ]
-        now = {other.robot: other for other in fleet}
-        if self._retries < _MOST_RETRIES and any(
-            then.robot not in now  # lifted out
-            or now[then.robot].is_able > then.is_able
-            or math.dist(now[then.robot].reserved[0], then.reserved[0]) > gap_m
-            for then in self._hindrances
-        ):
-            self._way_home, self._hindrances, self._retries = None, None, self._retries + 1
 
     def _affordable(self, route_end: Point, end: Point, elapsed_s: float) -> Point | None:
         """As much of a leg as leaves enough to get home."""
@@ -350,9 +346,9 @@ class Executive:
         if slack_m == -math.inf:  # a nook from which no way home is known
             self._survey.pass_waypoint()
             return None
-        self.is_spent = True
         if self._budget.heeds_battery and self._budget.spare_charge_m(end) == slack_m:
             self._run_low()
+        self.end_survey(SurveyEnd.BUDGET)
         fits, too_far = 0.0, 1.0
         for _ in range(8):
             share = 0.5 * (fits + too_far)
@@ -364,23 +360,18 @@ class Executive:
 
     def _run_low(self) -> None:
         self._failsafes.note(Failsafe.BATTERY, True)
-        self.is_spent |= self._budget.heeds_battery
-
-    def _overdue_s(self, now_s: float) -> float:
-        return min(max(now_s - self._asked_s - _PROMPT_S, 0.0), self._mission.safety.planner_slow_s)
+        if self._budget.heeds_battery:
+            self.end_survey(SurveyEnd.BATTERY)
 
     def _watch_for_deadlock(self, now_s: float) -> None:
-        status = self.robot_state.status
-        is_excused = self._is_fault_return or (Failsafe.PLANNER in self._failsafes and not self.is_homeward)
-        is_excused |= self._right_of_way.is_hopeful
-        if self.robot_state.to_come or status is None or not _is_waiting(status) or is_excused:
-            self._unblocked_s = math.inf
-            return
-        self._unblocked_s = min(self._unblocked_s, now_s)
-        if now_s - self._unblocked_s > PATIENCE_S + self._overdue_s(now_s):
+        status, activity = self.robot_state.status, self.activity
+        is_excused = activity is Activity.FAULT_RETURN or self._right_of_way.is_hopeful
+        is_excused |= Failsafe.PLANNER in self._failsafes and not activity.is_homeward
+        is_waiting = status is not None and _is_waiting(status) and not self.robot_state.to_come
+        if self._deadlock.expires(is_waiting and not is_excused, now_s):
             log.warning("%s has found no safe way on for %d s, and gives up.", self.name, PATIENCE_S)
-            self._unblocked_s = math.inf
-            self.is_spent |= not self.is_recalled
+            if not self.is_recalled:
+                self.end_survey(SurveyEnd.DEADLOCK)
             if self._way_home is not None:
                 self._way_home.pass_waypoint()
 

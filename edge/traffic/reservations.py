@@ -39,7 +39,7 @@ class OtherRobot(NamedTuple):
     priority: float
     stage: Stage | None = None
     fixed_ways: Sequence[Sequence[Point]] = ()  # home, which it may be driving unheard
-    is_spent: bool = False
+    is_survey_over: bool = False
 
 
 def constraints_of(

@@ -17,7 +17,7 @@ class RobotSummary:
     steps: int
     short_m: float  # of home
     is_outside: bool
-    is_spent: bool
+    is_survey_over: bool
     is_done: bool
     duty: Duty  # as the operator wants it
     planned: list[Point]  # beyond its claim

@@ -9,6 +9,7 @@ from edge.mission.schema import Mission
 from edge.planners.base import Paths, PlanRequest
 from edge.protocol.messages import Duty, Mode, Order, Phase, Stage, Status
 from edge.protocol.topics import HEARTBEAT_S
+from edge.traffic.activity import SurveyEnd
 from edge.traffic.docking import executive_for
 from edge.traffic.executive import Executive
 from station.fleet.base import RobotSummary
@@ -95,7 +96,8 @@ class Coordinator:
         for name, executive in self.executives.items():
             executive.robot_state.logs_m = dict(logs_m.get(name, {}))
             if name in stages:
-                stage, executive.is_spent = stages[name]
+                stage, is_over = stages[name]
+                executive.survey_end = SurveyEnd.RESTORED if is_over else None
                 executive.restore(stage)
 
     def hear(self, status: Status, now_s: float) -> None:
@@ -113,7 +115,7 @@ class Coordinator:
         """The map is good enough."""
         self.is_precise = True
         for executive in self.executives.values():
-            executive.is_spent = True
+            executive.end_survey(SurveyEnd.PRECISE)
 
     def note_planner(self, trouble: str) -> None:
         """What is wrong with the planner, or "" once it answers again."""
@@ -139,7 +141,7 @@ class Coordinator:
                 steps=executive.steps,
                 short_m=executive.short_m,
                 is_outside=executive.robot_state.is_outside,
-                is_spent=executive.is_spent,
+                is_survey_over=executive.is_survey_over,
                 is_done=executive.is_done,
                 duty=executive.duty,
                 planned=executive.planned,

@@ -68,7 +68,11 @@ class PeerMonitor:
         ):
             return Phase.FINISHED if command_version.run == self.run else Phase.READY  # ours has not begun
         # Robots that have been switched off since hold no decree, but their cards remember the run.
-        if not command_version.number and beacons and all(b.run == self.run and b.is_spent for b in beacons):
+        if (
+            not command_version.number
+            and beacons
+            and all(b.run == self.run and b.is_survey_over for b in beacons)
+        ):
             return Phase.FINISHED
         return command_version.phase
 
@@ -203,7 +207,7 @@ class PeerMonitor:
             steps=0,
             short_m=beacon.short_m if beacon else 0.0,
             is_outside=bool(robot.beacon and robot.beacon.is_outside),
-            is_spent=bool(beacon and beacon.is_spent),
+            is_survey_over=bool(beacon and beacon.is_survey_over),
             is_done=bool(beacon and beacon.is_done),
             duty=self._duties.get(robot.name, beacon.duty if beacon else Duty.FLEET),
             planned=list(beacon.bound_for) if beacon else [],

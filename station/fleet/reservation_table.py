@@ -61,7 +61,7 @@ class ReservationTable:
         for footprint in self._footprints(now_s):
             other_robots[footprint.owner] = other_robots[footprint.owner]._replace(
                 reserved=footprint.reserved,
-                is_spent=self._executives[footprint.owner].is_spent,
+                is_survey_over=self._executives[footprint.owner].is_survey_over,
                 is_moving=footprint.is_moving,
                 fixed_ways=footprint.ways if footprint.is_fixed else (),
             )

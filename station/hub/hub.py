@@ -134,7 +134,7 @@ class Hub:
             self._has_finished = False
         elif self.coordinator.phase is Phase.FINISHED:  # which a recall also ends in
             self._has_finished |= all(
-                robot.is_spent or self._is_lost(robot, now_s) or robot.stage is Stage.ASHORE
+                robot.is_survey_over or self._is_lost(robot, now_s) or robot.stage is Stage.ASHORE
                 for robot in robots
             ) and any(robot.stage is not Stage.ASHORE for robot in robots)
         # A new stage is saved at once: a restarted station must not start the motors of a boat on the jetty.
@@ -314,4 +314,4 @@ class Hub:
 
 def _stages_of(robots: list[RobotSummary]) -> dict[str, tuple[Stage, bool]]:
     """With each, whether the boat is spent."""
-    return {robot.name: (robot.stage, robot.is_spent) for robot in robots if robot.stage}
+    return {robot.name: (robot.stage, robot.is_survey_over) for robot in robots if robot.stage}

@@ -150,6 +150,6 @@ def test_time_out_of_action_does_not_count_as_waiting(fields):
     else:
         errand.run(100, **fields)
     errand.run(40)
-    assert not errand.executive.is_spent
+    assert not errand.executive.is_survey_over
     errand.run(30, state=State.STEERING_BACK)
-    assert errand.executive.is_spent
+    assert errand.executive.is_survey_over

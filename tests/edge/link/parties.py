@@ -22,7 +22,7 @@ def decree(robot, number=0, phase=Phase.READY, run=5, kind=FleetCommand, **more)
 
 def beacon(robot, number=0, phase=Phase.READY, run=5, **changes):
     zeros = dict.fromkeys(("uptime_s", "elapsed_s", "driven_m", "offer", "short_m"), 0)
-    flags = dict.fromkeys(("is_moving", "is_spent", "is_done", "is_precise", "is_outside"), False)
+    flags = dict.fromkeys(("is_moving", "is_survey_over", "is_done", "is_precise", "is_outside"), False)
     fields = zeros | flags | {"reserved": (), "bound_for": (), "heard": ()} | changes
     return decree(robot, number, phase, run, Beacon, **fields)
 

@@ -32,7 +32,7 @@ DECREE |= {"started_unix_s": LONG, "time_s": LONG}
         messages.Beacon(
             **DECREE,
             **dict.fromkeys(("uptime_s", "elapsed_s", "driven_m", "short_m"), LONG),
-            **dict.fromkeys(("is_moving", "is_spent", "is_done", "is_precise", "is_outside"), False),
+            **dict.fromkeys(("is_moving", "is_survey_over", "is_done", "is_precise", "is_outside"), False),
             offer=10**7,
             reserved=(FAR,) * (MAX_WAYPOINTS + 2),
             bound_for=(FAR,),

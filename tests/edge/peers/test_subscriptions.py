@@ -61,7 +61,7 @@ class Crowd:
             "heard": (),
         }
         command_version |= dict.fromkeys(
-            ("is_moving", "is_spent", "is_done", "is_precise", "is_outside"), False
+            ("is_moving", "is_survey_over", "is_done", "is_precise", "is_outside"), False
         )
         reserved = (tuple(self.places[name]),)
         return Beacon(

@@ -1,0 +1,99 @@
+"""The executive's table: what a robot is about, and where that takes it. The first row that holds decides."""
+
+from collections.abc import Callable
+from enum import Enum, StrEnum, auto
+from functools import cache
+from typing import NamedTuple
+
+from edge.mission.schema import Action, Safety
+
+
+class SurveyEnd(Enum):
+    """Why a robot's survey is over. That is final for the run, though it may still have to get home."""
+
+    BUDGET = auto()  # of distance, time or moves
+    PLAN = auto()  # the planner has nothing more for it
+    BATTERY = auto()
+    PRECISE = auto()  # the map has reached `survey.until_sd`
+    DEADLOCK = auto()
+    DOCKED = auto()  # it has joined the queue for the dock
+    RESTORED = auto()  # it was over before a restart
+
+
+class Activity(Enum):
+    """What a robot is about, while the fleet is under way."""
+
+    SURVEY = auto()
+    FAULT_RETURN = auto()  # home for as long as a fault lasts, with its survey kept
+    RETURN = auto()
+    STATION_KEEPING = auto()  # where its survey ended
+
+    @property
+    def is_homeward(self) -> bool:
+        return self in (Activity.FAULT_RETURN, Activity.RETURN)
+
+
+class Conditions(NamedTuple):
+    """All that the table looks at. A failsafe's action is None while its fault does not hold."""
+
+    is_recalled: bool
+    blocks_dock: bool
+    is_survey_over: bool
+    returns_home: bool  # `survey.return_home`
+    has_plan: bool
+    battery: Action | None
+    sensor: Action | None
+    planner: Action | None
+
+
+TABLE: tuple[tuple[Callable[[Conditions], bool], Activity], ...] = (
+    (lambda c: c.is_recalled, Activity.RETURN),
+    (lambda c: c.battery == "return home", Activity.RETURN),
+    (lambda c: c.blocks_dock, Activity.RETURN),
+    (lambda c: c.is_survey_over and c.returns_home and c.battery != "hold", Activity.RETURN),
+    (lambda c: c.is_survey_over, Activity.STATION_KEEPING),
+    (lambda c: c.sensor == "return home", Activity.FAULT_RETURN),
+    (lambda c: c.planner == "return home" and not c.has_plan, Activity.FAULT_RETURN),
+    (lambda c: True, Activity.SURVEY),
+)
+
+
+@cache
+def decide(conditions: Conditions) -> Activity:
+    return next(activity for holds, activity in TABLE if holds(conditions))
+
+
+class Failsafe(StrEnum):
+    """A fault that changes where a robot goes. Those that halt it are the supervisor's."""
+
+    BATTERY = "the battery is low"
+    SENSOR = "the sensor is silent"
+    PLANNER = "the planner has failed"
+
+
+class Failsafes:
+    """The failsafes in force for one robot, and the mission's action for each."""
+
+    def __init__(self, safety: Safety) -> None:
+        self._actions: dict[Failsafe, Action] = {
+            Failsafe.BATTERY: safety.battery_low,
+            Failsafe.SENSOR: safety.sensor_silent,
+            Failsafe.PLANNER: safety.planner_failed,
+        }
+        self._reasons: dict[Failsafe, str] = {}  # the first first
+
+    def __contains__(self, failsafe: Failsafe) -> bool:
+        return failsafe in self._reasons
+
+    @property
+    def reason(self) -> str:
+        return next(iter(self._reasons.values()), "")
+
+    def note(self, failsafe: Failsafe, holds: bool, detail: str = "") -> None:
+        if holds:
+            self._reasons[failsafe] = f"{failsafe}: {detail}"[:200] if detail else str(failsafe)
+        else:
+            self._reasons.pop(failsafe, None)
+
+    def action(self, failsafe: Failsafe) -> Action | None:
+        return self._actions[failsafe] if failsafe in self._reasons else None
