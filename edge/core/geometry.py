@@ -25,7 +25,7 @@ class MoveConstraints(NamedTuple):
 
     shore: Floats  # (s, 4)
     margin_m: float  # to keep from the shore
-    segments_held: Floats  # (c, 4)
+    reserved: Floats  # (c, 4)
     owners: Ints  # (c,): the robot that holds each claim
     gap_m: float  # to keep from others' claims: the separation, plus each robot's margin
 
@@ -123,10 +123,10 @@ def cell_reach(
     mx, my = to_x - x, to_y - y
     length = math.sqrt(mx * mx + my * my)
     share = 1.0
-    for c in range(len(constraints.segments_held)):
+    for c in range(len(constraints.reserved)):
         if constraints.owners[c] == robot:
             continue
-        dx, dy = _towards(constraints.segments_held[c], x, y)
+        dx, dy = _towards(constraints.reserved[c], x, y)
         distance = math.sqrt(dx * dx + dy * dy)
         if distance == 0.0:
             return 0.0
@@ -155,14 +155,12 @@ def confine(
 @in_order
 def _wall(constraints: MoveConstraints, robot: int, x: float, y: float, side_m: float, index: int) -> Wall:
     """The claims, the edges of the shore, and the four sides of a square about (x, y), each as a wall."""
-    segments_held, edges = len(constraints.segments_held), len(constraints.shore)
-    if index >= segments_held + edges:
-        side = index - segments_held - edges
+    reserved, edges = len(constraints.reserved), len(constraints.shore)
+    if index >= reserved + edges:
+        side = index - reserved - edges
         return (side == 0) - 1.0 * (side == 1), (side == 2) - 1.0 * (side == 3), side_m
-    is_claim = index < segments_held
-    dx, dy = _towards(
-        constraints.segments_held[index] if is_claim else constraints.shore[index - segments_held], x, y
-    )
+    is_claim = index < reserved
+    dx, dy = _towards(constraints.reserved[index] if is_claim else constraints.shore[index - reserved], x, y)
     distance = math.sqrt(dx * dx + dy * dy)
     if distance == 0.0 or (is_claim and constraints.owners[index] == robot):
         return 0.0, 0.0, 0.0
@@ -187,7 +185,7 @@ def _within_walls(
     """
     share = min(radius_m / math.sqrt(mx * mx + my * my + 1e-300), 1.0)
     best_x, best_y = share * mx, share * my
-    for index in range(len(constraints.segments_held) + len(constraints.shore) + 4):
+    for index in range(len(constraints.reserved) + len(constraints.shore) + 4):
         nx, ny, room = _wall(constraints, robot, x, y, side_m, index)
         if best_x * nx + best_y * ny <= room:
             continue

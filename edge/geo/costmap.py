@@ -89,9 +89,9 @@ class ShortestPaths:
         self.chart, self._fixed, self._movable = chart, fixed, movable
         self._wide_m = fixed.gap_m + fixed.margin_m
         nodes, start = chart.nodes, np.array([chart.centre])
-        apart_m = distances_to(fixed.segments_held, nodes)
+        apart_m = distances_to(fixed.reserved, nodes)
         self.is_open: Bools = apart_m >= passing_m(fixed)
-        is_clear = chart.clear_edges(fixed.segments_held, apart_m, _SLACK * passing_m(fixed))
+        is_clear = chart.clear_edges(fixed.reserved, apart_m, _SLACK * passing_m(fixed))
         a, b, rates = chart.a[is_clear], chart.b[is_clear], self._rates(nodes)
         costs_m = chart.lengths_m[is_clear] * 0.5 * (rates[a] + rates[b])
         first, first_m = self.hops(chart.centre, self.is_open)
@@ -115,9 +115,7 @@ class ShortestPaths:
         lengths_m = np.hypot(*(chart.nodes - point).T)
         near = np.flatnonzero(among & (lengths_m < 1.5 * fixed.gap_m + 2.0 * chart.cell_m))
         near = near[chart.roadmap.are_clear(here, chart.nodes[near])]
-        near = near[
-            clear_moves(fixed.segments_held, fixed.gap_m + 0.1 * fixed.margin_m, here, chart.nodes[near])
-        ]
+        near = near[clear_moves(fixed.reserved, fixed.gap_m + 0.1 * fixed.margin_m, here, chart.nodes[near])]
         along = (here + share * (chart.nodes[near] - here) for share in (0.0, 0.3, 0.6, 1.0))
         # Dearer than the grid, which keeps a better distance.
         return near, 1.2 * lengths_m[near] * np.max([self._rates(points) for points in along], axis=0) + 1e-9
@@ -131,7 +129,7 @@ class ShortestPaths:
         passed = [(row, distances_to(row, points).min()) for row in self._movable[:, None]]
         berths = [(row, _SLACK * apart_m) for row, apart_m in passed if apart_m < self._wide_m]
         wide = self._movable[[apart_m >= self._wide_m for _, apart_m in passed]]
-        berths += [(wide, self._wide_m), (self._fixed.segments_held, _SLACK * passing_m(self._fixed))]
+        berths += [(wide, self._wide_m), (self._fixed.reserved, _SLACK * passing_m(self._fixed))]
         kept = [0]
         while (here := kept[-1]) < len(points) - 1:
             start, ends = points[here : here + 1], points[here + 1 :]

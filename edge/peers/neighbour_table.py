@@ -8,6 +8,7 @@ from edge.mission.schema import Mission
 from edge.peers.neighbour import Neighbour, neighbours_of
 from edge.peers.subscriptions import BeaconSubscriptions
 from edge.protocol.messages import MAX_MISSING, MAX_NEIGHBOURS, MAX_WAYPOINTS, Beacon, Stage
+from edge.protocol.priority import NO_PRIORITY, Priority
 from edge.protocol.topics import SILENCE_S
 from edge.traffic.executive import OUT_AFTER_S
 from edge.traffic.reservations import Footprint, OtherRobot, Reservation, adrift, after_silence
@@ -198,7 +199,7 @@ class NeighbourTable:
                 False,
                 False,
                 (),
-                0.0,
+                NO_PRIORITY,
                 other.stage,
                 self._ways(other) if reserved else (),
             )
@@ -208,7 +209,7 @@ class NeighbourTable:
             beacon.is_able,
             beacon.is_moving,
             beacon.requested_path,
-            beacon.priority,
+            Priority.decode(beacon.priority),
             other.stage,
             (),
             beacon.is_survey_over,

@@ -284,7 +284,7 @@ class Peer:
             water_m=round(robot_state.water_m, 1),
             is_able=executive.is_able(now_s),
             requested_path=_rounded(executive.requested_path[:MAX_WAYPOINTS]),
-            priority=executive.priority,
+            priority=executive.priority.encode(),
             blind_s=round(robot_state.unseen_s(now_s), 1),
             return_path_id=self._return_negotiation.number if is_free and self._has_return_paths else 0,
             ways_home=tuple(map(_rounded, self._return_negotiation.ways(executive, is_free))),

@@ -265,7 +265,7 @@ class Beacon(FleetCommand, frozen=True, kw_only=True):
     is_able: bool = True  # to drive
     blind_s: Real = 0.0  # since it last knew where it is
     requested_path: Way = field(default=(), name="wish")  # where it would go, while others stand in its way
-    priority: Real = field(default=0.0, name="urgency")  # of that wish
+    priority: Real = field(default=0.0, name="urgency")  # of that path, by `Priority.encode`
     return_path_id: Count = field(
         default=0, name="retreat"
     )  # the number of its last proposal; 0 while it cannot give up its ways home

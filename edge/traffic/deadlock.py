@@ -100,7 +100,7 @@ class OscillationRecovery:
         """Open water to head for, if it is penned."""
         if self._moves < _MOVES or self._may_linger:
             return None
-        self._moves, parked = 0, standing.segments_held[standing.owners != owner]
+        self._moves, parked = 0, standing.reserved[standing.owners != owner]
         if distances_to(parked, np.array([route_end]))[0] > self._gap_m + standing.margin_m:
             return None
         spots = route_end + _OUT_GAPS * self._gap_m * compass(16)

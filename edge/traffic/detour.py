@@ -27,10 +27,10 @@ class PassingPlace(NamedTuple):
     cost_m: float
 
 
-def only(constraints: MoveConstraints, segments_held: Floats) -> MoveConstraints:
+def only(constraints: MoveConstraints, reserved: Floats) -> MoveConstraints:
     """Limits in which these claims (s, 4) are all that others hold."""
     return constraints._replace(
-        segments_held=np.ascontiguousarray(segments_held), owners=np.zeros(len(segments_held), np.int64)
+        reserved=np.ascontiguousarray(reserved), owners=np.zeros(len(reserved), np.int64)
     )
 
 
@@ -46,7 +46,7 @@ def find_detour(
         ways = ShortestPaths(chart, fixed, movable)
         target, *onward = _beyond(chart, route)
         last, last_m = ways.hops(target, ways.is_reached)
-        if len(last) and distances_to(fixed.segments_held, np.array([target]))[0] >= fixed.gap_m:
+        if len(last) and distances_to(fixed.reserved, np.array([target]))[0] >= fixed.gap_m:
             way = ways.to(int(last[np.argmin(ways.costs_m[last] + last_m)]), target)
             return Detour(way, onward, 0.0, path_length([route_end, *way, *onward]) - path_length(route))
         short_m = np.hypot(*(chart.nodes - goal).T)

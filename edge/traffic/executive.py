@@ -11,6 +11,7 @@ from edge.mission.dock import dock_of
 from edge.mission.schema import Fleet, Mission
 from edge.planners.base import RobotPlanState
 from edge.protocol.messages import MAX_WAYPOINTS, Duty, Mode, Phase, Stage, State, Status
+from edge.protocol.priority import Priority
 from edge.protocol.topics import SILENCE_S
 from edge.traffic.activity import Activity, Conditions, Failsafe, Failsafes, SurveyEnd, decide
 from edge.traffic.budget import Budget
@@ -89,7 +90,7 @@ class Executive:
         return self._right_of_way.requested_path
 
     @property
-    def priority(self) -> float:
+    def priority(self) -> Priority:
         return self._right_of_way.priority
 
     @property

@@ -102,7 +102,7 @@ class PathQueue:
         self._in_vain = 0
 
     def _go_round(self, route_end: Point, standing: MoveConstraints) -> None:
-        others, goal = only(standing, standing.segments_held[standing.owners != self._robot]), self.goal
+        others, goal = only(standing, standing.reserved[standing.owners != self._robot]), self.goal
         if goal is None or math.dist(route_end, goal) <= _NEAR_ENOUGH * standing.margin_m:
             self.pass_waypoint()
             return
@@ -117,7 +117,7 @@ class PathQueue:
 
     def _step_clear(self, route_end: Point, goal: Point, everyone: MoveConstraints) -> Point | None:
         """From right beside another, a step straight away. On a slanting leg it could first swing nearer."""
-        others, here = everyone.segments_held[everyone.owners != self._robot], np.array([route_end])
+        others, here = everyone.reserved[everyone.owners != self._robot], np.array([route_end])
         apart_m, step_m = distances_to(others, here)[0], 0.5 * everyone.margin_m
         if apart_m >= everyone.gap_m - 1.5 * everyone.margin_m:
             return None

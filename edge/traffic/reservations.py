@@ -11,6 +11,7 @@ from edge.core.geometry import MoveConstraints
 from edge.geo.region import compass, path_length, segment_rows, segments_of
 from edge.mission.schema import Fleet, Mission
 from edge.protocol.messages import Stage
+from edge.protocol.priority import Priority
 from edge.util.arrays import Floats, Point
 
 LONGEST_DRIFT_S = 60.0
@@ -36,7 +37,7 @@ class OtherRobot(NamedTuple):
     is_able: bool  # it is heard, and can drive
     is_moving: bool
     requested_path: Sequence[Point]  # where it would go, while others stand in its way
-    priority: float
+    priority: Priority
     stage: Stage | None = None
     fixed_ways: Sequence[Sequence[Point]] = ()  # home, which it may be driving unheard
     is_survey_over: bool = False

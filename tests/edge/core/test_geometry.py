@@ -65,9 +65,9 @@ def test_a_confined_move_keeps_its_reach_the_shore_and_the_gap_to_every_claim():
     random = np.random.default_rng(3)
     moved = 0
     for start in afloat(500, 1.0):
-        segments_held = np.tile(random.uniform(0, 200, (4, 2)), 2) + random.uniform(-20, 20, (4, 4))
-        held = shapely.MultiLineString(segments_held.reshape(-1, 2, 2).tolist())
-        constraints = geometry.MoveConstraints(REGION.shore, 1.0, segments_held, np.arange(1, 5), 5.0)
+        reserved = np.tile(random.uniform(0, 200, (4, 2)), 2) + random.uniform(-20, 20, (4, 4))
+        held = shapely.MultiLineString(reserved.reshape(-1, 2, 2).tolist())
+        constraints = geometry.MoveConstraints(REGION.shore, 1.0, reserved, np.arange(1, 5), 5.0)
         move = shapely.LineString(
             [start, geometry.confine(constraints, 0, *start, *random.uniform(0, 200, 2), 40.0)]
         )

@@ -8,6 +8,7 @@ from edge.geo.region import segments_of
 from edge.geo.roadmap import distances_to
 from edge.mission.free_space import roadmap_of
 from edge.protocol.messages import State, Status
+from edge.protocol.priority import NO_PRIORITY, Priority
 from edge.traffic.path_queue import PathQueue
 from edge.traffic.reservations import OtherRobot, Reservation, constraints_of
 from edge.traffic.right_of_way import RightOfWay
@@ -138,3 +139,13 @@ def test_it_moves_away_from_a_boat_adrift():
     adrift = Robot(1, (52.0, 40.0)).seen(is_able=False)
     rule = Robot(0, (50.0, 40.0)).meet(adrift, seconds=1).rule
     assert rule.is_aside and math.dist(rule.requested_path[-1], (52, 40)) >= 6.0
+
+
+def test_priorities_sort_alike_on_the_wire_and_keep_the_numbers_of_version_1():
+    first, second = Priority.bid(12.5, 0), Priority.bid(12.5, 1)
+    ranked = [NO_PRIORITY, second, first.behind(9).behind(0), first.behind(9), first, Priority.bid(1e5, 199)]
+    numbers = [priority.encode() for priority in ranked]
+    assert sorted(ranked) == ranked and sorted(numbers) == numbers
+    assert numbers[:5] == pytest.approx([0, 250198, 250199 - 11e-5, 250199 - 10e-5, 250199], abs=1e-8)
+    for priority, number in zip(ranked, numbers, strict=True):
+        assert Priority.decode(number) == pytest.approx(priority, abs=1e-3)
