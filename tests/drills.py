@@ -16,7 +16,7 @@ from hil.plant.lake import Lake, equip
 from hil.realtime.testbed import Testbed
 from hil.world.fields import load_field
 from station.commands.compiling import compile_core
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from station.hub.hub import STEP_S
 from station.link.broker import choose_broker
 from station.runtime.live import new_run

@@ -8,7 +8,7 @@ import pytest
 from hil.sim.simulation import Simulation
 from hil.world.fields import load_field
 from hil.world.radio import LinkQuality
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from station.results.run_folder import write_run_folder
 from station.storage.store import Store
 from tests.support import read_csv

@@ -45,7 +45,7 @@ def measure(mission: Mission, name: str) -> Timing:
         # Models put off their work until they are asked.
         engine.model.predict(np.array([(sample.x_m, sample.y_m, sample.time_s)]))
         steps_s.append(clock() - began_s)
-    engine.retarget(mission.planner.targets)  # which makes `route` think afresh
+    engine.set_targets(mission.planner.targets)  # which makes `route` think afresh
     plan_request, began_s = _plan_request(mission, engine, len(steps_s) * period_s), clock()
     engine.plan(plan_request)
     return Timing(

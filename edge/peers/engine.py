@@ -1,6 +1,6 @@
 """The mathematics of one robot with no station. It runs beside the robot's loops, one question at a time."""
 
-import math
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
@@ -13,11 +13,11 @@ from edge.peers.route_exchange import RouteExchange
 from edge.peers.session import RoundMessage, Session
 from edge.planners.base import Paths, PlanRequest, RobotPlanState
 from edge.planners.fixed_routes import FixedRoutes
-from edge.planners.precision import CHECK_EVERY_S
 from edge.planners.route import RoutePlanner
 from edge.planners.stepwise import StepPlanner
 from edge.protocol.messages import MAX_NEIGHBOURS, Sample
 from edge.survey.engine import SurveyEngine
+from edge.survey.preprocess import Preprocessed
 from edge.util.arrays import Point, bytes_of
 from edge.util.memory import trim_heap
 
@@ -29,6 +29,7 @@ class Request(NamedTuple):
     time_s: float  # on the run's clock
     position: Point
     samples: list[Sample]  # its own and its neighbours', each only once
+    taken: int  # how many there have been, with these
     words: list[RoundMessage]
     neighbours: dict[int, Point]
     plan_request: PlanRequest | None  # this robot first; only if it or a neighbour wants a path
@@ -54,15 +55,17 @@ class PeerEngine:
         self._route_exchange = (
             RouteExchange(mission, planner, robot) if isinstance(planner, RoutePlanner) else None
         )
-        self._robot, self._name, self._targets = robot, mission.names[robot], mission.planner.targets
-        self._checked_s, self._is_node = -math.inf, mission.model.kind == "local"
+        self._robot, self._name, self._is_node = robot, mission.names[robot], mission.model.kind == "local"
+        self.taken = 0  # of the last request whose samples the model has had
+        self._undelivered: Paths = {}  # through a failure, as a planner does not hand out a path twice
 
     def memory_bytes(self) -> dict[str, int]:
         memory = self.engine.memory_bytes()
         return memory | {"model": memory["model"] + bytes_of(self._model_session)}
 
     def think(self, request: Request) -> Result:
-        self._learn(request)
+        self.engine.update(request.samples, request.targets, partial(self._observe, request.position))
+        self.taken = request.taken
         time_s, plan_request, moves_session, paths = (
             request.time_s,
             request.plan_request,
@@ -77,27 +80,21 @@ class PeerEngine:
         if moves_session is not None:
             moves_session.plan_request, moves_session.paths = plan_request, {}
         elif plan_request is not None and plan_request.asking:
-            paths = self._plan_alone(plan_request, request.lost)
+            paths = self._undelivered = self._undelivered or self._plan_alone(plan_request, request.lost)
         words = [
             word for session in sessions for word in session.step(time_s, request.words, request.neighbours)
         ]
-        is_check_due = time_s - self._checked_s >= CHECK_EVERY_S
-        self._checked_s = time_s if is_check_due else self._checked_s
         paths = paths if moves_session is None else moves_session.paths
         if paths:
             trim_heap()
-        return Result(words, paths, is_check_due and self.engine.is_precise(time_s))
+        result, self._undelivered = Result(words, paths, self.engine.is_precise(time_s)), {}
+        return result
 
-    def _learn(self, request: Request) -> None:
-        engine, session = self.engine, self._model_session
-        if request.targets != self._targets:
-            self._targets = request.targets
-            engine.retarget(request.targets)
-        readings = engine.absorb(request.samples).readings
+    def _observe(self, position: Point, taken: Preprocessed) -> None:
         if self._is_node:
-            cast("LocalGP", engine.model).move([request.position])
-        if session is not None:
-            session.observe(request.position, [sample for sample in readings if sample.robot == self._name])
+            cast("LocalGP", self.engine.model).move([position])
+        if self._model_session is not None:
+            self._model_session.observe(position, [one for one in taken.readings if one.robot == self._name])
 
     def _plan_alone(self, plan_request: PlanRequest, lost: frozenset[int]) -> Paths:
         """Counting on the waypoints that its neighbours have announced."""

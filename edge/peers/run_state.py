@@ -15,7 +15,7 @@ from edge.peers.neighbour import Neighbour
 from edge.peers.neighbour_table import NeighbourTable
 from edge.peers.sample_gossip import SampleGossip, SampleRing
 from edge.peers.session import RoundMessage
-from edge.planners.base import Paths, PlanRequest, RobotPlanState
+from edge.planners.base import PlanRequest, RobotPlanState
 from edge.protocol.messages import Iterate, Message, Readings, Sample, Subject
 from edge.robot.journal import Progress
 from edge.traffic.activity import SurveyEnd
@@ -28,29 +28,6 @@ from edge.util.worker import Worker
 _EARLIER_BOOTS = -1
 _QUICK_S = 0.03  # an answer that comes this soon is sent in the same step
 _RING_SAMPLES = 1 << 14  # samples
-
-
-class _CarefulMind(PeerEngine):
-    """Knows how far it had come, should a question end in an error."""
-
-    is_whole = True  # False if it failed while taking samples in, when nobody knows what its model holds
-    taken = 0  # the number of the first sample in the ledger that it has not had
-    _undelivered: Paths | None = None  # a planner does not hand out a path twice
-
-    def answer(self, request: Request, taken: int) -> Result:
-        self._taking = taken
-        answer = self.think(request)
-        self._undelivered = None
-        return answer
-
-    def _learn(self, request: Request) -> None:
-        self.is_whole = False
-        super()._learn(request)
-        self.is_whole, self.taken = True, self._taking
-
-    def _plan_alone(self, plan_request: PlanRequest, lost: frozenset[int]) -> Paths:
-        self._undelivered = self._undelivered or super()._plan_alone(plan_request, lost)
-        return self._undelivered
 
 
 class RunState:
@@ -86,7 +63,7 @@ class RunState:
         self.refused = 0  # samples that left the ledger before the model had them
         self._sample_ring = SampleRing(mission.names, self.run, _RING_SAMPLES)
         self._words: Mailbox[RoundMessage] = Mailbox(1024)
-        self._engine: _CarefulMind | None = None
+        self._engine: PeerEngine | None = None
         self._worker = Worker[Result](executor, mission.safety.planner_slow_s, self._note_planner)
         for sample in progress.samples:  # for its own model alone: its neighbours may have had them
             if sample.robot == mission.names[robot]:
@@ -130,13 +107,11 @@ class RunState:
         """Put the next question if the last is answered, and return what there is to send."""
         neighbours, words = near.neighbours(self.run), self._collect(now_s)
         if self._worker.is_free(now_s):
-            if self._engine is not None and not self._engine.is_whole:
+            if self._engine is not None and not self._engine.engine.is_whole:
                 self._engine = None
             request = self._request(now_s, time_s, near, neighbours, targets)
             is_planning = request.plan_request is not None and bool(request.plan_request.asking)
-            self._worker.ask(
-                partial(self._think, request, self._sample_ring.count), now_s, is_planning, _QUICK_S
-            )
+            self._worker.ask(partial(self._think, request), now_s, is_planning, _QUICK_S)
             words += self._collect(now_s)
         return [*self.gossip.due(neighbours, now_s), *words]
 
@@ -198,9 +173,17 @@ class RunState:
         samples = self._sample_ring.since(self._taken)
         lost = near.lost(self.elapsed_s) if plan_request else frozenset()
         return Request(
-            time_s, self.executive.robot_state.position, samples, words, places, plan_request, targets, lost
+            time_s,
+            self.executive.robot_state.position,
+            samples,
+            self._sample_ring.count,
+            words,
+            places,
+            plan_request,
+            targets,
+            lost,
         )
 
-    def _think(self, request: Request, taken: int) -> Result:
-        self._engine = self._engine or _CarefulMind(self._mission, self._robot, self.run + self._robot)
-        return self._engine.answer(request, taken)
+    def _think(self, request: Request) -> Result:
+        self._engine = self._engine or PeerEngine(self._mission, self._robot, self.run + self._robot)
+        return self._engine.think(request)

@@ -37,5 +37,5 @@ def rehearse(mission: Mission) -> None:
             plan_request = PlanRequest(time_s, (robots[robot],), constraints)
             heard = [word._replace(other=other) for word in words]
             words = mind.think(
-                Request(time_s, (x, y), samples, heard, {other: places[other]}, plan_request, ())
+                Request(time_s, (x, y), samples, 0, heard, {other: places[other]}, plan_request, ())
             ).words

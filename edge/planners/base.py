@@ -1,9 +1,9 @@
 """What a planner is told, and what it answers."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -66,9 +66,23 @@ def standing_constraints(
 Paths = dict[int, list[Point] | None]
 
 
-class Planner(Protocol):
+class Planner(ABC):
+    """The interface of every planner. It may take seconds, and need not be safe: legs are reserved later."""
+
+    needs_exact_gp = False  # it works on a kernel and a Cholesky factor, so other models get a surrogate
+
+    @abstractmethod
     def plan(self, plan_request: PlanRequest, model: Model) -> Paths: ...
 
     @property
     def nbytes(self) -> int:
-        """The size of the arrays that it claimed at the start."""
+        """The size of the arrays that it preallocated."""
+        return 0
+
+    @property
+    def planned_routes(self) -> dict[int, Floats]:
+        """What it has in mind for each robot beyond the paths given out."""
+        return {}
+
+    def set_targets(self, targets: Sequence[Point], whole_area: Floats) -> None:
+        """With no targets, the points (m, 2) of `whole_area` count again."""

@@ -5,19 +5,17 @@ import numpy as np
 from edge.core.moves import try_end
 from edge.core.places import centroid
 from edge.models.base import Model
-from edge.planners.base import Paths, PlanRequest
+from edge.planners.base import Paths, Planner, PlanRequest
 from edge.planners.move_model import MoveModel, paths_of
 from edge.util.arrays import Floats
 
 _FAINTEST = 1e-6  # of the largest variance, in place of a noise of 0
 
 
-class CoveragePlanner:
+class CoveragePlanner(Planner):
     """Cells are summed over the `ground` (m, 2). A vehicle that has reached its centroid would take no
     more samples there, so it drives on to the least known point of its cell.
     """
-
-    nbytes = 0
 
     def __init__(self, ground: Floats, move_model: MoveModel) -> None:
         self._ground, self._move_model = ground, move_model

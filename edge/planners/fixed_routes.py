@@ -18,10 +18,8 @@ from edge.util.arrays import Point
 _STALLED_M = 0.05
 
 
-class FixedRoutes:
+class FixedRoutes(Planner):
     """A robot gets its whole route when it first asks, and is done when it asks again."""
-
-    nbytes = 0
 
     def __init__(self, lay_out: Callable[[PlanRequest], Routes]) -> None:
         self._lay_out = lay_out

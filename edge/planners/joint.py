@@ -12,17 +12,15 @@ import numpy as np
 from edge.core.places import condition_on_picks
 from edge.models.base import Model
 from edge.models.lattice import LatticeGP
-from edge.planners.base import Paths, PlanRequest
+from edge.planners.base import Paths, Planner, PlanRequest
 from edge.planners.move_model import MoveModel, paths_of
 from edge.util.arrays import Floats
 
 _PASSES = 3
 
 
-class JointEntropyPlanner:
+class JointEntropyPlanner(Planner):
     """Each robot in turn takes the best of the `places` (m, 2). Later passes choose each again."""
-
-    nbytes = 0
 
     def __init__(self, places: Floats, move_model: MoveModel) -> None:
         self._places, self._move_model = places, move_model

@@ -9,7 +9,6 @@ from edge.mission.schema import Mission
 from edge.models.base import Model
 from edge.util.arrays import Point
 
-CHECK_EVERY_S = 10.0
 _CELLS = 32  # along the longer side
 _GROUND = 400
 _FEWEST_SAMPLES = 30

@@ -6,15 +6,13 @@ import numpy as np
 
 from edge.core.geometry import confine
 from edge.models.base import Model
-from edge.planners.base import Paths, PlanRequest
+from edge.planners.base import Paths, Planner, PlanRequest
 from edge.util.arrays import Point
 
 _DRAWS = 32
 
 
-class RandomPlanner:
-    nbytes = 0
-
+class RandomPlanner(Planner):
     def __init__(self, step_m: float, seed: int) -> None:
         self._step_m = step_m
         self._random = np.random.default_rng(seed)

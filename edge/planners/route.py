@@ -16,7 +16,7 @@ from edge.kernels import Matern32
 from edge.mission.free_space import roadmap_of
 from edge.mission.schema import Mission
 from edge.models.base import Model
-from edge.planners.base import Paths, PlanRequest, RobotPlanState, standing_constraints
+from edge.planners.base import Paths, Planner, PlanRequest, RobotPlanState, standing_constraints
 from edge.planners.fixed_routes import at_launch
 from edge.planners.horizon import HorizonSchedule
 from edge.planners.lawnmower import drafts
@@ -35,8 +35,10 @@ _ROUNDS = 8  # of polishing
 _HOT, _WARM = 1.0, 0.25
 
 
-class RoutePlanner:
+class RoutePlanner(Planner):
     """`robots` is how many it plans for, if that is not the whole fleet."""
+
+    needs_exact_gp = True
 
     def __init__(self, mission: Mission, seed: int, robots: int | None = None) -> None:
         self.ways: dict[int, Floats] = {}  # beyond the stints that have been given out
@@ -59,7 +61,11 @@ class RoutePlanner:
     def nbytes(self) -> int:
         return self._optimiser.nbytes
 
-    def retarget(self, targets: Sequence[Point]) -> None:
+    @property
+    def planned_routes(self) -> dict[int, Floats]:
+        return dict(self.ways)
+
+    def set_targets(self, targets: Sequence[Point], whole_area: Floats) -> None:
         self._targets, self._is_due = np.reshape(targets, (-1, 2)), True
 
     def count_on(self, ways: Mapping[int, Floats]) -> None:

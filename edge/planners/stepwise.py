@@ -1,23 +1,31 @@
 """The planners that look one move ahead on a kernel: an aim, a solver and a gait."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from edge.core.moves import Moves, count_on
 from edge.models.base import Model
-from edge.planners.base import Paths, PlanRequest
+from edge.planners.base import Paths, Planner, PlanRequest
 from edge.planners.move_model import MoveModel, paths_of
-from edge.planners.objectives import Objective
+from edge.planners.objectives import Objective, TargetedObjective
 from edge.planners.solvers import Problem, Solver, rated
-from edge.util.arrays import bytes_of
+from edge.util.arrays import Floats, Point, bytes_of
 
 
-class StepPlanner:
+class StepPlanner(Planner):
+    needs_exact_gp = True
+
     def __init__(self, objective: Objective, solver: Solver, move_model: MoveModel) -> None:
         self.objective, self.solver, self.move_model = objective, solver, move_model
 
     @property
     def nbytes(self) -> int:
         return bytes_of(self.objective, self.solver)
+
+    def set_targets(self, targets: Sequence[Point], whole_area: Floats) -> None:
+        if isinstance(self.objective, TargetedObjective):
+            self.objective.targets = np.array(targets) if targets else whole_area
 
     def plan(self, plan_request: PlanRequest, model: Model) -> Paths:
         problem = self.pose(plan_request, model, self.move_model.moves(plan_request, plan_request.asking))

@@ -3,7 +3,8 @@
 Calls here can take seconds. Whoever owns a `SurveyEngine` runs it beside their loop, on one thread.
 """
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,13 +16,12 @@ from edge.models.factory import build_model, build_planning_model
 from edge.models.window import WindowGP
 from edge.planners.base import Paths, PlanRequest
 from edge.planners.factory import build_planner, default_targets
-from edge.planners.objectives import TargetedObjective
 from edge.planners.precision import Precision
-from edge.planners.route import RoutePlanner
-from edge.planners.stepwise import StepPlanner
 from edge.protocol.messages import Sample
 from edge.survey.preprocess import Preprocessed, Preprocessor
 from edge.util.arrays import Floats, Point
+
+_CHECK_EVERY_S = 10.0  # of `survey.until_sd`
 
 
 @dataclass(frozen=True)
@@ -43,16 +43,31 @@ class SurveyEngine:
     ) -> None:
         self.model = build_model(mission) if model is None else model
         self.planner = build_planner(mission, seed, robots)
-        needs_kernel = isinstance(self.planner, StepPlanner | RoutePlanner) or mission.survey.goal == "peak"
+        needs_kernel = self.planner.needs_exact_gp or mission.survey.goal == "peak"
         self.planning_model = build_planning_model(mission, self.model) if needs_kernel else self.model
         self._mission, self._precision = mission, Precision(mission)
         self._latest: dict[str, Point] | None = None if mission.model.radius_m is None else {}
         self._preprocessor, self._informed = Preprocessor(mission), False
-        self._prior = mission.prior_samples
+        self._prior, self._targets, self._checked_s = (
+            mission.prior_samples,
+            mission.planner.targets,
+            -math.inf,
+        )
+        self.is_whole = True  # False after a failure in `update`, when nobody knows what the model holds
 
     def memory_bytes(self) -> dict[str, int]:
         surrogate = 0 if self.planning_model is self.model else self.planning_model.nbytes
         return {"model": self.model.nbytes, "planner": self.planner.nbytes + surrogate}
+
+    def update(
+        self, samples: Iterable[Sample], targets: tuple[Point, ...], observe: Callable[[Preprocessed], None]
+    ) -> None:
+        """Catch up with a live survey. If this fails, its owner builds another from all the samples."""
+        self.is_whole = False
+        if targets != self._targets:
+            self.set_targets(targets)
+        observe(self.absorb(samples))
+        self.is_whole = True
 
     def absorb(self, samples: Iterable[Sample], is_all: bool = False) -> Preprocessed:
         """Each sample must come only once: a model that hears one twice grows overconfident.
@@ -80,17 +95,20 @@ class SurveyEngine:
         self._precision.note(x_m, y_m)
         self._informed = True
 
-    def retarget(self, targets: Sequence[Point]) -> None:
+    def set_targets(self, targets: tuple[Point, ...]) -> None:
         """With none, the whole area counts again."""
+        self._targets = targets
         self._precision.retarget(targets)
-        points = np.array(targets) if targets else default_targets(self._mission)
-        if isinstance(self.planner, StepPlanner) and isinstance(self.planner.objective, TargetedObjective):
-            self.planner.objective.targets = points
-        elif isinstance(self.planner, RoutePlanner):
-            self.planner.retarget(targets)
+        self.planner.set_targets(targets, default_targets(self._mission))
+
+    def is_check_due(self, time_s: float) -> bool:
+        return self._mission.survey.until_sd is not None and time_s - self._checked_s >= _CHECK_EVERY_S
 
     def is_precise(self, time_s: float) -> bool:
-        """Whether the map is as good as `survey.until_sd` asks."""
+        """Whether the map is as good as `survey.until_sd` asks. It looks only when a check is due."""
+        if not self.is_check_due(time_s):
+            return False
+        self._checked_s = time_s
         return self._precision.is_reached(self.model, time_s)
 
     def plan(self, plan_request: PlanRequest) -> Paths:

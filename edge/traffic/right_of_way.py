@@ -312,8 +312,8 @@ class RightOfWay:
         self._course = PathQueue(self._roadmap, self._owner, way, goes_round=False)
         self._trapped = self._lingering = 0
         if self.is_aside:
-            first, *rest = [*self._vacated, self._state.route_end, *way]
-            self._vacated = [first, *rest[1 - _MOST_VACATED :]]
+            self._vacated += [self._state.route_end, *way]
+            del self._vacated[1 : 1 - _MOST_VACATED]
 
     def _claimants(self) -> list[OtherRobot]:
         """Those with a better right to where it stands, or is going to wait."""

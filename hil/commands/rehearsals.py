@@ -109,7 +109,7 @@ def sim(
         from hil.sim.simulation import Simulation
         from hil.world.radio import LinkQuality
         from station.commands.compiling import compile_core
-        from station.fleet.coordinator import Command
+        from station.fleet.base import Command
         from station.results.run_folder import write_run_folder
         from station.results.summary_text import summary_text
         from station.storage.store import Store

@@ -19,7 +19,7 @@ from edge.mission.schema import STATION, Mission
 from edge.util.errors import RunError
 from edge.util.pacing import every, stopwatch
 from hil.crowd import robots
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from station.hub.hub import STEP_S
 from station.link.broker import LOOPBACK, free_port, running_broker
 from station.runtime.live import LiveStation, new_run

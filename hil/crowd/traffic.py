@@ -26,7 +26,7 @@ from edge.util.errors import RunError
 from hil.sim.simulation import Simulation
 from hil.world.fields import load_field
 from hil.world.radio import Radio
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 
 log = logging.getLogger(__name__)
 

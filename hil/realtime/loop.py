@@ -29,7 +29,7 @@ from hil.world.conditions import CALM, Conditions
 from hil.world.fields import Field
 from hil.world.vehicle import Vehicle
 from station.commands.compiling import compile_core
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from station.hub.hub import STEP_S
 from station.page.server import serving_page
 from station.page.token import with_token

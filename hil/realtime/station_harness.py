@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from edge.util.mailbox import Mailbox
-from station.fleet.coordinator import Command, RobotCommand
+from station.fleet.base import Command, RobotCommand
 from station.fleet.dock_commands import DockCommand
 from station.page.view import View
 from station.runtime.live import LiveStation

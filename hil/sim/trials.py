@@ -15,7 +15,7 @@ from hil.sim.scores import Score, score
 from hil.sim.simulation import Simulation
 from hil.world.conditions import CALM, Conditions
 from hil.world.fields import Field
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 
 _MOMENTS = np.linspace(1 / 3, 1.0, 9)  # of a patrol, at which its map of "now" is scored
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from edge.runtime.warmup import stages
 from hil.soak.isolated_robot import Awaited
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from station.hub.hub import Hub
 from station.storage.store import Store
 

@@ -21,7 +21,7 @@ from hil.realtime.memory_gauge import MemoryGauge, latest_text
 from hil.sim.simulation import Simulation
 from hil.soak.isolated_robot import checksum
 from hil.world.fields import load_field
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from station.util.children import python_module
 
 log = logging.getLogger(__name__)

@@ -23,7 +23,7 @@ from hil.studies.random_outing import Outing, draw
 from hil.studies.study import Alone, Study, Trial
 from hil.world.fields import load_field
 from hil.world.random_vehicles import KINDS
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -20,7 +20,7 @@ from hil.studies.random_scenario import Draw, draw
 from hil.studies.study import Alone, Study, Trial
 from hil.world.conditions import CALM
 from hil.world.fields import load_field
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,8 +1,12 @@
-"""How one robot stands, whether the station directs it or only listens."""
+"""The station's one interface to a fleet, whether it directs the robots or listens to peers."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 
-from edge.protocol.messages import Duty, Stage, Status
+from edge.planners.base import Paths, PlanRequest
+from edge.protocol.messages import Duty, Message, Phase, Sample, Stage, Status
 from edge.util.arrays import Point
 
 
@@ -23,3 +27,94 @@ class RobotSummary:
     planned: list[Point]  # beyond its claim
     stage: Stage | None  # with a dock
     hears: tuple[int, ...] = ()  # a peer's fellows, by their places in the mission
+
+
+class Command(StrEnum):
+    START = "Start"
+    PAUSE = "Pause"
+    RETURN = "Return home"
+    STOP = "Stop"
+
+
+@dataclass(frozen=True)
+class RobotCommand:
+    """The operator's command to one robot."""
+
+    robot: str
+    duty: Duty
+
+
+# For each of the operator's commands, the phase that it leads to and those in which it is taken.
+TRANSITIONS: dict[Command, tuple[Phase, frozenset[Phase]]] = {
+    Command.START: (Phase.SURVEYING, frozenset(Phase) - {Phase.SURVEYING}),
+    Command.PAUSE: (Phase.PAUSED, frozenset({Phase.SURVEYING, Phase.RETURNING})),
+    Command.RETURN: (Phase.RETURNING, frozenset(Phase) - {Phase.RETURNING}),
+    Command.STOP: (Phase.STOPPED, frozenset(Phase)),
+}
+
+
+class FleetMode(ABC):
+    """The station's logic in one of the two values of `fleet.mode`. It has no I/O and no clock."""
+
+    elapsed_s: float  # under way, so a pause costs no budget
+    is_precise = False  # the map has reached `survey.until_sd`
+
+    @property
+    @abstractmethod
+    def phase(self) -> Phase: ...
+
+    @abstractmethod
+    def command(self, command: Command) -> None:
+        """The operator's, to the whole fleet."""
+
+    @abstractmethod
+    def direct(self, name: str, duty: Duty) -> None:
+        """Pause or recall one robot, or let it rejoin the fleet."""
+
+    @abstractmethod
+    def move(self, name: str, stage: Stage) -> None:
+        """Call a boat in to the dock, or take it as lifted out."""
+
+    @abstractmethod
+    def restore(
+        self, logs_m: Mapping[str, dict[int, float]], stages: Mapping[str, tuple[Stage, bool]]
+    ) -> None:
+        """What a resumed run had come to. With each stage goes whether the boat's survey was over."""
+
+    @abstractmethod
+    def on_message(self, message: Message, now_s: float) -> bool:
+        """False for one that has no meaning in this mode."""
+
+    @abstractmethod
+    def step(self, now_s: float) -> Sequence[Message]:
+        """What to send now."""
+
+    @abstractmethod
+    def summaries(self) -> list[RobotSummary]: ...
+
+    @abstractmethod
+    def is_lost(self, robot: RobotSummary, now_s: float) -> bool:
+        """Whether the survey may finish without it."""
+
+    def run_clock_s(self, now_s: float) -> float:
+        return now_s
+
+    def on_sample(self, sample: Sample) -> None:
+        """One that is new to the run's store."""
+
+    def set_targets(self, targets: tuple[Point, ...]) -> None:
+        """For planners other than the station's own."""
+
+    @property
+    def is_planning(self) -> bool:
+        """Whether the station's planner steers the survey now. Only then do the next three matter."""
+        return False
+
+    def plan_request(self, now_s: float) -> PlanRequest | None:
+        """What the planner needs, if any robot is waiting for it."""
+        return None
+
+    def on_plan(self, paths: Paths, is_precise: bool, now_s: float) -> None: ...
+
+    def on_planner_fault(self, trouble: str) -> None:
+        """What is wrong with the planner, or "" once it answers again."""

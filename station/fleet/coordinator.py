@@ -1,48 +1,22 @@
 """The station's logic: status reports, commands, plans and the time go in; orders come out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from enum import StrEnum
 
 from edge.mission.free_space import roadmap_of
 from edge.mission.schema import Mission
 from edge.planners.base import Paths, PlanRequest
-from edge.protocol.messages import Duty, Mode, Order, Phase, Stage, Status
+from edge.protocol.messages import Duty, Message, Mode, Order, Phase, Sample, Stage, Status
 from edge.protocol.topics import HEARTBEAT_S
 from edge.traffic.activity import SurveyEnd
 from edge.traffic.docking import executive_for
 from edge.traffic.executive import Executive
-from station.fleet.base import RobotSummary
+from station.fleet.base import TRANSITIONS, Command, FleetMode, RobotSummary
 from station.fleet.reservation_table import ReservationTable
 
 _URGENT = ("boot", "mode", "route", "waypoints", "return_path_id")  # a change to these is sent at once
 
 
-class Command(StrEnum):
-    START = "Start"
-    PAUSE = "Pause"
-    RETURN = "Return home"
-    STOP = "Stop"
-
-
-@dataclass(frozen=True)
-class RobotCommand:
-    """The operator's command to one robot."""
-
-    robot: str
-    duty: Duty
-
-
-# For each of the operator's commands, the phase that it leads to and those in which it is taken.
-TRANSITIONS: dict[Command, tuple[Phase, frozenset[Phase]]] = {
-    Command.START: (Phase.SURVEYING, frozenset(Phase) - {Phase.SURVEYING}),
-    Command.PAUSE: (Phase.PAUSED, frozenset({Phase.SURVEYING, Phase.RETURNING})),
-    Command.RETURN: (Phase.RETURNING, frozenset(Phase) - {Phase.RETURNING}),
-    Command.STOP: (Phase.STOPPED, frozenset(Phase)),
-}
-
-
-class Coordinator:
+class Coordinator(FleetMode):
     """`odometers_m` (by robot and boot), `elapsed_s` and `steps` carry a resumed run's use of its budget."""
 
     def __init__(
@@ -53,9 +27,8 @@ class Coordinator:
         elapsed_s: float,
         steps: Mapping[str, int],
     ) -> None:
-        self.is_precise = False
-        self.phase = Phase.READY
-        self.elapsed_s = elapsed_s  # under way, so a pause costs no budget
+        self._phase = Phase.READY
+        self.elapsed_s = elapsed_s
         self._mission, self._run = mission, run
         self._roadmap = roadmap_of(mission)
         self.executives = {
@@ -68,11 +41,19 @@ class Coordinator:
         self._stepped_s: float | None = None
         self._sent: dict[str, Order] = {}
 
+    @property
+    def phase(self) -> Phase:
+        return self._phase
+
+    @property
+    def is_planning(self) -> bool:
+        return self.phase is Phase.SURVEYING
+
     def command(self, command: Command) -> None:
         phase, taken_in = TRANSITIONS[command]
         if self.phase not in taken_in:
             return
-        self.phase = phase
+        self._phase = phase
         self._found.clear()
         if phase.is_under_way:  # robots drift, or are carried about, while they hold
             self._released = {
@@ -82,23 +63,31 @@ class Coordinator:
                 executive.get_under_way(phase)
 
     def direct(self, name: str, duty: Duty) -> None:
-        """Pause or recall one robot, or let it rejoin the fleet."""
         self.executives[name].direct(duty, self.phase)
 
     def move(self, name: str, stage: Stage) -> None:
-        """Call a boat in to the dock, or take it as lifted out."""
         self.executives[name].move(stage)
 
     def restore(
         self, logs_m: Mapping[str, dict[int, float]], stages: Mapping[str, tuple[Stage, bool]]
     ) -> None:
-        """What a resumed run had come to. With each stage goes whether the boat was spent."""
         for name, executive in self.executives.items():
             executive.robot_state.logs_m = dict(logs_m.get(name, {}))
             if name in stages:
                 stage, is_over = stages[name]
                 executive.survey_end = SurveyEnd.RESTORED if is_over else None
                 executive.restore(stage)
+
+    def on_message(self, message: Message, now_s: float) -> bool:
+        if isinstance(message, Status):
+            self.hear(message, now_s)
+        return isinstance(message, Status)
+
+    def on_sample(self, sample: Sample) -> None:
+        self.executives[sample.robot].robot_state.retrace(sample)
+
+    def is_lost(self, robot: RobotSummary, now_s: float) -> bool:
+        return False
 
     def hear(self, status: Status, now_s: float) -> None:
         executive = self.executives[status.robot]
@@ -111,23 +100,9 @@ class Coordinator:
             self.command(Command.STOP)
         executive.hear(status, self._run, now_s)
 
-    def conclude(self) -> None:
-        """The map is good enough."""
-        self.is_precise = True
-        for executive in self.executives.values():
-            executive.end_survey(SurveyEnd.PRECISE)
-
-    def note_planner(self, trouble: str) -> None:
-        """What is wrong with the planner, or "" once it answers again."""
+    def on_planner_fault(self, trouble: str) -> None:
         for executive in self.executives.values():
             executive.note_planner(trouble)
-
-    def statuses(self) -> list[Status]:
-        return [
-            executive.robot_state.status
-            for executive in self.executives.values()
-            if executive.robot_state.status
-        ]
 
     def summaries(self) -> list[RobotSummary]:
         return [
@@ -151,18 +126,18 @@ class Coordinator:
         ]
 
     def plan_request(self, now_s: float) -> PlanRequest | None:
-        """What the planner needs, if any robot is waiting for it."""
         executives = self.executives.values()
-        if self.phase is not Phase.SURVEYING or not any(
-            executive.wants_path(now_s) for executive in executives
-        ):
+        if not self.is_planning or not any(executive.wants_path(now_s) for executive in executives):
             return None
         plan_states = tuple(executive.plan_state(now_s, self.elapsed_s) for executive in executives)
         return PlanRequest(now_s, plan_states, self._reservations.constraints(now_s)[0])
 
-    def follow(self, paths: Paths, now_s: float) -> None:
+    def on_plan(self, paths: Paths, is_precise: bool, now_s: float) -> None:
         for index, path in paths.items():
             self.executives[self._mission.robots[index].name].follow(path, now_s)
+        self.is_precise |= is_precise
+        for executive in self.executives.values() if is_precise else ():
+            executive.end_survey(SurveyEnd.PRECISE)
 
     def step(self, now_s: float) -> list[Order]:
         """The orders to send now: those that have changed, and those due to be repeated."""
@@ -175,11 +150,11 @@ class Coordinator:
             self.elapsed_s += 0.0 if self._stepped_s is None else now_s - self._stepped_s
             self._reservations.clear_legs(now_s, self.elapsed_s)
             if not self._reservations.has_offers and self._are_all_done(now_s):
-                self.phase = Phase.FINISHED
+                self._phase = Phase.FINISHED
         elif self.phase is Phase.READY and all(
             executive.stage is Stage.LIFTED for executive in self.executives.values()
         ):
-            self.phase = Phase.FINISHED  # it was restarted with the last boat at the dock
+            self._phase = Phase.FINISHED  # it was restarted with the last boat at the dock
         self._stepped_s = now_s
         orders = (self._order(executive, now_s) for executive in self.executives.values())
         due = [order for order in orders if order is not None and self._is_due(order)]

@@ -1,7 +1,7 @@
 """The station's logic among peers: it listens, and passes on the operator's commands."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from edge.mission.schema import Mission
 from edge.peers.neighbour import Neighbour, is_absent, neighbours_of
@@ -17,16 +17,15 @@ from edge.protocol.messages import (
     Status,
     Targets,
 )
-from edge.protocol.topics import HEARTBEAT_S
+from edge.protocol.topics import HEARTBEAT_S, SILENCE_S
 from edge.util.arrays import Point
-from station.fleet.base import RobotSummary
-from station.fleet.coordinator import TRANSITIONS, Command
+from station.fleet.base import TRANSITIONS, Command, FleetMode, RobotSummary
 
 _TARGETS_EVERY_S = 5.0
 _MOVE_LASTS_S = 5.0  # a boat must not come in long after it was called
 
 
-class PeerMonitor:
+class PeerMonitor(FleetMode):
     """`run` is the one in the station's store. The fleet may be on another, which the hub can then join."""
 
     def __init__(
@@ -36,10 +35,11 @@ class PeerMonitor:
         started_unix_s: float,
         odometers_m: Mapping[str, dict[int, float]],
         elapsed_s: float = 0.0,
+        on_other_run: Callable[["PeerMonitor", Beacon, float], None] = lambda *_: None,
     ) -> None:
-        self.run, self.elapsed_s, self.is_precise = run, elapsed_s, False
+        self.run, self.elapsed_s, self._on_other_run = run, elapsed_s, on_other_run
         self.offset_s = 0.0  # from the station's clock to the run's
-        self.targets: tuple[Point, ...] = mission.planner.targets
+        self._targets: tuple[Point, ...] = mission.planner.targets
         self._started_unix_s, self._robots = started_unix_s, neighbours_of(mission)
         self._odometers_m = {name: dict(odometers_m.get(name, {})) for name in mission.names}
         self._logs_m: dict[str, dict[int, float]] = {}
@@ -98,11 +98,9 @@ class PeerMonitor:
                 self._duties |= {one.name: Duty.FLEET for one in self.summaries() if one.duty is Duty.PAUSED}
 
     def direct(self, name: str, duty: Duty) -> None:
-        """Pause or recall one robot, or let it rejoin the fleet."""
         self._duties[name], self._issued_s = duty, -math.inf
 
     def move(self, name: str, stage: Stage) -> None:
-        """Call a boat in to the dock, or take it as lifted out."""
         if (beacon := self._robots[name].beacon) and beacon.stage:
             self._moves[name], self._issued_s = (beacon.stage, stage, self._now_s + _MOVE_LASTS_S), -math.inf
 
@@ -113,13 +111,26 @@ class PeerMonitor:
         self._logs_m = dict(logs_m)
         self._stages = {name: stage for name, (stage, _) in stages.items()}
 
-    def hear(self, message: Status | Beacon, now_s: float) -> None:
+    def on_message(self, message: Message, now_s: float) -> bool:
         if isinstance(message, Status):
             last = self._statuses.get(message.robot)
             if last is None or last.boot != message.boot or last.uptime_s < message.uptime_s:
                 self._statuses[message.robot] = message
-        elif self._robots[message.robot].hear(message, now_s):
-            self._follow(message, now_s)
+        elif isinstance(message, Beacon):
+            if message.run not in (0, self.run):
+                self._on_other_run(self, message, now_s)
+            if self._robots[message.robot].hear(message, now_s):
+                self._follow(message, now_s)
+        return isinstance(message, Status | Beacon)
+
+    def is_lost(self, robot: RobotSummary, now_s: float) -> bool:
+        return not robot.is_done and now_s - robot.heard_s >= SILENCE_S
+
+    def run_clock_s(self, now_s: float) -> float:
+        return now_s + self.offset_s
+
+    def set_targets(self, targets: tuple[Point, ...]) -> None:
+        self._targets = targets
 
     def step(self, now_s: float) -> list[Message]:
         self._now_s, messages = now_s, list[Message]()
@@ -147,12 +158,9 @@ class PeerMonitor:
         if now_s - self._targeted_s >= _TARGETS_EVERY_S:
             self._targeted_s = now_s
             messages += (
-                Targets(robot=beacon.robot, boot=beacon.boot, points=self.targets) for beacon in heard
+                Targets(robot=beacon.robot, boot=beacon.boot, points=self._targets) for beacon in heard
             )
         return messages
-
-    def statuses(self) -> list[Status]:
-        return [self._statuses[name] for name in self._robots if name in self._statuses]
 
     def summaries(self) -> list[RobotSummary]:
         return [self._summary(robot) for robot in self._robots.values()]

@@ -15,14 +15,13 @@ from edge.geo.region import Grid
 from edge.mission.dock import dock_of
 from edge.mission.free_space import roadmap_of
 from edge.planners.base import PlanRequest
-from edge.planners.precision import CHECK_EVERY_S
 from edge.protocol.messages import MAX_ACKED, Ack, Beacon, Duty, Phase, Sample, Stage, Status
-from edge.protocol.topics import SILENCE_S, Packet, pack, unpack
+from edge.protocol.topics import Packet, pack, unpack
 from edge.survey.engine import FieldMap
 from edge.util.arrays import Floats, Point
 from edge.util.text import ended
 from edge.util.worker import Worker
-from station.fleet.base import RobotSummary
+from station.fleet.base import FleetMode, RobotSummary
 from station.fleet.coordinator import Coordinator
 from station.fleet.dock_commands import DockCommand, may_be_called, moves
 from station.fleet.peer_monitor import PeerMonitor
@@ -51,8 +50,8 @@ class Hub:
     def __init__(self, store: Store, executor: Executor, seed: int, live_grid: Grid | None = None) -> None:
         self.store = store
         mission, run, used = store.mission, store.run, (store.odometers_m(), store.fact("elapsed_s", 0.0))
-        self.coordinator = (
-            PeerMonitor(mission, run.id, run.started_unix_s, *used)
+        self.coordinator: FleetMode = (
+            PeerMonitor(mission, run.id, run.started_unix_s, *used, self._on_other_run)
             if mission.fleet.mode == "peers"
             else Coordinator(mission, run.id, *used, store.fact("steps", {}))
         )
@@ -71,7 +70,9 @@ class Hub:
         self.samples = store.count_samples()[0]
         self._garbage: int = store.fact("garbage", 0)
         self._has_finished: bool = store.fact("finished", False)
-        self._worker = Worker[Result](executor, mission.safety.planner_slow_s, self._note_planner)
+        self._worker = Worker[Result](
+            executor, mission.safety.planner_slow_s, self.coordinator.on_planner_fault
+        )
         self._live_grid, self.logbook = live_grid, Logbook(stored_events(store))
         self._saved_events = list(self.logbook.events)
         self._disk_trouble, self._disk_rested_s, self._unstored = "", -math.inf, 0
@@ -80,7 +81,7 @@ class Hub:
         self._names = frozenset(mission.names)
         self._strange_run = 0
         self._mapped_samples, self._map_every_s = -1, _MAP_EVERY_S
-        self._mapped_s = self._saved_s = self._checked_s = -math.inf
+        self._mapped_s = self._saved_s = -math.inf
 
     @property
     def garbage(self) -> int:
@@ -115,26 +116,20 @@ class Hub:
                 self._garbage += 1
             elif isinstance(message, Sample):
                 samples.append(message)
-            elif isinstance(message, Status):
-                self.coordinator.hear(message, now_s)
-            elif isinstance(message, Beacon) and isinstance(self.coordinator, PeerMonitor):
-                with self._minding_disk(now_s):
-                    self._join(self.coordinator, message, now_s)
-                self.coordinator.hear(message, now_s)
-            else:
+            elif not self.coordinator.on_message(message, now_s):
                 self._garbage += 1
         acks = self._keep(samples, now_s) if samples else []
         with self._minding_disk(now_s):
             self._think(now_s)
         orders = self.coordinator.step(now_s)
-        phase, clock_s = self.coordinator.phase, self._run_clock_s(now_s)
+        phase, clock_s = self.coordinator.phase, self.coordinator.run_clock_s(now_s)
         robots = self.coordinator.summaries()
         self.logbook.note(robots, now_s, clock_s, phase, self.problem)
         if self.coordinator.phase is Phase.SURVEYING:
             self._has_finished = False
         elif self.coordinator.phase is Phase.FINISHED:  # which a recall also ends in
             self._has_finished |= all(
-                robot.is_survey_over or self._is_lost(robot, now_s) or robot.stage is Stage.ASHORE
+                robot.is_survey_over or self.coordinator.is_lost(robot, now_s) or robot.stage is Stage.ASHORE
                 for robot in robots
             ) and any(robot.stage is not Stage.ASHORE for robot in robots)
         # A new stage is saved at once: a restarted station must not start the motors of a boat on the jetty.
@@ -157,8 +152,7 @@ class Hub:
 
     def retarget(self, targets: tuple[Point, ...]) -> None:
         """From the next move on. With none, the whole area counts again."""
-        if isinstance(self.coordinator, PeerMonitor):
-            self.coordinator.targets = targets
+        self.coordinator.set_targets(targets)
         mission = self.store.mission
         self.store.mission = replace(mission, planner=replace(mission.planner, targets=targets))
         with suppress(DiskError):  # it goes with the next save
@@ -178,7 +172,7 @@ class Hub:
         self.store.save_odometers({robot.name: robot.odometers_m for robot in robots})
         self.store.note(
             run=self.store.run,  # whose date may have been put right
-            clock_s=self._run_clock_s(now_s),
+            clock_s=self.coordinator.run_clock_s(now_s),
             elapsed_s=self.coordinator.elapsed_s,
             steps={robot.name: robot.steps for robot in robots},
             duties={robot.name: robot.duty for robot in robots if robot.duty is not Duty.FLEET},
@@ -189,42 +183,36 @@ class Hub:
             is_precise=self.coordinator.is_precise or self._was_precise,
             garbage=self.garbage,
             short_of_home_m={robot.name: round(robot.short_m, 1) for robot in robots if robot.short_m},
-            lost=[robot.name for robot in robots if self._is_lost(robot, now_s)],
+            lost=[robot.name for robot in robots if self.coordinator.is_lost(robot, now_s)],
             **({} if events == self._saved_events else {"events": events}),
         )
         self._saved_events = events
 
     def statuses(self) -> list[Status]:
         """The latest of each robot that has been heard."""
-        return self.coordinator.statuses()
+        return [robot.status for robot in self.coordinator.summaries() if robot.status]
 
-    def _is_lost(self, robot: RobotSummary, now_s: float) -> bool:
-        """Only peers can finish without one of them."""
-        is_silent = not robot.is_done and now_s - robot.heard_s >= SILENCE_S
-        return is_silent and isinstance(self.coordinator, PeerMonitor)
+    def _on_other_run(self, monitor: PeerMonitor, beacon: Beacon, now_s: float) -> None:
+        with self._minding_disk(now_s):
+            self._join(monitor, beacon, now_s)
 
-    def _run_clock_s(self, now_s: float) -> float:
-        return now_s + (self.coordinator.offset_s if isinstance(self.coordinator, PeerMonitor) else 0.0)
-
-    def _join(self, observer: PeerMonitor, beacon: Beacon, now_s: float) -> None:
+    def _join(self, monitor: PeerMonitor, beacon: Beacon, now_s: float) -> None:
         """A station with no samples of its own takes up a run that is going on, or that it is sent."""
         run = self.store.run
-        if beacon.run in (0, run.id):
-            return
-        is_going_on = beacon.decree > 0 and not beacon.is_done and not observer.is_starting
+        is_going_on = beacon.decree > 0 and not beacon.is_done and not monitor.is_starting
         if self.samples and is_going_on and beacon.run != self._strange_run:
             self._strange_run = beacon.run
             log.warning(
                 "The fleet is on another run than this folder's. Its samples are kept, but not mapped."
             )
-        if self.samples or observer.is_starting or not (is_going_on or self.store.holds(beacon.run)):
+        if self.samples or monitor.is_starting or not (is_going_on or self.store.holds(beacon.run)):
             return
         # A board has no clock of its own worth trusting, so the station's dates the run if it can.
-        started_unix_s = run.started_unix_s + self._run_clock_s(now_s) - beacon.time_s
+        started_unix_s = run.started_unix_s + self.coordinator.run_clock_s(now_s) - beacon.time_s
         started_unix_s = started_unix_s if beacon.decree else beacon.started_unix_s
         with self._minding_disk(now_s):
             self.store.adopt(replace(run, id=beacon.run, started_unix_s=started_unix_s))
-        observer.join(beacon.run, self.store.run.started_unix_s, beacon.time_s - now_s)
+        monitor.join(beacon.run, self.store.run.started_unix_s, beacon.time_s - now_s)
         for sample in self.store.samples():
             self._take_in(sample)
 
@@ -255,8 +243,7 @@ class Hub:
         for sample in new:
             if sample.run == self.store.run.id:
                 self._take_in(sample)
-                if isinstance(self.coordinator, Coordinator):
-                    self.coordinator.executives[sample.robot].robot_state.retrace(sample)
+                self.coordinator.on_sample(sample)
         seqs = defaultdict(list)
         for sample in samples:
             seqs[sample.robot, sample.boot].append(sample.seq)
@@ -266,37 +253,25 @@ class Hub:
             for first in range(0, len(numbers), MAX_ACKED)
         ]
 
-    def _note_planner(self, trouble: str) -> None:
-        if isinstance(self.coordinator, Coordinator):
-            self.coordinator.note_planner(trouble)
-
     def _think(self, now_s: float) -> None:
-        director = self.coordinator if isinstance(self.coordinator, Coordinator) else None
+        fleet = self.coordinator
         if (answer := self._worker.collect(now_s)) is not None:
             self.field_map, self.ways = answer.field_map or self.field_map, answer.ways
             if answer.field_map is not None:
                 self.uncertainty.note(self.coordinator.elapsed_s, answer.field_map)
                 took_s = now_s - self._mapped_s
                 self._map_every_s = min(max(took_s / _MAP_SHARE, _MAP_EVERY_S), _SLOWEST_MAP_S)
-            if director is not None:
-                director.follow(answer.paths, now_s)
-                if answer.is_precise:
-                    director.conclude()
+            fleet.on_plan(answer.paths, answer.is_precise, now_s)
         if not self._worker.is_free(now_s):
             return
-        plan_request, asks_precision = None, False
-        if director is not None and director.phase is Phase.SURVEYING:
-            plan_request = director.plan_request(now_s)
-            asks_precision = (
-                bool(self.store.mission.survey.until_sd) and now_s - self._checked_s >= CHECK_EVERY_S
-            )
-            self._checked_s = now_s if asks_precision else self._checked_s
+        plan_request = fleet.plan_request(now_s)
+        asks_precision = fleet.is_planning and self._engine.engine.is_check_due(fleet.run_clock_s(now_s))
         is_retry = bool(self._worker.trouble) and now_s - self._mapped_s >= _MAP_EVERY_S
         map_is_old = self.samples != self._mapped_samples and now_s - self._mapped_s >= self._map_every_s
         if map_is_old or is_retry:
             self._mapped_samples, self._mapped_s = self.samples, now_s
         grid = self._live_grid if map_is_old or is_retry else None
-        is_behind = is_retry or not self._engine.is_whole or len(self._engine.unmodelled) >= _BATCH
+        is_behind = is_retry or not self._engine.engine.is_whole or len(self._engine.unmodelled) >= _BATCH
         if plan_request is not None or grid is not None or asks_precision or is_behind:
             self._ask(now_s, plan_request, grid, asks_precision)
 
@@ -304,10 +279,10 @@ class Hub:
         self, now_s: float, plan_request: PlanRequest | None, grid: Grid | None, asks_precision: bool
     ) -> None:
         everything = None
-        if not self._engine.is_whole:
+        if not self._engine.engine.is_whole:
             self._engine.unmodelled.take_all()
             everything = list(self.store.samples())
-        time_s = self._run_clock_s(now_s)
+        time_s = self.coordinator.run_clock_s(now_s)
         request = Request(time_s, self.store.mission, everything, plan_request, grid, asks_precision)
         self._worker.ask(partial(self._engine.answer, request), now_s, is_planning=plan_request is not None)
 

@@ -11,7 +11,7 @@ from starlette.routing import Route
 from edge.survey.engine import FieldMap
 from edge.util.errors import BadInputError
 from edge.util.mailbox import Mailbox
-from station.fleet.coordinator import Command, RobotCommand
+from station.fleet.base import Command, RobotCommand
 from station.fleet.dock_commands import DockAction, DockCommand
 from station.page import scenery
 from station.page.report import report

@@ -7,7 +7,7 @@ from typing import Any
 from edge.protocol.messages import Duty, Phase, Stage
 from edge.util.arrays import Point
 from edge.util.text import plain
-from station.fleet.coordinator import TRANSITIONS
+from station.fleet.base import TRANSITIONS
 from station.page.progress import budget
 from station.page.view import RobotView, View
 

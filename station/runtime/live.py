@@ -18,7 +18,7 @@ from edge.robot.follower import STILL_M_S
 from edge.util.errors import RunError
 from edge.util.mailbox import Mailbox
 from edge.util.pacing import every
-from station.fleet.coordinator import TRANSITIONS, Command, RobotCommand
+from station.fleet.base import TRANSITIONS, Command, RobotCommand
 from station.fleet.dock_commands import DockCommand
 from station.fleet.mission_sender import MissionSender
 from station.hub.hub import STEP_S, Hub

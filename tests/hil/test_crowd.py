@@ -6,7 +6,7 @@ import pytest
 from hil.crowd.fleet import crowd_mission
 from hil.crowd.load import Look, failures, figures_of
 from hil.crowd.traffic import measure_traffic
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from tests.rehearsals import started
 from tests.support import fieldfleet
 

@@ -12,7 +12,7 @@ from edge.protocol.messages import Phase, Stage
 from hil.faults.script import Fault
 from hil.sim.simulation import Simulation
 from hil.world.fields import load_field
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from station.fleet.dock_commands import DockAction, DockCommand
 from station.results.run_folder import write_run_folder
 from station.results.summary_text import summary_text

@@ -12,7 +12,7 @@ import tomli_w
 from edge.protocol.messages import Mode, State
 from edge.util.errors import BadInputError
 from hil.faults.script import Fault, read_script
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from tests.drives import DEVICES
 from tests.edge.robot.boat import ZIGZAG, Boat
 from tests.processes import Running

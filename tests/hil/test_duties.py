@@ -5,7 +5,7 @@ import math
 import pytest
 
 from edge.protocol.messages import Duty, Phase
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from tests.rehearsals import started, vehicles
 from tests.support import mission
 

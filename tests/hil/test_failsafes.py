@@ -15,7 +15,7 @@ import tomli_w
 from edge.drivers.roboclaw import TIMEOUT_TENTHS
 from edge.traffic.executive import lead_m
 from hil.world.gnss import POSITION_SD_M
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from tests.day import Day
 from tests.drills import drill, running_drills
 from tests.support import mission, wait_for

@@ -14,7 +14,7 @@ from edge.protocol.topics import pack
 from edge.traffic.reservations import adrift, after_silence
 from edge.traffic.return_path import ReturnPaths, find_return_path
 from hil.faults.script import Fault
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from tests.rehearsals import places, started, vehicles
 from tests.support import FORKED, mission, robots_at
 

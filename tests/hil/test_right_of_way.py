@@ -12,7 +12,7 @@ from edge.geo.roadmap import Roadmap
 from edge.mission.schema import Fleet
 from edge.traffic.path_queue import PathQueue
 from edge.traffic.reservations import Reservation, constraints_of
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from tests.rehearsals import STORM, places, started, vehicles
 from tests.support import mission, robots_at
 

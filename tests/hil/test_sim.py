@@ -13,7 +13,7 @@ from edge.protocol.topics import Packet
 from hil.sim.simulation import Simulation
 from hil.world.fields import load_field
 from hil.world.radio import LinkQuality
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from tests.rehearsals import STORM, both_link_qualities, columns, places, started, vehicles, written
 from tests.support import DATA, FORKED, ROOT, fieldfleet, mission, read_csv, robots_at
 

@@ -19,7 +19,7 @@ from edge.util.pacing import stopwatch
 from hil.plant.lake import Lake, equip
 from hil.realtime.wiring import WiredLake
 from hil.world.fields import load_field
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from station.link.broker import free_port, running_broker
 from station.runtime.live import LiveStation, new_run
 from station.storage.store import Store

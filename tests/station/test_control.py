@@ -23,7 +23,7 @@ from edge.protocol.topics import pack, unpack
 from edge.runtime.process import keep_roster, recall_roster
 from edge.util.errors import BadInputError
 from edge.util.pacing import every, stopwatch
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from station.link.broker import LOOPBACK, free_port, running_broker
 from station.link.rekeying import SecretsWatch
 from station.runtime.live import LiveStation, new_run

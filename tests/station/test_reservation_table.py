@@ -5,7 +5,8 @@ import math
 from edge.geo.region import segments_of
 from edge.geo.roadmap import distances_to
 from edge.protocol.messages import State, Status
-from station.fleet.coordinator import Command, Coordinator
+from station.fleet.base import Command
+from station.fleet.coordinator import Coordinator
 from tests.support import mission, robots_at
 
 

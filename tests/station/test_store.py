@@ -8,7 +8,7 @@ import pytest
 from edge.protocol.messages import Ack, Order, State, Status
 from edge.protocol.topics import pack, unpack
 from edge.util.errors import BadInputError
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from station.hub.hub import Hub
 from station.results.run_folder import write_run_folder
 from station.storage.store import FILE_NAME, Run, Store

@@ -22,7 +22,7 @@ from edge.runtime import warmup
 from edge.core.covariance import loops
 from hil.sim.simulation import Simulation
 from hil.world.fields import load_field
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from tests.support import FORKED, mission
 
 def signatures():

@@ -15,7 +15,7 @@ from hil.faults.script import Fault
 from hil.sim.simulation import Simulation
 from hil.studies.random_scenario import draw
 from hil.world.fields import load_field
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from tests.support import mission
 
 JUMPS = "the position jumps"

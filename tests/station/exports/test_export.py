@@ -18,7 +18,7 @@ from hil.faults.script import Fault
 from hil.sim.worker import AtOnce
 from station.exports.offers import offers
 from station.exports.run import export_run
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from station.hub.hub import Hub
 from station.hub.logbook import stored_events
 from station.results.cross_validation import cross_validate

@@ -19,7 +19,7 @@ from edge.mission.load import load_mission
 from edge.survey.engine import SurveyEngine
 from edge.util.mailbox import Mailbox
 from station.exports.offers import offers
-from station.fleet.coordinator import Command
+from station.fleet.base import Command
 from station.page.server import serving_page
 from station.page.view import Viewer
 from station.results.run_folder import map_grid
