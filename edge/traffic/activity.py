@@ -89,9 +89,10 @@ class Failsafes:
     def reason(self) -> str:
         return next(iter(self._reasons.values()), "")
 
-    def note(self, failsafe: Failsafe, holds: bool, detail: str = "") -> None:
+    def note(self, failsafe: Failsafe, holds: bool, reason: str = "") -> None:
+        """A `reason` takes the place of the failsafe's own words."""
         if holds:
-            self._reasons[failsafe] = f"{failsafe}: {detail}"[:200] if detail else str(failsafe)
+            self._reasons[failsafe] = reason[:200] or str(failsafe)
         else:
             self._reasons.pop(failsafe, None)
 

@@ -10,6 +10,7 @@ from edge.protocol.messages import Mode, Phase, State, Status
 from edge.traffic.battery import Battery
 from edge.traffic.executive import Executive
 from edge.traffic.reservations import constraints_of
+from edge.util.worker import FAILED
 from tests.rehearsals import places, started, vehicles
 from tests.support import mission, robots_at
 
@@ -108,7 +109,7 @@ def test_check_says_when_a_battery_counts_as_empty():
 @pytest.mark.parametrize(("action", "waits_at"), [("hold", (60, 10)), ("return home", HOME)])
 def test_a_robot_outlasts_a_failed_planner(action, waits_at):
     errand = Errand(safety={"planner_failed": action}, survey={"distance_m": 500})
-    errand.executive.note_planner("it raised")
+    errand.executive.note_planner(f"{FAILED}: it raised")
     assert errand.run(200) == waits_at and errand.executive.reason == "the planner has failed: it raised"
     assert errand.executive.wants_path(errand.now_s)
     errand.executive.note_planner("")
@@ -118,7 +119,7 @@ def test_a_robot_outlasts_a_failed_planner(action, waits_at):
 
 def test_a_failed_planner_does_not_keep_a_robot_out_when_its_time_is_up():
     errand = Errand(survey={"duration_s": 200, "return_home": True})
-    errand.executive.note_planner("it raised")
+    errand.executive.note_planner(f"{FAILED}: it raised")
     assert errand.run(120) == (60, 10)
     assert errand.run(85) == HOME and errand.executive.is_done
 

@@ -2,9 +2,12 @@
 
 import math
 
+import pytest
+
 from edge.geo.region import segments_of
 from edge.geo.roadmap import distances_to
 from edge.protocol.messages import State, Status
+from edge.util.worker import FAILED, SLOW
 from station.fleet.base import Command
 from station.fleet.coordinator import Coordinator
 from tests.support import mission, robots_at
@@ -90,3 +93,10 @@ def test_the_return_path_of_a_silent_robot_is_kept_until_it_must_have_been_drive
     assert [list(way) for way in footprint.ways] == [[(30, 10)]] and math.dist(
         footprint.reserved[0], (30, 60)
     ) == 0
+
+
+@pytest.mark.parametrize("trouble", [f"{FAILED}: ZeroDivisionError", SLOW])
+def test_orders_give_a_planners_trouble_in_its_own_words_once(trouble):
+    fleet = Fleet((10, 10))
+    fleet.station.on_planner_fault(trouble)
+    assert fleet.run(1).orders["r0"].reason == trouble
