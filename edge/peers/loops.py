@@ -27,10 +27,12 @@ class PeerLoops(Onboard):
         self._packets: Mailbox[Packet] = Mailbox(4096)
         self._orders: Mailbox[tuple[Order, CommandVersion]] = Mailbox(1)
         self._stop = CommandVersion(0, Phase.STOPPED, 0)  # the last that the motor loop has seen
-        self._versions: Mailbox[CommandVersion] = Mailbox(1)
-        self._command_version = (
-            peer.command_version
-        )  # as the motor loop knows it; reading the peer's own could not be replayed
+        self._versions: Mailbox[tuple[CommandVersion, int]] = Mailbox(1)  # with `_peer_garbage`
+        self._peer_garbage = self._counted_garbage = (
+            0  # the peer's loop has one, and the motor loop the other
+        )
+        # As the motor loop knows it: reading the peer's own could not be replayed.
+        self._command_version = peer.command_version
         self._reports: Mailbox[Status | Sample] = Mailbox(4096)
         self._progress: Mailbox[Progress] = Mailbox(1)
         self._remembered, self._remembered_s = Progress(), -math.inf
@@ -43,8 +45,9 @@ class PeerLoops(Onboard):
         self, now_s: float, received: Mapping[Role, bytes], packets: Iterable[Packet], link_refused: int = 0
     ) -> tuple[dict[Role, bytes], list[Packet]]:
         halts = []
-        for command_version in self._versions.take_all():
-            self._command_version = command_version
+        for version, garbage in self._versions.take_all():
+            self._garbage += garbage - self._counted_garbage
+            self._command_version, self._counted_garbage = version, garbage
         for packet in packets:
             self.agent.fixes.note_link(now_s)
             if packet.topic.endswith(_HALT):
@@ -71,9 +74,9 @@ class PeerLoops(Onboard):
             if isinstance(message, Ack):
                 self._acks.put(message)
             elif message is None or not peer.hear(message, now_s):
-                self._garbage += 1
+                self._peer_garbage += 1
         order, messages = peer.step(now_s)
-        self._versions.put(peer.command_version)
+        self._versions.put((peer.command_version, self._peer_garbage))
         if order is not None:
             self._orders.put((order, peer.command_version))
         self._remember(now_s)

@@ -320,3 +320,14 @@ def test_bad_flags_are_refused(mode, flags, words, tmp_path):
     (path := tmp_path / "mission.toml").write_text(tomli_w.dumps(table(fleet={"mode": mode})))
     result = fieldfleet("sim", path, "--field", "random", "--out", tmp_path / "run", *flags)
     assert result.returncode == 2 and words in result.stderr
+
+
+def test_the_peers_loop_hands_its_count_of_garbage_to_the_motor_loop(tmp_path):
+    with started(peers(), tmp_path) as simulation:
+        simulation.run(1)
+        loops, now_s = simulation.robots["heron"], simulation.now_s
+        loops.drive(now_s, {}, [Packet("fleet/egret/to/heron/word", b"{]")] * 2)
+        loops.coordinate(now_s)
+        assert loops._garbage == 0  # which is the motor loop's alone
+        simulation.run(2)
+        assert [status.garbage for status in simulation.hub.statuses()] == [2, 0]
