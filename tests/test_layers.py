@@ -68,3 +68,10 @@ def test_a_folder_imports_only_from_those_before_it(layer):
 def test_logic_owns_no_io_and_no_clock(layer):
     found = {(name, module.split(".")[0]) for name, module in imports(layer)}
     assert {entry for entry in found if entry[1] in IO_AND_CLOCKS} <= EXCEPTIONS
+
+
+def test_no_logic_waits_for_a_job():
+    """Waiting reads the real clock, so it is left to the executor that a shell brings."""
+    assert "concurrent.futures.wait" not in {
+        name for layer in ("edge.util", *LOGIC) for _, name in imports(layer)
+    }

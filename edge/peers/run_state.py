@@ -26,7 +26,6 @@ from edge.util.mailbox import Mailbox
 from edge.util.worker import Worker
 
 _EARLIER_BOOTS = -1
-_QUICK_S = 0.03  # an answer that comes this soon is sent in the same step
 _RING_SAMPLES = 1 << 14  # samples
 
 
@@ -111,7 +110,7 @@ class RunState:
                 self._engine = None
             request = self._request(now_s, time_s, near, neighbours, targets)
             is_planning = request.plan_request is not None and bool(request.plan_request.asking)
-            self._worker.ask(partial(self._think, request), now_s, is_planning, _QUICK_S)
+            self._worker.ask(partial(self._think, request), now_s, is_planning)
             words += self._collect(now_s)
         return [*self.gossip.due(neighbours, now_s), *words]
 

@@ -50,7 +50,6 @@ class _Job(Future[Any]):
 
     def __init__(self, player: "_Player", work: Callable[[], Any]) -> None:
         super().__init__()
-        self.set_result(None)  # so that nobody waits for it
         self.work, self.outcome, self._player = work, Future[Any](), player
 
     def done(self) -> bool:

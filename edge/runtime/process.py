@@ -5,11 +5,12 @@ import secrets
 import threading
 import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -79,7 +80,7 @@ def run_robot(
     boot, clock = secrets.randbits(40), stopwatch()
     with ExitStack() as stack:
         journal = stack.enter_context(closing(Journal(folder)))
-        mathematics = stack.enter_context(ThreadPoolExecutor(1, "mathematics", stand_back))
+        mathematics = stack.enter_context(PromptExecutor(1, "mathematics", stand_back))
         starting_unix_s = time.time() if starts else None
         onboard = assemble(mission, robot, boot, journal, mathematics, starting_unix_s, Recorder(folder))
         capacity, keep = 8 * WINDOW + 4 * len(mission.robots), partial(keep_roster, folder)
@@ -93,6 +94,15 @@ def run_robot(
             for role, device in robot.ports.items()
         }
         _Loops(robot.name, boot, clock, onboard, link, ports, hooks).run(leave)
+
+
+class PromptExecutor(ThreadPoolExecutor):
+    """A thread pool that waits a moment for each job, so a peer sends a quick answer in the same pass."""
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        job = super().submit(fn, *args, **kwargs)
+        wait([job], 0.03)
+        return job
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
-from concurrent.futures import Executor, Future, wait
+from concurrent.futures import Executor, Future
 from typing import Generic, TypeVar
 
 from edge.util.text import plain
@@ -30,10 +30,8 @@ class Worker(Generic[Answer]):
     def is_free(self, now_s: float) -> bool:
         return self._job is None and now_s >= self._rested_s
 
-    def ask(self, work: Callable[[], Answer], now_s: float, is_planning: bool, wait_s: float = 0.0) -> None:
+    def ask(self, work: Callable[[], Answer], now_s: float, is_planning: bool) -> None:
         self._job, self._asked_s, self._is_planning = self._executor.submit(work), now_s, is_planning
-        if wait_s:
-            wait([self._job], wait_s)
 
     def collect(self, now_s: float) -> Answer | None:
         """The answer, once, however late it comes."""

@@ -178,7 +178,6 @@ def test_a_peer_replays_however_its_threads_interleaved(tmp_path, monkeypatch):
         return jobs[-1][0]
 
     jobs = []
-    monkeypatch.setattr("edge.peers.run_state._QUICK_S", 0.0)
     executor = SimpleNamespace(submit=lambda work, *given: submit(lambda: work(*given)))
     path = record(PEERS, tmp_path, drive, executor, has_station=False)[-1]
     passes, verdict = list(Recording(path).passes()), judge(Recording(path))
