@@ -10,7 +10,7 @@ from edge.geo.roadmap import Roadmap
 from edge.mission.dock import homes_of
 from edge.mission.schema import Mission
 from edge.peers.neighbour_table import NeighbourTable
-from edge.protocol.messages import MAX_WAYPOINTS
+from edge.protocol.messages import MAX_RETURN_WAYPOINTS, MAX_WAYPOINTS
 from edge.traffic.executive import Executive
 from edge.traffic.reservations import occupied_segments
 from edge.traffic.return_path import LOOK_EVERY_S, cut_short, find_return_path, is_clear
@@ -34,10 +34,7 @@ class ReturnNegotiation:
         return_paths = executive.robot_state.return_paths
         if is_free:
             return [way for way in (return_paths.way, self._proposed) if way]
-        oldest = next(iter(return_paths.held), [])
-        return [
-            part for part in (oldest[:MAX_WAYPOINTS], oldest[MAX_WAYPOINTS - 1 :][:MAX_WAYPOINTS]) if part
-        ]
+        return [way[: MAX_WAYPOINTS + MAX_RETURN_WAYPOINTS] for way in return_paths.held[:1]]
 
     def drop(self) -> None:
         self._proposed, self._route_end = [], None
@@ -54,7 +51,7 @@ class ReturnNegotiation:
         self._seen, others = (near.beacons_heard, route_end), near.footprints()
         taken, legs = occupied_segments(others), [footprint.leg for footprint in others if footprint.leg]
         if self._proposed and self._proposed[0] != route_end:
-            self._proposed = [route_end, *self._proposed][:MAX_WAYPOINTS]
+            self._proposed = [route_end, *self._proposed][:MAX_RETURN_WAYPOINTS]
 
         # What is in force yields to claims alone: others' proposals yield to it.
         kept = cut_short(
@@ -83,7 +80,7 @@ class ReturnNegotiation:
                     legs,
                     gap_m,
                 )
-                if len(way) > 1 and way[:MAX_WAYPOINTS] != return_paths.way:
-                    self.number, self._proposed = self.number + 1, way[:MAX_WAYPOINTS]
+                if len(way) > 1 and (way := return_paths.within_limit(way)) != return_paths.way:
+                    self.number, self._proposed = self.number + 1, way
             self._route_end, self._look_s = route_end, now_s + LOOK_EVERY_S
         return has_yielded

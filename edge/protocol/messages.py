@@ -12,6 +12,7 @@ from edge.mission.schema import MAX_TARGETS
 from edge.util.fields import COLUMN_PATTERN, LARGEST_VALUE, MAX_OTHERS
 
 MAX_WAYPOINTS = 16  # in an order
+MAX_RETURN_WAYPOINTS = 80  # in a return path
 MAX_ACKED = 64  # samples in an acknowledgement
 MAX_NEIGHBOURS = 32
 MAX_RETURN_PATHS = 16  # robots in a fleet whose members hold ways home
@@ -26,6 +27,7 @@ Value = Annotated[float, Meta(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
 Column = Annotated[str, Meta(pattern=COLUMN_PATTERN)]
 Place = tuple[Real, Real]
 Way = Annotated[tuple[Place, ...], Meta(max_length=MAX_WAYPOINTS)]
+LongWay = Annotated[tuple[Place, ...], Meta(max_length=MAX_WAYPOINTS + MAX_RETURN_WAYPOINTS)]
 Words = Annotated[str, Meta(max_length=200)]
 
 
@@ -144,6 +146,7 @@ class Status(Message, frozen=True, kw_only=True):
     is_recalled: bool = False  # likewise
     halt: Count = 0  # the halt that holds it, if any
     return_path_id: Count = field(default=0, name="retreat")  # the number of the retreat that it holds
+    way_home_limit: Count = MAX_WAYPOINTS  # the most waypoints that it takes in one
     is_cut_off: bool = False  # it hears no orders
     has_left_route: bool = False  # for its retreat
     is_sensor_silent: bool = False
@@ -185,7 +188,7 @@ class Order(Message, frozen=True, kw_only=True):
     first: Count = 0  # the number of the first waypoint here, which the robot has passed
     waypoints: Way = ()
     return_path_id: Count = field(default=0, name="retreat")
-    way_home: Way = ()  # from the last waypoint on, to be driven only with no link
+    way_home: LongWay = ()  # from the last waypoint on, to be driven only with no link
     is_recalled: bool = False  # by the operator, which a restarted station must learn
     keeps_place: bool = False  # against the drift, while it has no leg
     releases: Count = 0  # the halt that the operator has lifted
@@ -269,13 +272,13 @@ class Beacon(FleetCommand, frozen=True, kw_only=True):
     return_path_id: Count = field(
         default=0, name="retreat"
     )  # the number of its last proposal; 0 while it cannot give up its ways home
-    ways_home: Annotated[tuple[Way, ...], Meta(max_length=2)] = ()  # the one in force, and one proposed
+    ways_home: Annotated[tuple[LongWay, ...], Meta(max_length=2)] = ()  # the one in force, and one proposed
     return_paths_heard: Annotated[tuple[Count, ...], Meta(max_length=MAX_RETURN_PATHS)] = field(
         default=(), name="retreats_heard"
     )  # by place
     # For robots that have fallen silent: their place in the mission, for how long, and their ground.
     missing: Annotated[
-        tuple[tuple[Count, Real, Annotated[tuple[Way, ...], Meta(max_length=3)]], ...],
+        tuple[tuple[Count, Real, Annotated[tuple[LongWay, ...], Meta(max_length=3)]], ...],
         Meta(max_length=MAX_MISSING),
     ] = ()
 

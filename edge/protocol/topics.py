@@ -61,7 +61,9 @@ TOPICS: dict[type[Message], Topic] = {
     Targets: Topic(DOWN, "targets", 0, "every 5 s", MAX_PAYLOAD_BYTES, 5),
     MissionVersion: Topic(UP, "edition", 0, "by a flashed robot, every 2 s and after each part of a mission"),
     MissionPart: Topic(DOWN, "mission", 0, "in answer to an edition that differs", MAX_PAYLOAD_BYTES, 20),
-    Beacon: Topic(PEER, "beacon", 0, "twice a second, and when it or a robot close by offers a leg", 8192),
+    Beacon: Topic(
+        PEER, "beacon", 0, "twice a second, and when it or a robot close by offers a leg", MAX_PAYLOAD_BYTES
+    ),
     Readings: Topic(TO, "readings", 0, "while the neighbour's beacon shows that it lacks some"),
     Iterate: Topic(TO, "word", 0, "once in each round of a bout", MAX_PAYLOAD_BYTES),
 }

@@ -18,7 +18,7 @@ from edge.drivers.base import (
 )
 from edge.mission.robot import Robot, Role
 from edge.mission.schema import Action, Mission
-from edge.protocol.messages import Halt, Mode, Order, Sample, State, Status
+from edge.protocol.messages import MAX_RETURN_WAYPOINTS, Halt, Mode, Order, Sample, State, Status
 from edge.protocol.topics import HEARTBEAT_S, SILENCE_S
 from edge.robot import supervisor
 from edge.robot.controller import Controller
@@ -338,6 +338,7 @@ class Agent:
             is_recalled=order is not None and order.is_recalled,
             halt=self._orders.halt,
             return_path_id=guidance.return_path_id,
+            way_home_limit=MAX_RETURN_WAYPOINTS,
             is_cut_off=conditions.link is not None,
             has_left_route=guidance.has_left_route,
             is_sensor_silent=not heard["sensor"],

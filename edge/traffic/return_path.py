@@ -5,6 +5,7 @@ gap of another, or of another robot's claim. Whoever wants that ground waits unt
 another retreat. So any number of robots can lose their links at any moments, and all go home at once.
 """
 
+import logging
 import math
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -13,12 +14,18 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from edge.core.geometry import shore_reach
-from edge.geo.region import between, compass, segments_of
+from edge.geo.region import between, compass, path_length, segments_of
 from edge.geo.roadmap import Roadmap, clear_moves, distances_to
 from edge.mission.schema import Mission
 from edge.protocol.messages import MAX_RETURN_PATHS, MAX_WAYPOINTS
 from edge.util.arrays import Floats, Point
 
+log = logging.getLogger(__name__)
+
+_TOO_LONG = (
+    "A way home has %d waypoints, and its robot takes %d: with no link it would stop %.0f m short. "
+    "Flash the robot anew, or give the shore a simpler outline."
+)
 LOOK_EVERY_S = 2.0  # for a better retreat, or for ground that has grown over it
 _CORNERS = 8  # of a ring
 _MOST_RINGS = 12
@@ -36,6 +43,8 @@ class ReturnPaths:
     def __init__(self) -> None:
         self.number = 0
         self.way: list[Point] = []
+        self.limit = MAX_WAYPOINTS  # of its waypoints, as the robot states it
+        self._has_warned = False
         self._held: dict[int, list[Point]] = {}
 
     @property
@@ -43,8 +52,16 @@ class ReturnPaths:
         """Oldest first."""
         return list(self._held.values())
 
+    def within_limit(self, way: Sequence[Point]) -> list[Point]:
+        if (
+            len(way) > self.limit + 1 and not self._has_warned
+        ):  # a new leg adds one, until the path is renewed
+            self._has_warned = True
+            log.warning(_TOO_LONG, len(way), self.limit, path_length(way[self.limit - 1 :]))
+        return list(way[: self.limit])
+
     def replace(self, way: Sequence[Point]) -> None:
-        way = list(way[:MAX_WAYPOINTS]) if len(way) > 1 else []
+        way = self.within_limit(way) if len(way) > 1 else []
         if way != self.way:
             self.number, self.way = self.number + 1, way
             self._held |= {self.number: way} if way else {}

@@ -5,7 +5,7 @@ from collections import deque
 
 from edge.geo.region import between, path_length
 from edge.geo.roadmap import Roadmap
-from edge.protocol.messages import Mode, Order, Sample, State, Status
+from edge.protocol.messages import MAX_RETURN_WAYPOINTS, Mode, Order, Sample, State, Status
 from edge.protocol.topics import SILENCE_S
 from edge.robot.follower import STILL_M_S
 from edge.traffic.return_path import ReturnPaths
@@ -140,6 +140,7 @@ class RobotState:
             self.withdraw()
             self.return_paths.forget()
         self.status, self.heard_s = status, now_s
+        self.return_paths.limit = min(status.way_home_limit, MAX_RETURN_WAYPOINTS)
         self.return_paths.confirm(status.return_path_id)
         if status.has_left_route and status.is_cut_off and status.state is State.HOLDING:
             self.return_paths.forget()  # it has come to the end of it

@@ -14,6 +14,7 @@ from edge.protocol.topics import pack
 from edge.traffic.reservations import adrift, after_silence
 from edge.traffic.return_path import ReturnPaths, find_return_path
 from hil.faults.script import Fault
+from hil.world.radio import LinkQuality
 from station.fleet.base import Command
 from tests.rehearsals import places, started, vehicles
 from tests.support import FORKED, mission, robots_at
@@ -165,3 +166,24 @@ def test_a_rebooted_peer_moves_only_once_it_knows_where_a_silent_one_is(starts, 
             assert vehicles(simulation)[0].distance_m < before_m + 1
         else:
             assert math.dist(believed, places(simulation)[1]) < 2 < math.dist(believed, STARTS[1])
+
+
+@both_modes
+def test_with_no_link_a_robot_comes_all_the_way_home_down_a_winding_river(mode, tmp_path):
+    bank = [[x, 25 * math.sin(x / 14)] for x in range(0, 301, 3)]
+    plan = mission(
+        area={"polygon": [bank + [[x, y + 20] for x, y in reversed(bank)]]},
+        survey={"distance_m": 2000, "return_home": True},
+        fleet={"mode": mode, "speed_m_s": 2},
+        safety={"link_lost_s": 5},
+        robots=robots_at((4, 16)),
+    )
+    with started(plan, tmp_path) as simulation:
+        (vehicle,) = vehicles(simulation)
+        while vehicle.x_m < 250:
+            assert simulation.now_s < 600
+            simulation.run(2)
+        assert len(roadmap_of(plan).path((vehicle.x_m, vehicle.y_m), (4, 16))) > 18
+        simulation.radio.link_quality = LinkQuality(loss=1.0)
+        simulation.run(330)
+        assert math.dist((vehicle.x_m, vehicle.y_m), (4, 16)) < 1.5

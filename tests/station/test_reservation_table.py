@@ -6,7 +6,8 @@ import pytest
 
 from edge.geo.region import segments_of
 from edge.geo.roadmap import distances_to
-from edge.protocol.messages import State, Status
+from edge.protocol.messages import MAX_RETURN_WAYPOINTS, State, Status
+from edge.protocol.topics import pack, unpack
 from edge.util.worker import FAILED, SLOW
 from station.fleet.base import Command
 from station.fleet.coordinator import Coordinator
@@ -100,3 +101,20 @@ def test_orders_give_a_planners_trouble_in_its_own_words_once(trouble):
     fleet = Fleet((10, 10))
     fleet.station.on_planner_fault(trouble)
     assert fleet.run(1).orders["r0"].reason == trouble
+
+
+BANK = [[x, 40 * math.sin(x / 25)] for x in range(0, 601, 5)]
+RIVER = {"polygon": [BANK + [[x, y + 25] for x, y in reversed(BANK)]]}
+
+
+@pytest.mark.parametrize("limit", [MAX_RETURN_WAYPOINTS, None], ids=["today's robot", "a released one"])
+def test_a_way_home_down_a_winding_river_is_whole_or_said_to_be_cut(limit, caplog):
+    fleet = Fleet((10, 28), area=RIVER, survey={"distance_m": 3000})
+    fleet.fields = {"way_home_limit": limit} if limit else {}
+    fleet.places["r0"] = (590, -28)
+    fleet.station.executives["r0"].reset_route(recalled=False)
+    way = unpack(pack(fleet.run(4).orders["r0"])).way_home
+    if limit:
+        assert len(way) > 16 and way[-1] == (10, 28) and not caplog.text
+    else:
+        assert len(way) == 16 and caplog.text.count("m short") == 1

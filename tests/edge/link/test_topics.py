@@ -12,6 +12,7 @@ from tests.support import sample
 GOOD = pack(sample(3))
 FAR = (-9999999.999, -9999999.999)
 LONG, BIG = -1234567.1234567891, 2**41  # a number at its full length, and a boot or a run
+LONG_WAY = (FAR,) * (MAX_WAYPOINTS + messages.MAX_RETURN_WAYPOINTS)
 SENDER = {"robot": "h" * 32, "boot": BIG}
 LETTER = SENDER | {"to": "e" * 32, "run": BIG}
 DECREE = SENDER | {"decree": 99, "phase": messages.Phase.RETURNING, "run": BIG}
@@ -25,7 +26,15 @@ DECREE |= {"started_unix_s": LONG, "time_s": LONG}
         Status(robot="heron", boot=1, uptime_s=2.0, state=State.FAULT, cause="é" * 200),
         Ack(robot="heron", boot=1, seqs=(2**53,) * MAX_ACKED),
         Order(
-            robot="heron", boot=1, run=1, time_s=1, echo_s=1, mode=Mode.HOME, waypoints=(FAR,) * MAX_WAYPOINTS
+            robot="heron",
+            boot=1,
+            run=1,
+            time_s=1,
+            echo_s=1,
+            mode=Mode.HOME,
+            waypoints=(FAR,) * MAX_WAYPOINTS,
+            way_home=(FAR,) * messages.MAX_RETURN_WAYPOINTS,
+            reason="é" * 200,
         ),
         messages.FleetCommand(**DECREE),
         messages.Targets(**SENDER, points=((LONG, LONG),) * MAX_TARGETS),
@@ -36,6 +45,8 @@ DECREE |= {"started_unix_s": LONG, "time_s": LONG}
             offer=10**7,
             reserved=(FAR,) * (MAX_WAYPOINTS + 2),
             bound_for=(FAR,),
+            ways_home=(LONG_WAY,) * 2,
+            missing=((199, LONG, ((FAR,) * MAX_WAYPOINTS, LONG_WAY, LONG_WAY)),) * messages.MAX_MISSING,
             heard=((199, BIG, 10**7, 10**7),) * messages.MAX_NEIGHBOURS,
         ),
         messages.Readings(
