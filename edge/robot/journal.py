@@ -7,9 +7,12 @@ the cost of repeats alone. `progress.json` is what a robot with no station has u
 """
 
 import logging
+import math
 import os
 import zlib
+from collections.abc import Iterable
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO, Literal
 
@@ -193,7 +196,14 @@ class Journal:
             log.warning("%s is damaged. %s.", self._folder / _PROGRESS_NAME, outcome)
             progress = Progress(run=run, is_spent=bool(run))
         time_s = max([progress.time_s, *(sample.time_s for sample in samples.values())])
-        return replace(progress, time_s=time_s, samples=tuple(samples.values()))
+        unsaved_m = _driven_since_m(progress.time_s, samples.values()) if progress.driven_m else 0.0
+        return replace(
+            progress,
+            time_s=time_s,
+            driven_m=progress.driven_m + unsaved_m,
+            water_m=progress.water_m and progress.water_m + unsaved_m,
+            samples=tuple(samples.values()),
+        )
 
     def close(self) -> None:
         if self._file is None or self._file.closed:
@@ -272,3 +282,13 @@ class Journal:
 def _mark(file: BinaryIO, offset: int) -> bytes:
     start = file.seek(max(offset - 256, 0))
     return b"%d %08x\n" % (offset, zlib.crc32(file.read(offset - start)))
+
+
+def _driven_since_m(time_s: float, samples: Iterable[Sample]) -> float:
+    """What a crash took with it of the odometer, as far as the samples of each boot show."""
+    driven_m = 0.0
+    for one, other in pairwise(samples):
+        if one.boot == other.boot and other.time_s > max(time_s, one.time_s):
+            share = min((other.time_s - time_s) / (other.time_s - one.time_s), 1.0)
+            driven_m += share * math.hypot(other.x_m - one.x_m, other.y_m - one.y_m)
+    return driven_m

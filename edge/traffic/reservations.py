@@ -107,6 +107,11 @@ def after_silence(
     ways: Sequence[Sequence[Point]], silent_s: float, mission: Mission
 ) -> list[Sequence[Point]]:
     """Once a retreat must be over, only its end is kept, or one dead robot would shut a channel for good."""
-    driving_s = (silent_s - mission.safety.link_lost_s - _DAWDLE_S) / _SLOWNESS
-    is_over = driving_s > 0.0 and all(driving_s * mission.fleet.speed_m_s > path_length(way) for way in ways)
+    is_over = is_return_over(ways, silent_s, mission)
     return [way[-1:] if is_over else way for way in ways if way]
+
+
+def is_return_over(ways: Sequence[Sequence[Point]], silent_s: float, mission: Mission) -> bool:
+    """Whether a robot that has been silent so long must have come to the end of any of these paths."""
+    driving_s = (silent_s - mission.safety.link_lost_s - _DAWDLE_S) / _SLOWNESS
+    return driving_s > 0.0 and all(driving_s * mission.fleet.speed_m_s > path_length(way) for way in ways)

@@ -1,5 +1,6 @@
 """The station's logic: status reports, commands, plans and the time go in; orders come out."""
 
+import math
 from collections.abc import Mapping
 
 from edge.mission.free_space import roadmap_of
@@ -10,6 +11,7 @@ from edge.protocol.topics import HEARTBEAT_S
 from edge.traffic.activity import SurveyEnd
 from edge.traffic.docking import executive_for
 from edge.traffic.executive import Executive
+from edge.traffic.reservations import is_return_over
 from station.fleet.base import TRANSITIONS, Command, FleetMode, RobotSummary
 from station.fleet.reservation_table import ReservationTable
 
@@ -39,6 +41,7 @@ class Coordinator(FleetMode):
         self._released: set[int] = set()  # the halts that the operator's last command lifted
         self._found: list[Status] = []  # the first words of robots that already had orders in this run
         self._stepped_s: float | None = None
+        self._set_out_s = math.inf  # when this station first had the fleet under way
         self._sent: dict[str, Order] = {}
 
     @property
@@ -87,7 +90,7 @@ class Coordinator(FleetMode):
         self.executives[sample.robot].robot_state.retrace(sample)
 
     def is_lost(self, robot: RobotSummary, now_s: float) -> bool:
-        return False
+        return self._is_lost(self.executives[robot.name], now_s)
 
     def hear(self, status: Status, now_s: float) -> None:
         executive = self.executives[status.robot]
@@ -147,6 +150,7 @@ class Coordinator(FleetMode):
         ):
             self.command(command)
         if self.phase.is_under_way:
+            self._set_out_s = min(self._set_out_s, now_s)
             self.elapsed_s += 0.0 if self._stepped_s is None else now_s - self._stepped_s
             self._reservations.clear_legs(now_s, self.elapsed_s)
             if not self._reservations.has_offers and self._are_all_done(now_s):
@@ -162,9 +166,20 @@ class Coordinator(FleetMode):
         return due
 
     def _are_all_done(self, now_s: float) -> bool:
-        """A boat that has not come to the dock by the time that the others are back is not waited for."""
-        awaited = [p for p in self.executives.values() if p.is_done or p.is_afloat or p.is_able(now_s)]
+        """Nobody waits for a lost robot, or for a boat that has not come to the dock by now."""
+        present = (p for p in self.executives.values() if p.is_done or p.is_afloat or p.is_able(now_s))
+        awaited = [executive for executive in present if not self._is_lost(executive, now_s)]
         return bool(awaited) and all(executive.is_done for executive in awaited)
+
+    def _is_lost(self, executive: Executive, now_s: float) -> bool:
+        """Silent for longer than its return path can have taken."""
+        state = executive.robot_state
+        silent_s = now_s - max(state.heard_s, self._set_out_s)
+        return (
+            executive.is_afloat
+            and not executive.is_done
+            and is_return_over(state.return_paths.held, silent_s, self._mission)
+        )
 
     def _is_due(self, order: Order) -> bool:
         last = self._sent.get(order.robot)

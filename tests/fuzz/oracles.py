@@ -176,7 +176,7 @@ def _least(kind):
     info = msgspec.inspect
     match kind:
         case info.StructType():
-            return {field.name: _least(field.type) for field in kind.fields}
+            return {field.encode_name: _least(field.type) for field in kind.fields}
         case info.TupleType():
             return [_least(item) for item in kind.item_types]
         case info.VarTupleType():

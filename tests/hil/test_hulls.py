@@ -160,6 +160,8 @@ def test_every_key_of_a_conditions_file_is_listed_and_no_other():
 
 def test_the_world_takes_no_figure_from_the_robots_control():
     sources = "".join(
-        path.read_text() for folder in ("world", "emulators") for path in (ROOT / "hil" / folder).glob("*.py")
+        path.read_text()
+        for folder in ("world", "emulators", "plant")
+        for path in (ROOT / "hil" / folder).glob("*.py")
     )
-    assert set(re.findall(r"from edge\.robot\.(\w+)", sources)) == {"channels"}  # which probes it has
+    assert "from edge.mission" in sources and not re.findall(r"from edge\.(robot|traffic|planners)", sources)

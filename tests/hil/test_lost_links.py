@@ -16,7 +16,7 @@ from edge.traffic.return_path import ReturnPaths, find_return_path
 from hil.faults.script import Fault
 from hil.world.radio import LinkQuality
 from station.fleet.base import Command
-from tests.rehearsals import places, started, vehicles
+from tests.rehearsals import places, started, vehicles, written
 from tests.support import FORKED, mission, robots_at
 
 pytestmark = pytest.mark.slow
@@ -170,7 +170,7 @@ def test_a_rebooted_peer_moves_only_once_it_knows_where_a_silent_one_is(starts, 
 
 @both_modes
 def test_with_no_link_a_robot_comes_all_the_way_home_down_a_winding_river(mode, tmp_path):
-    bank = [[x, 25 * math.sin(x / 14)] for x in range(0, 301, 3)]
+    bank = [[x, 25 * math.sin(x / 14)] for x in range(0, 451, 3)]
     plan = mission(
         area={"polygon": [bank + [[x, y + 20] for x, y in reversed(bank)]]},
         survey={"distance_m": 2000, "return_home": True},
@@ -180,10 +180,38 @@ def test_with_no_link_a_robot_comes_all_the_way_home_down_a_winding_river(mode, 
     )
     with started(plan, tmp_path) as simulation:
         (vehicle,) = vehicles(simulation)
-        while vehicle.x_m < 250:
-            assert simulation.now_s < 600
+        while vehicle.x_m < 380:
+            assert simulation.now_s < 900
             simulation.run(2)
         assert len(roadmap_of(plan).path((vehicle.x_m, vehicle.y_m), (4, 16))) > 18
         simulation.radio.link_quality = LinkQuality(loss=1.0)
-        simulation.run(330)
+        simulation.run(450)
         assert math.dist((vehicle.x_m, vehicle.y_m), (4, 16)) < 1.5
+
+
+@both_modes
+def test_a_survey_finishes_without_a_dead_robot_and_names_it(mode, tmp_path):
+    plan = mission(
+        fleet={"mode": mode, "speed_m_s": 2}, safety={"link_lost_s": 15}, planner={"kind": "random"}
+    )
+    with started(plan, tmp_path) as simulation:
+        simulation.run(20)
+        simulation.kill("egret")
+        simulation.run(300)
+        assert simulation.is_over
+    summary = written(tmp_path)
+    assert summary["finished"] and summary["lost"] == ["egret"]
+
+
+@both_modes
+def test_what_a_robot_drove_just_before_each_crash_still_counts(mode, tmp_path):
+    survey = {"distance_m": 200, "sample_every_s": 1}
+    plan = mission(fleet={"mode": mode, "speed_m_s": 2}, survey=survey, robots=robots_at((10, 10)))
+    with started(plan, tmp_path) as simulation:
+        for _ in range(3):
+            simulation.run(24)
+            simulation.kill("r0")
+            simulation.run(2)
+            simulation.boot("r0")
+        simulation.run(300)
+        assert simulation.is_over and vehicles(simulation)[0].distance_m == pytest.approx(200, abs=10)

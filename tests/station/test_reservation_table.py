@@ -103,18 +103,18 @@ def test_orders_give_a_planners_trouble_in_its_own_words_once(trouble):
     assert fleet.run(1).orders["r0"].reason == trouble
 
 
-BANK = [[x, 40 * math.sin(x / 25)] for x in range(0, 601, 5)]
-RIVER = {"polygon": [BANK + [[x, y + 25] for x, y in reversed(BANK)]]}
+BANK = [[x, 40 * math.sin(x / 15)] for x in range(0, 601, 3)]
+RIVER = {"polygon": [BANK + [[x, y + 30] for x, y in reversed(BANK)]]}
 
 
 @pytest.mark.parametrize("limit", [MAX_RETURN_WAYPOINTS, None], ids=["today's robot", "a released one"])
 def test_a_way_home_down_a_winding_river_is_whole_or_said_to_be_cut(limit, caplog):
-    fleet = Fleet((10, 28), area=RIVER, survey={"distance_m": 3000})
+    fleet = Fleet((10, 40), area=RIVER, survey={"distance_m": 3000})
     fleet.fields = {"way_home_limit": limit} if limit else {}
-    fleet.places["r0"] = (590, -28)
+    fleet.places["r0"] = (590, 55)
     fleet.station.executives["r0"].reset_route(recalled=False)
     way = unpack(pack(fleet.run(4).orders["r0"])).way_home
     if limit:
-        assert len(way) > 16 and way[-1] == (10, 28) and not caplog.text
+        assert len(way) > 16 and way[-1] == (10, 40) and not caplog.text
     else:
         assert len(way) == 16 and caplog.text.count("m short") == 1

@@ -45,7 +45,7 @@ def record(plan, folder, drive, executor=None, **options):
         return assemble(plan, robot, boot, journal, executor or at_once, starting_unix_s, recorders[-1])
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(hil.sim, "assemble", recorded)
+        patch.setattr(hil.sim.simulation, "assemble", recorded)
         with started(plan, folder, **options) as simulation:
             drive(simulation)
     for one in recorders:

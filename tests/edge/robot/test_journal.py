@@ -195,7 +195,7 @@ def test_progress_that_is_cut_anywhere_counts_as_a_spent_budget(journal, tmp_pat
         journal.append(item)
     journal.remember(Progress(run=9, time_s=1.5, driven_m=40.0))
     recalled = {"run": 9, "time_s": 2.0, "samples": (sample(1, run=9), sample(2, run=9))}
-    assert journal.recall() == Progress(**recalled, driven_m=40.0)
+    assert journal.recall() == Progress(**recalled, driven_m=40.5)  # half a metre since it was saved
     whole = (tmp_path / "progress.json").read_bytes()
     for cut in range(len(whole)):
         for torn in (whole[:cut], whole[:cut].ljust(len(whole), b"\0")):

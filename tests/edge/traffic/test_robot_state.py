@@ -54,12 +54,12 @@ def test_with_no_samples_it_drove_straight_and_no_farther_than_it_was_cleared(
 
 
 @pytest.mark.parametrize(
-    ("place", "anchor"), [(None, None), ((40.0, 41.0), (40.0, 41.0)), ((40.0, 60.0), None)]
+    ("place", "route_end"), [(None, None), ((40.0, 41.0), (40.0, 41.0)), ((40.0, 60.0), None)]
 )
-def test_one_that_never_stands_still_is_anchored_at_the_place_that_it_circles(robot_state, place, route_end):
+def test_one_that_never_stands_still_is_synced_at_the_place_that_it_circles(robot_state, place, route_end):
     robot_state.withdraw()
     circling = {"x_m": 40.0, "y_m": 40.5, "speed_m_s": 0.6, "route": 2}
     circling |= {"place_x_m": place[0], "place_y_m": place[1]} if place else {}
     robot_state.hear(Status(robot="heron", boot=7, uptime_s=2.0, state=State.WAITING, **circling), RUN, 21.0)
     assert (robot_state.route_end if robot_state.is_synced else None) == route_end
-    assert robot_state.ground[0] == (40.0, 40.5) and robot_state.ground[-1] == (route_end or (10.0, 25.0))
+    assert robot_state.footprint[0] == (40.0, 40.5) and robot_state.footprint[-1] == (route_end or (10.0, 25.0))
