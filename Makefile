@@ -36,7 +36,7 @@ clean:
 	find . -name __pycache__ -prune -exec rm -rf {} +
 
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fieldfleet needs Python 3.11 or newer: make PYTHON=python3.12")'
+	@$(PYTHON) -c 'import sys; sys.exit((not (3, 11) <= sys.version_info < (3, 14)) and "fieldfleet needs Python 3.11 to 3.13: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 
 .venv/laptop.stamp: pyproject.toml | $(BIN)/pip

@@ -8,18 +8,28 @@ its signature and checks itself, so the worst that can happen is a second compil
 import hashlib
 import pickle
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import IndexDataCacheFile
 
 
 def _checksum(body: bytes) -> bytes:
     return zlib.crc32(body).to_bytes(4)
 
 
-class _Files(IndexDataCacheFile):  # type: ignore[misc]
+class _Files:
+    """The files of one function's cache, in place of numba's `own`, whose private parts it borrows."""
+
+    def __init__(self, own: Any) -> None:
+        self.flush, self._dump, self._open_for_write = own.flush, own._dump, own._open_for_write
+        self._source_stamp, self._data_path, self._data_name = (
+            own._source_stamp,
+            own._data_path,
+            own._data_name,
+        )
+
     def save(self, key: Any, data: Any) -> None:
         body = self._dump((self._source_stamp, key, data))
         with self._open_for_write(self._path_of(key)) as file:
@@ -43,6 +53,5 @@ class _Files(IndexDataCacheFile):  # type: ignore[misc]
 def cache_safely(step: Any) -> None:
     """For a dispatcher or a C callback that has compiled nothing yet."""
     step.enable_caching()
-    cache = step._cache
-    stamp = cache._impl.locator.get_source_stamp()
-    cache._cache_file = _Files(cache.cache_path, cache._impl.filename_base, stamp)
+    with suppress(AttributeError):  # a numba that is built otherwise keeps its own cache
+        step._cache._cache_file = _Files(step._cache._cache_file)

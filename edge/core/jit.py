@@ -8,7 +8,6 @@ from typing import Any, cast
 
 from numba import njit
 from numba.core.ccallback import CFunc
-from numba.core.sigutils import normalize_signature
 from numba.extending import overload, register_jitable
 
 from edge.core.cache import cache_safely
@@ -87,7 +86,7 @@ def callback(function: Callable[..., None], signature: Any, parts: Sequence[Call
     is_ours = all(part.__module__.startswith(("edge.core.", "edge.kernels")) for part in parts)
     suffix = "_" + hashlib.sha256(variant.encode()).hexdigest()[:8]  # short, for Windows' paths
     options = {"fastmath": _ANY_ORDER, **_OPTIONS}
-    loop = CFunc(_stamped(function, suffix), normalize_signature(signature), {}, options)
+    loop = CFunc(_stamped(function, suffix), (signature.args, signature.return_type), {}, options)
     if is_ours:
         cache_safely(loop)
     loop.compile()

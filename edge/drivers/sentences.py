@@ -1,16 +1,16 @@
 """What NMEA 0183 sentences say, whatever their talker. Robots and readers of log files share this.
 
-An empty field means unknown, and old versions of a sentence end early. pynmeagps checks the sums, but its
-parser is left alone: it takes a fifth of a robot's time, and believes too much.
+An empty field means unknown, and old versions of a sentence end early. pynmeagps is not used:
+its parser takes a fifth of a robot's time, and believes too much.
 """
 
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import date
+from functools import reduce
+from operator import xor
 from typing import Literal, NamedTuple
-
-from pynmeagps import calc_checksum
 
 KNOT_M_S = 1852.0 / 3600.0
 GRADED = ("GGA", "GNS")  # the other sentences with a position may call dead reckoning or simulation valid
@@ -74,7 +74,7 @@ def bodies(line: bytes, needs_checksum: bool = True) -> list[str]:
     found = [
         body.decode()
         for body, checksum in _SIGNED.findall(line)
-        if body.isascii() and checksum.upper().decode() == calc_checksum(body.decode())
+        if body.isascii() and checksum.upper() == b"%02X" % reduce(xor, body, 0)
     ]
     if not needs_checksum and (match := _UNSIGNED.search(line)) and match[1].isascii():
         found.append(match[1].decode())

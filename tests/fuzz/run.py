@@ -10,9 +10,7 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(
-    include=["edge.drivers", "edge.auth", "edge.protocol", "edge.robot", "pynmeagps"]
-):
+with atheris.instrument_imports(include=["edge.drivers", "edge.auth", "edge.protocol", "edge.robot"]):
     from tests.fuzz.oracles import PARSERS
 
 

@@ -39,3 +39,11 @@ def test_a_file_that_a_power_cut_has_damaged_is_compiled_again(fresh, tmp_path, 
     for hits in (0, 1):
         step = fresh()
         assert step(2) == 4 and step.stats.cache_hits.total() == hits
+
+
+def test_a_numba_with_other_private_parts_keeps_its_own_cache(fresh, monkeypatch):
+    monkeypatch.delattr(IndexDataCacheFile, "flush")
+    assert fresh()(2) == 4
+    later = fresh()
+    assert later(2) == 4 and later.stats.cache_hits.total() == 1
+    assert type(later._cache._cache_file) is IndexDataCacheFile

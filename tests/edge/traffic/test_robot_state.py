@@ -62,4 +62,6 @@ def test_one_that_never_stands_still_is_synced_at_the_place_that_it_circles(robo
     circling |= {"place_x_m": place[0], "place_y_m": place[1]} if place else {}
     robot_state.hear(Status(robot="heron", boot=7, uptime_s=2.0, state=State.WAITING, **circling), RUN, 21.0)
     assert (robot_state.route_end if robot_state.is_synced else None) == route_end
-    assert robot_state.footprint[0] == (40.0, 40.5) and robot_state.footprint[-1] == (route_end or (10.0, 25.0))
+    assert robot_state.footprint[0] == (40.0, 40.5) and robot_state.footprint[-1] == (
+        route_end or (10.0, 25.0)
+    )
