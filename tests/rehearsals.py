@@ -44,3 +44,9 @@ def written(folder):
 
 def columns(path, *names):
     return np.array([[float(row[name]) for name in names] for row in read_csv(path)])
+
+
+def assert_budget_held(simulation, budget_m, unused_m):
+    """As the manual says: at most 1 % more, in truth. `unused_m` allows for what robots keep back."""
+    for vehicle in vehicles(simulation):
+        assert budget_m - unused_m <= vehicle.distance_m <= 1.01 * budget_m

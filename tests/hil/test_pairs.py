@@ -1,18 +1,20 @@
 """Every model with every planner, and every way for a survey to end."""
 
 import json
-import math
+from collections import Counter
 
 import numpy as np
 import pytest
 import shapely
 import tomli_w
+from scipy.spatial import KDTree
 
 from edge.mission import model_keys, planner_keys
 from edge.mission.load import parse_mission
 from edge.util.errors import BadInputError
+from hil.world.fields import load_field
 from station.runtime.target_watch import TargetWatch
-from tests.rehearsals import columns, started, vehicles, written
+from tests.rehearsals import assert_budget_held, columns, started, vehicles, written
 from tests.support import FORKED, fieldfleet, mission, read_csv, table
 
 pytestmark = pytest.mark.slow
@@ -28,10 +30,31 @@ SMALL_MODELS = {
 ONE_PRIOR = {"mean": 18, "sd": 2}
 
 
-@pytest.mark.parametrize("mode", ["station", "peers"])
-@pytest.mark.parametrize("model", model_keys.KEYS)
-@pytest.mark.parametrize("planner", planner_keys.KEYS)
-def test_a_pair_surveys_or_is_refused_with_the_pairs_that_work(planner, model, mode, tmp_path):
+MODES = "station", "peers"
+
+
+def covering():
+    """Each planner in each mode, with the model that has been tried least in that mode. The rest are long."""
+    for mode in MODES:
+        tried = Counter(dict.fromkeys(list(model_keys.KEYS)[:: 1 if mode == "station" else -1], 0))
+        for planner in planner_keys.KEYS:
+            models = [model for model in tried if (planner, model) not in REFUSED]
+            tried[chosen := min(models, key=tried.get)] += 1
+            for model in models:
+                yield pytest.param(planner, model, mode, marks=[] if model == chosen else pytest.mark.long)
+        assert min(tried.values()) > 0
+
+
+@pytest.mark.parametrize(("planner", "model"), sorted(REFUSED))
+def test_a_pair_that_cannot_work_is_refused_with_those_that_do(planner, model):
+    with pytest.raises(
+        BadInputError, match=rf'works with the models "\w+".*"{model}" with the planners "route"'
+    ):
+        mission(model={"kind": model}, planner={"kind": planner})
+
+
+@pytest.mark.parametrize(("planner", "model", "mode"), list(covering()))
+def test_a_pair_uses_its_budget_and_maps_the_water_that_it_has_crossed(planner, model, mode, tmp_path):
     settings = (
         {"kind": model} | SMALL_MODELS.get(model, {}) | (ONE_PRIOR if model in ("mesh", "bayes") else {})
     )
@@ -42,19 +65,18 @@ def test_a_pair_surveys_or_is_refused_with_the_pairs_that_work(planner, model, m
         "model": settings,
         "planner": {"kind": planner},
     }
-    if (planner, model) in REFUSED:
-        with pytest.raises(
-            BadInputError, match=rf'works with the models "\w+".*"{model}" with the planners "route"'
-        ):
-            mission(**changes)
-        return
     with started(mission(**changes), tmp_path) as simulation:
         simulation.run(120)
         assert simulation.is_over
-        assert [vehicle.distance_m for vehicle in vehicles(simulation)] == pytest.approx([45, 45], rel=0.15)
+        assert_budget_held(simulation, 45, unused_m=6)
     summary = written(tmp_path)
     assert summary["finished"] and summary["planner"] == planner and summary["samples"] > 25
-    assert summary["min_separation_m"] >= 3 and math.isfinite(summary["rmse"])
+    assert summary["min_separation_m"] >= 3
+    x_m, y_m, mean = columns(tmp_path / "map.csv", "x_m", "y_m", "mean").T
+    is_crossed = KDTree(columns(tmp_path / "samples.csv", "x_m", "y_m")).query(np.c_[x_m, y_m])[0] < 2
+    truth = load_field("random", simulation.store.mission.area.region(), 0)(x_m, y_m, 0.0)
+    most_sds = 0.6 if model == "mesh" else 0.35  # a mesh of 16 points is coarse; the mean alone would give 1
+    assert np.sqrt(np.mean((mean - truth)[is_crossed] ** 2)) < most_sds * truth.std()
 
 
 @pytest.mark.parametrize(

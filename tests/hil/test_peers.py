@@ -18,7 +18,16 @@ from hil.world.radio import LinkQuality
 from station.fleet.base import Command
 from station.hub.hub import Hub
 from station.storage.store import Run, Store
-from tests.rehearsals import STORM, both_link_qualities, columns, places, started, vehicles, written
+from tests.rehearsals import (
+    STORM,
+    assert_budget_held,
+    both_link_qualities,
+    columns,
+    places,
+    started,
+    vehicles,
+    written,
+)
 from tests.support import FORKED, fieldfleet, mission, read_csv, robots_at, table
 
 pytestmark = pytest.mark.slow
@@ -58,7 +67,7 @@ def test_peers_finish_alone_and_a_later_station_gets_every_sample_once(planner, 
         assert simulation.hub.samples == 0 < taken(simulation)
         simulation.run(900)
         assert simulation.is_over and np.hypot(*(places(simulation) - starts).T).max() < 1.5
-        assert [vehicle.distance_m for vehicle in vehicles(simulation)] == pytest.approx([395] * 3, rel=0.05)
+        assert_budget_held(simulation, 400, unused_m=20)
         counts = {name: robot.agent._seq for name, robot in simulation.robots.items()}
     summary = written(tmp_path)
     assert summary["finished"] and summary["min_separation_m"] >= 3 and summary["garbage"] == 0
@@ -209,7 +218,7 @@ def test_a_station_that_comes_mid_run_joins_it_and_commands_the_fleet(command, t
         observer.command(Command.START)
         simulation.run(600)
         assert simulation.is_over
-        assert [vehicle.distance_m for vehicle in vehicles(simulation)] == pytest.approx([200, 200], rel=0.04)
+        assert_budget_held(simulation, 200, unused_m=4)
     assert written(tmp_path)["samples"] == taken(simulation)
 
 
@@ -229,7 +238,7 @@ def test_the_fleet_finishes_when_the_station_that_started_it_is_switched_off(tmp
         simulation.run(15)
         simulation.switch_station(on=False)
         simulation.run(150)
-        assert [vehicle.distance_m for vehicle in vehicles(simulation)] == pytest.approx([150, 150], rel=0.03)
+        assert_budget_held(simulation, 150, unused_m=4)
         simulation.switch_station(on=True)
         simulation.run(60)
         assert simulation.is_over
@@ -251,7 +260,7 @@ def test_peers_hold_until_they_are_started_and_while_the_broker_is_gone(tmp_path
         simulation.radio.link_quality = LinkQuality()
         simulation.run(200)
         assert simulation.is_over
-        assert [vehicle.distance_m for vehicle in vehicles(simulation)] == pytest.approx([150, 150], rel=0.03)
+        assert_budget_held(simulation, 150, unused_m=4)
 
 
 def test_a_reboot_of_the_whole_fleet_renews_neither_the_run_nor_the_budget(tmp_path):

@@ -14,7 +14,16 @@ from hil.sim.simulation import Simulation
 from hil.world.fields import load_field
 from hil.world.radio import LinkQuality
 from station.fleet.base import Command
-from tests.rehearsals import STORM, both_link_qualities, columns, places, started, vehicles, written
+from tests.rehearsals import (
+    STORM,
+    assert_budget_held,
+    both_link_qualities,
+    columns,
+    places,
+    started,
+    vehicles,
+    written,
+)
 from tests.support import DATA, FORKED, ROOT, fieldfleet, mission, read_csv, robots_at
 
 pytestmark = pytest.mark.slow
@@ -75,7 +84,7 @@ def test_every_planner_keeps_the_limits_gets_home_and_delivers_each_sample_once(
         simulation.run(1500)
         assert simulation.is_over
         assert np.hypot(*(places(simulation) - starts).T).max() < 1.5
-        assert [vehicle.distance_m for vehicle in vehicles(simulation)] == pytest.approx([495] * 3, rel=0.04)
+        assert_budget_held(simulation, 500, unused_m=20)
         taken = {name: robot.agent._seq for name, robot in simulation.robots.items()}
     assert written(tmp_path)["min_separation_m"] >= 3
     track = columns(tmp_path / "track.csv", "time_s", "x_m", "y_m").reshape(-1, 3, 3)
@@ -167,7 +176,7 @@ def test_after_any_interruption_start_carries_the_survey_on(command, tmp_path):
         coordinator.command(Command.START)
         simulation.run(600)
         assert simulation.is_over
-        assert [vehicle.distance_m for vehicle in vehicles(simulation)] == pytest.approx([300, 300], rel=0.02)
+        assert_budget_held(simulation, 300, unused_m=9)
 
 
 def test_nothing_moves_before_start(tmp_path):
