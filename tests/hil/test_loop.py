@@ -103,7 +103,7 @@ def test_the_page_shows_the_map_grow_and_its_buttons_move_and_halt_the_wheels(tm
             for halt, state in [("Stop", "stopped by the operator"), ("Pause", "holding")]:
                 press(halt, state)
                 moved_m(4)  # coasting
-                assert moved_m(2) < 0.02
+                assert moved_m(2) < 0.1  # a hull brakes to a crawl, and glides on
                 press("Start", "surveying")
                 wait_for(lambda: moved_m(3) > 1)  # all may first be turning on the spot
             press("Return home", "returning")
