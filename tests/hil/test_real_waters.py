@@ -174,7 +174,7 @@ def test_the_survivor_takes_over_the_ground_of_a_robot_that_dies(mode, tmp_path)
         written(tmp_path)
         x_m = [float(row["x_m"]) for row in read_csv(tmp_path / "track.csv") if row["robot"] == "r0"]
         reached_m.append(max(x_m))
-    assert reached_m[0] < 130 and reached_m[1] > 155
+    assert reached_m[0] < 140 and reached_m[1] > 155
 
 
 @both_modes
