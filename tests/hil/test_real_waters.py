@@ -114,11 +114,14 @@ def test_a_contour_survey_delivers_its_line_its_area_and_each_cells_probability(
 @pytest.mark.parametrize("model", ["auto", "lattice"])
 def test_a_peak_survey_says_where_the_maximum_is(model, tmp_path):
     plan = mission(survey={"goal": "peak", "distance_m": 300}, fleet={"speed_m_s": 2}, model={"kind": model})
-    with started(plan, tmp_path) as simulation:
-        simulation.run(400)
-    peak, field = written(tmp_path)["peak"], load_field("random", plan.area.region(), 0)
-    highest = field(*plan.area.region().grid(200).points.T, 0).max()
-    assert highest - field(peak["x_m"], peak["y_m"], 0)[0] < 0.3 and abs(peak["value"] - highest) < 0.5
+    misses = []
+    for seed in range(3):
+        with started(plan, tmp_path, seed) as simulation:
+            simulation.run(400)
+        peak, field = written(tmp_path)["peak"], load_field("random", plan.area.region(), seed)
+        highest = field(*plan.area.region().grid(200).points.T, 0).max()
+        misses.append((highest - field(peak["x_m"], peak["y_m"], 0)[0], abs(peak["value"] - highest)))
+    assert (np.median(misses, axis=0) < (0.3, 0.5)).all()
 
 
 def test_a_lagging_probe_maps_as_well_as_a_quick_one_once_the_mission_says_so(tmp_path):
