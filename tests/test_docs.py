@@ -20,11 +20,12 @@ from edge.protocol.messages import Message
 from edge.protocol.topics import TOPICS
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def page(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+    (path,) = (path for path in PAGES if path.name == name)
+    return path.read_text(encoding="utf-8")
 
 
 def first_column(text):
@@ -99,7 +100,7 @@ def test_every_folder_is_listed():
 
 
 def test_the_examples_for_contributors_work(tmp_path):
-    kernel, planner = re.findall(r"(?s)```python\n(.*?)```", page("../CONTRIBUTING.md"))
+    kernel, planner = re.findall(r"(?s)```python\n(.*?)```", page("CONTRIBUTING.md"))
     use = """
 from edge import WindowGP
 from edge.geo.region import Region
@@ -120,3 +121,22 @@ assert math.dist(*UphillPlanner(10.0).plan(cornered, gp)[0], (99, 99)) > 1
         f"from edge.kernels import *\n{kernel}{planner}{use}", "utf-8"
     )
     subprocess.run([sys.executable, script], check=True)  # apart, as a kernel's name is known everywhere
+
+
+def headings(path):
+    found = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in found}
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_to_sections_lead_to_headings(path):
+    links = re.findall(r"\]\((?!http)([^)#]*)#([^)]+)\)", path.read_text(encoding="utf-8"))
+    assert [
+        link for link in links if link[1] not in headings(path.parent / link[0] if link[0] else path)
+    ] == []
+
+
+def test_the_contents_list_every_page():
+    contents = (ROOT / "docs" / "index.md").read_text(encoding="utf-8")
+    pages = {path.relative_to(ROOT / "docs").as_posix() for path in PAGES[2:]} - {"index.md"}
+    assert set(re.findall(r"\]\(([\w/]+\.md)", contents)) == pages

@@ -11,7 +11,7 @@ import rasterio.warp
 from tests.support import ROOT, fieldfleet
 
 STEPS = re.findall(
-    r"(?s)(.*?)```(\w+)\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    r"(?s)(.*?)```(\w+)\n(.*?)```", (ROOT / "docs" / "guides" / "tutorial.md").read_text(encoding="utf-8")
 )
 WATER, ISLAND = (172.5008, -43.4991), (172.5022, -43.4994)
 

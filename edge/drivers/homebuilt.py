@@ -1,4 +1,4 @@
-"""A home-built motor board that speaks the text protocol of docs/drives.md, as firmware/drive does.
+"""A home-built motor board that speaks the text protocol of docs/reference/drives.md, as firmware/drive does.
 
 $D,LEFT,RIGHT*CRC                                           to a board with two motors
 $S,STATE,UPTIME_MS,BATTERY_MV,LEFT_COUNT,RIGHT_COUNT*CRC    its answer to each

@@ -1,5 +1,5 @@
 // Two motors, or one and a steering servo, on an Arduino Uno or Nano, driven by fieldfleet's text protocol.
-// docs/drives.md has the protocol and the wiring.
+// docs/reference/drives.md has the protocol and the wiring.
 
 #include <avr/sleep.h>
 #include <avr/wdt.h>

@@ -302,7 +302,7 @@ def test_the_emulator_accepts_and_refuses_what_the_sketch_does(rover):
 
 
 def test_the_manuals_examples_are_right(rover, car):
-    manual = (ROOT / "docs" / "drives.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "reference" / "drives.md").read_text(encoding="utf-8")
     examples = [line.encode() for line in re.findall(r"(?m)^\$\S+\*[0-9A-F]{4}", manual)]
     assert len(examples) >= 4
     for line in examples:

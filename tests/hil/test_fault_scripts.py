@@ -53,7 +53,10 @@ def test_a_mistake_in_a_script_is_named(lines, words, tmp_path):
 
 
 def test_the_manual_has_every_kind_and_its_script_is_read_and_written_again(tmp_path):
-    manual, path = (ROOT / "docs" / "faults.md").read_text(encoding="utf-8"), tmp_path / "faults.toml"
+    manual, path = (
+        (ROOT / "docs" / "guides" / "faults.md").read_text(encoding="utf-8"),
+        tmp_path / "faults.toml",
+    )
     assert [kind for kind in get_args(Kind) if f"`{kind}`" not in manual] == []
     plan = mission(robots=[{"name": "heron", "start": [10, 10]}])
     path.write_text(manual.split("```toml\n")[1].split("```")[0], encoding="utf-8")

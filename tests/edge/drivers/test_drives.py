@@ -102,7 +102,9 @@ def test_a_stop_switch_is_reported_once_and_so_is_its_release(name, words):
 
 
 def test_the_manuals_sections_load_and_too_high_a_speed_for_one_is_remarked_on():
-    lines = re.findall(r"(?m)^drive = .*", (ROOT / "docs" / "drives.md").read_text(encoding="utf-8"))
+    lines = re.findall(
+        r"(?m)^drive = .*", (ROOT / "docs" / "reference" / "drives.md").read_text(encoding="utf-8")
+    )
     robots = [
         {"name": f"r{n}", "start": [10 + 10 * n, 10]} | tomllib.loads(line) for n, line in enumerate(lines)
     ]

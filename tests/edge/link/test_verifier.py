@@ -225,7 +225,7 @@ def test_the_seal_of_the_largest_fleet_fits_its_limit():
 
 
 def test_the_manual_states_every_limit():
-    text = (ROOT / "docs" / "messages.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "reference" / "messages.md").read_text(encoding="utf-8")
     for topic in (*TOPICS.values(), HELLO, ROSTER, LISTEN):
         assert (
             f"{topic.leaf}` | {topic.qos} | {topic.sent} | {topic.most_bytes:,} | {topic.most_per_s} |"

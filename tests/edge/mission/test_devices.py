@@ -17,7 +17,7 @@ from edge.util.errors import BadInputError
 from tests.edge.robot.boat import Boat
 from tests.support import ROOT, mission
 
-MANUAL = (ROOT / "docs" / "drivers.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs" / "reference" / "drivers.md").read_text(encoding="utf-8")
 (HERON,) = tomllib.loads(re.search(r"(?s)```toml\n(.*?)```", MANUAL)[1])["robots"]
 DRIVE = HERON["drive"]
 MURK = {"sensor": {"kind": "murk", "port": "probe", "every_s": 0.2}}

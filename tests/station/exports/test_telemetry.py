@@ -19,7 +19,7 @@ from station.link.broker import LOOPBACK, free_port, running_broker
 from tests.processes import both_brokers
 from tests.support import ROOT, mission, sample, wait_for
 
-MANUAL = (ROOT / "docs" / "exports.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs" / "reference" / "exports.md").read_text(encoding="utf-8")
 [TELEGRAF] = tomllib.loads(re.search(r"(?s)```toml\n(.*?)```", MANUAL)[1])["inputs"]["mqtt_consumer"]
 SAMPLE = sample(3, others={"ph": 7.25, "session": 1.5})
 
