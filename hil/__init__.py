@@ -1,1 +1,1 @@
-"""All that stands in for the world: fields, vehicles, devices and the radio, in virtual or real time."""
+"""The test harness: simulated fields, vehicles, devices and radio, in virtual or real time."""

@@ -1,1 +1,1 @@
-"""The core's speed and memory, as ratios from one run."""
+"""Benchmarks of the core's speed and memory, as ratios from one run."""

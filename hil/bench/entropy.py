@@ -1,4 +1,4 @@
-"""Five robots choose their next places by entropy, as in Le, Nguyen and Nghiem's room, beside SLSQP."""
+"""Benchmark of entropy planning for five robots in Le, Nguyen and Nghiem's room, against SLSQP."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -28,7 +28,7 @@ _SLACK_M = 1e-5
 
 
 class Problem(NamedTuple):
-    """Robots that have wandered and sampled, and what a peer may work out before it is timed."""
+    """One planning problem: robots that have sampled, and what SLSQP may work out before it is timed."""
 
     model: WindowGP
     plan_request: PlanRequest
@@ -109,17 +109,17 @@ def log_det(problem: Problem, ends: Floats) -> float:
 
 def entropy_rows(rounds: int) -> Iterator[Row]:
     problems = [draw_problem(seed) for seed in range(_PROBLEMS)]
-    objective, move_model = EntropyObjective(_ROBOTS, _SAMPLES), point_gait(_REACH_M, is_square=True)
+    objective, moves = EntropyObjective(_ROBOTS, _SAMPLES), point_gait(_REACH_M, is_square=True)
     work = f"entropy, {_ROBOTS} robots and {_SAMPLES} samples, by"
     yield _against_slsqp(
         problems,
         f"{work} gradient",
-        StepPlanner(objective, Greedy.for_aim(objective), move_model),
+        StepPlanner(objective, Greedy.for_aim(objective), moves),
         5.0,
         rounds,
     )
     yield _against_slsqp(
-        problems, f"{work} ADMM", StepPlanner(objective, Admm(), move_model), None, min(rounds, 3)
+        problems, f"{work} ADMM", StepPlanner(objective, Admm(), moves), None, min(rounds, 3)
     )
 
 

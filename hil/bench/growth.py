@@ -1,4 +1,4 @@
-"""What ten times the usual size costs, beside what the method needs."""
+"""Benchmark of scaling: what ten times the usual size costs, beside what the method needs."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -53,12 +53,10 @@ def _moving(robots: int) -> Rival:
     random, side_m = np.random.default_rng(0), 35.0 * (robots / 5) ** 0.5
     room, gp = Region.of((0, 0, side_m, side_m)), WindowGP(SquaredExponential(1.0, 4.0), 0.1, 80)
     feed(gp, at_time(scattered(room, gp.capacity, random), 0.0), 0.0)
-    aim, plan_request = (
-        EntropyObjective(robots, gp.capacity),
-        situation_at(room, scattered(room, robots, random), 0.0, 0.1),
-    )
-    planner = StepPlanner(aim, Greedy.for_aim(aim), point_gait(2.0, is_square=True))
-    return lambda _: planned(planner, gp, plan_request)
+    objective = EntropyObjective(robots, gp.capacity)
+    request = situation_at(room, scattered(room, robots, random), 0.0, 0.1)
+    planner = StepPlanner(objective, Greedy.for_aim(objective), point_gait(2.0, is_square=True))
+    return lambda _: planned(planner, gp, request)
 
 
 def growth_rows(rounds: int) -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""A lattice's hypothesis takes five samples and maps every node, beside CHOLMOD and refactoring."""
+"""Benchmark of a lattice model's step (five samples, then a map), against CHOLMOD and refactoring."""
 
 import pickle
 from collections.abc import Iterator
@@ -46,7 +46,7 @@ def stepper(gp: LatticeGP, pieces: int) -> tuple[Rival, Ints, Floats]:
 
 
 class _Refactoring:
-    """Our own sparse factorisation, in the same fill-reducing order, from nothing at every step."""
+    """The baseline that redoes our own sparse factorisation at every step, in the same order."""
 
     def __init__(self, gp: LatticeGP, nodes: Ints, values: Floats) -> None:
         self._pattern, self._nodes, self._values = gp._nodes.pattern, nodes, values

@@ -1,4 +1,4 @@
-"""How late a real peer's motor loop is while it models and plans, with all its threads on one core."""
+"""Benchmark of a real peer's motor-loop latency while it models and plans, all on one core."""
 
 import os
 import sys

@@ -1,4 +1,4 @@
-"""Timing rivals at the same work: in one process, in alternating rounds, once their answers agree."""
+"""Timing rival implementations: in one process, in alternating rounds, once their answers agree."""
 
 import gc
 import time
@@ -43,6 +43,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Result:
+    """Each implementation's time in a race, and how far its answers were from ours."""
+
     times_ms: Mapping[str, float]  # for one piece: the median over the rounds
     differences: Mapping[str, float]
 

@@ -1,4 +1,4 @@
-"""From launching `fieldfleet robot` to the first pass of its motor loop: the time, and the memory."""
+"""Benchmark of time and memory from launching `fieldfleet robot` to its motor loop's first pass."""
 
 import os
 import socket

@@ -1,4 +1,4 @@
-"""That no model slows down or grows: one that has had few samples races one that has had many."""
+"""Benchmark that no model slows down or grows: one with few samples races one that has had many."""
 
 import pickle
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""The banks on two threads, beside the same banks on one."""
+"""Benchmark of the model ensembles on two threads, against one."""
 
 import time
 from collections.abc import Callable, Iterator

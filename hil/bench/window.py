@@ -1,4 +1,4 @@
-"""The exact Gaussian process beside scikit-learn, SciPy by hand and bare BLAS."""
+"""Benchmark of the exact Gaussian process against scikit-learn, SciPy by hand and bare BLAS."""
 
 from collections.abc import Iterator
 

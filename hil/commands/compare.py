@@ -88,8 +88,8 @@ def compare(
         batch = Batch(run, seed, runs, (choices, field, hints, conditions), len(choices))
         folder = made(run_folder(out))
         with on_pool(batch, workers) as pending, stages() as begin:
-            flights = collect(pending, begin(f"Surveys to make: {len(pending):,}", len(pending)), leave)
-        results = Results(mission, choices, flights)
+            trials = collect(pending, begin(f"Surveys to make: {len(pending):,}", len(pending)), leave)
+        results = Results(mission, choices, trials)
         results.write(folder)
     log.info("Wrote %s.csv and .png", folder / "compare")
     report(results.record(), results.table(), as_json)

@@ -22,6 +22,8 @@ _MOST_RECORDED = 8  # each peer records every other's beacons
 
 
 class _When(click.ParamType[tuple[str, float]]):
+    """An option's value of the form NAME@SECONDS: a robot and a time."""
+
     name = "NAME@SECONDS"
 
     def convert(

@@ -64,10 +64,10 @@ def study(
         from station.util.progress import stages
 
         batch = Batch(chosen.run, seed, runs or chosen.runs, chosen.load(data), chosen.parts)
-        folder, jobs, notebook = run_folder(out), batch.jobs, None
+        folder, jobs, checkpoint = run_folder(out), batch.jobs, None
         if chosen.kept is not None:
-            notebook = Checkpoint(made(folder) / f"{name}.jsonl", seed, chosen.kept)
-            batch = batch._replace(done=frozenset(notebook.answers))
+            checkpoint = Checkpoint(made(folder) / f"{name}.jsonl", seed, chosen.kept)
+            batch = batch._replace(done=frozenset(checkpoint.answers))
             log.info("%d of %d runs are already in %s.", len(jobs) - len(batch.jobs), len(jobs), folder)
         to_do = batch.jobs
         with (
@@ -76,11 +76,11 @@ def study(
         ):
             made(folder)
             advance = begin(f"Repeating {name}: {batch.runs:,} runs", len(pending))
-            if notebook is None:
+            if checkpoint is None:
                 answers = collect(pending, advance, leave)
             else:
-                collect(pending, advance, leave, lambda place, answer: notebook.keep(to_do[place], answer))
-                answers = [notebook.answers[job] for job in jobs]
+                collect(pending, advance, leave, lambda index, answer: checkpoint.keep(to_do[index], answer))
+                answers = [checkpoint.answers[job] for job in jobs]
         if batch.runs < chosen.runs:
             log.info("Note: the full size is %d runs. With fewer, a verdict may be luck.", chosen.runs)
         findings = Findings(name, batch.runs, seed, chosen.judge(answers))

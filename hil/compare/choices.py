@@ -54,7 +54,7 @@ def choices_of(
 
 
 def run(trial: Trial) -> SurveyTrial:
-    """All choices meet the same fields. The tracks are left out, to spare the way back."""
+    """All choices meet the same fields. The tracks are left out, so that less is sent back."""
     (choices, name, hints, conditions), seed = trial.data, trial.seed + trial.number
     mission = choices[trial.part]
     field = load_field(name, mission.area.region(), seed, mission.area.frame(), hints)

@@ -18,6 +18,8 @@ _DASHES = ("-", "--", ":", "-.")
 
 
 class Row(NamedTuple):
+    """One planner, fleet size and distance, with its scores over the runs."""
+
     planner: str
     robots: int
     distance_m: float  # for each robot
@@ -29,15 +31,13 @@ class Row(NamedTuple):
 
 
 class Results:
-    """`flights` are run by run, and within a run in the order of the `choices`."""
+    """A comparison's scores. The trials come run by run, each run in the order of the `choices`."""
 
-    def __init__(self, mission: Mission, choices: Sequence[Mission], flights: Sequence[SurveyTrial]) -> None:
-        self._goal, self._runs = mission.survey.goal, len(flights) // len(choices)
+    def __init__(self, mission: Mission, choices: Sequence[Mission], trials: Sequence[SurveyTrial]) -> None:
+        self._goal, self._runs = mission.survey.goal, len(trials) // len(choices)
         self._unit = "m²" if self._goal == "contour" else mission.sensor.unit
         self._label = _MEASURES[self._goal] + (f" ({self._unit})" if self._unit else "")
-        self.rows = [
-            self._row(choice, flights[index :: len(choices)]) for index, choice in enumerate(choices)
-        ]
+        self.rows = [self._row(choice, trials[index :: len(choices)]) for index, choice in enumerate(choices)]
 
     def record(self) -> dict[str, object]:
         head = {"goal": self._goal, "measure": _MEASURES[self._goal], "unit": self._unit, "runs": self._runs}
@@ -72,9 +72,9 @@ class Results:
         axes.legend(handlelength=3.5)
         figure.savefig(folder / "compare.png", dpi=120)
 
-    def _row(self, choice: Mission, flights: Sequence[SurveyTrial]) -> Row:
-        errors, robots = [flight.score.by_goal(self._goal) for flight in flights], len(choice.robots)
-        coverage = float(np.mean([flight.score.coverage for flight in flights]))
-        driven_m = round(float(np.mean([flight.driven_m for flight in flights])) / robots, 1)
+    def _row(self, choice: Mission, trials: Sequence[SurveyTrial]) -> Row:
+        errors, robots = [trial.score.by_goal(self._goal) for trial in trials], len(choice.robots)
+        coverage = float(np.mean([trial.score.coverage for trial in trials]))
+        driven_m = round(float(np.mean([trial.driven_m for trial in trials])) / robots, 1)
         spread = float(np.mean(errors)), min(errors), max(errors)
         return Row(choice.planner_kind, robots, choice.distance_m, *spread, coverage, driven_m)

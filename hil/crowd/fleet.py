@@ -23,7 +23,7 @@ def crowd_mission(robots: int, spacing_m: float, planner: str, are_peers: bool, 
             "return_home": False,
         },
         "sensor": {"noise": 0.05},
-        "safety": {"link_lost": "hold"},  # or small fleets alone would hold ways home
+        "safety": {"link_lost": "hold"},  # or small fleets alone would reserve return paths
         "planner": {"kind": planner},
         "robots": [{"name": f"r{n:03}", "start": list(start)} for n, start in enumerate(starts)],
     }

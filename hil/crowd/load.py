@@ -1,4 +1,4 @@
-"""A real station and broker, directing a crowd in real time."""
+"""A load test: a real station and broker directing many mock robots in real time."""
 
 import logging
 import pickle
@@ -34,7 +34,7 @@ _LEAST_DRIVING = 0.5
 
 
 class Look(NamedTuple):
-    """At the station, after one of its steps."""
+    """The station's backlogs after one of its steps."""
 
     step_s: float
     on_robots: int  # samples that they hold unacknowledged, by their own word

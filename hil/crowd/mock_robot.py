@@ -1,6 +1,6 @@
 """A robot as a station sees it, cheap enough that hundreds share a process.
 
-It has the real courier and journal, and keeps to its orders, but is a point with no devices.
+It has the real sample uplink and journal, and keeps to its orders, but is a point with no devices.
 """
 
 import math
@@ -21,6 +21,8 @@ _DRIVING = {Mode.SURVEY: State.SURVEYING, Mode.HOME: State.RETURNING}
 
 
 class MockRobot:
+    """A point robot that follows orders, reports its status and sends samples."""
+
     def __init__(
         self, mission: Mission, robot: Robot, uplink: SampleUplink, field: Field, random: Random
     ) -> None:

@@ -1,4 +1,4 @@
-"""Many stand-ins in one process, each with a journal, a key and a connection of its own.
+"""Many mock robots in one process, each with a journal, a key and a connection of its own.
 
 It reads its orders from a folder, runs until it is asked to end, and leaves its `Tally` there.
 """
@@ -32,6 +32,8 @@ _CONNECT_S = 60.0
 
 
 class Orders(NamedTuple):
+    """The input of the mock robots' process."""
+
     mission: Mission
     address: Address
     logins: Mapping[str, Login]
@@ -39,6 +41,8 @@ class Orders(NamedTuple):
 
 
 class Tally(msgspec.Struct):
+    """What the mock robots' process measured."""
+
     cpu_s: float
     samples: int  # taken
     min_separation_m: float
@@ -58,10 +62,10 @@ def main(folder: Path) -> None:
         for _ in every(CONTROL_S):
             if leave.is_set():
                 break
-            for stand_in, link in links.items():
-                for packet in stand_in.step(clock(), link.receive()):
+            for mock, link in links.items():
+                for packet in mock.step(clock(), link.receive()):
                     link.send(packet)
-            least_m = min(least_m, float(pdist([stand_in.position for stand_in in links]).min()))
+            least_m = min(least_m, float(pdist([mock.position for mock in links]).min()))
         tally = Tally(time.process_time() - cpu_s, sum(each.taken for each in links), round(least_m, 1))
         (folder / TALLY).write_bytes(msgspec.json.encode(tally))
 

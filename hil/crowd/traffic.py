@@ -35,7 +35,7 @@ _WARM_UP_S = 10.0 + LEASE_S  # at first all listen to all
 
 
 class Meter:
-    """Puts each party's real sealer and guard on a simulation's radio, and counts the robots' packets."""
+    """A counter of the robots' packets on a simulated radio, with each party's real signer and verifier."""
 
     def __init__(self, mission: Mission, radio: Radio) -> None:
         self.sent, self.heard = Counter[str](), Counter[str]()

@@ -30,6 +30,8 @@ _LOITER_M = 2.0
 
 
 class ArduPilotEmulator(Emulator):
+    """An emulated ArduPilot Rover that speaks MAVLink."""
+
     def __init__(self, device: ArduPilotDevice, world: World) -> None:
         super().__init__(device.baud, world.random)
         self.mode, self.is_armed = GUIDED, True

@@ -17,6 +17,8 @@ _STEERAGE_M_S = 0.3  # below which the rudder's gain is not raised further
 
 
 class Loops:
+    """The speed and turn-rate controllers of an emulated autopilot."""
+
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle = vehicle
         self._aim_m_s = self._throttle_i = self._steering_i = 0.0

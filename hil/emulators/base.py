@@ -1,4 +1,4 @@
-"""What an emulator is, and what it is given of the world."""
+"""The interface of a device emulator, and what it is given of the world."""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,6 +18,8 @@ from hil.world.vehicle import Vehicle
 
 @dataclass(frozen=True)
 class World:
+    """What an emulator can sense and move: its vehicle, the field and the conditions."""
+
     vehicle: Vehicle
     frame: LocalFrame
     random: Random
@@ -36,7 +38,10 @@ class World:
 
 
 class Emulator(ABC):
-    """Unplugging, silence and corrupt bytes are the rig's doing, and the same for every device."""
+    """A serial device, emulated at the level of bytes.
+
+    Unplugging, silence and corrupt bytes are the rig's doing, and the same for every device.
+    """
 
     def __init__(self, baud: int, random: Random) -> None:
         self.inbound, self.outbound = Wire(baud, random), Wire(baud, random)

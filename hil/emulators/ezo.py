@@ -29,7 +29,10 @@ def emulate(device: EzoDevice, world: World) -> Emulator:
 
 
 class EzoEmulator(Emulator):
-    """Its own fault is a lost probe. Oxygen would then read a plausible zero, so it has a weak supply."""
+    """An emulated EZO circuit.
+
+    Its own fault is a lost probe. Oxygen would then read a plausible zero, so it has a weak supply.
+    """
 
     def __init__(self, device: EzoDevice, world: World) -> None:
         super().__init__(device.baud, world.random)

@@ -16,6 +16,8 @@ _BOOT_S, _ARMING_S = 1.5, 3.0
 
 
 class HomebuiltEmulator(Emulator):
+    """An emulated Arduino that runs the drive sketch."""
+
     def __init__(self, device: HomebuiltDevice, world: World) -> None:
         super().__init__(device.baud, world.random)
         self.is_stopped = False  # by its switch

@@ -32,7 +32,10 @@ def emulate(device: NmeaDevice, world: World) -> Emulator:
 
 
 class NmeaEmulator(Emulator):
-    """A receiver's own fault is a lost aerial, and a sounder's a lost bottom."""
+    """An emulated NMEA 0183 receiver, compass and sounder.
+
+    A receiver's own fault is a lost aerial, and a sounder's a lost bottom.
+    """
 
     def __init__(self, device: NmeaDevice, world: World) -> None:
         super().__init__(device.baud, world.random)

@@ -9,6 +9,8 @@ from hil.faults.script import Fault
 
 
 class ParticleEmulator(Emulator):
+    """The base of the emulated particulate-matter sensors."""
+
     def __init__(self, baud: int, world: World, commands: FrameSplitter) -> None:
         super().__init__(baud, world.random)
         self.is_asleep = self.is_faulty = False

@@ -22,6 +22,8 @@ def _frame(data: bytes) -> bytes:
 
 
 class Pms5003Emulator(ParticleEmulator):
+    """An emulated PMS5003 particle sensor."""
+
     def __init__(self, device: Pms5003Device, world: World) -> None:
         commands = FrameSplitter({b"BM": 7}, lambda command: sum(command[:5]) == int.from_bytes(command[5:]))
         super().__init__(device.baud, world, commands)

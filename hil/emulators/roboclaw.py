@@ -28,6 +28,8 @@ def emulate(device: RoboClawDevice, world: World) -> Emulator:
 
 
 class RoboClawEmulator(Emulator):
+    """An emulated RoboClaw motor controller, with encoders."""
+
     def __init__(self, device: RoboClawDevice, vehicle: Vehicle, random: Random) -> None:
         super().__init__(device.baud, random)
         self.timeout_tenths = 0

@@ -16,6 +16,8 @@ _BAUDS = {1: 2400, 2: 9600, 3: 19200, 4: 38400, 5: 115200}
 
 
 class SabertoothEmulator(Emulator):
+    """An emulated Sabertooth motor controller."""
+
     def __init__(self, device: SabertoothDevice, world: World) -> None:
         super().__init__(device.baud, world.random)
         self.timeout_tenths = 0

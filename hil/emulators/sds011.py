@@ -20,7 +20,10 @@ def _frame(kind: int, data: bytes) -> bytes:
 
 
 class Sds011Emulator(ParticleEmulator):
-    """Its duty period outlasts a power cut, and so, as the worse case, does reporting on request."""
+    """An emulated SDS011 particle sensor.
+
+    Its duty period outlasts a power cut, and so, as the worse case, does reporting on request.
+    """
 
     def __init__(self, device: Sds011Device, world: World) -> None:
         commands = FrameSplitter(

@@ -12,7 +12,7 @@ def emulate(device: TextDevice, world: World) -> Emulator:
 
 
 class TextEmulator(Emulator):
-    """Columns that the mission does not name hold zeros."""
+    """An emulated sensor that prints lines of text. Columns that the mission does not name hold zeros."""
 
     def __init__(self, device: TextDevice, world: World) -> None:
         super().__init__(device.baud, world.random)

@@ -7,6 +7,8 @@ _MOST_BURSTS = 256
 
 
 class Wire:
+    """A queue of the bytes in transit on a serial line."""
+
     def __init__(self, baud: int, random: Random) -> None:
         self.byte_s = 10.0 / baud
         self.corruption = 0.0  # chance for each byte of a flipped bit

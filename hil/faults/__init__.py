@@ -1,1 +1,1 @@
-"""Scripts of faults, and what they do to processes and cards."""
+"""Scripts of faults, and what they do to processes and SD cards."""

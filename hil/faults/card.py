@@ -1,4 +1,4 @@
-"""What a power cut does to a robot's card."""
+"""What a power cut does to the journal on a robot's SD card."""
 
 from pathlib import Path
 

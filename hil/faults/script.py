@@ -68,6 +68,8 @@ _Speed = Annotated[float, Meta(ge=-10, le=10)]
 
 
 class Fault(Section, frozen=True, kw_only=True):
+    """One scripted fault: its kind, its timing, its target and its parameters."""
+
     kind: Kind
     at_s: Annotated[float, Meta(ge=0, le=1e9, description="the seconds after Start, 0 or more")]
     for_s: Seconds | None = None  # None is for ever
@@ -103,16 +105,23 @@ _COMMON = ("kind", "at_s", "for_s", "who")
 
 
 class _Script(Section, frozen=True, kw_only=True):
+    """The top level of a fault script's TOML file."""
+
     faults: tuple[Fault, ...]
 
 
 class Changes(NamedTuple):
+    """The faults that began and ended in one step of a `Schedule`."""
+
     begun: list[Fault]
     ended: list[Fault]
 
 
 class Schedule:
-    """`active` holds the faults in force. However short one is, it is in force for one call of `advance`."""
+    """A fault script as it plays out in time.
+
+    `active` holds the faults in force. However short one is, it is in force for one call of `advance`.
+    """
 
     def __init__(self, faults: Iterable[Fault]) -> None:
         self.active: list[Fault] = []

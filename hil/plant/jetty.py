@@ -1,4 +1,4 @@
-"""The boats at a dock as they truly are: in the operator's hands, on the water, or lifted out again."""
+"""The simulated dock: boats launched from it and lifted out at it, and the operator who calls them in."""
 
 import math
 from collections.abc import Mapping
@@ -13,16 +13,18 @@ from station.fleet.dock_commands import DockAction, DockCommand
 
 _AFLOAT_M = 1.0  # from the shore, where a boat is put in
 _STOPPED_M_S = 0.3  # through the water: a hand can stop that
-_REACH_FROM_SHORE = (
-    1.3  # margins. A boat keeps off the shore for its receiver's error, and is off by as much.
-)
+# In margins. A boat keeps off the shore for its receiver's error, and is off by as much.
+_REACH_FROM_SHORE = 1.3
 _BEARINGS = [math.tau * step / 36 for step in range(36)]
 _PRESS_EVERY_S = 2.0
 _OUT_OF_REACH_S = 10.0  # after which a boat that has landed is called again
 
 
 class Jetty:
-    """Each boat is held at the dock, bow towards open water, until its motors run and the dock is clear."""
+    """The true state of the boats at the dock.
+
+    Each boat is held at the dock, bow towards open water, until its motors run and the dock is clear.
+    """
 
     def __init__(
         self, mission: Mission, dock: Point, fence: Geofence, vehicles: Mapping[str, Vehicle]
@@ -76,7 +78,7 @@ def _place(vehicle: Vehicle) -> Point:
 
 
 class Operator:
-    """Knows each boat's stage, as the page shows it, and sees where the boat truly is."""
+    """A simulated operator who calls boats in, from their stages on the page and their true positions."""
 
     def __init__(self, jetty: Jetty) -> None:
         self.is_calling = True  # else the boats are left to wait

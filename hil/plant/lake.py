@@ -65,7 +65,7 @@ def patience_s(mission: Mission) -> float:
 
 
 class Breaches(Struct, frozen=True):
-    """Of the fence, by all vehicles."""
+    """The geofence breaches of all vehicles together."""
 
     count: int
     under_power: int
@@ -73,7 +73,10 @@ class Breaches(Struct, frozen=True):
 
 
 class Lake:
-    """`mission` must be equipped. One thread may advance it while another saves its track."""
+    """The simulated world: the true field and every robot's rig.
+
+    `mission` must be equipped. One thread may advance it while another saves its track.
+    """
 
     def __init__(
         self,

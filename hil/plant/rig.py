@@ -19,7 +19,7 @@ from hil.world.sky import Sky
 
 
 class Rig:
-    """`shore_m` tells how far a point is from the shore."""
+    """One robot's vehicle and device emulators. `shore_m` tells how far a point is from the shore."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""A stand-in for a robot's board: `fieldfleet robot`, run on a folder that stands in for its card."""
+"""A robot's board, emulated: `fieldfleet robot`, run on a folder in place of its SD card."""
 
 import os
 from collections.abc import Iterator
@@ -37,7 +37,7 @@ def remove_card(card: Path) -> None:
 
 
 class Board:
-    """`starts` lets a peer begin the survey with no station."""
+    """One robot's program, as a child process. `starts` lets a peer begin the survey with no station."""
 
     def __init__(self, card: Path, mission: Mission, name: str, login: Login, starts: bool) -> None:
         self.journal, self.log = card / "journal" / name, card / "log"
@@ -68,7 +68,7 @@ class Board:
             raise RunError(f"the process of {self._name} has ended. It said:\n{self._child.last_words()}")
 
     def samples(self) -> Iterator[Sample]:
-        """Those that are whole on the card, once the program has ended."""
+        """Those that are whole on the SD card, once the program has ended."""
         if (path := self.journal / FILE_NAME).exists():
             with path.open("rb") as file:
                 first = records.first_offset(file, path)

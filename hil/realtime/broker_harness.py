@@ -10,6 +10,8 @@ from station.util.children import Child
 
 
 class BrokerHarness:
+    """A rehearsal's MQTT broker, under the fault script's control."""
+
     def __init__(self, choice: str | Address, logins: Mapping[str, Login], host: str = LOOPBACK) -> None:
         self._choice, self._logins, self._stack = choice, logins, ExitStack()
         self._wanted = Address(host, free_port())

@@ -37,7 +37,10 @@ def require_port(device: Device, name: str) -> None:
 
 
 class RealDevice(Emulator):
-    """The `shadow` hears all that the real one is told, so that the vehicle moves as real wheels do."""
+    """A real serial device in an emulator's place.
+
+    The `shadow` hears all that the real one is told, so that the vehicle moves as real wheels do.
+    """
 
     def __init__(self, device: Device, shadow: Emulator) -> None:
         super().__init__(_NO_DELAY_BAUD, Random(0))
@@ -59,6 +62,8 @@ class RealDevice(Emulator):
 
 @dataclass(frozen=True)
 class Hardware:
+    """Which ports and boards of a rehearsal are real."""
+
     ports: frozenset[tuple[str, Role]] = frozenset()  # by robot, and by the role that `Robot.ports` lists
     boards: frozenset[str] = frozenset()
     host: str = LOOPBACK  # this machine, as the boards reach it

@@ -22,6 +22,8 @@ _LOOK_EVERY_S, _START_S = 0.5, 300.0
 
 
 class Harness(NamedTuple):
+    """A running `fieldfleet hil` process, with its robots' process ids and its log."""
+
     process: subprocess.Popen[bytes]
     robots: dict[str, int]  # their process ids
     log_path: Path

@@ -1,4 +1,4 @@
-"""The links of a fleet in real time, as the faults in force have them."""
+"""Fault injection on a fleet's MQTT links, in real time."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
@@ -44,7 +44,10 @@ def weather_of(active: Iterable[Fault], name: str, is_up: bool) -> LinkQuality |
 
 
 class LinkFaults:
-    """A client whose link no `expected` fault touches talks to the broker itself. `stack` ends the relays."""
+    """The relays that apply link faults between clients and the broker.
+
+    A client whose link no `expected` fault touches talks to the broker itself. `stack` ends the relays.
+    """
 
     def __init__(self, stack: ExitStack, broker: Address, expected: Sequence[Fault], seed: int) -> None:
         self._stack, self._broker, self._expected, self._seed = stack, broker, expected, seed

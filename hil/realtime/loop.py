@@ -49,7 +49,7 @@ _LEAST_STRIDE_M = 3.0
 
 
 class Standstill:
-    """Telling that a fleet has come to rest, as one does when a fault never clears."""
+    """A detector of a fleet that has come to rest, as one does when a fault never clears."""
 
     def __init__(self, vehicles: Sequence[Vehicle], margin_m: float) -> None:
         # One that keeps its place, or circles it, stays within a margin of it.
@@ -75,6 +75,8 @@ def _mark(vehicle: Vehicle) -> tuple[tuple[float, float], float]:
 
 @dataclass(frozen=True)
 class Options:
+    """The settings of a real-time rehearsal."""
+
     broker: str | Address
     page_port: int | None
     use_sockets: bool
@@ -116,6 +118,8 @@ def _write_down(store: Store, lake: Lake, hardware: Hardware) -> dict[str, Any]:
 
 
 class _Rehearsal:
+    """One real-time rehearsal: it starts the parts, plays the fault script and waits for the end."""
+
     def __init__(
         self, stack: ExitStack, store: Store, lake: Lake, seed: int, options: Options, leave: threading.Event
     ) -> None:
@@ -152,14 +156,14 @@ class _Rehearsal:
         if not self._options.has_station:
             self._await_the_fleet()
             self._switch_station_on()
-        self._stack.callback(self._station_harness.wind_down)
+        self._stack.callback(self._station.wind_down)
         self._run_the_station()
 
     def _switch_station_on(self) -> None:
         options, store = self._options, self._store
-        self._station_harness = self._testbed.switch_station_on(store, options.mission_path)
+        self._station = self._testbed.switch_station_on(store, options.mission_path)
         self._url = self._stack.enter_context(
-            serving_page(self._station_harness, store.folder, options.mission_path, options.page_port)
+            serving_page(self._station, store.folder, options.mission_path, options.page_port)
         )
 
     def _empty_the_cards(self) -> None:
@@ -193,42 +197,36 @@ class _Rehearsal:
                     return
 
     def _run_the_station(self) -> None:
-        station_harness, leave = self._station_harness, self._leave
+        station, leave = self._station, self._leave
         log.info("The page is at %s. Ctrl-C ends the run.", self._url)
         if self._options.attended:  # a browser can take its time, and may not return at all
             threading.Thread(target=webbrowser.open, args=(with_token(self._url),), daemon=True).start()
-        self._run_until(lambda: all(map(self._is_ready, station_harness.view.robots)), self._boot_s)
+        self._run_until(lambda: all(map(self._is_ready, station.view.robots)), self._boot_s)
         if leave.is_set():
             return
-        late = [robot for robot in station_harness.view.robots if not self._is_ready(robot)]
+        late = [robot for robot in station.view.robots if not self._is_ready(robot)]
         if late:
             raise RunError(f"not every robot became ready ({_doings(late)}).")
-        if (
-            station_harness.view.phase is Phase.READY and self._options.has_station
-        ):  # unless the operator was quicker
-            station_harness.commands.put(Command.START)
+        if station.view.phase is Phase.READY and self._options.has_station:  # unless the operator was quicker
+            station.commands.put(Command.START)
         self._run_until(self._is_over)
         if self._options.attended and not leave.is_set():
-            station_harness.live.hub.save(station_harness.live.clock())
-            log.info(
-                "%s",
-                summary_text(
-                    _write_down(self._store, self._lake, self._options.hardware), self._store.folder
-                ),
-            )
+            station.live.hub.save(station.live.clock())
+            summary = _write_down(self._store, self._lake, self._options.hardware)
+            log.info("%s", summary_text(summary, self._store.folder))
             log.info("The page stays up until Ctrl-C.")
             self._run_until(lambda: False)
 
     def _run_until(self, is_done: Callable[[], bool], at_most_s: float = math.inf) -> None:
         """Or until the user wants to leave."""
         for _ in every(STEP_S, at_most_s):
-            self._station_harness.step()
-            view = self._station_harness.view
+            self._station.step()
+            view = self._station.view
             if view.phase.is_under_way:
                 self._note_start()
             stages = {robot.name: robot.stage for robot in view.robots}
             if self._operator is not None and (command := self._operator.step(self._clock(), stages)):
-                self._station_harness.commands.put(command)
+                self._station.commands.put(command)
             news = f"{view.phase}: {view.elapsed_s:.0f} s, {view.samples} samples"
             if self._watch(*((view.elapsed_s, news) if view.phase.is_under_way else (0.0, ""))) or is_done():
                 return
@@ -240,7 +238,7 @@ class _Rehearsal:
         return not robot.needs_attention if self._options.has_station else robot.is_linked
 
     def _is_over(self) -> bool:
-        view, is_running = self._station_harness.view, self._station_harness.is_running
+        view, is_running = self._station.view, self._station.is_running
         # A robot that a passing fault has silenced may still hold samples.
         are_all_in = not self._options.faults or all(robot.is_linked for robot in view.robots)
         if view.is_complete and is_running and are_all_in:

@@ -7,6 +7,8 @@ from pathlib import Path
 
 
 class MemoryGauge:
+    """A record of one process's resident memory over time."""
+
     def __init__(self, pid: int) -> None:
         self.readings: list[tuple[float, float]] = []  # seconds of survey, and megabytes
         self.peak_mb = 0.0  # the kernel's own high-water mark, which misses nothing between readings

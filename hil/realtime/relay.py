@@ -19,7 +19,7 @@ from random import Random
 from hil.world.radio import LinkQuality
 from station.link.broker import LOOPBACK
 
-Outlook = Callable[[], LinkQuality | None]  # of one direction at this moment; None while it is cut
+QualitySource = Callable[[], LinkQuality | None]  # of one direction at this moment; None while it is cut
 
 _PUBLISH, _PUBACK, _QOS_1, _RETAIN = 0x30, 0x40, 0x02, 0x01
 _MOST_HELD_BYTES = 1 << 22  # in one direction; then the connection breaks
@@ -29,7 +29,7 @@ _LOOK_AGAIN_S = 0.05
 
 @contextlib.contextmanager
 def relaying(
-    host: str, port: int, up: Outlook, down: Outlook, random: Random, own_host: str = LOOPBACK
+    host: str, port: int, up: QualitySource, down: QualitySource, random: Random, own_host: str = LOOPBACK
 ) -> Iterator[int]:
     """Yields the port that stands in for the broker's. `up` is towards the broker."""
     relay, loop = _Relay(host, port, up, down, random), asyncio.new_event_loop()
@@ -47,8 +47,8 @@ def relaying(
 class _Lane:
     """One direction of one connection."""
 
-    def __init__(self, outlook: Outlook, random: Random) -> None:
-        self._outlook, self._random, self._numbers = outlook, random, count()
+    def __init__(self, quality: QualitySource, random: Random) -> None:
+        self._quality, self._random, self._numbers = quality, random, count()
         self._held: list[tuple[float, int, bytes]] = []
         self._held_bytes = 0
         self._is_over = False
@@ -64,14 +64,14 @@ class _Lane:
             self.end()
 
     def carry_message(self, packet: bytes) -> None:
-        link_quality, random = self._outlook() or LinkQuality(delay_s=0.0), self._random
+        link_quality, random = self._quality() or LinkQuality(delay_s=0.0), self._random
         for _ in range(1 + (random.random() < link_quality.repeat)):
             if random.random() >= link_quality.loss:
                 self.carry(packet, link_quality.delay_s * random.expovariate(1.0))
 
     def end(self) -> None:
         """The sender has gone, and will not send again what a cut has kept back."""
-        if self._outlook() is None:
+        if self._quality() is None:
             self._held.clear()
         self._is_over = True
         self._news.set()
@@ -81,7 +81,7 @@ class _Lane:
         while True:
             self._news.clear()
             wait_s = _LOOK_AGAIN_S
-            if self._outlook() is not None:
+            if self._quality() is not None:
                 while self._held and self._held[0][0] <= time.monotonic():
                     packet = heapq.heappop(self._held)[2]
                     self._held_bytes -= len(packet)
@@ -96,9 +96,11 @@ class _Lane:
 
 
 class _Relay:
-    def __init__(self, host: str, port: int, up: Outlook, down: Outlook, random: Random) -> None:
+    """The TCP server that passes each client's connection on to the broker."""
+
+    def __init__(self, host: str, port: int, up: QualitySource, down: QualitySource, random: Random) -> None:
         self.ended = asyncio.Event()
-        self._broker, self._outlooks, self._random = (host, port), (up, down), random
+        self._broker, self._qualities, self._random = (host, port), (up, down), random
         self._connections: list[asyncio.Task[None]] = []
 
     async def serve(self, listener: socket.socket) -> None:
@@ -117,7 +119,7 @@ class _Relay:
         self._connections.append(asyncio.create_task(self._connect(reader, writer)))
 
     async def _connect(self, from_client: asyncio.StreamReader, to_client: asyncio.StreamWriter) -> None:
-        up, down = (_Lane(outlook, self._random) for outlook in self._outlooks)
+        up, down = (_Lane(quality, self._random) for quality in self._qualities)
         with contextlib.closing(to_client), contextlib.suppress(OSError):
             from_broker, to_broker = await asyncio.open_connection(*self._broker)
             await asyncio.gather(

@@ -11,7 +11,10 @@ from station.runtime.live import LiveStation
 
 
 class StationHarness:
-    """For the store's thread, but others may read `view` and put into `commands`."""
+    """A rehearsal's station, under the fault script's control.
+
+    For the store's thread, but others may read `view` and put into `commands`.
+    """
 
     def __init__(self, open_station: Callable[[ExitStack], LiveStation]) -> None:
         self.commands: Mailbox[Command | RobotCommand | DockCommand] = Mailbox(16)

@@ -32,6 +32,8 @@ log = logging.getLogger(__name__)
 
 
 class _Program(Protocol):
+    """A broker, station or robot that a fault can kill or freeze."""
+
     def kill(self) -> None: ...
 
     def restart(self) -> None: ...
@@ -64,7 +66,10 @@ def _lacks(fault: Fault, broker: str | Address, has_station: bool) -> Iterator[s
 
 
 class Testbed:
-    """For one thread. `stack` ends every part. Only a link that an `expected` fault touches can suffer."""
+    """A rehearsal's broker, robots, station and emulated world, joined up.
+
+    For one thread. `stack` ends every part. Only a link that an `expected` fault touches can suffer.
+    """
 
     __test__ = False  # whatever pytest makes of the name
 
@@ -81,15 +86,15 @@ class Testbed:
     ) -> None:
         self._stack, self._mission, logins = stack, equip(mission), new_logins(mission)
         self._cards = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldfleet-cards-")))
-        exchange = stack.enter_context(closing(BrokerHarness(broker, logins, hardware.host)))
-        self.broker = exchange.address
+        broker_harness = stack.enter_context(closing(BrokerHarness(broker, logins, hardware.host)))
+        self.broker = broker_harness.address
         self.logins = {name: self.broker.login_for(login) for name, login in logins.items()}
         self._link_faults = LinkFaults(stack, self.broker, expected, seed)
         self.clock = stopwatch()
         self._wiring = WiredLake(stack, lake, self.clock, use_sockets, hardware)
         self._hardware = hardware
         self.boards: dict[str, Board] = {}
-        self._programs: dict[str, _Program] = {BROKER: exchange}
+        self._programs: dict[str, _Program] = {BROKER: broker_harness}
         self._active: Sequence[Fault] = ()
         self._down: set[str] = set()
         self._frozen: set[str] = set()
@@ -120,11 +125,9 @@ class Testbed:
 
     def switch_station_on(self, store: Store, mission_path: Path | None = None) -> StationHarness:
         address, login = self._link_faults.connect(STATION), self.logins[STATION]
-        station_harness = StationHarness(
-            lambda stack: LiveStation(stack, store, address, login, mission_path)
-        )
-        self._programs[STATION] = self._stack.enter_context(closing(station_harness))
-        return station_harness
+        station = StationHarness(lambda stack: LiveStation(stack, store, address, login, mission_path))
+        self._programs[STATION] = self._stack.enter_context(closing(station))
+        return station
 
     def suffer(self, active: Sequence[Fault]) -> None:
         """Be as these faults have it, and sound in all else."""

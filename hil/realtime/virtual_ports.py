@@ -12,7 +12,10 @@ _MOST_BYTES = 4096
 
 
 class VirtualPort(Protocol):
-    """No call waits. Bytes that nobody reads are lost, as on a real line."""
+    """The device's end of a virtual serial port.
+
+    No call waits. Bytes that nobody reads are lost, as on a real line.
+    """
 
     name: str  # what a robot opens
 
@@ -30,7 +33,10 @@ class VirtualPort(Protocol):
 
 
 class TerminalPort:
-    """`path` links to the terminal of the moment, as a name in /dev/serial/by-id does."""
+    """A virtual serial port on a pseudo-terminal.
+
+    `path` links to the terminal of the moment, as a name in /dev/serial/by-id does.
+    """
 
     def __init__(self, path: Path) -> None:
         self.name, self._path = str(path), path
@@ -70,6 +76,8 @@ class TerminalPort:
 
 
 class SocketPort:
+    """A virtual serial port on a TCP socket, which a robot opens as `socket://`."""
+
     def __init__(self, host: str = LOOPBACK) -> None:
         self._host, self._listener = host, _bound(host, 0)
         self._port = self._listener.getsockname()[1]

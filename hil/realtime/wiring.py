@@ -22,7 +22,10 @@ _POLL_S = 0.005
 
 
 class WiredLake:
-    """`stack` stops the thread and closes the ports."""
+    """A `Lake` that runs in real time behind virtual serial ports.
+
+    `stack` stops the thread and closes the ports.
+    """
 
     def __init__(
         self,
@@ -35,13 +38,13 @@ class WiredLake:
         self._lake, self._clock = lake, clock
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldfleet-ports-")))
 
-        def jack(name: str, role: Role) -> VirtualPort:
+        def open_port(name: str, role: Role) -> VirtualPort:
             if name in hardware.boards:
                 return SocketPort(hardware.host)
             return open_jack(folder / f"{name}-{role}", use_sockets)
 
-        self._jacks = {
-            name: {role: stack.enter_context(closing(jack(name, role))) for role in rig.emulators}
+        self._ports = {
+            name: {role: stack.enter_context(closing(open_port(name, role))) for role in rig.emulators}
             for name, rig in lake.rigs.items()
         }
         for name, role in hardware.ports:
@@ -56,9 +59,9 @@ class WiredLake:
         """An equipped mission with each device's port replaced by its mocked one."""
 
         def wired(robot: Robot) -> Robot:
-            jacks = self._jacks[robot.name]
+            ports = self._ports[robot.name]
             moved: dict[str, Any] = {
-                role: replace(device, port=jacks[robot.port_of(role)].name) if device.port else device
+                role: replace(device, port=ports[robot.port_of(role)].name) if device.port else device
                 for role, device in robot.devices.items()
             }
             sensors = {name: moved.pop(name) for name in robot.sensors}
@@ -70,12 +73,12 @@ class WiredLake:
         """Put vehicles, devices and ports as the faults now in force have them."""
         with self._turn:
             self._lake.suffer(active)
-            for name, jacks in self._jacks.items():
-                for role, jack in jacks.items():
+            for name, ports in self._ports.items():
+                for role, port in ports.items():
                     if role in self._lake.rigs[name].unplugged:
-                        jack.unplug()
+                        port.unplug()
                     else:
-                        jack.plug_in()
+                        port.plug_in()
 
     def cut_power(self, name: str) -> None:
         """To a robot's motor controller, for a moment."""
@@ -96,8 +99,8 @@ class WiredLake:
 
     def _step(self, now_s: float) -> None:
         self._lake.advance(now_s)
-        for name, jacks in self._jacks.items():
-            written = {role: jack.read() for role, jack in jacks.items()}
+        for name, ports in self._ports.items():
+            written = {role: port.read() for role, port in ports.items()}
             for role, data in self._lake.rigs[name].exchange(written, now_s).items():
                 if data:
-                    jacks[role].write(data)
+                    ports[role].write(data)

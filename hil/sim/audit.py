@@ -19,6 +19,8 @@ _ONE_AT_A_TIME = threading.Lock()  # classes are watched, and a Dask worker's ru
 
 
 class Audit:
+    """An independent check that no sample is lost or counted twice."""
+
     def __init__(self) -> None:
         self.journalled: set[Sample] = set()
         self.store: Store | None = None  # of a station that plans
@@ -53,7 +55,7 @@ class Audit:
                 yield
 
     def lost(self, store: Store, cards: Iterable[Path]) -> int:
-        """Journalled, but neither in the store nor waiting on one of these cards."""
+        """Journalled, but neither in the store nor waiting on one of these SD cards."""
         waiting = {sample for card in cards for sample in _waiting_on(card)}
         return len(self.journalled - set(store.samples()) - waiting)
 
@@ -65,7 +67,7 @@ class Audit:
 
 
 def _waiting_on(card: Path) -> list[Sample]:
-    """What a robot would send if it were started on this card."""
+    """What a robot would send if it were started on this SD card."""
     with tempfile.TemporaryDirectory(prefix="fieldfleet-") as folder:
         copy = Path(shutil.copytree(card, Path(folder) / "card"))
         with closing(Journal(copy, durable=False)) as journal:

@@ -1,4 +1,4 @@
-"""Bouts among point robots in one process, over a network that can lose, delay and repeat their words."""
+"""Distributed algorithms run in one process, over a network that loses, delays and repeats iterates."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -12,9 +12,11 @@ _LONGEST_DELAY = 3  # rounds
 
 
 class LossyRounds:
-    """`neighbours(robot)` is asked in each round, so the graph may change. A bout may be added or removed.
+    """A simulated network that steps each robot's distributed algorithm in synchronous rounds.
 
-    `loss`, `late` and `repeat` are the chances that a word is lost, held up for some rounds, and sent twice.
+    `neighbours(robot)` is asked in each round, so the graph may change. An algorithm may be added or removed.
+    `loss`, `late` and `repeat` are the chances that an iterate is lost, held up for some rounds, and sent
+    twice.
     """
 
     def __init__(
@@ -31,26 +33,27 @@ class LossyRounds:
         self._neighbours = neighbours or (lambda robot: [other for other in self.bouts if other != robot])
         self._loss, self._late, self._repeat = loss, late, repeat
         self._random, self._round = np.random.default_rng(seed), 0
-        self._on_the_way: dict[tuple[int, int], list[tuple[int, int, Floats]]] = defaultdict(list)
+        self._in_transit: dict[tuple[int, int], list[tuple[int, int, Floats]]] = defaultdict(list)
         self._newest: dict[tuple[int, int], int] = {}
 
     def run(self, rounds: int) -> None:
         for _ in range(rounds):
             self._round += 1
-            for robot, bout in self.bouts.items():
-                for other, word in bout.run_round(self._receive(robot), self._neighbours(robot)).items():
-                    self._send(robot, other, word)
+            for robot, algorithm in self.bouts.items():
+                outgoing = algorithm.run_round(self._receive(robot), self._neighbours(robot))
+                for other, iterate in outgoing.items():
+                    self._send(robot, other, iterate)
 
     def _receive(self, robot: int) -> dict[int, Floats]:
         heard = {}
-        for sender, sent, word in self._on_the_way.pop((robot, self._round), []):
+        for sender, sent, iterate in self._in_transit.pop((robot, self._round), []):
             if sent > self._newest.get((robot, sender), 0):
-                self._newest[robot, sender], heard[sender] = sent, word
+                self._newest[robot, sender], heard[sender] = sent, iterate
         return heard
 
-    def _send(self, sender: int, to: int, word: Floats) -> None:
+    def _send(self, sender: int, to: int, iterate: Floats) -> None:
         random = self._random
         for _ in range(1 + (random.random() < self._repeat)):
             if random.random() >= self._loss:
                 delay = 1 + (random.random() < self._late) * int(random.integers(1, _LONGEST_DELAY + 1))
-                self._on_the_way[to, self._round + delay].append((sender, self._round, word.copy()))
+                self._in_transit[to, self._round + delay].append((sender, self._round, iterate.copy()))

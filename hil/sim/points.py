@@ -32,7 +32,7 @@ _IDLE_TICKS = 5
 
 
 class PointVehicle:
-    """One vehicle. Like a real robot's pilot, it goes round the shore and turns home in time.
+    """A point vehicle. Like a real robot's executive, it goes round the shore and turns home in time.
 
     It holds its speed over the ground in the launch's drift, and spends its budget through the water.
     """
@@ -109,7 +109,7 @@ class PointVehicle:
 
 
 class _Receiver:
-    """The world's satellite receiver, on a vehicle that is put wherever its dot is."""
+    """The simulated GNSS receiver of a point vehicle."""
 
     def __init__(self, sky: Sky, random: Random, roadmap: Roadmap) -> None:
         self._vehicle = Vehicle((0.0, 0.0), 0.0, 1.0, 1.0, math.inf)
@@ -121,9 +121,10 @@ class _Receiver:
 
 
 class PointSurvey:
-    """Time goes in ticks of one sample. Vehicles turn at once, and pass through one another.
+    """A survey by point vehicles.
 
-    Of the `conditions`, the mean drift and the receivers count. The vehicles know that drift from the start.
+    Time goes in ticks of one sample. Vehicles turn at once, and pass through one another. Of the
+    `conditions`, the mean drift and the receivers count. The vehicles know that drift from the start.
     """
 
     def __init__(self, mission: Mission, field: Field, seed: int, conditions: Conditions = CALM) -> None:

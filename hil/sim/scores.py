@@ -15,6 +15,8 @@ _FINE_CELLS = 400  # on which the true maximum is sought
 
 
 class Score(NamedTuple):
+    """A map's errors against the true field."""
+
     rmse: float
     wrong_side_m2: float  # NaN with no level
     shortfall: float  # of the true value at the reported peak, from the true maximum

@@ -41,11 +41,12 @@ _PORT_BYTES = 4096  # that wait for a frozen program
 
 
 class Simulation:
-    """On leaving its `with` block, the store in `folder` holds the whole run.
+    """A whole fleet's survey in virtual time.
 
-    Without a station, peers start by themselves, and one is switched on when they have finished. Robots that
-    `join` lie switched off at their starts until their times, and those that `leave` lose power at theirs.
-    The times of `faults` count from the survey's start. If it `records`, the run can be replayed.
+    On leaving its `with` block, the store in `folder` holds the whole run. Without a station, peers start by
+    themselves, and one is switched on when they have finished. Robots that `join` lie switched off at their
+    starts until their times, and those that `leave` lose power at theirs. The times of `faults` count from
+    the survey's start. If it `records`, the run can be replayed.
     """
 
     def __init__(
@@ -115,7 +116,7 @@ class Simulation:
         return self._cards / name
 
     def boot(self, name: str) -> None:
-        """Start a robot's program. One that was running is lost, as in a crash; its card is kept."""
+        """Start a robot's program. One that was running is lost, as in a crash; its SD card is kept."""
         journal = self._stack.enter_context(closing(Journal(self.card(name), durable=False)))
         robot, boot = find_robot(self._equipped, name), self._boots.getrandbits(40)
         starting_unix_s = _RUN.started_unix_s + self.now_s if self._starts_itself else None

@@ -21,6 +21,8 @@ _MOMENTS = np.linspace(1 / 3, 1.0, 9)  # of a patrol, at which its map of "now" 
 
 
 class SurveyTrial(NamedTuple):
+    """One survey's score, tracks and distance."""
+
     score: Score
     tracks: list[Floats]  # (n, 2) for each robot
     driven_m: float  # by all

@@ -1,4 +1,4 @@
-"""A simulation's stand-in for the thread that does the mathematics."""
+"""A simulation's replacement for the worker thread that does the mathematics."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
@@ -9,12 +9,13 @@ Result = TypeVar("Result")
 
 
 class ScriptedError(RuntimeError):
-    pass
+    """The failure of a worker's job that a fault script asked for."""
 
 
 class AtOnce(Executor):
-    """Virtual time stands still while a job runs, unless the worker `is_slow`: then its answer is held back.
+    """An executor that runs each job as it is submitted.
 
+    Virtual time stands still while a job runs, unless the worker `is_slow`: then its answer is held back.
     While it `is_raising`, each job fails at its end.
     """
 

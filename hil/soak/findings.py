@@ -20,7 +20,10 @@ _LONGEST_WARM_UP_S = 7200.0
 
 
 class Process(Struct):
-    """Each list has an entry for each span of the time after the warm-up."""
+    """One process's memory and work over a soak.
+
+    Each list has an entry for each span of the time after the warm-up.
+    """
 
     resident_mb: list[float]  # medians, so that a plan's passing needs do not count as growth
     growth_mb: float

@@ -1,4 +1,4 @@
-"""A simulated robot's double: a process that holds what a board's would, and nothing of the simulator.
+"""A replica of a simulated robot: a process that holds what a board's would, and no simulator.
 
 It reads the calls that the simulator made on that robot from standard input, makes them on a robot of its
 own, with a journal and a recording, and prints a checksum of all that this one wrote and sent.
@@ -24,7 +24,7 @@ Result = TypeVar("Result")
 
 
 class Awaited(ThreadPoolExecutor):
-    """Virtual time stands still while the mathematics' thread works."""
+    """A thread pool that waits for each job, so that virtual time stands still meanwhile."""
 
     def submit(self, fn: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
         wait([job := super().submit(fn, *args, **kwargs)])
@@ -32,7 +32,7 @@ class Awaited(ThreadPoolExecutor):
 
 
 def checksum(before: int, loop: str, result: Any) -> int:
-    """The status is left out, as it tells of the card."""
+    """The status is left out, as it tells of the SD card."""
     parts = result[0].values() if loop == "drive" else (packet.payload for packet in result)
     return zlib.crc32(b"".join(parts), before)
 

@@ -1,4 +1,4 @@
-"""The simulated station's double. It takes the same steps, and prints its samples' count."""
+"""A replica of the simulated station. It takes the same steps, and prints its count of samples."""
 
 import pickle
 import sys

@@ -1,4 +1,4 @@
-"""A soak in virtual time. A robot and the station are each measured in a double, apart from the simulator."""
+"""A soak in virtual time. A robot and the station are each measured in a replica process."""
 
 import logging
 import pickle
@@ -32,7 +32,7 @@ _TELL_EVERY = 60  # readings
 
 
 class _Calls:
-    """Those on a robot's loops, since they were last taken."""
+    """A record of the calls on a robot's loops, since they were last taken."""
 
     def __init__(self, onboard: Onboard) -> None:
         self.made: list[tuple[str, tuple[Any, ...]]] = []
@@ -48,8 +48,11 @@ class _Calls:
         return result
 
 
-class _Double:
-    """It ends when its input does, which `stack` sees to."""
+class _Replica:
+    """A child process that repeats a robot's or the station's steps, so that its memory can be measured.
+
+    It ends when its input does, which `stack` sees to.
+    """
 
     def __init__(self, stack: ExitStack, name: str, module: str) -> None:
         self._name, pipe = name, subprocess.PIPE
@@ -78,7 +81,7 @@ class _Double:
 def soak_in_virtual_time(
     mission: Mission, duration_s: float, seed: int, folder: Path, leave: threading.Event
 ) -> dict[str, MemoryGauge]:
-    """The recording of the robot's double is left in `folder`."""
+    """The recording of the robot's replica is left in `folder`."""
     name, field = mission.names[0], load_field("random", mission.area.region(), seed)
     steps: list[tuple[Any, ...]] = []
 
@@ -87,8 +90,8 @@ def soak_in_virtual_time(
         return step(*arguments)
 
     with Simulation(mission, field, seed, folder) as simulation, ExitStack() as stack:
-        robot = _Double(stack, name, "hil.soak.isolated_robot")
-        station = _Double(stack, STATION, "hil.soak.isolated_station")
+        robot = _Replica(stack, name, "hil.soak.isolated_robot")
+        station = _Replica(stack, STATION, "hil.soak.isolated_station")
         calls, gauges = _Calls(simulation.robots[name]), {name: robot.gauge, STATION: station.gauge}
         intercept(simulation.hub, "step", note_step)
         discard_recordings(folder)
@@ -101,8 +104,8 @@ def soak_in_virtual_time(
                 if simulation.is_over:
                     raise RunError(f"the survey ended after only {simulation.now_s:.0f} s.")
                 simulation.run(_BATCH_S)
-                for double, made in ((robot, calls.made), (station, steps)):
-                    double.send(made)
+                for replica, made in ((robot, calls.made), (station, steps)):
+                    replica.send(made)
                     made.clear()
             if leave.is_set():
                 robot.send([])

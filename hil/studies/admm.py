@@ -45,6 +45,8 @@ class Snapshot(NamedTuple):
 
 
 class Run(NamedTuple):
+    """One run's map errors and entropies, by solver."""
+
     errors_c: Floats  # (solvers, steps + 1): the map's RMSE
     entropies: Floats  # (3,): the mean log det found by both ADMMs and the finest grid, on the same problems
 

@@ -1,4 +1,4 @@
-"""What the studies of a bank of hypotheses share: where its posterior peaks, and what a step costs."""
+"""What the studies of an ensemble of hypotheses share: where its posterior peaks, and a step's cost."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -12,7 +12,7 @@ from hil.studies.claims import Claim, at_most, beats, note
 
 
 class Bank(NamedTuple):
-    """Every pair of two hyperparameters' values. Its methods take weights (runs, hypotheses)."""
+    """A grid of hypotheses over two hyperparameters. Its methods take weights (runs, hypotheses)."""
 
     names: tuple[str, str]
     values: tuple[Sequence[float], Sequence[float]]

@@ -36,7 +36,10 @@ GROUPS, ROUNDS = 4, 30
 
 
 class Scene(NamedTuple):
-    """The field is drawn at the centres of `cells` along the longer side, and is read at the nearest."""
+    """The area, kernel and fleet of one experiment.
+
+    The field is drawn at the centres of `cells` along the longer side, and is read at the nearest.
+    """
 
     bounds: tuple[float, float, float, float]
     cells: int
@@ -58,6 +61,8 @@ SQUARE = Scene((0.0, 0.0, 3.8, 3.8), 38, Compact, robots=10, targets=100)
 
 
 class Run(NamedTuple):
+    """One run's posteriors: by Gibbs sampling, at a station and by consensus."""
+
     gibbs: Floats  # (2, 4): posterior means of β, σf², σs and σt, for a true σf² of 1 and of 10
     central: Floats  # (steps, hypotheses): the weights
     step_s: Floats  # (steps,)
@@ -76,8 +81,8 @@ class Group:
         self._field = in_time @ random.standard_normal((steps, len(self._sites))) @ in_space.T
         self._noise = NOISE * random.standard_normal((steps, scene.robots))
         self._places = scattered(self._area, scene.robots, random)
-        aim = VarianceObjective(self._area.spread(scene.targets), scene.robots, BLOCK * scene.robots)
-        self._planner = StepPlanner(aim, Ascent(False), point_gait(math.hypot(*scene.bounds[2:])))
+        objective = VarianceObjective(self._area.spread(scene.targets), scene.robots, BLOCK * scene.robots)
+        self._planner = StepPlanner(objective, Ascent(False), point_gait(math.hypot(*scene.bounds[2:])))
 
     def read(self, step: int, mean: float = 0.0, sd: float = 1.0) -> None:
         sites = cdist(self._places, self._sites).argmin(axis=1)
@@ -129,10 +134,10 @@ def by_consensus(random: np.random.Generator, steps: int, rounds: int = ROUNDS) 
     for step in range(steps):
         for group in groups:
             group.read(step)
-        bouts = {leader: WeightsConsensus(model, leader, GROUPS) for leader, model in enumerate(models)}
-        LossyRounds(bouts, lambda leader: [(leader - 1) % GROUPS, (leader + 1) % GROUPS]).run(rounds)
-        for group, bout in zip(groups, bouts.values(), strict=True):
-            bout.conclude()
+        algorithms = {leader: WeightsConsensus(model, leader, GROUPS) for leader, model in enumerate(models)}
+        LossyRounds(algorithms, lambda leader: [(leader - 1) % GROUPS, (leader + 1) % GROUPS]).run(rounds)
+        for group, algorithm in zip(groups, algorithms.values(), strict=True):
+            algorithm.conclude()
             group.move(step)
     weights = np.array([model.weights for model in models])
     pooled = normalised(np.sum([model.log_likelihoods() for model in models], axis=0))

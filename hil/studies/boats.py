@@ -37,7 +37,7 @@ _LOOK_EVERY_S = 0.5
 
 
 class Tracking:
-    """Steering error: from a vehicle's true position, less its receiver's error, to its legs."""
+    """Cross-track error: from a vehicle's true position, less its receiver's error, to its legs."""
 
     def __init__(self) -> None:
         self._squares_m2, self._count = 0.0, 0
@@ -62,6 +62,8 @@ class Tracking:
 
 
 class Outcome(msgspec.Struct, frozen=True, kw_only=True):
+    """What truly happened on one outing."""
+
     seed: int
     day: str
     kind: str

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 
 class Entry(NamedTuple):
+    """A study's source paper and subject."""
+
     paper: str
     subject: str
 

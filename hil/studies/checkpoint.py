@@ -14,6 +14,8 @@ Job = tuple[int, int]  # a run's number, and its part
 
 
 class _Line(msgspec.Struct):
+    """One job's answer, as a line of the checkpoint file."""
+
     code: str
     seed: int
     job: Job
@@ -21,7 +23,10 @@ class _Line(msgspec.Struct):
 
 
 class Checkpoint:
-    """Answers of another seed or of other source code stay in the file, but do not count."""
+    """The file of a study's finished jobs.
+
+    Answers of another seed or of other source code stay in the file, but do not count.
+    """
 
     def __init__(self, path: Path, seed: int, kind: type) -> None:
         self.answers: dict[Job, Any] = {}

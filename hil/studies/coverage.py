@@ -43,6 +43,8 @@ def ripples(points: Floats) -> Floats:
 
 
 class Local:
+    """The distributed learner: each node fits a model to the readings in its range."""
+
     def __init__(self, side_m: float, reach: float = RANGE) -> None:
         self._model = LocalGP(
             np.zeros((NODES, 2)), NOISE, NODES, 0.0, radius=reach * side_m, age=0.5, smoothing=SMOOTHING
@@ -56,7 +58,7 @@ class Local:
 
 
 class Central:
-    """One Gaussian kernel for all readings, fitted under the priors and the filter that each node has."""
+    """The central learner: one Gaussian kernel for all readings, with each node's priors and filter."""
 
     def __init__(self, side_m: float) -> None:
         self._side_m, self._old = side_m, np.empty(0)
@@ -75,6 +77,8 @@ class Central:
 
 
 class Deployment(NamedTuple):
+    """The errors, tracks and last map of one deployment of the nodes."""
+
     errors: Floats  # (loops,): RMS
     track: Floats  # (loops, nodes, 2), NaN for the absent
     truth: Floats  # (cells, cells), at the last loop
@@ -95,6 +99,8 @@ class Deployment(NamedTuple):
 
 
 class Run(NamedTuple):
+    """One run's deployments, one for each experiment."""
+
     bump: Deployment
     bump_central: Deployment
     ripples: Deployment

@@ -1,4 +1,4 @@
-"""Crowded missions in `sim`, with faults drawn by lot, judged by what truly happened."""
+"""Crowded missions in `sim`, with random faults, judged by what truly happened."""
 
 import logging
 import math
@@ -36,6 +36,8 @@ _SEPARATION_M = 3.0
 
 
 class Outcome(msgspec.Struct, frozen=True, kw_only=True):
+    """What truly happened on one mission with faults."""
+
     seed: int
     mode: str
     clears: bool

@@ -1,4 +1,4 @@
-"""Five robots learn five hyperparameters, moving for Fisher information or by lot (Xu and Choi 2011, 6.1)."""
+"""Five robots learn five hyperparameters, by Fisher information or random moves (Xu and Choi 2011, 6.1)."""
 
 import math
 from collections.abc import Sequence

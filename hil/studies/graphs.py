@@ -1,4 +1,4 @@
-"""Who hears whom, among places (r, 2) with a range."""
+"""Communication graphs of robots at positions (r, 2) with a limited range."""
 
 import numpy as np
 from matplotlib.axes import Axes

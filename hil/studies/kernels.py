@@ -109,6 +109,8 @@ def _survey(model: WindowGP, episode: Episode) -> float:
 
 
 class Outcome(NamedTuple):
+    """Each kernel's error on one episode."""
+
     errors: Floats  # one for each of `LABELS`, in the field's unit
     changing: float  # the share of the field's variance that is change in time
 

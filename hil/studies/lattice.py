@@ -26,6 +26,8 @@ ROBOTS, REACH_M, STEPS = 5, 5.0, 20
 
 
 class Run(NamedTuple):
+    """One run's weights, errors, timings, tracks and last map."""
+
     weights: Floats  # (steps, hypotheses)
     trends: Floats  # (steps,): the estimate of β
     errors: Floats  # (steps,): RMS

@@ -35,7 +35,7 @@ Fly = Callable[[Mission, Field, int], SurveyTrial]
 
 
 class Match(NamedTuple):
-    """One case, on one seed."""
+    """Our planner's surveys and the lawnmower's, for one case on one seed."""
 
     kind: str
     name: str
@@ -56,7 +56,7 @@ def play(kind: str, name: str, case: sites.Case, seed: int, fly: Fly = by_points
     mown = [
         fly(replace(mission, planner=PlannerConfig(kind="lawnmower", lap_m=m)), field, seed) for m in laps_m
     ]
-    roadmap, tracks = roadmap_of(mission), [track for flight in ours.values() for track in flight.tracks]
+    roadmap, tracks = roadmap_of(mission), [track for survey in ours.values() for track in survey.tracks]
     clearance_m = min(float(roadmap.clearances(every(track, 2.0)).min()) for track in tracks)
     astray_m = max(math.dist(track[0], track[-1]) for track in tracks) * mission.survey.return_home
     grid = roadmap.region.grid(120)
@@ -175,7 +175,7 @@ def judge(runs: Sequence[Match | None]) -> list[Claim]:
     still, changing, simulated = (tallies(runs, kind) for kind in (STILL, CHANGING, SIMULATED))
     matches = [match for match in runs if match is not None]
     driven = [
-        flight.driven_m / match.lawnmowers[0].driven_m for match in matches for flight in match.ours.values()
+        survey.driven_m / match.lawnmowers[0].driven_m for match in matches for survey in match.ours.values()
     ]
     lake = [match for match in matches if match.name == _OTHERS[0]]
     return [
@@ -209,11 +209,11 @@ def draw(figure: Figure, runs: Sequence[Match | None]) -> None:
     figure.set_size_inches(10, 5.4)
     for row, case in zip(figure.subplots(2, 4), (still[min(1, len(still) - 1)], still[-1]), strict=True):
         match = case.matches[0]
-        for axes, (label, flight) in zip(
+        for axes, (label, survey) in zip(
             row, {"lawnmower": match.lawnmowers[0], **match.ours}.items(), strict=True
         ):
             show_map(axes, match.region, match.truth, match.truth[np.isfinite(match.truth)], label)
-            for track, colour in zip(flight.tracks, ("white", "orange", "red", "magenta"), strict=False):
+            for track, colour in zip(survey.tracks, ("white", "orange", "red", "magenta"), strict=False):
                 axes.plot(*track.T, color=colour, linewidth=0.8)
         row[0].set_ylabel(case.name)
 

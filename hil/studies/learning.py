@@ -19,7 +19,7 @@ FIELD, _STARTS, _NOISE, _WALK = range(4)  # a trial's streams
 
 
 class Lesson(NamedTuple):
-    """What is to be learned, and where."""
+    """An experiment in learning hyperparameters: the area, the model and what is estimated."""
 
     region: Region
     reach_m: float  # in x and in y, each step
@@ -33,7 +33,7 @@ class Lesson(NamedTuple):
     def learn(self, trial: Trial, field: Callable[[Floats], Floats], solver: Solver | None) -> Floats:
         """The estimates (steps, names) under A-optimal moves, or with no solver, under a random walk."""
         model, noises, walk = self.model(), trial.random(_NOISE), trial.random(_WALK)
-        aim = FisherObjective(self.names, "A", ROBOTS, model.capacity, in_units=True)
+        objective = FisherObjective(self.names, "A", ROBOTS, model.capacity, in_units=True)
         move_model = point_gait(self.reach_m, self.step_s, is_square=True, rings=2)
         places, estimates = scattered(self.region, ROBOTS, trial.random(_STARTS)), []
         for step in range(self.steps):
@@ -43,6 +43,6 @@ class Lesson(NamedTuple):
             if solver is None:
                 places = wandered(self.region, places, self.reach_m, walk)
             else:
-                plan_request = situation_at(self.region, places, step * self.step_s)
-                places = planned(StepPlanner(aim, solver, move_model), model, plan_request)
+                request = situation_at(self.region, places, step * self.step_s)
+                places = planned(StepPlanner(objective, solver, move_model), model, request)
         return np.array(estimates)

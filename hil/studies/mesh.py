@@ -33,6 +33,8 @@ TERRAIN_RUNS = 6  # only the first few, as one fit takes as long as ten of the s
 
 
 class Mapped(NamedTuple):
+    """A predicted map beside the truth."""
+
     points: Floats  # (m, 2): the generating points
     truth: Floats  # (cells, cells)
     predicted: Floats
@@ -48,6 +50,8 @@ class Mapped(NamedTuple):
 
 
 class Run(NamedTuple):
+    """One run's maps: distributed, central and of the terrain."""
+
     distributed: Mapped  # by the robot whose map is worst
     central: Mapped
     terrain: Mapped | None
@@ -94,11 +98,11 @@ def simulate(random: np.random.Generator, cells: int, rounds: int = JACOBI_ROUND
     neighbours = partial(neighbours_of, places=points, range_m=RANGE_M)
     jacobi = {robot: JacobiRelaxation(model, owned[robot]) for robot, model in enumerate(models)}
     LossyRounds(jacobi, neighbours).run(rounds)
-    spread = {r: SpreadConsensus(models[r], owned[r], bout.solution, targets) for r, bout in jacobi.items()}
+    spread = {r: SpreadConsensus(models[r], owned[r], node.solution, targets) for r, node in jacobi.items()}
     LossyRounds(spread, neighbours).run(SPREAD_ROUNDS)
 
     truth = MEAN + bumps(targets, points) @ heights
-    worst = max((bout.prediction[0] for bout in spread.values()), key=lambda mean: rms(mean - truth))
+    worst = max((node.prediction[0] for node in spread.values()), key=lambda mean: rms(mean - truth))
     truth, worst, central = np.reshape([truth, worst, central], (3, cells, cells))
     return Mapped(points, truth, worst), Mapped(points, truth, central)
 

@@ -23,13 +23,15 @@ _DAY_S = 86_400.0
 
 
 class Network(NamedTuple):
+    """The readings of a network of fixed sensors."""
+
     times: Floats  # (t,), rising, in the record's own unit
     sites: Floats  # (s, 2), in metres
     values: Floats  # (t, s), NaN where there is no reading
 
 
 class Lab(NamedTuple):
-    """Times are in minutes."""
+    """The lab's records of temperature and light. Times are in minutes."""
 
     temperature: Network
     light: Network

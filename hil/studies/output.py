@@ -20,6 +20,8 @@ _COLOURS = 128  # a palette makes the file a third of the size
 
 
 class Findings(NamedTuple):
+    """A study's judged claims, with the seed and the count of runs behind them."""
+
     name: str
     runs: int
     seed: int

@@ -1,4 +1,4 @@
-"""What the studies' pictures have in common."""
+"""What the studies' pictures share: confidence bands, maps and the RMS."""
 
 import numpy as np
 from matplotlib.axes import Axes

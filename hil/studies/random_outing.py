@@ -24,6 +24,8 @@ _RIVER_MARGINS = 5.0  # wide: two can pass with little to spare
 
 
 class Outing(NamedTuple):
+    """A random mission from a dock, with its conditions."""
+
     mission_text: str
     conditions: Conditions
     day: str

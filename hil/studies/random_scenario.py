@@ -68,6 +68,8 @@ kind = "random"
 
 
 class Draw(NamedTuple):
+    """A random mission with its faults and conditions."""
+
     mission_text: str
     faults: tuple[Fault, ...]
     conditions: Conditions = CALM

@@ -27,12 +27,10 @@ def situation_at(region: Region, places: Floats, time_s: float, gap_m: float | N
     return PlanRequest(float(time_s), robots, constraints)
 
 
-def planned(planner: Planner, model: Model, plan_request: PlanRequest) -> Floats:
+def planned(planner: Planner, model: Model, request: PlanRequest) -> Floats:
     """Where the robots (r, 2) take their next readings, one step later."""
-    paths = planner.plan(plan_request, model)
-    return np.array(
-        [(paths.get(index) or robot.ahead)[-1] for index, robot in enumerate(plan_request.robots)]
-    )
+    paths = planner.plan(request, model)
+    return np.array([(paths.get(index) or robot.ahead)[-1] for index, robot in enumerate(request.robots)])
 
 
 def scattered(region: Region, count: int, random: np.random.Generator) -> Floats:

@@ -24,6 +24,8 @@ _CONNECT_S = 10.0
 
 
 class Batch(NamedTuple):
+    """The jobs of a study: a function, and the seed and runs to call it for."""
+
     run: Callable[[Trial], Any]
     seed: int
     runs: int
@@ -37,6 +39,8 @@ class Batch(NamedTuple):
 
 
 class Pending(Protocol):
+    """A job's future, from a process pool or from Dask."""
+
     def done(self) -> bool: ...
 
     def result(self) -> Any: ...
@@ -59,7 +63,7 @@ def collect(
     leave: threading.Event,
     keep: Callable[[int, Any], None] | None = None,
 ) -> list[Any]:
-    """`keep` is given each answer as it comes, with its place among the pending."""
+    """`keep` is given each answer as it comes, with its index among the pending."""
     answers: dict[int, Any] = {}
     while len(answers) < len(pending):
         if leave.wait(_POLL_S):

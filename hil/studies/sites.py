@@ -36,6 +36,8 @@ _DOCK_M = 30.0, 60.0  # from the shore
 
 
 class Case(NamedTuple):
+    """A mission and its true field."""
+
     mission: Mission  # with the contour's level
     field: Field
 
@@ -67,9 +69,10 @@ def terrain(heights: Floats, turns: int, robots: int, distance_m: float) -> Case
 
 
 class Scattered:
-    """Linear between the sites (s, 2). `values` is (s,) or (s, t).
+    """A field interpolated from scattered sites.
 
-    Beyond the outermost sites it runs on, with no step, to a frame that has the nearest sites' values.
+    Linear between the sites (s, 2). `values` is (s,) or (s, t). Beyond the outermost sites it runs on, with
+    no step, to a frame that has the nearest sites' values.
     """
 
     def __init__(self, region: Region, sites: Floats, values: Floats, every_s: float = np.inf) -> None:
@@ -87,7 +90,7 @@ class Scattered:
 
 
 def lake(rings: Sequence[Sequence[Point]], soundings: Floats, random: np.random.Generator) -> Case:
-    """Four boats leave from a dock drawn by lot, on the main body of water, and come back to it."""
+    """Four boats leave from a random dock, on the main body of water, and come back to it."""
     frame = LocalFrame(*rings[0][0][::-1])
     region = Region([[frame.to_local(lat, lon) for lon, lat in ring] for ring in rings])
     sites = np.array([frame.to_local(lat, lon) for lat, lon in soundings[:, :2].tolist()])

@@ -17,7 +17,10 @@ Run = TypeVar("Run")
 
 
 class Trial(NamedTuple):
-    """All that one run may depend on, so that it matters neither where it runs nor how many others do."""
+    """The inputs of one run.
+
+    All that one run may depend on, so that it matters neither where it runs nor how many others do.
+    """
 
     seed: int
     number: int
@@ -30,6 +33,8 @@ class Trial(NamedTuple):
 
 
 class DataFile(NamedTuple):
+    """A public data file that a study needs."""
+
     path: str  # under --data
     origin: str  # what it holds, and where to get it
     read: Callable[[Path], Any]  # raises `BadInputError` for a file that it cannot use
@@ -44,7 +49,10 @@ class Alone(NamedTuple):
 
 @dataclass(frozen=True)
 class Study(Generic[Run]):
-    """`run` goes to other processes, so it is a module's own function, and its answer can be pickled."""
+    """An experiment: how to make one run, judge many, and draw them.
+
+    `run` goes to other processes, so it is a module's own function, and its answer can be pickled.
+    """
 
     run: Callable[[Trial], Run]
     judge: Callable[[Sequence[Run]], list[Claim]]

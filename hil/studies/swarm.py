@@ -32,24 +32,33 @@ FINE_ROUNDS, FINE_STRIDE_M = 400, 0.001  # a neighbour gains most of its worth w
 
 
 class Flight(NamedTuple):
+    """The swarm's positions and variances over one survey."""
+
     places: Floats  # (steps, robots, 2)
     variances: Floats  # (steps,): the mean over robots and targets
     near_variances: Floats  # likewise, over the targets in each robot's range
 
 
 class Flow(NamedTuple):
-    smoothed: Floats  # (rounds,): the cost on the way from the first readings to the second
-    plain: Floats  # the cost on that same way, if a neighbour counts in full or not at all
+    """The cost in each round of one gradient flow."""
+
+    smoothed: Floats  # (rounds,): the cost on the path from the first readings to the second
+    plain: Floats  # the cost on that same path, if a neighbour counts in full or not at all
 
 
 class Run(NamedTuple):
+    """One run's surveys and gradient flows."""
+
     flights: dict[float, Flight]  # by range
     flow: Flow
     fine_flow: Flow
 
 
 class Swarm:
-    """The variance does not depend on what is read, so there is no field."""
+    """Robots that move by distributed gradient descent on the variance.
+
+    The variance does not depend on what is read, so there is no field.
+    """
 
     def __init__(self, places: Floats, range_m: float) -> None:
         self.track, self._range_m = [places], range_m
@@ -66,20 +75,20 @@ class Swarm:
     def step(self, rounds: int, stride_m: float) -> tuple[Floats, Floats]:
         """Flow to the next places. Returns the places and the smoothed cost in each round."""
         now, places = len(self.track), self.track[-1].copy()
-        plan_request, bouts, before = situation_at(AREA, places, now), {}, 0.0
+        request, descents, before = situation_at(AREA, places, now), {}, 0.0
         for robot, model in enumerate(self._models(self.track, WINDOW - 1)):
-            problem = self._planners[robot].pose(plan_request, model, GAIT.moves(plan_request, [robot]))
-            bouts[robot] = DistributedGradient(problem, GAIT, self._range_m, stride=stride_m / GAIT.step_m)
+            problem = self._planners[robot].pose(request, model, GAIT.moves(request, [robot]))
+            descents[robot] = DistributedGradient(problem, GAIT, self._range_m, stride=stride_m / GAIT.step_m)
             before += model.predict(at_time(TARGETS, now + 1))[1].mean() / ROBOTS
-        rounds_among_peers = LossyRounds(bouts, lambda robot: neighbours_of(robot, places, self._range_m))
-        way, costs = np.empty((rounds, ROBOTS, 2)), np.empty(rounds)
+        network = LossyRounds(descents, lambda robot: neighbours_of(robot, places, self._range_m))
+        path, costs = np.empty((rounds, ROBOTS, 2)), np.empty(rounds)
         for index in range(rounds):
-            way[index] = places
-            rounds_among_peers.run(1)
-            costs[index] = before - np.mean([bout.drop for bout in bouts.values()])
-            places[:] = [bout.problem.moves.ends[0] for bout in bouts.values()]
+            path[index] = places
+            network.run(1)
+            costs[index] = before - np.mean([descent.drop for descent in descents.values()])
+            places[:] = [descent.problem.moves.ends[0] for descent in descents.values()]
         self.track.append(places)
-        return way[1:], costs[1:]  # in the first round no robot has heard another
+        return path[1:], costs[1:]  # in the first round no robot has heard another
 
     def _models(self, track: Sequence[Floats], steps: int) -> list[WindowGP]:
         """Of the latest steps, each holds the readings that were taken in its robot's range."""
@@ -102,8 +111,8 @@ def fly(starts: Floats, range_m: float, steps: int) -> Flight:
 
 def first_flow(starts: Floats, rounds: int, stride_m: float) -> Flow:
     swarm = Swarm(starts, LONG_M)
-    way, smoothed = swarm.step(rounds, stride_m)
-    return Flow(smoothed, np.array([swarm.variances([starts, places]).mean() for places in way]))
+    path, smoothed = swarm.step(rounds, stride_m)
+    return Flow(smoothed, np.array([swarm.variances([starts, places]).mean() for places in path]))
 
 
 def run(trial: Trial, steps: int = STEPS, fine_rounds: int = FINE_ROUNDS) -> Run:
@@ -142,7 +151,7 @@ def _level(variances: Floats) -> float:
 
 
 def _togetherness(runs: Sequence[Run], range_m: float) -> list[Claim]:
-    """Starts drawn by lot may be apart, and no gradient tells of a robot out of range."""
+    """Random starts may be apart, and no gradient tells of a robot out of range."""
     whole = np.array([[is_connected(p, range_m) for p in run.flights[range_m].places] for run in runs])
     kept = [steps[steps.argmax() + 1 :].mean() for steps in whole if steps[:-1].any()]
     return [

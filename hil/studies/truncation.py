@@ -36,7 +36,7 @@ RING = np.vstack([0.5 + radius * compass(12) for radius in (0.2, 0.3, 0.4)])
 
 
 class Watch(NamedTuple):
-    """Targets whose variance is to be kept low: at `time_s`, or else at each step's own time."""
+    """A monitoring task: targets whose variance is kept low, at `time_s` or else at each step's time."""
 
     targets: Floats
     steps: int = STEPS
@@ -101,7 +101,7 @@ def run(trial: Trial, steps: int = STEPS) -> Run:
 
 @cache
 def lone_robot() -> tuple[float, ...]:
-    """The variance at t = 5 by exhaustive search, our planner and plain descent. Nothing here is by lot."""
+    """The variance at t = 5 by exhaustive search, our planner and plain descent. Nothing here is random."""
     watch, start = Watch(square_grid(21), steps=5), np.array([[0.2, 0.3]])
     return tuple(watch.follow(start, how)[-1] for how in (GridSearch(watch.targets), Ascent(), Ascent(False)))
 

@@ -1,1 +1,1 @@
-"""The truth that robots never see directly."""
+"""The simulated ground truth, which robots never see directly."""

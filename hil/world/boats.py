@@ -24,6 +24,8 @@ _RUDDER_ASTERN = 0.6  # of its effect ahead
 
 @dataclass(frozen=True, kw_only=True)
 class Hull:
+    """The physical parameters of a boat's hull and propellers."""
+
     length_m: float
     mass_kg: float
     top_speed_m_s: float

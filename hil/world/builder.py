@@ -1,4 +1,4 @@
-"""One robot's true vehicle, from the mission, the conditions and its own lot."""
+"""Building one robot's true vehicle, from the mission, the conditions and random variation."""
 
 import math
 from random import Random

@@ -1,4 +1,4 @@
-"""The day that a rehearsal has: wind, receivers, compasses, wear, and the hull as it truly is."""
+"""A rehearsal's conditions: wind, receivers, compasses, wear, and the hull as it truly is."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,7 +21,7 @@ Error = Annotated[float, Meta(ge=0, le=100, description="metres, from 0 to 100")
 
 
 class Drift(Section, frozen=True, kw_only=True):
-    """Of a boat without power, in wind and current together."""
+    """The drift of a boat without power, in wind and current together."""
 
     mean_m_s: Speed = 0.0
     gust_m_s: Speed = 0.0  # the fastest; lulls fall as far below the mean
@@ -32,6 +32,8 @@ class Drift(Section, frozen=True, kw_only=True):
 
 
 class Receiver(Section, frozen=True, kw_only=True):
+    """The errors of the GNSS receivers and compasses."""
+
     error_m: Error = 0.2  # on each axis, as with differential corrections
     wander_s: Seconds = 30.0  # the error is correlated over about this long
     common: Share = 0.0  # of its variance, to the whole fleet
@@ -41,7 +43,7 @@ class Receiver(Section, frozen=True, kw_only=True):
 
 
 class Motors(Section, frozen=True, kw_only=True):
-    """Each robot's are drawn, up to these."""
+    """The motors' imperfections. Each robot's are random, up to these."""
 
     unequal: Loss = 0.0
     dead_band: Loss = 0.0
@@ -49,7 +51,7 @@ class Motors(Section, frozen=True, kw_only=True):
 
 
 class TrueHull(Section, frozen=True, kw_only=True):
-    """What is left out follows from the mission."""
+    """The hull as it truly is. What is left out follows from the mission."""
 
     kind: VehicleKind | None = None
     length_m: Annotated[float, Meta(ge=0.1, le=20, description="metres, from 0.1 to 20")] | None = None
@@ -64,6 +66,8 @@ class TrueHull(Section, frozen=True, kw_only=True):
 
 
 class Conditions(Section, frozen=True, kw_only=True):
+    """The weather and the hardware's imperfections in one rehearsal."""
+
     drift: Drift = Drift()
     receiver: Receiver = Receiver()
     motors: Motors = Motors()

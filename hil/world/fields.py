@@ -25,7 +25,10 @@ _LARGEST_RASTER = 100_000_000  # cells
 
 
 class Stretched:
-    """Stretched over a bounding box and read bilinearly. Cell [0, 0] is on its south-western corner."""
+    """A raster as a field, stretched over a bounding box and read bilinearly.
+
+    Cell [0, 0] is on its south-western corner.
+    """
 
     def __init__(self, values: Floats, region: Region) -> None:
         self._values, self._region = values, region

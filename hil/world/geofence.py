@@ -12,6 +12,8 @@ _ON_THE_LINE_M = 0.01  # a start may be
 
 
 class Geofence:
+    """The true geofence, which gives a point's signed distance from it."""
+
     def __init__(self, area: Area) -> None:
         outline, *holes = (shapely.make_valid(shapely.Polygon(ring)) for ring in area.polygon)
         zones = [shapely.make_valid(shapely.Polygon(zone.rings[0])) for zone in area.zones()]

@@ -16,7 +16,10 @@ _STEP_EVERY_S, _STEP_LASTS_S = 60.0, 15.0  # on average
 
 
 class Gnss:
-    """`shore_m` tells how far a point is from the shore, whose trees and walls reflect the signals."""
+    """A simulated GNSS receiver and compass.
+
+    `shore_m` tells how far a point is from the shore, whose trees and walls reflect the signals.
+    """
 
     def __init__(
         self, vehicle: Vehicle, random: Random, sky: Sky, shore_m: Callable[[float, float], float]

@@ -15,6 +15,8 @@ _OTHER_NOISE = 0.02
 
 
 class Probe:
+    """A sensor's first-order lag."""
+
     def __init__(self, lag_s: float) -> None:
         self._lag_s, self._last_s = lag_s, -math.inf
         self._true = self._shown = 0.0
@@ -31,7 +33,10 @@ class Probe:
 
 
 class Probes:
-    """All of one robot's. What steers is the true field; other quantities swell gently over the area."""
+    """All of one robot's probes.
+
+    The one that steers reads the true field; others swell gently over the area.
+    """
 
     def __init__(
         self, mission: Mission, channels: Sequence[Channel], field: Field, vehicle: Vehicle, random: Random

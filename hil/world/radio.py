@@ -16,12 +16,16 @@ _MOST_HELD = 4096  # packets that wait in a frozen broker's sockets
 
 @dataclass(frozen=True)
 class LinkQuality:
+    """A link's loss, delay and duplication."""
+
     loss: float = 0.0  # chance that a message never arrives
     delay_s: float = 0.02  # mean; each message's is drawn from an exponential distribution
     repeat: float = 0.0  # chance that a message is sent twice
 
 
 class Radio:
+    """The simulated network, which routes packets between the robots and the station."""
+
     def __init__(self, link_quality: LinkQuality, random: Random) -> None:
         self.link_quality = link_quality
         self._random, self._numbers = random, count()
@@ -88,11 +92,8 @@ class Radio:
                     heapq.heappush(queue, (arrival_s, next(self._numbers), packet))
 
     def _between(self, sender: str, receiver: str) -> LinkQuality:
-        passes, delay_s, repeat = (
-            1.0 - self.link_quality.loss,
-            self.link_quality.delay_s,
-            self.link_quality.repeat,
-        )
+        usual = self.link_quality
+        passes, delay_s, repeat = 1.0 - usual.loss, usual.delay_s, usual.repeat
         for fault in self._faults:
             ends = {"out": (sender,), "in": (receiver,), None: (sender, receiver)}[fault.direction]
             if fault.who not in (None, BROKER, *ends):

@@ -1,4 +1,4 @@
-"""Vehicles and their drives, drawn by lot from the range that survey robots come in."""
+"""Random vehicles and their drives, from the range that survey robots come in."""
 
 from random import Random
 from typing import Any, NamedTuple, get_args
@@ -13,7 +13,10 @@ _TAPE, _STOPWATCH = 0.1, 0.15  # by which a user's figures may be off
 
 
 class Drawn(NamedTuple):
-    """`vehicle` and `drive` are a mission's tables, as a user would fill them in for the true `hull`."""
+    """A random vehicle.
+
+    `vehicle` and `drive` are a mission's tables, as a user would fill them in for the true `hull`.
+    """
 
     hull: TrueHull
     vehicle: dict[str, Any]

@@ -18,7 +18,10 @@ def wander(value: float, sd: float, correlation_s: float, step_s: float, random:
 
 
 class Sky:
-    """`stated_error_m` is the mission's figure for the receivers. The worse of it and the day's holds."""
+    """The wind and the GNSS error that the whole fleet shares.
+
+    `stated_error_m` is the mission's figure for the receivers. The worse of it and the day's holds.
+    """
 
     def __init__(self, conditions: Conditions, random: Random, stated_error_m: float = 0.0) -> None:
         self.conditions, self._random = conditions, random

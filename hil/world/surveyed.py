@@ -27,7 +27,10 @@ Mapping = Callable[[Floats], Floats]  # of points (n, 2)
 
 
 class Surveyed:
-    """It stands still. Beyond the file's edge, and in its gaps, it has the nearest value."""
+    """A static field read from a user's file.
+
+    Beyond the file's edge, and in its gaps, it has the nearest value.
+    """
 
     def __init__(self, path: Path, hints: Hints, region: Region, frame: LocalFrame | None) -> None:
         content, self.account = open_file(path, hints)
@@ -113,7 +116,7 @@ class Surveyed:
 
 
 class _Cells:
-    """Bilinear."""
+    """Bilinear interpolation in a raster."""
 
     def __init__(self, values: Floats) -> None:
         if (is_gap := np.isnan(values)).any():
@@ -127,7 +130,7 @@ class _Cells:
 
 
 class _Triangles:
-    """Linear between samples. It favours no kernel, so a rehearsal does not flatter the model."""
+    """Linear interpolation between samples. It favours no kernel, so it does not flatter the model."""
 
     def __init__(self, places: Floats, values: Floats, account: Account) -> None:
         distinct, which, counts = np.unique(places, axis=0, return_inverse=True, return_counts=True)

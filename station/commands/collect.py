@@ -1,4 +1,4 @@
-"""The command that takes samples from a robot's card by hand."""
+"""The command that takes samples from a robot's SD card by hand."""
 
 from pathlib import Path
 

@@ -40,7 +40,10 @@ _LAPTOP_MODULES = ("iotcore", "matplotlib", "uvicorn", "threadpoolctl", "tomli_w
 
 
 class LaptopCommand(click.Command):
-    """Says what to install, before it asks for any argument."""
+    """A command that needs the laptop's packages.
+
+    It says what to install, before it asks for any argument.
+    """
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         missing = [name for name in _LAPTOP_MODULES if find_spec(name) is None]

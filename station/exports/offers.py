@@ -6,6 +6,8 @@ from edge.mission.schema import Mission
 
 
 class Offer(NamedTuple):
+    """One export that a run offers: its label, file name and flags."""
+
     label: str
     file_name: str
     layer: str | None = None

@@ -1,1 +1,1 @@
-"""Putting the runtime on a board: one bundle, which goes onto a card or over ssh, and installs itself."""
+"""Putting the runtime on a board: one bundle, sent by SD card or over ssh, which installs itself."""

@@ -22,6 +22,8 @@ INSTALLER, INSTALL_UNIT = "install.py", "fieldfleet-install.service"
 
 @dataclass(frozen=True)
 class Bundle:
+    """The files that one board installs."""
+
     files: dict[str, bytes]
     runtime: str  # the digest of its wheels
 

@@ -1,4 +1,4 @@
-"""A card's boot partition: what must change on it, and making those changes."""
+"""An SD card's boot partition: what must change on it, and making those changes."""
 
 import difflib
 import hashlib
@@ -24,6 +24,8 @@ _REWRITE = "Write the card with Raspberry Pi Imager 2 and Raspberry Pi OS Lite (
 
 
 class Change(NamedTuple):
+    """One change to a file on the boot partition."""
+
     path: str
     action: str  # add, change or remove
     data: bytes = b""

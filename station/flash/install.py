@@ -56,10 +56,12 @@ exec runuser -u fieldfleet -g fieldfleet -G dialout -- "$run" "$@"
 
 
 class InstallError(Exception):
-    pass
+    """A failed install, with a message for the user."""
 
 
 class File(NamedTuple):
+    """A file to install: its contents, mode and owner."""
+
     data: bytes
     mode: int = 0o644
     is_robots: bool = False  # else root's
@@ -80,6 +82,8 @@ UART_EDITS = {"cmdline.txt": without_serial_console, "config.txt": with_uart}
 
 
 class Installer:
+    """The installer of one bundle, which rolls back if the robot's service fails to start."""
+
     def __init__(self, bundle: Path, root: Path, settle_s: float) -> None:
         self._bundle, self._root, self._settle_s = bundle, root, settle_s
         self._manifest = json.loads((bundle / MANIFEST).read_bytes())

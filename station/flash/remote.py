@@ -39,6 +39,8 @@ _UNPACK = (
 
 
 class Target(NamedTuple):
+    """A board's ssh destination and port."""
+
     destination: str
     port: str | None
 
@@ -52,11 +54,15 @@ class Target(NamedTuple):
 
 
 class Survey(NamedTuple):
+    """What a board has: its Python version and its installed runtimes."""
+
     python: str
     runtimes: list[str]  # that it holds
 
 
 class Remote:
+    """A board that is inspected and installed over ssh."""
+
     def __init__(self, target: Target, options: list[str]) -> None:
         self._name = target.destination
         self._ssh = ["ssh", *options, *(["-p", target.port] if target.port else [])]

@@ -17,12 +17,16 @@ class Check(NamedTuple):
 
 
 class Table(NamedTuple):
+    """A table of text in a report."""
+
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Account:
+    """The text and figures of a report."""
+
     origin: str  # what the samples come from
     warnings: Sequence[str] = ()
     figures: Mapping[str, str] = field(default_factory=dict)  # the few that head the report

@@ -1,4 +1,4 @@
-"""A finished map, with all that a file of any format says about it."""
+"""A finished map with its metadata, as every writer takes it, and its coordinates on the globe."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,10 @@ from edge.util.text import plain
 
 @dataclass(frozen=True, kw_only=True)
 class Sheet:
-    """`layers` are `mean`, `sd` and perhaps `p_above`, each (rows, columns) and NaN outside the area."""
+    """A finished map and its metadata.
+
+    `layers` are `mean`, `sd` and perhaps `p_above`, each (rows, columns) and NaN outside the area.
+    """
 
     grid: Grid
     layers: Mapping[str, Floats]

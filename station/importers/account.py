@@ -10,6 +10,8 @@ _LISTED = 8
 
 @dataclass
 class Account:
+    """A record of how a file was read: its format, its columns and the rows dropped."""
+
     file: str
     format: str = ""
     spelling: list[str] = field(default_factory=list)  # encoding, separator and the like

@@ -22,6 +22,8 @@ _PATTERN = 'a pattern such as "%d.%m.%Y %H:%M"'
 
 @dataclass
 class Clocks:
+    """The times of a table's rows, and the columns that they came from."""
+
     times: dict[str, Floats] = field(default_factory=dict)  # "dates" in Unix seconds, and plain "numbers"
     columns: set[int] = field(default_factory=set)  # all that tell a time, used or not
     doubt: str | None = None  # why the dates may be wrong, which matters only to one who uses them
@@ -32,6 +34,8 @@ def read_clocks(table: Table) -> Clocks:
 
 
 class _Reader:
+    """The parser of one table's time columns."""
+
     def __init__(self, table: Table) -> None:
         self._table, self._hints, self._account = table, table.hints, table.account
         self._columns = columns = TimeColumns(table)

@@ -53,6 +53,8 @@ _PACKED_TIME = re.compile(r"^(\d{8}|\d{4}-\d\d-\d\d)[T _-]?(\d\d)-?(\d\d)-?(\d\d
 
 
 class Stamp(NamedTuple):
+    """A timestamp split into day, time of day and zone."""
+
     day: str  # as written
     second: float  # of the day, or NaN
     zone: str

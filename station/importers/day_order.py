@@ -15,6 +15,8 @@ _IN_A_NAME = re.compile(r"\b([dmy])\1*\W?([dmy])\2*\W?([dmy])\3*\b")
 
 
 class Days(NamedTuple):
+    """A column's dates as midnights, with the order of day and month that was chosen."""
+
     midnights_s: Floats
     way: str = ""  # in words, where there was a choice
     doubt: str | None = None

@@ -30,6 +30,8 @@ Row = tuple[int, list[str]]  # its line, and its cells
 
 
 class Heading(NamedTuple):
+    """A table's column names and units, and where its data begin."""
+
     names: list[str] | None
     line: int  # 0 if there is no header
     first_row: int  # of the data, among the rows that were looked at
@@ -164,7 +166,7 @@ def _names(account: Account, hints: Hints, heading: Heading, body: list[Row]) ->
 
 
 class _Sieve:
-    """Passes rows that fit the header, each as wide as it is."""
+    """A filter that passes the rows that fit the header, each as wide as it is."""
 
     def __init__(self, account: Account, header: list[str] | None, width: int, separator: str) -> None:
         self._account, self._width, self._is_spaced = account, width, separator == " "

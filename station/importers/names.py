@@ -35,6 +35,8 @@ _LABELS = "id fid objectid index idx row record no nr number station site robot 
 
 
 class Name(NamedTuple):
+    """A column's name, parsed into words and a unit."""
+
     words: tuple[str, ...]  # in lower case, without accents
     bare: tuple[str, ...]  # those outside brackets, and before a unit
     unit: str

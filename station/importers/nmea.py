@@ -21,6 +21,8 @@ _UNITS = {"depth": "m", "depth_below_surface": "m", "temperature": "°C"}
 
 @dataclass
 class _Epoch:
+    """One fix, or loss of it, with the readings that follow."""
+
     line: int
     fix: Sentence | None
     day_s: float = math.nan

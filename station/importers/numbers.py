@@ -46,6 +46,8 @@ class Spelling(NamedTuple):
 
 
 class Numbers(NamedTuple):
+    """A column parsed as numbers, with the cells that are misspelt or ambiguous."""
+
     values: Floats
     is_misspelt: Bools  # meant for a number, and not one
     is_unsure: Bools  # 1.234 or 1,234, with nothing to show which

@@ -1,4 +1,4 @@
-"""Which columns hold the position, and whether it is in degrees or in metres."""
+"""Reading a table's positions: which columns, whether degrees or metres, and pairs that share a cell."""
 
 import re
 from dataclasses import dataclass, field
@@ -25,6 +25,8 @@ _PAIR = re.compile(rf"\(?{_FINE} ?[,; ] ?{_FINE}\)?")
 
 @dataclass
 class Places:
+    """The positions of a table's rows, and the columns that they came from."""
+
     degrees: Floats | None = None  # (n, 2): latitude and longitude
     metres: Floats | None = None  # (n, 2): x and y, or with a coordinate system, whatever that counts in
     columns: set[int] = field(default_factory=set)

@@ -25,6 +25,8 @@ _ASCII_KEY = re.compile(r"\s*([a-z_]{2,})[ \t]+(\S+)[ \t]*\n", re.IGNORECASE)
 
 @dataclass
 class Raster:
+    """A grid of values with its georeferencing."""
+
     values: Floats  # (rows, columns), with NaN for no data
     placing: Floats | None  # (2, 3): a cell's centre is this times (column, row, 1)
     crs: Crs | None

@@ -1,4 +1,7 @@
-"""The one reader of samples: for `import`, `map`, `--field` and a mission's prior samples."""
+"""The one reader of samples, which also finds stray positions.
+
+It serves `import`, `map`, `--field` and a mission's prior samples.
+"""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -38,6 +41,8 @@ _LEAST_M = 500.0
 
 @dataclass
 class Samples:
+    """The positions, times and values that were read from one file."""
+
     account: Account
     degrees: Floats | None  # (n, 2): latitude and longitude
     metres: Floats | None  # (n, 2): the file's own x and y

@@ -30,6 +30,8 @@ SLIPS = 0.001  # of the rows: so many may be a logger's slips
 
 
 class Table:
+    """A file's cells as text under a header, with columns parsed on demand."""
+
     def __init__(
         self,
         account: Account,

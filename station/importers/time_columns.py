@@ -20,6 +20,8 @@ Kind = Literal["stamp", "day", "hour", "number"]  # a stamp is a day with its ho
 
 
 class TimeColumns:
+    """A table's columns, classified by the part of a time that each holds."""
+
     def __init__(self, table: Table) -> None:
         self._table, self._names = table, [name_of(name) for name in table.header]
         timely = [column for column, name in enumerate(self._names) if name.says_time]

@@ -89,6 +89,8 @@ def running_broker(
 
 
 class _Broker:
+    """A broker's child process, with the thread that can restart it."""
+
     def __init__(self, kind: str, folder: Path, wanted: Address, logins: Mapping[str, Login]) -> None:
         self._kind, self._folder, self.logins = kind, folder, logins
         self._address = replace(wanted, host=LOOPBACK if wanted.is_loopback else "0.0.0.0")

@@ -12,6 +12,8 @@ log = logging.getLogger(__name__)
 
 
 class SecretsWatch:
+    """A poller of the secrets files, which reloads the logins when they change."""
+
     def __init__(self, mission_path: Path, mission: Mission) -> None:
         self._mission_path, self._mission = mission_path, mission
         self._stamps: list[tuple[int, int]] = []

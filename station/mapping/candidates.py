@@ -19,7 +19,10 @@ _STRETCH_FROM, _TWO_SCALES_FROM = 20, 100  # places, and samples
 
 
 class Candidates:
-    """With `uses_time` the field may change; and if the samples are not of `stations`, it may not."""
+    """The candidate kernels for one table of samples.
+
+    With `uses_time` the field may change; and if the samples are not of `stations`, it may not.
+    """
 
     def __init__(self, table: Floats, side_m: float, uses_time: bool, stations: bool) -> None:
         self._table, self._uses_time, self._stations = table, uses_time, stations

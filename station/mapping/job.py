@@ -29,6 +29,8 @@ _PICTURES = (".png", ".html")
 
 @dataclass(frozen=True)
 class Job:
+    """The arguments of `fieldfleet map`, and the steps that carry it out."""
+
     files: Sequence[Path]
     out: Path
     hints: Hints

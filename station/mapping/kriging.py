@@ -57,6 +57,8 @@ def metric_of(kernel: Kernel) -> Floats:
 
 
 class _Tiling:
+    """A Morton-ordered tree of the samples, which groups those far from each tile."""
+
     def __init__(self, table: Floats, kernel: Kernel) -> None:
         metric = metric_of(kernel)
         directions = 3 if metric[2, 2] else 2

@@ -34,7 +34,10 @@ def quiet(name: str, steps: int) -> Callable[[int], None]:
 
 
 class Mapper:
-    """For `values` at points (n, 3). A field whose samples all have one time stands still."""
+    """A weighted average of fitted kernels, for `values` at points (n, 3).
+
+    A field whose samples all have one time stands still.
+    """
 
     def __init__(self, points: Floats, values: Floats, log: bool = False, stage: Stage = quiet) -> None:
         if not np.ptp(points[:, :2], axis=0).any():

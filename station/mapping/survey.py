@@ -23,6 +23,8 @@ _FURTHEST_M = 3e6  # from the middle of the samples; beyond it a plane is too po
 
 @dataclass
 class Survey:
+    """The samples to map, in one frame and on one clock."""
+
     points: Floats  # (n, 3): metres and seconds; all times are 0 without a `clock`, and NaN where unknown
     values: Floats
     quantity: str

@@ -21,12 +21,14 @@ _TRACKS_FROM = 3.0  # gaps this many times the samples' spacing
 
 
 class Fold(NamedTuple):
+    """The samples that one fold hides, and those of them that it tests."""
+
     hidden: Ints
     tested: Ints  # among them
 
 
 class Trial(NamedTuple):
-    """Which samples of a table are left out together."""
+    """A cross-validation: a table of samples, and the folds that are left out in turn."""
 
     table: Floats
     folds: list[Fold]

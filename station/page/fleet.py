@@ -1,4 +1,4 @@
-"""The addresses of a station at work: what the fleet does, and the operator's commands."""
+"""The HTTP routes of a running station: what the fleet does, and the operator's commands."""
 
 import time
 from typing import Any, Protocol
@@ -22,6 +22,8 @@ _STALLED_S = 3.0
 
 
 class Station(Protocol):
+    """What the page needs of a station: its latest view, and a mailbox for commands."""
+
     commands: Mailbox[Command | RobotCommand | DockCommand]
 
     @property
@@ -29,6 +31,8 @@ class Station(Protocol):
 
 
 class FleetRoutes:
+    """The HTTP handlers for the live fleet."""
+
     def __init__(self, station: Station) -> None:
         self._station = station
         self._seen: FieldMap | None = None

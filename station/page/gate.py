@@ -18,7 +18,10 @@ def may_control(connection: HTTPConnection) -> bool:
 
 
 class Gate:
-    """Stands before every request. `host` is where the server listens; images may also come from `tiles`."""
+    """ASGI middleware that checks each request's host and token.
+
+    `host` is where the server listens; images may also come from `tiles`.
+    """
 
     def __init__(self, app: ASGIApp, host: str, token: str, tiles: str) -> None:
         self._app, self._token = app, token

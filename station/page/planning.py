@@ -1,4 +1,4 @@
-"""The addresses of the mission's drawing: reading it, loading files into it, checking it and saving it."""
+"""The HTTP routes of the mission's drawing: reading it, loading files into it, checking and saving it."""
 
 import math
 import tempfile
@@ -28,22 +28,30 @@ _NOT_PLACED = "the area is not on the globe. Load its outline first, or add area
 
 
 class _Change(Struct):
+    """A request to check or save an edited drawing."""
+
     before: Drawing
     after: Drawing
 
 
 class _File(Struct):
+    """An uploaded file."""
+
     name: str
     content: bytes
 
 
 class _Upload(Struct):
+    """A request to load files into one part of a drawing."""
+
     drawing: Drawing
     part: Literal["area", "keep_out", "targets"]
     files: list[_File]  # several, for a shapefile
 
 
 class PlanRoutes:
+    """The HTTP handlers for editing a mission's drawing."""
+
     def __init__(self, mission_path: Path) -> None:
         self._path, self._saving = mission_path, threading.Lock()
 

@@ -26,7 +26,10 @@ _FRAMES = 40
 
 
 class Playback:
-    """The samples are there at once. The maps come one by one, from a thread that `close` ends."""
+    """A stored run's samples and maps, for scrubbing through.
+
+    The samples are there at once. The maps come one by one, from a thread that `close` ends.
+    """
 
     def __init__(self, folder: Path) -> None:
         with closing(Store(folder)) as store:

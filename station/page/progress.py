@@ -16,6 +16,8 @@ _PACE_KNOWN_S = 20.0
 
 
 class Budget(NamedTuple):
+    """What is left of a survey's budget."""
+
     share_left: float
     left_m: float | None  # of all robots; None if distance is no limit
     left_s: float  # until the survey is expected to end

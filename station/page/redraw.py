@@ -26,7 +26,7 @@ _UNWRITABLE = "this mission is laid out in a way that the page cannot change saf
 
 
 class Drawing(msgspec.Struct, frozen=True):
-    """In local metres."""
+    """A mission's editable geometry, in local metres."""
 
     origin: Origin | None
     polygon: tuple[tuple[Position, ...], ...]

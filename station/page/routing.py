@@ -1,4 +1,4 @@
-"""What the page's addresses share: JSON in and out, the token, and errors in a user's words."""
+"""What the page's HTTP routes share: JSON in and out, the token, and errors in a user's words."""
 
 from collections.abc import Callable
 from typing import TypeVar

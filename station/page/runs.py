@@ -1,4 +1,4 @@
-"""The addresses of stored runs: listing them, playing one back, and downloading its exports."""
+"""The HTTP routes of stored runs: listing them, playing one back, and downloading its exports."""
 
 import secrets
 import subprocess
@@ -26,15 +26,22 @@ _EXPORT_S = 600.0
 
 
 class _Run(Struct):
+    """A request that names a stored run."""
+
     run: str
 
 
 class _Download(_Run):
+    """A request for one of a run's exports."""
+
     file_name: str
 
 
 class RunRoutes:
-    """`folder` is the page's own run. Those beside it can be opened too, and nothing else."""
+    """The HTTP handlers for stored runs.
+
+    `folder` is the page's own run. Those beside it can be opened too, and nothing else.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._own = folder.resolve()

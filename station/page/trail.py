@@ -16,14 +16,17 @@ _STRIDES = 250  # along the area's longer side
 
 
 class Rows(NamedTuple):
-    """Of the robot's place in the mission, time, x, y and value. In one edition, rows are only added."""
+    """A table of robot index, time, x, y and value. Within one `edition`, rows are only added."""
 
     edition: str
     table: Floats
 
 
 class Trail:
-    """When it is full, every other row of each robot goes. Other threads may read `rows`."""
+    """A bounded table of points for the page.
+
+    When it is full, every other row of each robot goes. Other threads may read `rows`.
+    """
 
     def __init__(self, capacity: int) -> None:
         self._room = np.full((capacity, 5), 0.0)
@@ -43,11 +46,14 @@ class Trail:
 
 
 class Trails:
-    """The tracks begin as the lines through the `stored` samples, which are in order of time."""
+    """The fleet's samples and tracks, as the page draws them.
+
+    The tracks begin as the lines through the `stored` samples, which are in order of time.
+    """
 
     def __init__(self, mission: Mission, stored: Iterable[Sample]) -> None:
         self.samples, self.tracks = Trail(_MOST_SAMPLES), Trail(_MOST_TRACK_POINTS)
-        self._places = {name: place for place, name in enumerate(mission.names)}
+        self._indices = {name: index for index, name in enumerate(mission.names)}
         self._stride_m = mission.area.region().longer_side_m / _STRIDES
         self._last: dict[str, tuple[float, float]] = {}
         for sample in stored:
@@ -55,11 +61,11 @@ class Trails:
             self.add_position(sample.robot, sample.time_s, sample.x_m, sample.y_m)
 
     def add_sample(self, sample: Sample) -> None:
-        if (place := self._places.get(sample.robot)) is not None:
-            self.samples.add(place, sample.time_s, sample.x_m, sample.y_m, sample.value)
+        if (index := self._indices.get(sample.robot)) is not None:
+            self.samples.add(index, sample.time_s, sample.x_m, sample.y_m, sample.value)
 
     def add_position(self, robot: str, time_s: float, x_m: float, y_m: float) -> None:
         last = self._last.get(robot)
-        if robot in self._places and (last is None or math.dist(last, (x_m, y_m)) >= self._stride_m):
+        if robot in self._indices and (last is None or math.dist(last, (x_m, y_m)) >= self._stride_m):
             self._last[robot] = x_m, y_m
-            self.tracks.add(self._places[robot], time_s, x_m, y_m, 0.0)
+            self.tracks.add(self._indices[robot], time_s, x_m, y_m, 0.0)

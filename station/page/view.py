@@ -32,6 +32,8 @@ _STAGE_WORDS = {
 
 @dataclass(frozen=True)
 class RobotView:
+    """A snapshot of one robot, for the page."""
+
     name: str
     doing: str
     needs_attention: bool
@@ -39,7 +41,7 @@ class RobotView:
     stage: Stage | None
     status: Status | None
     position: Point | None  # the last that is known
-    route: tuple[Point, ...]  # where it is, then what it is cleared for
+    route: tuple[Point, ...]  # where it is, then its reserved legs
     planned: tuple[Point, ...]  # beyond that
     way: Floats | None  # and beyond that, as the planner now thinks
     hears: tuple[int, ...]
@@ -55,6 +57,8 @@ class RobotView:
 
 @dataclass(frozen=True)
 class View:
+    """A snapshot of the whole survey, for the page."""
+
     session: str  # differs after each start of the station
     mission: Mission
     phase: Phase
@@ -84,7 +88,7 @@ class View:
 
 
 class Viewer:
-    """It must look once after each of the hub's steps."""
+    """The maker of a hub's `View`s. It must look once after each of the hub's steps."""
 
     def __init__(self, hub: Hub) -> None:
         self._hub, self._session = hub, secrets.token_hex(4)
@@ -119,65 +123,65 @@ class Viewer:
             callable=tuple(may_be_called(summaries, coordinator.phase, now_s)) if self._dock else (),
         )
 
-    def _robot(self, place: int, standing: RobotSummary, now_s: float) -> RobotView:
-        name, position, status = standing.name, standing.reserved[0], standing.status
-        if status is not None and status.x_m is not None and standing.heard_s > -math.inf:
+    def _robot(self, index: int, summary: RobotSummary, now_s: float) -> RobotView:
+        name, position, status = summary.name, summary.reserved[0], summary.status
+        if status is not None and status.x_m is not None and summary.heard_s > -math.inf:
             self._placed.add(name)
             self._trails.add_position(name, now_s, *position)
-        doing, needs_attention = _doing(standing, now_s)
+        doing, needs_attention = _doing(summary, now_s)
         if self._hub.logbook.is_refusing(name):
             doing, needs_attention = f"{doing}; {REFUSING}", True
         return RobotView(
             name=name,
             doing=doing,
             needs_attention=needs_attention,
-            duty=standing.duty,
-            stage=standing.stage,
+            duty=summary.duty,
+            stage=summary.stage,
             status=status,
             position=position if name in self._placed else None,
-            route=tuple(standing.reserved),
-            planned=tuple(standing.planned),
-            way=self._hub.ways.get(place) if status and status.mode is Mode.SURVEY else None,
-            hears=standing.hears,
-            distance_m=sum(standing.odometers_m.values()),
-            water_m=sum((standing.odometers_m | standing.logs_m).values()),
-            silent_s=now_s - standing.heard_s,
-            is_done=standing.is_done,
+            route=tuple(summary.reserved),
+            planned=tuple(summary.planned),
+            way=self._hub.ways.get(index) if status and status.mode is Mode.SURVEY else None,
+            hears=summary.hears,
+            distance_m=sum(summary.odometers_m.values()),
+            water_m=sum((summary.odometers_m | summary.logs_m).values()),
+            silent_s=now_s - summary.heard_s,
+            is_done=summary.is_done,
         )
 
 
-def _doing(standing: RobotSummary, now_s: float) -> tuple[str, bool]:
-    status, stage = standing.status, standing.stage
+def _doing(summary: RobotSummary, now_s: float) -> tuple[str, bool]:
+    status, stage = summary.status, summary.stage
     if stage is Stage.LIFTED:  # whatever ails it now, or if it has been switched off
         return _STAGE_WORDS[stage], False
-    if status is None or standing.heard_s == -math.inf:
+    if status is None or summary.heard_s == -math.inf:
         return "not heard from yet", True
-    if now_s - standing.heard_s >= SILENCE_S:
+    if now_s - summary.heard_s >= SILENCE_S:
         last_words = status.cause and f"; before that, {plain(status.cause)}"
-        return f"silent for {now_s - standing.heard_s:.0f} s{last_words}", True
+        return f"silent for {now_s - summary.heard_s:.0f} s{last_words}", True
     if stage in (Stage.LEAVING, Stage.LANDED) and status.mode is not Mode.HOME:
         return _STAGE_WORDS[stage], False
     if stage is Stage.ASHORE and status.state not in (State.FAULT, State.TAKEN_OVER):
-        is_kept = standing.is_done or standing.duty is Duty.PAUSED
+        is_kept = summary.is_done or summary.duty is Duty.PAUSED
         return "staying ashore" if is_kept else _STAGE_WORDS[stage], False
     if status.cause:
         also = f"; {_STAGE_WORDS[stage]}" if stage is Stage.WAITING and status.state is State.WAITING else ""
         return plain(status.cause) + also, status.state is not State.STOPPED
-    if standing.is_outside:
+    if summary.is_outside:
         return "outside the area: bring it in, or check area.origin", True
-    if stage in (Stage.WAITING, Stage.COMING_IN, Stage.LANDED) and standing.duty is not Duty.PAUSED:
+    if stage in (Stage.WAITING, Stage.COMING_IN, Stage.LANDED) and summary.duty is not Duty.PAUSED:
         return _STAGE_WORDS[Stage.WAITING if stage is Stage.WAITING else Stage.COMING_IN], False
-    if standing.short_m:
-        return f"stopped {standing.short_m:.0f} m from home", True
-    if standing.duty is Duty.PAUSED:  # the robot's own word settles whether it has obeyed
+    if summary.short_m:
+        return f"stopped {summary.short_m:.0f} m from home", True
+    if summary.duty is Duty.PAUSED:  # the robot's own word settles whether it has obeyed
         return (
             "paused by the operator" if status.mode is Mode.HOLD else f"told to pause, but {status.state}",
             False,
         )
-    if standing.duty is Duty.RECALLED:
-        return f"recalled: {'at home' if standing.is_done else status.state}", False
-    if standing.is_done:
+    if summary.duty is Duty.RECALLED:
+        return f"recalled: {'at home' if summary.is_done else status.state}", False
+    if summary.is_done:
         return "finished", False
     if status.state is State.WAITING:
-        return f"waiting for {'a clear way' if standing.planned else 'its next route'}", False
+        return f"waiting for {'a clear way' if summary.planned else 'its next route'}", False
     return status.state, False

@@ -1,4 +1,4 @@
-"""Samples from robots' cards, which are only read, into a run's store."""
+"""Importing the journals on robots' SD cards, which are only read, into a run's store."""
 
 import os
 from collections import Counter
@@ -23,11 +23,13 @@ from station.storage.clock import is_set
 from station.storage.store import FILE_NAME, Run, Store
 
 _BATCH = 1000  # samples to a commit, so that a station at work on the same store never waits long
-_SYSTEM = frozenset({"proc", "sys", "dev", "usr"})  # at the top of a card
+_SYSTEM = frozenset({"proc", "sys", "dev", "usr"})  # at the top of an SD card
 
 
 @dataclass
 class _Card:
+    """What one robot's journal holds: its runs, robots and damaged records."""
+
     path: Path
     progress: Progress
     runs: Counter[int] = field(default_factory=Counter)
@@ -139,7 +141,7 @@ def _new_store(cards: list[_Card], out: Path, mission_path: Path | None, wanted:
 
 
 def _run_of(cards: list[_Card], wanted: int | None, names: Sequence[str]) -> Run:
-    """The one that is wanted, or else the last on every card."""
+    """The one that is wanted, or else the last on every SD card."""
     lasts = {card.last_run for card in cards if card.last_run is not None} if wanted is None else {wanted}
     if len(lasts) != 1:
         runs = sum((card.runs for card in cards), Counter[int]())

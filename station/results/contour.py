@@ -1,4 +1,4 @@
-"""Where the field crosses a level: the line, the ground above it, and how sure both are."""
+"""Where the field crosses a level: the line, the area above it, and how sure both are."""
 
 from collections.abc import Sequence
 
@@ -19,7 +19,10 @@ _ISOLINES = 15  # at most
 
 
 class Contour:
-    """`chances` are the probabilities of being above the level, at the map's points."""
+    """A map's contour at one level, with its uncertainty.
+
+    `chances` are the probabilities of being above the level, at the map's points.
+    """
 
     def __init__(self, area: Area, field_map: FieldMap, level: float, chances: Floats) -> None:
         self._region, self._frame, self._grid = area.region(), area.frame(), field_map.grid

@@ -32,7 +32,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)  # Windows cannot convert a timestamp 
 
 
 class Truth(msgspec.Struct):
-    """What only a harness knows."""
+    """The ground truth of a rehearsal, which only the harness knows."""
 
     field: list[float]  # at the points of `map_grid`, at the time of the last sample
     distance_m: float
@@ -41,6 +41,8 @@ class Truth(msgspec.Struct):
 
 
 class Outcome(NamedTuple):
+    """A run's final map, summary and contour."""
+
     sheet: Sheet
     summary: dict[str, Any]
     contour: Contour | None

@@ -41,10 +41,11 @@ def new_run(is_rehearsal: bool) -> Run:
 
 
 class LiveStation:
-    """Other threads may read `view` and put into `commands`. `stack` closes what is opened here.
+    """A station's hub, running in real time over MQTT.
 
-    With a `mission_path`, it follows the targets in that file, and the revocations in its secrets. In a
-    real run it also gives the mission to flashed robots that have another.
+    Other threads may read `view` and put into `commands`. `stack` closes what is opened here. With a
+    `mission_path`, it follows the targets in that file, and the revocations in its secrets. In a real run it
+    also gives the mission to flashed robots that have another.
     """
 
     def __init__(
@@ -112,7 +113,7 @@ class LiveStation:
         self.hub.save(self.clock())
 
     def _command(self, command: Command) -> None:
-        # A peer may return with a higher ruling from an earlier station. A stop outranks that too.
+        # A peer may return with a higher-numbered command from an earlier station. A stop outranks that too.
         self._insists = command is Command.STOP and self.hub.store.mission.fleet.mode == "peers"
         self._link.authorise(TRANSITIONS[command][0], self._insists)
         self.hub.coordinator.command(command)

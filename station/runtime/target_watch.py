@@ -17,6 +17,8 @@ _OUTDATED = "{} has changed, but the robots still follow the old one. Start the 
 
 
 class TargetWatch:
+    """A poller of the mission's file, which picks up changed targets."""
+
     def __init__(self, path: Path, mission: Mission) -> None:
         self._path, self._mission = path, mission
         self._stamp: tuple[int, int] | None = None  # so that a change while the station started counts too

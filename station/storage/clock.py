@@ -21,7 +21,7 @@ def is_set(unix_s: float) -> bool:
 
 
 class RunClock:
-    """Call it for the seconds since the run began. It never goes back, not even across a restart.
+    """The seconds since the run began. It never goes back, not even across a restart.
 
     A run that was begun under an unset wall clock gets its date when that clock is set.
     """

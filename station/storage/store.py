@@ -40,6 +40,8 @@ TrackRow = tuple[str, float, float, float]
 
 
 class Run(msgspec.Struct, frozen=True):
+    """A run's identity and start time."""
+
     id: int
     started_unix_s: float  # when the run's clock read 0
     is_rehearsal: bool
@@ -50,9 +52,10 @@ class DiskError(OSError):
 
 
 class Store:
-    """For one thread. Each method that writes has committed when it returns, or raises DiskError.
+    """A run's SQLite database.
 
-    While the disk lets the file be neither made nor opened for writing, a copy in memory answers reads.
+    For one thread. Each method that writes has committed when it returns, or raises DiskError. While the disk
+    lets the file be neither made nor opened for writing, a copy in memory answers reads.
     """
 
     def __init__(self, folder: Path, stand_in: sqlite3.Connection | None = None) -> None:

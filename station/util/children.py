@@ -19,7 +19,10 @@ def python_module(module: str, *arguments: str) -> list[str]:
 
 
 class Child:
-    """Ctrl-C in the terminal does not reach it, so the parent can first stop the robots in good order."""
+    """A child process that ends with its parent.
+
+    Ctrl-C in the terminal does not reach it, so the parent can first stop the robots in good order.
+    """
 
     def __init__(self, command: Sequence[str], log_path: Path) -> None:
         self._log_path = log_path
