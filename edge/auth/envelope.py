@@ -1,4 +1,4 @@
-"""The keys that follow a message's own in its JSON object, and say who sent it and when.
+"""The signed envelope: fields appended to a message's JSON object that say who sent it and when.
 
 They come last and in a fixed form, so they can be checked without parsing the message.
 """
@@ -14,30 +14,32 @@ from edge.mission.schema import MAX_ROBOTS, STATION
 from edge.protocol.topics import DOWN, PEER, UP, Packet
 
 _MOST_TAG_CHARS = (2 + TAG_CHARS) * (MAX_ROBOTS + 1)
-_SEAL = re.compile(
+_ENVELOPE = re.compile(
     rb',"session":(\d{1,16}),"sent_us":(\d{1,16}),"roster":(\d{1,16})(?:,"warrant":"([\w-]+)")?'
     rb'(,"signature":"([\w-]{%d})")(,"tags":"([\w-]{1,%d})"\})' % (SIGNATURE_CHARS, _MOST_TAG_CHARS)
 )
 
 
-def _label(place: int) -> str:
-    return f"{place:02x}"
+def _label(index: int) -> str:
+    return f"{index:02x}"
 
 
 class Envelope(NamedTuple):
-    session: int  # drawn by lot each time the sender's program starts
+    """A received packet's authentication fields, parsed but not yet verified."""
+
+    session: int  # random each time the sender's program starts
     sent_us: int  # on the sender's own clock, and never the same twice
     roster: int  # the serial of the one that the sender holds
     warrant: str
     signature: str
-    tags: str  # in a beacon, each after its reader's place in the fleet, as two hexadecimal digits
+    tags: str  # in a beacon, each after its reader's index in the fleet, as two hexadecimal digits
     packet: Packet
     ends: tuple[int, int, int]  # of the message, of what is signed, and of what is tagged
 
     @classmethod
     def on(cls, packet: Packet) -> Self | None:
         start = packet.payload.rfind(b',"session":')
-        if start < 0 or (found := _SEAL.fullmatch(packet.payload, start)) is None:
+        if start < 0 or (found := _ENVELOPE.fullmatch(packet.payload, start)) is None:
             return None
         return cls(
             int(found[1]),
@@ -51,11 +53,11 @@ class Envelope(NamedTuple):
         )
 
     def contents(self) -> Packet:
-        """The packet as it was before it was sealed."""
+        """The packet as it was before it was signed."""
         return self.packet._replace(payload=self.packet.payload[: self.ends[0]] + b"}")
 
-    def tag_for(self, place: int) -> str | None:
-        label = _label(place)
+    def tag_for(self, index: int) -> str | None:
+        label = _label(index)
         for start in range(0, len(self.tags), len(label) + TAG_CHARS):
             if self.tags.startswith(label, start):
                 return self.tags[start + len(label) :][:TAG_CHARS]
@@ -72,6 +74,8 @@ class Envelope(NamedTuple):
 
 
 class Signer:
+    """Appends the envelope to outgoing packets: session, timestamp, signature and MAC tags."""
+
     def __init__(self, keyring: Keyring, recipients: MacRecipients, session: int) -> None:
         self._keyring, self._recipients, self._session = keyring, recipients, session
         self._sent_us = 0
@@ -88,7 +92,7 @@ class Signer:
         return packet._replace(payload=payload + b',"tags":"%s"}' % tags.encode())
 
     def _tags(self, topic: str, digest: bytes, now_s: float) -> str:
-        """Only a beacon's depend on places, so a robot with an older mission still hears the station."""
+        """Only a beacon's depend on indices, so a robot with an older mission still hears the station."""
         _, robot, direction, other, *_ = topic.split("/")
         if direction != PEER:
             return self._keyring.tag({UP: STATION, DOWN: robot}.get(direction, other), digest)

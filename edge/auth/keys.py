@@ -1,4 +1,4 @@
-"""Who is who: one Ed25519 key for the station and each robot, and the station's word on changes to them."""
+"""The fleet's keys: an Ed25519 pair for the station and each robot, and the revocation list."""
 
 import base64
 from hashlib import blake2s
@@ -50,7 +50,7 @@ class RevocationList(Struct, frozen=True):
 
 
 class Keys(Struct, frozen=True):
-    """What one party needs to speak, and to know the others."""
+    """One party's private key, with everybody's public keys and the revocation list."""
 
     name: str
     private: str
@@ -62,7 +62,10 @@ class Keys(Struct, frozen=True):
 
 
 class Keyring:
-    """Each signature names its `purpose`, so that one made for a message cannot pass for a warrant."""
+    """Signs, verifies and computes MAC tags with one party's keys.
+
+    Each signature names its `purpose`, so that one made for a message cannot pass for a proof.
+    """
 
     def __init__(self, keys: Keys) -> None:
         self.name, self.roster = keys.name, RevocationList()
@@ -91,12 +94,15 @@ class Keyring:
         return "-" * TAG_CHARS if other is None else short_hash(digest, other[1])
 
     def amended(self, name: str, public_key: str) -> RevocationList:
-        """For the station: the next roster."""
+        """For the station: the next revocation list."""
         draft = RevocationList(self.roster.serial + 1, self.roster.changes | {name: public_key})
         return RevocationList(draft.serial, draft.changes, self.sign(b"roster", draft.signed_part()))
 
     def learn(self, roster: RevocationList) -> list[str]:
-        """Take up a roster if it is newer, and the station's. Returns those whose keys have changed."""
+        """Take up a revocation list if it is newer, and the station's.
+
+        Returns those whose keys have changed.
+        """
         if roster.serial <= self.roster.serial or not self.verify(
             STATION, b"roster", roster.signed_part(), roster.signature
         ):

@@ -6,7 +6,7 @@ from edge.auth.keys import Keys
 
 
 class Certificates(Struct, frozen=True):
-    """For TLS, as PEM. A robot has only the first."""
+    """The fleet's TLS certificates and the broker's key, as PEM. A robot has only the first."""
 
     authority: str
     broker: str = ""
@@ -17,6 +17,8 @@ class Certificates(Struct, frozen=True):
 
 
 class Login(Struct, frozen=True):
+    """One member's credentials: for the broker, for signing, and for TLS."""
+
     username: str
     password: str
     keys: Keys | None = None

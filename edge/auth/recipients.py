@@ -1,8 +1,8 @@
-"""Who gets a tag in a robot's beacons, so that in a crowd their size follows its listeners.
+"""Who gets a MAC tag in a robot's beacons, so that in a large fleet they grow only with its listeners.
 
 A sender cannot see who subscribes. So a reader checks a few beacons without a tag by their signature alone,
 which serves for a glance at a distant robot. If more come, it asks for tags. Forgeries can use up that
-ration, but they only make the reader ask, and a tagged beacon needs none of it.
+budget, but they only make the reader ask, and a tagged beacon needs none of it.
 """
 
 import math
@@ -14,19 +14,22 @@ from edge.util.token_bucket import TokenBucket
 
 LEASE_S = 20.0
 RATION, RATION_PER_S = 8, 0.5
-_GLANCE = 2  # beacons; the rest of the ration lasts until the tags begin
+_GLANCE = 2  # beacons; the rest of the budget lasts until the tags begin
 
 
 def is_crowd(robots: Sequence[str]) -> bool:
-    """Smaller fleets listen to everybody, as their ways home can cross anywhere."""
+    """Smaller fleets listen to everybody, as their return paths can cross anywhere."""
     return len(robots) > MAX_RETURN_PATHS
 
 
 class MacRecipients:
-    """One party's listeners. `robots` are the mission's, in its order. Two threads may share it."""
+    """The listeners for whom one party tags its beacons.
+
+    `robots` are the mission's, in its order. Two threads may share it.
+    """
 
     def __init__(self, name: str, robots: Sequence[str]) -> None:
-        self.places = {party: place for place, party in enumerate((STATION, *robots))}
+        self.places = {party: index for index, party in enumerate((STATION, *robots))}
         self.is_everybody = not is_crowd(robots)
         self._until_s = {
             party: math.inf if self.is_everybody or party in (STATION, name) else -math.inf
@@ -41,7 +44,7 @@ class MacRecipients:
 
 
 class UntaggedBudget:
-    """A reader's patience with one sender's beacons that have no tag for it."""
+    """A reader's rate limit on verifying one sender's beacons that have no tag for it."""
 
     def __init__(self) -> None:
         self.checks, self._requests = TokenBucket(RATION_PER_S, RATION), TokenBucket(1.0, 1)

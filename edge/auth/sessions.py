@@ -1,6 +1,6 @@
-"""Telling a new message from a recording, with no shared clock and nothing kept over a restart.
+"""Replay protection, with no shared clock and nothing kept over a restart.
 
-Each start of a program is a session, numbered by lot, and stamps its messages by its own clock. A session
+Each start of a program is a session, numbered at random, and stamps its messages by its own clock. A session
 counts as live once it has echoed a recent stamp of ours, which no recording can. From then on each of its
 later stamps is good once, and only while it is recent.
 """
@@ -15,6 +15,8 @@ _ASK_EVERY_S = 0.2
 
 
 class Session:
+    """The replay window of one live session: the timestamps seen, and its clock's offset."""
+
     def __init__(self, sent_us: int, now_s: float) -> None:
         self.heard_s = now_s
         self._stamps = [sent_us]  # in order; all below the first count as seen
@@ -36,7 +38,10 @@ class Session:
 
 
 class Sessions:
-    """Those of one key. The station's has several at once, as `fieldfleet stop` uses it too."""
+    """The live and the challenged sessions of one key.
+
+    The station's has several at once, as `fieldfleet stop` uses it too.
+    """
 
     def __init__(self) -> None:
         self.live: dict[int, Session] = {}

@@ -1,8 +1,8 @@
-"""What stands between the broker and the logic: sealed packets and the time go in, plain ones come out.
+"""Authentication of incoming packets: signed packets and the time go in, plain ones come out.
 
 The checks run from the cheapest to the dearest: topic, size, version, tag, repeat, rate, signature. The tag
-comes before the rate, so that messages forged in a sender's name cannot use up that sender's allowance.
-In a crowd a few beacons may come without one: see `edge.auth.recipients`.
+comes before the rate, so that messages forged in a sender's name cannot use up that sender's rate limit.
+In a large fleet a few beacons may come without one: see `edge.auth.recipients`.
 """
 
 import logging
@@ -46,11 +46,13 @@ from edge.util.token_bucket import TokenBucket
 log = logging.getLogger(__name__)
 
 _VERSION = re.compile(rb'\s*\{\s*"v"\s*:\s*(\d{1,9})')
-_DECREE = msgspec.json.Decoder(FleetCommand)
+_COMMAND = msgspec.json.Decoder(FleetCommand)
 _TEACH_EVERY_S = 2.0
 
 
 class Refusal(StrEnum):
+    """Why a packet was dropped."""
+
     STRANGE = "strange"
     LARGE = "large"
     NEWER = "newer"
@@ -72,7 +74,10 @@ _COMPLAINTS = {
 
 
 class Hello(msgspec.Struct, frozen=True, kw_only=True):
-    """Proves its sender live to the session whose stamp it echoes."""
+    """The challenge and response of the session handshake.
+
+    Proves its sender live to the session whose stamp it echoes.
+    """
 
     v: int = FORMAT
     echo_session: Count
@@ -81,7 +86,7 @@ class Hello(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class _Channel:
-    """One sender's topic, and what is left of its allowance."""
+    """One sender's topic, with the token bucket that limits its rate."""
 
     def __init__(self, sender: str, topic: Topic) -> None:
         self.sender, self.topic = sender, topic
@@ -90,20 +95,25 @@ class _Channel:
 
 @dataclass
 class Opened:
+    """The outcome of checking one packet: its contents if accepted, and any replies."""
+
     packet: Packet | None = None  # for the logic
-    replies: list[Packet] = field(default_factory=list)  # to be sealed and sent
+    replies: list[Packet] = field(default_factory=list)  # to be signed and sent
 
 
 class Verifier:
-    """`robots` are the mission's, in its order. A robot that `joins` may be started by another."""
+    """Checks each incoming packet's sender, freshness and rate.
+
+    `robots` are the mission's, in its order. A robot that `joins` may be started by another.
+    """
 
     def __init__(self, keyring: Keyring, robots: Sequence[str], session: int, joins: bool = False) -> None:
         self.dropped = Counter[Refusal]()
         self.rosters: dict[str, int] = {}  # the serial that each sender last showed
         self._keyring, self._name, self._session = keyring, keyring.name, session
         self.recipients = MacRecipients(self._name, robots)
-        self._place = (everybody := self.recipients.places)[self._name]
-        self._rations = {} if self.recipients.is_everybody else {name: UntaggedBudget() for name in robots}
+        self._index = (everybody := self.recipients.places)[self._name]
+        self._untagged = {} if self.recipients.is_everybody else {name: UntaggedBudget() for name in robots}
         self._sessions = {name: Sessions() for name in everybody}
         self._sessions[self._name].live[session] = Session(0, 0.0)  # a peer listens for its own beacons
         self._channels = {name: channel for sender in everybody for name, channel in self._from(sender)}
@@ -113,7 +123,7 @@ class Verifier:
         self.warrants = (
             ProofSigner(keyring, robots, lambda name, now_s: self._sessions[name].latest(now_s))
             if self._name == STATION
-            else ProofVerifier(keyring, self._place - 1, session, joins)
+            else ProofVerifier(keyring, self._index - 1, session, joins)
         )
 
     def problem(self, now_s: float) -> str:
@@ -123,8 +133,8 @@ class Verifier:
         return " ".join(_complaint(*about) for about in recent[:3])
 
     def warrant_for(self, packet: Packet, now_s: float) -> str | None:
-        """For a decree or a beacon that is about to be sealed. None if it must not be sent."""
-        return self.warrants.warrant_for(CommandVersion.of(_DECREE.decode(packet.payload)), now_s)
+        """For a fleet command or a beacon that is about to be signed. None if it must not be sent."""
+        return self.warrants.warrant_for(CommandVersion.of(_COMMAND.decode(packet.payload)), now_s)
 
     def learn(self, roster: RevocationList) -> None:
         for name in self._keyring.learn(roster):
@@ -135,42 +145,42 @@ class Verifier:
     def open(self, packet: Packet, now_s: float) -> Opened:
         if (channel := self._channels.get(packet.topic)) is None:
             return self._refuse("", Refusal.STRANGE, now_s)
-        if isinstance(seal := self._screen(packet, channel), Refusal):
-            return self._refuse(channel.sender, seal, now_s)
-        tag = seal.tag_for(self._place) if channel.topic.direction == PEER else seal.tags
+        if isinstance(envelope := self._screen(packet, channel), Refusal):
+            return self._refuse(channel.sender, envelope, now_s)
+        tag = envelope.tag_for(self._index) if channel.topic.direction == PEER else envelope.tags
         if tag is None:
-            return self._open_untagged(channel, seal, now_s)
-        if not seal.is_tagged_by(channel.sender, self._keyring, tag):
+            return self._open_untagged(channel, envelope, now_s)
+        if not envelope.is_tagged_by(channel.sender, self._keyring, tag):
             return self._refuse(channel.sender, Refusal.FORGED, now_s)
-        return self._open_screened(channel, seal, now_s)
+        return self._open_screened(channel, envelope, now_s)
 
-    def _open_untagged(self, channel: _Channel, seal: Envelope, now_s: float) -> Opened:
+    def _open_untagged(self, channel: _Channel, envelope: Envelope, now_s: float) -> Opened:
         sender = channel.sender
-        if self._name in (STATION, sender) or (untagged_budget := self._rations.get(sender)) is None:
+        if self._name in (STATION, sender) or (budget := self._untagged.get(sender)) is None:
             return self._refuse(sender, Refusal.FORGED, now_s)
-        if untagged_budget.checks.take(now_s):
-            opened = self._open_screened(channel, seal, now_s)
+        if budget.checks.take(now_s):
+            opened = self._open_screened(channel, envelope, now_s)
         else:
             opened = self._refuse(sender, Refusal.UNTAGGED, now_s)
-        if untagged_budget.should_ask(now_s):
+        if budget.should_ask(now_s):
             opened.replies.append(Packet(LISTEN.name(self._name, sender), b'{"v":%d}' % FORMAT))
         return opened
 
-    def _open_screened(self, channel: _Channel, seal: Envelope, now_s: float) -> Opened:
+    def _open_screened(self, channel: _Channel, envelope: Envelope, now_s: float) -> Opened:
         sender, is_hello = channel.sender, channel.topic is HELLO
-        if is_hello and not seal.packet.payload.startswith(self._hello_for_us):
+        if is_hello and not envelope.packet.payload.startswith(self._hello_for_us):
             return Opened()  # for another session with our key
-        session = self._sessions[sender].live.get(seal.session)
-        if session is not None and session.has_seen(seal.sent_us):
+        session = self._sessions[sender].live.get(envelope.session)
+        if session is not None and session.has_seen(envelope.sent_us):
             return self._refuse(sender, Refusal.REPEATED, now_s)
         if is_hello:
-            return self._greet(channel, seal, now_s)
-        if session is None or not session.is_recent(seal.sent_us, now_s):
-            return self._challenge(sender, seal, now_s)
-        if refusal := self._verify(channel, seal, now_s):
+            return self._greet(channel, envelope, now_s)
+        if session is None or not session.is_recent(envelope.sent_us, now_s):
+            return self._challenge(sender, envelope, now_s)
+        if refusal := self._verify(channel, envelope, now_s):
             return self._refuse(sender, refusal, now_s)
-        session.note(seal.sent_us, now_s, is_proof=False)
-        return Opened(self._read(channel, seal, now_s), self._teach(sender, seal, now_s))
+        session.note(envelope.sent_us, now_s, is_proof=False)
+        return Opened(self._read(channel, envelope, now_s), self._teach(sender, envelope, now_s))
 
     def _screen(self, packet: Packet, channel: _Channel) -> Envelope | Refusal:
         if (version := _VERSION.match(packet.payload, 0, 32)) and int(version[1]) > FORMAT:
@@ -179,44 +189,44 @@ class Verifier:
             return Refusal.LARGE
         if not self._keyring.knows(channel.sender):
             return Refusal.REVOKED
-        if (seal := Envelope.on(packet)) is None:
+        if (envelope := Envelope.on(packet)) is None:
             return Refusal.FORGED
-        return seal if seal.ends[0] < channel.topic.most_bytes else Refusal.LARGE
+        return envelope if envelope.ends[0] < channel.topic.most_bytes else Refusal.LARGE
 
-    def _verify(self, channel: _Channel, seal: Envelope, now_s: float) -> Refusal | None:
+    def _verify(self, channel: _Channel, envelope: Envelope, now_s: float) -> Refusal | None:
         if not channel.allowance.take(now_s):
             return Refusal.FREQUENT
-        return None if seal.is_signed_by(channel.sender, self._keyring) else Refusal.FORGED
+        return None if envelope.is_signed_by(channel.sender, self._keyring) else Refusal.FORGED
 
-    def _challenge(self, sender: str, seal: Envelope, now_s: float) -> Opened:
+    def _challenge(self, sender: str, envelope: Envelope, now_s: float) -> Opened:
         """The message is lost, like any other may be. If its sender is live, the next gets through."""
         sessions, opened = self._sessions[sender], self._refuse(sender, Refusal.UNPROVEN, now_s)
-        may_ask = sender != self._name and sessions.may_ask(seal.session, seal.sent_us, now_s)
+        may_ask = sender != self._name and sessions.may_ask(envelope.session, envelope.sent_us, now_s)
         if may_ask:
-            is_signed = seal.is_signed_by(sender, self._keyring)
-            sessions.note_asked(seal.session, seal.sent_us if is_signed else 0, now_s)
-            opened.replies += [self._hello(sender, seal, asks=True)] if is_signed else []
+            is_signed = envelope.is_signed_by(sender, self._keyring)
+            sessions.note_asked(envelope.session, envelope.sent_us if is_signed else 0, now_s)
+            opened.replies += [self._hello(sender, envelope, asks=True)] if is_signed else []
         return opened
 
-    def _greet(self, channel: _Channel, seal: Envelope, now_s: float) -> Opened:
+    def _greet(self, channel: _Channel, envelope: Envelope, now_s: float) -> Opened:
         sender, sessions = channel.sender, self._sessions[channel.sender]
         try:
-            hello = msgspec.json.decode(seal.contents().payload, type=Hello)
+            hello = msgspec.json.decode(envelope.contents().payload, type=Hello)
         except (ValueError, RecursionError):
             return self._refuse(sender, Refusal.STRANGE, now_s)
         if hello.echo_session != self._session or not -1.0 < now_s - 1e-6 * hello.echo_us < RECENT_S:
             return self._refuse(sender, Refusal.UNPROVEN, now_s)
-        if refusal := self._verify(channel, seal, now_s):
+        if refusal := self._verify(channel, envelope, now_s):
             return self._refuse(sender, refusal, now_s)
-        if session := sessions.live.get(seal.session):
-            session.note(seal.sent_us, now_s, is_proof=True)
-        elif not sessions.admit(seal.session, seal.sent_us, now_s):
+        if session := sessions.live.get(envelope.session):
+            session.note(envelope.sent_us, now_s, is_proof=True)
+        elif not sessions.admit(envelope.session, envelope.sent_us, now_s):
             return self._refuse(sender, Refusal.FREQUENT, now_s)
-        return Opened(None, [self._hello(sender, seal, asks=False)] if hello.asks else [])
+        return Opened(None, [self._hello(sender, envelope, asks=False)] if hello.asks else [])
 
-    def _read(self, channel: _Channel, seal: Envelope, now_s: float) -> Packet | None:
+    def _read(self, channel: _Channel, envelope: Envelope, now_s: float) -> Packet | None:
         """What cannot be parsed goes on to the logic, which counts it as garbage."""
-        packet, topic, warrants = seal.contents(), channel.topic, self.warrants
+        packet, topic, warrants = envelope.contents(), channel.topic, self.warrants
         try:
             if topic is ROSTER:
                 self.learn(msgspec.json.decode(packet.payload, type=RevocationList))
@@ -225,23 +235,26 @@ class Verifier:
                 self.recipients.admit(channel.sender, now_s)
                 return None
             if topic is TOPICS[Beacon] and channel.sender != self._name:
-                command_version = CommandVersion.of(_DECREE.decode(packet.payload))
-                reserved = command_version, seal.warrant, channel.sender, seal.session, now_s
-                if command_version.number and not warrants.believes(*reserved):
+                version = CommandVersion.of(_COMMAND.decode(packet.payload))
+                evidence = version, envelope.warrant, channel.sender, envelope.session, now_s
+                if version.number and not warrants.believes(*evidence):
                     beacon = unpack(packet)
                     return pack(replace(beacon, decree=0, phase=Phase.READY)) if beacon else None
             elif topic is TOPICS[FleetCommand] and isinstance(warrants, ProofVerifier):
-                warrants.hear_station(CommandVersion.of(_DECREE.decode(packet.payload)), seal.warrant)
+                warrants.hear_station(CommandVersion.of(_COMMAND.decode(packet.payload)), envelope.warrant)
             elif topic is TOPICS[Halt] and isinstance(warrants, ProofVerifier):
                 warrants.hear_station()
         except (ValueError, RecursionError):
             return packet._replace(payload=b"")
         return packet
 
-    def _teach(self, sender: str, seal: Envelope, now_s: float) -> list[Packet]:
-        """Send our roster to one that is behind. Robots let the station go first, or all would at once."""
-        self.rosters[sender], roster = seal.roster, self._keyring.roster
-        if seal.roster >= roster.serial:
+    def _teach(self, sender: str, envelope: Envelope, now_s: float) -> list[Packet]:
+        """Send our revocation list to one that is behind.
+
+        Robots let the station go first, or all would at once.
+        """
+        self.rosters[sender], roster = envelope.roster, self._keyring.roster
+        if envelope.roster >= roster.serial:
             self._taught_s.pop(sender, None)
             return []
         first_s = -math.inf if self._name == STATION else now_s
@@ -251,8 +264,8 @@ class Verifier:
         payload = msgspec.json.encode({"v": FORMAT} | msgspec.structs.asdict(roster))
         return [Packet(_between(self._name, sender, ROSTER), payload)]
 
-    def _hello(self, other: str, seal: Envelope, asks: bool) -> Packet:
-        hello = Hello(echo_session=seal.session, echo_us=min(seal.sent_us, 2**53), asks=asks)
+    def _hello(self, other: str, envelope: Envelope, asks: bool) -> Packet:
+        hello = Hello(echo_session=envelope.session, echo_us=min(envelope.sent_us, 2**53), asks=asks)
         return Packet(_between(self._name, other, HELLO), msgspec.json.encode(hello))
 
     def _refuse(self, sender: str, refusal: Refusal, now_s: float) -> Opened:

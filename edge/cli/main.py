@@ -11,6 +11,8 @@ from edge.util.errors import BadInputError, RunError
 
 
 class _Commands(click.Group):
+    """A click group that loads its subcommands lazily from entry points."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(entry_points(group="fieldfleet.commands").names)
 

@@ -1,4 +1,4 @@
-"""The mission's own drivers on their ports, as the robot would run them, with a note of all they report."""
+"""A test bench that runs the mission's drivers on their ports, and keeps all that they report."""
 
 import math
 import time
@@ -20,7 +20,7 @@ AReading = TypeVar("AReading", bound=Reading)
 
 
 class Patient:
-    """One port."""
+    """One device under test: its port, its driver, and what it has reported."""
 
     def __init__(self, device: Device) -> None:
         self.device, self.driver = device, device.driver()
@@ -71,6 +71,8 @@ class Patient:
 
 
 class Bench:
+    """All of a robot's devices under test, polled at the motor loop's rate."""
+
     def __init__(self, ports: Mapping[Role, Device]) -> None:
         self.patients = {role: Patient(device) for role, device in ports.items()}
         self.clock = stopwatch()

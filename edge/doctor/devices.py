@@ -36,6 +36,8 @@ def is_answering(patient: Patient) -> bool:
 
 
 class Examination:
+    """The checks of each of a robot's devices, from what the bench has recorded."""
+
     def __init__(self, mission: Mission, robot: Robot, bench: Bench) -> None:
         self._mission, self._robot, self._patients = mission, robot, bench.patients
         self._channels = channels(robot)

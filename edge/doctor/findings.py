@@ -10,6 +10,8 @@ _UNBROKEN = "\xa0=\xa0"  # so that a key stays with its value
 
 
 class Finding(NamedTuple):
+    """The result of one check, with advice if it did not pass."""
+
     check: str
     verdict: Verdict
     text: str

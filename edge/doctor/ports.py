@@ -17,6 +17,8 @@ _MOST_BYTES = 4096
 
 
 class PortError(Exception):
+    """A serial port's failure, with advice for the user."""
+
     def __init__(self, text: str, advice: str) -> None:
         super().__init__(text)
         self.text, self.advice = text, advice

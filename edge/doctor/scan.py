@@ -15,6 +15,8 @@ _MOST_BYTES = 8192
 
 
 class Sighting(NamedTuple):
+    """What a scan found on one serial port."""
+
     port: str
     identity: Identity | None = None
     baud: int | None = None

@@ -1,4 +1,4 @@
-"""Telling a device by its bytes, and the questions that make a quiet one speak."""
+"""Identifying a device by its bytes, and the probes that make a quiet one answer."""
 
 import re
 from binascii import crc_hqx
@@ -23,6 +23,8 @@ _NMEA_NEWS = {
 
 
 class Identity(NamedTuple):
+    """A recognised device: its kind, a description, and its settings."""
+
     kind: str  # as in a mission
     words: str
     keys: tuple[tuple[str, str | int], ...] = ()  # further ones for its section

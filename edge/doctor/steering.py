@@ -13,7 +13,7 @@ _ENDS = "SERVO_LEFT_US and SERVO_RIGHT_US in the sketch"
 
 
 class Watcher(Protocol):
-    """Whoever is asked, after each movement, what they saw. None is no movement."""
+    """The person who is asked, after each movement, what they saw. None is no movement."""
 
     def saw_steering(self, side: Side) -> Side | None:
         """The way that the vehicle would have turned, going forward."""

@@ -1,4 +1,4 @@
-"""The person at the terminal, or a script that stands in for one."""
+"""The doctor's dialogue with the operator, on a terminal."""
 
 import sys
 from collections.abc import Mapping, Sequence
@@ -23,7 +23,10 @@ Answer = TypeVar("Answer")
 
 
 class Terminal:
-    """With `is_quiet`, standard output is kept for the JSON. With no terminal, nothing is asked."""
+    """Prints findings and asks the operator questions.
+
+    With `is_quiet`, standard output is kept for the JSON. With no terminal, nothing is asked.
+    """
 
     def __init__(self, are_wheels_clear: bool, is_quiet: bool) -> None:
         self.is_watching = sys.stdin is not None and sys.stdin.isatty()

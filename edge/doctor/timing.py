@@ -15,6 +15,8 @@ _BUSY = 0.5  # of a period: the planner shares the thread
 
 
 class Timing(msgspec.Struct, frozen=True):
+    """The measured times and memory of the model and the planner on this board."""
+
     samples: int
     wanted_samples: int
     sample_s: float  # the mean, in the later half

@@ -1,4 +1,4 @@
-"""The checks, in their order."""
+"""The doctor's pre-launch checks, in their order."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -27,7 +27,7 @@ _STEERING = "Steer fully left, then fully right, and then run the motor for a se
 
 
 class Operator(Watcher, Protocol):
-    """Whoever stands by the robot."""
+    """The person beside the robot, who allows movements and reports them."""
 
     is_watching: bool
 
@@ -42,6 +42,8 @@ class Operator(Watcher, Protocol):
 
 
 class Visit:
+    """One run of the doctor on one robot: devices, link, then resources."""
+
     def __init__(self, mission_path: Path, mission: Mission, robot: Robot, operator: Operator) -> None:
         self.sightings: list[Sighting] = []
         self.timing: Timing | None = None

@@ -102,10 +102,8 @@ def _turn(bench: Bench, drive: DriveDevice, side: Side) -> dict[Side, float] | N
 
     def rolled_m() -> dict[Side, float]:
         travels = [travel for time_s, travel in patient.timed(Travel) if time_s > began_s]
-        forward_m, swing_m = (
-            sum(t.forward_m for t in travels),
-            0.5 * track_m * sum(t.turn_rad for t in travels),
-        )
+        forward_m = sum(t.forward_m for t in travels)
+        swing_m = 0.5 * track_m * sum(t.turn_rad for t in travels)
         return {"left": forward_m - swing_m, "right": forward_m + swing_m}
 
     def runs_away() -> bool:

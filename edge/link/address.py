@@ -9,6 +9,8 @@ from edge.util.url import BrokerUrl
 
 @dataclass(frozen=True)
 class Address:
+    """A broker's host and port, and how to connect to it."""
+
     host: str
     port: int
     login: Login | None = None

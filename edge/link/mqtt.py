@@ -33,7 +33,10 @@ _GULP_BYTES, _PACKETS_A_TURN = 65536, 32
 
 
 class _GulpingClient(Client):
-    """Reads all that has come at once: paho's four system calls a packet would let a flood pile up."""
+    """A paho client with buffered reads.
+
+    Reads all that has come at once: paho's four system calls a packet would let a flood pile up.
+    """
 
     _gulp, _gulp_bytes, _has_gulped = io.BytesIO(), 0, False
 
@@ -62,7 +65,9 @@ class _GulpingClient(Client):
 
 
 class MqttLink:
-    """Connects, reconnects and resubscribes by itself. What it cannot send now, it drops.
+    """A non-blocking MQTT connection with bounded queues.
+
+    Connects, reconnects and resubscribes by itself. What it cannot send now, it drops.
 
     Every message is repeated by its sender until it has had its effect, so nothing needs queueing here.
     `capacity` bounds both the messages waiting to be read and those that paho has not yet written.

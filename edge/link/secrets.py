@@ -1,4 +1,6 @@
-"""Logins and keys. They live beside the mission, in files that only their owner can read.
+"""The secrets files, which hold logins and keys.
+
+They live beside the mission, in files that only their owner can read.
 
 The station's file holds everybody's. From it come a file for each robot and one for a broker's host, which
 hold only what those need.
@@ -34,12 +36,16 @@ _FLEET = "the fleet"  # which is no robot's name
 
 
 class _Member(Struct):
+    """One robot's or the station's section of a secrets file."""
+
     username: str
     password: str
     private_key: Key | None = None
 
 
 class _Fleet(Struct):
+    """The shared section of a secrets file: public keys, revocation list and certificates."""
+
     public_keys: dict[str, Key] = {}
     roster: RevocationList = RevocationList()
     certificates: Certificates | None = None

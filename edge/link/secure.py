@@ -1,4 +1,4 @@
-"""The link of robots and station: MQTT, with each packet sealed as it leaves and checked as it comes."""
+"""The link of robots and station: MQTT, with each packet signed as it leaves and checked as it comes."""
 
 import secrets
 import threading
@@ -21,10 +21,12 @@ _WAITING = 128  # packets of one topic, so that no topic can take another's room
 
 
 class SecureLink:
-    """The checks run on the network's thread, and `receive` and the sending of a status never wait for them.
+    """An MQTT link that signs what it sends and verifies what it receives.
+
+    The checks run on the network's thread, and `receive` and the sending of a status never wait for them.
 
     `robots` are the mission's, in its order. A robot that `joins` may be started by another.
-    `keep_roster` is called on the network's thread with each roster that is learned there.
+    `keep_roster` is called on the network's thread with each revocation list that is learned there.
     """
 
     def __init__(
@@ -42,11 +44,11 @@ class SecureLink:
         self._clock, self._keep_roster = stopwatch(), keep_roster
         self._verifier = Verifier(self._keyring, robots, session, joins)
         self._signer = Signer(self._keyring, self._verifier.recipients, session)
-        self._sealing, self._guarding, self._sorting = threading.Lock(), threading.Lock(), threading.Lock()
+        self._signing, self._verifying, self._sorting = threading.Lock(), threading.Lock(), threading.Lock()
         self._inbox: list[Packet] = []
         self._waiting, self._overflow = Counter[str](), 0
         name = login.keys.name
-        with self._guarding:  # a packet may come before this has returned
+        with self._verifying:  # a packet may come before this has returned
             self._mqtt = MqttLink(address, login, name, filters(name)[1], capacity, self._hear)
         self.subscribed = self._mqtt.subscribed
 
@@ -57,39 +59,39 @@ class SecureLink:
 
     @property
     def refused(self) -> int:
-        """Messages dropped because a queue was full, or an allowance spent."""
+        """Messages dropped because a queue was full, or a rate limit reached."""
         dropped = self._verifier.dropped
         return self._mqtt.refused + self._overflow + dropped[Refusal.FREQUENT] + dropped[Refusal.UNTAGGED]
 
     def complaints(self) -> str:
         """Whose messages have been refused of late, and why."""
-        with self._guarding:
+        with self._verifying:
             return self._verifier.problem(self._clock())
 
     def has_taught(self, name: str) -> bool:
-        """Whether a robot has shown that it holds our roster."""
+        """Whether a robot has shown that it holds our revocation list."""
         return self._verifier.rosters.get(name, -1) >= self._keyring.roster.serial
 
     def learn(self, roster: RevocationList) -> None:
-        with self._guarding:
+        with self._verifying:
             self._verifier.learn(roster)
 
     def authorise(self, phase: Phase, insists: bool = False) -> None:
-        """The station signs decrees only for what the operator has commanded. See `ProofSigner`."""
+        """The station signs fleet commands only for what the operator has commanded. See `ProofSigner`."""
         assert isinstance(self._verifier.warrants, ProofSigner)
-        with self._guarding:
+        with self._verifying:
             self._verifier.warrants.authorise(phase, insists)
 
     def send(self, packet: Packet) -> None:
         if not self.subscribed.is_set():
             return
-        warrant: str | None = ""
+        proof: str | None = ""
         if needs_warrant(packet):
-            with self._guarding:
-                warrant = self._verifier.warrant_for(packet, self._clock())
-        if warrant is not None:
-            with self._sealing:
-                self._mqtt.send(self._signer.seal(packet, self._clock(), warrant))
+            with self._verifying:
+                proof = self._verifier.warrant_for(packet, self._clock())
+        if proof is not None:
+            with self._signing:
+                self._mqtt.send(self._signer.seal(packet, self._clock(), proof))
 
     def heed(self, robots: Collection[str] | None) -> None:
         """Fetch only these robots' beacons; with None, everybody's. For one thread, which calls it often."""
@@ -105,7 +107,7 @@ class SecureLink:
         self._mqtt.close()
 
     def _hear(self, packet: Packet) -> None:
-        with self._guarding:
+        with self._verifying:
             roster = self._keyring.roster
             opened = self._verifier.open(packet, self._clock())
             is_taught = self._keyring.roster is not roster

@@ -8,6 +8,8 @@ BROKER_NAME = "broker.fieldfleet.invalid"
 
 
 class _Context(ssl.SSLContext):
+    """A TLS context that checks the broker's fixed name instead of its address."""
+
     def wrap_socket(self, *arguments: Any, **options: Any) -> ssl.SSLSocket:
         """Expect the broker's name in its certificate, at whichever address it is today."""
         options["server_hostname"] = BROKER_NAME

@@ -1,6 +1,6 @@
-"""`entropy` with no station: each robot makes its own projection (Le, Nguyen and Nghiem, remark 1).
+"""Distributed ADMM for `entropy`: each robot makes its own projection (Le, Nguyen and Nghiem, remark 1).
 
-The robots iterate in lockstep, on all the starts at once, so a lost word delays them and changes nothing.
+The robots iterate in lockstep, on all the starts at once, so a lost iterate delays them and changes nothing.
 They stop waiting for one that has fallen silent.
 """
 
@@ -16,15 +16,17 @@ from edge.planners.solvers import Admm, Problem, seed_greedily
 from edge.util.arrays import Floats
 
 PATIENCE = 8  # rounds
-STANDING = np.empty(0)  # the word of a robot that has no move to choose
+STANDING = np.empty(0)  # the iterate of a robot that has no move to choose
 _UNSEEDED = -1
 
 
 class DistributedAdmm:
-    """`problem` holds this robot's one move. `robot` is its place in the order of seeding.
+    """One robot's part in an ADMM run that chooses the neighbours' next moves.
 
-    A word is the iteration that its sender has reached, its anchor, and its ends at the iteration before and
-    at that one. It is never more than one ahead of a robot that it waits for.
+    `problem` holds this robot's one move. `robot` is its index in the order of seeding.
+
+    An iterate is the iteration that its sender has reached, its anchor, and its ends at the iteration before
+    and at that one. It is never more than one ahead of a robot that it waits for.
     """
 
     def __init__(self, problem: Problem, move_model: MoveModel, solver: Admm, robot: int) -> None:
@@ -39,7 +41,7 @@ class DistributedAdmm:
 
     def run_round(self, heard: Words, neighbours: Sequence[int]) -> Words:
         self._latest.update(
-            (other, word) for other, word in heard.items() if len(word) in (0, 4 + self._ends.size)
+            (other, iterate) for other, iterate in heard.items() if len(iterate) in (0, 4 + self._ends.size)
         )
         self._silences = {
             other: 0 if other in heard else self._silences.get(other, 0) + 1 for other in neighbours
@@ -51,24 +53,33 @@ class DistributedAdmm:
         )
 
     def _advance(self, neighbours: list[int]) -> bool:
-        """One iteration, if all its words have come. True if it needed nobody's, so the next may follow."""
+        """One iteration, if all its iterates have come.
+
+        True if it needed nobody's, so the next may follow.
+        """
         is_seeding, wanted = self.iteration == _UNSEEDED, max(self.iteration, 0)
         others = [other for other in neighbours if not is_seeding or other < self._robot]
         if any(self._is_awaited(other, wanted) for other in others):
             return False
-        words = [word for other in others if len(word := self._latest.get(other, STANDING)) and word[0] >= 0]
-        anchors = np.reshape([word[1:4] for word in words], (-1, 3))
-        ends = [word[4:].reshape(self._ends.shape)[int(word[0] <= wanted)] for word in words]
+        iterates = [
+            iterate
+            for other in others
+            if len(iterate := self._latest.get(other, STANDING)) and iterate[0] >= 0
+        ]
+        anchors = np.reshape([iterate[1:4] for iterate in iterates], (-1, 3))
+        ends = [iterate[4:].reshape(self._ends.shape)[int(iterate[0] <= wanted)] for iterate in iterates]
         if is_seeding:
             self._seed(anchors, [end[0] for end in ends])
         else:
             self._iterate(anchors, ends)
         self._project()
-        return not (words or is_seeding)
+        return not (iterates or is_seeding)
 
     def _is_awaited(self, other: int, iteration: int) -> bool:
-        word = self._latest.get(other)
-        return self._silences[other] <= PATIENCE and (word is None or (len(word) > 0 and word[0] < iteration))
+        iterate = self._latest.get(other)
+        return self._silences[other] <= PATIENCE and (
+            iterate is None or (len(iterate) > 0 and iterate[0] < iteration)
+        )
 
     def _moves(self, anchors: Floats) -> Moves:
         return self._move_model.moves_from(range(len(anchors)), anchors, np.zeros(len(anchors)))

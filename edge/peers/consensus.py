@@ -14,7 +14,9 @@ from edge.util.arrays import Floats
 
 
 class Consensus:
-    """Every robot's `shares` tend to a multiple of the sum of all robots' `numbers`.
+    """One robot's part in ratio consensus.
+
+    Every robot's `shares` tend to a multiple of the sum of all robots' `numbers`.
 
     So the ratio of two entries tends to the ratio of their sums. An entry of ones makes that an average.
     """

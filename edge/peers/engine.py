@@ -1,4 +1,4 @@
-"""The mathematics of one robot with no station. It runs beside the robot's loops, one question at a time."""
+"""A peer's model and planner, which run on a worker thread, one request at a time."""
 
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, cast
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 
 class Request(NamedTuple):
+    """One job for a peer's engine: new samples and iterates, and perhaps a request for a plan."""
+
     time_s: float  # on the run's clock
     position: Point
     samples: list[Sample]  # its own and its neighbours', each only once
@@ -38,13 +40,15 @@ class Request(NamedTuple):
 
 
 class Result(NamedTuple):
+    """The engine's answer: iterates to send, planned paths, and whether the map is precise enough."""
+
     words: list[RoundMessage]
     paths: Paths
     is_precise: bool
 
 
 class PeerEngine:
-    """For one run. All that it knows comes in questions."""
+    """A peer's survey engine and distributed sessions, for one run. All that it knows comes in requests."""
 
     def __init__(self, mission: Mission, robot: int, seed: int) -> None:
         model, self._model_session = own_model(mission, robot)
@@ -66,28 +70,20 @@ class PeerEngine:
     def think(self, request: Request) -> Result:
         self.engine.update(request.samples, request.targets, partial(self._observe, request.position))
         self.taken = request.taken
-        time_s, plan_request, moves_session, paths = (
-            request.time_s,
-            request.plan_request,
-            self._moves_session,
-            {},
-        )
-        sessions = [
-            session
-            for session in (self._model_session, moves_session, self._route_exchange)
-            if session is not None
-        ]
-        if moves_session is not None:
-            moves_session.plan_request, moves_session.paths = plan_request, {}
+        time_s, plan_request, joint = request.time_s, request.plan_request, self._moves_session
+        paths: Paths = {}
+        sessions = [one for one in (self._model_session, joint, self._route_exchange) if one is not None]
+        if joint is not None:
+            joint.plan_request, joint.paths = plan_request, {}
         elif plan_request is not None and plan_request.asking:
             paths = self._undelivered = self._undelivered or self._plan_alone(plan_request, request.lost)
-        words = [
-            word for session in sessions for word in session.step(time_s, request.words, request.neighbours)
+        iterates = [
+            one for session in sessions for one in session.step(time_s, request.words, request.neighbours)
         ]
-        paths = paths if moves_session is None else moves_session.paths
+        paths = paths if joint is None else joint.paths
         if paths:
             trim_heap()
-        result, self._undelivered = Result(words, paths, self.engine.is_precise(time_s)), {}
+        result, self._undelivered = Result(iterates, paths, self.engine.is_precise(time_s)), {}
         return result
 
     def _observe(self, position: Point, taken: Preprocessed) -> None:
@@ -96,23 +92,18 @@ class PeerEngine:
         if self._model_session is not None:
             self._model_session.observe(position, [one for one in taken.readings if one.robot == self._name])
 
-    def _plan_alone(self, plan_request: PlanRequest, lost: frozenset[int]) -> Paths:
+    def _plan_alone(self, request: PlanRequest, lost: frozenset[int]) -> Paths:
         """Counting on the waypoints that its neighbours have announced."""
         if self._route_exchange is not None:
             self._route_exchange.prepare(lost)
-            return self.engine.plan(
-                PlanRequest(plan_request.time_s, plan_request.robots[:1], plan_request.constraints)
-            )
+            return self.engine.plan(PlanRequest(request.time_s, request.robots[:1], request.constraints))
         if not isinstance(self.engine.planner, FixedRoutes):
-            return self.engine.plan(plan_request)
-        # Routes that come from the mission are filed by a robot's place in it.
-        own = plan_request.robots[0]
+            return self.engine.plan(request)
+        # Routes that come from the mission are filed by a robot's index in it.
+        own = request.robots[0]
         before = (RobotPlanState(own.ahead, 0.0, None, False),) * self._robot
-        return {
-            0: self.engine.plan(PlanRequest(plan_request.time_s, (*before, own), plan_request.constraints))[
-                self._robot
-            ]
-        }
+        paths = self.engine.plan(PlanRequest(request.time_s, (*before, own), request.constraints))
+        return {0: paths[self._robot]}
 
 
 def own_model(mission: Mission, robot: int) -> tuple[Model, Session | None]:

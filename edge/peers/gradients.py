@@ -14,11 +14,14 @@ from edge.util.arrays import Floats
 
 BAND = 0.25  # of the range: where a neighbour fades
 _NO_READINGS = 1e12  # as a factor on the noise
-_WORD = 8  # numbers: whether the sender moves, its anchor's x, y and t, its end, and a slope by the hearer's
+# Whether the sender moves, its move's start (x, y, t) and end, and the gradient for the receiver's end.
+_ITERATE_SIZE = 8
 
 
 class DistributedGradient:
-    """`problem` holds this robot's one move, with its first end, and the samples that it knows of.
+    """One robot's part in distributed gradient ascent on the fall in variance.
+
+    `problem` holds this robot's one move, with its first end, and the samples that it knows of.
 
     Each robot works out how its own map would gain from each neighbour's move, and tells that neighbour. Each
     moves its end up the sum of what it hears, by at most `stride` of its reach in a round. One without
@@ -38,32 +41,34 @@ class DistributedGradient:
         self._range_m = range_m or math.inf
         self._latest: dict[int, Floats] = {}
         self._longest_m = self._stride_m = stride * float(problem.moves.reach_m[0])
-        self._way = np.zeros(2)
+        self._last_step = np.zeros(2)
 
     def run_round(self, heard: Words, neighbours: Sequence[int]) -> Words:
-        self._latest.update((other, word) for other, word in heard.items() if len(word) == _WORD)
+        self._latest.update(
+            (other, iterate) for other, iterate in heard.items() if len(iterate) == _ITERATE_SIZE
+        )
         goal, n, _, own = self.problem
-        words = {other: self._latest[other] for other in neighbours if other in self._latest}
-        movers = [other for other, word in words.items() if word[0] > 0.0]
-        anchors = np.vstack([own.anchors, *(words[other][1:4] for other in movers)])
+        iterates = {other: self._latest[other] for other in neighbours if other in self._latest}
+        movers = [other for other, iterate in iterates.items() if iterate[0] > 0.0]
+        anchors = np.vstack([own.anchors, *(iterates[other][1:4] for other in movers)])
         moves = self._move_model.moves_from(range(len(anchors)), anchors, np.zeros(len(anchors)))
-        moves.tried[:] = np.vstack([own.ends, *(words[other][4:6] for other in movers)])
+        moves.tried[:] = np.vstack([own.ends, *(iterates[other][4:6] for other in movers)])
         moves.noise_shares[0] = 1.0 if self._is_moving else _NO_READINGS
         band_m = BAND * self._range_m if self._range_m < math.inf else 0.0
         self.drop = smoothed_drop(goal, n, moves, self._range_m, band_m)
         if self._is_moving:
-            self._step(moves.slopes[0] + sum(word[6:] for word in words.values()))
+            self._step(moves.slopes[0] + sum(iterate[6:] for iterate in iterates.values()))
         slopes = dict(zip(movers, moves.slopes[1:], strict=True))
         state = np.concatenate([[self._is_moving], own.anchors[0], own.ends[0]])
         return {other: np.append(state, slopes.get(other, (0.0, 0.0))) for other in neighbours}
 
-    def _step(self, slope: Floats) -> None:
+    def _step(self, gradient: Floats) -> None:
         """No robot knows the whole cost, so there is no line search. Turning back halves the stride."""
-        own, input_noise = self.problem.moves, float(np.hypot(*slope))
-        if not 0.0 < input_noise < math.inf:
+        own, norm = self.problem.moves, float(np.hypot(*gradient))
+        if not 0.0 < norm < math.inf:
             return
-        x, y = own.ends[0] + self._stride_m / input_noise * slope
+        x, y = own.ends[0] + self._stride_m / norm * gradient
         try_end(self.problem.constraints, own, 0, x, y)
-        way = own.tried[0] - own.ends[0]
-        self._stride_m = min(self._stride_m * (0.5 if way @ self._way < 0.0 else 1.1), self._longest_m)
-        self._way, own.ends[0] = way, own.tried[0]
+        step = own.tried[0] - own.ends[0]
+        self._stride_m = min(self._stride_m * (0.5 if step @ self._last_step < 0.0 else 1.1), self._longest_m)
+        self._last_step, own.ends[0] = step, own.tried[0]

@@ -20,7 +20,9 @@ from edge.util.arrays import Bools, Floats
 
 
 class JacobiRelaxation:
-    """`model` has a known mean, and holds the samples that this robot has heard. `owned` is (m,).
+    """One robot's part in solving the mesh's normal equations by block Jacobi over-relaxation.
+
+    `model` has a known mean, and holds the samples that this robot has heard. `owned` is (m,).
 
     It starts from the model's own solution, which leaves only the unheard samples to iterate for.
     """
@@ -33,12 +35,12 @@ class JacobiRelaxation:
         self._block = cho_factor(precision[np.ix_(owned, owned)]) if owned.any() else None
 
     def run_round(self, heard: Words, neighbours: Sequence[int]) -> Words:
-        """A word says which points its sender owns, and gives their rows of the solution."""
+        """An iterate says which points its sender owns, and gives their rows of the solution."""
         m = len(self._owned)
-        for word in heard.values():
-            theirs = word[:m] > 0.0
-            if len(word) == m + theirs.sum() * (m + 1):
-                self.solution[theirs & ~self._owned] = word[m:].reshape(-1, m + 1)[~self._owned[theirs]]
+        for iterate in heard.values():
+            theirs = iterate[:m] > 0.0
+            if len(iterate) == m + theirs.sum() * (m + 1):
+                self.solution[theirs & ~self._owned] = iterate[m:].reshape(-1, m + 1)[~self._owned[theirs]]
         if self._block is not None:
             # No eigenvalue of the iteration exceeds the number of blocks that a block is coupled to.
             relaxation = min(1.5 / (len(neighbours) + 1), 1.0)
@@ -68,7 +70,7 @@ class SpreadConsensus:
 
     @property
     def prediction(self) -> Prediction:
-        """Where no word of a point's owner has come, the robot's own samples have to do."""
+        """Where no iterate of a point's owner has come, the robot's own samples have to do."""
         sums, owners = np.split(self._consensus.shares, [self._own.size])
         weights = owners[self._nearest]
         is_known = weights > 0.0

@@ -1,4 +1,4 @@
-"""The talk by which neighbours choose their next moves together, for `variance` and `entropy`."""
+"""The session in which neighbours choose their next moves together, for `variance` and `entropy`."""
 
 from collections.abc import Mapping, Sequence
 
@@ -14,16 +14,20 @@ from edge.protocol.messages import Subject
 from edge.survey.engine import SurveyEngine
 from edge.util.arrays import Point
 
-_LATEST_START = 0.3  # of a bout
+_LATEST_START = 0.3  # of a run
 
 
 class _Standing:
+    """The ADMM part of a robot with no move to choose: it tells the others not to wait for it."""
+
     def run_round(self, heard: Words, neighbours: Sequence[int]) -> Words:
-        return dict.fromkeys((other for other, word in heard.items() if len(word)), STANDING)
+        return dict.fromkeys((other for other, iterate in heard.items() if len(iterate)), STANDING)
 
 
 class JointMoveSession(Session):
-    """A robot that wants a path takes part in the next bout. The others answer if they are spoken to.
+    """The session in which neighbours optimise their next moves jointly.
+
+    A robot that wants a path takes part in the next run. The others answer if they are spoken to.
 
     Set `plan_request`, in which this robot is the first, before each step, and take `paths` after it.
     """
@@ -42,26 +46,24 @@ class JointMoveSession(Session):
         return isinstance(planner.objective, VarianceObjective) or isinstance(planner.solver, Admm)
 
     def _open(self, share_gone: float, neighbours: Mapping[int, Point]) -> DistributedAlgorithm | None:
-        plan_request, planner = self.plan_request, self._planner
-        if plan_request is None:
+        request, planner = self.plan_request, self._planner
+        if request is None:
             return None
-        self._is_asking = bool(plan_request.asking) and not self.paths and share_gone <= _LATEST_START
+        self._is_asking = bool(request.asking) and not self.paths and share_gone <= _LATEST_START
         if self._is_asking and not neighbours:
-            self.paths = self._engine.plan(plan_request)
+            self.paths = self._engine.plan(request)
             return None
         if not (self._is_asking or self._heard):
             return None
         if isinstance(planner.solver, Admm) and not self._is_asking:
             return _Standing()
-        problem = planner.pose(
-            plan_request, self._engine.planning_model, planner.move_model.moves(plan_request, [0])
-        )
+        problem = planner.pose(request, self._engine.planning_model, planner.move_model.moves(request, [0]))
         if isinstance(planner.solver, Admm):
             return DistributedAdmm(problem, planner.move_model, planner.solver, self._robot)
         if self._is_asking:
             seed_greedily(problem, planner.move_model, passes=1)
         return DistributedGradient(problem, planner.move_model, self._range_m, self._is_asking)
 
-    def _close(self, bout: DistributedAlgorithm) -> None:
-        if self._is_asking and isinstance(bout, DistributedAdmm | DistributedGradient):
-            self.paths = self._planner.conclude(bout.problem)
+    def _close(self, algorithm: DistributedAlgorithm) -> None:
+        if self._is_asking and isinstance(algorithm, DistributedAdmm | DistributedGradient):
+            self.paths = self._planner.conclude(algorithm.problem)

@@ -1,10 +1,10 @@
-"""Clearing one's own legs with no station to arbitrate.
+"""Two-phase reservation of legs among peers, with no station to arbitrate.
 
-A leg is first *offered*: it joins the robot's claim in its beacons, and is not yet driven. It is released
-once the broker has echoed the offer and every robot close by has confirmed it. A confirmation comes in a
-beacon, together with all that the other robot has claimed before it knew of the offer. So if two legs
-clash, at least one robot sees that before it drives, whatever is lost or late. It also waits for any
-robot whose retreat it crosses to give that up.
+A leg is first *offered*: it joins the robot's reservation in its beacons, and is not yet driven. It is
+released once the broker has echoed the offer and every robot close by has confirmed it. A confirmation comes
+in a beacon, together with all that the other robot has reserved before it knew of the offer. So if two legs
+clash, at least one robot sees that before it drives, whatever is lost or late. It also waits for any robot
+whose return path it crosses to give that up.
 """
 
 import math
@@ -20,11 +20,13 @@ from edge.traffic.return_path import crosses
 from edge.util.arrays import Point
 
 _PATIENCE_S = 8.0
-_BACK_OFF_S = 0.3  # times a robot's place in the mission, modulo a few, so that two do not clash again
-_SLACK = 0.99  # claims travel rounded
+_BACK_OFF_S = 0.3  # times a robot's index in the mission, modulo a few, so that two do not clash again
+_SLACK = 0.99  # reservations travel rounded
 
 
 class LegNegotiation:
+    """A peer's one outstanding offer of a leg, until it is confirmed or withdrawn."""
+
     def __init__(self, fleet: Fleet, robot: int, boot: int, lead_m: float) -> None:
         self.number = 0  # of the last offer
         self.offer: Point | None = None
@@ -51,7 +53,7 @@ class LegNegotiation:
         for other in near.close_by():
             segments = np.array(Reservation(1, other.reserved, False).segments, dtype=np.float64)
             is_clear &= shore_reach(segments, _SLACK * self._fleet.gap_m, *route_end, *end) == 1.0
-            # One that is silent has lost its own echo too, and so it stays within its last claim.
+            # One that is silent has lost its own echo too, and so it stays within its last reservation.
             if other.is_linked(now_s):
                 unseen_m = 2.0 * self._lead_m + self._fleet.speed_m_s * (now_s - other.heard_s)
                 apart_m = distances_to(segments, np.array([route_end]))[0] - math.dist(route_end, end)

@@ -1,4 +1,4 @@
-"""A robot with no station has a third loop, which stands in for one."""
+"""A peer's loops: those of any robot, and a third that does the station's work."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -19,7 +19,10 @@ _HALT, _COMMAND = ("/" + TOPICS[kind].leaf for kind in (Halt, FleetCommand))
 
 
 class PeerLoops(Onboard):
-    """The motor loop hears only stops and this robot's own orders. All else goes to `coordinate`."""
+    """A robot's loops, with the peer's coordination loop added.
+
+    The motor loop hears only stops and this robot's own orders. All else goes to `coordinate`.
+    """
 
     def __init__(self, agent: Agent, uplink: SampleUplink, peer: Peer) -> None:
         super().__init__(agent, uplink)
@@ -28,11 +31,10 @@ class PeerLoops(Onboard):
         self._orders: Mailbox[tuple[Order, CommandVersion]] = Mailbox(1)
         self._stop = CommandVersion(0, Phase.STOPPED, 0)  # the last that the motor loop has seen
         self._versions: Mailbox[tuple[CommandVersion, int]] = Mailbox(1)  # with `_peer_garbage`
-        self._peer_garbage = self._counted_garbage = (
-            0  # the peer's loop has one, and the motor loop the other
-        )
+        self._peer_garbage = 0  # the peer's loop's count
+        self._counted_garbage = 0  # as much of that as the motor loop has added to its own
         # As the motor loop knows it: reading the peer's own could not be replayed.
-        self._command_version = peer.command_version
+        self._version = peer.command_version
         self._reports: Mailbox[Status | Sample] = Mailbox(4096)
         self._progress: Mailbox[Progress] = Mailbox(1)
         self._remembered, self._remembered_s = Progress(), -math.inf
@@ -47,17 +49,17 @@ class PeerLoops(Onboard):
         halts = []
         for version, garbage in self._versions.take_all():
             self._garbage += garbage - self._counted_garbage
-            self._command_version, self._counted_garbage = version, garbage
+            self._version, self._counted_garbage = version, garbage
         for packet in packets:
             self.agent.fixes.note_link(now_s)
             if packet.topic.endswith(_HALT):
                 halts.append(packet)
                 continue
             self._packets.put(packet)
-            if packet.topic.endswith(_COMMAND) and isinstance(decree := unpack(packet), FleetCommand):
-                self._heed(CommandVersion.of(decree), now_s)
-        for order, command_version in self._orders.take_all():
-            if not self._stop.outranks(command_version):
+            if packet.topic.endswith(_COMMAND) and isinstance(command := unpack(packet), FleetCommand):
+                self._stop_early(CommandVersion.of(command), now_s)
+        for order, version in self._orders.take_all():
+            if not self._stop.outranks(version):
                 self.agent.obey(order, now_s)
         refused = self._packets.refused + self._reports.refused + self.peer.run_state.refused
         return super().drive(now_s, received, halts, link_refused + refused)
@@ -87,14 +89,14 @@ class PeerLoops(Onboard):
             self.uplink.remember(progress)
         return super().deliver(now_s)
 
-    def _heed(self, command_version: CommandVersion, now_s: float) -> None:
+    def _stop_early(self, version: CommandVersion, now_s: float) -> None:
         """A stop does not wait for the peer's loop, which may be busy."""
         if (
-            command_version.phase is Phase.STOPPED
-            and command_version.outranks(self._stop)
-            and command_version.outranks(self._command_version)
+            version.phase is Phase.STOPPED
+            and version.outranks(self._stop)
+            and version.outranks(self._version)
         ):
-            self._stop = command_version
+            self._stop = version
             self.agent.stop(now_s)
 
     def _pass_on(self, actions: Actions) -> None:
@@ -105,7 +107,7 @@ class PeerLoops(Onboard):
             self._reports.put(actions.status)
 
     def _remember(self, now_s: float) -> None:
-        """So that a reboot does not renew the budget. A robot that stands still spares its card."""
+        """So that a reboot does not renew the budget. A robot that stands still spares its SD card."""
         now, last = self.peer.run_state.progress(self.peer.time_s(now_s)), self._remembered
         is_due = now.driven_m != last.driven_m and now_s - self._remembered_s >= _REMEMBER_EVERY_S
         if is_due or (now.run, now.is_spent, now.stage) != (last.run, last.is_spent, last.stage):

@@ -1,4 +1,4 @@
-"""The talk by which a robot's `mesh` draws on robots out of its hearing."""
+"""The distributed `mesh` model, by which a robot's map draws on robots beyond its range."""
 
 from collections.abc import Mapping, Sequence
 
@@ -19,7 +19,7 @@ _MESH_POINTS, _MESH_TARGETS = 36, 144
 
 
 class AgreedMesh(MeshGP):
-    """On the samples that this robot has heard, corrected by what the fleet last agreed at the targets."""
+    """A mesh model of the samples heard, corrected by the fleet's last consensus at the targets."""
 
     def __init__(self, mission: Mission) -> None:
         region, settings, sd = mission.area.region(), mission.model, first_sd(mission)
@@ -46,7 +46,10 @@ class AgreedMesh(MeshGP):
 
 
 class MeshSession(Session):
-    """Even bouts iterate, and odd ones spread the result. A point belongs to the nearest robot in hearing."""
+    """The session that alternates Jacobi relaxation and consensus on the mesh.
+
+    Even runs iterate, and odd ones spread the result. A point belongs to the nearest robot in hearing.
+    """
 
     subject, bout_s, round_s = Subject.MESH, 10.0, 0.25
 
@@ -65,11 +68,11 @@ class MeshSession(Session):
         self._own = self._model.own_prediction()
         return JacobiRelaxation(self._model, self._owned)
 
-    def _close(self, bout: DistributedAlgorithm) -> None:
+    def _close(self, algorithm: DistributedAlgorithm) -> None:
         self._spread = None
-        if isinstance(bout, JacobiRelaxation):
+        if isinstance(algorithm, JacobiRelaxation):
             self._spread = SpreadConsensus(
-                self._model, self._owned, bout.solution, self._model.targets, self._own
+                self._model, self._owned, algorithm.solution, self._model.targets, self._own
             )
-        elif isinstance(bout, SpreadConsensus):
-            self._model.correct(self._own, bout.prediction)
+        elif isinstance(algorithm, SpreadConsensus):
+            self._model.correct(self._own, algorithm.prediction)

@@ -13,6 +13,8 @@ from edge.util.arrays import Point
 
 @dataclass
 class Neighbour:
+    """Another robot's last known state, reservation and return paths."""
+
     index: int
     name: str
     reserved: tuple[Point, ...]  # until it is heard, its start; once it falls silent, the last that it held
@@ -50,13 +52,13 @@ class Neighbour:
         return not self.is_heeded or now_s - max(self.heard_s, self._heeded_s) < SILENCE_S
 
     def is_afloat(self, now_s: float) -> bool:
-        """Whether it holds ground. One that falls silent at the dock with its motors off is ashore."""
+        """Whether it holds a reservation. One that falls silent at the dock with its motors off is ashore."""
         if self.stage is None or self.stage.is_launched:
             return True
         return self.stage.is_afloat and self.is_linked(now_s)
 
     def is_still_out(self, now_s: float, mission: Mission) -> bool:
-        """Whether it has yet to finish, as far as is known. A silent one may be driving its retreat."""
+        """Whether it has yet to finish, as far as is known. A silent one may be driving its return path."""
         if self.beacon is None or self.beacon.is_done or is_absent(self.beacon):
             return False
         ways = after_silence(self.ways, now_s - self.heard_s, mission)

@@ -21,15 +21,18 @@ Missing = tuple[int, float, tuple[tuple[Point, ...], ...]]
 
 
 class NeighbourTable:
-    """Only neighbours, the nearest within `fleet.range_m`, share samples and plans.
+    """A peer's table of the other robots, sorted by distance.
 
-    Keeping apart must not depend on that range, so claims count from as far as they can matter: `wary_m`.
+    Only neighbours, the nearest within `fleet.range_m`, share samples and plans.
+
+    Keeping apart must not depend on that range, so reservations count from as far as they can matter:
+    `wary_m`.
     """
 
     def __init__(self, mission: Mission, name: str, wary_m: float) -> None:
         self.others = neighbours_of(mission)
-        place = self.others.pop(name).index
-        self._subscriptions = BeaconSubscriptions(mission, place, wary_m) if is_crowd(mission.names) else None
+        index = self.others.pop(name).index
+        self._subscriptions = BeaconSubscriptions(mission, index, wary_m) if is_crowd(mission.names) else None
         self._range_m, self._wary_m = mission.fleet.range_m or math.inf, wary_m
         self._by_distance: list[tuple[float, Neighbour]] = []
         self._now_s = 0.0
@@ -45,8 +48,8 @@ class NeighbourTable:
         self.beacons_heard += 1
         self._doubted.discard(other.name)
         names = self._mission.names if beacon.missing else []
-        for place, silent_s, paths in beacon.missing:
-            missing = self.others.get(names[place]) if place < len(names) else None
+        for index, silent_s, paths in beacon.missing:
+            missing = self.others.get(names[index]) if index < len(names) else None
             if missing is not None and not missing.is_heeded:
                 self.call(missing, now_s)
             if missing is None or missing.is_linked(now_s) or (paths and not paths[0]):
@@ -96,9 +99,7 @@ class NeighbourTable:
     def missing(self) -> tuple[Missing, ...]:
         """The silent robots that it can vouch for, those that it is witness of and those last heard first."""
         silent = [
-            other
-            for other in self.others.values()
-            if not other.is_linked(self._now_s) and other.name not in self._doubted
+            o for o in self.others.values() if not o.is_linked(self._now_s) and o.name not in self._doubted
         ]
         silent.sort(
             key=lambda o: (not (self._subscriptions and self._subscriptions.is_witness_of(o)), -o.heard_s)
@@ -135,11 +136,8 @@ class NeighbourTable:
 
     def neighbours(self, run: int) -> list[Neighbour]:
         in_range = self._within(self._range_m)
-        return [
-            other
-            for other in in_range
-            if other.beacon and other.beacon.run == run and other.is_linked(self._now_s)
-        ][:MAX_NEIGHBOURS]
+        linked = [o for o in in_range if o.beacon and o.beacon.run == run and o.is_linked(self._now_s)]
+        return linked[:MAX_NEIGHBOURS]
 
     def lost(self, elapsed_s: float) -> frozenset[int]:
         """Those that will measure no more, as far as it can tell after so long under way."""
@@ -157,9 +155,9 @@ class NeighbourTable:
         return [other for other in self._within(self._wary_m) if other.is_afloat(self._now_s)]
 
     def reservations(self, is_for_planning: bool) -> list[Reservation]:
-        """Its own place among the owners is 0, and all the others are 1."""
+        """Its own index among the owners is 0, and all the others are 1."""
         near = {other.index for other in self._within(math.inf if is_for_planning else self._wary_m)}
-        # A retreat can lie across its way, however far off the robot is.
+        # A return path can lie across its way, however far off the robot is.
         others = (o for o in self._afloat() if o.index in near or (o.ways and self._is_fixed(o)))
         return [reserved for other in others for reserved in self._footprint(other).reservations()]
 
@@ -167,7 +165,7 @@ class NeighbourTable:
         return [self._footprint(other) for other in self._afloat()]
 
     def ways(self) -> list[Sequence[Point]]:
-        """All the retreats that others may hold."""
+        """All the return paths that others may hold."""
         return [way for other in self._afloat() if other.ways for way in self._ways(other)]
 
     def return_paths_heard(self) -> tuple[int, ...]:
@@ -193,16 +191,8 @@ class NeighbourTable:
     def _other_robot(self, other: Neighbour) -> OtherRobot:
         reserved, beacon = self._reserved(other) if other.is_afloat(self._now_s) else (), other.beacon
         if beacon is None or not other.is_linked(self._now_s):
-            return OtherRobot(
-                other.index,
-                reserved,
-                False,
-                False,
-                (),
-                NO_PRIORITY,
-                other.stage,
-                self._ways(other) if reserved else (),
-            )
+            paths = self._ways(other) if reserved else ()
+            return OtherRobot(other.index, reserved, False, False, (), NO_PRIORITY, other.stage, paths)
         return OtherRobot(
             other.index,
             reserved,

@@ -32,14 +32,15 @@ from edge.traffic.return_path import has_return_paths
 from edge.util.arrays import Point
 
 SETTLE_S = 2.0  # of listening before it starts a run, and of one run's standing before it drives in it
-_UNATTENDED_S = (
-    30.0  # with no word from a station, after which one that started itself also comes in by itself
-)
+_UNATTENDED_S = 30.0  # of a station's silence, after which one that started itself also docks by itself
 _ECHO_S = 2.5  # with no echo for this long it gives no orders, so its agent finds the link lost
 
 
 class Peer:
-    """`progress` is what its card remembers. With a `fresh` run, it starts that if no other is going on."""
+    """A robot's coordinator in a fleet with no station: it plans, reserves legs and orders its own agent.
+
+    `progress` is what its SD card remembers. With a `fresh` run, it starts that if no other is going on.
+    """
 
     def __init__(
         self,
@@ -54,10 +55,10 @@ class Peer:
         self._mission, self._name, self._boot, self._executor = mission, name, boot, executor
         self._robot, self._fresh = mission.names.index(name), fresh
         self._roadmap, lead = roadmap_of(mission), lead_m(fleet)
-        # Two claims of two leads each, and what the other may have added unheard.
+        # Two reservations of two leads each, and what the other may have added unheard.
         self._near = NeighbourTable(mission, name, 6.0 * lead + fleet.gap_m + fleet.speed_m_s * SILENCE_S)
-        self._leg_negotiation = LegNegotiation(fleet, self._robot, boot, lead)
-        self._return_negotiation = ReturnNegotiation(mission, self._robot, boot, self._roadmap)
+        self._legs = LegNegotiation(fleet, self._robot, boot, lead)
+        self._returns = ReturnNegotiation(mission, self._robot, boot, self._roadmap)
         self._has_return_paths = has_return_paths(mission)
         self._releases = 0  # the halt that the operator has lifted
         if progress.run:
@@ -73,7 +74,7 @@ class Peer:
 
     @property
     def is_done(self) -> bool:
-        return self.run_state.executive.is_done and self._leg_negotiation.offer is None
+        return self.run_state.executive.is_done and self._legs.offer is None
 
     @property
     def heeded(self) -> frozenset[str] | None:
@@ -122,9 +123,7 @@ class Peer:
         if self._has_news or now_s - self._beaconed_s >= HEARTBEAT_S - EARLY_S:
             self._has_news, self._beaconed_s = False, now_s
             messages.append(self._beacon(now_s))
-            messages += (
-                run_state.gossip.knock(other) for other in self._near.unaware(self._robot, self._boot)
-            )
+            messages += map(run_state.gossip.knock, self._near.unaware(self._robot, self._boot))
         return self._order(now_s), messages
 
     def _order(self, now_s: float) -> Order | None:
@@ -146,8 +145,8 @@ class Peer:
 
     def _may_change_return_path(self, now_s: float) -> bool:
         """Whether its agent is getting orders, and so will not drive the one that it has."""
-        robot_state = self.run_state.executive.robot_state
-        return now_s - self._echoed_s < _ECHO_S and robot_state.is_synced and robot_state.is_in_touch(now_s)
+        state = self.run_state.executive.robot_state
+        return now_s - self._echoed_s < _ECHO_S and state.is_synced and state.is_in_touch(now_s)
 
     def _hear_own(self, message: Message, now_s: float) -> bool:
         if isinstance(message, Beacon):
@@ -155,21 +154,18 @@ class Peer:
                 if math.isfinite(self._echoed_s) and message.uptime_s - self._echoed_s >= SILENCE_S:
                     self._near.doubt(self._echoed_s - SILENCE_S, now_s)
                 self._echoed_s = max(self._echoed_s, message.uptime_s)
-                self._leg_negotiation.echoed = max(self._leg_negotiation.echoed, message.offer)
+                self._legs.echoed = max(self._legs.echoed, message.offer)
                 self._listening_since_s = min(self._listening_since_s, now_s)
         elif isinstance(message, FleetCommand):
             self._obey(message, now_s)
         elif isinstance(message, RobotDuty):
-            if message.boot == self._boot and message.duty is not self.run_state.executive.duty:
-                self._leg_negotiation.offer, self._has_news = None, True
-                self.run_state.executive.direct(message.duty, self.command_version.phase)
-            if (
-                message.boot == self._boot
-                and message.move
-                and message.move[0] is self.run_state.executive.stage
-            ):
+            executive, is_ours = self.run_state.executive, message.boot == self._boot
+            if is_ours and message.duty is not executive.duty:
+                self._legs.offer, self._has_news = None, True
+                executive.direct(message.duty, self.command_version.phase)
+            if is_ours and message.move and message.move[0] is executive.stage:
                 self._has_news = True
-                self.run_state.executive.move(message.move[1])
+                executive.move(message.move[1])
         elif isinstance(message, Targets):
             self._targets, self._attended_s = message.points, now_s
         else:
@@ -177,15 +173,15 @@ class Peer:
         return True
 
     def _start(self, fresh: Progress, now_s: float) -> None:
-        """Carry on the run that its card remembers, or begin a new one if that is over."""
+        """Carry on the run that its SD card remembers, or begin a new one if that is over."""
         run_state = self.run_state
         is_resumed = bool(run_state.run) and not run_state.executive.is_survey_over
         run, time_s = (run_state.run, self._remembered_s) if is_resumed else (fresh.run, now_s)
         self._adopt(CommandVersion(1, Phase.SURVEYING, run), fresh.started_unix_s, time_s, now_s)
 
     def _obey(self, message: FleetCommand, now_s: float) -> None:
-        if (command_version := CommandVersion.of(message)).outranks(self.command_version):
-            self._adopt(command_version, message.started_unix_s, message.time_s, now_s)
+        if (version := CommandVersion.of(message)).outranks(self.command_version):
+            self._adopt(version, message.started_unix_s, message.time_s, now_s)
         if (
             isinstance(message, Beacon)
             and message.decree
@@ -198,66 +194,52 @@ class Peer:
             if message.is_precise:
                 self.run_state.conclude()
 
-    def _adopt(
-        self, command_version: CommandVersion, started_unix_s: float, time_s: float, now_s: float
-    ) -> None:
-        before, self.command_version, self._has_news = self.command_version, command_version, True
-        # A halt comes with a decree, so only a later one is the operator's answer to it.
-        if command_version.number > max(before.number, 1) and (
-            status := self.run_state.executive.robot_state.status
-        ):
-            self._releases = status.halt if command_version.phase.is_under_way else 0
-        if command_version.run != before.run:
+    def _adopt(self, version: CommandVersion, started_unix_s: float, time_s: float, now_s: float) -> None:
+        before, self.command_version, self._has_news = self.command_version, version, True
+        # A halt comes with a fleet command, so only a later one is the operator's answer to it.
+        if version.number > max(before.number, 1) and (status := self.run_state.executive.robot_state.status):
+            self._releases = status.halt if version.phase.is_under_way else 0
+        if version.run != before.run:
             reserved = self.run_state.executive.robot_state.reserved
-            self.run_state = self._run_state_of(
-                Progress(run=command_version.run, started_unix_s=started_unix_s)
-            )
+            self.run_state = self._run_state_of(Progress(run=version.run, started_unix_s=started_unix_s))
             self.run_state.executive.robot_state.inherit(reserved)
             self._near.cease_doubting()
-        if command_version.run != before.run or not before.number:
+        if version.run != before.run or not before.number:
             self._offset_s, self._run_since_s = time_s - now_s, now_s
-        if (command_version.phase, command_version.run) != (before.phase, before.run):
-            self._leg_negotiation.offer = None
-            if command_version.phase.is_under_way:
-                self.run_state.executive.get_under_way(command_version.phase)
+        if (version.phase, version.run) != (before.phase, before.run):
+            self._legs.offer = None
+            if version.phase.is_under_way:
+                self.run_state.executive.get_under_way(version.phase)
 
     def _run_state_of(self, progress: Progress) -> RunState:
         return RunState(self._mission, self._robot, self._boot, progress, self._roadmap, self._executor)
 
     def _clear_legs(self, now_s: float) -> None:
-        executive, leg_negotiation = self.run_state.executive, self._leg_negotiation
+        executive, legs = self.run_state.executive, self._legs
         is_linked = now_s - self._echoed_s < SILENCE_S and now_s - self._listening_since_s >= SETTLE_S
         executive.knows_the_fleet = (
             now_s - self._echoed_s < _ECHO_S and is_linked and self._near.knows_of_all(now_s)
         )
         executive.is_unattended = self._fresh is not None and now_s - self._attended_s >= _UNATTENDED_S
         executive.update(self._near.other_robots, now_s, self.run_state.elapsed_s)
-        if (
-            end := leg_negotiation.settle(executive.robot_state.route_end, self._near, now_s)
-        ) and executive.robot_state.is_synced:
+        end = legs.settle(executive.robot_state.route_end, self._near, now_s)
+        if end and executive.robot_state.is_synced:
             executive.robot_state.extend(end)
         if self._has_return_paths and executive.is_launched and self._may_change_return_path(now_s):
-            self._has_news |= self._return_negotiation.step(executive, self._near, now_s)
+            self._has_news |= self._returns.step(executive, self._near, now_s)
         else:
-            self._return_negotiation.drop()
-        if (
-            is_linked
-            and self._near.knows_of_all(now_s)
-            and leg_negotiation.is_free(now_s)
-            and executive.wants_leg
-        ):
+            self._returns.drop()
+        if is_linked and self._near.knows_of_all(now_s) and legs.is_free(now_s) and executive.wants_leg:
             reservations = self._near.reservations(is_for_planning=False)
             constraints = constraints_of(reservations, self._roadmap.shore, self._mission.fleet)
             if end := executive.next_leg(now_s, self.run_state.elapsed_s, *constraints):
-                leg_negotiation.propose(executive.robot_state.route_end, end, now_s)
+                legs.propose(executive.robot_state.route_end, end, now_s)
                 self._has_news = True
 
     def _beacon(self, now_s: float) -> Beacon:
-        run_state, offer = self.run_state, self._leg_negotiation.offer
-        executive, robot_state = run_state.executive, run_state.executive.robot_state
-        reserved = (
-            [*robot_state.footprint, *([offer] if offer else [])] if robot_state.has_been_placed else []
-        )
+        run_state, offer = self.run_state, self._legs.offer
+        executive, state = run_state.executive, run_state.executive.robot_state
+        reserved = [*state.footprint, *([offer] if offer else [])] if state.has_been_placed else []
         is_free = self._may_change_return_path(now_s)
         return Beacon(
             robot=self._name,
@@ -269,25 +251,25 @@ class Peer:
             started_unix_s=run_state.started_unix_s,
             time_s=round(self.time_s(now_s), 3),
             elapsed_s=round(run_state.elapsed_s, 1),
-            driven_m=round(robot_state.driven_m, 1),
-            offer=self._leg_negotiation.number,
+            driven_m=round(state.driven_m, 1),
+            offer=self._legs.number,
             reserved=_rounded(reserved),
             bound_for=_rounded(executive.planned[:1]),
-            is_moving=robot_state.is_moving(now_s),
+            is_moving=state.is_moving(now_s),
             is_survey_over=executive.is_survey_over,
             is_done=self.is_done,
             is_precise=run_state.is_precise,
-            is_outside=robot_state.is_outside,
+            is_outside=state.is_outside,
             short_m=round(executive.short_m, 1),
             duty=executive.duty,
             stage=executive.stage,
-            water_m=round(robot_state.water_m, 1),
+            water_m=round(state.water_m, 1),
             is_able=executive.is_able(now_s),
             requested_path=_rounded(executive.requested_path[:MAX_WAYPOINTS]),
             priority=executive.priority.encode(),
-            blind_s=round(robot_state.unseen_s(now_s), 1),
-            return_path_id=self._return_negotiation.number if is_free and self._has_return_paths else 0,
-            ways_home=tuple(map(_rounded, self._return_negotiation.ways(executive, is_free))),
+            blind_s=round(state.unseen_s(now_s), 1),
+            return_path_id=self._returns.number if is_free and self._has_return_paths else 0,
+            ways_home=tuple(map(_rounded, self._returns.ways(executive, is_free))),
             return_paths_heard=self._near.return_paths_heard() if self._has_return_paths else (),
             missing=self._near.missing() if self.command_version.phase.is_under_way else (),
             heard=tuple(

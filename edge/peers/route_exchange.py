@@ -1,4 +1,4 @@
-"""The talk by which robots with no station share out the ground for `route`.
+"""The exchange of routes by which peers divide the area for `route`.
 
 All work out the same first plan for the whole fleet, from the mission alone. After that each plans only its
 own route, counting on the last that it has heard of every other, and drops that of a robot that is lost.
@@ -17,13 +17,16 @@ from edge.planners.route import RoutePlanner, first_ways
 from edge.protocol.messages import Subject
 from edge.util.arrays import Floats, Point
 
-MOST_POINTS = 48  # in a word
+MOST_POINTS = 48  # in an iterate
 
 _first_ways = lru_cache(maxsize=1)(first_ways)
 
 
 class RouteExchange(Session):
-    """To its planner, this robot is the first and only one."""
+    """The session in which peers send each other their planned routes.
+
+    To its planner, this robot is the first and only one.
+    """
 
     subject, bout_s, round_s = Subject.ROUTE, 30.0, 5.0
 
@@ -39,22 +42,22 @@ class RouteExchange(Session):
             first = dict(_first_ways(self._mission))
             self._planner.ways, self._has_set_out = {0: first.pop(self._robot)}, True
             self._others = first | self._others
-        self._planner.count_on({other: way for other, way in self._others.items() if other not in lost})
+        self._planner.count_on({other: route for other, route in self._others.items() if other not in lost})
 
     def run_round(self, heard: Words, neighbours: Sequence[int]) -> Words:
-        self._others |= {other: word.reshape(-1, 2) for other, word in heard.items() if _fits(word)}
-        if (way := self._planner.whole_way(0)) is None:
+        self._others |= {other: iterate.reshape(-1, 2) for other, iterate in heard.items() if _fits(iterate)}
+        if (route := self._planner.whole_way(0)) is None:
             return {}
-        if len(way) > MOST_POINTS:
-            way = points_at(way, np.linspace(0.0, distances_along(way)[-1], MOST_POINTS))
-        return dict.fromkeys(neighbours, way.ravel())
+        if len(route) > MOST_POINTS:
+            route = points_at(route, np.linspace(0.0, distances_along(route)[-1], MOST_POINTS))
+        return dict.fromkeys(neighbours, route.ravel())
 
     def _open(self, share_gone: float, neighbours: Mapping[int, Point]) -> DistributedAlgorithm:
         return self
 
-    def _close(self, bout: DistributedAlgorithm) -> None:
+    def _close(self, algorithm: DistributedAlgorithm) -> None:
         """A route holds until a newer one is heard."""
 
 
-def _fits(word: Floats) -> bool:
-    return 0 < len(word) <= 2 * MOST_POINTS and len(word) % 2 == 0 and bool(np.abs(word).max() < 1e7)
+def _fits(iterate: Floats) -> bool:
+    return 0 < len(iterate) <= 2 * MOST_POINTS and len(iterate) % 2 == 0 and bool(np.abs(iterate).max() < 1e7)

@@ -1,4 +1,4 @@
-"""One robot's part in one run: its budget, its samples, and the questions that it puts to its mind."""
+"""A peer's state in one run: its budget, its samples, and the requests to its engine."""
 
 import math
 from collections.abc import Iterable
@@ -30,7 +30,10 @@ _RING_SAMPLES = 1 << 14  # samples
 
 
 class RunState:
-    """`progress` is what earlier boots have used of this run's budget."""
+    """All of a peer that is replaced when the run changes: executive, samples and engine.
+
+    `progress` is what earlier boots have used of this run's budget.
+    """
 
     def __init__(
         self,
@@ -41,14 +44,10 @@ class RunState:
         roadmap: Roadmap,
         executor: Executor,
     ) -> None:
-        self.run, self.started_unix_s, self.elapsed_s = (
-            progress.run,
-            progress.started_unix_s,
-            progress.elapsed_s,
-        )
-        self.executive = executive_for(
-            mission, robot, roadmap, {_EARLIER_BOOTS: progress.driven_m}, progress.steps, owner=0
-        )
+        self.run, self.started_unix_s = progress.run, progress.started_unix_s
+        self.elapsed_s = progress.elapsed_s
+        odometers_m = {_EARLIER_BOOTS: progress.driven_m}
+        self.executive = executive_for(mission, robot, roadmap, odometers_m, progress.steps, owner=0)
         if progress.is_spent:
             self.executive.end_survey(SurveyEnd.RESTORED)
         if progress.water_m is not None:
@@ -59,9 +58,9 @@ class RunState:
         self.gossip = SampleGossip(mission.names[robot], robot, boot, self.run, capacity(mission))
         self._mission, self._robot, self._boot = mission, robot, boot
         self._shore = roadmap.shore
-        self.refused = 0  # samples that left the ledger before the model had them
+        self.refused = 0  # samples that left the ring before the model had them
         self._sample_ring = SampleRing(mission.names, self.run, _RING_SAMPLES)
-        self._words: Mailbox[RoundMessage] = Mailbox(1024)
+        self._iterates: Mailbox[RoundMessage] = Mailbox(1024)
         self._engine: PeerEngine | None = None
         self._worker = Worker[Result](executor, mission.safety.planner_slow_s, self._note_planner)
         for sample in progress.samples:  # for its own model alone: its neighbours may have had them
@@ -93,7 +92,7 @@ class RunState:
                 self._enter(sample)
         elif len(message.numbers) % 8 == 0:
             numbers = np.frombuffer(message.numbers, "<f8").astype(np.float64)
-            self._words.put(RoundMessage(sender, message.subject, message.bout, message.round, numbers))
+            self._iterates.put(RoundMessage(sender, message.subject, message.bout, message.round, numbers))
 
     def conclude(self) -> None:
         """Somebody's map is good enough, and the fleet's can only be better."""
@@ -103,16 +102,16 @@ class RunState:
     def coordinate(
         self, now_s: float, time_s: float, near: NeighbourTable, targets: tuple[Point, ...]
     ) -> list[Message]:
-        """Put the next question if the last is answered, and return what there is to send."""
-        neighbours, words = near.neighbours(self.run), self._collect(now_s)
+        """Put the next request if the last is answered, and return what there is to send."""
+        neighbours, iterates = near.neighbours(self.run), self._collect(now_s)
         if self._worker.is_free(now_s):
             if self._engine is not None and not self._engine.engine.is_whole:
                 self._engine = None
             request = self._request(now_s, time_s, near, neighbours, targets)
             is_planning = request.plan_request is not None and bool(request.plan_request.asking)
             self._worker.ask(partial(self._think, request), now_s, is_planning)
-            words += self._collect(now_s)
-        return [*self.gossip.due(neighbours, now_s), *words]
+            iterates += self._collect(now_s)
+        return [*self.gossip.due(neighbours, now_s), *iterates]
 
     @property
     def _taken(self) -> int:
@@ -137,14 +136,14 @@ class RunState:
             Iterate(
                 robot=names[self._robot],
                 boot=self._boot,
-                to=names[word.other],
+                to=names[message.other],
                 run=self.run,
-                subject=word.subject,
-                bout=word.bout,
-                round=word.round,
-                numbers=word.numbers.astype("<f8").tobytes(),
+                subject=message.subject,
+                bout=message.bout,
+                round=message.round,
+                numbers=message.numbers.astype("<f8").tobytes(),
             )
-            for word in answer.words
+            for message in answer.words
         ]
 
     def _request(
@@ -155,33 +154,22 @@ class RunState:
         neighbours: list[Neighbour],
         targets: tuple[Point, ...],
     ) -> Request:
-        words, plan_request = self._words.take_all(), None
-        if self.executive.wants_path(now_s) or any(word.subject is Subject.MOVES for word in words):
+        iterates, plan_request = self._iterates.take_all(), None
+        if self.executive.wants_path(now_s) or any(message.subject is Subject.MOVES for message in iterates):
             others = (
                 RobotPlanState((*other.reserved, *other.beacon.bound_for), math.inf, None, False)
                 for other in neighbours
                 if other.beacon and not other.beacon.is_survey_over
             )
-            constraints = constraints_of(
-                near.reservations(is_for_planning=True), self._shore, self._mission.fleet
-            )[0]
-            plan_request = PlanRequest(
-                time_s, (self.executive.plan_state(now_s, self.elapsed_s), *others), constraints
-            )
+            reservations = near.reservations(is_for_planning=True)
+            constraints = constraints_of(reservations, self._shore, self._mission.fleet)[0]
+            own = self.executive.plan_state(now_s, self.elapsed_s)
+            plan_request = PlanRequest(time_s, (own, *others), constraints)
         places = {other.index: other.reserved[0] for other in neighbours}
         samples = self._sample_ring.since(self._taken)
         lost = near.lost(self.elapsed_s) if plan_request else frozenset()
-        return Request(
-            time_s,
-            self.executive.robot_state.position,
-            samples,
-            self._sample_ring.count,
-            words,
-            places,
-            plan_request,
-            targets,
-            lost,
-        )
+        position, taken = self.executive.robot_state.position, self._sample_ring.count
+        return Request(time_s, position, samples, taken, iterates, places, plan_request, targets, lost)
 
     def _think(self, request: Request) -> Result:
         self._engine = self._engine or PeerEngine(self._mission, self._robot, self.run + self._robot)

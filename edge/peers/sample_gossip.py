@@ -15,7 +15,7 @@ _ROW = np.dtype([("robot", "u2"), ("boot", "u8"), ("seq", "u8"), ("numbers", "f8
 
 
 class SampleRing:
-    """For one run. Samples are numbered from 0 as they come."""
+    """A ring buffer of one run's samples. Samples are numbered from 0 as they come."""
 
     def __init__(self, names: Sequence[str], run: int, capacity: int) -> None:
         self.count = 0
@@ -42,7 +42,10 @@ class SampleRing:
 
 
 class SampleGossip:
-    """For one run. A robot passes on only its own samples, the latest `capacity` of them."""
+    """The exchange of samples with neighbours, for one run.
+
+    A robot passes on only its own samples, the latest `capacity` of them.
+    """
 
     def __init__(self, name: str, robot: int, boot: int, run: int, capacity: int) -> None:
         self._name, self._robot, self._boot, self._run = name, robot, boot, run

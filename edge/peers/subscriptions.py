@@ -5,7 +5,7 @@ left unheard until then, and heard again just in time. So of a distant robot one
 time that it takes to drive there.
 
 One that dies unheard leaves a hull whose place few know. So each robot has two *witnesses*, which always
-listen to it and tell of its last claim. Whoever finds it silent listens to them.
+listen to it and tell of its last reservation. Whoever finds it silent listens to them.
 """
 
 import math
@@ -23,20 +23,20 @@ _CALLED_S = 10.0
 
 
 class BeaconSubscriptions:
-    """For the mission's robot `place`, which must know all that is within `wary_m`."""
+    """Chooses whose beacons the robot `index` subscribes to. It must know all within `wary_m`."""
 
-    def __init__(self, mission: Mission, place: int, wary_m: float) -> None:
-        self._count, self._place, self._wary_m = len(mission.robots), place, wary_m
+    def __init__(self, mission: Mission, index: int, wary_m: float) -> None:
+        self._count, self._index, self._wary_m = len(mission.robots), index, wary_m
         self._speed_m_s = _OVER_SPEED * mission.fleet.speed_m_s + mission.safety.drift_m_s
         self._called_s: dict[int, float] = {}
         self.is_late = False  # one that it has only begun to listen to again may be close already
 
-    def witnesses(self, place: int) -> tuple[int, int]:
+    def witnesses(self, index: int) -> tuple[int, int]:
         """The next in the mission, which joins all in a ring for news; and one unlikely to share its fate."""
-        return (place + 1) % self._count, (place + self._count // 2) % self._count
+        return (index + 1) % self._count, (index + self._count // 2) % self._count
 
     def is_witness_of(self, other: Neighbour) -> bool:
-        return self._place in self.witnesses(other.index)
+        return self._index in self.witnesses(other.index)
 
     def call(self, other: Neighbour, now_s: float) -> None:
         """Something suggests that it is not where it was thought to be."""
@@ -51,7 +51,7 @@ class BeaconSubscriptions:
         now_s: float,
     ) -> None:
         """Heed all that may soon be within the radius, and those that can tell of the `doubted`."""
-        wanted = {*doubted, *(witness for place in doubted for witness in self.witnesses(place))}
+        wanted = {*doubted, *(witness for index in doubted for witness in self.witnesses(index))}
         self.is_late = False
         for other in others:
             least_m = math.dist(position, other.reserved[0]) - self._speed_m_s * (now_s - other.heard_s)

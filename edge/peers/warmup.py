@@ -10,32 +10,21 @@ from edge.protocol.messages import Sample
 
 
 def rehearse(mission: Mission) -> None:
-    """The mission's two robots talk through a bout of each kind."""
+    """The mission's two robots go through a run of each kind."""
     region, places = mission.area.region(), [robot.start for robot in mission.robots]
-    robots, minds = (
-        at_launch(mission, Roadmap(region, 1.0)),
-        [PeerEngine(mission, robot, 0) for robot in (0, 1)],
-    )
-    words: list[RoundMessage] = []
+    robots = at_launch(mission, Roadmap(region, 1.0))
+    engines = [PeerEngine(mission, robot, 0) for robot in (0, 1)]
+    iterates: list[RoundMessage] = []
     for step, time_s in enumerate((0.0, 0.1, 0.2, 0.3, 2.5, 10.0, 10.5, 20.0)):
-        for robot, mind in enumerate(minds):
+        for robot, engine in enumerate(engines):
             (x, y), other = places[robot], 1 - robot
+            name = mission.names[robot]
             samples = [
-                Sample(
-                    robot=mission.names[robot],
-                    boot=0,
-                    seq=i,
-                    run=0,
-                    time_s=time_s,
-                    x_m=x + i,
-                    y_m=y + step,
-                    value=i,
-                )
+                Sample(robot=name, boot=0, seq=i, run=0, time_s=time_s, x_m=x + i, y_m=y + step, value=i)
                 for i in range(3)
             ]
             constraints = standing_constraints(region, [places[robot], places[other]], 1.0, 1.0)
             plan_request = PlanRequest(time_s, (robots[robot],), constraints)
-            heard = [word._replace(other=other) for word in words]
-            words = mind.think(
-                Request(time_s, (x, y), samples, 0, heard, {other: places[other]}, plan_request, ())
-            ).words
+            heard = [one._replace(other=other) for one in iterates]
+            request = Request(time_s, (x, y), samples, 0, heard, {other: places[other]}, plan_request, ())
+            iterates = engine.think(request).words

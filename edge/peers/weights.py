@@ -18,10 +18,12 @@ from edge.util.arrays import Floats, Point, bytes_of
 
 
 class WeightsConsensus:
-    """Each robot's `model` holds its own group's samples, and has a known mean and variance.
+    """One robot's part in consensus on the hypotheses' log likelihoods.
+
+    Each robot's `model` holds its own group's samples, and has a known mean and variance.
 
     Groups that are further apart than the longest kernel are uncorrelated, so their log likelihoods add up.
-    The sum is the average times the number of groups. To count those, each word also says which of the
+    The sum is the average times the number of groups. To count those, each iterate also says which of the
     mission's `robots` its sender knows to have had a share in it.
     """
 
@@ -32,11 +34,13 @@ class WeightsConsensus:
 
     def run_round(self, heard: Words, neighbours: Sequence[int]) -> Words:
         size = len(self._consensus.shares)
-        fitting = {other: word for other, word in heard.items() if len(word) == size + len(self._members)}
-        for word in fitting.values():
-            self._members |= word[size:] > 0.0
+        fitting = {
+            other: iterate for other, iterate in heard.items() if len(iterate) == size + len(self._members)
+        }
+        for iterate in fitting.values():
+            self._members |= iterate[size:] > 0.0
         totals = self._consensus.run_round(
-            {other: word[:size] for other, word in fitting.items()}, neighbours
+            {other: iterate[:size] for other, iterate in fitting.items()}, neighbours
         )
         return {other: np.append(total, self._members) for other, total in totals.items()}
 
@@ -52,7 +56,9 @@ class WeightsConsensus:
 
 
 class WeightsSession(Session):
-    """The robot is the leader of a group of one: its `bank` gets its own samples alone.
+    """The session in which peers agree on the weights of the `bayes` kernels.
+
+    The robot is the leader of a group of one: its `bank` gets its own samples alone.
 
     It plans on all the samples that it has heard, with the kernel that the fleet finds likeliest.
     """
@@ -75,9 +81,9 @@ class WeightsSession(Session):
     def _open(self, share_gone: float, neighbours: Mapping[int, Point]) -> DistributedAlgorithm:
         return WeightsConsensus(self.bank, self._robot, self._robots)
 
-    def _close(self, bout: DistributedAlgorithm) -> None:
-        assert isinstance(bout, WeightsConsensus)
-        bout.conclude()
+    def _close(self, algorithm: DistributedAlgorithm) -> None:
+        assert isinstance(algorithm, WeightsConsensus)
+        algorithm.conclude()
         likeliest = self.bank.kernels[int(self.bank.weights.argmax())]
         if np.ptp(self.bank.weights) > 0.0 and likeliest != self.model.kernel:
             self.model.set_hyperparameters(likeliest, self.model.noise)

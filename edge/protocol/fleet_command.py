@@ -1,4 +1,4 @@
-"""What a fleet with no station is to do, and how its members agree on that."""
+"""The ordering of fleet commands, by which peers agree on which one holds."""
 
 from typing import NamedTuple, Self
 
@@ -8,7 +8,10 @@ _CAUTION = (Phase.SURVEYING, Phase.RETURNING, Phase.FINISHED, Phase.READY, Phase
 
 
 class CommandVersion(NamedTuple):
-    """Every beacon repeats the highest that its sender has heard. Number 0 is none: hold."""
+    """A fleet command's number, phase and run.
+
+    Every beacon repeats the highest that its sender has heard. Number 0 is none: hold.
+    """
 
     number: int
     phase: Phase

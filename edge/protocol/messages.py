@@ -15,7 +15,7 @@ MAX_WAYPOINTS = 16  # in an order
 MAX_RETURN_WAYPOINTS = 80  # in a return path
 MAX_ACKED = 64  # samples in an acknowledgement
 MAX_NEIGHBOURS = 32
-MAX_RETURN_PATHS = 16  # robots in a fleet whose members hold ways home
+MAX_RETURN_PATHS = 16  # robots in a fleet whose members hold return paths
 MAX_MISSING = 4  # silent robots that a beacon tells of
 MAX_READINGS = 40  # in a batch for a neighbour
 MAX_PARTS, PART_BYTES = 64, 16384  # of a mission that is sent
@@ -81,7 +81,7 @@ class Stage(StrEnum):
 
     @property
     def is_afloat(self) -> bool:
-        """Whether it holds ground."""
+        """Whether it holds a reservation."""
         return self not in (Stage.ASHORE, Stage.LIFTED)
 
 
@@ -113,12 +113,16 @@ class State(StrEnum):
 
 
 class Message(Struct, frozen=True, kw_only=True):
+    """The fields that every message has."""
+
     v: Literal[1] = 1  # the format's version
     robot: Name  # the sender or receiver, as in the topic
     boot: Count  # drawn afresh each time the robot's program starts
 
 
 class Sample(Message, frozen=True, kw_only=True):
+    """One measurement with its time and position, identified by (robot, boot, seq)."""
+
     seq: Count
     run: Count
     time_s: Real  # on the run's clock
@@ -132,12 +136,14 @@ class Sample(Message, frozen=True, kw_only=True):
 
 
 class Ack(Message, frozen=True, kw_only=True):
-    """These samples of `boot` are on the station's disk."""
+    """The station's acknowledgement that these samples of `boot` are on its disk."""
 
     seqs: Annotated[tuple[Count, ...], Meta(max_length=MAX_ACKED)]
 
 
 class Status(Message, frozen=True, kw_only=True):
+    """A robot's report of its state, position, progress and health."""
+
     uptime_s: Real
     state: State
     cause: Words = ""
@@ -145,10 +151,10 @@ class Status(Message, frozen=True, kw_only=True):
     mode: Mode = Mode.HOLD  # as last ordered
     is_recalled: bool = False  # likewise
     halt: Count = 0  # the halt that holds it, if any
-    return_path_id: Count = field(default=0, name="retreat")  # the number of the retreat that it holds
+    return_path_id: Count = field(default=0, name="retreat")  # the number of the return path that it holds
     way_home_limit: Count = MAX_WAYPOINTS  # the most waypoints that it takes in one
     is_cut_off: bool = False  # it hears no orders
-    has_left_route: bool = False  # for its retreat
+    has_left_route: bool = False  # for its return path
     is_sensor_silent: bool = False
     run: Count = 0
     x_m: Real | None = None
@@ -180,6 +186,8 @@ class Status(Message, frozen=True, kw_only=True):
 
 
 class Order(Message, frozen=True, kw_only=True):
+    """A robot's whole instructions: its mode, its granted route and its return path."""
+
     run: Count
     time_s: Real  # the run's clock when this was sent
     echo_s: Real  # the robot's uptime as last heard, which dates the order with no shared clock
@@ -196,9 +204,9 @@ class Order(Message, frozen=True, kw_only=True):
 
 
 class Halt(Message, frozen=True, kw_only=True):
-    """Stop, whatever the orders say, until one of them releases this very halt."""
+    """A latched stop, which overrides all orders until one of them releases this very halt."""
 
-    halt: Annotated[int, Meta(ge=1, le=2**53)]  # drawn by lot
+    halt: Annotated[int, Meta(ge=1, le=2**53)]  # random
     echo_s: Real
 
 
@@ -213,11 +221,13 @@ class FleetCommand(Message, frozen=True, kw_only=True):
 
 
 class Targets(Message, frozen=True, kw_only=True):
+    """The points on which the operator wants peers to concentrate."""
+
     points: Annotated[tuple[Place, ...], Meta(max_length=MAX_TARGETS)]
 
 
 class RobotDuty(Message, frozen=True, kw_only=True):
-    """The operator's word to one peer."""
+    """The operator's command to one peer."""
 
     duty: Duty
     move: tuple[Stage, Stage] | None = None  # to the second, if it is still at the first
@@ -236,7 +246,9 @@ class MissionVersion(Message, frozen=True, kw_only=True):
 
 
 class MissionPart(Message, frozen=True, kw_only=True):
-    attempt: Annotated[int, Meta(ge=1, le=2**53)]  # drawn by lot
+    """One piece of a compressed mission, on its way to a flashed robot."""
+
+    attempt: Annotated[int, Meta(ge=1, le=2**53)]  # random
     digest: Name
     part: Count
     parts: Annotated[int, Meta(ge=1, le=MAX_PARTS)]
@@ -260,7 +272,7 @@ class Beacon(FleetCommand, frozen=True, kw_only=True):
     is_precise: bool
     is_outside: bool
     short_m: Real
-    # For robots near by: their place in the mission, boot, last offer, and how many readings it has had.
+    # For robots near by: their index, boot, last offer, and how many readings it has had.
     heard: Annotated[tuple[tuple[Count, Count, Count, Count], ...], Meta(max_length=MAX_NEIGHBOURS)]
     duty: Duty = Duty.FLEET
     stage: Stage | None = None  # with a dock
@@ -269,14 +281,13 @@ class Beacon(FleetCommand, frozen=True, kw_only=True):
     blind_s: Real = 0.0  # since it last knew where it is
     requested_path: Way = field(default=(), name="wish")  # where it would go, while others stand in its way
     priority: Real = field(default=0.0, name="urgency")  # of that path, by `Priority.encode`
-    return_path_id: Count = field(
-        default=0, name="retreat"
-    )  # the number of its last proposal; 0 while it cannot give up its ways home
+    # The number of its last proposal; 0 while it cannot give up its return paths.
+    return_path_id: Count = field(default=0, name="retreat")
     ways_home: Annotated[tuple[LongWay, ...], Meta(max_length=2)] = ()  # the one in force, and one proposed
     return_paths_heard: Annotated[tuple[Count, ...], Meta(max_length=MAX_RETURN_PATHS)] = field(
         default=(), name="retreats_heard"
-    )  # by place
-    # For robots that have fallen silent: their place in the mission, for how long, and their ground.
+    )  # by index
+    # For robots that have fallen silent: their index, for how long, and their footprint.
     missing: Annotated[
         tuple[tuple[Count, Real, Annotated[tuple[LongWay, ...], Meta(max_length=3)]], ...],
         Meta(max_length=MAX_MISSING),
@@ -284,18 +295,19 @@ class Beacon(FleetCommand, frozen=True, kw_only=True):
 
 
 class Unicast(Message, frozen=True, kw_only=True):
-    """From one peer to one neighbour."""
+    """A message from one peer to one neighbour."""
 
     to: Name
     run: Count
 
 
 class Readings(Unicast, frozen=True, kw_only=True):
+    """A batch of a peer's own samples, for a neighbour that lacks them."""
+
     first: Count  # the number of the first row, among the sender's samples of this boot and run
     oldest: Count  # the first that it still has
-    rows: Annotated[
-        tuple[tuple[Real, Real, Real, Value], ...], Meta(max_length=MAX_READINGS)
-    ]  # t, x, y, value
+    # Each row is t, x, y, value.
+    rows: Annotated[tuple[tuple[Real, Real, Real, Value], ...], Meta(max_length=MAX_READINGS)]
 
 
 class Iterate(Unicast, frozen=True, kw_only=True):

@@ -30,7 +30,10 @@ def cut(text: bytes) -> list[bytes]:
 
 
 class Reassembly:
-    """Parts count only in order. A new attempt takes the place of an unfinished one."""
+    """Puts a mission together from its parts.
+
+    Parts count only in order. A new attempt takes the place of an unfinished one.
+    """
 
     def __init__(self) -> None:
         self.attempt, self.parts = 0, list[bytes]()

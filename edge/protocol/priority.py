@@ -10,7 +10,10 @@ _MOST_BEHIND_M = 1e3  # for each robot in a chain, so that a chain's sum stays a
 
 
 class Priority(NamedTuple):
-    """Compared as a tuple, and the higher goes first. One that yields borrows its leader's bid."""
+    """The priority of a requested path.
+
+    Compared as a tuple, and the higher goes first. One that yields borrows its leader's bid.
+    """
 
     bid_cm: int = 0
     seniority: int = 0  # of the bidder: the earlier in the mission, the higher

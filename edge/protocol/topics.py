@@ -36,6 +36,8 @@ BEACONS = f"fleet/+/{PEER}/#"
 
 
 class Topic(NamedTuple):
+    """One kind of message's MQTT topic, with its QoS and its limits on size and rate."""
+
     direction: str
     leaf: str
     qos: int

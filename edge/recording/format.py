@@ -1,4 +1,4 @@
-"""One boot of one robot, as a file.
+"""The file format of a recording, which holds one boot of one robot.
 
 After a line with the format's version come blocks: four bytes of length, then that much zlib, which holds
 MessagePack. The first block is the `Boot`. Each of the others is an array of `Pass`es, in the order in which
@@ -30,24 +30,26 @@ _FIRST_LINE = b"fieldfleet recording %d\n" % FORMAT
 
 
 class Boot(Struct, frozen=True, kw_only=True):
-    """All that the robot's logic was built from."""
+    """A recording's header: all that the robot's logic was built from."""
 
     robot: str
     boot: Count
     mission: dict[str, Any]
-    progress: dict[str, Any]  # what its card remembered
+    progress: dict[str, Any]  # what its SD card remembered
     starting_unix_s: Real | None
     software: str
 
 
 class Loop(IntEnum):
-    """The journal's loop decides nothing, and is not recorded."""
+    """Which of a robot's loops made a pass. The journal's loop decides nothing, and is not recorded."""
 
     DRIVE = 0
     COORDINATE = 1
 
 
 class Decisions(Struct, array_like=True, omit_defaults=True):
+    """The outputs of one pass, which a replay compares."""
+
     writes: dict[Role, bytes] = {}
     state: tuple[str, str] | None = None  # with its cause, if either has changed
     samples: tuple[bytes, ...] = ()
@@ -59,7 +61,7 @@ class Decisions(Struct, array_like=True, omit_defaults=True):
 
 
 class Pass(Struct, array_like=True, omit_defaults=True):
-    """One turn of one loop."""
+    """One iteration of one loop: its inputs and its decisions."""
 
     loop: Loop
     now_s: Real
@@ -86,7 +88,10 @@ def _block(content: bytes) -> bytes:
 
 
 class Recording:
-    """`boot` is None if it was cut off before that. After `passes`, `unread_bytes` lie beyond a tear."""
+    """A reader of one recording's file.
+
+    `boot` is None if it was cut off before that. After `passes`, `unread_bytes` lie beyond a tear.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self.unread_bytes = path, 0

@@ -1,4 +1,4 @@
-"""Recording a robot. Its loops add to a batch in memory, and the journal's loop takes that to the card."""
+"""Recording a robot. Its loops add to a batch in memory, and the journal's loop takes that to the SD card."""
 
 import math
 import threading
@@ -23,17 +23,17 @@ Result = TypeVar("Result")
 Driven = tuple[dict[Role, bytes], list[Packet]]
 
 WRITE_EVERY_S = 5.0
-MOST_WAITING_BYTES = 1 << 22  # for a card that stalls
+MOST_WAITING_BYTES = 1 << 22  # for a SD card that stalls
 _BATCH_BYTES = 1 << 18
 
 
 class Recorder(Tap):
-    """For one boot, into `folder`. Whatever becomes of the card, the robot carries on."""
+    """Records one boot's passes into `folder`. Whatever becomes of the SD card, the robot carries on."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__()
         self._folder = folder
-        self._lock = threading.Lock()  # never held while the card or the robot's logic is at work
+        self._lock = threading.Lock()  # never held while the SD card or the robot's logic is at work
         self._encoder = msgspec.msgpack.Encoder()
         self._batch, self._count = bytearray(), 0
         self._calls: tuple[Role | Literal["shut down"], ...] = ()

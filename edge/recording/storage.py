@@ -1,4 +1,4 @@
-"""Where recordings lie, and how little of a card they may take. The journal always comes first."""
+"""Where recordings lie, and how little of a SD card they may take. The journal always comes first."""
 
 import logging
 import re
@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 FOLDER, SUFFIX = "recordings", ".recording"
 MOST_BYTES = 512_000_000
 MOST_FILES = 100
-SPARED_BYTES = 256_000_000  # of the card, which a recording never eats into
+SPARED_BYTES = 256_000_000  # of the SD card, which a recording never eats into
 _LAST_BYTES = SPARED_BYTES // 4  # with less than this left, even the present recording is given up
 
 
@@ -38,7 +38,7 @@ def find_recordings(path: Path) -> list[Path]:
 
 
 def copy_recordings(journal_folder: Path, run_folder: Path) -> list[Path]:
-    """Bring a card's recordings into a run's folder. Returns the copies."""
+    """Bring a SD card's recordings into a run's folder. Returns the copies."""
     originals = recordings_in(journal_folder)
     if originals:
         (run_folder / FOLDER).mkdir(parents=True, exist_ok=True)
@@ -52,7 +52,7 @@ def discard_recordings(run_folder: Path) -> None:
 
 
 class RecordingStore:
-    """The file of one boot, among those of the same robot's earlier ones. It raises nothing."""
+    """The writer of one boot's recording, which deletes older ones for room. It raises nothing."""
 
     def __init__(self, folder: Path, robot: str, boot: int) -> None:
         self._folder = folder / FOLDER

@@ -23,7 +23,7 @@ from edge.util.mailbox import Mailbox
 
 
 class Handover:
-    """A mailbox between two loops, with its own methods kept aside."""
+    """An intercepted mailbox between two loops, with its original methods."""
 
     def __init__(self, mailbox: Mailbox[Any]) -> None:
         self.put, self.take_all = mailbox.put, mailbox.take_all
@@ -31,7 +31,7 @@ class Handover:
 
 
 class Notes:
-    """Of the pass that is under way."""
+    """What a tap has gathered of the current pass."""
 
     __slots__ = ("answered", "decisions", "is_imposed", "puts", "takes")
 
@@ -44,11 +44,16 @@ class Notes:
 
 
 class _ThisThread(threading.local):
+    """The notes of the pass that the calling thread is in, if any."""
+
     notes: Notes | None = None
 
 
 class Tap(Executor, ABC):
-    """It is also the executor that the robot's mathematics goes to."""
+    """The base of recorder and player, which intercepts a robot's loops and mailboxes.
+
+    It is also the executor that the robot's mathematics goes to.
+    """
 
     def __init__(self) -> None:
         self._thread = _ThisThread()

@@ -46,7 +46,10 @@ def play(recording: Recording) -> Iterator[tuple[Pass, Decisions]]:
 
 
 class _Job(Future[Any]):
-    """Its work is done when its answer is first wanted, so one that never finished is never begun."""
+    """A future that is evaluated lazily.
+
+    Its work is done when its answer is first wanted, so one that never finished is never begun.
+    """
 
     def __init__(self, player: "_Player", work: Callable[[], Any]) -> None:
         super().__init__()
@@ -63,6 +66,8 @@ class _Job(Future[Any]):
 
 
 class _Player(Tap):
+    """A tap that feeds recorded passes to a robot's logic, with the recorded timing of its threads."""
+
     def __init__(self) -> None:
         super().__init__()
         self._jobs: deque[_Job] = deque()
@@ -85,9 +90,8 @@ class _Player(Tap):
             if recorded.loop is Loop.COORDINATE:
                 notes.decisions.sent = tuple(self._onboard.coordinate(recorded.now_s))
             else:
-                notes.decisions.writes = self._onboard.drive(
-                    recorded.now_s, recorded.received, recorded.packets
-                )[0]
+                driven = self._onboard.drive(recorded.now_s, recorded.received, recorded.packets)
+                notes.decisions.writes = driven[0]
         except Exception as error:
             notes.decisions.error = describe(error)
         for handover, item in notes.puts:

@@ -15,12 +15,17 @@ from edge.replay.player import play
 
 
 class Moment(Struct):
+    """One entry in a replay's timeline."""
+
     uptime_s: float
     what: str
 
 
 class Verdict(Struct, kw_only=True):
-    """The counts and the timeline go as far as the first difference."""
+    """The result of replaying one recording.
+
+    The counts and the timeline go as far as the first difference.
+    """
 
     path: str
     robot: str
@@ -76,6 +81,8 @@ def verdict_text(verdict: Verdict) -> str:
 
 
 class _Narrator:
+    """Turns each pass's decisions into lines for the timeline."""
+
     def __init__(self) -> None:
         self._mode = self._phase = ""
         self._has_sampled = False

@@ -52,13 +52,18 @@ def require_hardware(mission: Mission, robot: Robot) -> None:
 
 @dataclass
 class Actions:
+    """The outputs of one step: bytes for the ports, new samples, and a status if one is due."""
+
     writes: dict[Role, bytes] = field(default_factory=dict)
     samples: list[Sample] = field(default_factory=list)
     status: Status | None = None
 
 
 class Agent:
-    """`now_s` is seconds since the program started, on a clock that never jumps."""
+    """A robot's logic in its motor loop: drivers, localiser, supervisor, guidance and control.
+
+    `now_s` is seconds since the program started, on a clock that never jumps.
+    """
 
     def __init__(self, mission: Mission, robot: Robot, boot: int, fixes: RestartWatch | None = None) -> None:
         assert robot.drive and not robot.missing_roles, "require_hardware comes first"
@@ -176,23 +181,16 @@ class Agent:
             self._busy_s = now_s
         elif now_s - self._busy_s > LAPSE_S and conditions.link != "carry on":
             self._orders.lapse()
-        news = (
-            self.state,
-            self.cause,
-            guidance.follower.route,
-            guidance.follower.reached,
-            guidance.return_path_id,
-        )
+        follower = guidance.follower
+        news = self.state, self.cause, follower.route, follower.reached, guidance.return_path_id
         if news != self._reported or now_s - self._reported_s >= HEARTBEAT_S - EARLY_S:
             self._reported, self._reported_s = news, now_s
             actions.status = self._status(conditions, now_s)
 
     def _steer(self, wheels: Wheels, conditions: Conditions, now_s: float, step_s: float) -> None:
         localiser, guidance, controller = self._localiser, self._guidance, self._controller
-        was_carried, localiser.may_be_carried = (
-            localiser.may_be_carried,
-            not self._is_powered or wheels is Wheels.HANDS_OFF,
-        )
+        was_carried = localiser.may_be_carried
+        localiser.may_be_carried = not self._is_powered or wheels is Wheels.HANDS_OFF
         if localiser.may_be_carried:
             localiser.stall.reset()  # so the operator's next start tries it again
             guidance.cast_off()
@@ -223,12 +221,8 @@ class Agent:
         return row._replace(remedy=detail) if (detail := details.get(row.cause)) else row
 
     def _conditions(self, now_s: float) -> Conditions:
-        guidance, localiser, mode, link = (
-            self._guidance,
-            self._localiser,
-            self._orders.mode,
-            self._link_action(now_s),
-        )
+        guidance, localiser = self._guidance, self._localiser
+        mode, link = self._orders.mode, self._link_action(now_s)
         is_well = self._sensors.heard(now_s)
         is_well |= {"drive": self._drive.is_ready(now_s), "position": localiser.hears_receiver(now_s)}
         self.ailing = frozenset(self._drivers) - {self._port_of[role] for role in is_well if is_well[role]}
@@ -318,9 +312,8 @@ class Agent:
             if not heard[role] and now_s > _SENSOR_WAKING_S:
                 trouble = self._troubles.get(self._port_of[role])
                 doings[role] = f"is silent ({trouble})" if trouble else "is silent"
-        return "; ".join(f"the sensor {role} {doing}" for role, doing in doings.items() if role != "sensor")[
-            :200
-        ]
+        notices = (f"the sensor {role} {doing}" for role, doing in doings.items() if role != "sensor")
+        return "; ".join(notices)[:200]
 
     def _status(self, conditions: Conditions, now_s: float) -> Status:
         pose, guidance, order = self._pose, self._guidance, self._orders.last

@@ -15,6 +15,8 @@ _SMOOTHING_S = 0.3
 
 
 class Controller:
+    """Turns a demanded speed and turn rate into drive commands, through the vehicle's model."""
+
     def __init__(self, pose: PoseEstimator, stall: StallWatch, drive: DriveDevice, cruise_m_s: float) -> None:
         self.search = HeadingSearch(pose, cruise_m_s, least_m_s(drive))
         self._pose, self._stall = pose, stall

@@ -22,6 +22,8 @@ _SWAY_COUPLING = 0.5  # a hull's mass in surge over that in sway
 
 
 class Motion(NamedTuple):
+    """A vehicle's velocity through the water, in its body frame."""
+
     surge_m_s: float
     sway_m_s: float  # to port
     turn_rad_s: float  # anticlockwise
@@ -38,7 +40,10 @@ STOP = Command(0.0, 0.0)
 
 
 class Parameter(NamedTuple):
-    """A first guess. Its standard deviation is a factor if it `is_scale`, which also keeps it above 0."""
+    """The prior of one model parameter.
+
+    Its standard deviation is a factor if it `is_scale`, which also keeps it above 0.
+    """
 
     guess: float
     spread: float
@@ -46,7 +51,7 @@ class Parameter(NamedTuple):
 
 
 class Handling(NamedTuple):
-    """What guidance may count on."""
+    """The vehicle's manoeuvring limits, which guidance may count on."""
 
     turn_rad_s: float
     lag_s: float  # from a command to the vehicle's answer
@@ -68,7 +73,10 @@ WHEELED = Handling(turn_rad_s=1.2, lag_s=0.5, braking_m_s2=0.8, top_speed_m_s=ma
 
 
 class Model(ABC):
-    """`full_m_s` is the command that gives full power, or an estimate of that."""
+    """A vehicle's dynamic model, and its inverse for control.
+
+    `full_m_s` is the command that gives full power, or an estimate of that.
+    """
 
     parameters: tuple[Parameter, ...]
     rolls = False  # encoders tell how far it has gone
@@ -99,7 +107,10 @@ class Model(ABC):
 
 
 class Wheels(Model):
-    """u and r follow the command with a lag. A controller that `is_regulated` needs no correction."""
+    """A differential-drive rover.
+
+    u and r follow the command with a lag. A controller that `is_regulated` needs no correction.
+    """
 
     rolls = True
 
@@ -143,7 +154,7 @@ class Wheels(Model):
 
 
 class Car(Model):
-    """Wheels as above, and r = u (steering + trim) / radius."""
+    """A car-like rover: u lags the command, and r = u (steering + trim) / radius."""
 
     rolls = True
 
@@ -178,7 +189,9 @@ class Car(Model):
 
 
 class Hull(Model):
-    """u' = (U / T) (f - (1 - q) u / U - q u |u| / U²), where the thrust f goes with the command's square.
+    """The surge and sway dynamics that all boats share.
+
+    u' = (U / T) (f - (1 - q) u / U - q u |u| / U²), where the thrust f goes with the command's square.
 
     v' = -u r / 2 - v / Tv
     """
@@ -229,7 +242,10 @@ class Hull(Model):
 
 
 class TwinPropeller(Hull):
-    """r' = B m - (n1 + n2 |r|) r, where m is half the right thrust less the left."""
+    """A boat with differential thrust.
+
+    r' = B m - (n1 + n2 |r|) r, where m is half the right thrust less the left.
+    """
 
     def __init__(self, full_m_s: float, is_stated: bool, track_m: float, length_m: float) -> None:
         yaw = (
@@ -274,7 +290,7 @@ class TwinPropeller(Hull):
 
 
 class Rudder(Hull):
-    """r follows u (steering + trim) / radius with a lag."""
+    """A boat with a rudder: r follows u (steering + trim) / radius with a lag."""
 
     def __init__(self, full_m_s: float, turn_radius_m: float) -> None:
         yaw = Parameter(turn_radius_m, 1.25), Parameter(0.0, 0.06, is_scale=False), Parameter(0.9, 1.6)
@@ -301,7 +317,10 @@ class Rudder(Hull):
 
 
 class Autopilot(Model):
-    """It closes its own loops, on the turn rate and on the speed over the ground. Speed 0 is no throttle."""
+    """A vehicle behind an autopilot.
+
+    It closes its own loops, on the turn rate and on the speed over the ground. Speed 0 is no throttle.
+    """
 
     is_autopilot = True
 

@@ -13,6 +13,8 @@ _FROZEN_M = 1.0  # by the wheels' account, with the very same fix
 
 
 class FixWatch:
+    """Integrity monitoring of GNSS fixes: it detects loss, freezing and jumps."""
+
     def __init__(self, safety: Safety, cruise_m_s: float) -> None:
         self._safety, self._cruise_m_s = safety, cruise_m_s
         self._gaps_s = deque([1.0] * 3, maxlen=8)

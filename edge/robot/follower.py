@@ -14,7 +14,9 @@ _LEAST_AHEAD_M = 2.0
 
 
 class RouteFollower:
-    """Aims at a point ahead on the leg, and slows for corners so as to stray by a third of the margin.
+    """A line-of-sight follower of waypoints.
+
+    Aims at a point ahead on the leg, and slows for corners so as to stray by a third of the margin.
 
     A vehicle that glides or has a turning circle begins each turn before the corner.
     """

@@ -1,4 +1,4 @@
-"""The robot's own view of the shore and the zones to keep out of, which trusts no route.
+"""The onboard geofence: the shore and the keep-out zones, checked independently of any route.
 
 Plain NumPy and Python, so that a robot that only drives compiles nothing.
 """
@@ -17,7 +17,10 @@ _DRIFTED_M = 100.0
 
 
 class Geofence:
-    """`sight_m` is how far ahead it must be able to tell."""
+    """Tells whether the robot is inside the fence, how far that is, and the way back in.
+
+    `sight_m` is how far ahead it must be able to tell.
+    """
 
     def __init__(self, area: Area, margin_m: float, sight_m: float) -> None:
         self.is_outside = False

@@ -1,4 +1,4 @@
-"""From what the supervisor allows to what is demanded of the vehicle: a route, the way home, or a place."""
+"""Guidance: from what the supervisor allows to a demand, for a route, a return path or station keeping."""
 
 import math
 
@@ -19,13 +19,15 @@ _STEMMING_M_S = 0.15, 0.08  # of drift, from which it holds its bow into that, a
 
 
 class Guidance:
+    """Chooses what to steer for: the route, the return path, a point to hold, or back inside the fence."""
+
     def __init__(self, mission: Mission, robot: Robot, pose: PoseEstimator) -> None:
         fleet, vehicle = mission.fleet, mission.vehicle_of(robot)
         radius_m = 0.5 * vehicle.swing_m if vehicle else 0.0
         self.follower = RouteFollower(fleet.speed_m_s, fleet.margin_m)
         sight_m = WHEELED.stopping_m(2.0 * fleet.speed_m_s) + fleet.margin_m + 3.0 * radius_m
         self.fence = Geofence(mission.area, fleet.margin_m, sight_m)
-        self.return_path_id = 0  # the number of the way home that it holds
+        self.return_path_id = 0  # the number of the return path that it holds
         self.has_left_route = False
         self.is_on_return_path = False
         self.is_barred = False  # the fence lies just ahead, between it and its next waypoint
@@ -88,7 +90,7 @@ class Guidance:
         follower.accept(order)
 
     def turn_for_home(self) -> None:
-        """Finish the route, and go on along the retreat."""
+        """Finish the route, and go on along the return path."""
         if self._way_home and self._pose.position is not None:
             self.follower.points = [*(self.follower.points or [self._pose.position]), *self._way_home]
             self._way_home, self.has_left_route, self.is_on_return_path = [], True, True
@@ -122,7 +124,7 @@ class Guidance:
         )
 
     def abandon_route(self) -> None:
-        """It may be anywhere now, so its route and its way home hold no more. It waits for new ones."""
+        """It may be anywhere now, so its route and its return path hold no more. It waits for new ones."""
         self.follower.points, self._way_home, self.place = [], [], None
         self.has_left_route, self.is_on_return_path, self.return_path_id = True, False, 0
 

@@ -1,4 +1,4 @@
-"""Samples on the robot's own card, from before they are sent until the station has them.
+"""Samples on the robot's own SD card, from before they are sent until the station has them.
 
 `samples.journal` holds the records. `acknowledged` holds the offset before which the station has
 everything, and a CRC of the bytes before it. So that file may lag, be torn, or be another journal's, at
@@ -37,7 +37,7 @@ _SAVE_EVERY_BYTES = 1 << 14  # of acknowledged samples, which bounds both card w
 
 
 class LastFix(msgspec.Struct, frozen=True, kw_only=True):
-    """The last place that the robot believed, and what it knew to be wrong with its receiver."""
+    """The last trusted position, with what was known to be wrong with the receiver."""
 
     v: Literal[1] = 1
     run: Count = 0  # 0 is none
@@ -50,6 +50,8 @@ class LastFix(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Progress(msgspec.Struct, frozen=True, kw_only=True):
+    """What a robot remembers of a run over a restart, chiefly the budget that it has used."""
+
     v: Literal[1] = 1
     run: Count = 0  # 0 is none
     started_unix_s: Real = 0.0
@@ -65,6 +67,8 @@ class Progress(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class _Versioned(msgspec.Struct):
+    """Only the format's version, which is read before the rest."""
+
     v: int
 
 
@@ -86,9 +90,11 @@ def read_progress(folder: Path) -> Progress | None:
 
 
 class Journal:
-    """Opens whatever state the card is in. Methods raise OSError while it refuses, and may be tried again.
+    """An append-only log of samples that survives power cuts.
 
-    Without `durable` nothing is made to reach the card, which suits only a rehearsal.
+    Opens whatever state the SD card is in. Methods raise OSError while it refuses, and may be tried again.
+
+    Without `durable` nothing is made to reach the SD card, which suits only a rehearsal.
     """
 
     def __init__(self, folder: Path, durable: bool = True) -> None:
@@ -101,7 +107,7 @@ class Journal:
         # Offsets, in rising order.
         self._first = self._saved = self._released = self._read_at = self._synced = self._end = 0
         with suppress(OSError):
-            self._open("rb")  # a card that is read-only still has its backlog sent
+            self._open("rb")  # a SD card that is read-only still has its backlog sent
         with suppress(OSError):
             self.mend()
 
@@ -153,7 +159,7 @@ class Journal:
     def release(self, before: int | None) -> None:
         """The station has every sample before this offset; with None, every one that has been read."""
         self._released = self._read_at if before is None else min(before, self._read_at)
-        # On a card that is full, the room of what has been delivered is all there is.
+        # On a SD card that is full, the room of what has been delivered is all there is.
         enough = _COMPACT_BYTES if self._is_writable else self._first + _SAVE_EVERY_BYTES
         if self._released == self._end >= enough and self._file is not None and self._file.writable():
             self._empty(self._first)
@@ -184,9 +190,8 @@ class Journal:
         samples: dict[tuple[int, int], Sample] = {}
         run = 0 if progress is None else progress.run
         with suppress(OSError):
-            for sample in filter(
-                None, records.scan(self._file, self._first, self._end) if self._file else ()
-            ):
+            scanned = records.scan(self._file, self._first, self._end) if self._file else ()
+            for sample in filter(None, scanned):
                 if progress is None and sample.run != run:
                     run, samples = sample.run, {}
                 if sample.run == run:
@@ -247,7 +252,7 @@ class Journal:
         assert self._file is not None
         written = 0
         try:
-            while written < len(data):  # a card that is filling up takes a part, and then says why
+            while written < len(data):  # a SD card that is filling up takes a part, and then says why
                 written += self._file.write(data[written:])
         except OSError:
             self._is_writable = False

@@ -26,14 +26,16 @@ _NUDGE = 1e-4
 
 
 class MotionFilter:
-    """`gusts` scales how much the drift may vary: 1 on water, and near 0 on land."""
+    """The extended Kalman filter for one candidate model of the vehicle.
+
+    `gusts` scales how much the drift may vary: 1 on water, and near 0 on land.
+    """
 
     def __init__(self, model: Model, gusts: float) -> None:
         self.model = model
         self.log_likelihood = 0.0  # of the receiver's and the compass's readings
-        self.surprise = (
-            0.0  # the velocity's squared error in standard deviations, lately: about 1 if all is well
-        )
+        # The velocity's recent squared error in standard deviations: about 1 if all is well.
+        self.surprise = 0.0
         size = _PARAMETERS + len(model.parameters)
         self._state = np.zeros(size)  # each parameter in its first spreads from its first guess
         spreads = [math.pi, 0.05, 0.01, 0.02, *[0.4 * gusts] * 2, *[gusts * _GUST_M_S] * 2, _COMPASS_RAD]
@@ -113,15 +115,10 @@ class MotionFilter:
             values[index] += _NUDGE * (before * math.log(spread) if is_scale else spread)
             nudged.append(step(motion, command, along_m_s, values, step_s))
             values[index] = before
-        slopes, jacobian, kept = (
-            (np.array(nudged) - after).T / _NUDGE,
-            self._identity.copy(),
-            1.0 - step_s / _GUST_S,
-        )
-        jacobian[_SURGE:_EAST, _SURGE:_EAST], jacobian[_SURGE:_EAST, _PARAMETERS:] = (
-            slopes[:, 1:4],
-            slopes[:, 4:],
-        )
+        slopes = (np.array(nudged) - after).T / _NUDGE
+        jacobian, kept = self._identity.copy(), 1.0 - step_s / _GUST_S
+        jacobian[_SURGE:_EAST, _SURGE:_EAST] = slopes[:, 1:4]
+        jacobian[_SURGE:_EAST, _PARAMETERS:] = slopes[:, 4:]
         if by_drift := slopes[0, 0]:
             jacobian[_SURGE, _EAST:_COMPASS] = [by_drift * cosine, by_drift * sine] * 2
         jacobian[_YAW, _SURGE:] = 0.5 * step_s * jacobian[_TURN, _SURGE:]
@@ -131,9 +128,8 @@ class MotionFilter:
         state[:_EAST] = yaw_rad + 0.5 * step_s * (motion[2] + after[2]), *after
         state[_GUST_EAST:_COMPASS] *= kept
         self._rates = (after[0] - motion[0]) / step_s, (after[2] - motion[2]) / step_s
-        walks = (
-            self._walks if abs(command.speed_m_s) + abs(command.turn) > 1e-3 else self._idle_walks
-        ).copy()
+        is_driven = abs(command.speed_m_s) + abs(command.turn) > 1e-3
+        walks = (self._walks if is_driven else self._idle_walks).copy()
         for index, rate in zip((_SURGE, _TURN), self._rates, strict=True):
             walks[index] += (_MODEL_ERROR * rate) ** 2 + is_piloted
         # An autopilot hides a current along the bow by its throttle, so errors in speed say nothing of one.

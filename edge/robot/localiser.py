@@ -19,6 +19,8 @@ _LATE_BOOT_S = 10.0  # after the run's clock began
 
 
 class Localiser:
+    """Feeds checked readings to the pose estimator and the stall detector."""
+
     def __init__(self, mission: Mission, robot: Robot, fixes: FixWatch) -> None:
         assert robot.drive is not None
         self.pose = PoseEstimator(mission, robot)

@@ -11,6 +11,8 @@ _LONGEST_STRIDE_M = 2.0  # or it would cut the corners
 
 
 class Odometer:
+    """Integrates the distance driven, leaving out the receiver's jitter."""
+
     def __init__(self, margin_m: float) -> None:
         self._stride_m = min(0.5 * margin_m, _LONGEST_STRIDE_M)
         self._milestone: Point | None = None

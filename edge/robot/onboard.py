@@ -14,6 +14,8 @@ from edge.util.mailbox import Mailbox
 
 
 class Onboard:
+    """A robot's motor loop and journal loop, and the mailboxes between them."""
+
     def __init__(self, agent: Agent, uplink: SampleUplink) -> None:
         self.agent, self.uplink = agent, uplink
         self._samples: Mailbox[Sample] = Mailbox(4096)
@@ -29,7 +31,7 @@ class Onboard:
     def drive(
         self, now_s: float, received: Mapping[Role, bytes], packets: Iterable[Packet], link_refused: int = 0
     ) -> tuple[dict[Role, bytes], list[Packet]]:
-        """One pass of the motor loop, which never touches the card. Returns what to write and to send."""
+        """One pass of the motor loop, which never touches the SD card. Returns what to write and to send."""
         for packet in packets:
             self.agent.fixes.note_link(now_s)
             message = unpack(packet)
@@ -58,7 +60,7 @@ class Onboard:
         return actions.writes, [pack(status)]
 
     def deliver(self, now_s: float) -> list[Packet]:
-        """One pass of the journal's loop, which may wait for the card. Returns what to send."""
+        """One pass of the journal's loop, which may wait for the SD card. Returns what to send."""
         for record in self._last_fix.take_all():
             self.uplink.remember(record)
         due = self.uplink.step(now_s, self._samples.take_all(), self._acks.take_all())

@@ -11,7 +11,10 @@ _HALT_LASTS_S = 30.0  # on its way
 
 
 class OrderFilter:
-    """Each names the robot's boot and echoes its uptime, so one that is played again later does nothing."""
+    """Rejects stale and repeated orders, and latches stops.
+
+    Each order names the robot's boot and echoes its uptime, so one that is replayed later does nothing.
+    """
 
     def __init__(self, boot: int) -> None:
         self.last: Order | None = None

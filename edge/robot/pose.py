@@ -25,7 +25,7 @@ _SWITCH_LEAD, _SURE_LEAD, _FINAL_LEAD = 6.0, 20.0, 150.0  # of one model's log-l
 
 
 class Velocity(NamedTuple):
-    """Over the ground, as measured."""
+    """A measured velocity over the ground."""
 
     east_m_s: float
     north_m_s: float
@@ -181,10 +181,8 @@ class PoseEstimator:
             fixes.clear()
             fixes.append(((x, y), fix_s))
             if apart_s < 1.1 * _SILENT_S:
-                velocity, age_s = (
-                    ((x - old_x) / apart_s, (y - old_y) / apart_s),
-                    now_s - fix_s + 0.5 * apart_s,
-                )
+                velocity = (x - old_x) / apart_s, (y - old_y) / apart_s
+                age_s = now_s - fix_s + 0.5 * apart_s
                 self._observe_velocity(velocity, 2.0 * _COURSE_M_S, fix_s, age_s + _READING_AGE_S)
 
     def _observe_velocity(self, velocity_m_s: Point, sd_m_s: float, read_s: float, age_s: float) -> None:

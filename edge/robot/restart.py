@@ -1,6 +1,6 @@
-"""Holding the first fixes after a restart against where the robot was last known to be.
+"""Checking the first fixes after a restart against the robot's last known position.
 
-While a run is under way, a `LastFix` goes to the card. After a restart it is *pending*, until the orders
+While a run is under way, a `LastFix` goes to the SD card. After a restart it is *pending*, until the orders
 say whether that run goes on. If it does, the first fix must lie within reach of it: as far as the robot can
 have driven, glided and drifted since. In another run or a pause, the robot may have been carried anywhere.
 """
@@ -95,7 +95,7 @@ class RestartWatch(FixWatch):
         return None if self._is_held else place
 
     def take_record(self) -> LastFix | None:
-        """What the card should hold from now on, if that is news. A record of run 0 holds nothing."""
+        """What the SD card should hold from now on, if that is news. A record of run 0 holds nothing."""
         kept = self._kept or LastFix()
         if self._believed is None or self._order is None:
             if self._pending or not kept.run:

@@ -18,7 +18,10 @@ _FOUND_RAD = 0.35
 
 
 class HeadingSearch:
-    """`least_m_s` is the least command that is sure to turn the motors."""
+    """The manoeuvre that finds the initial heading from GNSS velocities.
+
+    `least_m_s` is the least command that is sure to turn the motors.
+    """
 
     def __init__(self, pose: PoseEstimator, cruise_m_s: float, least_m_s: float) -> None:
         self._pose, self._least_m_s = pose, least_m_s

@@ -14,6 +14,8 @@ _FRESH_S = 2.5  # a reading that is older than this belongs to another place
 
 
 class _Gauge:
+    """One measured quantity: its latest unused value, and when it was heard and is warm."""
+
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
         self.heard_s, self.warm_s = -math.inf, math.inf
@@ -21,7 +23,10 @@ class _Gauge:
 
 
 class Sensors:
-    """Warm-up counts from a device's first reading, as nothing tells how long it has had power."""
+    """Tracks the warm-up, silence and latest readings of a robot's sensors.
+
+    Warm-up counts from a device's first reading, as nothing tells how long it has had power.
+    """
 
     def __init__(self, mission: Mission, robot: Robot) -> None:
         self._gauges = [_Gauge(channel) for channel in channels(robot)]

@@ -21,6 +21,8 @@ _NO_WAY_M_S, _NO_WAY_S = 0.05, 10.0
 
 
 class _Wheel:
+    """Times how long one wheel has turned far less than commanded."""
+
     def __init__(self) -> None:
         self.wanted_m_s = self.stalled_s = 0.0
         self._wanted_m = self._rolled_m = 0.0
@@ -74,7 +76,7 @@ class _Grounding:
 
 
 class _FailedTurn:
-    """How long it has stayed in one spot without coming round to its heading, as with one side blocked."""
+    """Times how long the vehicle has stayed put without reaching its heading, as with one side blocked."""
 
     def __init__(self) -> None:
         self.lasted_s, self._error_rad, self._wanted_rad, self._moved_m = 0.0, 0.0, 0.0, 0j
@@ -90,7 +92,10 @@ class _FailedTurn:
 
 
 class StallWatch:
-    """Weed may let go, so a stalled robot rests and tries again a few times. Then it waits for `reset`."""
+    """Detects stalled wheels and grounding, and schedules retries.
+
+    Weed may let go, so a stalled robot rests and tries again a few times. Then it waits for `reset`.
+    """
 
     def __init__(self, safety: Safety, drive: DriveDevice, pose: PoseEstimator) -> None:
         self._safety, self._pose = safety, pose
@@ -104,7 +109,7 @@ class StallWatch:
     def _try_again(self) -> None:
         self.wheels_stuck = self.is_aground = False
         self._wheels = _Wheel(), _Wheel()
-        self._grounding, self._askew = _Grounding(self._safety.stuck_s), _FailedTurn()
+        self._grounding, self._failed_turn = _Grounding(self._safety.stuck_s), _FailedTurn()
         self._no_way_s, self._retry_s = 0.0, math.inf
 
     @property
@@ -130,10 +135,9 @@ class StallWatch:
             command, means_to_move and abs(velocity_m_s) < _STILL_M_S, self._pose, step_s
         )
         is_turning = bool(demand.turn_rad_s) and (means_to_move or not self._pose.handling.turn_radius_m)
-        self._askew.step(self._pose.yaw_rad or 0.0, demand.error_rad * is_turning, velocity_m_s, step_s)
-        made_m_s = velocity_m_s.real * math.cos(demand.course_rad) + velocity_m_s.imag * math.sin(
-            demand.course_rad
-        )
+        self._failed_turn.step(self._pose.yaw_rad or 0.0, demand.error_rad * is_turning, velocity_m_s, step_s)
+        cosine, sine = math.cos(demand.course_rad), math.sin(demand.course_rad)
+        made_m_s = velocity_m_s.real * cosine + velocity_m_s.imag * sine
         is_set_back = means_to_move and made_m_s < _NO_WAY_M_S and abs(demand.error_rad) < _ASKEW_RAD
         self._no_way_s = min(max(self._no_way_s + (step_s if is_set_back else -step_s), 0.0), 1.5 * _NO_WAY_S)
         for side, wheel in zip((-1, 1), self._wheels, strict=True):
@@ -151,7 +155,9 @@ class StallWatch:
                 self._try_again()
             return
         self.wheels_stuck = any(wheel.stalled_s >= limit_s for wheel in self._wheels)
-        self.is_aground = is_unmoved or self._grounding.is_proved or self._askew.lasted_s > 4.0 * limit_s
+        self.is_aground = (
+            is_unmoved or self._grounding.is_proved or self._failed_turn.lasted_s > 4.0 * limit_s
+        )
         if self.wheels_stuck or self.is_aground:
             may_retry = self._tries < self._safety.stuck_retries
             self._retry_s = now_s + RETRY_S * 2 ** min(self._tries, 3) if may_retry else math.inf

@@ -6,7 +6,10 @@ WAKING_S = 3.0  # of a robot's uptime, in which devices that have not spoken yet
 
 
 class StateLogger:
-    """A line for each change. Devices take a moment to wake, so a first fault is news only if it lasts."""
+    """Makes a log line for each change of state.
+
+    Devices take a moment to wake, so a first fault is news only if it lasts.
+    """
 
     def __init__(self, name: str, started_s: float) -> None:
         self._name, self._awake_s = name, started_s + WAKING_S

@@ -24,6 +24,8 @@ _ARC_POINTS = 10
 
 
 class Demand(NamedTuple):
+    """The speed through the water and the turn rate that guidance asks of the controller."""
+
     surge_m_s: float
     turn_rad_s: float
     error_rad: float  # from the heading to the one that is wanted
@@ -32,6 +34,8 @@ class Demand(NamedTuple):
 
 
 class Steering:
+    """Heading and speed control that allows for drift, the turning circle and the geofence."""
+
     def __init__(self, mission: Mission, pose: PoseEstimator, fence: Geofence) -> None:
         self._pose, self._fence, self._cruise_m_s = pose, fence, mission.fleet.speed_m_s
         self._short_m = SHORT_OF_FENCE * mission.fleet.margin_m
@@ -71,10 +75,8 @@ class Steering:
         """Station keeping, bow into the drift: speed holds it fore and aft, and crabbing sideways."""
         pose = self._pose
         assert pose.position is not None and pose.yaw_rad is not None
-        is_steered, upwind_rad = (
-            bool(pose.handling.turn_radius_m),
-            math.atan2(*pose.mean_drift_m_s[::-1]) + math.pi,
-        )
+        is_steered = bool(pose.handling.turn_radius_m)
+        upwind_rad = math.atan2(*pose.mean_drift_m_s[::-1]) + math.pi
         gain_per_s = _STEERED_HOLDING_PER_S if is_steered else _HOLDING_PER_S
         east_m_s, north_m_s = (
             clip(gain_per_s * (to - at), 0.5 * self._cruise_m_s) - drift_m_s
@@ -160,11 +162,8 @@ class Steering:
         """Where full lock to one side would take it over the ground, until the bow points as it should."""
         pose = self._pose
         assert pose.position is not None and pose.yaw_rad is not None
-        (x, y), (east_m_s, north_m_s), radius_m = (
-            pose.position,
-            pose.drift_m_s,
-            1.1 * pose.handling.turn_radius_m,
-        )
+        (x, y), (east_m_s, north_m_s) = pose.position, pose.drift_m_s
+        radius_m = 1.1 * pose.handling.turn_radius_m
         step_rad, points = (side * error_rad % math.tau) / _ARC_POINTS, []
         step_m = radius_m * step_rad
         for step in range(_ARC_POINTS):

@@ -1,4 +1,7 @@
-"""The one table between every planner and the motors. The first row whose condition holds decides."""
+"""The safety supervisor: the one table between every planner and the motors.
+
+The first row whose condition holds decides.
+"""
 
 from collections.abc import Callable
 from enum import Enum, auto
@@ -9,6 +12,8 @@ from edge.protocol.messages import Mode, State
 
 
 class Conditions(NamedTuple):
+    """The inputs of the supervisor's table."""
+
     mode: Mode  # as last ordered; HOLD before any order, and STOP under a halt
     keeps_place: bool  # the fleet is under way, so even a robot that is to hold resists the drift
     drive_ready: bool
@@ -42,6 +47,8 @@ class Conditions(NamedTuple):
 
 
 class Wheels(Enum):
+    """What the supervisor lets the motors do."""
+
     OFF = auto()
     HANDS_OFF = auto()  # no command at all, not even to stop
     KEEP_PLACE = auto()
@@ -54,6 +61,8 @@ class Wheels(Enum):
 
 
 class Row(NamedTuple):
+    """One rule of the supervisor: a condition, and the state and action that follow."""
+
     holds: Callable[[Conditions], bool]
     state: State
     wheels: Wheels
@@ -111,7 +120,7 @@ def decide(conditions: Conditions) -> Row:
 
 
 class Latch:
-    """Keeps the first cause of a spell of trouble, which later ones often only follow from."""
+    """Latches the first cause of a series of faults, as later ones often only follow from it."""
 
     def __init__(self) -> None:
         self._first = ""

@@ -12,9 +12,9 @@ from edge.util.errors import BadInputError
 
 log = logging.getLogger(__name__)
 
-WINDOW = 32  # samples in flight; the rest of a backlog waits on the card
+WINDOW = 32  # samples in flight; the rest of a backlog waits on the SD card
 SYNC_EVERY_S = 0.5  # at most, however fast samples come
-MOST_UNWRITTEN = 8192  # samples that wait in memory while the card refuses them
+MOST_UNWRITTEN = 8192  # samples that wait in memory while the SD card refuses them
 _REPEAT_S, _NOBODY_S, _RETRY_S, _REMEMBER_S = 2.0, 10.0, 5.0, 1.0
 
 _Key = tuple[int, int]  # boot and seq
@@ -22,28 +22,32 @@ _Key = tuple[int, int]  # boot and seq
 
 @dataclass
 class _InFlight:
+    """A sample in the send window, not yet acknowledged."""
+
     sample: Sample
-    offset: int | None  # in the journal; None if the card refused it
+    offset: int | None  # in the journal; None if the SD card refused it
     sent_s: float = -math.inf
 
 
 class SampleUplink:
+    """At-least-once delivery of samples, through the journal and a sliding window."""
+
     def __init__(self, journal: Journal) -> None:
-        self.refused = 0  # writes that the card did not take
-        self.lost = 0  # samples for which neither the card nor the memory had room
+        self.refused = 0  # writes that the SD card did not take
+        self.lost = 0  # samples for which neither the SD card nor the memory had room
         self._journal = journal
         # Each of these has its oldest first.
-        self._parcels: dict[_Key, _InFlight] = {}
+        self._window: dict[_Key, _InFlight] = {}
         self._unwritten: dict[_Key, Sample] = {}
         self._unsynced: dict[_Key, Sample] = {}
-        self._records: dict[type, Progress | LastFix] = {}  # the latest of each kind, until on the card
+        self._records: dict[type, Progress | LastFix] = {}  # the latest of each kind, until on the SD card
         self._is_failing = False
         self._unanswered_since_s = math.inf
         self._sync_due_s = self._write_due_s = self._read_due_s = self._remember_due_s = -math.inf
 
     @property
     def backlog(self) -> int:
-        journalled = sum(parcel.offset is not None for parcel in list(self._parcels.values()))
+        journalled = sum(entry.offset is not None for entry in list(self._window.values()))
         return journalled + self._journal.unread + len(self._unwritten)
 
     @property
@@ -64,15 +68,13 @@ class SampleUplink:
         self._fill_window(now_s)
         # With nobody listening, one sample is enough to find out when somebody is.
         most = 1 if now_s - self._unanswered_since_s > _NOBODY_S else None
-        due = [
-            parcel for parcel in islice(self._parcels.values(), most) if now_s - parcel.sent_s >= _REPEAT_S
-        ]
-        for parcel in due:
-            parcel.sent_s, self._unanswered_since_s = now_s, min(self._unanswered_since_s, now_s)
-        return [parcel.sample for parcel in due]
+        due = [one for one in islice(self._window.values(), most) if now_s - one.sent_s >= _REPEAT_S]
+        for entry in due:
+            entry.sent_s, self._unanswered_since_s = now_s, min(self._unanswered_since_s, now_s)
+        return [entry.sample for entry in due]
 
     def remember(self, record: Progress | LastFix) -> None:
-        """It is written in a step, and tried again until the card takes it."""
+        """It is written in a step, and tried again until the SD card takes it."""
         self._records[type(record)] = record
 
     def _take(self, sample: Sample) -> None:
@@ -93,7 +95,7 @@ class SampleUplink:
             for key, sample in list(self._unwritten.items()):
                 self._journal.append(sample)
                 self._unsynced[key] = self._unwritten.pop(key)
-        except (OSError, BadInputError) as error:  # the latter from a card that was away at the start
+        except (OSError, BadInputError) as error:  # the latter from a SD card that was away at the start
             is_refused = True
             self._fail(error, now_s)
         if not self._unsynced or (now_s < self._sync_due_s and not is_refused):
@@ -106,7 +108,7 @@ class SampleUplink:
             self._fail(error, now_s)
             return
         for key in batch:  # any that was being sent from memory now comes by the journal
-            self._parcels.pop(key, None)
+            self._window.pop(key, None)
         if self._is_failing and not is_refused:
             log.info("The journal can be written again.")
             self._is_failing = False
@@ -129,23 +131,23 @@ class SampleUplink:
 
     def _fill_window(self, now_s: float) -> None:
         try:
-            while len(self._parcels) < WINDOW and now_s >= self._read_due_s:
-                if (entry := self._journal.read_next()) is None:
+            while len(self._window) < WINDOW and now_s >= self._read_due_s:
+                if (record := self._journal.read_next()) is None:
                     break
-                self._parcels[entry[0].boot, entry[0].seq] = _InFlight(*entry)
+                self._window[record[0].boot, record[0].seq] = _InFlight(*record)
         except OSError as error:
             self._read_due_s = now_s + _RETRY_S
             self._note_refusal(error)
-        # Only what the card has refused is sent from memory.
+        # Only what the SD card has refused is sent from memory.
         for key, sample in islice(self._unwritten.items(), WINDOW):
-            if len(self._parcels) < WINDOW:
-                self._parcels.setdefault(key, _InFlight(sample, None))
+            if len(self._window) < WINDOW:
+                self._window.setdefault(key, _InFlight(sample, None))
 
     def _settle(self, ack: Ack) -> None:
         for seq in ack.seqs:
-            self._parcels.pop((ack.boot, seq), None)
+            self._window.pop((ack.boot, seq), None)
             self._unwritten.pop((ack.boot, seq), None)
-        offsets = (parcel.offset for parcel in self._parcels.values() if parcel.offset is not None)
+        offsets = (entry.offset for entry in self._window.values() if entry.offset is not None)
         try:
             self._journal.release(min(offsets, default=None))
         except OSError as error:

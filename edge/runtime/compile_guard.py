@@ -1,4 +1,4 @@
-"""Filling numba's cache ahead of a robot's first start, within the memory of a small board."""
+"""Filling numba's cache ahead of a start, within a small board's memory, and checking that it is full."""
 
 import os
 import sys
@@ -37,10 +37,15 @@ def _warm_up(mission: Mission) -> None:
 
 
 class _UncompiledError(BaseException):
-    """Not an Exception, which numba would take for a version that does not fit, and try the next."""
+    """Raised when a step is missing from the cache.
+
+    Not an Exception, which numba would take for a version that does not fit, and try the next.
+    """
 
 
 class _ForbidCompile(event.Listener):  # type: ignore[misc]
+    """A numba listener that raises as soon as anything is compiled."""
+
     def on_start(self, _event: Any) -> NoReturn:
         raise _UncompiledError
 
@@ -49,7 +54,10 @@ class _ForbidCompile(event.Listener):  # type: ignore[misc]
 
 
 class _LimitCompileMemory(event.Listener):  # type: ignore[misc]
-    """The compiler keeps all that it has made of each step. Only a new process is rid of that."""
+    """A numba listener that restarts the process when the compiler holds too much memory.
+
+    The compiler keeps all that it has made of each step. Only a new process is rid of that.
+    """
 
     def __init__(self) -> None:
         self._first_bytes, self._has_saved = 0, False

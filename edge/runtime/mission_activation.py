@@ -1,4 +1,4 @@
-"""A mission that has arrived waits on the card, and is tried at the next start, while nothing else runs.
+"""Activating a received mission: it waits on the SD card, and is tried at the next start.
 
 The trial is a process of its own, so whatever it does, the mission in force stays until it has passed.
 """

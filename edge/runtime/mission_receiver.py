@@ -13,23 +13,30 @@ _TELL_EVERY_S = 2.0
 
 
 class Arrival(NamedTuple):
+    """A mission that has been received whole, and awaits its trial."""
+
     attempt: int
     may_compile: bool
     text: bytes
 
 
 class Rejection(NamedTuple):
+    """The attempt whose mission failed its trial, and why. Attempt 0 is none."""
+
     attempt: int = 0
     reason: str = ""
 
 
 class MissionReceiver:
-    """`digest` is that of the mission in force, and `refusal` is of the last one that was tried."""
+    """Reports which mission a robot has, and receives a new one while it is at rest.
+
+    `digest` is that of the mission in force, and `refusal` is of the last one that was tried.
+    """
 
     def __init__(self, robot: str, digest: str, refusal: Rejection) -> None:
         self.arrival: Arrival | None = None
         self._robot, self._digest, self._refusal = robot, digest, refusal
-        self._assembly, self._told_s = Reassembly(), -math.inf
+        self._reassembly, self._told_s = Reassembly(), -math.inf
 
     def step(
         self, now_s: float, boot: int, packets: Iterable[Packet], is_under_way: bool
@@ -44,21 +51,21 @@ class MissionReceiver:
         if now_s - self._told_s < _TELL_EVERY_S:
             return others, []
         self._told_s = now_s
-        edition = MissionVersion(
+        version = MissionVersion(
             robot=self._robot,
             boot=boot,
             digest=self._digest,
             is_under_way=is_under_way,
-            attempt=self._assembly.attempt,
-            parts=len(self._assembly.parts),
+            attempt=self._reassembly.attempt,
+            parts=len(self._reassembly.parts),
             is_trying=self.arrival is not None,
             refused=self._refusal.attempt,
             reason=self._refusal.reason[:200],
         )
-        return others, [pack(edition)]
+        return others, [pack(version)]
 
     def _take(self, part: MissionPart) -> None:
         if self.arrival is None and part.attempt != self._refusal.attempt and part.digest != self._digest:
             self._told_s = -math.inf
-            if (text := self._assembly.add(part)) is not None:
+            if (text := self._reassembly.add(part)) is not None:
                 self.arrival = Arrival(part.attempt, part.may_compile, text)

@@ -22,7 +22,9 @@ _AILING_S = 5.0, 60.0  # likewise for one that opens and is of no use; a device 
 
 
 class Port:
-    """`name` is a device or any URL that pyserial knows, such as socket://HOST:PORT.
+    """A non-blocking serial port that reopens itself.
+
+    `name` is a device or any URL that pyserial knows, such as socket://HOST:PORT.
 
     `read` calls `on_open` before the first bytes of each opening, which resets many a hung adapter.
     """

@@ -1,4 +1,4 @@
-"""The shell around a real robot: serial ports, MQTT, the card and the clock."""
+"""The process around a real robot: serial ports, MQTT, the clock, threads and the stored revocation list."""
 
 import logging
 import secrets
@@ -76,7 +76,7 @@ def run_robot(
         log.info("Preparing the mathematics, before anything moves.")
         for _, work in stages(mission):
             work()
-    # A counter would start again on a fresh card, and the station would take new samples for repeats.
+    # A counter would start again on a fresh SD card, and the station would take new samples for repeats.
     boot, clock = secrets.randbits(40), stopwatch()
     with ExitStack() as stack:
         journal = stack.enter_context(closing(Journal(folder)))

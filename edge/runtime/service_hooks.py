@@ -1,4 +1,4 @@
-"""The service's part in each pass of the motor loop."""
+"""What a robot does as a systemd service: it feeds the watchdog, and receives missions."""
 
 import math
 import os
@@ -18,7 +18,10 @@ _FEED_EVERY_S = 1.0
 
 
 class Watchdog:
-    """Does nothing where the `environment` names no socket. It never waits."""
+    """A client of systemd's watchdog.
+
+    Does nothing where the `environment` names no socket. It never waits.
+    """
 
     def __init__(self, environment: Mapping[str, str]) -> None:
         name = environment.get("NOTIFY_SOCKET", "")
@@ -46,8 +49,10 @@ class Watchdog:
 
 
 class ServiceHooks:
-    def __init__(self, watchdog: Watchdog, reception: MissionReceiver, leave: threading.Event) -> None:
-        self._watchdog, self._reception, self._leave = watchdog, reception, leave
+    """The service's work in each pass of the motor loop."""
+
+    def __init__(self, watchdog: Watchdog, receiver: MissionReceiver, leave: threading.Event) -> None:
+        self._watchdog, self._receiver, self._leave = watchdog, receiver, leave
 
     def attend(
         self,
@@ -59,10 +64,10 @@ class ServiceHooks:
     ) -> list[Packet]:
         """Returns the packets that are for the robot's logic. It touches no card, and never waits."""
         self._watchdog.feed(now_s, is_under_way)
-        others, replies = self._reception.step(now_s, boot, packets, is_under_way)
+        others, replies = self._receiver.step(now_s, boot, packets, is_under_way)
         for reply in replies:
             send(reply)
-        if self._reception.arrival is None:
+        if self._receiver.arrival is None:
             return others
         self._leave.set()
         return []  # a start that comes in the same breath must not set it off
@@ -73,8 +78,8 @@ def service_hooks(mission_path: Path, name: str, leave: threading.Event) -> Iter
     """Read the mission only within this. When a new one has come, `leave` is set, and systemd restarts us."""
     refusal = try_arrival(mission_path, name)
     text = mission_path.read_bytes() if mission_path.is_file() else b""  # loading will say what is wrong
-    reception = MissionReceiver(name, digest_of(text), refusal)
+    receiver = MissionReceiver(name, digest_of(text), refusal)
     with closing(Watchdog(os.environ)) as watchdog:
-        yield ServiceHooks(watchdog, reception, leave)
-    if reception.arrival is not None:
-        keep_arrival(mission_path, reception.arrival)
+        yield ServiceHooks(watchdog, receiver, leave)
+    if receiver.arrival is not None:
+        keep_arrival(mission_path, receiver.arrival)

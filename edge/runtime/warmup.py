@@ -51,11 +51,11 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
         ),
         robots=(Robot(name="any", start=start), Robot(name="other", start=(40.0, 10.0))),
     )
-    region, shared_surveyor = mission.area.region(), cache(partial(SurveyEngine, mission))
+    region, shared_engine = mission.area.region(), cache(partial(SurveyEngine, mission))
     constraints = MoveConstraints(region.shore, 1.0, np.zeros((1, 4)), np.zeros(1, dtype=np.int64), 1.0)
 
     def model() -> None:
-        engine = shared_surveyor()
+        engine = shared_engine()
         for seqs in (range(60), [60]):  # a fit, and then a step between fits
             engine.absorb(
                 Sample(robot="any", boot=0, seq=i, run=0, time_s=i, x_m=i, y_m=7 * i % 50, value=i % 3)
@@ -77,16 +77,13 @@ def stages(real: Mission) -> list[tuple[str, Callable[[], None]]]:
         adrift([start], LONGEST_DRIFT_S, mission)
 
     def planner() -> None:
-        engine = shared_surveyor()
-        shared_surveyor.cache_clear()
+        engine = shared_engine()
+        shared_engine.cache_clear()
         robot = RobotPlanState(((5.0, 5.0), start), budget_m=50.0, home=None, wants_path=True)
-        engine.plan(plan_request := PlanRequest(0.0, (robot,), constraints))
+        engine.plan(request := PlanRequest(0.0, (robot,), constraints))
         if isinstance(stepwise := engine.planner, StepPlanner):  # a move that is too short is seldom met
-            stepwise.conclude(
-                stepwise.pose(
-                    plan_request, engine.planning_model, stepwise.move_model.moves(plan_request, [0])
-                )
-            )
+            model, moves = engine.planning_model, stepwise.move_model.moves(request, [0])
+            stepwise.conclude(stepwise.pose(request, model, moves))
 
     jobs = [("the model", model), ("the geometry", geometry), ("the planner", planner)]
     if real.fleet.mode != "peers":

@@ -1,4 +1,7 @@
-"""The executive's table: what a robot is about, and where that takes it. The first row that holds decides."""
+"""The executive's decision table and failsafes: whether a robot surveys, goes home or keeps station.
+
+The first row that holds decides.
+"""
 
 from collections.abc import Callable
 from enum import Enum, StrEnum, auto
@@ -21,7 +24,7 @@ class SurveyEnd(Enum):
 
 
 class Activity(Enum):
-    """What a robot is about, while the fleet is under way."""
+    """What a robot is doing, while the fleet is under way."""
 
     SURVEY = auto()
     FAULT_RETURN = auto()  # home for as long as a fault lasts, with its survey kept
@@ -34,7 +37,7 @@ class Activity(Enum):
 
 
 class Conditions(NamedTuple):
-    """All that the table looks at. A failsafe's action is None while its fault does not hold."""
+    """The inputs of the executive's table. A failsafe's action is None while its fault does not hold."""
 
     is_recalled: bool
     blocks_dock: bool

@@ -4,9 +4,8 @@ import math
 from collections import deque
 from statistics import linear_regression, median
 
-EMPTY_SHARE = (
-    0.85  # of the highest voltage: a full lithium cell's 4.2 V gives 3.57 V, and 12.7 V of lead 10.8
-)
+# Of the highest voltage: a full lithium cell's 4.2 V gives 3.57 V, and 12.7 V of lead 10.8.
+EMPTY_SHARE = 0.85
 _READ_EVERY_S = 0.9
 _READINGS = 5  # whose median counts, so that a bad one, even if it is reported twice, does not
 _STRIDE_M = 10.0
@@ -19,7 +18,10 @@ _TRUSTED = 0.8  # of the range
 
 
 class Battery:
-    """`empty_v` is the voltage, under way, at which the robot must be home. With None, see `EMPTY_SHARE`."""
+    """An estimator of a battery's remaining range.
+
+    `empty_v` is the voltage, under way, at which the robot must be home. With None, see `EMPTY_SHARE`.
+    """
 
     def __init__(self, empty_v: float | None) -> None:
         self._given_v = empty_v

@@ -1,4 +1,4 @@
-"""What one robot has left of its distance, its time and its battery, and what a way would take of each.
+"""What one robot has left of its distance, its time and its battery, and what a path would take of each.
 
 A robot holds its speed v over the ground, so on a leg d in a drift c it makes w = |v d/|d| − c| through the
 water. The leg then takes |d| w/v of its distance. Drag goes with w², so it takes the charge of
@@ -25,7 +25,10 @@ _HOME_RESERVE = 1.01
 
 
 class Budget:
-    """All its figures count from the escort's anchor. `beyond_m` is the way on from `home` to a dock."""
+    """One robot's remaining distance, time and charge, counted from its route's end.
+
+    `beyond_m` is the way on from `home` to a dock.
+    """
 
     def __init__(
         self,
@@ -39,12 +42,7 @@ class Budget:
         self.corner_m = corner_m(mission, robot)
         self.turn_radius_m = turn_radius_m(mission, robot)
         self.heeds_battery = mission.safety.battery_low != "carry on"
-        self._mission, self._name, self._roadmap, self._state = (
-            mission,
-            robot.name,
-            roadmap,
-            state,
-        )
+        self._mission, self._name, self._roadmap, self._state = (mission, robot.name, roadmap, state)
         self._home, self._beyond_m = home, beyond_m
         self._distance_m, self._budget_m = mission.distance_m, mission.budget_m
         self._battery, self._has_warned = Battery(mission.fleet.empty_v), False
@@ -73,10 +71,8 @@ class Budget:
 
     def left_m(self, planned: Sequence[Point], elapsed_s: float) -> float:
         """For a planner: what is left after these waypoints, including the way home."""
-        way, beyond_m = (
-            [self._state.route_end, *planned],
-            self._beyond_m * self._mission.survey.return_home,
-        )
+        way = [self._state.route_end, *planned]
+        beyond_m = self._beyond_m * self._mission.survey.return_home
         left_m = min(
             self._distance_left_m() - self._water_m(way) - beyond_m * self._upwind_ratio,
             self.time_left_m(elapsed_s) - path_length(way),
@@ -103,9 +99,8 @@ class Budget:
             return charge_m
         if (home := self._home_from(point)) is None:
             return -math.inf
-        return (
-            charge_m - self._charge_m([self._state.route_end, point]) - _HOME_RESERVE * self._charge_m(home)
-        )
+        leg = [self._state.route_end, point]
+        return charge_m - self._charge_m(leg) - _HOME_RESERVE * self._charge_m(home)
 
     def slack_m(self, point: Point, elapsed_s: float) -> float:
         """What would be left over after going on to a point, and from there home if that is wanted."""

@@ -81,7 +81,7 @@ class HomeRetry:
 
 
 class OscillationRecovery:
-    """Frees a robot that parked ones have left room only to dither. Its planner cannot ask them to move."""
+    """Detects and frees a robot that oscillates between parked ones. Its planner cannot ask them to move."""
 
     def __init__(self, mission: Mission, roadmap: Roadmap) -> None:
         self._roadmap, self._gap_m = roadmap, mission.fleet.gap_m
@@ -97,7 +97,7 @@ class OscillationRecovery:
             self._middle, self._moves = path[-1], 0
 
     def way_out(self, route_end: Point, standing: MoveConstraints, owner: int) -> Point | None:
-        """Open water to head for, if it is penned."""
+        """Open water to head for, if it is boxed in."""
         if self._moves < _MOVES or self._may_linger:
             return None
         self._moves, parked = 0, standing.reserved[standing.owners != owner]

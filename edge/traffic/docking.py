@@ -1,4 +1,4 @@
-"""The pilot of a boat that leaves from a dock and queues to come back to it.
+"""The mission executive of a boat that leaves from a dock and queues to come back to it.
 
     ashore → leaving → out → waiting → coming in → landed → lifted out
 
@@ -53,7 +53,7 @@ def executive_for(
 
 
 class DockExecutive(Executive):
-    """Its home is its waiting place."""
+    """An executive that also takes its boat through the dock's stages. Its home is its waiting place."""
 
     stage: Stage | None = Stage.ASHORE
     _entered_s: float | None = None  # its stage, as of the first look since
@@ -121,7 +121,7 @@ class DockExecutive(Executive):
         if self.stage in OPERATORS_MOVES.get(stage, ()):
             self._enter(stage)
 
-    def update(self, other_robots: Callable[[], list[OtherRobot]], now_s: float, elapsed_s: float) -> None:
+    def update(self, fleet: Callable[[], list[OtherRobot]], now_s: float, elapsed_s: float) -> None:
         if self.stage is Stage.COMING_IN and self.robot_state.is_synced and self._is_bound_for_landing:
             if not self.robot_state.to_come:  # at once, as one that cannot stand still would begin to circle
                 self._enter(Stage.LANDED)
@@ -129,13 +129,13 @@ class DockExecutive(Executive):
             self._looked_s = now_s
             self._entered_s = now_s if self._entered_s is None else self._entered_s
             if stage := self._next_stage(
-                lambda: [other for other in other_robots() if other.robot != self._index], now_s
+                lambda: [other for other in fleet() if other.robot != self._index], now_s
             ):
                 self._enter(stage)
             if self.stage is Stage.ASHORE and self._budget.time_left_m(elapsed_s) < self._way_out_m:
                 self.end_survey(SurveyEnd.BUDGET)
         if self.is_launched:
-            super().update(other_robots, now_s, elapsed_s)
+            super().update(fleet, now_s, elapsed_s)
             self._right_of_way.may_ask = not self._is_queueing()
 
     def next_leg(
@@ -201,13 +201,13 @@ class DockExecutive(Executive):
         is_ready = self.is_able(now_s)
         if is_ready and self._is_away():
             return Stage.OUT
-        if not (is_ready and self.knows_the_fleet and self._has_the_dock(other_robots := others())):
+        if not (is_ready and self.knows_the_fleet and self._has_the_dock(fleet := others())):
             return Stage.ASHORE if self.stage is Stage.LEAVING else None
         if self.stage is Stage.ASHORE:
             return Stage.LEAVING
         # For the first of a station's boats, the operator's Start is notice enough.
         is_first = self._mission.fleet.mode == "station" and all(
-            other.stage is Stage.ASHORE for other in other_robots
+            other.stage is Stage.ASHORE for other in fleet
         )
         return Stage.OUT if is_first or lasted_s >= NOTICE_S else None
 
@@ -232,11 +232,7 @@ class DockExecutive(Executive):
             other.is_able and other.stage is Stage.COMING_IN for other in others
         ):
             return False
-        waiting = {
-            other.robot: other.reserved[0]
-            for other in others
-            if other.is_able and other.stage is Stage.WAITING
-        }
+        waiting = {o.robot: o.reserved[0] for o in others if o.is_able and o.stage is Stage.WAITING}
         waiting[self._index] = self.robot_state.position
         return first_in_line(self._dock, self._roadmap, waiting) == self._index
 
@@ -269,11 +265,8 @@ class DockExecutive(Executive):
         """One that waits on the wrong side of the dock does not cross it, only to wait on the other."""
         if self.stage is Stage.WAITING and self._way_home is None:
             route_end, fleet = self.robot_state.route_end, self._mission.fleet
-            if (
-                fleet.gap_m + fleet.margin_m
-                < math.dist(route_end, self._dock.entrance)
-                < math.dist(route_end, self.home)
-            ):
+            entrance_m = math.dist(route_end, self._dock.entrance)
+            if fleet.gap_m + fleet.margin_m < entrance_m < math.dist(route_end, self.home):
                 self._way_home = PathQueue(self._roadmap, self._owner)
         return super()._own_path()
 

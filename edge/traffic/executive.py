@@ -24,10 +24,10 @@ from edge.util.arrays import Point
 
 log = logging.getLogger(__name__)
 
-LEAD_S = 6.0  # a robot is kept cleared for between one and two times this much driving
+LEAD_S = 6.0  # a robot holds legs for between one and two times this much driving
 SPENT_M, _STILL_M = 0.5, 0.1
 _ASK_AGAIN_S = 1.0
-OUT_AFTER_S = 30.0  # of silence or of a fault, before others take over its ground
+OUT_AFTER_S = 30.0  # of silence or of a fault, before others take over its area
 
 
 def lead_m(fleet: Fleet) -> float:
@@ -35,7 +35,7 @@ def lead_m(fleet: Fleet) -> float:
 
 
 class Executive:
-    """The mission executive of the robot `index`. What it is about comes from the table in `activity`.
+    """The mission executive of the robot `index`. Its activity comes from the table in `activity`.
 
     In move constraints the robot is known as `owner`, by default the same.
     """
@@ -104,7 +104,7 @@ class Executive:
 
     @property
     def is_afloat(self) -> bool:
-        """Whether it holds ground."""
+        """Whether it holds a reservation."""
         return self.stage is None or self.stage.is_afloat
 
     @property
@@ -156,9 +156,9 @@ class Executive:
 
     @property
     def _has_room(self) -> bool:
-        robot_state = self.robot_state
-        has_room = len(robot_state.to_come) < MAX_WAYPOINTS - 1 and robot_state.cleared_m < self._lead_m
-        return robot_state.is_synced and has_room and not self.is_paused
+        state = self.robot_state
+        has_room = len(state.to_come) < MAX_WAYPOINTS - 1 and state.cleared_m < self._lead_m
+        return state.is_synced and has_room and not self.is_paused
 
     @property
     def _destination(self) -> Point:
@@ -166,7 +166,7 @@ class Executive:
 
     @property
     def planned(self) -> list[Point]:
-        """The waypoints of its survey that it has not been cleared for yet."""
+        """The waypoints of its survey that it has not been granted yet."""
         return [] if self.is_survey_over or self.is_recalled else list(self._survey.waypoints)
 
     @property
@@ -185,22 +185,22 @@ class Executive:
         return Mode.HOME if self.is_homeward else Mode.SURVEY
 
     def hear(self, status: Status, run: int, now_s: float) -> None:
-        robot_state, failsafes = self.robot_state, self._failsafes
-        if not robot_state.is_news(status):
+        state, failsafes = self.robot_state, self._failsafes
+        if not state.is_news(status):
             return
-        if robot_state.is_new_boot(status):
+        if state.is_new_boot(status):
             if self.is_done:  # its battery may have been changed
                 failsafes.note(Failsafe.BATTERY, False)
             self.reset_route(self.is_recalled)
             self._budget.change_battery()
-        if not (robot_state.is_linked(now_s) and _is_waiting(status)):
+        if not (state.is_linked(now_s) and _is_waiting(status)):
             self._deadlock.reset()
-        robot_state.hear(status, run, now_s)
+        state.hear(status, run, now_s)
         if status.has_left_route and self._left_route != (status.boot, status.route):
             self._left_route = status.boot, status.route
             self.reset_route(self.is_recalled)
         if self._mission.safety.sensor_silent == "return home":
-            if status.is_sensor_silent and robot_state.to_come and not self.is_homeward:
+            if status.is_sensor_silent and state.to_come and not self.is_homeward:
                 self.reset_route(self.is_recalled)
             failsafes.note(Failsafe.SENSOR, status.is_sensor_silent)
         is_idle = status.state in (State.FAULT, State.TAKEN_OVER) or self.is_paused
@@ -232,10 +232,10 @@ class Executive:
 
     def reset_route(self, recalled: bool) -> None:
         """Begin afresh from wherever the robot now is. What it has not driven of its survey is kept."""
-        robot_state = self.robot_state
-        if robot_state.is_synced and robot_state.to_come and not self.is_homeward:
-            self._survey.insert(robot_state.reserved)
-        robot_state.withdraw()
+        state = self.robot_state
+        if state.is_synced and state.to_come and not self.is_homeward:
+            self._survey.insert(state.reserved)
+        state.withdraw()
         self.is_recalled, self._way_home = recalled, None
         self._deadlock.reset()
         self._right_of_way.reset()
@@ -244,9 +244,8 @@ class Executive:
     def update(self, fleet: Callable[[], list[OtherRobot]], now_s: float, elapsed_s: float) -> None:
         """Called at each step under way, before any leg is asked for."""
         step_s, self._updated_s = min(now_s - self._updated_s, SILENCE_S), now_s
-        self._fault_return_s = (
-            self._fault_return_s + step_s if self.activity is Activity.FAULT_RETURN else 0.0
-        )
+        is_fault_return = self.activity is Activity.FAULT_RETURN
+        self._fault_return_s = self._fault_return_s + step_s if is_fault_return else 0.0
         if self._is_at_rest:  # which is no wait, should it set out again
             self._deadlock.reset()
         elif self._deadlock.is_running and self._right_of_way.sees_traffic:
@@ -262,10 +261,9 @@ class Executive:
             self._survey.start_afresh()
         if not (self.robot_state.is_synced and self.is_able(now_s)):
             return
-        is_short = self._right_of_way.look(fleet, now_s) and self.short_m
-        if is_short and self._home_retry.is_due(
-            self._right_of_way.fleet, self.robot_state.route_end, self.home
-        ):
+        right_of_way = self._right_of_way
+        is_short = right_of_way.look(fleet, now_s) and self.short_m
+        if is_short and self._home_retry.is_due(right_of_way.fleet, self.robot_state.route_end, self.home):
             self._way_home = None
 
     def note_planner(self, trouble: str) -> None:
@@ -273,9 +271,8 @@ class Executive:
         self._failsafes.note(Failsafe.PLANNER, bool(trouble), trouble)
 
     def wants_path(self, now_s: float) -> bool:
-        idle = not (
-            self._survey.waypoints or self.is_survey_over or self.is_recalled or self._has_stepped_enough
-        )
+        is_ending = self.is_survey_over or self.is_recalled
+        idle = not (self._survey.waypoints or is_ending or self._has_stepped_enough)
         idle &= Failsafe.SENSOR not in self._failsafes and not (self._right_of_way.is_aside or self.is_paused)
         return idle and self.robot_state.is_synced and now_s >= self._ask_after_s
 

@@ -1,4 +1,4 @@
-"""Between every planner and the robots: paths are released one short leg at a time.
+"""The queue between every planner and a robot, which releases a path one short leg at a time.
 
 A leg lies inside the robot's shrunk Voronoi cell against all that the others hold, and the robot
 holds it until it reports having driven it. So separation does not depend on who moves when, on how
@@ -21,14 +21,14 @@ from edge.util.arrays import Point
 _SAME_PLACE_M = 0.05
 _THINK_EVERY_S = 1.0  # while blocked
 _NEAR_ENOUGH = 0.6  # of the margin, to a waypoint that another stands close to
-# Before a waypoint is given up: searches for a way round; those in a row that get no nearer; and the same
+# Before a waypoint is given up: searches for a detour; those in a row that get no nearer; and the same
 # where another stands on it and there are more to come.
 _MOST_ATTEMPTS, _MOST_IN_VAIN, _MOST_BESIDE = 60, 12, 4
 _STEEP = 0.8  # the sine of an angle: a robot drives off when it points within 50° of its leg
 
 
 class PathQueue:
-    """The waypoints that one robot is meant to visit but has not yet been cleared for."""
+    """The waypoints that one robot is meant to visit but has not yet been granted."""
 
     def __init__(
         self, roadmap: Roadmap, robot: int, waypoints: Iterable[Point] = (), goes_round: bool = True
@@ -55,7 +55,7 @@ class PathQueue:
     ) -> Point | None:
         """The end of a leg that is safe to drive from `route_end`, or None if the robot must wait.
 
-        `everyone` holds all claims, and `standing` those of robots that are not on the move.
+        `everyone` holds all reservations, and `standing` those of robots that are not on the move.
         """
         while self._detour and math.dist(route_end, self._detour[0]) <= _SAME_PLACE_M:
             self._detour.popleft()
@@ -131,7 +131,7 @@ class PathQueue:
         return x, y
 
     def _goal_in_sight(self, route_end: Point) -> Point | None:
-        """The next waypoint. Drops those reached or out of reach, and adds any way round the shore."""
+        """The next waypoint. Drops those reached or out of reach, and adds any path round the shore."""
         while self.waypoints:
             far = math.dist(route_end, self.waypoints[0]) > _SAME_PLACE_M
             if far and (path := self._roadmap.path(route_end, self.waypoints[0])):

@@ -1,4 +1,4 @@
-"""From the ground that robots hold to the limits on their next moves."""
+"""Space reservations, their growth with drift, and the constraints that they put on robots' moves."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
@@ -15,11 +15,13 @@ from edge.protocol.priority import Priority
 from edge.util.arrays import Floats, Point
 
 LONGEST_DRIFT_S = 60.0
-_STEPS = 3  # by which drift grows ground, for each margin
-_SLOWNESS, _DAWDLE_S = 2.0, 60.0  # allowed to a retreat, for corners and for faults that pass
+_STEPS = 3  # by which drift grows a reservation, for each margin
+_SLOWNESS, _DAWDLE_S = 2.0, 60.0  # allowed to a return path, for corners and for faults that pass
 
 
 class Reservation(NamedTuple):
+    """The polyline that one robot holds, and others must keep the gap from."""
+
     owner: int
     points: Sequence[Point]  # where the robot is, then the waypoints that it may drive to
     is_moving: bool
@@ -30,7 +32,7 @@ class Reservation(NamedTuple):
 
 
 class OtherRobot(NamedTuple):
-    """Another robot, as far as giving way and taking turns go."""
+    """What right of way and docking need to know of another robot."""
 
     robot: int  # in the mission
     reserved: Sequence[Point]  # empty while it is out of the water
@@ -46,12 +48,8 @@ class OtherRobot(NamedTuple):
 def constraints_of(
     reservations: Iterable[Reservation], shore: Floats, fleet: Fleet
 ) -> tuple[MoveConstraints, MoveConstraints]:
-    """The limits set by all the claims, and by those of the robots that are not on the move."""
-    rows = [
-        (*segment, reserved.owner, reserved.is_moving)
-        for reserved in reservations
-        for segment in reserved.segments
-    ]
+    """The constraints set by all the reservations, and by those of the robots that are not on the move."""
+    rows = [(*segment, one.owner, one.is_moving) for one in reservations for segment in one.segments]
     table = np.array(rows, dtype=np.float64).reshape(-1, 6)
     everyone, standing = (
         MoveConstraints(
@@ -63,7 +61,7 @@ def constraints_of(
 
 
 class Footprint(NamedTuple):
-    """Where a robot may be, as the others must reckon: the less is known of it, the more ground that is."""
+    """All the space that a robot may occupy: its reservation, grown by drift, and its return paths."""
 
     owner: int
     reserved: Sequence[Point]  # as in `Reservation`, and then round wherever it may have drifted
@@ -80,13 +78,13 @@ class Footprint(NamedTuple):
 
 
 def occupied_segments(footprints: Iterable[Footprint], homes: Iterable[Point] = ()) -> Floats:
-    """The segments (s, 4) that a retreat must keep clear of."""
+    """The segments (s, 4) that a return path must keep clear of."""
     paths = [path for footprint in footprints for path in (footprint.reserved, *footprint.ways)]
     return segments_of([*paths, *([home] for home in homes)])
 
 
 def adrift(reserved: Sequence[Point], unseen_s: float, mission: Mission) -> Sequence[Point]:
-    """A claim, grown by as far as a robot without power drifts in that time."""
+    """A reservation, grown by as far as a robot without power drifts in that time."""
     fleet = mission.fleet
     step_m = fleet.margin_m / _STEPS
     # Never so far as to swallow a neighbour, which would then be walled in.
@@ -106,7 +104,7 @@ def _grown(reserved: tuple[Point, ...], radius_m: float) -> tuple[Point, ...]:
 def after_silence(
     ways: Sequence[Sequence[Point]], silent_s: float, mission: Mission
 ) -> list[Sequence[Point]]:
-    """Once a retreat must be over, only its end is kept, or one dead robot would shut a channel for good."""
+    """Once a return must be over, only its end is kept, or a dead robot would shut a channel for good."""
     is_over = is_return_over(ways, silent_s, mission)
     return [way[-1:] if is_over else way for way in ways if way]
 

@@ -1,8 +1,9 @@
-"""Ways home that robots hold ready for a lost link.
+"""Return paths: ways home that are reserved in case the link is lost.
 
-A robot with no link cannot ask for ground, so its retreat is reserved beforehand. No retreat comes within the
-gap of another, or of another robot's claim. Whoever wants that ground waits until the robot has confirmed
-another retreat. So any number of robots can lose their links at any moments, and all go home at once.
+A robot with no link cannot ask for a reservation, so its return path is reserved beforehand. None comes
+within the gap of another, or of another robot's reservation. Whoever wants that space waits until the robot
+has confirmed another path. So any number of robots can lose their links at any moments, and all go home at
+once.
 """
 
 import logging
@@ -26,10 +27,10 @@ _TOO_LONG = (
     "A way home has %d waypoints, and its robot takes %d: with no link it would stop %.0f m short. "
     "Flash the robot anew, or give the shore a simpler outline."
 )
-LOOK_EVERY_S = 2.0  # for a better retreat, or for ground that has grown over it
+LOOK_EVERY_S = 2.0  # for a better return path, or for a footprint that has grown over it
 _CORNERS = 8  # of a ring
 _MOST_RINGS = 12
-# Of the gap. Ways travel rounded, so the one who yields is stricter than the one who waits.
+# Of the gap. Paths travel rounded, so the one who yields is stricter than the one who waits.
 _YIELDING, _WAITING = 0.99, 0.98
 
 
@@ -38,7 +39,7 @@ def has_return_paths(mission: Mission) -> bool:
 
 
 class ReturnPaths:
-    """One robot's: the newest, and the older ones that it may still hold, as orders get lost."""
+    """One robot's return paths: the newest, and older ones that it may still hold, as orders get lost."""
 
     def __init__(self) -> None:
         self.number = 0
@@ -53,9 +54,8 @@ class ReturnPaths:
         return list(self._held.values())
 
     def within_limit(self, way: Sequence[Point]) -> list[Point]:
-        if (
-            len(way) > self.limit + 1 and not self._has_warned
-        ):  # a new leg adds one, until the path is renewed
+        # A new leg adds one waypoint, until the path is renewed.
+        if len(way) > self.limit + 1 and not self._has_warned:
             self._has_warned = True
             log.warning(_TOO_LONG, len(way), self.limit, path_length(way[self.limit - 1 :]))
         return list(way[: self.limit])
@@ -82,7 +82,7 @@ class ReturnPaths:
 
 
 def crosses(ways: Iterable[Sequence[Point]], leg: tuple[Point, Point], gap_m: float) -> bool:
-    """Whether a leg must wait for one of these ways to be given up."""
+    """Whether a leg must wait for one of these paths to be given up."""
     return shore_reach(segments_of(ways), _WAITING * gap_m, *leg[0], *leg[1]) < 1.0
 
 
@@ -94,7 +94,7 @@ def is_clear(way: Sequence[Point], taken: Floats, gap_m: float) -> bool:
 def cut_short(
     way: Sequence[Point], taken: Floats, legs: Sequence[tuple[Point, Point]], gap_m: float
 ) -> list[Point]:
-    """As much of a way as is clear of what is `taken`, and keeps none of others' newest `legs` waiting."""
+    """As much of a path as is clear of what is `taken`, and keeps none of others' newest `legs` waiting."""
     kept = list(way[:1])
     for start, end in pairwise(way):
         share = shore_reach(taken, _YIELDING * gap_m, *start, *end)
@@ -110,7 +110,7 @@ def cut_short(
 
 
 def find_return_path(roadmap: Roadmap, start: Point, home: Point, taken: Floats, gap_m: float) -> list[Point]:
-    """The shortest way that keeps the gap from what is `taken` (s, 4): home, or as near to it as can be."""
+    """The shortest path that keeps the gap from what is `taken` (s, 4): home, or as near to it as can be."""
     direct = roadmap.path(start, home)
     if direct is None or math.dist(start, home) < roadmap.margin_m:
         return []

@@ -319,9 +319,8 @@ class RightOfWay:
         """Those with a better right to where it stands, or is going to wait."""
         if not (self._still or self._leader):
             return []
-        spot = (
-            self._course.waypoints[-1] if self._leader and self._course.waypoints else self._state.route_end
-        )
+        waypoints = self._course.waypoints
+        spot = waypoints[-1] if self._leader and waypoints else self._state.route_end
         is_lingering = self._role is Role.YIELDING and not self._leader  # then only a bidder moves it again
         return [
             other

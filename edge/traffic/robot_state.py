@@ -1,4 +1,4 @@
-"""One robot as its orders' author sees it: what it last said, and the route that it has been cleared for."""
+"""A robot as its executive sees it: its last status, its granted route, and its odometer over reboots."""
 
 import math
 from collections import deque
@@ -13,7 +13,10 @@ from edge.util.arrays import Point
 
 
 class OdometerRecovery:
-    """The way of one boot from its last report on: through its later samples, to where the next boot woke."""
+    """Recovers the distance that a robot drove unreported before a reboot.
+
+    It follows one boot from its last report on: through its later samples, to where the next boot woke.
+    """
 
     def __init__(self, boot: int, reported: Point, reported_s: float) -> None:
         self.boot = boot
@@ -22,7 +25,7 @@ class OdometerRecovery:
 
     @property
     def length_m(self) -> float:
-        # Farther than it was cleared to drive, it has been carried.
+        # Farther than it was allowed to drive, it has been carried.
         return self._sampled_m + min(math.dist(self._tip, self._end), self._cleared_m)
 
     def extend(self, sampled: Point, time_s: float) -> None:
@@ -36,14 +39,16 @@ class OdometerRecovery:
 
 
 class RobotState:
-    """A route only grows, so old and new orders never conflict. To change one, it is withdrawn: the
-    robot is sent an empty route, and when it reports standing still, or the place that it keeps, a new one
-    is anchored there. Until then it may still be driving the old one, which therefore stays claimed.
+    """A robot's last known state and its granted route.
+
+    A route only grows, so old and new orders never conflict. To change one, it is withdrawn: the robot is
+    sent an empty route, and when it reports standing still, or the point that it holds, a new one starts
+    there. Until then it may still be driving the old one, which therefore stays reserved.
     """
 
     def __init__(self, position: Point, roadmap: Roadmap, odometers_m: dict[int, float]) -> None:
         self.status: Status | None = None
-        self.position = position  # as last reported; at first, the mission's word for it
+        self.position = position  # as last reported; at first, the mission's start
         self.odometers_m = odometers_m  # by boot
         self.logs_m: dict[int, float] = {}  # likewise through the water, of the boots that tell
         self.is_synced = False
@@ -55,8 +60,8 @@ class RobotState:
         self._route = self._first = 0
         self._waypoints = [position]  # the last one passed, then those to come
         self._former_boots: deque[int] = deque(maxlen=8)
-        self._trail: OdometerRecovery | None = None  # of the boot that reported `position`
-        self._former_trails: deque[OdometerRecovery] = deque(maxlen=8)
+        self._recovery: OdometerRecovery | None = None  # of the boot that reported `position`
+        self._former_recoveries: deque[OdometerRecovery] = deque(maxlen=8)
 
     @property
     def to_come(self) -> list[Point]:
@@ -73,7 +78,9 @@ class RobotState:
 
     @property
     def footprint(self) -> list[Point]:
-        """Its claim, by way of the place where it will rejoin a route that it has drifted off, or circles."""
+        """Its reservation, by way of the place where it will rejoin a route that it has drifted off, or
+        circles.
+        """
         start, end = (*self._waypoints, self.route_end)[:2]
         if not self.is_synced:
             return self.reserved
@@ -102,8 +109,8 @@ class RobotState:
 
     @property
     def has_been_placed(self) -> bool:
-        """Whether `position` is more than the mission's word."""
-        return self._trail is not None
+        """Whether `position` is more than the mission's start."""
+        return self._recovery is not None
 
     def is_linked(self, now_s: float) -> bool:
         return now_s - self.heard_s < SILENCE_S
@@ -122,7 +129,7 @@ class RobotState:
         return max(now_s - self._placed_s, 0.0)
 
     def is_moving(self, now_s: float) -> bool:
-        """Whether its claim can be expected to shrink."""
+        """Whether its reservation can be expected to shrink."""
         return self.status is not None and self.is_linked(now_s) and self.status.state.is_driving
 
     def is_news(self, status: Status) -> bool:
@@ -150,12 +157,16 @@ class RobotState:
                 self.logs_m[status.boot] = status.water_m
         if status.x_m is None or status.y_m is None:
             return
-        if (trail := self._trail) and trail.boot != status.boot and trail.boot in self.odometers_m:
-            trail.close((status.x_m, status.y_m), self.cleared_m)
-            self._make_good(trail.boot, trail.length_m)
-            self._former_trails.append(trail)
+        if (
+            (recovery := self._recovery)
+            and recovery.boot != status.boot
+            and recovery.boot in self.odometers_m
+        ):
+            recovery.close((status.x_m, status.y_m), self.cleared_m)
+            self._make_good(recovery.boot, recovery.length_m)
+            self._former_recoveries.append(recovery)
         self.position, self._placed_s = (status.x_m, status.y_m), now_s
-        self._trail = OdometerRecovery(status.boot, self.position, now_s)
+        self._recovery = OdometerRecovery(status.boot, self.position, now_s)
         if status.route != self._route:
             return
         if self.is_synced:
@@ -176,13 +187,13 @@ class RobotState:
 
     def retrace(self, sample: Sample) -> None:
         """Samples that outlast a crash may come before the next boot has a fix, or after."""
-        if self._trail and self._trail.boot == sample.boot:
-            self._trail.extend((sample.x_m, sample.y_m), sample.time_s)
-        for trail in self._former_trails:
-            if trail.boot == sample.boot:
-                counted_m = trail.length_m
-                trail.extend((sample.x_m, sample.y_m), sample.time_s)
-                self._make_good(trail.boot, trail.length_m - counted_m)
+        if self._recovery and self._recovery.boot == sample.boot:
+            self._recovery.extend((sample.x_m, sample.y_m), sample.time_s)
+        for recovery in self._former_recoveries:
+            if recovery.boot == sample.boot:
+                counted_m = recovery.length_m
+                recovery.extend((sample.x_m, sample.y_m), sample.time_s)
+                self._make_good(recovery.boot, recovery.length_m - counted_m)
 
     def _make_good(self, boot: int, unheard_m: float) -> None:
         for by_boot in (self.odometers_m, self.logs_m):
@@ -190,7 +201,7 @@ class RobotState:
                 by_boot[boot] += unheard_m
 
     def inherit(self, reserved: list[Point]) -> None:
-        """Hold the ground of another run's route, until the robot stands still."""
+        """Hold the reservation of another run's route, until the robot stands still."""
         self.position, self._waypoints = reserved[0], reserved
 
     def withdraw(self) -> None:

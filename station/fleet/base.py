@@ -12,10 +12,12 @@ from edge.util.arrays import Point
 
 @dataclass(frozen=True)
 class RobotSummary:
+    """What the station knows of one robot, in either fleet mode."""
+
     name: str
     status: Status | None
     heard_s: float
-    reserved: list[Point]  # where it is, then the waypoints that it is cleared for
+    reserved: list[Point]  # where it is, then the waypoints that it is granted
     odometers_m: dict[int, float]  # by boot
     logs_m: dict[int, float]  # likewise through the water, of the boots that tell
     steps: int
@@ -24,12 +26,14 @@ class RobotSummary:
     is_survey_over: bool
     is_done: bool
     duty: Duty  # as the operator wants it
-    planned: list[Point]  # beyond its claim
+    planned: list[Point]  # beyond its reservation
     stage: Stage | None  # with a dock
-    hears: tuple[int, ...] = ()  # a peer's fellows, by their places in the mission
+    hears: tuple[int, ...] = ()  # a peer's neighbours, by their indices in the mission
 
 
 class Command(StrEnum):
+    """The operator's command to the whole fleet."""
+
     START = "Start"
     PAUSE = "Pause"
     RETURN = "Return home"

@@ -19,7 +19,10 @@ _URGENT = ("boot", "mode", "route", "waypoints", "return_path_id")  # a change t
 
 
 class Coordinator(FleetMode):
-    """`odometers_m` (by robot and boot), `elapsed_s` and `steps` carry a resumed run's use of its budget."""
+    """The central coordinator: an executive for each robot, and their reservation table.
+
+    `odometers_m` (by robot and boot), `elapsed_s` and `steps` carry a resumed run's use of its budget.
+    """
 
     def __init__(
         self,
@@ -39,7 +42,7 @@ class Coordinator(FleetMode):
         }
         self._reservations = ReservationTable(mission, self._roadmap, list(self.executives.values()))
         self._released: set[int] = set()  # the halts that the operator's last command lifted
-        self._found: list[Status] = []  # the first words of robots that already had orders in this run
+        self._found: list[Status] = []  # the first statuses of robots that already had orders in this run
         self._stepped_s: float | None = None
         self._set_out_s = math.inf  # when this station first had the fleet under way
         self._sent: dict[str, Order] = {}
@@ -59,9 +62,8 @@ class Coordinator(FleetMode):
         self._phase = phase
         self._found.clear()
         if phase.is_under_way:  # robots drift, or are carried about, while they hold
-            self._released = {
-                p.robot_state.status.halt for p in self.executives.values() if p.robot_state.status
-            }
+            states = (executive.robot_state for executive in self.executives.values())
+            self._released = {state.status.halt for state in states if state.status}
             for executive in self.executives.values():
                 executive.get_under_way(phase)
 
@@ -94,12 +96,11 @@ class Coordinator(FleetMode):
 
     def hear(self, status: Status, now_s: float) -> None:
         executive = self.executives[status.robot]
-        is_first_word = (
-            executive.robot_state.status is None and self.phase is Phase.READY and executive.is_launched
-        )
-        if is_first_word and status.run == self._run and status.mode is not Mode.HOLD:
+        state = executive.robot_state
+        is_first = state.status is None and self.phase is Phase.READY and executive.is_launched
+        if is_first and status.run == self._run and status.mode is not Mode.HOLD:
             self._found.append(status)
-        if status.halt and status.halt not in self._released and executive.robot_state.is_news(status):
+        if status.halt and status.halt not in self._released and state.is_news(status):
             self.command(Command.STOP)
         executive.hear(status, self._run, now_s)
 
@@ -155,9 +156,7 @@ class Coordinator(FleetMode):
             self._reservations.clear_legs(now_s, self.elapsed_s)
             if not self._reservations.has_offers and self._are_all_done(now_s):
                 self._phase = Phase.FINISHED
-        elif self.phase is Phase.READY and all(
-            executive.stage is Stage.LIFTED for executive in self.executives.values()
-        ):
+        elif self.phase is Phase.READY and all(e.stage is Stage.LIFTED for e in self.executives.values()):
             self._phase = Phase.FINISHED  # it was restarted with the last boat at the dock
         self._stepped_s = now_s
         orders = (self._order(executive, now_s) for executive in self.executives.values())
@@ -167,7 +166,9 @@ class Coordinator(FleetMode):
 
     def _are_all_done(self, now_s: float) -> bool:
         """Nobody waits for a lost robot, or for a boat that has not come to the dock by now."""
-        present = (p for p in self.executives.values() if p.is_done or p.is_afloat or p.is_able(now_s))
+        present = (
+            one for one in self.executives.values() if one.is_done or one.is_afloat or one.is_able(now_s)
+        )
         awaited = [executive for executive in present if not self._is_lost(executive, now_s)]
         return bool(awaited) and all(executive.is_done for executive in awaited)
 

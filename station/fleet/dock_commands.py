@@ -12,24 +12,29 @@ from station.fleet.base import RobotSummary
 
 
 class DockAction(StrEnum):
+    """What the operator can do at the dock."""
+
     CALL_IN = "call in"
     LIFTED_OUT = "lifted out"
 
 
 @dataclass(frozen=True)
 class DockCommand:
-    """With no robot named, it is for the next in line, or for whichever has landed."""
+    """The operator's command at the dock.
+
+    With no robot named, it is for the next in line, or for whichever has landed.
+    """
 
     action: DockAction
     robot: str = ""
 
 
 def may_be_called(robots: Sequence[RobotSummary], phase: Phase, now_s: float) -> list[int]:
-    """By their places in the mission. Nobody while another is coming in."""
-    able = {place: robot for place, robot in enumerate(robots) if _is_able(robot, now_s)}
+    """By their indices in the mission. Nobody while another is coming in."""
+    able = {index: robot for index, robot in enumerate(robots) if _is_able(robot, now_s)}
     if not phase.is_under_way or any(robot.stage is Stage.COMING_IN for robot in able.values()):
         return []
-    return [place for place, robot in able.items() if robot.stage in (Stage.WAITING, Stage.LANDED)]
+    return [index for index, robot in able.items() if robot.stage in (Stage.WAITING, Stage.LANDED)]
 
 
 def moves(
@@ -40,11 +45,9 @@ def moves(
     if command.action is DockAction.LIFTED_OUT:
         return {name: stage for name, stage in lifted.items() if command.robot in ("", name)}
     if command.robot:
-        called = next((place for place in callable_ if robots[place].name == command.robot), None)
+        called = next((index for index in callable_ if robots[index].name == command.robot), None)
     else:
-        waiting = {
-            place: robots[place].reserved[0] for place in callable_ if robots[place].stage is Stage.WAITING
-        }
+        waiting = {i: robots[i].reserved[0] for i in callable_ if robots[i].stage is Stage.WAITING}
         called = first_in_line(dock, roadmap, waiting)
     return {} if called is None else lifted | {robots[called].name: Stage.COMING_IN}
 

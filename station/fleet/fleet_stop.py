@@ -1,4 +1,4 @@
-"""Stopping a fleet from outside its station: messages and the time go in, halts and decrees come out."""
+"""Stopping a fleet from outside its station: messages and the time go in, halts and commands come out."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,22 +7,25 @@ from edge.protocol.fleet_command import CommandVersion
 from edge.protocol.messages import Beacon, FleetCommand, Halt, Message, Phase, State, Status
 
 _REPEAT_S = 0.2
-_LEAD = 1000  # over the highest decree heard, to outrank also any that is still on its way
+_LEAD = 1000  # over the highest fleet command heard, to outrank also any that is still on its way
 
 
 class FleetStop:
-    """`halt` is drawn by lot, so that no earlier order can have released it."""
+    """Repeats a stop to each robot until it confirms.
+
+    `halt` is random, so that no earlier order can have released it.
+    """
 
     def __init__(self, robots: Sequence[str], are_peers: bool, halt: int) -> None:
         self._robots, self._are_peers, self._halt = robots, are_peers, halt
         self._statuses: dict[str, Status] = {}
         self._beacons: dict[str, Beacon] = {}
         self._issue: Beacon | None = None  # the beacon that it outranks, which also gives the run's clock
-        self._command_version, self._offset_s = CommandVersion(0, Phase.READY, 0), 0.0
+        self._version, self._offset_s = CommandVersion(0, Phase.READY, 0), 0.0
         self._sent_s: dict[str, float] = {}
 
     def unconfirmed(self) -> list[str]:
-        return [name for name in self._robots if not (self._is_halted(name) and self._is_ruled(name))]
+        return [name for name in self._robots if not (self._is_halted(name) and self._has_command(name))]
 
     def unheard(self) -> list[str]:
         return [name for name in self._robots if name not in self._statuses]
@@ -36,58 +39,52 @@ class FleetStop:
                 self._outrank(message, now_s)
         due = list[Message]()
         for name in self.unconfirmed():
-            if now_s - self._sent_s.get(name, -math.inf) >= _REPEAT_S and (words := self._to(name, now_s)):
+            if now_s - self._sent_s.get(name, -math.inf) >= _REPEAT_S and (stops := self._to(name, now_s)):
                 self._sent_s[name] = now_s
-                due += words
+                due += stops
         return due
 
     def _outrank(self, beacon: Beacon, now_s: float) -> None:
-        """The decree names the highest ruling's run, as a robot that changes runs forgets its last."""
-        command_version = CommandVersion.of(beacon)
+        """The stop names the highest command's run, as a robot that changes runs forgets its last."""
+        version = CommandVersion.of(beacon)
         if self._issue is not None:
-            is_on_another_run = command_version.run != self._command_version.run and command_version.outranks(
+            is_other_run = version.run != self._version.run and version.outranks(
                 CommandVersion.of(self._issue)
             )
-            if not (
-                command_version.outranks(self._command_version)
-                or (is_on_another_run and command_version.phase is not Phase.STOPPED)
-            ):
+            is_moving_on = is_other_run and version.phase is not Phase.STOPPED
+            if not (version.outranks(self._version) or is_moving_on):
                 return
         self._issue, self._offset_s = beacon, beacon.time_s - now_s
         # Two of us must not outbid each other.
-        is_a_stop = command_version.phase is Phase.STOPPED and self._command_version.number
-        number = max(command_version.number, self._command_version.number) + _LEAD
-        self._command_version = (
-            command_version if is_a_stop else CommandVersion(number, Phase.STOPPED, command_version.run)
-        )
+        is_a_stop = version.phase is Phase.STOPPED and self._version.number
+        number = max(version.number, self._version.number) + _LEAD
+        self._version = version if is_a_stop else CommandVersion(number, Phase.STOPPED, version.run)
 
     def _to(self, name: str, now_s: float) -> list[Message]:
-        words = list[Message]()
+        stops = list[Message]()
         if (status := self._statuses.get(name)) and not self._is_halted(name):
-            words.append(Halt(robot=name, boot=status.boot, halt=self._halt, echo_s=status.uptime_s))
-        if self._issue and (beacon := self._beacons.get(name)) and not self._is_ruled(name):
-            words.append(
+            stops.append(Halt(robot=name, boot=status.boot, halt=self._halt, echo_s=status.uptime_s))
+        if self._issue and (beacon := self._beacons.get(name)) and not self._has_command(name):
+            stops.append(
                 FleetCommand(
                     robot=name,
                     boot=beacon.boot,
-                    decree=self._command_version.number,
+                    decree=self._version.number,
                     phase=Phase.STOPPED,
-                    run=self._command_version.run,
+                    run=self._version.run,
                     started_unix_s=self._issue.started_unix_s,
                     time_s=round(now_s + self._offset_s, 3),
                 )
             )
-        return words
+        return stops
 
     def _is_halted(self, name: str) -> bool:
         status = self._statuses.get(name)
         return status is not None and status.halt != 0 and status.state is State.STOPPED
 
-    def _is_ruled(self, name: str) -> bool:
+    def _has_command(self, name: str) -> bool:
         beacon = self._beacons.get(name)
-        return not self._are_peers or (
-            beacon is not None and CommandVersion.of(beacon) == self._command_version
-        )
+        return not self._are_peers or (beacon is not None and CommandVersion.of(beacon) == self._version)
 
 
 def _is_news(message: Status | Beacon, last: Status | Beacon | None) -> bool:

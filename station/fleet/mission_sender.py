@@ -11,13 +11,13 @@ from edge.util.errors import BadInputError
 
 log = logging.getLogger(__name__)
 
-_EDITION = "/" + TOPICS[MissionVersion].leaf
+_VERSION_TOPIC = "/" + TOPICS[MissionVersion].leaf
 
 
 class MissionSender:
     """Answers each robot that tells of another mission with the next part of this one.
 
-    `attempt` is drawn by lot, and a robot tries each only once. One that has had this mission is not sent it
+    `attempt` is random, and a robot tries each only once. One that has had this mission is not sent it
     again: it has been given a newer one since, and the two senders would take turns for ever.
     """
 
@@ -39,36 +39,35 @@ class MissionSender:
         """Returns the packets that are not about missions, and those to send."""
         others, due = [], []
         for packet in packets:
-            if not packet.topic.endswith(_EDITION):
+            if not packet.topic.endswith(_VERSION_TOPIC):
                 others.append(packet)
-            elif isinstance(edition := unpack(packet), MissionVersion) and (
-                part := self._hear(edition, is_under_way)
-            ):
-                due.append(pack(part))
+            elif isinstance(version := unpack(packet), MissionVersion):
+                part = self._hear(version, is_under_way)
+                due += [pack(part)] if part else []
         return others, due
 
-    def _hear(self, edition: MissionVersion, is_under_way: bool) -> MissionPart | None:
-        name = edition.robot
-        if edition.digest == self._digest:
+    def _hear(self, version: MissionVersion, is_under_way: bool) -> MissionPart | None:
+        name = version.robot
+        if version.digest == self._digest:
             if self.hindrances.pop(name, None):
                 log.info("%s has this mission now.", name)
             self.briefed.add(name)
             return None
-        if edition.refused == self._attempt:
+        if version.refused == self._attempt:
             self.refusers.add(name)
-            self._hinder(name, f"it refused this one, as {edition.reason}")
+            self._hinder(name, f"it refused this one, as {version.reason}")
         elif name in self.refusers:
             pass
         elif name in self.briefed:
             self._hinder(name, "it was given one since. Restart the station, so that both have the same.")
         elif self._unsendable:
             self._hinder(name, self._unsendable)
-        elif is_under_way or edition.is_under_way:
+        elif is_under_way or version.is_under_way:
             self._hinder(name, "it takes this one only at rest. Pause or stop the fleet.")
         else:
             self._hinder(name, "it is taking this one, and will restart.")
             self.sent_to.add(name)
-            return None if edition.is_trying else self._next_part(edition)
+            return None if version.is_trying else self._next_part(version)
         return None
 
     def _hinder(self, name: str, why: str) -> None:
@@ -76,11 +75,11 @@ class MissionSender:
             log.info("%s has another mission: %s", name, why)
         self.hindrances[name] = why
 
-    def _next_part(self, edition: MissionVersion) -> MissionPart:
-        number = edition.parts % len(self._parts) if edition.attempt == self._attempt else 0
+    def _next_part(self, version: MissionVersion) -> MissionPart:
+        number = version.parts % len(self._parts) if version.attempt == self._attempt else 0
         return MissionPart(
-            robot=edition.robot,
-            boot=edition.boot,
+            robot=version.robot,
+            boot=version.boot,
             attempt=self._attempt,
             digest=self._digest,
             part=number,

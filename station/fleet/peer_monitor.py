@@ -26,7 +26,10 @@ _MOVE_LASTS_S = 5.0  # a boat must not come in long after it was called
 
 
 class PeerMonitor(FleetMode):
-    """`run` is the one in the station's store. The fleet may be on another, which the hub can then join."""
+    """Follows a fleet of peers by their beacons, and relays the operator's commands.
+
+    `run` is the one in the station's store. The fleet may be on another, which the hub can then join.
+    """
 
     def __init__(
         self,
@@ -48,7 +51,7 @@ class PeerMonitor(FleetMode):
         self._mission = mission
         self._statuses: dict[str, Status] = {}
         self._duties: dict[str, Duty] = {}  # as the operator has given them
-        self._command_version = CommandVersion(0, Phase.READY, run)
+        self._version = CommandVersion(0, Phase.READY, run)
         self._wanted: Phase | None = None  # a command that no robot has confirmed yet
         self._issued_s = self._targeted_s = -math.inf
         self._now_s, self._other_clock = 0.0, (0.0, 0.0)  # the start and offset of a run that is not ours
@@ -56,34 +59,24 @@ class PeerMonitor(FleetMode):
     @property
     def phase(self) -> Phase:
         """Finished once all that are heard have, and the silent have had time to come home."""
-        command_version = self._command_version
-        beacons = [
-            robot.beacon for robot in self._robots.values() if robot.beacon and robot.is_linked(self._now_s)
-        ]
+        version = self._version
+        beacons = [r.beacon for r in self._robots.values() if r.beacon and r.is_linked(self._now_s)]
         if (
-            command_version.phase.is_under_way
+            version.phase.is_under_way
             and any(b.is_done for b in beacons)
-            and all(CommandVersion.of(b) == command_version and (b.is_done or is_absent(b)) for b in beacons)
+            and all(CommandVersion.of(b) == version and (b.is_done or is_absent(b)) for b in beacons)
             and not any(robot.is_still_out(self._now_s, self._mission) for robot in self._robots.values())
         ):
-            return Phase.FINISHED if command_version.run == self.run else Phase.READY  # ours has not begun
-        # Robots that have been switched off since hold no decree, but their cards remember the run.
-        if (
-            not command_version.number
-            and beacons
-            and all(b.run == self.run and b.is_survey_over for b in beacons)
-        ):
+            return Phase.FINISHED if version.run == self.run else Phase.READY  # ours has not begun
+        # Robots that have been switched off since hold no fleet command, but their cards remember the run.
+        if not version.number and beacons and all(b.run == self.run and b.is_survey_over for b in beacons):
             return Phase.FINISHED
-        return command_version.phase
+        return version.phase
 
     @property
     def is_starting(self) -> bool:
         """Whether the operator has started the station's own run, which robots may not have heard yet."""
-        return (
-            self._command_version.number > 0
-            and self._command_version.run == self.run
-            and self._command_version.phase.is_under_way
-        )
+        return self._version.number > 0 and self._version.run == self.run and self._version.phase.is_under_way
 
     def join(self, run: int, started_unix_s: float, offset_s: float) -> None:
         self.run, self._started_unix_s, self.offset_s, self.elapsed_s = run, started_unix_s, offset_s, 0.0
@@ -137,7 +130,7 @@ class PeerMonitor(FleetMode):
         heard = [robot.beacon for robot in self._robots.values() if robot.beacon and robot.is_linked(now_s)]
         if now_s - self._issued_s >= HEARTBEAT_S:
             self._issued_s = now_s
-            number, phase, run = self._command_version
+            number, phase, run = self._version
             started_unix_s, offset_s = (
                 (self._started_unix_s, self.offset_s) if run == self.run else self._other_clock
             )
@@ -153,13 +146,11 @@ class PeerMonitor(FleetMode):
                     time_s=round(now_s + offset_s, 3),
                 )
                 for beacon in heard
-                if self._command_version.outranks(CommandVersion.of(beacon))
+                if self._version.outranks(CommandVersion.of(beacon))
             )
         if now_s - self._targeted_s >= _TARGETS_EVERY_S:
             self._targeted_s = now_s
-            messages += (
-                Targets(robot=beacon.robot, boot=beacon.boot, points=self._targets) for beacon in heard
-            )
+            messages += (Targets(robot=one.robot, boot=one.boot, points=self._targets) for one in heard)
         return messages
 
     def summaries(self) -> list[RobotSummary]:
@@ -181,18 +172,18 @@ class PeerMonitor(FleetMode):
 
     def _issue(self) -> None:
         if self._wanted is not None:
-            run = self.run if self._wanted is Phase.SURVEYING else self._command_version.run
+            run = self.run if self._wanted is Phase.SURVEYING else self._version.run
             self._issued_s = -math.inf
-            self._command_version = CommandVersion(self._command_version.number + 1, self._wanted, run)
+            self._version = CommandVersion(self._version.number + 1, self._wanted, run)
 
     def _follow(self, beacon: Beacon, now_s: float) -> None:
-        command_version = CommandVersion.of(beacon)
-        if command_version.outranks(self._command_version):
-            self._command_version = command_version
+        version = CommandVersion.of(beacon)
+        if version.outranks(self._version):
+            self._version = version
             self._issue()  # the operator had not known of it, and must still be obeyed
-        elif command_version == self._command_version:
+        elif version == self._version:
             self._wanted = None
-        if beacon.run != self.run and beacon.run == self._command_version.run:
+        if beacon.run != self.run and beacon.run == self._version.run:
             self._other_clock = beacon.started_unix_s, beacon.time_s - now_s
         elif beacon.run == self.run:
             self.elapsed_s = max(self.elapsed_s, beacon.elapsed_s)

@@ -1,4 +1,4 @@
-"""The station's book of who holds which ground: legs are offered, and retreats make room for them."""
+"""The station's reservation table: legs are offered, and return paths make room for them."""
 
 import math
 from functools import cache, partial
@@ -29,10 +29,12 @@ _MOST_UNCONFIRMED = 8
 
 
 class ReservationTable:
+    """Grants legs and return paths so that all robots' footprints stay the gap apart."""
+
     def __init__(self, mission: Mission, roadmap: Roadmap, executives: list[Executive]) -> None:
         self._mission, self._roadmap, self._executives = mission, roadmap, executives
         self._has_return_paths, self._gap_m = has_return_paths(mission), mission.fleet.gap_m
-        self._offers: dict[int, tuple[Point, Point]] = {}  # legs that wait for a retreat to be given up
+        self._offers: dict[int, tuple[Point, Point]] = {}  # legs that wait for a return path to be given up
         self._looked_s = [-math.inf] * len(executives)
 
     @property
@@ -40,13 +42,11 @@ class ReservationTable:
         return bool(self._offers)
 
     def constraints(self, now_s: float) -> tuple[MoveConstraints, MoveConstraints]:
-        reservations = (
-            reserved for footprint in self._footprints(now_s) for reserved in footprint.reservations()
-        )
+        reservations = (one for footprint in self._footprints(now_s) for one in footprint.reservations())
         return constraints_of(reservations, self._roadmap.shore, self._mission.fleet)
 
     def _other_robots(self, now_s: float) -> list[OtherRobot]:
-        other_robots = [
+        others = [
             OtherRobot(
                 index,
                 (),
@@ -59,90 +59,80 @@ class ReservationTable:
             for index, executive in enumerate(self._executives)
         ]
         for footprint in self._footprints(now_s):
-            other_robots[footprint.owner] = other_robots[footprint.owner]._replace(
+            others[footprint.owner] = others[footprint.owner]._replace(
                 reserved=footprint.reserved,
                 is_survey_over=self._executives[footprint.owner].is_survey_over,
                 is_moving=footprint.is_moving,
                 fixed_ways=footprint.ways if footprint.is_fixed else (),
             )
-        return other_robots
+        return others
 
     def clear_legs(self, now_s: float, elapsed_s: float) -> None:
-        constraints, other_robots = None, cache(partial(self._other_robots, now_s))
+        constraints, others = None, cache(partial(self._other_robots, now_s))
         for index, executive in enumerate(self._executives):
-            robot_state, stage = executive.robot_state, executive.stage
-            executive.update(other_robots, now_s, elapsed_s)
+            state, stage = executive.robot_state, executive.stage
+            executive.update(others, now_s, elapsed_s)
             if executive.stage is not stage:
                 constraints = None
-                other_robots.cache_clear()
+                others.cache_clear()
             if index in self._offers:
                 self._settle(index, now_s)
                 constraints = None
-                other_robots.cache_clear()
-            while index not in self._offers and executive.wants_leg and robot_state.is_in_touch(now_s):
+                others.cache_clear()
+            while index not in self._offers and executive.wants_leg and state.is_in_touch(now_s):
                 constraints = constraints or self.constraints(now_s)
                 end = executive.next_leg(now_s, elapsed_s, *constraints)
-                other_robots.cache_clear()  # its wish may have changed, and its claim is about to
+                others.cache_clear()  # its requested path may have changed, and its reservation is about to
                 if end is None:
                     break
-                self._offers[index] = robot_state.route_end, end
+                self._offers[index] = state.route_end, end
                 self._settle(index, now_s)
-                constraints = None  # the new leg is a new claim
+                constraints = None  # the new leg is a new reservation
             if self._has_return_paths and now_s - self._looked_s[index] >= LOOK_EVERY_S:
                 self._look_over(index, now_s)
 
     def _settle(self, index: int, now_s: float) -> None:
-        """Release an offered leg, or have the retreats that it crosses moved, or take it back."""
-        robot_state, leg = self._executives[index].robot_state, self._offers[index]
+        """Release an offered leg, or have the return paths that it crosses moved, or take it back."""
+        state, leg = self._executives[index].robot_state, self._offers[index]
         in_the_way = [
             footprint
             for footprint in (self._footprints(now_s) if self._has_return_paths else ())
             if footprint.owner != index and crosses(footprint.ways, leg, self._gap_m)
         ]
-        is_wanted = (
-            robot_state.is_synced and robot_state.route_end == leg[0] and robot_state.is_in_touch(now_s)
-        )
+        is_wanted = state.is_synced and state.route_end == leg[0] and state.is_in_touch(now_s)
         if not is_wanted or any(footprint.is_fixed for footprint in in_the_way):
             del self._offers[index]
         elif not in_the_way:
             del self._offers[index]
-            robot_state.extend(leg[1])
+            state.extend(leg[1])
             self._renew(index, now_s)
         else:
             for footprint in in_the_way:
-                if crosses(
-                    [self._executives[footprint.owner].robot_state.return_paths.way], leg, self._gap_m
-                ):
+                path = self._executives[footprint.owner].robot_state.return_paths.way
+                if crosses([path], leg, self._gap_m):
                     self._renew(footprint.owner, now_s)
 
     def _look_over(self, index: int, now_s: float) -> None:
         executive = self._executives[index]
-        self._looked_s[index], return_paths = now_s, executive.robot_state.return_paths
-        if not (
-            executive.is_launched
-            and executive.robot_state.is_synced
-            and executive.robot_state.is_in_touch(now_s)
-        ):
+        state = executive.robot_state
+        self._looked_s[index], paths = now_s, state.return_paths
+        if not (executive.is_launched and state.is_synced and state.is_in_touch(now_s)):
             return
-        taken = occupied_segments(
-            footprint for footprint in self._footprints(now_s) if footprint.owner != index
-        )
-        is_good = return_paths.way[-1:] == [executive.home] and is_clear(return_paths.way, taken, self._gap_m)
-        if not is_good and len(return_paths.held) < _MOST_UNCONFIRMED:
+        taken = occupied_segments(one for one in self._footprints(now_s) if one.owner != index)
+        is_good = paths.way[-1:] == [executive.home] and is_clear(paths.way, taken, self._gap_m)
+        if not is_good and len(paths.held) < _MOST_UNCONFIRMED:
             self._renew(index, now_s)
 
     def _renew(self, index: int, now_s: float) -> None:
         if not self._has_return_paths:
             return
-        executive, others = self._executives[index], [g for g in self._footprints(now_s) if g.owner != index]
-        taken = occupied_segments(
-            others, (other.home for other in self._executives if other is not executive)
-        )
-        way = find_return_path(
-            self._roadmap, executive.robot_state.route_end, executive.home, taken, self._gap_m
-        )
+        executive = self._executives[index]
+        others = [one for one in self._footprints(now_s) if one.owner != index]
+        homes = (other.home for other in self._executives if other is not executive)
+        taken, state = occupied_segments(others, homes), executive.robot_state
+        way = find_return_path(self._roadmap, state.route_end, executive.home, taken, self._gap_m)
         legs = [footprint.leg for footprint in others if footprint.leg]
-        executive.robot_state.return_paths.replace(cut_short(way, taken, legs, self._gap_m))
+        state.return_paths.replace(cut_short(way, taken, legs, self._gap_m))
         self._looked_s[index] = now_s
 
     def _footprints(self, now_s: float) -> list[Footprint]:
@@ -150,16 +140,16 @@ class ReservationTable:
         for index, executive in enumerate(self._executives):
             if not executive.is_afloat:
                 continue
-            robot_state, leg = executive.robot_state, self._offers.get(index)
-            reserved = [*robot_state.footprint, *(leg or ())]
+            state, leg = executive.robot_state, self._offers.get(index)
+            reserved = [*state.footprint, *(leg or ())]
             footprints.append(
                 Footprint(
                     index,
-                    adrift(reserved, robot_state.unseen_s(now_s), self._mission),
+                    adrift(reserved, state.unseen_s(now_s), self._mission),
                     leg,
-                    after_silence(robot_state.return_paths.held, now_s - robot_state.heard_s, self._mission),
-                    robot_state.is_moving(now_s) or leg is not None,
-                    not robot_state.is_in_touch(now_s),
+                    after_silence(state.return_paths.held, now_s - state.heard_s, self._mission),
+                    state.is_moving(now_s) or leg is not None,
+                    not state.is_in_touch(now_s),
                 )
             )
         return footprints

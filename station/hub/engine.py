@@ -1,4 +1,4 @@
-"""The station's mathematics, one question at a time, on the worker's thread."""
+"""The station's model and planner, which run on a worker thread, one request at a time."""
 
 import logging
 from collections.abc import Iterable
@@ -20,6 +20,8 @@ _SPIKE = "%s read %g at %.0f s, far from its readings before and after. The map 
 
 
 class Request(NamedTuple):
+    """One job for the station's engine: update the model, and perhaps map, check precision and plan."""
+
     time_s: float
     mission: Mission  # whose targets may have changed
     everything: list[Sample] | None  # to build the model again from
@@ -29,6 +31,8 @@ class Request(NamedTuple):
 
 
 class Result(NamedTuple):
+    """The engine's answer: planned paths, the map, whether that is precise enough, and whole routes."""
+
     paths: Paths
     field_map: FieldMap | None
     is_precise: bool
@@ -36,7 +40,10 @@ class Result(NamedTuple):
 
 
 class StationEngine:
-    """Any thread may put samples into `unmodelled`."""
+    """The station's survey engine, with its queue of new samples.
+
+    Any thread may put samples into `unmodelled`.
+    """
 
     def __init__(self, mission: Mission, seed: int, stored: Iterable[Sample]) -> None:
         self.engine = SurveyEngine(mission, seed)

@@ -42,7 +42,9 @@ _BATCH = 256  # samples that may gather before the model is given them unasked
 
 
 class Hub:
-    """The mathematics goes to `executor`, one job at a time, and a step never waits for it.
+    """Joins the store, the engine and the fleet's logic.
+
+    The mathematics goes to `executor`, one job at a time, and a step never waits for it.
 
     With a `live_grid`, `field_map` is kept up to date on it.
     """
@@ -58,9 +60,8 @@ class Hub:
         for name, duty in store.fact("duties", {}).items():
             if name in mission.names:
                 self.coordinator.direct(name, Duty(duty))
-        self._stages = {
-            name: (Stage(stage), spent) for name, (stage, spent) in store.fact("stages", {}).items()
-        }
+        stages = store.fact("stages", {})
+        self._stages = {name: (Stage(stage), is_over) for name, (stage, is_over) in stages.items()}
         self.coordinator.restore(store.logs_m(), self._stages)
         self._roadmap = roadmap_of(mission)
         self.field_map: FieldMap | None = None
@@ -90,12 +91,9 @@ class Hub:
 
     @property
     def refused(self) -> int:
-        """Items that a full queue or card could not take, here and on the robots."""
-        return (
-            self._engine.unmodelled.refused
-            + self._unstored
-            + sum(status.refused for status in self.statuses())
-        )
+        """Items that a full queue or SD card could not take, here and on the robots."""
+        here = self._engine.unmodelled.refused + self._unstored
+        return here + sum(status.refused for status in self.statuses())
 
     @property
     def unmodelled(self) -> int:
@@ -143,9 +141,8 @@ class Hub:
         if (dock := dock_of(self.store.mission)) is None:
             return {}
         robots = self.coordinator.summaries()
-        made = moves(
-            command, robots, may_be_called(robots, self.coordinator.phase, now_s), dock, self._roadmap
-        )
+        callable_ = may_be_called(robots, self.coordinator.phase, now_s)
+        made = moves(command, robots, callable_, dock, self._roadmap)
         for name, stage in made.items():
             self.coordinator.move(name, stage)
         return made
@@ -288,5 +285,5 @@ class Hub:
 
 
 def _stages_of(robots: list[RobotSummary]) -> dict[str, tuple[Stage, bool]]:
-    """With each, whether the boat is spent."""
+    """With each, whether the boat's survey is over."""
     return {robot.name: (robot.stage, robot.is_survey_over) for robot in robots if robot.stage}

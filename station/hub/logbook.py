@@ -29,6 +29,8 @@ _REFUSING_S = 30.0  # since the last refusal
 
 
 class Event(NamedTuple):
+    """One entry in a run's logbook."""
+
     time_s: float  # on the run's clock
     robot: str  # "" for the fleet or the station
     text: str
@@ -39,7 +41,7 @@ def stored_events(store: Store) -> list[Event]:
 
 
 class Logbook:
-    """Writes a line for each change, and none while things stay as they are. It keeps the latest events."""
+    """A run's event log, with a line for each change. It keeps the latest events."""
 
     def __init__(self, earlier: Iterable[Event] = ()) -> None:
         self.events = deque(earlier, maxlen=MOST_EVENTS)
