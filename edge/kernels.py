@@ -1,9 +1,9 @@
-"""Kernels: how alike the field is at two places and times.
+"""Covariance functions (kernels) over space and time.
 
 Most are k = variance · ρ(r), with r² = h² + u². Here h² = (Δa / length[0])² + (Δb / length[1])², along
 axes that are turned `angle` radians anticlockwise from x and y, and u = Δt / timescale.
 
-A new kernel is one class in this file, with its formula and that formula's slope. Its compiled loops,
+A new kernel is one class in this file, with its formula and that formula's derivative. Its compiled loops,
 its gradients, its fitting and its name in a mission all follow from that.
 """
 
@@ -26,7 +26,9 @@ _NAMED: dict[str, type["Kernel"]] = {}  # as a mission calls them
 
 @dataclass(frozen=True, init=False)
 class Kernel:
-    """`length` is one number or a pair. With no `timescale` the field stands still.
+    """The base class of covariance functions.
+
+    `length` is one number or a pair. With no `timescale` the field stands still.
 
     Kernels can be added, and multiplied by a positive weight.
     """
@@ -75,7 +77,7 @@ class Kernel:
         return out
 
     def gradients(self, p: ArrayLike, q: ArrayLike) -> tuple[Floats, Floats]:
-        """The slopes of k between two points of x, y, t: by p's x and y (2,), and by parameters (terms, 6).
+        """The gradients of k at two points of x, y, t: by p's x and y (2,), and by parameters (terms, 6).
 
         Those are log variance, the logs of both lengths, log timescale, angle and log bias.
         """
@@ -120,7 +122,7 @@ class Kernel:
     @staticmethod
     @scalar
     def _join(space: Profile, time: Profile, h2: float, u2: float) -> Triple:
-        """ρ, and its slopes by h² and u². Here time is a third direction."""
+        """ρ, and its derivatives by h² and u². Here time is a third direction."""
         value, slope = space(h2 + u2)
         return value, slope, slope
 
@@ -174,7 +176,7 @@ def _columns_of(form: Form, join: Join, space: Profile, time: Profile) -> list[f
 
 
 class SquaredExponential(Kernel, name="squared-exponential"):
-    """ρ = exp(−r² / 2). For very smooth fields."""
+    """The squared-exponential kernel: ρ = exp(−r² / 2). For very smooth fields."""
 
     @staticmethod
     @scalar
@@ -184,7 +186,7 @@ class SquaredExponential(Kernel, name="squared-exponential"):
 
 
 class Matern12(Kernel, name="matern12"):
-    """ρ = exp(−r), geostatistics' exponential model. For rough fields."""
+    """The Matérn 1/2 kernel: ρ = exp(−r), geostatistics' exponential model. For rough fields."""
 
     @staticmethod
     @scalar
@@ -195,7 +197,7 @@ class Matern12(Kernel, name="matern12"):
 
 
 class Matern32(Kernel, name="matern32"):
-    """ρ = (1 + s) exp(−s) with s = √3 r. Once differentiable."""
+    """The Matérn 3/2 kernel: ρ = (1 + s) exp(−s) with s = √3 r. Once differentiable."""
 
     @staticmethod
     @scalar
@@ -206,7 +208,7 @@ class Matern32(Kernel, name="matern32"):
 
 
 class Matern52(Kernel, name="matern52"):
-    """ρ = (1 + s + s² / 3) exp(−s) with s = √5 r. Twice differentiable."""
+    """The Matérn 5/2 kernel: ρ = (1 + s + s² / 3) exp(−s) with s = √5 r. Twice differentiable."""
 
     @staticmethod
     @scalar
@@ -217,7 +219,7 @@ class Matern52(Kernel, name="matern52"):
 
 
 class Spherical(Kernel, name="spherical"):
-    """ρ = 1 − 3r / 2 + r³ / 2 up to r = 1, so `length` is the variogram's range."""
+    """The spherical kernel: ρ = 1 − 3r / 2 + r³ / 2 up to r = 1, so `length` is the variogram's range."""
 
     _is_compact = True
 
@@ -229,7 +231,10 @@ class Spherical(Kernel, name="spherical"):
 
 
 class Wu(Kernel, name="wu"):
-    """ρ = (1 − r)⁴ (1 + 4r + 3r² + 3r³ / 4) up to r = 1. Once differentiable."""
+    """Wu's compactly supported kernel.
+
+    ρ = (1 − r)⁴ (1 + 4r + 3r² + 3r³ / 4) up to r = 1. Once differentiable.
+    """
 
     _is_compact = True
 
@@ -243,7 +248,10 @@ class Wu(Kernel, name="wu"):
 
 
 class Compact(Kernel, name="compact"):
-    """ρ = [(1 − r) sin w + (1 − cos w) / π] / w with w = 2π r, up to r = 1 (Xu 2011, equation 5.15)."""
+    """A compactly supported kernel.
+
+    ρ = [(1 − r) sin w + (1 − cos w) / π] / w with w = 2π r, up to r = 1 (Xu 2011, equation 5.15).
+    """
 
     _is_compact = True
 
@@ -264,7 +272,10 @@ class Compact(Kernel, name="compact"):
 
 
 class Rational(Kernel, name="rational"):
-    """ρ = (1 + r²)^(−3/2). Smooth, with a long tail (Singh et al. 2010, equation 10)."""
+    """A rational quadratic kernel.
+
+    ρ = (1 + r²)^(−3/2). Smooth, with a long tail (Singh et al. 2010, equation 10).
+    """
 
     @staticmethod
     @scalar
@@ -275,7 +286,10 @@ class Rational(Kernel, name="rational"):
 
 
 class Separable(Kernel, name="separable"):
-    """ρ = exp(−h² − u²): Singh et al.'s equation 11 at c = 0, the only c at which it is a covariance."""
+    """A separable space-time kernel.
+
+    ρ = exp(−h² − u²): Singh et al.'s equation 11 at c = 0, the only c at which it is a covariance.
+    """
 
     @staticmethod
     @scalar
@@ -285,7 +299,10 @@ class Separable(Kernel, name="separable"):
 
 
 class NonSeparable(Kernel, name="non-separable"):
-    """ρ = ψ / (ψ² + h²)^(3/2) with ψ = 1 + u² (Singh et al. 2010, equation 9)."""
+    """A non-separable space-time kernel.
+
+    ρ = ψ / (ψ² + h²)^(3/2) with ψ = 1 + u² (Singh et al. 2010, equation 9).
+    """
 
     @staticmethod
     @scalar
@@ -297,7 +314,10 @@ class NonSeparable(Kernel, name="non-separable"):
 
 
 class Gneiting(Kernel, name="gneiting"):
-    """ρ = exp(−h² / ψ) / ψ with ψ = 1 + u²: a valid Gaussian in which small features fade first."""
+    """Gneiting's space-time kernel.
+
+    ρ = exp(−h² / ψ) / ψ with ψ = 1 + u²: a valid Gaussian in which small features fade first.
+    """
 
     @staticmethod
     @scalar
@@ -309,7 +329,9 @@ class Gneiting(Kernel, name="gneiting"):
 
 @dataclass(frozen=True, init=False)
 class NeuralNetwork(Kernel, name="neural-network"):
-    """k = variance · asin[(bias + 2 p·q) / √((1 + bias + 2 p·p) (1 + bias + 2 q·q))].
+    """The non-stationary neural-network (arcsine) kernel.
+
+    k = variance · asin[(bias + 2 p·q) / √((1 + bias + 2 p·p) (1 + bias + 2 q·q))].
 
     p and q are the points less `origin` (x, y, t), over the scales. It suits a front near the origin.
     """
@@ -338,7 +360,10 @@ class NeuralNetwork(Kernel, name="neural-network"):
 
 @dataclass(frozen=True, init=False)
 class SpaceTime(Kernel):
-    """ρ_space(h) · ρ_time(u), with the lengths of `space`, the timescale of `time`, and both variances."""
+    """The product of a kernel in space and one in time.
+
+    ρ_space(h) · ρ_time(u), with the lengths of `space`, the timescale of `time`, and both variances.
+    """
 
     space: type[Kernel]
     time: type[Kernel]
@@ -360,7 +385,9 @@ class SpaceTime(Kernel):
 
 @dataclass(frozen=True, init=False)
 class Anchored(Kernel):
-    """k(p + q) + k(p − q) − 2 [k(p) + k(q) − k(0)] for a stationary k, with p and q less `origin` (x, y, t).
+    """A non-stationary kernel, made from a stationary one and an origin.
+
+    k(p + q) + k(p − q) − 2 [k(p) + k(q) − k(0)] for a stationary k, with p and q less `origin` (x, y, t).
 
     On `NonSeparable` and `Separable` these are Singh et al.'s equations 12 and 13. The variance is 0
     at the origin, and the field is the same at opposite points, so put the origin outside the area.
@@ -381,7 +408,10 @@ class Anchored(Kernel):
 
 @dataclass(frozen=True, init=False)
 class Sum(Kernel):
-    """What `0.3 * a + 0.7 * b` gives. It shows the total variance, and the scales of its largest term."""
+    """A sum of kernels, as `0.3 * a + 0.7 * b` gives.
+
+    It shows the total variance, and the scales of its largest term.
+    """
 
     _terms: tuple[Kernel, ...]
 

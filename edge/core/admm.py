@@ -1,6 +1,6 @@
 """Proximal ADMM for the entropy of the next readings (Le, Nguyen and Nghiem, algorithm 1).
 
-The ends s obey the limits, their free copy z follows the gradient, and the duals μ draw the two together.
+The ends s obey the constraints, their free copy z follows the gradient, and the duals μ pull them together.
 An iteration has two halves, between which robots that each hold one row tell each other their s.
 """
 

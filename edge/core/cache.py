@@ -24,11 +24,8 @@ class _Files:
 
     def __init__(self, own: Any) -> None:
         self.flush, self._dump, self._open_for_write = own.flush, own._dump, own._open_for_write
-        self._source_stamp, self._data_path, self._data_name = (
-            own._source_stamp,
-            own._data_path,
-            own._data_name,
-        )
+        self._source_stamp, self._data_path = own._source_stamp, own._data_path
+        self._data_name = own._data_name
 
     def save(self, key: Any, data: Any) -> None:
         body = self._dump((self._source_stamp, key, data))

@@ -66,9 +66,9 @@ def loops(form: Form, join: Join, space: Profile, time: Profile) -> tuple[Any, .
         scales, p = _scales(term), (x[0], y[0], t[0])
         by_x = by_y = 0.0
         for j in range(n[0]):
-            slopes = form(join, space, time, scales, p, (xs[j], ys[j], ts[j]))
-            by_x += weights[j] * slopes[1]
-            by_y += weights[j] * slopes[2]
+            partials = form(join, space, time, scales, p, (xs[j], ys[j], ts[j]))
+            by_x += weights[j] * partials[1]
+            by_y += weights[j] * partials[2]
         out[0] += term[VARIANCE] * by_x
         out[1] += term[VARIANCE] * by_y
 
@@ -78,19 +78,19 @@ def loops(form: Form, join: Join, space: Profile, time: Profile) -> tuple[Any, .
         scales, p = _scales(term), (x[0], y[0], t[0])
         by_variance = by_x = by_y = by_t = by_angle = by_bias = 0.0
         for j in range(n[0]):
-            slopes = form(join, space, time, scales, p, (xs[j], ys[j], ts[j]))
-            by_variance += weights[j] * slopes[0]
-            by_x += weights[j] * slopes[3]
-            by_y += weights[j] * slopes[4]
-            by_t += weights[j] * slopes[5]
-            by_angle += weights[j] * slopes[6]
-            by_bias += weights[j] * slopes[7]
+            partials = form(join, space, time, scales, p, (xs[j], ys[j], ts[j]))
+            by_variance += weights[j] * partials[0]
+            by_x += weights[j] * partials[3]
+            by_y += weights[j] * partials[4]
+            by_t += weights[j] * partials[5]
+            by_angle += weights[j] * partials[6]
+            by_bias += weights[j] * partials[7]
         for slot, total in enumerate((by_variance, by_x, by_y, by_t, by_angle, by_bias)):
             out[slot] += term[VARIANCE] * total
 
     parts = form, join, space, time
-    slopes = (callback(loop, _SLOPES, parts) for loop in (by_position, by_parameters))
-    return callback(values, _BLOCK, parts), *slopes
+    gradients = (callback(loop, _SLOPES, parts) for loop in (by_position, by_parameters))
+    return callback(values, _BLOCK, parts), *gradients
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""Two goals that are log determinants: the entropy of the next readings, and what they tell of references."""
+"""Two log-determinant objectives: the entropy of the next readings, and their mutual information."""
 
 import math
 from typing import NamedTuple
@@ -15,13 +15,18 @@ NUGGET = 1e-6  # of the variance, at each reference: without it a smooth kernel'
 
 
 class EntropyGoal(NamedTuple):
-    """log det(S / noise), for the covariance S of the readings (Le, Nguyen and Nghiem, equation 4)."""
+    """The joint entropy of the next readings.
+
+    log det(S / noise), for the covariance S of the readings (Le, Nguyen and Nghiem, equation 4).
+    """
 
     posterior: PlannedPosterior
 
 
 class InformationGoal(NamedTuple):
-    """The fall in log det of the field's covariance at m references (Singh et al. 2010, equation 14).
+    """The mutual information between the next readings and the field at reference points.
+
+    The fall in log det of the field's covariance at m references (Singh et al. 2010, equation 14).
 
     Information is mutual, so this is the readings' entropy less what it would be if the field at the
     references were known. That takes determinants of the probes' size, not of the references'.

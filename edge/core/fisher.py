@@ -1,4 +1,4 @@
-"""The goal of learning the kernel: the Fisher information of d hyperparameters (Xu and Choi 2011, section 5).
+"""The objective for learning the kernel: Fisher information of d hyperparameters (Xu and Choi 2011, §5).
 
 With C the covariance of all readings, P = C⁻¹ and Dᵢ = ∂C/∂ψᵢ, it is Fᵢⱼ = ½ tr(P Dᵢ P Dⱼ) = ½ ⟨Mᵢ, Mⱼ⟩,
 where Mᵢ = U⁻ᵀ Dᵢ U⁻¹. A reading adds one row and column to each Mᵢ and changes no other, in O(d n²).
@@ -18,7 +18,7 @@ from edge.util.arrays import Floats
 
 
 class FisherGoal(NamedTuple):
-    """log det F, or with `weights` W, −log tr(W F⁻¹)."""
+    """The Fisher information objective: log det F, or with `weights` W, −log tr(W F⁻¹)."""
 
     kernel: Floats
     noise_variance: float
@@ -93,7 +93,7 @@ def _times_precision(goal: FisherGoal, size: int, rows: Floats, count: int) -> N
 
 @implements(differentiate, FisherGoal)
 def _gain_slopes(goal: FisherGoal, n: int, moves: Moves) -> None:
-    """With G the criterion's slope by F, it changes by Σᵢ tr(dDᵢ Eᵢ) − tr(dC T).
+    """With G the criterion's gradient by F, it changes by Σᵢ tr(dDᵢ Eᵢ) − tr(dC T).
 
     Here Eᵢ = Σⱼ Gᵢⱼ P Dⱼ P and T = P Σᵢ Dᵢ Eᵢ. Only the probes' rows of these are needed.
     """

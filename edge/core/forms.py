@@ -1,7 +1,7 @@
 """How a kernel's formula meets two points: scaling, rotation, and the chain rule for every gradient.
 
 A *profile* maps r² to ρ and dρ/d(r²). A *join* makes of a profile in space and one in time
-ρ(h², u²) and its slopes by both, where h and u are the lags over their scales. A *form* makes of a
+ρ(h², u²) and its derivatives by both, where h and u are the lags over their scales. A *form* makes of a
 join the correlation of two points, and its `Slopes`.
 """
 
@@ -15,7 +15,7 @@ Profile = Callable[[float], tuple[float, float]]
 Join = Callable[[Profile, Profile, float, float], Triple]
 # 1/length_x, 1/length_y, 1/timescale, the angle's cosine and sine, the bias, and the origin's x, y, t.
 Scales = tuple[float, float, float, float, float, float, float, float, float]
-# The correlation; its slopes by the first point's x and y; and by log length_x, log length_y,
+# The correlation; its derivatives by the first point's x and y; and by log length_x, log length_y,
 # log timescale, the angle and log bias.
 Slopes = tuple[float, float, float, float, float, float, float, float]
 Form = Callable[[Join, Profile, Profile, Scales, Triple, Triple], Slopes]
@@ -41,7 +41,7 @@ def _scaled(scales: Scales, p: Triple, q: Triple) -> Triple:
 
 @scalar
 def _unscaled(scales: Scales, by_a: float, by_b: float) -> tuple[float, float]:
-    """Slopes along the kernel's axes, as slopes by x and y."""
+    """A gradient along the kernel's axes, as one by x and y."""
     rate_x, rate_y, _, cosine, sine = scales[:5]
     return by_a * rate_x * cosine - by_b * rate_y * sine, by_a * rate_x * sine + by_b * rate_y * cosine
 
@@ -87,7 +87,7 @@ def anchored(join: Join, space: Profile, time: Profile, scales: Scales, p: Tripl
 def arcsine(join: Join, space: Profile, time: Profile, scales: Scales, p: Triple, q: Triple) -> Slopes:
     """asin(A / √(B C)), with A = bias + 2 p·q, B = 1 + bias + 2 p·p and C = 1 + bias + 2 q·q.
 
-    Each slope is (dA − ½ A (dB / B + dC / C)) / √(B C − A²).
+    Each derivative is (dA − ½ A (dB / B + dC / C)) / √(B C − A²).
     """
     bias = scales[5]
     a, b, u = _scaled(scales, p, scales[6:])

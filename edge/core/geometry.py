@@ -1,9 +1,9 @@
-"""How far a robot may go along a straight line. Every planner and every granted leg asks here.
+"""Collision checks for straight moves, against the shore and other robots' reservations.
 
 A shore is an array of segments (s, 4): x₀, y₀, x₁, y₁ for each edge of the outline and its holes.
-A claim is the ground that a robot holds: the segments of the route it has still to drive, or the
-point where it stands. A robot's cell is the Voronoi cell of its anchor, the start of its next move,
-against the others' claims.
+A reservation is the segments of route that a robot has still to drive, or the point where it stands.
+A robot's cell is the Voronoi cell of the start of its next move, against the others' reservations.
+Every planner and every granted leg is checked here.
 """
 
 import math
@@ -21,13 +21,13 @@ Wall = tuple[float, float, float]  # a move m must keep m · (nx, ny) ≤ room
 
 
 class MoveConstraints(NamedTuple):
-    """All that bounds the fleet's next moves."""
+    """The obstacles and clearances that bound the fleet's next moves."""
 
     shore: Floats  # (s, 4)
     margin_m: float  # to keep from the shore
     reserved: Floats  # (c, 4)
-    owners: Ints  # (c,): the robot that holds each claim
-    gap_m: float  # to keep from others' claims: the separation, plus each robot's margin
+    owners: Ints  # (c,): the robot that holds each segment
+    gap_m: float  # to keep from others' reservations: the separation, plus each robot's margin
 
 
 @in_order
@@ -115,10 +115,10 @@ def shore_reaches(shore: Floats, margin_m: float, moves: Floats, out: Floats) ->
 def cell_reach(
     constraints: MoveConstraints, robot: int, x: float, y: float, to_x: float, to_y: float
 ) -> float:
-    """The share, 0 to 1, of the move from the anchor (x, y) that stays in the robot's shrunk cell.
+    """The share, 0 to 1, of the move from the start (x, y) that stays in the robot's shrunk cell.
 
-    For each claim of another robot, at distance d in the unit direction n: (p − anchor) · n ≤
-    (d − gap) / 2. The whole claim lies beyond d along n, so the move keeps at least the gap from it.
+    For each segment reserved by another robot, at distance d in the unit direction n: (p − start) · n ≤
+    (d − gap) / 2. The whole segment lies beyond d along n, so the move keeps at least the gap from it.
     """
     mx, my = to_x - x, to_y - y
     length = math.sqrt(mx * mx + my * my)
@@ -154,17 +154,18 @@ def confine(
 
 @in_order
 def _wall(constraints: MoveConstraints, robot: int, x: float, y: float, side_m: float, index: int) -> Wall:
-    """The claims, the edges of the shore, and the four sides of a square about (x, y), each as a wall."""
+    """The half-plane of a reserved segment, a shore edge, or a side of a square about (x, y), by index."""
     reserved, edges = len(constraints.reserved), len(constraints.shore)
     if index >= reserved + edges:
         side = index - reserved - edges
         return (side == 0) - 1.0 * (side == 1), (side == 2) - 1.0 * (side == 3), side_m
-    is_claim = index < reserved
-    dx, dy = _towards(constraints.reserved[index] if is_claim else constraints.shore[index - reserved], x, y)
+    is_robot = index < reserved
+    edge = constraints.reserved[index] if is_robot else constraints.shore[index - reserved]
+    dx, dy = _towards(edge, x, y)
     distance = math.sqrt(dx * dx + dy * dy)
-    if distance == 0.0 or (is_claim and constraints.owners[index] == robot):
+    if distance == 0.0 or (is_robot and constraints.owners[index] == robot):
         return 0.0, 0.0, 0.0
-    room = 0.5 * (distance - constraints.gap_m) if is_claim else distance - _CLEAR * constraints.margin_m
+    room = 0.5 * (distance - constraints.gap_m) if is_robot else distance - _CLEAR * constraints.margin_m
     return dx / distance, dy / distance, max(room, 0.0)
 
 

@@ -1,4 +1,4 @@
-"""The fast way to the entropy of one reading a move.
+"""A fast greedy solver for the entropy objective, with one reading a move.
 
 Given the others, a reading adds the log of its own variance. So each robot's options are rated all at
 once, as a panel, and only the winners are polished by gradient.
@@ -30,10 +30,10 @@ def _choose(
     work: Floats,
 ) -> None:
     """End a move at its option of the greatest variance, after n readings."""
-    posterior, anchor, reach_m, count = goal.posterior, moves.anchors[move], moves.reach_m[move], len(fan)
-    t = anchor[2] + moves.duration_s
+    posterior, start, reach_m, count = goal.posterior, moves.anchors[move], moves.reach_m[move], len(fan)
+    t = start[2] + moves.duration_s
     for i in range(count):
-        try_end(constraints, moves, move, anchor[0] + reach_m * fan[i, 0], anchor[1] + reach_m * fan[i, 1])
+        try_end(constraints, moves, move, start[0] + reach_m * fan[i, 0], start[1] + reach_m * fan[i, 1])
         work[X, i], work[Y, i], work[T, i] = moves.tried[move, 0], moves.tried[move, 1], t
     panel.whiten(posterior.kernel, posterior.points, posterior.factor, n, work, count, work[NOTES:])
     panel.squares(work[NOTES:], n, count, work, NOTES - 1)
@@ -49,7 +49,7 @@ def _choose(
 def solve(
     goal: EntropyGoal, n: int, constraints: MoveConstraints, moves: Moves, fan: Floats, work: Floats
 ) -> None:
-    """Choose each move in turn, then each again given all the others, then climb.
+    """Choose each move in turn, then each again given all the others, then refine by gradient ascent.
 
     fan (c, 2) holds the options, for a reach of 1. work (NOTES + N, c) is a panel of scratch.
     """

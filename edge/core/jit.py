@@ -1,4 +1,4 @@
-"""The ways in which this package compiles a function."""
+"""Decorators that compile a function with numba: cached, free of the GIL, and unable to allocate."""
 
 import hashlib
 from collections.abc import Callable, Sequence

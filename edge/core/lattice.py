@@ -29,6 +29,8 @@ class Cells(NamedTuple):
 
 
 class Hypothesis(NamedTuple):
+    """The posterior under one choice of hyperparameters."""
+
     factor: Floats  # (entries,): L
     means: Floats  # (1 + p, n)
     covariances: Floats  # (pairs,)
@@ -36,7 +38,7 @@ class Hypothesis(NamedTuple):
 
 
 class Readings(NamedTuple):
-    """Up to eight that wait to be taken in together."""
+    """A batch of up to eight readings that wait to be added together."""
 
     nodes: Indices  # (8, 4): the corners of each one's cell
     weights: Floats  # (8, 4)

@@ -1,4 +1,4 @@
-"""What a route of straight legs takes from a robot's budgets, and what its corners are charged.
+"""The cost of a route of straight legs: distance, battery, time, and penalties for corners.
 
 A leg of length l along the unit vector u is l |u − d| through the water, where d is the drift over the
 cruising speed, and takes the charge of l max(|u − d|, 1)³ in still water. A corner of angle θ takes
@@ -15,11 +15,11 @@ RIGHT_ANGLE_RAD = 0.5 * math.pi
 SHARPEST_RAD = math.radians(100.0)  # for a vehicle with a turning circle
 _LONGEST_TANGENT = 2.0  # radii
 _NO_LEG_M = 1e-6
-_DETOUR_TURNS = 3.0  # base angles of the isosceles triangle that is as long as a way round the shore
+_DETOUR_TURNS = 3.0  # base angles of the isosceles triangle that is as long as a path round the shore
 
 
 class Terms(NamedTuple):
-    """One robot's limits and prices."""
+    """One robot's budgets, drift, heading and corner penalties."""
 
     distance_m: float  # through the water
     charge_m: float  # as metres in still water
@@ -47,13 +47,13 @@ class Tally(NamedTuple):
 
 
 @compiled
-def tally(terms: Terms, way: Floats, detours_m: Floats, first: int, stop: int) -> Tally:
-    """Of the legs from `first` up to `stop` of a way (n, 2). The shore adds detours_m (n − 1,) to each."""
+def tally(terms: Terms, path: Floats, detours_m: Floats, first: int, stop: int) -> Tally:
+    """Of the legs from `first` up to `stop` of a path (n, 2). The shore adds detours_m (n − 1,) to each."""
     ground_m = water_m = charge_m = turn_rad = misfit_m = last_x = last_y = room_m = 0.0
     if first == 0:
         last_x, last_y, room_m = terms.heading_x, terms.heading_y, terms.run_up_m
     for leg in range(first, stop):
-        x, y = way[leg + 1, 0] - way[leg, 0], way[leg + 1, 1] - way[leg, 1]
+        x, y = path[leg + 1, 0] - path[leg, 0], path[leg + 1, 1] - path[leg, 1]
         straight_m = math.sqrt(x * x + y * y)
         if straight_m < _NO_LEG_M:
             continue
@@ -96,21 +96,21 @@ def penalty_m(terms: Terms, sums: Tally) -> float:
 
 
 @compiled
-def differentiate(terms: Terms, way: Floats, detours_m: Floats, step_m: float, out: Floats) -> None:
-    """out (2, n, 2) ← the gradients of `excess_m` and `penalty_m` by the way's points (n, 2).
+def differentiate(terms: Terms, path: Floats, detours_m: Floats, step_m: float, out: Floats) -> None:
+    """out (2, n, 2) ← the gradients of `excess_m` and `penalty_m` by the path's points (n, 2).
 
     They are central differences over a step, which also rounds off the kink of |θ| at a straight corner.
     """
-    legs = len(way) - 1
-    whole = tally(terms, way, detours_m, 0, legs)
+    legs = len(path) - 1
+    whole = tally(terms, path, detours_m, 0, legs)
     for point in range(legs + 1):
         first, stop = max(point - 3, 0), min(point + 3, legs)
-        old = tally(terms, way, detours_m, first, stop)
+        old = tally(terms, path, detours_m, first, stop)
         for axis in range(2):
-            place, out[0, point, axis], out[1, point, axis] = way[point, axis], 0.0, 0.0
+            value, out[0, point, axis], out[1, point, axis] = path[point, axis], 0.0, 0.0
             for sign in range(-1, 2, 2):
-                way[point, axis] = place + sign * step_m
-                new = tally(terms, way, detours_m, first, stop)
+                path[point, axis] = value + sign * step_m
+                new = tally(terms, path, detours_m, first, stop)
                 sums = Tally(
                     whole.ground_m + new.ground_m - old.ground_m,
                     whole.water_m + new.water_m - old.water_m,
@@ -120,4 +120,4 @@ def differentiate(terms: Terms, way: Floats, detours_m: Floats, step_m: float, o
                 )
                 out[0, point, axis] += sign * excess_m(terms, sums) / (2.0 * step_m)
                 out[1, point, axis] += sign * penalty_m(terms, sums) / (2.0 * step_m)
-            way[point, axis] = place
+            path[point, axis] = value

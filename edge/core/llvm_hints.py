@@ -1,4 +1,4 @@
-"""Advice to LLVM that numba has no words for. It changes speed, and no answer beyond rounding."""
+"""LLVM loop metadata that numba does not expose. It changes speed, and no answer beyond rounding."""
 
 from typing import Any
 

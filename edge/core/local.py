@@ -19,7 +19,7 @@ JITTER = 1e-8  # of the variance, on K_NN: two readings may share a position
 
 
 class Projection(NamedTuple):
-    """Scratch that the nodes use in turn."""
+    """Scratch arrays for a projected process, which the nodes use in turn."""
 
     members: Floats  # (4, ≥M): x, y, t and value less the centre, nearest first; N are the first
     active_factor: Floats  # (≥N, ≥N): U

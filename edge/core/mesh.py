@@ -9,7 +9,7 @@ from edge.util.arrays import Floats
 
 @in_order
 def bump(h: float) -> tuple[float, float]:
-    """λ(h) = (1 − h) cos πh + sin(πh) / π up to h = 1, and its slope. It is a weight, not a valid kernel."""
+    """λ(h) = (1 − h) cos πh + sin(πh) / π up to h = 1, and its derivative. A weight, not a valid kernel."""
     if h >= 1.0:
         return 0.0, 0.0
     sine = math.sin(math.pi * h)

@@ -1,4 +1,4 @@
-"""The moves that a planner chooses, and what any goal must be able to say of them.
+"""Candidate moves, and the interface of an objective (acquisition function) that scores them.
 
 A robot samples while it drives, so a move is scored by evenly spaced readings along it, its *probes*.
 With one probe, as for the papers' point robots, only its end counts.
@@ -73,11 +73,11 @@ def probe(moves: Moves, ends: Floats, move: int, k: int) -> tuple[float, float, 
 
 
 @compiled
-def add_probe_slope(moves: Moves, index: int, scale: float, slope: Floats) -> None:
-    """From the slope (2,) by one probe's position to that by its move's end."""
+def add_probe_slope(moves: Moves, index: int, scale: float, gradient: Floats) -> None:
+    """From the gradient (2,) by one probe's position to that by its move's end."""
     move, share = index // moves.probes, (index % moves.probes + 1) / moves.probes
-    moves.slopes[move, 0] += scale * share * slope[0]
-    moves.slopes[move, 1] += scale * share * slope[1]
+    moves.slopes[move, 0] += scale * share * gradient[0]
+    moves.slopes[move, 1] += scale * share * gradient[1]
 
 
 @compiled

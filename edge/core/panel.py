@@ -1,5 +1,6 @@
-"""Many right-hand sides at once. A *panel* has one in each column, so that its rows fill whole packs.
+"""Vectorised triangular solves for many right-hand sides.
 
+A *panel* has one in each column, so that its rows fill whole packs.
 Steps round the width up to packs, and what they leave in the spare columns has no meaning. The last
 pack of columns is scratch. At the sizes of a window this is faster than BLAS, which repacks its
 operands at every call.
@@ -15,7 +16,7 @@ _TILE = 6  # rows solved together: their sums fill 12 of AVX2's 16 registers, an
 
 
 def claim_panel(rows: int, columns: int) -> Floats:
-    """A row is an odd count of cache lines, so that a column spreads over all of the cache's sets."""
+    """Preallocate a panel. A row is an odd count of cache lines, so a column uses all the cache's sets."""
     return preallocate(rows, WIDTH * ((-(-columns // WIDTH) + 1) | 1))
 
 

@@ -1,4 +1,4 @@
-"""Choosing among given places: a Voronoi cell's centroid, and the reading that is least foreseeable."""
+"""Choosing among candidate points: a Voronoi cell's weighted centroid, and conditional variances."""
 
 import math
 
@@ -8,15 +8,15 @@ from edge.util.arrays import Floats, Ints
 
 
 @compiled
-def centroid(ground: Floats, density: Floats, sites: Floats, site: int) -> tuple[float, float, int]:
-    """Σ density · p / Σ density over the points p of ground (m, 2) in the cell of one of the sites (r, 2).
+def centroid(points: Floats, density: Floats, sites: Floats, site: int) -> tuple[float, float, int]:
+    """Σ density · p / Σ density over the points p (m, 2) in the cell of one of the sites (r, 2).
 
     Also returns the densest of them. A cell with no mass gives the site itself and −1. density (m,).
     """
     mass = moment_x = moment_y = 0.0
     densest = -1
-    for j in range(len(ground)):
-        x, y = ground[j, 0], ground[j, 1]
+    for j in range(len(points)):
+        x, y = points[j, 0], points[j, 1]
         own, is_ours = (x - sites[site, 0]) ** 2 + (y - sites[site, 1]) ** 2, True
         for other in sites:
             is_ours &= (x - other[0]) ** 2 + (y - other[1]) ** 2 >= own * (1.0 - 1e-12)

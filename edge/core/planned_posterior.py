@@ -1,4 +1,4 @@
-"""A model's factor, extended by readings that are planned but not yet taken. Several goals rest on it."""
+"""The posterior given readings that are planned but not yet taken, which several objectives share."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from edge.util.arrays import Floats
 
 
 class PlannedPosterior(NamedTuple):
-    """Room for N readings, and scratch for scoring up to P probes."""
+    """A model's Cholesky factor with room for N readings, and scratch for scoring up to P probes."""
 
     kernel: Floats
     noise_variance: float
@@ -36,7 +36,7 @@ def load(posterior: PlannedPosterior, points: Floats, factor: Floats, n: int) ->
 
 @compiled
 def extend(posterior: PlannedPosterior, n: int, x: float, y: float, t: float, noise_variance: float) -> float:
-    """Make (x, y, t) reading n. Returns its pivot, and leaves its v in `outlook.whitened[0]`."""
+    """Make (x, y, t) reading n. Returns its pivot, and leaves its v in `whitened[0]`."""
     column = posterior.whitened[0]
     return append_point(
         posterior.kernel, noise_variance, posterior.points, posterior.factor, n, x, y, t, column
@@ -65,7 +65,7 @@ def condition(posterior: PlannedPosterior, n: int, moves: Moves) -> int:
 
 @compiled
 def add_slopes(posterior: PlannedPosterior, n: int, moves: Moves, scale: float) -> None:
-    """With B in `among` and W₀ in `weights`, add the slopes of scale · [tr(B S) + 2 tr(W₀ Vᵀ)].
+    """With B in `among` and W₀ in `weights`, add the gradient of scale · [tr(B S) + 2 tr(W₀ Vᵀ)].
 
     With W = (W₀ − B V) U⁻ᵀ, that by probe i is 2 scale [Σⱼ Bᵢⱼ ∂k(pᵢ, pⱼ) + Σⱼ Wᵢⱼ ∂k(pᵢ, pointⱼ)].
     """

@@ -1,4 +1,4 @@
-"""Searching for the moves that serve any goal best. Gradients alone stick, so they are given a seed."""
+"""Maximising an objective over moves: a greedy seed, then projected gradient ascent."""
 
 import math
 from typing import Any
@@ -55,14 +55,9 @@ def maximise(goal: Any, n: int, constraints: MoveConstraints, moves: Moves) -> f
             break
         rate, has_moved = rate or _FIRST_STEP / steepest, False
         for move in range(count):
-            end, slope, reach_m = moves.ends[move], moves.slopes[move], moves.reach_m[move]
-            try_end(
-                constraints,
-                moves,
-                move,
-                end[0] + rate * reach_m * slope[0],
-                end[1] + rate * reach_m * slope[1],
-            )
+            end, gradient, reach_m = moves.ends[move], moves.slopes[move], moves.reach_m[move]
+            to_x, to_y = end[0] + rate * reach_m * gradient[0], end[1] + rate * reach_m * gradient[1]
+            try_end(constraints, moves, move, to_x, to_y)
             step_m = abs(moves.tried[move, 0] - end[0]) + abs(moves.tried[move, 1] - end[1])
             has_moved |= step_m > _SMALLEST_STEP * reach_m
         if not has_moved:
@@ -83,7 +78,7 @@ def rate_ends(
 
 @compiled
 def _climb_from_peaks(goal: Any, n: int, constraints: MoveConstraints, move: Moves, options: Floats) -> None:
-    """Climb from the best few rated options that are well apart, and end at the highest summit."""
+    """Gradient ascent from the best few rated options that are well apart. The best result is kept."""
     best, x, y = -math.inf, move.ends[0, 0], move.ends[0, 1]
     for _ in range(_PEAKS):
         peak = options[0]

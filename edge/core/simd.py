@@ -1,4 +1,4 @@
-"""Eight numbers that compiled steps treat as one, for loops that the compiler cannot vectorise by itself.
+"""A SIMD type of eight doubles, the *pack*, for loops that the compiler cannot vectorise by itself.
 
 A pack is one register of AVX-512, two of AVX2 and four of NEON. Packs add, subtract and multiply, with
 each other and with a float on the left. No index is checked, and none may be negative.
@@ -20,6 +20,8 @@ _VECTOR, _LANE = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
 
 
 class _PackType(types.Type):  # type: ignore[misc]
+    """numba's type for a pack."""
+
     def __init__(self) -> None:
         super().__init__(name="Pack")
 

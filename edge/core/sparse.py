@@ -17,7 +17,7 @@ from edge.util.arrays import Floats, Indices
 
 
 class Pattern(NamedTuple):
-    """Where L's entries are. Factors of many matrices may share it."""
+    """The sparsity pattern of L, by compressed columns. Factors of many matrices may share it."""
 
     starts: Indices  # (n + 1,): of each column
     rows: Indices  # (entries,)

@@ -1,8 +1,8 @@
-"""Simulated annealing of a whole fleet's routes, each a list of a network's nodes.
+"""Simulated annealing of a whole fleet's routes, each a list of a planning graph's nodes.
 
-A reading at node k alone would raise the precision at stake j by the share tₖⱼ. Readings along a track
+A reading at node k alone would raise the precision at target j by the share tₖⱼ. Readings along a track
 say much the same, so their shares do not add up. The search takes their 4-norm Tⱼ, in which the nearest
-counts most, and lowers Σⱼ wⱼ (1 + Tⱼ)⁻ᵖ. A change to a route then costs only a pass over the stakes for
+counts most, and lowers Σⱼ wⱼ (1 + Tⱼ)⁻ᵖ. A change to a route then costs only a pass over the targets for
 each node that it gains or loses. Budgets are kept by a price on length that rises as they run out,
 and corners are charged as `legs` says.
 """
@@ -23,7 +23,10 @@ _FURTHEST_SWAP = 8.0  # node spacings that an exchange of legs may add
 
 
 class Tours(NamedTuple):
-    """K nodes, m stakes and r robots. Node K is nowhere: the end of a route that need not come home."""
+    """The annealing state, for K nodes, m targets and r robots.
+
+    Node K is a dummy: the end of a route that need not come home.
+    """
 
     places: Floats  # (K, 2)
     apart_m: Singles  # (K + 1, K + 1), by water
@@ -58,7 +61,7 @@ def _draw(tours: Tours, count: int) -> int:
 
 @compiled
 def _walk(tours: Tours, a: int, b: int, change: int) -> None:
-    """Count the nodes along the way between two, which is the same both ways, into the trial."""
+    """Count the nodes on the path between two, the same in both directions, into the trial."""
     first, last = min(a, b), max(a, b)
     from_first, to_last, node = tours.apart_m[first], tours.apart_m[last], first
     pending, touched = tours.visits[1], tours.touched
@@ -129,17 +132,17 @@ def _measure(tours: Tours, robot: int, row: int) -> None:
 
     An excess e > −s is charged (e + s)² / 2s: a metre is free well within the budget, and costs one at it.
     """
-    route, way, places, t = tours.nodes[row], tours.way, tours.places, tours.terms[robot]
+    route, path, places, t = tours.nodes[row], tours.way, tours.places, tours.terms[robot]
     legs = tours.counts[row] - 1 - (route[tours.counts[row] - 1] == len(places))
-    way[0, 0], way[0, 1] = tours.starts[robot, 0], tours.starts[robot, 1]
+    path[0, 0], path[0, 1] = tours.starts[robot, 0], tours.starts[robot, 1]
     for i in range(legs):
         a, b = route[i], route[i + 1]
-        way[i + 1, 0], way[i + 1, 1] = places[b, 0], places[b, 1]
+        path[i + 1, 0], path[i + 1, 1] = places[b, 0], places[b, 1]
         straight_m = math.sqrt((places[b, 0] - places[a, 0]) ** 2 + (places[b, 1] - places[a, 1]) ** 2)
         detour_m = tours.apart_m[a, b] - straight_m
         tours.detours_m[i] = detour_m if detour_m > 1e-3 * straight_m else 0.0
     terms = Terms(t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7], t[8], t[9], t[10], t[11], t[12])
-    sums = tally(terms, way, tours.detours_m, 0, legs)
+    sums = tally(terms, path, tours.detours_m, 0, legs)
     slack_m = min(2.0 * tours.spacing_m, 0.1 * tours.budgets_m[robot] + 0.2 * tours.spacing_m)
     cost_m = max(excess_m(terms, sums) + slack_m, 0.0) ** 2 / (2.0 * slack_m)
     tours.lengths_m[row] = sums.ground_m
@@ -162,7 +165,7 @@ def _take(tours: Tours, trial: int, robot: int, first: int, stop: int) -> None:
 
 @compiled
 def _near_waypoint(tours: Tours, robot: int, node: int, beside: int) -> int:
-    """The index of a waypoint near a node, more or less by lot, that is not next to the index `beside`."""
+    """The index of a waypoint near a node, partly at random, that is not next to the index `beside`."""
     best, least = 0, math.inf
     for i in range(tours.counts[robot] - 1):
         apart_m = tours.apart_m[node, tours.nodes[robot, i]] * (4 + _draw(tours, 8))
@@ -266,16 +269,16 @@ def appraise(tours: Tours) -> float:
 @compiled
 def anneal(tours: Tours, tries: int, hot: float, cold: float) -> float:
     """Try so many changes, and return the loss. Temperatures are in the worth of a node spacing's driving."""
-    trial, loss, at_stake, total_m = len(tours.budgets_m), appraise(tours), 0.0, tours.spacing_m
+    trial, loss, weight_sum, total_m = len(tours.budgets_m), appraise(tours), 0.0, tours.spacing_m
     for weight in tours.weights:
-        at_stake += weight
+        weight_sum += weight
     for budget_m in tours.budgets_m:
         total_m += budget_m
     price = heat = 0.0
     for step in range(tries):
         if step % _REPRICE_EVERY == 0:
             # A share more driving gains about that share of the loss, or of the gain if that is less.
-            price = max(min(loss, at_stake - loss), 1e-4 * at_stake) / total_m
+            price = max(min(loss, weight_sum - loss), 1e-4 * weight_sum) / total_m
             heat = price * tours.spacing_m * hot * (cold / hot) ** (step / tries)
         robot = _draw(tours, trial)
         other = _propose(tours, robot)

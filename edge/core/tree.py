@@ -1,4 +1,4 @@
-"""Any number of samples, seen from one place: the near ones singly, and further ones in ever larger groups.
+"""A multiresolution summary of samples: near ones singly, and further ones in ever larger groups.
 
 The samples are sorted along a Z-order curve, so each cell of a quadtree or octree is a run of them, and
 running sums give a cell's mean and spread at once.
@@ -16,6 +16,8 @@ SQUARES, PLACE, NOISE, READING, SUMS = 3, 6, 9, 10, 11
 
 
 class Tree(NamedTuple):
+    """Samples in Z-order, with running sums: an implicit quadtree or octree."""
+
     keys: Ints  # (n,), rising
     table: Floats  # (VALUE + 2, n)
     sums: Floats  # (n + 1, SUMS)

@@ -1,4 +1,4 @@
-"""The goal of the least mean variance at a set of targets (Xu 2011, section 4.2)."""
+"""The integrated-variance objective: the least mean variance at a set of targets (Xu 2011, section 4.2)."""
 
 import math
 from typing import NamedTuple
@@ -15,18 +15,20 @@ _FAINTEST = 27.0  # log of the factor on the noise at which a neighbour's readin
 
 
 class VarianceGoal(NamedTuple):
+    """The fall in mean variance at m targets, and its scratch arrays."""
+
     posterior: PlannedPosterior
     m: int  # targets in use
     targets: Floats  # (3, ≥m)
     whitened_targets: Floats  # (≥m, N): rows v(target)
     gains: Floats  # (≥m, P): Cᵀ, then Aᵀ
     gains_by_probe: Floats  # (P, ≥m): A E
-    emphasis: Floats  # (≥m,): E, a factor on each target's part in the slopes
+    emphasis: Floats  # (≥m,): E, a factor on each target's part in the gradient
 
 
 @compiled
 def whiten_targets(goal: VarianceGoal, n: int) -> None:
-    """v = U⁻ᵀ k for each target, on the outlook's n readings."""
+    """v = U⁻ᵀ k for each target, on the posterior's n readings."""
     posterior = goal.posterior
     cross_covariance(posterior.kernel, goal.targets, goal.m, posterior.points, n, goal.whitened_targets)
     solve_rows(posterior.factor, n, goal.whitened_targets, goal.m, False)
@@ -63,17 +65,16 @@ def _drop(goal: VarianceGoal, n: int, moves: Moves) -> float:
 def _drop_slopes(goal: VarianceGoal, n: int, moves: Moves) -> None:
     """With A = S⁻¹ C, the drop changes by [2 tr(A E dCᵀ) + tr(B dS)] / m, where B = −A E Aᵀ."""
     posterior, m, targets, whitened_targets, gains, a, emphasis = goal
-    p, probes, slope = len(moves.robots) * moves.probes, posterior.probes, posterior.slope
+    p, probes, gradient = len(moves.robots) * moves.probes, posterior.probes, posterior.slope
     solve_rows(posterior.among, p, gains, m, True)
     clear_slopes(moves)
     for i in range(p):
         for j in range(m):
             a[i, j] = gains[j, i] * emphasis[j]
-        fill(slope, 0.0)
-        add_position_gradient(
-            posterior.kernel, probes[0, i], probes[1, i], probes[2, i], targets, m, a[i], slope
-        )
-        add_probe_slope(moves, i, 2.0 / m, slope)
+        fill(gradient, 0.0)
+        x, y, t = probes[0, i], probes[1, i], probes[2, i]
+        add_position_gradient(posterior.kernel, x, y, t, targets, m, a[i], gradient)
+        add_probe_slope(moves, i, 2.0 / m, gradient)
     multiply(-1.0, a, gains, False, 0.0, posterior.among, p, p, m)
     multiply(-1.0, a, whitened_targets, False, 0.0, posterior.weights, p, n, m)
     add_slopes(posterior, n, moves, 1.0 / m)
@@ -81,7 +82,7 @@ def _drop_slopes(goal: VarianceGoal, n: int, moves: Moves) -> None:
 
 @compiled
 def _fading(moves: Moves, move: int, range_m: float, band_m: float) -> tuple[float, float]:
-    """−log φ(h) = h² / (1 − h²), and its slope by d over d, where h = (d + band − range) / band.
+    """−log φ(h) = h² / (1 − h²), and its derivative by d over d, where h = (d + band − range) / band.
 
     d is the distance between the ends of this move and of the first.
     """
@@ -96,7 +97,7 @@ def _fading(moves: Moves, move: int, range_m: float, band_m: float) -> tuple[flo
 
 @compiled
 def smoothed_drop(goal: VarianceGoal, n: int, moves: Moves, range_m: float, band_m: float) -> float:
-    """The drop for the robot of the first move, and its slopes by all the ends (equations 4.21 and 4.22).
+    """The drop for the robot of the first move, and its gradient by all the ends (equations 4.21 and 4.22).
 
     A neighbour's readings fade as it nears the edge of the range: their noise variance is over φ.
     So the drop does not jump when a neighbour comes or goes.
@@ -114,7 +115,7 @@ def smoothed_drop(goal: VarianceGoal, n: int, moves: Moves, range_m: float, band
         by_log_noise = posterior.among[i, i] * posterior.noise_variance * moves.noise_shares[move] / goal.m
         for axis in range(2):
             apart_m = moves.tried[move, axis] - moves.tried[0, axis]
-            slope = by_log_noise * _fading(moves, move, range_m, band_m)[1] * apart_m
-            moves.slopes[move, axis] += slope
-            moves.slopes[0, axis] -= slope
+            gradient = by_log_noise * _fading(moves, move, range_m, band_m)[1] * apart_m
+            moves.slopes[move, axis] += gradient
+            moves.slopes[0, axis] -= gradient
     return drop

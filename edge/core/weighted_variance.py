@@ -1,4 +1,4 @@
-"""What is left at stake after a set of readings: Σⱼ wⱼ (vⱼ′ / vⱼ)ᵖ, with vⱼ the variance at place j now."""
+"""Weighted integrated variance after some readings: Σⱼ wⱼ (vⱼ′ / vⱼ)ᵖ, with vⱼ that at target j now."""
 
 import math
 from typing import NamedTuple
@@ -11,11 +11,13 @@ from edge.core.variance import VarianceGoal, whiten_targets
 from edge.core.vectors import dot
 from edge.util.arrays import Floats, Singles
 
-LEAST_LEFT = 0.01  # of a variance: a stake stands for a patch, which no one reading settles
+LEAST_LEFT = 0.01  # of a variance: a target stands for a patch, which no one reading settles
 
 
 class WeightedVariance(NamedTuple):
-    goal: VarianceGoal  # its targets are the stakes
+    """The variance objective, with a weight for each target and a power."""
+
+    goal: VarianceGoal
     n: int  # readings taken or counted on
     weights: Floats  # (m,)
     power: float
@@ -24,7 +26,7 @@ class WeightedVariance(NamedTuple):
 
 @compiled
 def take_as_read(weighted: WeightedVariance) -> bool:
-    """Factorise the outlook's n points, and find each v. False if rounding wins."""
+    """Factorise the posterior's n points, and find each v. False if rounding wins."""
     goal, n = weighted.goal, weighted.n
     kernel, noise_variance, points, factor = goal.posterior[:4]
     cross_covariance(kernel, points, n, points, n, factor)
@@ -63,8 +65,8 @@ def fill_shares(weighted: WeightedVariance, nodes: Floats, shares: Singles) -> N
 
 
 @compiled
-def left_at_stake(weighted: WeightedVariance, moves: Moves, wants_slopes: bool) -> float:
-    """After a reading at each of `moves.tried`. `moves.slopes` gets the direction in which that falls."""
+def left_at_stake(weighted: WeightedVariance, moves: Moves, wants_gradient: bool) -> float:
+    """The loss after a reading at each of `moves.tried`. `moves.slopes` gets its descent direction."""
     goal, total = weighted.goal, 0.0
     if score(goal, weighted.n, moves) == -math.inf:
         return math.inf
@@ -74,6 +76,6 @@ def left_at_stake(weighted: WeightedVariance, moves: Moves, wants_slopes: bool) 
         loss = weighted.weights[j] * left**weighted.power
         goal.emphasis[j] = goal.m * weighted.power * loss / (left * weighted.variances[j])
         total += loss
-    if wants_slopes:
+    if wants_gradient:
         differentiate(goal, weighted.n, moves)
     return total

@@ -173,10 +173,10 @@ def likelihood_and_gradient(
     work: Floats,
     gradient: Floats,
 ) -> tuple[float, float]:
-    """The log likelihood of n ≥ 1 samples, with p ≤ 1, and its slope by the log of the noise variance.
+    """The log likelihood of n ≥ 1 samples, with p ≤ 1, and its gradient by the log of the noise variance.
 
     It is −½ (rᵀr + log det C + n log 2π), with r = z − β e the whitened residual. If `restricted`, β is
-    integrated out and not fitted, which adds −½ log(eᵀe / 2π). The slopes by the kernel's parameters,
+    integrated out and not fitted, which adds −½ log(eᵀe / 2π). The gradients by the kernel's parameters,
     ½ tr((α αᵀ + γ γᵀ − C⁻¹) ∂C) with α = U⁻¹ r and γ = U⁻¹ e / |e| or 0, go to gradient (terms, 6).
     C⁻¹ takes the factor's place, so `rebuild` must run before the window is used again.
     work is as for `krige`.

@@ -51,6 +51,8 @@ _ASK_AGAIN_S = 10.0
 
 
 class ArduPilotDevice(DriveDevice, frozen=True, kw_only=True, tag="ardupilot"):
+    """The mission's section for an ArduPilot autopilot."""
+
     gives_position: ClassVar[bool] = True
 
     baud: Annotated[int, Meta(ge=19200, le=4_000_000, description="a baud rate of 19200 or more")] = 57600
@@ -62,14 +64,13 @@ class ArduPilotDevice(DriveDevice, frozen=True, kw_only=True, tag="ardupilot"):
 
 
 class ArduPilotDriver(Drive):
+    """Sends velocity targets in GUIDED mode, and reads position, heading, battery and mode."""
+
     def __init__(self, device: ArduPilotDevice) -> None:
         from edge.drivers.mavlink import Mavlink
 
-        self._device, self._link, self._authority = (
-            device,
-            Mavlink(device.own_system, _COMPANION),
-            ControlAuthority(),
-        )
+        self._device, self._link = device, Mavlink(device.own_system, _COMPANION)
+        self._authority = ControlAuthority()
         self._wanted: tuple[float, float] | None = None
         self._is_engaged = self._is_armed = self._is_rover = self._has_fix = self._is_ekf_sound = False
         self._mode = 0

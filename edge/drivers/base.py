@@ -1,4 +1,4 @@
-"""What a driver is: a section of the mission, the readings that it reports, and how it is called."""
+"""The driver interface: a device's section of the mission, the readings it reports, and its calls."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -16,20 +16,22 @@ _SPARING = 0.7  # of a drive's top speed
 
 
 class Fix(NamedTuple):
-    """Only ever a measured position."""
+    """A measured position, in degrees; never one by dead reckoning."""
 
     lat: float
     lon: float
 
 
 class FixQuality(NamedTuple):
+    """The kind of GNSS fix, with its satellites and horizontal dilution of precision."""
+
     kind: FixKind
     satellites: int | None = None
     hdop: float | None = None
 
 
 class Course(NamedTuple):
-    """The direction of travel, which means little at rest."""
+    """Course and speed over ground. The course means little at rest."""
 
     degrees: float  # clockwise from true north
     speed_m_s: float
@@ -42,7 +44,7 @@ class Heading(NamedTuple):
 
 
 class Travel(NamedTuple):
-    """Motion by the encoders' account, since the last such reading."""
+    """Wheel odometry since the last such reading."""
 
     forward_m: float
     turn_rad: float  # anticlockwise
@@ -50,10 +52,14 @@ class Travel(NamedTuple):
 
 
 class Battery(NamedTuple):
+    """The battery's voltage."""
+
     volts: float
 
 
 class Measurement(NamedTuple):
+    """A sensor's reading of one quantity."""
+
     value: float
     quantity: str = ""  # the name of one of the device's quantities; with none, its first
 
@@ -65,13 +71,16 @@ class Trouble(NamedTuple):
 
 
 class Takeover(NamedTuple):
-    """A pilot or the autopilot's own failsafe has the vehicle. That lasts until one without a mode."""
+    """Notice that a pilot or the autopilot's own failsafe has control.
+
+    That lasts until one without a mode.
+    """
 
     mode: str
 
 
 class Restarted(NamedTuple):
-    """The device has rebooted or woken, and must warm up again."""
+    """Notice that the device has rebooted or woken, and must warm up again."""
 
 
 Reading = (
@@ -80,6 +89,8 @@ Reading = (
 
 
 class Driver(ABC):
+    """A device's protocol, with no I/O: bytes in, readings and bytes out."""
+
     garbage = 0  # lines or replies dropped as unreadable
 
     @abstractmethod
@@ -95,6 +106,8 @@ class Driver(ABC):
 
 
 class Drive(Driver):
+    """The driver of a motor controller, which also takes velocity commands."""
+
     @abstractmethod
     def command(self, speed_m_s: float, turn_rad_s: float) -> None:
         """Have the next exchanges send this motion, once. Unless renewed, the controller lets it lapse."""
@@ -112,13 +125,15 @@ class Drive(Driver):
 
 
 class Quantity(NamedTuple):
+    """Something that a sensor measures, with its unit and lag."""
+
     name: str
     unit: str = ""
     lag_s: float = 0.0  # the time constant of its usual probe
 
 
 class Device(Section, frozen=True, kw_only=True, tag_field="kind"):
-    """A section of the mission. A subclass's tag is its `kind` there."""
+    """A device's section of the mission. A subclass's tag is its `kind` there."""
 
     gives_position: ClassVar[bool] = False
 
@@ -139,6 +154,8 @@ class Device(Section, frozen=True, kw_only=True, tag_field="kind"):
 
 
 class DriveDevice(Device, frozen=True, kw_only=True):
+    """The mission's section for a motor controller."""
+
     @property
     def has_encoders(self) -> bool:
         """Whether its driver reports `Travel`."""
@@ -179,6 +196,8 @@ class DriveDevice(Device, frozen=True, kw_only=True):
 
 
 class SensorDevice(Device, frozen=True, kw_only=True):
+    """The mission's section for a sensor."""
+
     reads: Label | None = None
     warm_up_s: WarmUp = 0.0
     lag_s: Lag | None = None

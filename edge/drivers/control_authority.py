@@ -1,4 +1,4 @@
-"""Who has an ArduPilot vehicle: we, or its pilot and its own failsafes.
+"""Control authority over an ArduPilot vehicle: ours, or its pilot's and its own failsafes'.
 
 It is only ever given, by someone who arms it and selects GUIDED. From then on we move it between GUIDED
 and HOLD. Any other change of mode takes it away again, and so does disarming.
@@ -13,6 +13,8 @@ _BLIND_S = 5.0  # unheard for so long, it may have been taken and put back in HO
 
 
 class Mode(IntEnum):
+    """ArduPilot Rover's modes, by their MAVLink numbers."""
+
     MANUAL = 0
     ACRO = 1
     STEERING = 3
@@ -26,6 +28,8 @@ class Mode(IntEnum):
 
 
 class ControlAuthority:
+    """Tracks from heartbeats whether we may drive the vehicle, and which mode to request."""
+
     def __init__(self) -> None:
         self.mode: Mode | None = None  # in which we have it
         self.is_refused = False  # GUIDED was, and is not asked for again until the next start

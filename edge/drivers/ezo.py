@@ -43,6 +43,8 @@ _COMPENSATION_STEP_C = 0.1
 
 
 class EzoDevice(SensorDevice, frozen=True, kw_only=True, tag="ezo"):
+    """The mission's section for an EZO circuit."""
+
     circuit: Circuit
     water_c: Annotated[float, Meta(ge=-5, le=100, description="°C, from -5 to 100")] | None = None
     warm_up_s: WarmUp = 2.0
@@ -66,7 +68,10 @@ def circuit_of(reply: str) -> Circuit | None:
 
 
 class EzoDriver(Driver):
-    """One command is out at a time. It is answered once its data and `*OK` have come, in either order."""
+    """Configures an EZO circuit, and polls it for readings.
+
+    One command is out at a time. It is answered once its data and `*OK` have come, in either order.
+    """
 
     def __init__(self, device: EzoDevice) -> None:
         self.calibration_points: int | None = None

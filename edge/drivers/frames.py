@@ -11,7 +11,10 @@ _COMMAND_GAP_S = 0.5
 
 
 class FrameSplitter:
-    """`sizes` gives each kind of frame's length by its first bytes. No more than one frame is ever held."""
+    """Splits a byte stream into checked binary frames.
+
+    `sizes` gives each kind of frame's length by its first bytes. No more than one frame is ever held.
+    """
 
     def __init__(self, sizes: Mapping[bytes, int], is_sound: Callable[[bytes], bool]) -> None:
         self._sizes, self._is_sound = sizes, is_sound
@@ -43,7 +46,9 @@ class FrameSplitter:
 
 
 class StreamDriver(Driver):
-    """Sends `set_up` when the port opens and whenever data ceases, for another program may have left the
+    """The base driver for a sensor that streams frames unasked.
+
+    It sends `set_up` when the port opens and whenever data ceases, for another program may have left the
     sensor asleep. No answer is awaited, so a sensor works with its receiving wire left off.
     """
 

@@ -42,7 +42,10 @@ _NO_COUNTS = "the motor board sends no encoder counts"
 
 
 class HomebuiltDevice(DriveDevice, frozen=True, kw_only=True, tag="homebuilt"):
-    """With `steering`, it has one motor and a servo. Otherwise it has a left and a right motor."""
+    """The mission's section for a home-built motor board.
+
+    With `steering`, it has one motor and a servo. Otherwise it has a left and a right motor.
+    """
 
     top_speed_m_s: TopSpeed
     track_m: Track | None = None
@@ -75,7 +78,10 @@ def frame(body: bytes) -> bytes:
 
 
 class HomebuiltDriver(Drive):
-    """Until a board has answered that all is well, it is only ever told to stop."""
+    """The driver of a home-built motor board.
+
+    Until a board has answered that all is well, it is only ever told to stop.
+    """
 
     def __init__(self, device: HomebuiltDevice) -> None:
         self._device = device

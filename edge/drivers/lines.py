@@ -7,7 +7,7 @@ _END = re.compile(rb"[\r\n]")
 
 
 class LineSplitter:
-    """Lines end in CR, LF or both. An overlong one comes out once, as None.
+    """Splits a byte stream into lines. Lines end in CR, LF or both. An overlong one comes out once, as None.
 
     All before the first ending is dropped: the port may have opened mid-line, and 17.52 would read as 52.
     """

@@ -23,6 +23,8 @@ _UNGRADED_FIXES = 12  # with no GGA among them, after which RMC and GLL tell the
 
 
 class NmeaDevice(SensorDevice, frozen=True, kw_only=True, tag="nmea"):
+    """The mission's section for NMEA 0183 instruments on one port."""
+
     gives_position: ClassVar[bool] = True
 
     baud: Baud = 38400
@@ -42,6 +44,8 @@ class NmeaDevice(SensorDevice, frozen=True, kw_only=True, tag="nmea"):
 
 
 class NmeaDriver(Driver):
+    """Turns NMEA sentences into fixes, courses, headings, depths and temperatures."""
+
     def __init__(self, device: NmeaDevice) -> None:
         self._device = device
         self.restart()

@@ -1,4 +1,4 @@
-"""A stream of NMEA sentences, each read in the light of those before it.
+"""Parsing a stream of NMEA sentences, and reconciling those that repeat or contradict each other.
 
 Instruments say one thing in several ways, and not always alike. What comes out here says it once.
 """
@@ -15,7 +15,7 @@ _DEPTHS = ("DBT", "DBS", "DPT")  # the best last: DPT knows the draft, and often
 
 
 class NmeaStream:
-    """Gives every sound sentence, less what is repeated or belied.
+    """An NMEA stream parser, which drops what is repeated or contradicted.
 
     A `place` comes once for each fix. A `heading_deg` is worked out from a magnetic one where the
     declination is known and no true heading is sent. `needs_checksum` is for instruments that send none.
@@ -118,7 +118,10 @@ def _repeats(fix: Sentence, last: Sentence | None) -> bool:
 
 
 class _Rivals:
-    """Sources of one quantity. Only the best is heard, so that values do not hop between them."""
+    """Arbitration between sources of one quantity.
+
+    Only the best is heard, so that values do not hop between them.
+    """
 
     def __init__(self) -> None:
         self._best = self._passed_over = 0

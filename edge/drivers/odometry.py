@@ -1,4 +1,4 @@
-"""No receiver: indoors, a robot counts its way from its start on the drive's encoders."""
+"""Indoor positioning with no receiver: dead reckoning from the start, on the drive's encoders."""
 
 from typing import Annotated, ClassVar
 
@@ -8,6 +8,8 @@ from edge.drivers.base import Device
 
 
 class OdometryDevice(Device, frozen=True, kw_only=True, tag="odometry"):
+    """The mission's section for a position by wheel odometry."""
+
     gives_position: ClassVar[bool] = True
 
     heading_deg: Annotated[

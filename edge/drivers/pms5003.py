@@ -14,6 +14,8 @@ _MODE, _POWER = 0xE1, 0xE4
 
 
 class Pms5003Device(SensorDevice, frozen=True, kw_only=True, tag="pms5003"):
+    """The mission's section for a PMS5003."""
+
     warm_up_s: WarmUp = 30.0
 
     @property
@@ -37,7 +39,7 @@ WAKE = _switch_on(_POWER)
 
 
 class Pms5003Driver(StreamDriver):
-    """Reports the "atmospheric" figures, which are those meant for ambient air."""
+    """The PMS5003's driver. Reports the "atmospheric" figures, which are those meant for ambient air."""
 
     def __init__(self) -> None:
         super().__init__(splitter, (WAKE, _switch_on(_MODE)))

@@ -1,4 +1,4 @@
-"""Each kind of device, as the class of its section in a mission."""
+"""The registry of device kinds, each mapped to the class of its section in a mission."""
 
 from edge.util.plugins import Plugins
 

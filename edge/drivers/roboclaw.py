@@ -51,7 +51,7 @@ _ERRORS = {
 
 
 class RoboClawDevice(DriveDevice, frozen=True, kw_only=True, tag="roboclaw"):
-    """Motor 1 is the left one. Positive counts drive forward."""
+    """The mission's section for a RoboClaw. Motor 1 is the left one. Positive counts drive forward."""
 
     track_m: Track
     control: Literal["speed", "duty"] = "speed"
@@ -77,6 +77,8 @@ class RoboClawDevice(DriveDevice, frozen=True, kw_only=True, tag="roboclaw"):
 
 
 class Command(IntEnum):
+    """The packet serial commands that are used."""
+
     SET_TIMEOUT = 14
     GET_TIMEOUT = 15
     GET_BATTERY = 24
@@ -99,7 +101,10 @@ def request(address: int, command: Command, *values: int) -> bytes:
 
 
 class RoboClawDriver(Drive):
-    """Speaks only in answer to `command`, so that polling can never keep a stale motion alive."""
+    """The RoboClaw's driver.
+
+    Speaks only in answer to `command`, so that polling can never keep a stale motion alive.
+    """
 
     def __init__(self, device: RoboClawDevice) -> None:
         self._device = device

@@ -16,7 +16,10 @@ FULL = 127
 
 
 class SabertoothDevice(DriveDevice, frozen=True, kw_only=True, tag="sabertooth"):
-    """Motor 1 is the left one. `model` keeps out the first generation, which may have no timeout."""
+    """The mission's section for a Sabertooth.
+
+    Motor 1 is the left one. `model` keeps out the first generation, which may have no timeout.
+    """
 
     model: Literal["2x12", "2x25 V2", "2x32", "2x60"]
     track_m: Track
@@ -35,6 +38,8 @@ class SabertoothDevice(DriveDevice, frozen=True, kw_only=True, tag="sabertooth")
 
 
 class Command(IntEnum):
+    """The packetized serial commands that are used."""
+
     LEFT_FORWARD = 0
     LEFT_REVERSE = 1
     RIGHT_FORWARD = 4
@@ -47,6 +52,8 @@ def packet(address: int, command: Command, value: int) -> bytes:
 
 
 class SabertoothDriver(Drive):
+    """The Sabertooth's driver: open loop, and write-only."""
+
     def __init__(self, device: SabertoothDevice) -> None:
         self._device = device
         self._to_send = b""

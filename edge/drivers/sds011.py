@@ -14,6 +14,8 @@ _REPORTING, _WORKING, _DUTY_PERIOD = 2, 6, 8
 
 
 class Sds011Device(SensorDevice, frozen=True, kw_only=True, tag="sds011"):
+    """The mission's section for an SDS011."""
+
     warm_up_s: WarmUp = 30.0
 
     @property
@@ -41,6 +43,8 @@ WAKE = _set(_WORKING, 1)
 
 
 class Sds011Driver(StreamDriver):
+    """The SDS011's driver, which reports PM2.5 and PM10."""
+
     def __init__(self) -> None:
         # A duty period outlasts a power cut, and would leave it asleep for minutes at a time.
         super().__init__(splitter, (WAKE, _set(_REPORTING, 0), _set(_DUTY_PERIOD, 0)))

@@ -1,4 +1,4 @@
-"""What NMEA 0183 sentences say, whatever their talker. Robots and readers of log files share this.
+"""Decoding single NMEA 0183 sentences, from any talker. Robots and readers of log files share this.
 
 An empty field means unknown, and old versions of a sentence end early. pynmeagps is not used:
 its parser takes a fifth of a robot's time, and believes too much.
@@ -43,12 +43,14 @@ _CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
 
 
 class Place(NamedTuple):
+    """A latitude and longitude, in degrees."""
+
     lat: float
     lon: float
 
 
 class Sentence(NamedTuple):
-    """None stands for all that this sentence does not tell."""
+    """One decoded sentence. None stands for all that this sentence does not tell."""
 
     talker: str
     kind: str  # such as GGA
@@ -92,7 +94,7 @@ def decode(body: str) -> Sentence:
 
 
 class _Fields(dict[int, str]):
-    """By number, with the address as 0."""
+    """A sentence's fields by number, with the address as 0."""
 
     def __missing__(self, index: int) -> str:
         return ""

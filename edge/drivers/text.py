@@ -22,6 +22,8 @@ _ColumnName = Annotated[str, Meta(pattern=r"\A(?:[A-Za-z][A-Za-z0-9_]{0,23})?\Z"
 
 
 class TextDevice(SensorDevice, frozen=True, kw_only=True, tag="text"):
+    """The mission's section for a sensor that sends lines of text."""
+
     column: Annotated[int, Meta(ge=1, le=64, description="which number on the line, from 1 to 64")] = 1
     columns: Annotated[
         tuple[_ColumnName, ...],
@@ -32,8 +34,8 @@ class TextDevice(SensorDevice, frozen=True, kw_only=True, tag="text"):
 
     @property
     def places(self) -> dict[str, int]:
-        """Of each quantity among a line's numbers, from 0."""
-        return {name: place for place, name in enumerate(self.columns) if name} or {"value": self.column - 1}
+        """The index of each quantity among a line's numbers, from 0."""
+        return {name: index for index, name in enumerate(self.columns) if name} or {"value": self.column - 1}
 
     @property
     def quantities(self) -> tuple[Quantity, ...]:
@@ -51,6 +53,8 @@ class TextDevice(SensorDevice, frozen=True, kw_only=True, tag="text"):
 
 
 class TextDriver(Driver):
+    """Reads the numbers on each line as measurements."""
+
     def __init__(self, device: TextDevice) -> None:
         self._places = device.places
         self._lines = LineSplitter()
@@ -63,9 +67,9 @@ class TextDriver(Driver):
         for line in self._lines.feed(received):
             numbers = _numbers(line or b"")
             found = [
-                Measurement(numbers[place], name)
-                for name, place in self._places.items()
-                if place < len(numbers) and abs(numbers[place]) <= LARGEST_VALUE
+                Measurement(numbers[index], name)
+                for name, index in self._places.items()
+                if index < len(numbers) and abs(numbers[index]) <= LARGEST_VALUE
             ]
             self.garbage += not found
             readings += found

@@ -1,4 +1,4 @@
-"""What the drives with two motors share: duty in place of speed control, and travel from encoder counts."""
+"""Differential-drive helpers: wheel duties from a velocity, and odometry from encoder counts."""
 
 from typing import Annotated
 
@@ -27,7 +27,7 @@ def wheel_duties(
 
 
 class Odometer:
-    """Travel from two counters that wrap at 32 bits."""
+    """Wheel odometry from two encoder counters that wrap at 32 bits."""
 
     def __init__(self, counts_per_m: float, track_m: float) -> None:
         self._counts_per_m, self._track_m = counts_per_m, track_m
@@ -40,11 +40,8 @@ class Odometer:
         last, self._last = self._last, (left, right, now_s)
         if last is None:
             return []
-        left_m, right_m, duration_s = (
-            self._metres(left - last[0]),
-            self._metres(right - last[1]),
-            now_s - last[2],
-        )
+        left_m, right_m = self._metres(left - last[0]), self._metres(right - last[1])
+        duration_s = now_s - last[2]
         if max(abs(left_m), abs(right_m)) > _FASTEST_M_S * max(duration_s, 0.1):
             return []  # no wheel is that fast: the unit restarted and its counts went back to zero
         return [wheel_travel(left_m, right_m, self._track_m, duration_s)]

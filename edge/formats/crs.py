@@ -12,7 +12,10 @@ _NAMES_OF_WGS84 = (":4326", "CRS84")
 
 
 class Crs:
-    """From an EPSG code, a PROJ string or WKT. Points (n, 2) always have the eastward axis first."""
+    """A coordinate reference system, from an EPSG code, a PROJ string or WKT.
+
+    Points (n, 2) always have the eastward axis first.
+    """
 
     def __init__(self, text: str) -> None:
         self.name, self.is_in_degrees, self._transformer = "WGS 84", True, None
@@ -48,7 +51,7 @@ class Crs:
         return np.column_stack(self._transformer.transform(*points.T.tolist(), direction="INVERSE"))
 
     def doubt(self, lon: float, lat: float) -> str | None:
-        """A wrong zone, or swapped axes, mostly puts a place far outside the ground that a system is for."""
+        """A wrong zone, or swapped axes, mostly puts a place far outside the area that a system is for."""
         if self._transformer is None or self._use is None:
             return None
         west, south, east, north = self._use.bounds

@@ -11,6 +11,8 @@ Order = Literal["dmy", "mdy", "ymd"]
 
 
 class Hints(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
+    """Overrides for how a file of samples is read: its columns, units, coordinates, times and encoding."""
+
     value: Column | None = None
     unit: Text | None = None
     missing: Texts = ()

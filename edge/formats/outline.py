@@ -26,7 +26,10 @@ Rings = list[list[Point]]
 
 @dataclass
 class Outline:
-    """Points are (longitude, latitude), and no ring repeats its first."""
+    """A shoreline, its islands and its keep-out zones.
+
+    Points are (longitude, latitude), and no ring repeats its first.
+    """
 
     rings: Rings = field(default_factory=list)  # the shore, then its islands
     zones: Rings = field(default_factory=list)  # to keep out of
@@ -75,7 +78,7 @@ def read_zones(path: Path, crs: str | None = None) -> Outline:
 
 
 class _Mender:
-    """Brings one file's rings onto the globe, closes and untangles them, and remembers what it did."""
+    """Converts one file's rings to WGS 84, closes and untangles them, and notes each repair."""
 
     def __init__(self, path: Path, drawing: Drawing, crs: str | None, in_metres: bool) -> None:
         rings = [ring for shape in drawing.shapes if shape.kind != "point" for ring in shape.rings]

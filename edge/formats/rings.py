@@ -1,4 +1,4 @@
-"""Making simple, closed rings of what was drawn or traced."""
+"""Repairing polygon rings: joining pieces, dropping spurs, and undoing self-intersections."""
 
 from itertools import islice
 

@@ -31,6 +31,8 @@ _GEOJSON_KINDS: dict[str, Kind] = {"point": "point", "linestring": "line", "poly
 
 @dataclass
 class Shape:
+    """A point, line or polygon, with its attributes."""
+
     kind: Kind
     rings: list[Floats]  # each (n, 2), eastward axis first; only a polygon has several
     facts: dict[str, Any] = field(default_factory=dict)
@@ -42,6 +44,8 @@ class Shape:
 
 
 class Drawing(NamedTuple):
+    """The shapes of one file, with its format and coordinate system."""
+
     format: str
     shapes: list[Shape]
     crs: str | None  # where the file or its format settles it
@@ -158,10 +162,9 @@ def _gpx_point(fix: ElementTree.Element) -> Shape:
 
 def _gpx_lines(root: ElementTree.Element) -> Iterator[Shape]:
     for line, point in (("trk", "trkpt"), ("rte", "rtept")):
-        for way in root.iter(line):
-            yield Shape(
-                "line", [_points([*map(_gpx_place, way.iter(point))])], {"name": way.findtext("name")}
-            )
+        for path in root.iter(line):
+            points = _points([*map(_gpx_place, path.iter(point))])
+            yield Shape("line", [points], {"name": path.findtext("name")})
 
 
 def _placemark(mark: ElementTree.Element) -> Iterator[Shape]:

@@ -17,6 +17,8 @@ _WORKBOOKS = ("xl/workbook.xml", "content.xml")  # zip archives that are one doc
 
 @dataclass(frozen=True)
 class Source:
+    """An input file's bytes, with access to its sidecar files."""
+
     path: Path
     data: bytes
     max_bytes: int

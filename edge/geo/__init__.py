@@ -1,1 +1,1 @@
-"""Where things are: the local frame, the survey area, and ways across it."""
+"""Geometry: the local frame, the survey area, a vehicle's dimensions, and path planning."""

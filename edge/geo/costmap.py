@@ -1,4 +1,4 @@
-"""A fine grid of the water about one robot, and the cheapest ways over it among other robots."""
+"""A local costmap about one robot, and shortest paths over it that avoid other robots."""
 
 import math
 from collections.abc import Iterator
@@ -25,7 +25,10 @@ def passing_m(constraints: MoveConstraints) -> float:
 
 
 class LocalCostmap:
-    """The water within a square. Nodes just too near the shore are moved out, to use a channel's width."""
+    """A grid graph of the free space within a square.
+
+    Nodes just too near the shore are moved out, to use a channel's width.
+    """
 
     def __init__(self, roadmap: Roadmap, centre: Point, radius_m: float, gap_m: float) -> None:
         self.roadmap, self.centre, self.radius_m = roadmap, centre, radius_m
@@ -79,9 +82,9 @@ def costmaps(roadmap: Roadmap, centre: Point, gap_m: float, skip: int = 0) -> It
 
 
 class ShortestPaths:
-    """From a chart's centre to each of its nodes.
+    """Shortest paths from a costmap's centre to each of its nodes (Dijkstra).
 
-    They keep clear of all the claims in `fixed`. They may cross the `movable` ones (s, 4), at a toll, and so
+    They keep clear of the reservations in `fixed`. They may cross the `movable` ones (s, 4) at a cost, and so
     pass those as widely as the shore allows.
     """
 
@@ -106,7 +109,7 @@ class ShortestPaths:
 
     @property
     def is_enclosed(self) -> bool:
-        """Whether a wider chart would show no more."""
+        """Whether a wider costmap would show no more."""
         return not (self.is_reached & self.chart.is_rim).any()
 
     def hops(self, point: Point, among: Bools) -> tuple[Ints, Floats]:
@@ -127,14 +130,14 @@ class ShortestPaths:
             chain.append(node)
         points = np.vstack([self._start, self.chart.nodes[chain[::-1]], *beyond])
         passed = [(row, distances_to(row, points).min()) for row in self._movable[:, None]]
-        berths = [(row, _SLACK * apart_m) for row, apart_m in passed if apart_m < self._wide_m]
+        obstacles = [(row, _SLACK * apart_m) for row, apart_m in passed if apart_m < self._wide_m]
         wide = self._movable[[apart_m >= self._wide_m for _, apart_m in passed]]
-        berths += [(wide, self._wide_m), (self._fixed.reserved, _SLACK * passing_m(self._fixed))]
+        obstacles += [(wide, self._wide_m), (self._fixed.reserved, _SLACK * passing_m(self._fixed))]
         kept = [0]
         while (here := kept[-1]) < len(points) - 1:
             start, ends = points[here : here + 1], points[here + 1 :]
             is_clear = self.chart.roadmap.are_clear(start, ends)
-            for segments, keep_m in berths:
+            for segments, keep_m in obstacles:
                 is_clear &= clear_moves(segments, keep_m, start, ends)
             furthest = (
                 int(i) for i in np.flatnonzero(is_clear)[::-1] if here or self._can_leave_for(ends[i])

@@ -24,7 +24,7 @@ def _ellipsoid_dot(a: Vector, b: Vector) -> float:
 
 
 class LocalFrame:
-    """The plane that touches the Earth at an origin. Lengths are true to 1 part in 10⁵ within 25 km."""
+    """The local tangent plane at an origin. Lengths are true to 1 part in 10⁵ within 25 km."""
 
     def __init__(self, lat: float, lon: float) -> None:
         phi, lam = math.radians(lat), math.radians(lon)

@@ -1,4 +1,4 @@
-"""A honeycomb of places on the water, with the distance by water between every two."""
+"""The route planner's graph: a hexagonal lattice over the free space, with all-pairs path lengths."""
 
 import math
 
@@ -19,7 +19,10 @@ _SOURCES = 8  # to a search, which then takes a few milliseconds
 
 
 class PlanningGraph:
-    """At most `most` nodes, which robots from the `starts` (s, 2) can reach. The starts are the first."""
+    """A hexagonal lattice of nodes, and the distance by water between every two.
+
+    At most `most` nodes, which robots from the `starts` (s, 2) can reach. The starts are the first.
+    """
 
     def __init__(self, roadmap: Roadmap, starts: Floats, most: int) -> None:
         self._roadmap = roadmap
@@ -42,16 +45,14 @@ class PlanningGraph:
     def snap(self, points: Floats) -> Ints:
         """For each of the points (m, 2), the nearest node in sight, or failing that the nearest."""
         ranks = np.asarray(self._tree.query(points, range(1, min(len(self.nodes), 4) + 1))[1])
-        is_seen = self._roadmap.are_clear(
-            np.repeat(points, ranks.shape[1], axis=0), self.nodes[ranks.ravel()]
-        )
+        starts = np.repeat(points, ranks.shape[1], axis=0)
+        is_seen = self._roadmap.are_clear(starts, self.nodes[ranks.ravel()])
         return np.asarray(ranks[np.arange(len(points)), is_seen.reshape(ranks.shape).argmax(axis=1)])
 
     def _honeycomb(self) -> Floats:
         region, rise_m = self._roadmap.region, self.spacing_m * math.sin(math.pi / 3.0)
-        rows, columns = np.indices(
-            (max(round(region.height_m / rise_m), 1), int(region.width_m / self.spacing_m) + 1)
-        )
+        shape = max(round(region.height_m / rise_m), 1), int(region.width_m / self.spacing_m) + 1
+        rows, columns = np.indices(shape)
         places = np.column_stack(
             [(columns + 0.5 * (rows % 2)).ravel() * self.spacing_m, rows.ravel() * rise_m]
         )

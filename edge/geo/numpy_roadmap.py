@@ -11,7 +11,7 @@ from edge.util.arrays import Bools, Floats
 
 
 class NumpyRoadmap(Roadmap):
-    """Its clearances stop at the margin, and only its questions about many points at once are plain."""
+    """A roadmap whose batch queries need no compiled code. Its clearances are capped at the margin."""
 
     def _distances_m(self, points: Floats) -> Floats:
         return self._least_m(points, points)
@@ -47,6 +47,6 @@ class NumpyRoadmap(Roadmap):
 
 def _to(points: Floats, starts: Floats, ends: Floats) -> Floats:
     """From each point to its segment."""
-    ways, offsets = ends - starts, points - starts
-    shares = (offsets * ways).sum(axis=1) / np.maximum((ways * ways).sum(axis=1), 1e-300)
-    return np.asarray(np.hypot(*(offsets - np.clip(shares, 0.0, 1.0)[:, None] * ways).T))
+    spans, offsets = ends - starts, points - starts
+    shares = (offsets * spans).sum(axis=1) / np.maximum((spans * spans).sum(axis=1), 1e-300)
+    return np.asarray(np.hypot(*(offsets - np.clip(shares, 0.0, 1.0)[:, None] * spans).T))

@@ -37,7 +37,7 @@ class Grid(NamedTuple):
 
 
 class Region:
-    """An outline and its holes, each a ring of points in metres. A ring need not repeat its first point."""
+    """A polygon with holes, each a ring of points in metres. A ring need not repeat its first point."""
 
     def __init__(self, rings: Sequence[Sequence[Point]]) -> None:
         self.rings = [np.array(ring, dtype=np.float64) for ring in rings]
@@ -83,10 +83,10 @@ class Region:
 
     def along_shore(self, step_m: float) -> Floats:
         """The shore cut into segments (s, 4) no longer than the step."""
-        starts, ways = self.shore[:, :2], self.shore[:, 2:] - self.shore[:, :2]
-        pieces = np.ceil(np.hypot(*ways.T) / step_m).astype(np.int64)
+        starts, spans = self.shore[:, :2], self.shore[:, 2:] - self.shore[:, :2]
+        pieces = np.ceil(np.hypot(*spans.T) / step_m).astype(np.int64)
         edge, index = ranges(0, pieces)
-        return np.hstack([starts[edge] + ways[edge] * ((index + k) / pieces[edge])[:, None] for k in (0, 1)])
+        return np.hstack([starts[edge] + spans[edge] * ((index + k) / pieces[edge])[:, None] for k in (0, 1)])
 
     def contains(self, points: ArrayLike) -> Bools:
         """Which of the points (..., 2) are inside, by the even-odd rule. On the shore, either may come."""

@@ -1,4 +1,4 @@
-"""Ways between two points that keep a margin from the shore."""
+"""Global path planning: paths between two points that keep a margin from the shore."""
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
@@ -32,7 +32,7 @@ def clear_moves(segments: Floats, margin_m: float, starts: Floats, ends: Floats)
 
 
 class Roadmap:
-    """Straight where that is clear, else the shortest way over a grid, pulled taut.
+    """A path planner: straight where that is clear, else the shortest path over a grid, pulled taut.
 
     To a robot, the edge of a zone to `keep_out` of is more shore. Zones may overlap, and cross the shore.
     """
@@ -44,7 +44,7 @@ class Roadmap:
 
     @property
     def is_open(self) -> bool:
-        """Whether it is a plain rectangle, in which every way is straight."""
+        """Whether it is a plain rectangle, in which every path is straight."""
         return self.region.is_box and not self.keep_out
 
     def are_kept_out(self, points: Floats) -> Bools:
@@ -81,7 +81,7 @@ class Roadmap:
         return clear_moves(self.shore, SLACK * self.margin_m, starts, ends)
 
     def path(self, start: Point, end: Point) -> list[Point] | None:
-        """Waypoints from `start` to `end`, both included. None if no way is known."""
+        """Waypoints from `start` to `end`, both included. None if no path is known."""
         if self.is_clear(start, end):
             return [start, end]
         node, last = self._node_in_sight(start), self._node_in_sight(end)
@@ -101,7 +101,7 @@ class Roadmap:
         return np.inf if path is None else path_length(path)
 
     def are_reachable(self, points: Floats, starts: Floats) -> Bools:
-        """Which of the points (m, 2) have a way from one of the starts (s, 2)."""
+        """Which of the points (m, 2) have a path from one of the starts (s, 2)."""
         if self.is_open:
             return np.full(len(points), True)
         reached = self._waters_of(starts)
@@ -117,7 +117,7 @@ class Roadmap:
         return np.asarray(waters[self._nodes_in_sight(points)])
 
     def links(self, places: Floats) -> tuple[Ints, Ints, Floats]:
-        """Pairs of the places (m, 2), with the length of a way between them. They join all that can be."""
+        """Pairs of the places (m, 2), with the length of a path between them. They join all that can be."""
         roots = self._nodes_in_sight(places)
         if not len(rooted := np.flatnonzero(roots >= 0)):
             return rooted, rooted, np.empty(0)
@@ -136,9 +136,8 @@ class Roadmap:
         """For each of the points (m, 2), the nearest node in sight among a few; −1 if there is none."""
         found = np.full(len(points), -1)
         if len(self._nodes):
-            for rank in np.transpose(
-                KDTree(self._nodes).query(points, range(1, min(len(self._nodes), 8) + 1))[1]
-            ):
+            nearest = KDTree(self._nodes).query(points, range(1, min(len(self._nodes), 8) + 1))[1]
+            for rank in np.transpose(nearest):
                 open_ = np.flatnonzero(found < 0)
                 seen = open_[self.are_clear(points[open_], self._nodes[rank[open_]])]
                 found[seen] = rank[seen]
@@ -158,7 +157,7 @@ class Roadmap:
         return int(near[distances[near].argmin()]) if len(near) else None
 
     def _grow_tree(self, root: int) -> Ints:
-        """For each node, the next one on its way to `root`; negative where there is no way."""
+        """For each node, the next one on its path to `root`; negative where there is none."""
         _, predecessors = dijkstra(self._graph, directed=False, indices=[root], return_predecessors=True)
         return np.asarray(predecessors[0])
 

@@ -10,7 +10,7 @@ VehicleKind = Literal["twin-boat", "rudder-boat", "skid-rover", "car"]
 
 
 class Vehicle(Section, frozen=True, kw_only=True):
-    """What a tape measure tells of a vehicle. `Mission.vehicle_of` fills in the kind."""
+    """A vehicle's kind, length and turning radius. `Mission.vehicle_of` fills in the kind."""
 
     kind: VehicleKind | None = None
     length_m: Annotated[float, Meta(ge=0.1, le=20, description="metres, from 0.1 to 20")] | None = None

@@ -11,6 +11,8 @@ ALIGNED = "_aligned"  # ends the name of a column whose lag is undone
 
 
 class Channel(NamedTuple):
+    """One logged quantity: its column, its source, and its probe's warm-up and lag."""
+
     column: str
     role: Role  # of its section
     port: Role

@@ -1,4 +1,4 @@
-"""What may be wrong with a mission whose keys each have the right type, in words for its author."""
+"""Validation of a mission's area, zones, starts, settings and robots, beyond the types of its keys."""
 
 import math
 from collections.abc import Iterator
@@ -50,9 +50,8 @@ def point_faults(mission: Mission, written: Mission, region: Region) -> Iterator
     if written.area.outline is None:
         where = "a point inside it: x runs {0:g} to {2:g}, y {1:g} to {3:g}".format(*region.bounds)
     names = {f"robots[{index}].start": f" ({name})" for index, name in enumerate(mission.names)}
-    for (key, point), given in zip(
-        keyed_points(mission).items(), keyed_points(written).values(), strict=True
-    ):
+    as_written = keyed_points(written).values()
+    for (key, point), given in zip(keyed_points(mission).items(), as_written, strict=True):
         if not region.touches(point):
             yield f"{key} = {list(given)}{names.get(key, '')} is outside the area. Give {where}."
 

@@ -6,11 +6,7 @@ from collections.abc import Iterator
 from edge.drivers.base import Device, SensorDevice
 from edge.drivers.odometry import OdometryDevice
 from edge.mission.channels import ALIGNED, channels
-from edge.mission.robot import (
-    ROLES,
-    Robot,
-    shared_keys,
-)
+from edge.mission.robot import ROLES, Robot, shared_keys
 from edge.mission.schema import MAX_SENSORS
 from edge.util.fields import COLUMN_PATTERN, MAX_OTHERS
 from edge.util.validation import did_you_mean

@@ -25,7 +25,7 @@ _ROOMY = 1.5  # from the shore, where there is a choice
 
 
 class Dock(NamedTuple):
-    """The same for everybody, as it follows from the mission alone."""
+    """A dock's landing, approach and waiting places. They follow from the mission alone, so all agree."""
 
     point: Point
     landing: Point  # as near to that as a boat may drive
@@ -57,15 +57,15 @@ def dock_of(mission: Mission) -> Dock | None:
 
 
 def homes_of(mission: Mission) -> list[Point]:
-    """Where each robot's way home ends: at its waiting place, or with no dock at its start."""
+    """Where each robot's return path ends: at its waiting place, or with no dock at its start."""
     dock = dock_of(mission)
     return list(dock.places) if dock else [robot.start for robot in mission.robots]
 
 
 def first_in_line(dock: Dock, roadmap: Roadmap, waiting: Mapping[int, Point]) -> int | None:
-    """Of boats by their places in the mission, the nearest by water, which no other can be in the way of."""
-    ways_m = {place: roadmap.distance_m(at, dock.entrance) for place, at in waiting.items()}
-    return min(ways_m, key=lambda place: (ways_m[place] // roadmap.margin_m, place), default=None)
+    """The index of the waiting boat that is nearest by water, which no other can block."""
+    paths_m = {index: roadmap.distance_m(at, dock.entrance) for index, at in waiting.items()}
+    return min(paths_m, key=lambda index: (paths_m[index] // roadmap.margin_m, index), default=None)
 
 
 def way_off(roadmap: Roadmap, start: Point) -> Point | None:
@@ -91,18 +91,18 @@ def _first_with_room(roadmap: Roadmap, start: Point, end: Point, room_m: float) 
 
 def _waiting_places(mission: Mission, roadmap: Roadmap, landing: Point, entrance: Point) -> tuple[Point, ...]:
     fleet, count = mission.fleet, len(mission.robots)
-    nobody = MoveConstraints(
+    empty = MoveConstraints(
         roadmap.shore, fleet.margin_m, segments_of([]), np.zeros(0, np.int64), fleet.gap_m
     )
     approach = segments_of([[landing, entrance]])
-    for chart in costmaps(roadmap, entrance, fleet.gap_m):
-        ways = ShortestPaths(chart, nobody)
-        nodes, room_m = chart.nodes[ways.is_reached], chart.room_m[ways.is_reached]
-        costs_m = ways.costs_m[ways.is_reached] + 4.0 * np.maximum(_ROOMY * fleet.margin_m - room_m, 0.0)
+    for costmap in costmaps(roadmap, entrance, fleet.gap_m):
+        paths = ShortestPaths(costmap, empty)
+        nodes, room_m = costmap.nodes[paths.is_reached], costmap.room_m[paths.is_reached]
+        costs_m = paths.costs_m[paths.is_reached] + 4.0 * np.maximum(_ROOMY * fleet.margin_m - room_m, 0.0)
         places = _spread(nodes, costs_m, approach, fleet.gap_m + _SPARE * fleet.margin_m, count)
         if len(places) == count:
             return tuple(places)
-        if ways.is_enclosed:
+        if paths.is_enclosed:
             break
     log.warning(
         "Warning: the water has room for %d of the %d boats to wait clear of the dock and of each other. "
@@ -115,7 +115,7 @@ def _waiting_places(mission: Mission, roadmap: Roadmap, landing: Point, entrance
 
 
 def _spread(nodes: Floats, costs_m: Floats, approach: Floats, apart_m: float, count: int) -> list[Point]:
-    """The cheapest of the nodes (m, 2) that are apart, and if possible out of each other's way in."""
+    """The cheapest of the nodes (m, 2) that are apart, and if possible out of each other's approach."""
     places, entrance = list[Point](), approach[:, 2:]
     is_free, is_in_line = distances_to(approach, nodes) >= apart_m, np.full(len(nodes), False)
     while len(places) < count and is_free.any():

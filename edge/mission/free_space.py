@@ -1,4 +1,4 @@
-"""The water that a mission's robots may use."""
+"""A mission's free space: its roadmap, and how much of it no robot can reach."""
 
 from functools import lru_cache
 
@@ -12,7 +12,7 @@ _GROUND = 4000
 
 
 def roadmap_of(mission: Mission) -> Roadmap:
-    """A new one for each thread, as it remembers its ways."""
+    """A new one for each thread, as it caches its paths."""
     return Roadmap(mission.area.region(), mission.fleet.margin_m, mission.area.zones())
 
 
@@ -26,7 +26,7 @@ def unreachable_m2(mission: Mission) -> int:
     roadmap = numpy_roadmap_of(mission)
     if roadmap.is_open:
         return 0
-    ground = roadmap.region.spread(_GROUND)
+    points = roadmap.region.spread(_GROUND)
     homes = [roadmap.berth(robot.start) for robot in mission.robots]
-    is_cut_off = roadmap.are_cut_off(ground[roadmap.are_free(ground)], np.array(homes))
-    return round(int(is_cut_off.sum()) * roadmap.region.area_m2 / len(ground))
+    is_cut_off = roadmap.are_cut_off(points[roadmap.are_free(points)], np.array(homes))
+    return round(int(is_cut_off.sum()) * roadmap.region.area_m2 / len(points))

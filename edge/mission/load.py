@@ -1,4 +1,4 @@
-"""From a mission file to a checked `Mission` that stands alone: local metres, and no other file."""
+"""Loading a mission file into a validated `Mission`, in local metres and naming no other file."""
 
 import logging
 import math

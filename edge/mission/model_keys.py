@@ -1,4 +1,4 @@
-"""Which keys of [model] go with which kind, and with each other."""
+"""Validation of `[model]`: which keys go with which kind, and with each other."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""Which keys of [planner] go with which kind, and which planners can serve which models and modes."""
+"""Validation of `[planner]`: the keys of each kind, and which planners suit which models and modes."""
 
 from collections.abc import Iterator
 

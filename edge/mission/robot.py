@@ -100,6 +100,8 @@ else:  # the class depends on `kind`, and may come from another package
 
 
 class Robot(Section, frozen=True, kw_only=True):
+    """One of `[[robots]]`: a name, a start, a vehicle and its devices."""
+
     # Names become MQTT topics, logins and CSV cells, so they hold nothing with a meaning there.
     name: Annotated[
         str,

@@ -1,4 +1,4 @@
-"""Every key of a mission. Each type's description is what a user is told when a value is wrong."""
+"""The schema of a mission file. Each type's description is what a user is told when a value is wrong."""
 
 import math
 from itertools import combinations
@@ -36,6 +36,8 @@ Gamma = Annotated[
 
 
 class Origin(Section, frozen=True, kw_only=True):
+    """The latitude and longitude of the local frame's origin."""
+
     lat: Annotated[float, Meta(ge=-90, le=90, description="a latitude in degrees, from -90 to 90")]
     lon: Annotated[float, Meta(ge=-180, le=180, description="a longitude in degrees, from -180 to 180")]
 
@@ -44,7 +46,10 @@ Rings = tuple[Annotated[tuple[tuple[Coordinate, Coordinate], ...], Meta(min_leng
 
 
 class Area(Section, frozen=True, kw_only=True):
-    """A user gives one of `bounds`, `outline` and `polygon`. Once loaded, it is always `polygon`."""
+    """`[area]`: the geofence, as an outline with holes and keep-out zones.
+
+    A user gives one of `bounds`, `outline` and `polygon`. Once loaded, it is always `polygon`.
+    """
 
     bounds: (
         Annotated[
@@ -80,6 +85,8 @@ class Area(Section, frozen=True, kw_only=True):
 
 
 class Survey(Section, frozen=True, kw_only=True):
+    """`[survey]`: the goal, the budgets that end it, and the sampling period."""
+
     goal: Goal = "map"
     level: Value | None = None
     distance_m: Metres | None = None
@@ -95,6 +102,8 @@ class Survey(Section, frozen=True, kw_only=True):
 
 
 class Sensor(Section, frozen=True, kw_only=True):
+    """`[sensor]`: the quantity that is mapped, and its noise, lag and position error."""
+
     noise: Annotated[
         float, Meta(ge=0, le=1e30, description="the standard deviation of one reading, such as 0.05")
     ]
@@ -106,6 +115,8 @@ class Sensor(Section, frozen=True, kw_only=True):
 
 
 class Fleet(Section, frozen=True, kw_only=True):
+    """`[fleet]`: the mode of coordination, the speed, the clearances and the dock."""
+
     mode: Literal["station", "peers"] = "station"
     empty_v: Annotated[float, Meta(gt=0, le=1e3, description="a number of volts above 0")] | None = None
     range_m: Metres | None = None
@@ -124,7 +135,7 @@ Action = Literal["hold", "carry on", "return home"]
 
 
 class Safety(Section, frozen=True, kw_only=True):
-    """What counts as a fault, and what a robot does about it."""
+    """`[safety]`: what counts as a fault, and the failsafe for each."""
 
     link_lost: Action = "return home"
     link_lost_s: Annotated[float, Meta(ge=5, le=1e6, description="a number of seconds, 5 or more")] = 60.0
@@ -140,6 +151,8 @@ class Safety(Section, frozen=True, kw_only=True):
 
 
 class Priors(Section, frozen=True, kw_only=True):
+    """`[model.priors]`: Gamma priors on the hyperparameters."""
+
     sd: Gamma | None = None
     length_m: Gamma | None = None
     timescale_s: Gamma | None = None
@@ -147,7 +160,7 @@ class Priors(Section, frozen=True, kw_only=True):
 
 
 class ModelConfig(Section, frozen=True, kw_only=True):
-    """`edge.mission.model_keys` says which kind takes which key."""
+    """`[model]`: the field's model. `edge.mission.model_keys` says which kind takes which key."""
 
     kind: Literal["auto", "window", "bayes", "mesh", "lattice", "local"] = "auto"
     mean: Value | None = None
@@ -174,7 +187,10 @@ class ModelConfig(Section, frozen=True, kw_only=True):
 
 
 class Prior(Hints, frozen=True, kw_only=True):
-    """Samples that the model starts from. A user gives a `file`; once loaded, there are only `samples`."""
+    """`[prior]`: samples that the model starts from.
+
+    A user gives a `file`; once loaded, there are only `samples`.
+    """
 
     file: Text | None = None
     samples: Annotated[
@@ -185,7 +201,7 @@ class Prior(Hints, frozen=True, kw_only=True):
 
 
 class PlannerConfig(Section, frozen=True, kw_only=True):
-    """`edge.mission.planner_keys` says which kind takes which key."""
+    """`[planner]`: the path planner. `edge.mission.planner_keys` says which kind takes which key."""
 
     kind: Literal[
         "auto",
@@ -214,6 +230,8 @@ class PlannerConfig(Section, frozen=True, kw_only=True):
 
 
 class Link(Section, frozen=True, kw_only=True):
+    """`[link]`: the MQTT broker, and its discovery by mDNS."""
+
     broker: Annotated[str, Meta(description='an address in quotes, such as "mqtt://192.168.1.10:1883"')] = (
         "mqtt://localhost:1883"
     )
@@ -221,6 +239,8 @@ class Link(Section, frozen=True, kw_only=True):
 
 
 class Mission(Section, frozen=True, kw_only=True):
+    """A whole mission file, and the budgets and defaults that follow from it."""
+
     format: Annotated[int, Meta(ge=1, description="the mission format's version, 1")] = FORMAT
     area: Area
     survey: Survey
@@ -319,7 +339,7 @@ class Mission(Section, frozen=True, kw_only=True):
     def step_s(self) -> float:
         """How long one planned move lasts: by default, as long as crossing between a lawnmower's lanes.
 
-        Much shorter moves dither over nearby ground. Much longer ones cannot turn towards what is unknown.
+        Much shorter moves dither in one spot. Much longer ones cannot turn towards what is unknown.
         """
         if self.planner.step_s is not None:
             return self.planner.step_s

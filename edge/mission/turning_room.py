@@ -1,4 +1,4 @@
-"""Where the water is too narrow for a vehicle that needs a turning circle."""
+"""Checks for water that is too narrow for a vehicle's turning circle."""
 
 from collections.abc import Iterator
 
@@ -43,10 +43,10 @@ def narrow_m2(mission: Mission) -> int:
     from edge.mission.free_space import numpy_roadmap_of
 
     roadmap = numpy_roadmap_of(mission)
-    ground = roadmap.region.spread(_GROUND)
-    each_m2 = roadmap.region.area_m2 / len(ground)
-    ground = ground[~roadmap.are_kept_out(ground)]
-    to_routes_m = KDTree(ground[roadmap.are_free(ground)]).query(ground)[0]
+    points = roadmap.region.spread(_GROUND)
+    each_m2 = roadmap.region.area_m2 / len(points)
+    points = points[~roadmap.are_kept_out(points)]
+    to_routes_m = KDTree(points[roadmap.are_free(points)]).query(points)[0]
     return round(each_m2 * int(np.sum(to_routes_m > _TO_A_CORNER * (roadmap.margin_m + np.sqrt(each_m2)))))
 
 

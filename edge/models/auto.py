@@ -1,4 +1,4 @@
-"""The model that needs only the area and the sensor's noise."""
+"""The default model: a self-tuning Gaussian process that needs only the area and the sensor's noise."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -167,7 +167,7 @@ class AutoGP(Model):
 
     def _learn(self) -> None:
         table = self._singles.table()
-        if self._input_noise is not None:  # a first fit to find the slopes, which the second allows for
+        if self._input_noise is not None:  # a first fit to find the gradients, which the second allows for
             self._input_noise.forget()
             self._fit(table)
             self._input_noise.learn(np.ascontiguousarray(table[:3].T), lambda at: next(self._parts(at))[1][0])
@@ -188,7 +188,7 @@ class AutoGP(Model):
             self._pool.update(self._exact, self._fits[0].kernel, self._fits[0].noise, self._widened)
 
     def _whole(self, kernel: Kernel) -> Kernel:
-        """With a part that stands still, so that ground not seen lately is taken to be as it usually was.
+        """With a part that stands still, so that an area not seen lately keeps its usual value.
 
         It is not fitted: the likelihood of samples along tracks is all about the next few metres.
         """

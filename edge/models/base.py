@@ -1,4 +1,4 @@
-"""What every model does, and what a planner may know of it."""
+"""The interface of every model, and what a planner may know of it."""
 
 import math
 from abc import ABC, abstractmethod
@@ -17,7 +17,7 @@ Facts = dict[str, float | str]
 
 
 class Belief(NamedTuple):
-    """A model's uncertainty: cov(p, q) = k(p, q) − v(p)ᵀ v(q), with v(p) = U⁻ᵀ k(points, p).
+    """A model's posterior covariance: cov(p, q) = k(p, q) − v(p)ᵀ v(q), with v(p) = U⁻ᵀ k(points, p).
 
     The arrays are the model's own. They are for reading, and only until it next changes.
     """
@@ -30,7 +30,7 @@ class Belief(NamedTuple):
 
 
 class Schedule:
-    """Learning is due when the samples have grown by a share, or at most `limit` of them are new."""
+    """When to refit: once the samples have grown by a share, or at most `limit` of them are new."""
 
     def __init__(self, growth: float = 0.25, limit: float = math.inf, least: int = 1) -> None:
         self.samples = 0
@@ -45,7 +45,10 @@ class Schedule:
 
 
 class Model(ABC):
-    """A field, estimated from samples in memory that is claimed at the start. For one thread at a time."""
+    """The base class of field models, which estimate a field from samples in preallocated memory.
+
+    For one thread at a time.
+    """
 
     _schedule: Schedule | None = None  # for those that learn by themselves, which they do when next asked
 
@@ -69,7 +72,7 @@ class Model(ABC):
         return self._facts()
 
     def belief(self) -> Belief:
-        """For planners. Only the exact Gaussian processes have one; the others get a `StandIn`."""
+        """For planners. Only the exact Gaussian processes have one; the others get a `SurrogateGP`."""
         self._catch_up()
         return self._belief()
 

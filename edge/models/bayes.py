@@ -21,14 +21,11 @@ _WORTH_SHARING = 200  # samples: with fewer, a step is over before another threa
 
 
 class _Blocks:
-    """For each hypothesis, all that is needed of samples that are uncorrelated with the present ones."""
+    """For each hypothesis, the sufficient statistics of samples uncorrelated with the present ones."""
 
     def __init__(self, hypotheses: int, columns: int) -> None:
-        self.grams, self.log_dets, self.count = (
-            preallocate(hypotheses, columns, columns),
-            preallocate(hypotheses),
-            0,
-        )
+        self.grams, self.log_dets = preallocate(hypotheses, columns, columns), preallocate(hypotheses)
+        self.count = 0
 
     @property
     def nbytes(self) -> int:
@@ -36,7 +33,7 @@ class _Blocks:
 
 
 class BayesGP(Model):
-    """A bank of `kernels`, equally likely at first, with the trend and the variance integrated out.
+    """An ensemble of `kernels`, equally likely at first, with the trend and the variance integrated out.
 
     Under each, readings have the covariance s · (kernel + noise²), where s has the inverse gamma `prior`
     (shape, scale), or with None is 1. `mean` is None for an unknown constant, "linear" for an unknown
@@ -45,8 +42,8 @@ class BayesGP(Model):
     Predictions use the samples of the last `block` seconds, up to `capacity` of them. Earlier ones
     inform the trend, s and the weights, in blocks of that length with `gap` seconds dropped between
     them. Both are by default the longest timescale, and need kernels that are compact in time.
-    Kernels with no timescale make no blocks. The bank is shared out among `threads`, whose count changes
-    no answer.
+    Kernels with no timescale make no blocks. The ensemble is shared out among `threads`, whose count
+    changes no answer.
     """
 
     def __init__(
@@ -170,11 +167,9 @@ class BayesGP(Model):
         posteriors = [self._posterior(index) for index in range(len(self._bank))]
         weights = normalised(self.hearsay + [posterior[0] for posterior in posteriors]).tolist()
 
-        def part(index: int, seat: int) -> tuple[float, Prediction]:
-            (_, estimate, scale), kriged = (
-                posteriors[index],
-                self._bank[index].krige(points, self._works[seat]),
-            )
+        def part(index: int, slot: int) -> tuple[float, Prediction]:
+            _, estimate, scale = posteriors[index]
+            kriged = self._bank[index].krige(points, self._works[slot])
             mean, variance = self._trend.conclude(estimate, points, kriged)
             return weights[index], (mean, scale * variance)
 

@@ -1,4 +1,4 @@
-"""Callers' arguments to the models, checked."""
+"""Validation of the models' arguments."""
 
 import math
 import operator

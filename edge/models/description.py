@@ -1,4 +1,4 @@
-"""A mission's model, and what to doubt about it, in plain words."""
+"""A mission's model described in plain words, with warnings about its settings."""
 
 import math
 from collections.abc import Iterator

@@ -38,7 +38,10 @@ def table_of(points: Floats, values: Floats) -> Floats:
 
 
 class Exact:
-    """Up to `capacity` samples, each with `columns` of value and trend. Factors may share their `work`."""
+    """An exact Gaussian process's Cholesky factor, updated a sample at a time.
+
+    It holds up to `capacity` samples, each with `columns` of value and trend. Factors may share their `work`.
+    """
 
     def __init__(
         self, kernel: Kernel, noise: float, capacity: int, columns: int, work: Floats | None = None
@@ -119,15 +122,15 @@ class Exact:
         return gram, steps.summarise(self.window, self.count, gram)
 
     def likelihood(self, kernel: Kernel, noise: float, restricted: bool = False) -> tuple[float, Floats]:
-        """The log likelihood, and its slopes by the kernel's parameters and log noise. Spoils the factor."""
+        """The log likelihood, and its gradient by kernel parameters and log noise. Spoils the factor."""
         self._factorise(kernel, noise)
-        slopes = np.empty(PARAMETERS * len(kernel._table) + 1)
-        by_kernel = slopes[:-1].reshape(-1, PARAMETERS)
+        gradient = np.empty(PARAMETERS * len(kernel._table) + 1)
+        by_kernel = gradient[:-1].reshape(-1, PARAMETERS)
         value, by_noise = steps.likelihood_and_gradient(
             self.window, self.count, kernel._table, noise**2, restricted, self.work, by_kernel
         )
-        slopes[-1] = 2.0 * by_noise
-        return value, slopes
+        gradient[-1] = 2.0 * by_noise
+        return value, gradient
 
     def belief(self, own_noise: float = 0.0) -> Belief:
         """`own_noise` is what a reading to come will have beside the model's."""

@@ -1,4 +1,4 @@
-"""From a mission to its model.
+"""Building a mission's model, and the planning model that its planner sees.
 
 The larger models are imported where they are built, so that a robot loads only its own.
 """
@@ -32,7 +32,7 @@ def expected_samples(mission: Mission, seconds: float = math.inf) -> int:
 
 
 def capacity(mission: Mission) -> int:
-    """How many samples or cells the model holds; for `mesh` and `lattice`, the planner's stand-in."""
+    """How many samples or cells the model holds; for `mesh` and `lattice`, the planner's surrogate."""
     settings = mission.model
     if settings.capacity is not None:
         return settings.capacity
@@ -148,7 +148,7 @@ def build_local(mission: Mission, nodes: Floats) -> Model:
 
 
 def local_nodes(mission: Mission) -> Floats:
-    """By default so many that each one's readings reach well beyond the ground that it predicts."""
+    """By default so many that each one's readings reach well beyond the area that it predicts."""
     from edge.models.local import NEIGHBOURS
 
     nodes = mission.area.region().spread(mission.model.points or max(6 * capacity(mission) // NEIGHBOURS, 4))

@@ -1,4 +1,4 @@
-"""Climbing to the hyperparameters of greatest likelihood, or with priors, of greatest posterior density."""
+"""Fitting hyperparameters by maximum likelihood, or with priors, by maximum posterior density."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -23,6 +23,8 @@ _WIDE = 1e4
 
 
 class Fit(NamedTuple):
+    """Fitted hyperparameters, and their log likelihood."""
+
     kernel: Kernel
     noise: float
     log_likelihood: float
@@ -59,7 +61,7 @@ def maximise(
     start: list[float] = [*kernel._parameters.ravel().tolist(), float(noise)]
     free, gammas = _free_parameters(kernel, start, ranges, isotropic), _gammas(priors or {})
 
-    shares = np.zeros((len(free), len(start)))  # of each slot's slope in each coordinate's
+    shares = np.zeros((len(free), len(start)))  # of each slot's derivative in each coordinate's
     for row, parameter in zip(shares, free, strict=True):
         row[parameter.slots] = 1.0
 
@@ -91,21 +93,21 @@ def maximise(
     if not free:
         return Fit(kernel, noise, likelihood(kernel, noise)[0], 0)
     first = tuple(parameter.coordinate(fmean(start[i] for i in parameter.slots)) for parameter in free)
-    first_value, first_slopes = log_posterior(first)
+    first_value, first_gradient = log_posterior(first)
     # So that the first step changes nothing more than e-fold.
-    scale = float(max(count, *np.abs(first_slopes)))
+    scale = float(max(count, *np.abs(first_gradient)))
 
     def cost(coordinates: Floats) -> float:
         """From the start's, so that no unit matters."""
         return float(first_value - log_posterior(tuple(coordinates.tolist()))[0]) / scale
 
-    def slopes(coordinates: Floats) -> Floats:
+    def jacobian(coordinates: Floats) -> Floats:
         return log_posterior(tuple(coordinates.tolist()))[1] / -scale
 
     found = minimize(
         cost,
         np.array(first),
-        jac=slopes,
+        jac=jacobian,
         method="L-BFGS-B",
         bounds=[(parameter.coordinate(-math.inf), parameter.coordinate(math.inf)) for parameter in free],
         options={"maxfun": 100, "ftol": tolerance * count / scale, "gtol": 1e-5 * count / scale},

@@ -1,4 +1,4 @@
-"""The kernels that a mission describes, before anything is learned."""
+"""Initial kernels and hyperparameters for a mission, before anything is learned."""
 
 from itertools import product
 
@@ -7,7 +7,7 @@ from edge.kernels import Kernel
 from edge.mission.schema import Mission
 from edge.models.auto import FIRST_SD
 
-# A `bayes` bank: multiples of the length, of the timescale, and of the sd, with and without a guess at it.
+# A `bayes` ensemble: multiples of the length, the timescale and the sd, with and without a guess at it.
 _LENGTHS, SUPPORTS = (0.125, 0.25, 0.5, 1.0, 2.0), (1.0, 2.0, 4.0)
 _SMOOTHNESSES = ("matern32", "matern52")
 _SDS, _UNKNOWN_SDS = (0.5, 1.0, 2.0), (0.5, 2.0, 8.0, 32.0)
@@ -25,14 +25,9 @@ def first_kernel(mission: Mission, name: str | None = None) -> Kernel:
     """A sum's terms share the variance, and each starts a quarter as long as the one before."""
     settings = mission.model
     names = [part.strip() for part in (name or _shapes(mission)[0]).split("+")]
+    variance, length_m = first_sd(mission) ** 2 / len(names), first_length_m(mission)
     terms = [
-        _term(
-            mission,
-            part,
-            first_sd(mission) ** 2 / len(names),
-            first_length_m(mission) / 4.0**index,
-            settings.timescale_s,
-        )
+        _term(mission, part, variance, length_m / 4.0**index, settings.timescale_s)
         for index, part in enumerate(names)
     ]
     return terms[0] if len(terms) == 1 else kernels.Sum(terms)

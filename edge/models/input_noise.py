@@ -1,4 +1,4 @@
-"""A sample whose position is in doubt says less where the field is steep."""
+"""Noisy-input correction: a sample whose position is uncertain says less where the field is steep."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,7 @@ from edge.util.arrays import Floats, bytes_of, preallocate
 class InputNoise:
     """Adds σ² |∇f|² to a sample's variance, for a position error σ on each axis.
 
-    The slope is that of the last map, at the nearest of the samples from which it was made.
+    The gradient is that of the last map, at the nearest of the samples from which it was made.
     """
 
     def __init__(self, position_error_m: float, capacity: int) -> None:

@@ -1,4 +1,4 @@
-"""A bank of sparse Markov random fields on one lattice (Xu 2011, sections 7.1 to 7.3)."""
+"""An ensemble of sparse Markov random fields on one lattice (Xu 2011, sections 7.1 to 7.3)."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -25,12 +25,16 @@ MARGIN = 4  # nodes
 
 
 class Joint(NamedTuple):
+    """The joint posterior covariance of the field at a set of points."""
+
     variances: Floats
     noise_variance: float
     covariances: Callable[[int], Floats]  # of one of the points with all
 
 
 class _Part(NamedTuple):
+    """One hypothesis's weight and prediction."""
+
     weight: float
     guess: Guess
     state: steps.Hypothesis
@@ -42,7 +46,9 @@ class _Part(NamedTuple):
 
 
 class LatticeGP(Model):
-    """A field that stands still, on nodes `spacing` apart, with the precision κ (α I + Laplacian)².
+    """A Gaussian Markov random field on a lattice.
+
+    The field is static, the nodes are `spacing` apart, and the precision is κ (α I + Laplacian)².
 
     `area` is (west, south, east, north), or rings of (x, y), whose shores then part the field. The prior
     is rescaled so that every node has the variance of open water. A rectangle's lattice runs `margin`
@@ -104,7 +110,7 @@ class LatticeGP(Model):
 
     @property
     def hypotheses(self) -> list[tuple[float, float]]:
-        """The bank's (κ, α)."""
+        """The ensemble's (κ, α)."""
         self._catch_up()
         return [(guess.kappa, guess.alpha) for guess in self._guesses]
 
@@ -125,7 +131,7 @@ class LatticeGP(Model):
         )
 
     def joint(self, points: Floats) -> Joint:
-        """For planners: the field at (m, 3) points under the whole bank, the trend's doubt included."""
+        """For planners: the field at (m, 3) points under the whole ensemble, with the trend's error."""
         parts = self._parts(points)
         mean, variances = mixture((part.weight, part.prediction) for part in parts)
 
@@ -155,10 +161,8 @@ class LatticeGP(Model):
         }
 
     def _add(self, x: float, y: float, t: float, value: float) -> None:
-        cells, (corners, weights, columns) = (
-            self._nodes.cells,
-            (a[self._count_waiting] for a in self._waiting),
-        )
+        cells = self._nodes.cells
+        corners, weights, columns = (a[self._count_waiting] for a in self._waiting)
         row, column = steps.locate(cells, x, y, weights)
         if row < 0:
             return  # a cell or more from any water
@@ -182,7 +186,7 @@ class LatticeGP(Model):
         """Eight readings together cost little more than one. `then` follows for those that last counted."""
         nodes, count, self._count_waiting = self._nodes, self._count_waiting, 0
 
-        def take_in(index: int, seat: int) -> None:
+        def take_in(index: int, slot: int) -> None:
             state, noise_variance = self._states[index], self._guesses[index].noise_variance
             self._log_dets[index] += steps.add(
                 nodes.pattern,
@@ -191,10 +195,10 @@ class LatticeGP(Model):
                 self._waiting,
                 count,
                 noise_variance,
-                self._works[seat],
+                self._works[slot],
             )
             if then and index in self._counting:
-                then(index, seat)
+                then(index, slot)
 
         if count:
             share_out(take_in, range(len(self._guesses)), len(self._works))
@@ -204,9 +208,9 @@ class LatticeGP(Model):
         self._catch_up()
         kriged: dict[int, Floats] = {}
 
-        def krige(index: int, seat: int) -> None:
+        def krige(index: int, slot: int) -> None:
             guess, state = self._guesses[index], self._states[index]
-            rows, scratch = np.empty((1 + self._trend.columns, len(points))), self._works[seat].unmixing[0]
+            rows, scratch = np.empty((1 + self._trend.columns, len(points))), self._works[slot].unmixing[0]
             steps.krige(self._nodes.cells, state, guess.variance, points, scratch, rows)
             self._trend.conclude(self._estimate(index), points, rows)
             kriged[index] = rows

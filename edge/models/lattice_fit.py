@@ -1,4 +1,4 @@
-"""Placing a lattice's bank of hypotheses, from a record of the data that does not grow."""
+"""Choosing a lattice's ensemble of hypotheses, from sufficient statistics of fixed size."""
 
 import math
 from typing import NamedTuple
@@ -22,6 +22,8 @@ _RATIOS = (1e-7, 1e4)  # of the noise variance to the field's
 
 
 class Guess(NamedTuple):
+    """One hypothesis's hyperparameters."""
+
     kappa: float
     alpha: float
     noise_variance: float
@@ -37,6 +39,8 @@ class _Prior(NamedTuple):
 
 
 class _Scratch(NamedTuple):
+    """Scratch arrays for a sparse factorisation and its inverse."""
+
     factor: Floats
     inverse: Floats
     work: Floats
@@ -49,19 +53,18 @@ class _Scratch(NamedTuple):
 
 
 class Record:
-    """The sums a aᵀ, a c and c cᵀ over all readings, which give the posterior under any hypothesis."""
+    """Sufficient statistics of the readings.
+
+    The sums a aᵀ, a c and c cᵀ over all readings, which give the posterior under any hypothesis.
+    """
 
     def __init__(self, nodes: Nodes, trend: Trend, beside: "Record | None" = None) -> None:
         """It uses the scratch and the priors of a record that it is `beside`."""
         self.nodes, self.trend, self.count = nodes, trend, 0
-        self._products, self._sums = (
-            preallocate(len(nodes.pair_entries)),
-            preallocate(trend.columns, nodes.count),
-        )
-        self.squares, self._whitened = (
-            preallocate(trend.columns, trend.columns),
-            preallocate(trend.columns, nodes.count),
-        )
+        self._products = preallocate(len(nodes.pair_entries))
+        self._sums = preallocate(trend.columns, nodes.count)
+        self.squares = preallocate(trend.columns, trend.columns)
+        self._whitened = preallocate(trend.columns, nodes.count)
         self._owns_scratch = beside is None
         self._scratch: _Scratch = beside._scratch if beside else _Scratch.claimed(nodes)
         self._variances: dict[float, tuple[Floats, float]] = beside._variances if beside else {}  # by α; few
@@ -128,17 +131,14 @@ class Record:
         return log_det + self.count * math.log(noise_variance)
 
     def _factorise(self, values: Floats) -> float:
-        if math.isnan(
-            log_det := sparse.factorise(
-                self.nodes.pattern, values, self._scratch.work[0], self._scratch.lists
-            )
-        ):
+        log_det = sparse.factorise(self.nodes.pattern, values, self._scratch.work[0], self._scratch.lists)
+        if math.isnan(log_det):
             raise ValueError("the precision is singular to rounding error; raise α or the noise")
         return log_det
 
 
 class CoarseRecord(Record):
-    """The first reading from each of about a hundred patches.
+    """A record of only the first reading from each of about a hundred patches.
 
     The lattice's roughness is fixed. Fitted to close readings of a smoother field, it expects too little
     change over the gaps between tracks. These few readings show by how much.

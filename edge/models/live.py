@@ -1,4 +1,4 @@
-"""Models that learn on a schedule while a fleet drives. They do so when they are next asked."""
+"""Models that refit on a schedule during a survey: a sliding window, and the planner's surrogate."""
 
 import math
 
@@ -13,9 +13,9 @@ from edge.util.arrays import Floats
 
 
 class LearningWindow(WindowGP):
-    """Climbs from its last hyperparameters to the greatest posterior, whenever a quarter of it is new.
+    """A `WindowGP` that refits from its last hyperparameters, whenever a quarter of it is new.
 
-    The sensor's noise is only a floor. Position error on a slope, and detail finer than the kernel
+    The sensor's noise is only a floor. Position error on a gradient, and detail finer than the kernel
     can follow, also scatter the readings, and a model that denied it would chase that scatter.
     """
 
@@ -41,7 +41,7 @@ class LearningWindow(WindowGP):
 
 
 class SurrogateGP(AutoGP):
-    """For a planner that needs a kernel: a Matérn process on the same samples, with a model's own scales."""
+    """A surrogate for planners that need a kernel: a Matérn process with a model's samples and scales."""
 
     def __init__(
         self, model: Model, region: Region, noise: float, capacity: int, timescale_s: float | None

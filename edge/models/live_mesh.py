@@ -19,7 +19,7 @@ _BLOCKS = 25  # to the area, in cross-validation
 
 
 class LearningMesh(MeshGP):
-    """Fits even layouts of ever more points when the samples have grown by half, and picks one by AIC.
+    """A `MeshGP` that refits even layouts when the samples have grown by half, and picks one by AIC.
 
     Each point stays near its place in the layout, or all would crowd onto the tracks. After a fit the
     earlier samples come back pooled in cells. A mesh is sure of what it cannot follow, so the misfit
@@ -66,7 +66,7 @@ class LearningMesh(MeshGP):
             self._regress(cell[0], cell[1], cell[VALUE], self._share * cell[SHARE])
 
     def _surprise(self, layout: Layout, table: Floats) -> float:
-        """The factor on the variance that holds 95 % of the samples, when blocks of ground are left out."""
+        """The factor on the variance that holds 95 % of the samples, when blocks of the area are left out."""
         column, row = np.floor((table[:2] - table[:2, :1]) / math.sqrt(self._area_m2 / _BLOCKS))
         folds, ratios = (column + 2 * row) % 5, [0.0]
         for fold in np.unique(folds) if np.ptp(folds) else ():

@@ -23,7 +23,9 @@ _LENGTH = 2  # after the noise and the variance
 
 
 class LocalGP(Model):
-    """The nearest of the (k, 2) `nodes` predicts each point, by a projected process with Wu's kernel.
+    """Local Gaussian processes, one for each node.
+
+    The nearest of the (k, 2) `nodes` predicts each point, by a projected process with Wu's kernel.
 
     A node hears the readings within `radius`, and these are its active set. Readings within its
     kernel's length of one of them also count. Of both it takes the nearest `neighbours`. The latest
@@ -95,15 +97,12 @@ class LocalGP(Model):
                 **wide_ranges(longest_m, spread, self._least_noise),
                 "length": (1e-4 * longest_m, longest_m),
             }
-            search, kernel = (
-                Search(Evidence(self._fitting, table), self._radius_m, spread, ranges),
-                Wu(*old[1:]),
-            )
+            search = Search(Evidence(self._fitting, table), self._radius_m, spread, ranges)
+            kernel = Wu(*old[1:])
             fit = search.maximise(kernel, old[0]) if self._has_learned[node] else search.afresh(kernel)
             kept = self._smoothing if self._has_learned[node] else 0.0
-            old[:] = kept * old + (1.0 - kept) * np.array(
-                [fit.noise, fit.kernel.variance, fit.kernel.length[0]]
-            )
+            new = np.array([fit.noise, fit.kernel.variance, fit.kernel.length[0]])
+            old[:] = kept * old + (1.0 - kept) * new
             self._has_learned[node] = True
 
     def log_likelihoods(self) -> Floats:
@@ -166,7 +165,7 @@ class LocalGP(Model):
 
 
 class LearningLocal(LocalGP):
-    """Its nodes fit whenever a quarter of the readings are new."""
+    """A `LocalGP` whose nodes refit whenever a quarter of the readings are new."""
 
     def learn_on_schedule(self) -> None:
         self._schedule = Schedule(limit=0.25 * self._readings.samples.shape[1], least=4)

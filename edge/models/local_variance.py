@@ -1,4 +1,4 @@
-"""How the field's variance differs from place to place.
+"""Local calibration of the predicted variance, for a field that is rougher in some places than others.
 
 Kriging's weights do not depend on the variance, so where that changes slowly the mean stays as it is, and
 only its error bars stretch. The stretch is a weighted average of cross-validated errors: of those near by,
@@ -29,6 +29,8 @@ _BATCH = 512
 
 
 class LocalVarianceScale:
+    """A factor on the variance at each point, learned from cross-validated errors."""
+
     def __init__(self, area_m2: float) -> None:
         self._side_m, self._count, self._overall = math.sqrt(area_m2), 0, 1.0
         self._sites, self._sums = preallocate(ERRORS, 3), preallocate(ERRORS, 2)
@@ -69,11 +71,8 @@ class LocalVarianceScale:
         """The factor on the variance at places (m, 2), where the field is expected to be `means`."""
         if self._likeness is None:
             return np.full(len(places), max(self._overall, 1.0))
-        sites, sums, points = (
-            self._sites[: self._count],
-            self._sums[: self._count],
-            np.column_stack([places, means]),
-        )
+        sites, sums = self._sites[: self._count], self._sums[: self._count]
+        points = np.column_stack([places, means])
         batches = np.split(points, range(_BATCH, len(points), _BATCH))
         stretch = self._stretch(np.vstack([self._likeness(batch, sites) @ sums for batch in batches]))
         # The fit is cautious on purpose, so it is not narrowed as a whole.

@@ -15,7 +15,9 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
 
 
 class Logarithm(NamedTuple):
-    """z = asinh(value / 2 floor). That is ln(value / floor) well above the floor, and linear through zero.
+    """A log transform that accepts zero and negative readings.
+
+    z = asinh(value / 2 floor). That is ln(value / floor) well above the floor, and linear through zero.
 
     `lowest` and `highest` are the extremes of the readings and 0.
     """
@@ -36,8 +38,8 @@ class Logarithm(NamedTuple):
     def undo(self, mean: Floats, variance: Floats) -> Prediction:
         """The mean and variance of the value for a Gaussian z, by Gauss-Hermite quadrature.
 
-        The value is held between the lowest reading and twice the highest. Away from the samples a slope
-        or a doubt in z would otherwise grow exponentially, to sizes that no reading hints at.
+        The value is held between the lowest reading and twice the highest. Away from the samples a trend
+        or an uncertainty in z would otherwise grow exponentially, to sizes that no reading hints at.
         """
         least, most = self.of([self.lowest, HEADROOM * max(self.highest, self.floor)])
         sd, none = np.sqrt(variance), np.zeros_like(mean)

@@ -53,7 +53,9 @@ class Wiring(NamedTuple):
 
 
 class MeshGP(Model):
-    """z(s) = mean + Σ λ(|s − pⱼ| / rⱼ) γⱼ over the (m, 2) generating `points` p. The field stands still.
+    """A static field on a mesh of generating points, whose heights are a Markov random field.
+
+    z(s) = mean + Σ λ(|s − pⱼ| / rⱼ) γⱼ over the (m, 2) generating `points` p.
 
     γ has the precision (degree + slack − adjacency) / scale² on their Delaunay graph, or with a `radius`,
     on the graph of all pairs within it. Each r is `support`, or else the radius, or else the distance to
@@ -78,11 +80,8 @@ class MeshGP(Model):
         self._wiring, self._trend = Wiring(radius, support, checks.as_positive("slack", slack)), Trend(mean)
         size, columns = len(np.atleast_1d(points)), self._trend.columns
         self._factor, self._scratch = preallocate(size, size), preallocate(BATCH, size)
-        self._whitened, self._gram, self._columns = (
-            preallocate(columns, size),
-            preallocate(columns, columns),
-            preallocate(columns),
-        )
+        self._whitened, self._gram = preallocate(columns, size), preallocate(columns, columns)
+        self._columns = preallocate(columns)
         self._start(points, checks.as_positive("scale", scale), checks.as_noise(noise))
         self._sensor_variance = self._noise_variance
 

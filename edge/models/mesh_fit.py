@@ -20,6 +20,8 @@ _SWEEPS = 3
 
 
 class Layout(NamedTuple):
+    """A mesh's generating points, scale and noise, with their log likelihood."""
+
     points: Floats  # (m, 2)
     scale: float
     noise: float
@@ -32,28 +34,26 @@ class Layout(NamedTuple):
 
 
 class MeshFit:
-    """For `values` at (n, 2) `places`. The noise is fitted too, and `noise` is the least it can be.
+    """The maximum-likelihood search for a mesh, given `values` at (n, 2) `places`.
 
+    The noise is fitted too, and `noise` is the least it can be.
     Too few points leave a misfit, and a search that could not call that noise would tear them about.
     """
 
     def __init__(
         self, places: Floats, values: Floats, noise: float, mean: float | None, wiring: Wiring
     ) -> None:
-        self._places, self._wiring, self._knows_mean = (
-            np.ascontiguousarray(places.T),
-            wiring,
-            mean is not None,
-        )
+        self._places = np.ascontiguousarray(places.T)
+        self._wiring, self._knows_mean = wiring, mean is not None
         self._values = values - (values.mean() if mean is None else mean)
         self._spread = max(math.sqrt(np.mean(self._values**2)), noise) or 1.0
         self._least_noise = max(noise, 1e-4 * self._spread)
         self._side_m = float(np.ptp(places, axis=0).max()) or wiring.support or wiring.radius or 1.0
 
     def evaluate(self, points: Floats, graph: Bools, scale: float, noise: float) -> tuple[float, Floats]:
-        """The log likelihood, and its slopes by the points' coordinates, log scale and log noise.
+        """The log likelihood, and its gradient by the points' coordinates, log scale and log noise.
 
-        With Σ = (Q + ΛᵀΛ / σ²)⁻¹, γ = Σ Λᵀ y / σ² and r = y − Λ γ, the slope by Λ is (r γᵀ − Λ Σ) / σ².
+        With Σ = (Q + ΛᵀΛ / σ²)⁻¹, γ = Σ Λᵀ y / σ² and r = y − Λ γ, the gradient by Λ is (r γᵀ − Λ Σ) / σ².
         """
         generators, prior = self._wiring.generators(points, graph), self._wiring.precision(graph) / scale**2
         generators[:, 2] = np.maximum(generators[:, 2], 1e-9 * self._side_m)
@@ -71,17 +71,17 @@ class MeshFit:
         misfit, unexplained = residuals @ residuals / variance, np.sum(covariance * prior)
         log_det = 2.0 * np.log(np.diag(factor[0])).sum() - np.linalg.slogdet(prior)[1]
         value = -0.5 * (misfit + energy + log_det + count * math.log(2.0 * math.pi * variance))
-        slopes = np.zeros((size, 3))
+        gradient = np.zeros((size, 3))
         steps.add_design_gradient(
-            generators, self._places, np.outer(residuals, gamma) / variance - gain, slopes
+            generators, self._places, np.outer(residuals, gamma) / variance - gain, gradient
         )
         if self._wiring.support is None and self._wiring.radius is None:  # each support moves with two points
             furthest = (cdist(points, points) * graph).argmax(axis=1)
-            pull = (points - points[furthest]) * (slopes[:, 2] / generators[:, 2])[:, None]
-            slopes[:, :2] += pull
-            np.subtract.at(slopes[:, :2], furthest, pull)
+            pull = (points - points[furthest]) * (gradient[:, 2] / generators[:, 2])[:, None]
+            gradient[:, :2] += pull
+            np.subtract.at(gradient[:, :2], furthest, pull)
         by_scale, by_noise = energy + unexplained - size, misfit - count + size - unexplained
-        return float(value), np.append(slopes[:, :2], [by_scale, by_noise])
+        return float(value), np.append(gradient[:, :2], [by_scale, by_noise])
 
     def layout(self, points: Floats, like: Layout | None = None) -> Layout:
         """These points as they are, with the scale and noise of another layout, or a guess."""
@@ -93,7 +93,7 @@ class MeshFit:
         )
 
     def maximise(self, start: Layout, leash_m: float | None = None, steps: int = 60) -> Layout:
-        """Move the points, each by at most the leash in x and y. The graph is redrawn between climbs."""
+        """Move the points, each by at most `leash_m` in x and y. The graph is redrawn between climbs."""
         unit_m = self._side_m / math.sqrt(len(start.points))
         origin, reach = start.points, (self._side_m if leash_m is None else leash_m) / unit_m
         bounds = [(-reach, reach)] * origin.size + [
@@ -107,9 +107,9 @@ class MeshFit:
 
         def cost(x: Floats, graph: Bools) -> tuple[float, Floats]:
             points, scale, noise = unpack(x)
-            value, slopes = self.evaluate(points, graph, scale, noise)
-            slopes[:-2] *= unit_m
-            return (start.log_likelihood - value) / len(self._values), -slopes / len(self._values)
+            value, gradient = self.evaluate(points, graph, scale, noise)
+            gradient[:-2] *= unit_m
+            return (start.log_likelihood - value) / len(self._values), -gradient / len(self._values)
 
         best, graph = start, self._wiring.graph(origin)
         x = np.append(np.zeros(origin.size), np.log(np.divide(start[1:3], self._spread)))

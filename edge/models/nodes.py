@@ -17,7 +17,7 @@ _OFFSET = 0.4137  # of the spacing, so that no node lies on a straight shore
 
 
 class Nodes:
-    """Nodes are `spacing_m` apart and numbered in a fill-reducing order.
+    """A lattice's nodes and links. Nodes are `spacing_m` apart, and numbered in a fill-reducing order.
 
     A box has no shore, and the lattice runs `margin` nodes past it; with `wrap` it is a torus. In any
     other region a node stands for the water around it, and links do not cross the shore.
@@ -72,7 +72,7 @@ class Nodes:
         return bytes_of(*vars(self).values(), self._laplacian.data, self._laplacian.indices)
 
     def precision(self, alpha: float) -> tuple[Ints, Ints, Floats]:
-        """The lower triangle of (α I + Laplacian)²: its entries' places in the pattern, nodes and values."""
+        """The lower triangle of (α I + Laplacian)²: its entries' indices in the pattern, nodes and values."""
         root = self._laplacian + alpha * sparse.eye_array(self.count)
         lower = sparse.tril(root @ root).tocoo()
         nodes = np.array([lower.row, lower.col], dtype=np.int64)
@@ -148,7 +148,7 @@ def _are_cut(cells: steps.Cells, links: Indices) -> Bools:
 
 
 def _fill_reducing_rank(graph: "sparse.csc_array[np.float64]") -> Ints:
-    """Each node's place in SuperLU's minimum degree order."""
+    """Each node's index in SuperLU's minimum degree order."""
     dominant = sparse.csc_array(graph + sparse.diags_array(graph.sum(axis=0)))
     factors = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     return factors.perm_c.astype(np.int64)

@@ -1,4 +1,4 @@
-"""Two ways to stand for any number of samples in fixed memory: pooled in cells, or drawn by lot."""
+"""Two summaries of any number of samples in fixed memory: pooling in cells, and reservoir sampling."""
 
 import math
 from collections.abc import Callable
@@ -102,7 +102,7 @@ class Pool:
 
 
 class Reservoir:
-    """`capacity` samples as they were taken: a fair draw of all so far, or with `latest`, the last ones."""
+    """A reservoir of `capacity` samples: a uniform draw of all so far, or with `latest`, the last ones."""
 
     def __init__(self, rows: int, capacity: int, latest: bool = False) -> None:
         self.samples, self._seen = preallocate(rows, capacity), 0

@@ -24,6 +24,8 @@ _ACCEPTANCE = 0.35
 
 
 class Draws(NamedTuple):
+    """Monte Carlo draws of the hyperparameters, and the prediction averaged over them."""
+
     bandwidths: Floats  # (draws, d): θ
     scales: Floats  # (draws,): s
     weights: Floats  # (draws,), which sum to 1
@@ -33,7 +35,7 @@ class Draws(NamedTuple):
 
 @dataclass(frozen=True)
 class _Given:
-    """All that one θ decides."""
+    """The factorisation's results for one θ."""
 
     gram: Floats
     log_det: float
@@ -42,7 +44,9 @@ class _Given:
 
 
 class Sampler:
-    """`family` makes a kernel of bandwidths θ, whose prior is uniform in `ranges` of (lowest, highest).
+    """Gibbs and importance sampling of a Gaussian process's hyperparameters.
+
+    `family` makes a kernel of bandwidths θ, whose prior is uniform in `ranges` of (lowest, highest).
 
     `samples` is (n, 4) of x, y, t and value. `noise`, `mean` and `prior` are as for `BayesGP`.
     """
@@ -81,9 +85,8 @@ class Sampler:
         for index, theta in enumerate(thetas):
             given = self._given(theta, where)
             rates[index] = rate = self._prior[1] + 0.5 * given.estimate.residual
-            log_weights[index] = -0.5 * (given.log_det + given.estimate.log_det) - self._shape * math.log(
-                rate
-            )
+            log_det = given.log_det + given.estimate.log_det
+            log_weights[index] = -0.5 * log_det - self._shape * math.log(rate)
             mean, variance = self._trend.conclude(given.estimate, where, given.kriged)
             predictions.append((mean, variance * rate / (self._shape - 1.0)))
         weights = normalised(log_weights)

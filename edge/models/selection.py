@@ -1,4 +1,4 @@
-"""Fitting kernels to samples of which nothing is known, and comparing them. No step depends on a unit."""
+"""Model selection: fitting kernels with no initial guess, and comparing them. No step depends on a unit."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -22,6 +22,8 @@ _FEW, _FLANK = 120, 1.8  # samples, and the factor on the length
 
 
 class Weighted(NamedTuple):
+    """A fitted kernel and noise, with its weight in a mixture."""
+
     weight: float
     kernel: Kernel
     noise: float
@@ -43,17 +45,14 @@ class Evidence:
         total, gradient = 0.0, np.zeros(kernel._parameters.size + 1)
         for block in self._blocks:
             self._work.load(block)
-            value, slopes = self._work.likelihood(kernel, noise, restricted=True)
-            total, gradient = total + value, gradient + slopes
+            value, partials = self._work.likelihood(kernel, noise, restricted=True)
+            total, gradient = total + value, gradient + partials
         return total, gradient
 
     def _blocks_of(self, table: Floats, pace: float) -> Iterator[Floats]:
         random, size = np.random.default_rng(0), min(_BLOCK, self._work.capacity)
-        places, drawn, wanted = (
-            table[:3].T * (1.0, 1.0, pace),
-            random.permutation(table.shape[1]),
-            _FINE_BLOCKS,
-        )
+        places = table[:3].T * (1.0, 1.0, pace)
+        drawn, wanted = random.permutation(table.shape[1]), _FINE_BLOCKS
         while True:
             groups = _neighbourhoods(places, drawn, math.ceil(len(drawn) / size))
             yield from (table[:, groups[index]] for index in random.permutation(len(groups))[:wanted])
@@ -87,11 +86,9 @@ def wide_ranges(side_m: float, spread: float, least_noise: float, timescale_s: f
         "bias": (1e-3, 1e3),
         "noise": (max(least_noise, 1e-4 * spread), 2.0 * spread),
     }
-    return (
-        ranges
-        if timescale_s == math.inf
-        else ranges | {"timescale": (timescale_s / 10.0, timescale_s * 10.0)}
-    )
+    if timescale_s != math.inf:
+        ranges["timescale"] = timescale_s / 10.0, timescale_s * 10.0
+    return ranges
 
 
 def weak_priors(side_m: float, spread: float) -> Priors:
@@ -103,7 +100,7 @@ def weak_priors(side_m: float, spread: float) -> Priors:
 
 
 class Search:
-    """Fits within `ranges` and under `weak_priors`."""
+    """A hyperparameter search within `ranges` and under `weak_priors`."""
 
     def __init__(self, evidence: Evidence, side_m: float, spread: float, ranges: Ranges) -> None:
         self.evidence, self._side_m, self._spread = evidence, side_m, spread
@@ -119,11 +116,8 @@ class Search:
         starts = []
         for share in (1 / 64, 1 / 16, 1 / 4):
             stretch = share * self._side_m / max(kernel.length)
-            starts.append(
-                kernel._with(
-                    kernel._parameters * [self._spread**2 / kernel.variance, stretch, stretch, 1, 1, 1]
-                )
-            )
+            factors = [self._spread**2 / kernel.variance, stretch, stretch, 1, 1, 1]
+            starts.append(kernel._with(kernel._parameters * factors))
         return self.maximise(max(starts, key=lambda start: self.evidence(start, noise)[0]), noise)
 
     def maximise(self, kernel: Kernel, noise: float, isotropic: bool = True) -> Fit:
@@ -159,8 +153,8 @@ class Search:
         parameters, rises = fit.kernel._parameters, []
         for angle in (0.0, math.pi / 4.0):
             parameters[:, 4] = angle
-            slopes = self.evidence(fit.kernel._with(parameters), fit.noise)[1][:-1].reshape(-1, 6)
-            rises.append(slopes[:, 1] - slopes[:, 2])
+            partials = self.evidence(fit.kernel._with(parameters), fit.noise)[1][:-1].reshape(-1, 6)
+            rises.append(partials[:, 1] - partials[:, 2])
         parameters[:, 4] = 0.5 * np.arctan2(rises[1], rises[0])
         return self.maximise(
             fit.kernel._with(parameters * [1, 1.2, 1 / 1.2, 1, 1, 1]), fit.noise, isotropic=False

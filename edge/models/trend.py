@@ -16,13 +16,18 @@ SLOPE_SD = 10.0  # field standard deviations over `length_m`
 
 
 class Estimate(NamedTuple):
+    """The generalised least-squares estimate of a trend."""
+
     root: Floats
     residual: float  # the whitened sum of squares about the trend
     log_det: float  # what integrating the trend out adds to log det C
 
 
 class Trend:
-    """Values and positions are taken from the first sample's, which keeps the digits of a small signal."""
+    """A model's mean function, and its estimation.
+
+    Values and positions are taken from the first sample's, which keeps the digits of a small signal.
+    """
 
     def __init__(self, mean: Mean, length_m: float | None = None) -> None:
         """A model that can estimate a plane gives the length over which it expects a slope to show."""

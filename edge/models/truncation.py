@@ -1,4 +1,4 @@
-"""What a window loses by forgetting, and how large it must be (Xu 2011, section 4.1)."""
+"""The error of truncating to a sliding window, and the window size that bounds it (Xu 2011, section 4.1)."""
 
 import math
 
@@ -78,17 +78,17 @@ def window_errors(
 ) -> Floats:
     """ε(η) for η = 1 to `steps`: the mean variance over the area, now, from the last η rounds of samples.
 
-    In each round, `every` seconds after the last, each robot samples at a place drawn by lot. The
+    In each round, `every` seconds after the last, each robot samples at a random point. The
     answer is the mean of `runs` such draws.
     """
     region, random = Region.of(area), np.random.default_rng(seed)
-    ground, targets = region.spread(64 * _TARGETS), np.pad(region.spread(_TARGETS), ((0, 0), (0, 1)))
+    points, targets = region.spread(64 * _TARGETS), np.pad(region.spread(_TARGETS), ((0, 0), (0, 1)))
     count = as_count("robots", robots) * as_count("steps", steps)
     ages_s = np.arange(count) // robots * as_positive("every", every)
     explained = np.zeros(count)
     for _ in range(as_count("runs", runs)):
         gp = WindowGP(kernel, noise, count)
-        for (x, y), age_s in zip(random.choice(ground, count), ages_s, strict=True):
+        for (x, y), age_s in zip(random.choice(points, count), ages_s, strict=True):
             gp.add(x, y, -age_s, 0.0)  # newest first, so that each shorter window is a leading block
         belief = gp.belief()
         whitened = solve_triangular(belief.factor, kernel(belief.points[:3].T, targets), trans="T")

@@ -87,7 +87,7 @@ class WindowGP(Model):
     def fix_targets(self, points: ArrayLike) -> None:
         """Register (m, 3) points of x, y, t for `predict_fixed`, in place of any before them.
 
-        This claims 8 · capacity · m bytes, and makes `add` cost O(n m) more.
+        This preallocates 8 · capacity · m bytes, and makes `add` cost O(n m) more.
         """
         self._exact.fix_targets(as_points(points))
 
@@ -110,7 +110,7 @@ class WindowGP(Model):
     def fit(
         self, ranges: Ranges | None = None, *, priors: Priors | None = None, isotropic: bool = False
     ) -> float:
-        """Climb from the present hyperparameters to the best nearby, and return the log likelihood there.
+        """Maximise the likelihood from the present hyperparameters, and return its log at the peak.
 
         `ranges` gives (lowest, highest) for those to learn, of "variance", "length", "timescale",
         "angle", "bias" and "noise". By default each moves within a factor of 10,000, except the angle,

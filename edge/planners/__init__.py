@@ -1,1 +1,1 @@
-"""Planners say where each robot should go next; `traffic` lets it go there safely."""
+"""Informative path planning: where each robot should go next. `traffic` lets it go there safely."""

@@ -1,4 +1,4 @@
-"""What a planner is told, and what it answers."""
+"""The planner interface: its request, and the paths that it returns."""
 
 import math
 from abc import ABC, abstractmethod
@@ -19,12 +19,12 @@ class RobotPlanState:
     """One robot, as a planner sees it."""
 
     ahead: tuple[Point, ...]  # where it is, then the waypoints it is already bound for
-    budget_m: float  # left to drive after those, including any way home
+    budget_m: float  # left to drive after those, including any path home
     home: Point | None  # None if it need not return
     wants_path: bool
     time_budget_m: float = math.inf  # the time left, as metres of straight driving
     corner_m: float = 0.0  # what a right-angled corner takes from that
-    is_out: bool = False  # done, or long silent or at fault: others should take over its ground
+    is_out: bool = False  # done, or long silent or at fault: others should take over its area
     drift_m_s: Point = (0.0, 0.0)  # wind and current, as the robot estimates them
     charge_m: float = math.inf  # what the battery has left, as metres in still water
     turn_radius_m: float = 0.0  # 0 if it turns on the spot
@@ -41,7 +41,7 @@ class RobotPlanState:
 
 @dataclass(frozen=True)
 class PlanRequest:
-    """A snapshot, so that a planner can take its time on another thread."""
+    """A planner's input: a snapshot of the fleet, so that planning can run on another thread."""
 
     time_s: float
     robots: tuple[RobotPlanState, ...]
@@ -62,7 +62,7 @@ def standing_constraints(
     )
 
 
-# For each robot that asked, the waypoints after its anchor. Empty: ask again soon. None: it is done.
+# For each robot that asked, the waypoints after its route end. Empty: ask again soon. None: it is done.
 Paths = dict[int, list[Point] | None]
 
 

@@ -13,18 +13,18 @@ _FAINTEST = 1e-6  # of the largest variance, in place of a noise of 0
 
 
 class CoveragePlanner(Planner):
-    """Cells are summed over the `ground` (m, 2). A vehicle that has reached its centroid would take no
-    more samples there, so it drives on to the least known point of its cell.
+    """Voronoi coverage control, with cells summed over `points` (m, 2).
+
+    A vehicle that has reached its centroid would take no more samples there, so it drives on to the least
+    known point of its cell.
     """
 
-    def __init__(self, ground: Floats, move_model: MoveModel) -> None:
-        self._ground, self._move_model = ground, move_model
+    def __init__(self, points: Floats, move_model: MoveModel) -> None:
+        self._ground, self._move_model = points, move_model
 
     def plan(self, plan_request: PlanRequest, model: Model) -> Paths:
-        moves, density = (
-            self._move_model.moves(plan_request, plan_request.asking),
-            self.density(model, plan_request.time_s),
-        )
+        moves = self._move_model.moves(plan_request, plan_request.asking)
+        density = self.density(model, plan_request.time_s)
         sites = np.array([robot.route_end for robot in plan_request.robots], dtype=np.float64)
         for move, robot in enumerate(plan_request.asking):
             x, y, least_known = centroid(self._ground, density, sites, robot)

@@ -1,4 +1,4 @@
-"""From a mission to its planner."""
+"""Building a mission's planner, and the routes that are fixed before launch."""
 
 import math
 
@@ -45,7 +45,7 @@ def build_planner(mission: Mission, seed: int, robots: int | None = None) -> Pla
         return FixedRoutes(lambda _: routes_before_launch(mission))
     if is_lawnmower:
         roadmap = roadmap_of(mission)
-        return FixedRoutes(lambda plan_request: lay_out(roadmap, plan_request.robots, mission.planner.lap_m))
+        return FixedRoutes(lambda request: lay_out(roadmap, request.robots, mission.planner.lap_m))
     return _stepwise(mission, seed, robots or len(mission.robots))
 
 
@@ -70,14 +70,12 @@ def _stepwise(mission: Mission, seed: int, robots: int) -> Planner:
         case "information":
             return StepPlanner(InformationObjective(targets, robots, size, MAX_TARGETS), Ascent(), move_model)
         case "fisher":
-            return StepPlanner(
-                FisherObjective(_learned(mission), settings.criterion, robots, size), Ascent(), move_model
-            )
+            fisher = FisherObjective(_learned(mission), settings.criterion, robots, size)
+            return StepPlanner(fisher, Ascent(), move_model)
         case "entropy":
             objective = EntropyObjective(robots, size)
-            solver = (
-                Admm(settings.restarts, seed=seed) if settings.solver == "admm" else Greedy.for_aim(objective)
-            )
+            is_admm = settings.solver == "admm"
+            solver = Admm(settings.restarts, seed=seed) if is_admm else Greedy.for_aim(objective)
             return StepPlanner(objective, solver, to_the_end)
         case "grid":
             return StepPlanner(EntropyObjective(robots, size), GridSearch(_places(mission)), to_the_end)
@@ -87,8 +85,8 @@ def _stepwise(mission: Mission, seed: int, robots: int) -> Planner:
             return JointEntropyPlanner(_places(mission), to_the_end)
         case "coverage":
             roadmap = numpy_roadmap_of(mission)
-            ground = roadmap.region.spread(max(_GROUND, 30 * len(mission.robots)))
-            return CoveragePlanner(ground[roadmap.are_free(ground)], move_model)
+            points = roadmap.region.spread(max(_GROUND, 30 * len(mission.robots)))
+            return CoveragePlanner(points[roadmap.are_free(points)], move_model)
         case "random":
             return RandomPlanner(move_model.step_m, seed)
     raise NotImplementedError(f'nothing builds the planner "{mission.planner_kind}"')

@@ -19,7 +19,10 @@ _STALLED_M = 0.05
 
 
 class FixedRoutes(Planner):
-    """A robot gets its whole route when it first asks, and is done when it asks again."""
+    """An open-loop planner.
+
+    A robot gets its whole route when it first asks, and is done when it asks again.
+    """
 
     def __init__(self, lay_out: Callable[[PlanRequest], Routes]) -> None:
         self._lay_out = lay_out
@@ -54,29 +57,27 @@ def at_launch(mission: Mission, roadmap: Roadmap) -> tuple[RobotPlanState, ...]:
 def open_loop(mission: Mission, roadmap: Roadmap, planner: Planner, model: Model) -> Routes:
     """Run a stepwise planner with no readings, since a fixed kernel's variances do not depend on them."""
     fleet, robots = mission.fleet, at_launch(mission, roadmap)
-    ways, left_m = [[robot.route_end] for robot in robots], [robot.budget_m for robot in robots]
+    routes, left_m = [[robot.route_end] for robot in robots], [robot.budget_m for robot in robots]
     going = set(range(len(robots)))
-    most_steps = mission.survey.steps or math.ceil(
-        4.0 * mission.budget_m / (fleet.speed_m_s * mission.step_s)
-    )
+    step_m = fleet.speed_m_s * mission.step_s
+    most_steps = mission.survey.steps or math.ceil(4.0 * mission.budget_m / step_m)
     for step in range(most_steps):
         time_s = step * mission.step_s
-        now = tuple(RobotPlanState((way[-1],), left_m[i], None, i in going) for i, way in enumerate(ways))
-        constraints = standing_constraints(
-            roadmap.region, [way[-1] for way in ways], fleet.margin_m, fleet.gap_m
-        )
+        ends = [route[-1] for route in routes]
+        now = tuple(RobotPlanState((end,), left_m[i], None, i in going) for i, end in enumerate(ends))
+        constraints = standing_constraints(roadmap.region, ends, fleet.margin_m, fleet.gap_m)
         constraints = constraints._replace(shore=roadmap.shore)
         for index, path in planner.plan(PlanRequest(time_s, now, constraints), model).items():
-            start, end, home = ways[index][-1], (path or ways[index])[-1], robots[index].home
+            start, end, home = routes[index][-1], (path or routes[index])[-1], robots[index].home
             length_m = math.dist(start, end)
             if length_m < _STALLED_M or (home and length_m + roadmap.distance_m(end, home) > left_m[index]):
                 going.remove(index)
                 continue
-            ways[index].append(end)
+            routes[index].append(end)
             left_m[index] -= length_m
             readings = math.ceil(length_m / (fleet.speed_m_s * mission.survey.sample_every_s))
             for share in np.linspace(1.0 / readings, 1.0, readings).tolist():
                 model.add(*between(start, end, share), time_s + share * mission.step_s, 0.0)
         if not going:
             break
-    return [way[1:] for way in ways]
+    return [route[1:] for route in routes]

@@ -1,4 +1,7 @@
-"""How far ahead `route` plans, and how finely. All follows from the area and the budget, in no unit."""
+"""The receding horizon of the `route` planner: how far ahead it plans, and how finely.
+
+All follows from the area and the budget, in no unit.
+"""
 
 import math
 from typing import NamedTuple
@@ -18,6 +21,8 @@ _SHORTEST, _SHORTEST_ON_PATROL = 0.8, 0.25  # kernel lengths, in lanes
 
 
 class Horizon(NamedTuple):
+    """One plan's horizon, committed segment and resolution."""
+
     horizon_m: float  # for each robot
     segment_m: float
     lane_m: float  # how far apart the tracks will be, were they lanes
@@ -26,7 +31,10 @@ class Horizon(NamedTuple):
 
 
 class HorizonSchedule:
-    """`nodes` of the network and `places` at stake bound the memory and the time of a plan."""
+    """Chooses the horizon as the budget is spent.
+
+    The counts of graph `nodes` and of target `places` bound the memory and the time of a plan.
+    """
 
     def __init__(self, mission: Mission) -> None:
         self._mission, self._robots = mission, len(mission.robots)
@@ -53,7 +61,7 @@ class HorizonSchedule:
         return self._horizon(horizon_m, self._whole_m / _SEGMENTS, lane_m, _SHORTEST, math.inf)
 
     def _on_patrol(self, spent: float, timescale_s: float) -> Horizon:
-        """Ground will have to be seen again, so a long plan is no better than a short one."""
+        """The area will have to be seen again, so a long plan is no better than a short one."""
         speed_m_s, crossing_m = self._mission.fleet.speed_m_s, self.side_m / self._robots
         horizon_m = min(self._whole_m, max(_PATROL * timescale_s * speed_m_s, crossing_m))
         unseen_m = _FIRST_LANES * crossing_m - spent * self._budget_m

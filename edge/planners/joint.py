@@ -2,7 +2,7 @@
 
 Under each hypothesis, the log determinant of the field's precision grows by just the entropy of the
 readings. Those two terms of the criterion cancel, and what is left to maximise is the log determinant
-of the readings' covariance under the whole bank, which includes the hypotheses' disagreement.
+of the readings' covariance under the whole ensemble, which includes the hypotheses' disagreement.
 """
 
 from itertools import pairwise
@@ -20,7 +20,10 @@ _PASSES = 3
 
 
 class JointEntropyPlanner(Planner):
-    """Each robot in turn takes the best of the `places` (m, 2). Later passes choose each again."""
+    """Greedy maximisation of the readings' joint entropy.
+
+    Each robot in turn takes the best of the `places` (m, 2). Later passes choose each again.
+    """
 
     def __init__(self, places: Floats, move_model: MoveModel) -> None:
         self._places, self._move_model = places, move_model

@@ -1,4 +1,4 @@
-"""Mowing a ragged lake, where one long path would spend its length going round islands and out of bays.
+"""Lawnmower coverage of a ragged lake, where one long path would be spent rounding islands and bays.
 
 The lanes are shared out singly instead. Each robot in turn takes the remotest lane that it can reach, and
 then whichever others add the most lane for the least driving, until its budget is gone.
@@ -19,11 +19,13 @@ from edge.planners.sweep import Lane
 from edge.util.arrays import Bools, Floats
 
 _NODES = 1200
-_SLACK = 0.99  # of a budget, for what the network misses
+_SLACK = 0.99  # of a budget, for what the graph misses
 _NEAR_WORTH = 0.2  # of a lane at the dock, as a share of the remotest one's: later robots can take those
 
 
 class LaneAssignment:
+    """Assigns single lanes to robots by greedy insertion, within their budgets."""
+
     def __init__(self, roadmap: Roadmap, robots: Sequence[RobotPlanState]) -> None:
         self._roadmap, self._robots = roadmap, robots
         self._doors = np.array(
@@ -32,7 +34,7 @@ class LaneAssignment:
         self._network = PlanningGraph(roadmap, self._doors[::2], _NODES + len(robots))
 
     def share(self, lanes: Sequence[Lane]) -> Routes:
-        """Distances are the network's, which are near the true ones but may fall short of them."""
+        """Distances are the graph's, which are near the true ones but may fall short of them."""
         ends = np.reshape(lanes, (-1, 2))
         ends = ends[np.repeat(self._roadmap.are_reachable(ends[::2], self._doors), 2)]
         points = np.vstack([ends, self._doors])
@@ -44,9 +46,9 @@ class LaneAssignment:
 
     def _distances_m(self, points: Floats) -> Floats:
         """The straight distance, and the detour that the shore forces on the nearest nodes."""
-        network = self._network
-        nodes = network.snap(points)
-        detours_m = network.apart_m[np.ix_(nodes, nodes)] - cdist(network.nodes[nodes], network.nodes[nodes])
+        graph = self._network
+        nodes = graph.snap(points)
+        detours_m = graph.apart_m[np.ix_(nodes, nodes)] - cdist(graph.nodes[nodes], graph.nodes[nodes])
         return np.asarray(cdist(points, points) + detours_m)
 
 

@@ -1,10 +1,10 @@
-"""The `lawnmower` baseline, laid out as a careful surveyor would.
+"""The `lawnmower` baseline: boustrophedon coverage, fitted to the robots' budgets.
 
 One back-and-forth path covers the area, and is cut into a piece for each robot. A robot that has
 further to go to reach its piece, or to get home from it, gets a shorter one. Lanes come in whole
 numbers, so their ends are then trimmed until the budgets are just used up. Of the directions, lane
-counts and starting corners that fit, the one that leaves the ground nearest to a track wins.
-On a ragged lake, the same lanes shared out singly (`piecework`) compete too.
+counts and starting corners that fit, the one that leaves the area nearest to a track wins.
+On a ragged lake, the same lanes shared out singly (`LaneAssignment`) compete too.
 Where the shore leaves a robot with budget to spare, or no sweep fits at all, excursions spend it.
 """
 
@@ -42,63 +42,59 @@ def lay_out(roadmap: Roadmap, robots: Sequence[RobotPlanState], lap_m: float | N
     routes = []
     for robot, gate, lap in zip(robots, gates, laps, strict=True):
         length_m = max(path_length([gate, *lap, gate]), 0.1 * lap_m)
-        # More than the budget allows: the pilot turns home in time.
+        # More than the budget allows: the executive turns home in time.
         routes.append([gate, *lap] * (math.ceil(min(robot.budget_m, robot.time_budget_m) / length_m) + 1))
     return routes
 
 
 def _once(roadmap: Roadmap, robots: Sequence[RobotPlanState]) -> Routes:
-    ground = roadmap.region.spread(_GROUND)
-    # Ways round the shore are slow to find, so they wait for the few that look best without them.
+    points = roadmap.region.spread(_GROUND)
+    # Paths round the shore are slow to find, so they wait for the few that look best without them.
     sweeps = _sweeps(roadmap, robots)
-    ranked = _ranked(roadmap, robots, sweeps, ground)
+    ranked = _ranked(roadmap, robots, sweeps, points)
     finals = [*islice(filter(None, (layout.fit(exact=True) for layout, _ in ranked)), _FINALISTS)]
     if not roadmap.is_open and (not finals or any(sweep.is_split for sweep in sweeps)):
-        piecework = LaneAssignment(roadmap, robots)
-        shares = [piecework.share(sweep.lanes) for sweep in sweeps if 0 < len(sweep.lanes) <= _MOST_LANES]
-        shares.sort(key=lambda routes: _remoteness(robots, routes, ground))
+        assignment = LaneAssignment(roadmap, robots)
+        shares = [assignment.share(sweep.lanes) for sweep in sweeps if 0 < len(sweep.lanes) <= _MOST_LANES]
+        shares.sort(key=lambda routes: _remoteness(robots, routes, points))
         finals += [
             [_shortened(roadmap, *pair) for pair in zip(robots, routes, strict=True)]
             for routes in shares[:_FINALISTS]
         ]
     no_sweep: Routes = [[] for _ in robots]
-    free = ground[roadmap.are_free(ground)]
+    free = points[roadmap.are_free(points)]
     filled = (use_up(roadmap, robots, routes, free) for routes in [*finals, no_sweep])
-    return min(filled, key=lambda routes: _remoteness(robots, routes, ground))
+    return min(filled, key=lambda routes: _remoteness(robots, routes, points))
 
 
 def drafts(roadmap: Roadmap, robots: Sequence[RobotPlanState]) -> list[Routes]:
-    """The layouts that fit if the ways between lanes are straight, the best first."""
-    return [
-        routes
-        for _, routes in _ranked(roadmap, robots, _sweeps(roadmap, robots), roadmap.region.spread(_GROUND))
-    ]
+    """The layouts that fit if the paths between lanes are straight, the best first."""
+    ranked = _ranked(roadmap, robots, _sweeps(roadmap, robots), roadmap.region.spread(_GROUND))
+    return [routes for _, routes in ranked]
 
 
 def _ranked(
-    roadmap: Roadmap, robots: Sequence[RobotPlanState], sweeps: Sequence[Sweep], ground: Floats
+    roadmap: Roadmap, robots: Sequence[RobotPlanState], sweeps: Sequence[Sweep], points: Floats
 ) -> list[tuple["_Layout", Routes]]:
-    fits = [
-        (layout, routes)
-        for layout in _layouts(roadmap, robots, sweeps)
-        if (routes := layout.fit(exact=False))
-    ]
-    return sorted(fits, key=lambda fit: _remoteness(robots, fit[1], ground))
+    layouts = _layouts(roadmap, robots, sweeps)
+    fits = [(layout, routes) for layout in layouts if (routes := layout.fit(exact=False))]
+    return sorted(fits, key=lambda fit: _remoteness(robots, fit[1], points))
 
 
 def _shortened(roadmap: Roadmap, robot: RobotPlanState, lanes: list[Point]) -> list[Point]:
-    """Without the last lanes, if the true way round the shore is too long for them."""
-    while lanes and path_length(
-        round_the_shore(roadmap, door_to_door(robot, lanes))
-    ) > robot.budget_with_corners_m(len(lanes)):
+    """Without the last lanes, if the true path round the shore is too long for them."""
+    while lanes:
+        length_m = path_length(round_the_shore(roadmap, door_to_door(robot, lanes)))
+        if length_m <= robot.budget_with_corners_m(len(lanes)):
+            break
         lanes = lanes[:-1]
     return lanes
 
 
-def _remoteness(robots: Sequence[RobotPlanState], routes: Routes, ground: Floats) -> float:
-    """Mean squared distance from the ground to the nearest track."""
-    ways = [door_to_door(robot, route) for robot, route in zip(robots, routes, strict=True)]
-    return float(np.mean(distances_to_tracks(ways, ground) ** 2))
+def _remoteness(robots: Sequence[RobotPlanState], routes: Routes, points: Floats) -> float:
+    """Mean squared distance from the points to the nearest track."""
+    paths = [door_to_door(robot, route) for robot, route in zip(robots, routes, strict=True)]
+    return float(np.mean(distances_to_tracks(paths, points) ** 2))
 
 
 class _Layout:
@@ -141,11 +137,8 @@ class _Layout:
             budget_m = robot.budget_with_corners_m(np.cumsum(is_corner[first:]))
             last, reverse = self._longest_piece(robot, budget_m, along[first:], stations[first:], exact)
             if last > 0:
-                kept = [
-                    first,
-                    *(first + 1 + np.flatnonzero(is_corner[first + 1 : first + last])),
-                    first + last,
-                ]
+                corners = first + 1 + np.flatnonzero(is_corner[first + 1 : first + last])
+                kept = [first, *corners, first + last]
                 routes[index] = [(x, y) for x, y in stations[kept[::-1] if reverse else kept].tolist()]
                 first += last
         return routes if first == len(stations) - 1 else None

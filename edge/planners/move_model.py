@@ -1,4 +1,4 @@
-"""How robots move from one decision to the next, and what follows from that for every stepwise planner."""
+"""The motion model of the stepwise planners: one straight move for each decision."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,10 @@ _NEAR = 0.05  # of the reach: a kernel is often learned best from readings close
 
 
 class MoveModel(NamedTuple):
-    """The defaults are a vehicle's. A paper's point robot has one probe, and may have a square reach."""
+    """A move's speed, duration and reach, and the readings by which it is scored.
+
+    The defaults are a vehicle's. A paper's point robot has one probe, and may have a square reach.
+    """
 
     speed_m_s: float
     step_s: float
@@ -37,13 +40,11 @@ class MoveModel(NamedTuple):
 
     def moves(self, plan_request: PlanRequest, robots: Sequence[int]) -> Moves:
         """The next moves of these robots, each ending where it begins."""
-        plan_states = [plan_request.robots[index] for index in robots]
-        anchors = [
-            (*robot.route_end, plan_request.time_s + path_length(robot.ahead) / self.speed_m_s)
-            for robot in plan_states
-        ]
-        reach_m = [min(self.step_m, robot.budget_m) for robot in plan_states]
-        return self.moves_from(robots, np.array(anchors, dtype=np.float64), reach_m)
+        states = [plan_request.robots[index] for index in robots]
+        now_s = plan_request.time_s
+        starts = [(*robot.route_end, now_s + path_length(robot.ahead) / self.speed_m_s) for robot in states]
+        reach_m = [min(self.step_m, robot.budget_m) for robot in states]
+        return self.moves_from(robots, np.array(starts, dtype=np.float64), reach_m)
 
     def moves_from(self, robots: ArrayLike, anchors: Floats, reach_m: ArrayLike) -> Moves:
         """`anchors` is (r, 3) of x, y and the time of leaving."""
@@ -61,7 +62,7 @@ class MoveModel(NamedTuple):
         )
 
     def fans(self, moves: Moves) -> Floats:
-        """For each move, ends on rings about its anchor, the outermost first: (r, c, 2)."""
+        """For each move, ends on rings about its start, the outermost first: (r, c, 2)."""
         rings = tuple((ring / self.rings, _DIRECTIONS) for ring in range(self.rings, 0, -1))
         fan = unit_fan(self.is_square, (*rings, (_NEAR, 4)))
         return np.asarray(moves.anchors[:, None, :2] + moves.reach_m[:, None, None] * fan)
@@ -72,7 +73,7 @@ class MoveModel(NamedTuple):
             yield from islice(self._along(robot, plan_request.time_s), PENDING)
 
     def _along(self, robot: RobotPlanState, time_s: float) -> Iterator[tuple[float, float, float]]:
-        """From the anchor backwards."""
+        """From the route end backwards."""
         total_m = path_length(robot.ahead)
         behind_m = next_m = 0.0
         for later, earlier in pairwise(reversed(robot.ahead)):
@@ -84,7 +85,7 @@ class MoveModel(NamedTuple):
             behind_m += length_m
 
     def is_too_short(self, moves: Moves, move: int | slice, ends: Floats) -> Bools:
-        """Which of the ends (..., 2) are too near a move's anchor; or for a slice, each to its own."""
+        """Which of the ends (..., 2) are too near a move's start; or for a slice, each to its own."""
         least_m = np.minimum(self.least_m, 0.25 * moves.reach_m[move])
         return np.asarray(np.linalg.norm(ends - moves.anchors[move, :2], axis=-1) < least_m)
 
@@ -101,12 +102,11 @@ class MoveModel(NamedTuple):
 @cache
 def unit_fan(is_square: bool, rings: tuple[tuple[float, int], ...]) -> Floats:
     """Points (c, 2) on rings about the origin, each given by its radius and its count of points."""
-    ways = np.vstack([compass(count) for _, count in rings])
+    directions = np.vstack([compass(count) for _, count in rings])
     if is_square:
-        ways /= np.abs(ways).max(axis=1, keepdims=True)
-    return np.asarray(
-        ways * np.repeat([radius for radius, _ in rings], [count for _, count in rings])[:, None]
-    )
+        directions /= np.abs(directions).max(axis=1, keepdims=True)
+    radii = np.repeat([radius for radius, _ in rings], [count for _, count in rings])
+    return np.asarray(directions * radii[:, None])
 
 
 def paths_of(moves: Moves) -> Paths:

@@ -1,4 +1,4 @@
-"""What a move can be for. Each aim claims the memory of its compiled goal, and fills it from a belief."""
+"""Objectives (acquisition functions). Each preallocates its compiled goal, and fills it from a belief."""
 
 import math
 from collections.abc import Sequence
@@ -28,6 +28,8 @@ _SCALED = {
 
 
 class Objective(Protocol):
+    """The interface of an acquisition function, which scores moves."""
+
     def load(self, belief: Belief, arrival_s: float) -> tuple[Any, int]:
         """The goal for moves that end at a time, and how many readings it holds."""
 
@@ -46,7 +48,7 @@ def variance_arrays(readings: int, probes: int, targets: int) -> list[Floats]:
 
 
 class _Room:
-    """For an outlook on `capacity` readings and all that `robots` are bound for or may choose."""
+    """Arrays for a planned posterior: `capacity` readings, and all that `robots` are bound for or may add."""
 
     def __init__(self, robots: int, capacity: int) -> None:
         self.probes, self.size = robots * PROBES, capacity + robots * (PROBES + PENDING)
@@ -54,15 +56,17 @@ class _Room:
         self.nbytes = bytes_of(self._arrays)
 
     def load(self, belief: Belief) -> planned_posterior.PlannedPosterior:
-        loaded = planned_posterior.PlannedPosterior(
-            belief.kernel, float(belief.noise_variance), *self._arrays
-        )
+        noise_variance = float(belief.noise_variance)
+        loaded = planned_posterior.PlannedPosterior(belief.kernel, noise_variance, *self._arrays)
         planned_posterior.load(loaded, belief.points, belief.factor, belief.size)
         return loaded
 
 
 class TargetedObjective:
-    """`targets` (m, 2) may be replaced by up to `room` others. They are at `time_s`, or else at arrival."""
+    """The base of objectives that are evaluated at target points.
+
+    `targets` (m, 2) may be replaced by up to `room` others. They are at `time_s`, or else at arrival.
+    """
 
     def __init__(self, targets: Floats, room: int) -> None:
         self.room, self.targets = max(room, len(targets)), targets
@@ -70,7 +74,7 @@ class TargetedObjective:
 
 
 class VarianceObjective(TargetedObjective):
-    """The least mean variance at the targets."""
+    """Minimises the mean variance at the targets."""
 
     def __init__(self, targets: Floats, robots: int, capacity: int, room: int = 0) -> None:
         super().__init__(targets, room)
@@ -87,7 +91,7 @@ class VarianceObjective(TargetedObjective):
 
 
 class InformationObjective(TargetedObjective):
-    """The least log determinant of the field's covariance at the targets."""
+    """Maximises mutual information: the fall in log det of the field's covariance at the targets."""
 
     def __init__(self, targets: Floats, robots: int, capacity: int, room: int = 0) -> None:
         super().__init__(targets, room)
@@ -95,16 +99,15 @@ class InformationObjective(TargetedObjective):
         self.nbytes = bytes_of(self._plain, self._informed)
 
     def load(self, belief: Belief, arrival_s: float) -> tuple[entropy.InformationGoal, int]:
-        goal = entropy.InformationGoal(
-            self._plain.load(belief), self._informed.load(belief), len(self.targets)
-        )
+        plain, informed = self._plain.load(belief), self._informed.load(belief)
+        goal = entropy.InformationGoal(plain, informed, len(self.targets))
         time_s = float(arrival_s if self.time_s is None else self.time_s)
         entropy.inform(goal, belief.size, np.array(self.targets, dtype=np.float64, order="C"), time_s)
         return goal, belief.size
 
 
 class EntropyObjective:
-    """The greatest log determinant of the next readings' covariance."""
+    """Maximises entropy: the log determinant of the next readings' covariance."""
 
     def __init__(self, robots: int, capacity: int) -> None:
         self._room = _Room(robots, capacity)
@@ -115,8 +118,10 @@ class EntropyObjective:
 
 
 class FisherObjective:
-    """The most information on the `names` of "sd", "length", "length_x", "length_y", "timescale", "noise",
-    and "weight", the first term's share of a sum of two kernels.
+    """Maximises the Fisher information on the kernel's hyperparameters.
+
+    `names` are among "sd", "length", "length_x", "length_y", "timescale", "noise", and "weight", the first
+    term's share of a sum of two kernels.
 
     `criterion` "D" is the determinant. "A" is the sum of the variances of their logarithms, or with
     `in_units`, of the hyperparameters themselves, as Xu and Choi have it.
@@ -151,7 +156,7 @@ class FisherObjective:
 
 
 def _slope_kernel(table: Floats, name: str) -> Floats:
-    """∂k/∂log(name) as a table: a central difference is a sum of kernels, so its own slopes are exact."""
+    """∂k/∂log(name) as a table: a central difference is a sum of kernels, so its gradients are exact."""
     above, below = table.copy(), table.copy()
     if name in _SCALED:
         columns, power = _SCALED[name]

@@ -1,4 +1,4 @@
-"""When a survey with `until_sd` may end."""
+"""The stopping rule of a survey with `until_sd`."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ _FURTHEST = 0.25  # of the longer side
 
 
 class Precision:
-    """The root of the mean variance, at the user's targets or over the area, must be small enough.
+    """Tests whether the root of the mean variance, at the targets or over the area, is small enough.
 
     A model that has seen one flat corner is sure of the whole lake. So one that learns is not believed
     until it has had some samples, and one of them near each target.

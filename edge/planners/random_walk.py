@@ -1,4 +1,4 @@
-"""The `random` baseline: full steps in directions drawn by lot."""
+"""The `random` baseline: full steps in random directions."""
 
 import math
 
@@ -13,6 +13,8 @@ _DRAWS = 32
 
 
 class RandomPlanner(Planner):
+    """A random walk that keeps clear of the shore and of other robots."""
+
     def __init__(self, step_m: float, seed: int) -> None:
         self._step_m = step_m
         self._random = np.random.default_rng(seed)
@@ -20,12 +22,12 @@ class RandomPlanner(Planner):
     def plan(self, plan_request: PlanRequest, model: Model) -> Paths:
         return {robot: [self._step(plan_request, robot)] for robot in plan_request.asking}
 
-    def _step(self, plan_request: PlanRequest, robot: int) -> Point:
+    def _step(self, request: PlanRequest, robot: int) -> Point:
         """The first draw that allows half a step, or else the one that allows most."""
-        x, y = route_end = plan_request.robots[robot].route_end
-        reach_m = min(self._step_m, plan_request.robots[robot].budget_m)
+        x, y = route_end = request.robots[robot].route_end
+        reach_m = min(self._step_m, request.robots[robot].budget_m)
         ends = []
         for angle in self._random.uniform(0.0, 2.0 * math.pi, _DRAWS):
             to_x, to_y = x + reach_m * math.cos(angle), y + reach_m * math.sin(angle)
-            ends.append(confine(plan_request.constraints, robot, x, y, to_x, to_y, reach_m))
+            ends.append(confine(request.constraints, robot, x, y, to_x, to_y, reach_m))
         return max(ends, key=lambda end: min(math.dist(route_end, end), 0.5 * reach_m))

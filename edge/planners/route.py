@@ -1,7 +1,7 @@
-"""The `route` planner: spend all that is left of every budget as well as it can be, and think again.
+"""The `route` planner: receding-horizon informative path planning for the whole fleet.
 
-A robot is given a *stint* of its route at a time. All the rest is planned anew, for all robots together,
-when they have driven a stint each, and when one is lost or comes back.
+A robot is given a *segment* of its route at a time. All the rest is planned anew, for all robots together,
+when they have driven a segment each, and when one is lost or comes back.
 """
 
 import math
@@ -36,19 +36,19 @@ _HOT, _WARM = 1.0, 0.25
 
 
 class RoutePlanner(Planner):
-    """`robots` is how many it plans for, if that is not the whole fleet."""
+    """Optimises whole routes within the robots' budgets, and commits one segment at a time.
+
+    `robots` is how many it plans for, if that is not the whole fleet.
+    """
 
     needs_exact_gp = True
 
     def __init__(self, mission: Mission, seed: int, robots: int | None = None) -> None:
-        self.ways: dict[int, Floats] = {}  # beyond the stints that have been given out
+        self.ways: dict[int, Floats] = {}  # beyond the segments that have been given out
         self._mission, self._roadmap = mission, roadmap_of(mission)
         self._goal = Goal(mission.survey.goal, mission.survey.level or 0.0)
-        self._horizons, self._robots, self._seed = (
-            HorizonSchedule(mission),
-            robots or len(mission.robots),
-            seed,
-        )
+        self._horizons = HorizonSchedule(mission)
+        self._robots, self._seed = robots or len(mission.robots), seed
         self._segment_m = self._given_m = 0.0
         self._segments: dict[int, Floats] = {}
         self._progress: dict[int, Progress] = {}
@@ -68,12 +68,12 @@ class RoutePlanner(Planner):
     def set_targets(self, targets: Sequence[Point], whole_area: Floats) -> None:
         self._targets, self._is_due = np.reshape(targets, (-1, 2)), True
 
-    def count_on(self, ways: Mapping[int, Floats]) -> None:
-        """The ways of robots that plan for themselves."""
-        self._counted_on = ways
+    def count_on(self, paths: Mapping[int, Floats]) -> None:
+        """The paths of robots that plan for themselves."""
+        self._counted_on = paths
 
     def whole_way(self, robot: int) -> Floats | None:
-        """From the start of its latest stint."""
+        """From the start of its latest segment."""
         return np.vstack([self._segments[robot], self.ways[robot][1:]]) if robot in self._segments else None
 
     def plan(self, plan_request: PlanRequest, model: Model | None) -> Paths:
@@ -88,7 +88,7 @@ class RoutePlanner(Planner):
         return idle | {index: self._next_segment(index, robots[index]) for index in asking}
 
     def think(self, plan_request: PlanRequest, model: Model | None, working: Sequence[int]) -> None:
-        """Plan the `ways` of these robots. With no model, all ground counts alike."""
+        """Plan the `ways` of these robots. With no model, the whole area counts alike."""
         mission, robots, horizons = self._mission, plan_request.robots, self._horizons
         facts = {} if model is None else model.describe()
         timescale_s = float(facts.get("timescale_s", mission.model.timescale_s or math.inf))
@@ -99,43 +99,40 @@ class RoutePlanner(Planner):
         step_m = min(lane_m / _STEPS_A_LANE, planned_m / _FEWEST_STEPS)
         step_m = max(step_m, planned_m / (0.8 * PROBES), horizons.sample_m)
 
-        # The model says what is at stake. How far a reading reaches is judged by a plain kernel.
-        length_m = float(
-            np.clip(float(facts.get("length_m", math.inf)), shortest_m, max(horizons.side_m / 3.0, lane_m))
-        )
+        # The model gives the weights. How far a reading reaches is judged by a plain kernel.
+        longest_m = max(horizons.side_m / 3.0, lane_m)
+        length_m = float(np.clip(float(facts.get("length_m", math.inf)), shortest_m, longest_m))
         due_s = plan_request.time_s + _DUE * horizon_m / mission.fleet.speed_m_s
         belief = None if model is None else model.belief()
         taken = np.empty((0, 3)) if belief is None else belief.points[:3, : belief.size].T - (0.0, 0.0, due_s)
-        coming = [
-            *(np.array(robot.ahead) for robot in robots if not robot.is_out),
-            *self._counted_on.values(),
-        ]
+        coming = [np.array(robot.ahead) for robot in robots if not robot.is_out]
+        coming += self._counted_on.values()
         self._optimiser.pose(
             self._network,
             Matern32(1.0, length_m, timescale_s),
             taken,
-            np.vstack([every(way, step_m)[1:] for way in coming]),
+            np.vstack([every(path, step_m)[1:] for path in coming]),
             self._target_weights(model if len(taken) >= _FEWEST_SAMPLES else None, due_s, spent),
             step_m,
         )
-        ways = self._best(requests, working)
-        relaxed = [request.relaxed_for(way) for request, way in zip(requests, ways, strict=True)]
+        paths = self._best(requests, working)
+        relaxed = [request.relaxed_for(path) for request, path in zip(requests, paths, strict=True)]
         if relaxed != requests:
-            ways = self._best(relaxed, working)
-        self.ways = dict(zip(working, ways, strict=True))
+            paths = self._best(relaxed, working)
+        self.ways = dict(zip(working, paths, strict=True))
         self._segments = {index: segment for index, segment in self._segments.items() if index in working}
 
     def _target_weights(self, model: Model | None, due_s: float, spent: float) -> TargetWeights:
-        ground = self._targets if len(self._targets) else self._ground
-        losses = np.ones(len(ground))
+        targets = self._targets if len(self._targets) else self._ground
+        losses = np.ones(len(targets))
         if model is not None:
-            points = np.column_stack([ground, np.full(len(ground), due_s)])
+            points = np.column_stack([targets, np.full(len(targets), due_s)])
             losses = self._goal.losses(model.predict(points), spent)
-        return TargetWeights(*gathered(ground, losses, self._horizons.places), self._goal.power)
+        return TargetWeights(*gathered(targets, losses, self._horizons.places), self._goal.power)
 
     @cached_property
     def _optimiser(self) -> RouteOptimiser:
-        """Claimed at the first plan, when a peer has let go of the one that it used for `first_ways`."""
+        """Preallocated at the first plan, when a peer has let go of the one that it used for `first_ways`."""
         nodes = self._horizons.nodes + len(self._mission.robots)
         return RouteOptimiser(self._roadmap, self._robots, nodes, self._horizons.places, self._seed)
 
@@ -154,13 +151,8 @@ class RoutePlanner(Planner):
         if home and robot.budget_m > 1.5 * horizon_m + 2.0 * self._roadmap.distance_m(robot.route_end, home):
             home = None
         progress = self._progress[index] = self._progress.get(index, Progress()).at(robot)
-        return route_request(
-            replace(robot, home=home),
-            progress,
-            math.inf if home else horizon_m,
-            lane_m,
-            self._mission.fleet.speed_m_s,
-        )
+        limit_m, speed_m_s = math.inf if home else horizon_m, self._mission.fleet.speed_m_s
+        return route_request(replace(robot, home=home), progress, limit_m, lane_m, speed_m_s)
 
     def _best(self, requests: Sequence[RouteRequest], working: Sequence[int]) -> list[Floats]:
         """Of the last plan and what annealing makes of it; at first, of fresh starts and a lawnmower."""
@@ -176,12 +168,12 @@ class RoutePlanner(Planner):
         return optimiser.polish(requests, candidates, rounds)
 
     def _next_segment(self, index: int, robot: RobotPlanState) -> list[Point] | None:
-        way = self.ways[index]
-        if distances_along(way)[-1] < _SPENT_M:
+        path = self.ways[index]
+        if distances_along(path)[-1] < _SPENT_M:
             return None
         progress = self._progress.get(index, Progress())
         segment, self.ways[index], self._progress[index] = progress.advance(
-            way, self._segment_m, robot.turn_radius_m
+            path, self._segment_m, robot.turn_radius_m
         )
         self._segments[index] = segment
         self._given_m += distances_along(segment)[-1]

@@ -1,4 +1,4 @@
-"""Making whole routes better: in the large by annealing on a network, in the small by the exact gradient."""
+"""Route optimisation: simulated annealing on a graph, then refinement by the exact gradient."""
 
 import math
 from collections.abc import Sequence
@@ -35,71 +35,69 @@ _BLOCK = 128  # nodes at a time, where a copy for all would take megabytes
 
 
 class TargetWeights(NamedTuple):
+    """Target points, and the loss at each that readings can reduce."""
+
     places: Floats  # (m, 2)
     losses: Floats  # (m,): if nothing more is measured
     power: float  # of the variance, as which a loss falls
 
 
 class RouteOptimiser:
-    """Call `pose` before the rest."""
+    """Minimises the weighted integrated variance over a fleet's routes. Call `pose` before the rest."""
 
     def __init__(self, roadmap: Roadmap, robots: int, nodes: int, places: int, seed: int) -> None:
         self._roadmap = roadmap
-        self._posterior, self._goal = (
-            posterior_arrays(READINGS, PROBES),
-            variance_arrays(READINGS, PROBES, places),
-        )
+        self._posterior = posterior_arrays(READINGS, PROBES)
+        self._goal = variance_arrays(READINGS, PROBES, places)
         self._variances, self._sums = preallocate(places), preallocate(2, places)
         self._shares = np.full((nodes, places), 0.0, np.float32)
         self._routes = np.full((robots + 2, _WAYPOINTS), 0, np.int32)
         self._seed = np.array([1 + seed % (2**31 - 2)], np.int32)
-        self.nbytes = bytes_of(*vars(self).values()) + 4 * (nodes + 1) ** 2  # and the network's table
+        self.nbytes = bytes_of(*vars(self).values()) + 4 * (nodes + 1) ** 2  # and the graph's table
 
     def pose(
         self,
-        network: PlanningGraph,
+        graph: PlanningGraph,
         kernel: Kernel,
         taken: Floats,
         coming: Floats,
-        target_weights: TargetWeights,
+        targets: TargetWeights,
         step_m: float,
     ) -> None:
-        """Readings have been `taken` at (n, 3), with times counted from when the stakes fall due, and are
+        """Readings have been `taken` at (n, 3), with times counted from when the map is due, and are
         `coming` at (k, 2) whatever is planned. A route stands for a reading at every step.
         """
-        self._network, self._step_m, count = network, step_m, len(target_weights.places)
+        self._network, self._step_m, count = graph, step_m, len(targets.places)
         posterior = PlannedPosterior(kernel._table, NOISE**2, *self._posterior)
         goal = VarianceGoal(posterior, count, *self._goal)
-        goal.targets[:2, :count], weights = target_weights.places.T, target_weights.losses.copy()
+        goal.targets[:2, :count], weights = targets.places.T, targets.losses.copy()
         for sign, points in ((-1.0, taken), (1.0, np.vstack([taken, np.pad(coming, ((0, 0), (0, 1)))]))):
             readings = thinned(points, 0.8 * step_m)
             posterior.points[:, : len(readings)] = readings.T
-            self._weighted = WeightedVariance(
-                goal, len(readings), weights, target_weights.power, self._variances
-            )
+            self._weighted = WeightedVariance(goal, len(readings), weights, targets.power, self._variances)
             if not take_as_read(self._weighted):
                 raise ArithmeticError("the planner's noise is too small for its kernel")
-            # Less is at stake where readings are coming, by the ratio of the two variances.
-            weights *= self._variances[:count] ** (sign * target_weights.power)
+            # The weights are lower where readings are coming, by the ratio of the two variances.
+            weights *= self._variances[:count] ** (sign * targets.power)
         weights /= weights.sum()
-        fill_shares(self._weighted, network.nodes, shares := self._shares[: len(network.nodes)])
+        fill_shares(self._weighted, graph.nodes, shares := self._shares[: len(graph.nodes)])
         blocks = np.split(shares[:, :count], range(_BLOCK, len(shares), _BLOCK))
         gains = [np.minimum(block, 1.0) @ weights.astype(np.float32) for block in blocks]
         worth = np.cumsum(np.concatenate(gains), dtype=np.float64)
         self._lures = np.searchsorted(worth, (np.arange(_LURES) + 0.5) / _LURES * worth[-1]).astype(np.int32)
 
     def anneal(
-        self, requests: Sequence[RouteRequest], ways: Sequence[Floats], effort: int, hot: float
+        self, requests: Sequence[RouteRequest], paths: Sequence[Floats], effort: int, hot: float
     ) -> list[Floats]:
-        """The tries go by the routes' length in node spacings, which the network's size bounds."""
-        state, network = self._tours(requests, ways), self._network
-        spacings = min(state.budgets_m.sum() / network.spacing_m, 0.5 * len(network.nodes))
+        """The tries go by the routes' length in node spacings, which the graph's size bounds."""
+        state, graph = self._tours(requests, paths), self._network
+        spacings = min(state.budgets_m.sum() / graph.spacing_m, 0.5 * len(graph.nodes))
         tours.anneal(state, effort * int(_TRIES + _TRIES_A_SPACING * spacings), hot, _COLD)
         routes = (state.nodes[robot, 1 : state.counts[robot] - 1] for robot in range(len(requests)))
-        return self.by_water(requests, [network.nodes[route] for route in routes])
+        return self.by_water(requests, [graph.nodes[route] for route in routes])
 
     def by_water(self, requests: Sequence[RouteRequest], waypoints: Sequence[Floats]) -> list[Floats]:
-        """The ways from the starts, by the waypoints and round the shore, and home if that is wanted."""
+        """The paths from the starts, by the waypoints and round the shore, and home if that is wanted."""
         return [
             np.array(round_the_shore(self._roadmap, door_to_door(request.plan_state(), as_path(points))))
             for request, points in zip(requests, waypoints, strict=True)
@@ -108,17 +106,16 @@ class RouteOptimiser:
     def polish(
         self, requests: Sequence[RouteRequest], candidates: Sequence[Sequence[Floats]], rounds: int
     ) -> list[Floats]:
-        """The ways of the candidate that is best once all are polished, each within its budgets."""
+        """The paths of the candidate that is best once all are polished, each within its budgets."""
         shapers = [
-            [RouteShaper(self._roadmap, *pair, self._step_m) for pair in zip(requests, ways, strict=True)]
-            for ways in candidates
+            [RouteShaper(self._roadmap, *pair, self._step_m) for pair in zip(requests, paths, strict=True)]
+            for paths in candidates
         ]
         firsts = [self._appraise(fleet) for fleet in shapers]
         # As in annealing: a share more driving gains about that share of the loss, or of the gain.
         least = min(loss for loss, _ in firsts)
-        price = max(min(least, 1.0 + LEAST_LEFT - least), 1e-4) / sum(
-            request.budget_m for request in requests
-        )
+        budget_m = sum(request.budget_m for request in requests)
+        price = max(min(least, 1.0 + LEAST_LEFT - least), 1e-4) / budget_m
         best: tuple[float, list[Floats]] = math.inf, [shaper.way for shaper in shapers[0]]
         for fleet, (loss, falls) in zip(shapers, firsts, strict=True):
             for done in range(rounds + 1):
@@ -129,24 +126,22 @@ class RouteOptimiser:
                     for shaper, fall in zip(fleet, falls, strict=True):
                         shaper.step(fall / price)
                     loss, falls = self._appraise(fleet)
-        return [way[np.diff(distances_along(way), prepend=-1.0) > 1e-6] for way in best[1]]
+        return [path[np.diff(distances_along(path), prepend=-1.0) > 1e-6] for path in best[1]]
 
-    def _tours(self, requests: Sequence[RouteRequest], ways: Sequence[Floats]) -> tours.Tours:
-        network, count, weighted = self._network, len(requests), self._weighted
-        nowhere, counts = len(network.nodes), np.zeros(count + 2, np.int32)
-        for robot, (request, way) in enumerate(zip(requests, ways, strict=True)):
-            corners = simplified(way, 0.5 * network.spacing_m, _WAYPOINTS // 2)
+    def _tours(self, requests: Sequence[RouteRequest], paths: Sequence[Floats]) -> tours.Tours:
+        graph, count, weighted = self._network, len(requests), self._weighted
+        nowhere, counts = len(graph.nodes), np.zeros(count + 2, np.int32)
+        for robot, (request, path) in enumerate(zip(requests, paths, strict=True)):
+            corners = simplified(path, 0.5 * graph.spacing_m, _WAYPOINTS // 2)
             is_closed = request.home is not None and len(corners) > 1
-            route = network.snap(
-                corners if is_closed else np.vstack([corners, request.home or request.start])
-            )
+            route = graph.snap(corners if is_closed else np.vstack([corners, request.home or request.start]))
             route[-1] = route[-1] if request.home else nowhere
             counts[robot], self._routes[robot, : len(route)] = len(route), route
         return tours.Tours(
-            network.nodes,
-            network.apart_m,
-            network.nearest,
-            network.spacing_m,
+            graph.nodes,
+            graph.apart_m,
+            graph.nearest,
+            graph.spacing_m,
             self._shares[:nowhere],
             weighted.weights.astype(np.float32),
             weighted.power < 0.75,
@@ -154,7 +149,7 @@ class RouteOptimiser:
             np.array([request.budget_m for request in requests]),
             np.array([request.terms for request in requests], dtype=np.float64),
             np.array([request.start for request in requests], dtype=np.float64),
-            _WAYPOINT * network.spacing_m,
+            _WAYPOINT * graph.spacing_m,
             self._routes[: count + 2],
             counts,
             np.zeros(count + 2),
@@ -172,13 +167,13 @@ class RouteOptimiser:
         readings = [shaper.readings for shaper in fleet]
         points = np.vstack(readings)
         chosen = np.linspace(0, len(points) - 1, min(len(points), PROBES)).round().astype(np.int64)
-        slopes, loss = np.zeros_like(points), 1.0 + LEAST_LEFT
+        gradients, loss = np.zeros_like(points), 1.0 + LEAST_LEFT
         if len(points):
-            anchors = np.pad(points[chosen], ((0, 0), (0, 1)))
-            moves = MoveModel(0.0, 0.0, probes=1).moves_from(chosen, anchors, np.zeros(len(chosen)))
+            starts = np.pad(points[chosen], ((0, 0), (0, 1)))
+            moves = MoveModel(0.0, 0.0, probes=1).moves_from(chosen, starts, np.zeros(len(chosen)))
             loss = left_at_stake(self._weighted, moves, True)
-            slopes[chosen] = moves.slopes
-        return loss, np.split(slopes, np.cumsum([len(part) for part in readings])[:-1])
+            gradients[chosen] = moves.slopes
+        return loss, np.split(gradients, np.cumsum([len(part) for part in readings])[:-1])
 
 
 def thinned(points: Floats, cell_m: float) -> Floats:

@@ -1,4 +1,4 @@
-"""What one robot's route is planned under: its budgets, the drift, its heading and how much it may turn."""
+"""The constraints on one robot's route: its budgets, the drift, its heading and how much it may turn."""
 
 import math
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _OVERTURN_LANES, _LATER_OVERTURN_LANES = 1.0, 4.0
 _UNUSED, _RELAXED_OVERTURN = 0.15, 0.05  # of the budget: a dear turn must not end a survey early
 _MISFIT_PRICE = 20.0
 _ROOMY = 1.1  # of the turning radius, as a price leaves a corner a little short of room
-_MOST_DRIFT = 0.8  # of the cruising speed: beyond it the way downwind would seem to be free
+_MOST_DRIFT = 0.8  # of the cruising speed: beyond it a path downwind would seem to be free
 _SAME_PLACE_M, _TELLING_M = 0.1, 2.0
 
 
@@ -32,10 +32,10 @@ class RouteRequest(NamedTuple):
     def budget_m(self) -> float:
         return min(self.terms.distance_m, self.terms.time_m)
 
-    def relaxed_for(self, way: Floats) -> "RouteRequest":
-        """With turning made cheaper, if its price has kept this way from using the budget."""
+    def relaxed_for(self, path: Floats) -> "RouteRequest":
+        """With turning made cheaper, if its price has kept this path from using the budget."""
         terms, cheap_m = self.terms, _RELAXED_OVERTURN * self.budget_m
-        spare_m = -excess_m(terms, tally(terms, way, np.zeros(len(way)), 0, len(way) - 1))
+        spare_m = -excess_m(terms, tally(terms, path, np.zeros(len(path)), 0, len(path) - 1))
         if spare_m < _UNUSED * self.budget_m or terms.overturn_m <= cheap_m:
             return self
         return self._replace(terms=terms._replace(overturn_m=cheap_m))
@@ -47,7 +47,7 @@ class RouteRequest(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """How the stints that a robot has been given end."""
+    """A robot's state at the end of the segments that it has been given."""
 
     end: Point | None = None
     heading: Point = (0.0, 0.0)  # a unit vector, or zero if it is not known
@@ -64,12 +64,12 @@ class Progress(NamedTuple):
                 return Progress(robot.route_end, heading, back_m, self.saved_rad)
         return Progress(robot.route_end, saved_rad=self.saved_rad)
 
-    def advance(self, way: Floats, segment_m: float, radius_m: float) -> tuple[Floats, Floats, "Progress"]:
-        """A way's first stint, the rest of it, and the progress after that stint.
+    def advance(self, path: Floats, segment_m: float, radius_m: float) -> tuple[Floats, Floats, "Progress"]:
+        """A path's first segment, the rest of it, and the progress after that segment.
 
-        A stint ends on a leg and clear of its corners, so that the next plan can go straight on.
+        A segment ends on a leg and clear of its corners, so that the next plan can go straight on.
         """
-        along_m, legs = distances_along(way), np.diff(way, axis=0)
+        along_m, legs = distances_along(path), np.diff(path, axis=0)
         bearings = np.arctan2(legs[:, 1], legs[:, 0])
         before = math.atan2(self.heading[1], self.heading[0]) if any(self.heading) else bearings[0]
         turns_rad = np.abs((np.diff(bearings, prepend=before) + math.pi) % math.tau - math.pi)
@@ -79,12 +79,12 @@ class Progress(NamedTuple):
         room_m = min(0.25 * segment_m, 0.5 * (last_m - first_m))
         end_m = min(max(segment_m, first_m + room_m), last_m - room_m)
         if along_m[-1] < 1.3 * segment_m:
-            leg, segment, rest = len(legs) - 1, way, way[-1:]
+            leg, segment, rest = len(legs) - 1, path, path[-1:]
         elif along_m[leg] < end_m < along_m[leg + 1]:
-            end = points_at(way, np.array([end_m]))
-            segment, rest = np.vstack([way[: leg + 1], end]), np.vstack([end, way[leg + 1 :]])
+            end = points_at(path, np.array([end_m]))
+            segment, rest = np.vstack([path[: leg + 1], end]), np.vstack([end, path[leg + 1 :]])
         else:
-            segment, rest = way[: leg + 2], way[leg + 1 :]
+            segment, rest = path[: leg + 2], path[leg + 1 :]
         end_m = distances_along(segment)[-1]
         progress = Progress(
             (float(rest[0, 0]), float(rest[0, 1])),

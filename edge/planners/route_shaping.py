@@ -1,4 +1,4 @@
-"""Moving the corners of one route down a gradient, while it just uses its budget and keeps off the shore."""
+"""Gradient descent on one route's corners, while it just uses its budget and keeps off the shore."""
 
 import math
 
@@ -22,17 +22,17 @@ _DIFFERENCE = 0.02  # steps
 
 
 class RouteShaper:
-    """A `way` that is being polished. `step_m` is the spacing of the readings that stand for it.
+    """Refines one path, `way`, by gradient steps. `step_m` is the spacing of the readings that stand for it.
 
     Each corner has a stride of its own, which grows while it keeps its direction and shrinks when it turns
     back (Rprop): one beside a short leg changes the route's angles far faster than the others do.
     """
 
-    def __init__(self, roadmap: Roadmap, request: RouteRequest, way: Floats, step_m: float) -> None:
+    def __init__(self, roadmap: Roadmap, request: RouteRequest, path: Floats, step_m: float) -> None:
         self._roadmap, self._request, self._step_m = roadmap, request, step_m
         inset_m = np.multiply(1.01 * roadmap.margin_m, [[1], [-1]])
         self._box = np.reshape(roadmap.region.bounds, (2, 2)) + inset_m
-        self.way = self._without_idle_corners(np.array(way, dtype=np.float64))
+        self.way = self._without_idle_corners(np.array(path, dtype=np.float64))
         self._weave()
         self._no_detours = np.zeros(len(self.way))
         self._is_free = np.full(len(self.way), True)
@@ -60,11 +60,11 @@ class RouteShaper:
     def penalty_m(self) -> float:
         return legs.penalty_m(self._request.terms, self._tally())
 
-    def step(self, slopes: Floats) -> None:
-        """`slopes` (m, 2) is the gradient of the route's worth by its `readings`, in metres of driving."""
+    def step(self, gradient: Floats) -> None:
+        """`gradient` (m, 2) is that of the route's worth by its `readings`, in metres of driving."""
         gains = np.zeros_like(self.way)
-        np.add.at(gains, self._legs, (1.0 - self._parts) * slopes)
-        np.add.at(gains, self._legs + 1, self._parts * slopes)
+        np.add.at(gains, self._legs, (1.0 - self._parts) * gradient)
+        np.add.at(gains, self._legs + 1, self._parts * gradient)
         longer, dearer = self._gradients()
         wanted, weights = gains - dearer, self._strides_m * self._is_free
         # Less what a change of length would bring, since the budget takes that back.
@@ -93,22 +93,22 @@ class RouteShaper:
 
     def _move(self, steps_m: Floats) -> Floats:
         """Points whose legs would meet the shore stay. Returns the steps that were made."""
-        way, is_moving = self.way, np.hypot(*steps_m.T) > 0.0
-        wanted = np.clip(way + steps_m, np.minimum(self._box[0], way), np.maximum(self._box[1], way))
+        path, is_moving = self.way, np.hypot(*steps_m.T) > 0.0
+        wanted = np.clip(path + steps_m, np.minimum(self._box[0], path), np.maximum(self._box[1], path))
         while True:  # each pass stops at least one more point
-            self.way = np.where(is_moving[:, None], wanted, way)
+            self.way = np.where(is_moving[:, None], wanted, path)
             if self._roadmap.is_open or not is_moving.any():
-                return self.way - way
+                return self.way - path
             is_blocked = ~self._roadmap.are_clear(self.way[:-1], self.way[1:])
             is_stopped = is_moving & (np.append(is_blocked, False) | np.append(False, is_blocked))
             if not is_stopped.any():
-                return self.way - way
+                return self.way - path
             is_moving &= ~is_stopped
 
     def _fit(self) -> None:
-        """Newton's method on the excess. An open way that is still too long loses its end.
+        """Newton's method on the excess. An open path that is still too long loses its end.
 
-        The pilot turns a closed one home in time.
+        The executive turns a closed one home in time.
         """
         is_free = np.repeat(self._is_free[:, None], 2, axis=1)
         for _ in range(_FITS):
@@ -126,34 +126,34 @@ class RouteShaper:
             self.way = points_at(self.way, np.minimum(along_m, max(along_m[-1] - excess_m, 0.0)))
 
     def _weave(self) -> None:
-        """Spend spare turning on a zigzag along the long legs, which also measures the slope across them.
+        """Spend spare turning on a zigzag along the long legs, which also measures the gradient across them.
 
         No gradient would begin one: its gain grows with the square of its width, and its price in proportion.
         """
-        terms, way = self._request.terms, self.way
-        sums = legs.tally(terms, way, np.zeros(len(way)), 0, len(way) - 1)
+        terms, path = self._request.terms, self.way
+        sums = legs.tally(terms, path, np.zeros(len(path)), 0, len(path) - 1)
         spare_rad = (_WEAVE_SHARE * terms.right_angles - sums.right_angles) * legs.RIGHT_ANGLE_RAD
         spare, piece_m = int(spare_rad / _WEAVE_RAD), max(_PIECE * self._step_m, 2.0 * terms.radius_m)
-        lengths_m, parts = np.diff(distances_along(way)), [end[None] for end in way[1:]]
+        lengths_m, parts = np.diff(distances_along(path)), [end[None] for end in path[1:]]
         for leg in np.argsort(-lengths_m, kind="stable").tolist():
             pieces = int(lengths_m[leg] / piece_m)
             if (count := min(pieces - 1, spare)) < 2:
                 break
-            along = (way[leg + 1] - way[leg]) / pieces
+            along = (path[leg + 1] - path[leg]) / pieces
             aside = along[::-1] * (-1.0, 1.0) * 0.5 * math.tan(0.5 * _WEAVE_RAD)
             corners = np.arange(pieces - count, pieces)
-            zigzag = way[leg] + np.outer(corners, along) + np.outer((-1.0) ** corners, aside)
-            points = np.vstack([way[leg], zigzag, way[leg + 1]])
+            zigzag = path[leg] + np.outer(corners, along) + np.outer((-1.0) ** corners, aside)
+            points = np.vstack([path[leg], zigzag, path[leg + 1]])
             if self._roadmap.are_clear(points[:-1], points[1:]).all():
                 parts[leg], spare = points[1:], spare - count
-        self.way = np.vstack([way[:1], *parts])
+        self.way = np.vstack([path[:1], *parts])
 
-    def _without_idle_corners(self, way: Floats) -> Floats:
+    def _without_idle_corners(self, path: Floats) -> Floats:
         kept = [0]
-        for index in range(1, len(way) - 1):
-            before, point, after = way[kept[-1]], way[index], way[index + 1]
+        for index in range(1, len(path) - 1):
+            before, point, after = path[kept[-1]], path[index], path[index + 1]
             is_idle = distances_to(np.hstack([before, after])[None], point[None])[0] < _IDLE * self._step_m
             is_idle |= min(np.hypot(*(point - before)), np.hypot(*(point - after))) < _SHORTEST * self._step_m
             if not (is_idle and self._roadmap.are_clear(before[None], after[None])[0]):
                 kept.append(index)
-        return way[[*kept, len(way) - 1]] if len(way) > 1 else way
+        return path[[*kept, len(path) - 1]] if len(path) > 1 else path

@@ -1,4 +1,4 @@
-"""The ways to find the moves that serve a goal. Each leaves its answer in `moves.ends`."""
+"""Solvers that maximise an objective over the next moves. Each leaves its answer in `moves.ends`."""
 
 import math
 from typing import Any, NamedTuple, Protocol
@@ -21,7 +21,7 @@ _GREEDY_RINGS = ((1.0, 16), (0.5, 8))
 
 
 class Problem(NamedTuple):
-    """As the compiled searches take it."""
+    """An objective, its constraints and the moves to choose, as the compiled searches take them."""
 
     goal: Any
     n: int  # readings taken or counted on
@@ -30,6 +30,8 @@ class Problem(NamedTuple):
 
 
 class Solver(Protocol):
+    """The interface of a solver."""
+
     def solve(self, problem: Problem, move_model: MoveModel) -> None: ...
 
 
@@ -54,18 +56,17 @@ class Ascent(NamedTuple):
             search.maximise(*problem)
             return
         moves, best = problem.moves, -math.inf
-        # Who chooses first can decide who gets the best ground, so both orders are tried.
+        # Who chooses first can decide who gets the best spot, so both orders are tried.
         for order in (slice(None), slice(None, None, -1))[: len(moves.robots)]:
-            turned = move_model.moves_from(
-                moves.robots[order], moves.anchors[order].copy(), moves.reach_m[order]
-            )
+            starts = moves.anchors[order].copy()
+            turned = move_model.moves_from(moves.robots[order], starts, moves.reach_m[order])
             seed_greedily(trial := problem._replace(moves=turned), move_model, passes=2)
             if (value := search.maximise(*trial)) > best:
                 best, moves.ends[order] = value, turned.ends
 
 
 class Greedy(NamedTuple):
-    """As `Ascent`, but only for the entropy of one reading a move, and many times faster."""
+    """A greedy solver. As `Ascent`, but only for the entropy of one reading a move, and many times faster."""
 
     work: Floats
 
@@ -78,7 +79,7 @@ class Greedy(NamedTuple):
 
 
 class Admm(NamedTuple):
-    """For entropy alone: proximal ADMM from `restarts` directions drawn by lot, and from a greedy seed."""
+    """For entropy alone: proximal ADMM from `restarts` random directions, and from a greedy seed."""
 
     restarts: int = RESTARTS
     is_seeded: bool = True
@@ -113,7 +114,7 @@ class Admm(NamedTuple):
 
 
 class GridSearch(NamedTuple):
-    """Each robot in turn takes the best of the `places` (m, 2) that it can reach."""
+    """Exhaustive search. Each robot in turn takes the best of the `places` (m, 2) that it can reach."""
 
     places: Floats
 

@@ -1,4 +1,4 @@
-"""The planners that look one move ahead on a kernel: an aim, a solver and a gait."""
+"""Myopic planning: the planners that look one move ahead."""
 
 from collections.abc import Sequence
 
@@ -14,6 +14,8 @@ from edge.util.arrays import Floats, Point, bytes_of
 
 
 class StepPlanner(Planner):
+    """A one-step planner, made of an objective, a solver and a move model."""
+
     needs_exact_gp = True
 
     def __init__(self, objective: Objective, solver: Solver, move_model: MoveModel) -> None:

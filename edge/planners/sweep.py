@@ -16,7 +16,10 @@ _PROBES = 257  # along each stretch of water, to find what keeps the margin
 
 
 class Sweep:
-    """`count` lines at `angle` from east, the outer ones half a spacing from the area's edge."""
+    """A boustrophedon pattern.
+
+    `count` lines at `angle` from east, the outer ones half a spacing from the area's edge.
+    """
 
     def __init__(self, roadmap: Roadmap, angle: float, count: int) -> None:
         self._roadmap = roadmap
@@ -77,9 +80,9 @@ class Sweep:
         while waiting:
             # The nearest end, with a lean towards lines left behind so that none is stranded.
             _, index, lane = min(
-                (math.dist(order[-1][1], way[0]) + 2.0 * self.spacing_m * number, index, way)
+                (math.dist(order[-1][1], directed[0]) + 2.0 * self.spacing_m * number, index, directed)
                 for index, (number, (a, b)) in enumerate(waiting)
-                for way in ((a, b), (b, a))
+                for directed in ((a, b), (b, a))
             )
             del waiting[index]
             order.append(lane)

@@ -1,4 +1,4 @@
-"""What a survey's goal has at stake, place by place, if nothing more is measured."""
+"""Target weights for a survey's goal: the expected loss at each point, if nothing more is measured."""
 
 import math
 from typing import NamedTuple
@@ -15,6 +15,8 @@ _EARLY_DOUBT = 0.5  # of the sd, added while the model is young
 
 
 class Goal(NamedTuple):
+    """A survey's goal, and the loss that it puts on a prediction."""
+
     kind: str  # "map", "contour" or "peak"
     level: float = 0.0
 
@@ -37,16 +39,16 @@ class Goal(NamedTuple):
         return np.asarray(losses / losses.max() + 1e-9 if losses.any() else np.ones(len(mean)))
 
 
-def gathered(ground: Floats, losses: Floats, most: int) -> tuple[Floats, Floats]:
+def gathered(points: Floats, losses: Floats, most: int) -> tuple[Floats, Floats]:
     """At most so many places (m, 2) and weights that stand for the losses, finest where those are great.
 
-    The ground is in the order of a space-filling curve, so a run of it is a compact patch.
+    The points are in the order of a space-filling curve, so a run of them is a compact patch.
     """
-    if len(ground) <= most:
-        return ground, losses
+    if len(points) <= most:
+        return points, losses
     effort = np.sqrt(losses / losses.mean()) + 0.15
     patch = np.minimum((np.cumsum(effort) / effort.sum() * most).astype(np.int64), most - 1)
-    weights, x, y = (np.bincount(patch, losses * part) for part in (1.0, *ground.T))
+    weights, x, y = (np.bincount(patch, losses * part) for part in (1.0, *points.T))
     kept = weights > 1e-5 * weights.max()
     return np.column_stack([x[kept], y[kept]]) / weights[kept, None], weights[kept]
 

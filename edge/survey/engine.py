@@ -1,4 +1,4 @@
-"""The mathematics of a survey in one place: the mission's model and planner, and the maps they make.
+"""The survey engine: a mission's model and planner, and the maps that they make.
 
 Calls here can take seconds. Whoever owns a `SurveyEngine` runs it beside their loop, on one thread.
 """
@@ -36,7 +36,10 @@ class FieldMap:
 
 
 class SurveyEngine:
-    """A robot with no station gives its own `model`, and the most `robots` that it plans with."""
+    """Takes in samples, and gives plans and maps.
+
+    A robot with no station gives its own `model`, and the most `robots` that it plans with.
+    """
 
     def __init__(
         self, mission: Mission, seed: int = 0, model: Model | None = None, robots: int | None = None
@@ -48,11 +51,8 @@ class SurveyEngine:
         self._mission, self._precision = mission, Precision(mission)
         self._latest: dict[str, Point] | None = None if mission.model.radius_m is None else {}
         self._preprocessor, self._informed = Preprocessor(mission), False
-        self._prior, self._targets, self._checked_s = (
-            mission.prior_samples,
-            mission.planner.targets,
-            -math.inf,
-        )
+        self._prior, self._targets = mission.prior_samples, mission.planner.targets
+        self._checked_s = -math.inf
         self.is_whole = True  # False after a failure in `update`, when nobody knows what the model holds
 
     def memory_bytes(self) -> dict[str, int]:
@@ -75,13 +75,13 @@ class SurveyEngine:
         A few may be held back as possible spikes, until more have come or these are said to be all.
         """
         self._start_warm()
-        sifted = self._preprocessor.sift(samples, is_all)
-        for sample in sifted.readings:
+        batch = self._preprocessor.sift(samples, is_all)
+        for sample in batch.readings:
             if self._latest is not None and isinstance(self.model, WindowGP):
                 self._latest[sample.robot] = sample.x_m, sample.y_m
                 self.model.focus(list(self._latest.values()))
             self._add(sample.x_m, sample.y_m, sample.time_s, sample.value)
-        return sifted
+        return batch
 
     def _start_warm(self) -> None:
         """On first use, not when it is built, so that `check` fits no model."""

@@ -1,4 +1,4 @@
-"""Between a robot's samples and the model: spikes are kept out, and the probe's lag is undone.
+"""Preprocessing of samples before the model: despiking, and correction of the probe's lag.
 
 Both are judged along one robot's own track, so they need no model and are the same for every model.
 """
@@ -22,28 +22,34 @@ _LONGEST_MEMORY = 512  # samples
 
 
 class Preprocessed(NamedTuple):
+    """A batch of samples, split into corrected readings and rejected spikes."""
+
     readings: list[Sample]  # of the field: with the lag undone, so their places and times are not the log's
     spikes: list[Sample]
 
 
 class Preprocessor:
+    """Despikes and lag-corrects the samples of every robot."""
+
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
         self._tracks: dict[str, _Track] = {}
 
     def sift(self, samples: Iterable[Sample], is_all: bool = False) -> Preprocessed:
         """A sample that jumps is held until three more have come, or until there are to be no more."""
-        sifted = Preprocessed([], [])
+        batch = Preprocessed([], [])
         for sample in samples:
             if sample.robot not in self._tracks:
                 self._tracks[sample.robot] = _Track(self._mission, sample.robot)
-            self._tracks[sample.robot].take(sample, sifted)
+            self._tracks[sample.robot].take(sample, batch)
         for track in self._tracks.values() if is_all else ():
-            track.judge(sifted, witnesses=0)
-        return sifted
+            track.judge(batch, witnesses=0)
+        return batch
 
 
 class _Track:
+    """The filter for one robot's samples, with its recent history."""
+
     def __init__(self, mission: Mission, robot: str) -> None:
         self._sensor, self._lag_s = mission.sensor, mission.lag_s(robot)
         within_lag = math.ceil(self._lag_s / mission.survey.sample_every_s)
@@ -51,29 +57,29 @@ class _Track:
         self._steps: deque[float] = deque(maxlen=_STEPS)
         self._held: deque[Sample] = deque()
 
-    def take(self, sample: Sample, sifted: Preprocessed) -> None:
+    def take(self, sample: Sample, batch: Preprocessed) -> None:
         newest = self._held or self._kept
         if not newest or sample.time_s > newest[-1].time_s:
             self._held.append(sample)
-            self.judge(sifted, _WITNESSES)
+            self.judge(batch, _WITNESSES)
             return
         # One that comes late is judged by what is left of its neighbours.
         earlier = [other for other in self._kept if other.time_s < sample.time_s]
         later = [other.value for other in (*self._kept, *self._held) if other.time_s > sample.time_s]
         if earlier and self._is_spike(sample.value, [other.value for other in earlier], later):
-            sifted.spikes.append(sample)
+            batch.spikes.append(sample)
         else:
-            sifted.readings.append(without_lag([*earlier, sample], self._lag_s))
+            batch.readings.append(without_lag([*earlier, sample], self._lag_s))
 
-    def judge(self, sifted: Preprocessed, witnesses: int) -> None:
+    def judge(self, batch: Preprocessed, witnesses: int) -> None:
         while self._held and (len(self._held) > witnesses or self._is_calm(self._held[0].value)):
             sample, before = self._held.popleft(), [kept.value for kept in self._kept]
             if self._is_spike(sample.value, before, [held.value for held in self._held]):
-                sifted.spikes.append(sample)
+                batch.spikes.append(sample)
                 continue
             self._steps.extend(abs(sample.value - value) for value in before[-1:])
             self._kept.append(sample)
-            sifted.readings.append(without_lag(self._kept, self._lag_s))
+            batch.readings.append(without_lag(self._kept, self._lag_s))
 
     def _is_calm(self, value: float) -> bool:
         if not self._sensor.despike:
@@ -85,7 +91,7 @@ class _Track:
         gaps = sorted(abs(value - other) for other in (*before[-_WITNESSES:], *after[:_WITNESSES]))
         if len(gaps) < _WITNESSES or self._is_calm(value):
             return False
-        # If the readings go on changing after the jump, the robot has come to steeper ground.
+        # If the readings go on changing after the jump, the robot has come to a steeper gradient.
         onward = min((abs(b - a) for a, b in pairwise(after[:_WITNESSES])), default=0.0)
         limit = self._limit(onward)
         return gaps[1] > limit > 0.0
@@ -100,7 +106,7 @@ class _Track:
 def without_lag(track: Sequence[Sample], lag_s: float) -> Sample:
     """What the last of a robot's samples says of the field.
 
-    A probe reads y₁ = a y₀ + (1 − a) f̄, where a = exp(−(t₁ − t₀) / lag), and f̄ is the field along the way
+    A probe reads y₁ = a y₀ + (1 − a) f̄, where a = exp(−(t₁ − t₀) / lag), and f̄ is the field along the path
     between, averaged with weights that fade likewise. So f̄ is solved for, and placed at the same average
     of the positions. y₀ is at least a lag old, which keeps the noise from growing more than 1.7 times.
     """

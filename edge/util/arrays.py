@@ -1,4 +1,4 @@
-"""Names for the arrays and points that are passed around, and ways to make them."""
+"""Type aliases for arrays and points, and helpers that preallocate, measure and check arrays."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Making files outlast a power cut, and keeping some private."""
+"""Durable, atomic and private file writes."""
 
 import errno
 import logging

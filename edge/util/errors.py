@@ -2,8 +2,8 @@
 
 
 class BadInputError(ValueError):
-    """Something the user gave is wrong. The message names it and the fix. Exit status 2."""
+    """An error in the user's input. The message names it and the fix. Exit status 2."""
 
 
 class RunError(RuntimeError):
-    """The input was fine but the work could not be done. Exit status 1."""
+    """A failure at run time, on valid input. Exit status 1."""

@@ -12,7 +12,7 @@ Baud = Annotated[int, Meta(ge=1200, le=4_000_000, description="a baud rate of 12
 
 
 class Section(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
-    pass
+    """The base of a mission's TOML tables: frozen, and with no unknown keys."""
 
 
 MAX_OTHERS = 24  # further quantities in a sample

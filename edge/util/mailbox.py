@@ -7,7 +7,7 @@ Item = TypeVar("Item")
 
 
 class Mailbox(Generic[Item]):
-    """Neither side ever waits. When it is full the oldest item makes room, and is counted."""
+    """A bounded, non-blocking queue. When it is full the oldest item makes room, and is counted."""
 
     def __init__(self, capacity: int) -> None:
         self._items: deque[Item] = deque(maxlen=capacity)

@@ -1,4 +1,4 @@
-"""Real time for the shells: loops at a fixed rate, and ending on Ctrl-C."""
+"""Real-time helpers: a monotonic stopwatch, fixed-rate loops, and shutdown on a signal."""
 
 import signal
 import threading

@@ -1,4 +1,4 @@
-"""Things found by name, among this package's own and those that others add through entry points."""
+"""Lookup of plug-ins by name, built in or added through entry points."""
 
 from collections.abc import Mapping
 from importlib.metadata import EntryPoint, entry_points
@@ -8,7 +8,10 @@ from edge.util.errors import BadInputError
 
 
 class Plugins:
-    """`built_in` gives "module:attribute" for each name. A module is imported only when it is asked for."""
+    """The registry of one entry-point group.
+
+    `built_in` gives "module:attribute" for each name. A module is imported only when it is asked for.
+    """
 
     def __init__(self, group: str, built_in: Mapping[str, str]) -> None:
         self.group, self._built_in = group, built_in

@@ -1,4 +1,4 @@
-"""Letting a robot's loops go before its mathematics, even on one core, and with no privilege."""
+"""Thread scheduling that favours a robot's loops over its planner, on one core and with no privilege."""
 
 import ctypes
 import gc

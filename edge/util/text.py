@@ -1,4 +1,4 @@
-"""Text from elsewhere, made fit to compare, or for one line of a log or a page."""
+"""Text helpers: normalising, escaping for a log or a page, and formatting numbers."""
 
 import unicodedata
 

@@ -61,7 +61,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
             text = data.decode(encoding, errors="strict" if encoding == "utf-8" else "replace")
         except UnicodeDecodeError:
             text, encoding = data.removeprefix(codecs.BOM_UTF8).decode(FALLBACK, errors="replace"), FALLBACK
-    # A final Ctrl-Z is how DOS ended a file, and zeros are what a power cut leaves on a card.
+    # A final Ctrl-Z is how DOS ended a file, and zeros are what a power cut leaves on an SD card.
     return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 

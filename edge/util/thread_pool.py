@@ -1,4 +1,4 @@
-"""Threads that share out the hypotheses of a bank. The compiled steps release the GIL."""
+"""A thread pool for the hypotheses of an ensemble. The compiled steps release the GIL."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ _MOST = 3
 
 
 def spare_cores() -> int:
-    """How many threads a mission's bank gets. One core is left to the motor loop and the link."""
+    """How many threads a mission's ensemble gets. One core is left to the motor loop and the link."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(max(cores - 1, 1), _MOST)
 
@@ -25,16 +25,16 @@ def _pool(_process: int, size: int) -> ThreadPoolExecutor:
 
 
 def share_out(work: Callable[[Item, int], Result], items: Sequence[Item], threads: int) -> list[Result]:
-    """work(item, seat) for each item, in order. Each thread has its own seat, counted from 0."""
+    """work(item, slot) for each item, in order. Each thread has its own slot, counted from 0."""
     if min(threads, len(items)) < 2:
         return [work(item, 0) for item in items]
     waiting, results = enumerate(items), {}
 
-    def serve(seat: int) -> None:
+    def serve(slot: int) -> None:
         for index, item in waiting:
-            results[index] = work(item, seat)
+            results[index] = work(item, slot)
 
-    others = [_pool(os.getpid(), threads - 1).submit(serve, seat) for seat in range(1, threads)]
+    others = [_pool(os.getpid(), threads - 1).submit(serve, slot) for slot in range(1, threads)]
     try:
         serve(0)
     finally:

@@ -1,9 +1,11 @@
-"""A steady rate, of which some may be used at once."""
+"""Rate limiting."""
 
 import math
 
 
 class TokenBucket:
+    """A token bucket: `per_s` tokens a second, of which up to `burst` may be used at once."""
+
     def __init__(self, per_s: float, burst: float) -> None:
         self._per_s, self._burst = per_s, burst
         self._booked_until_s = -math.inf

@@ -1,4 +1,4 @@
-"""A broker's URL, taken apart."""
+"""Parsing an MQTT broker's URL."""
 
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit

@@ -1,4 +1,4 @@
-"""The mathematics beside a loop: one job at a time, which may fail or hang without ending the loop."""
+"""Background jobs for the model and planner, which may fail or hang without ending the caller's loop."""
 
 import logging
 import math
@@ -17,7 +17,10 @@ _FIRST_REST_S, _LONGEST_REST_S = 1.0, 16.0
 
 
 class Worker(Generic[Answer]):
-    """`tell` hears each change of `trouble`, which is "" while all is well."""
+    """Runs one job at a time on an executor, and backs off after a failure.
+
+    `tell` hears each change of `trouble`, which is "" while all is well.
+    """
 
     def __init__(self, executor: Executor, slow_s: float, tell: Callable[[str], None]) -> None:
         self.trouble = ""
