@@ -36,9 +36,11 @@ class RouteRequest(NamedTuple):
         """With turning made cheaper, if its price has kept this path from using the budget."""
         terms, cheap_m = self.terms, _RELAXED_OVERTURN * self.budget_m
         spare_m = -excess_m(terms, tally(terms, path, np.zeros(len(path)), 0, len(path) - 1))
-        if spare_m < _UNUSED * self.budget_m or terms.overturn_m <= cheap_m:
+        if spare_m < _UNUSED * self.budget_m or (terms.overturn_m <= cheap_m and not terms.radius_m):
             return self
-        return self._replace(terms=terms._replace(overturn_m=cheap_m))
+        return self._replace(
+            terms=terms._replace(overturn_m=min(terms.overturn_m, cheap_m), misfit_price=1.0)
+        )
 
     def plan_state(self) -> RobotPlanState:
         return RobotPlanState(

@@ -229,3 +229,12 @@ def test_the_lawnmower_mows_the_arms_of_a_lake_that_no_one_path_fits():
     flight = by_points(plan, hill, 0)
     covered = shapely.MultiLineString([track.tolist() for track in flight.tracks]).buffer(35)
     assert shapely.contains_xy(covered, *plan.area.region().spread(1000).T).mean() > 0.9
+
+
+@pytest.mark.parametrize("radius_m", [0.0, 4.0])
+def test_one_that_must_turn_about_still_uses_its_budget(radius_m):
+    plan = mission(area={"bounds": [0, 0, 400, 14]}, survey={"distance_m": 120}, robots=robots_at((370, 7)))
+    robot = RobotPlanState(((380.0, 7.0), (398.0, 7.0)), 55.0, None, True, turn_radius_m=radius_m)
+    planner = RoutePlanner(plan, 0)
+    planner.think(PlanRequest(0.0, (robot,), standing_at(plan.area.region(), [])), None, [0])
+    assert distances_along(planner.ways[0])[-1] == pytest.approx(55, abs=2)
