@@ -75,3 +75,14 @@ def test_no_logic_waits_for_a_job():
     assert "concurrent.futures.wait" not in {
         name for layer in ("edge.util", *LOGIC) for file, name in imports(layer) if file != "thread_pool.py"
     }
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_every_module_and_class_says_what_it_is(package):
+    silent = [
+        (path.name, getattr(node, "name", ""))
+        for path, tree in sources(package).items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Module | ast.ClassDef) and not ast.get_docstring(node)
+    ]
+    assert silent == []

@@ -53,7 +53,7 @@ class ProofVerifier:
         self._shown: CommandVersion | None = None
         self._shown_s = self._news_s = -math.inf
 
-    def warrant_for(self, version: CommandVersion, now_s: float) -> str | None:
+    def proof_for(self, version: CommandVersion, now_s: float) -> str | None:
         proof = self._proofs.get(version, "")
         if version != self._shown:
             self._shown, self._news_s = version, now_s
@@ -111,7 +111,7 @@ class ProofSigner:
         """The operator has commanded this. A logic that `insists` will outrank whatever it is shown."""
         self._commanded, self._insists, self._is_due = phase, insists, True
 
-    def warrant_for(self, version: CommandVersion, now_s: float) -> str | None:
+    def proof_for(self, version: CommandVersion, now_s: float) -> str | None:
         """None for a command that is not to be sent."""
         if self._issued and self._issued[0] == version and now_s - self._issued[1] < 0.2:
             return self._issued[2]  # one serves a whole round of fleet commands

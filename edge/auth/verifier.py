@@ -120,7 +120,7 @@ class Verifier:
         self._hello_for_us = b'{"v":%d,"echo_session":%d,' % (FORMAT, session)
         self._taught_s: dict[str, float] = {}
         self._complaints: dict[tuple[str, Refusal], float] = {}
-        self.warrants = (
+        self.proofs = (
             ProofSigner(keyring, robots, lambda name, now_s: self._sessions[name].latest(now_s))
             if self._name == STATION
             else ProofVerifier(keyring, self._index - 1, session, joins)
@@ -132,9 +132,9 @@ class Verifier:
         recent.sort(key=lambda about: about[1] is not Refusal.NEWER)
         return " ".join(_complaint(*about) for about in recent[:3])
 
-    def warrant_for(self, packet: Packet, now_s: float) -> str | None:
+    def proof_for(self, packet: Packet, now_s: float) -> str | None:
         """For a fleet command or a beacon that is about to be signed. None if it must not be sent."""
-        return self.warrants.warrant_for(CommandVersion.of(_COMMAND.decode(packet.payload)), now_s)
+        return self.proofs.proof_for(CommandVersion.of(_COMMAND.decode(packet.payload)), now_s)
 
     def learn(self, roster: RevocationList) -> None:
         for name in self._keyring.learn(roster):
@@ -226,7 +226,7 @@ class Verifier:
 
     def _read(self, channel: _Channel, envelope: Envelope, now_s: float) -> Packet | None:
         """What cannot be parsed goes on to the logic, which counts it as garbage."""
-        packet, topic, warrants = envelope.contents(), channel.topic, self.warrants
+        packet, topic, proofs = envelope.contents(), channel.topic, self.proofs
         try:
             if topic is ROSTER:
                 self.learn(msgspec.json.decode(packet.payload, type=RevocationList))
@@ -237,13 +237,13 @@ class Verifier:
             if topic is TOPICS[Beacon] and channel.sender != self._name:
                 version = CommandVersion.of(_COMMAND.decode(packet.payload))
                 evidence = version, envelope.warrant, channel.sender, envelope.session, now_s
-                if version.number and not warrants.believes(*evidence):
+                if version.number and not proofs.believes(*evidence):
                     beacon = unpack(packet)
                     return pack(replace(beacon, decree=0, phase=Phase.READY)) if beacon else None
-            elif topic is TOPICS[FleetCommand] and isinstance(warrants, ProofVerifier):
-                warrants.hear_station(CommandVersion.of(_COMMAND.decode(packet.payload)), envelope.warrant)
-            elif topic is TOPICS[Halt] and isinstance(warrants, ProofVerifier):
-                warrants.hear_station()
+            elif topic is TOPICS[FleetCommand] and isinstance(proofs, ProofVerifier):
+                proofs.hear_station(CommandVersion.of(_COMMAND.decode(packet.payload)), envelope.warrant)
+            elif topic is TOPICS[Halt] and isinstance(proofs, ProofVerifier):
+                proofs.hear_station()
         except (ValueError, RecursionError):
             return packet._replace(payload=b"")
         return packet

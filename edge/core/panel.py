@@ -15,7 +15,7 @@ from edge.util.arrays import Floats, preallocate
 _TILE = 6  # rows solved together: their sums fill 12 of AVX2's 16 registers, and 24 of NEON's 32
 
 
-def claim_panel(rows: int, columns: int) -> Floats:
+def preallocate_panel(rows: int, columns: int) -> Floats:
     """Preallocate a panel. A row is an odd count of cache lines, so a column uses all the cache's sets."""
     return preallocate(rows, WIDTH * ((-(-columns // WIDTH) + 1) | 1))
 

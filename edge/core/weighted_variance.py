@@ -65,7 +65,7 @@ def fill_shares(weighted: WeightedVariance, nodes: Floats, shares: Singles) -> N
 
 
 @compiled
-def left_at_stake(weighted: WeightedVariance, moves: Moves, wants_gradient: bool) -> float:
+def weighted_variance_left(weighted: WeightedVariance, moves: Moves, wants_gradient: bool) -> float:
     """The loss after a reading at each of `moves.tried`. `moves.slopes` gets its descent direction."""
     goal, total = weighted.goal, 0.0
     if score(goal, weighted.n, moves) == -math.inf:

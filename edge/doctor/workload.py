@@ -18,7 +18,7 @@ from edge.models.factory import capacity
 from edge.peers.engine import PeerEngine
 from edge.planners.base import PlanRequest, standing_constraints
 from edge.planners.fixed_routes import FixedRoutes, at_launch
-from edge.planners.route import RoutePlanner, first_ways
+from edge.planners.route import RoutePlanner, first_routes
 from edge.protocol.messages import MAX_NEIGHBOURS, Sample
 from edge.runtime.compile_guard import compile_for
 from edge.survey.engine import SurveyEngine
@@ -35,7 +35,7 @@ def measure(mission: Mission, name: str) -> Timing:
     engine = PeerEngine(mission, mission.names.index(name), 0).engine if is_peer else SurveyEngine(mission)
     clock, steps_s = stopwatch(), []
     if is_peer and isinstance(engine.planner, RoutePlanner):  # it first works out the whole fleet's ways
-        engine.planner.ways = {0: first_ways(mission)[0]}
+        engine.planner.ways = {0: first_routes(mission)[0]}
     engine.plan(_plan_request(mission, engine, 0.0))
     first_plan_s, clock = clock(), stopwatch()
     for sample in (samples := _samples(mission, period_s)):

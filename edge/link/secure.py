@@ -78,9 +78,9 @@ class SecureLink:
 
     def authorise(self, phase: Phase, insists: bool = False) -> None:
         """The station signs fleet commands only for what the operator has commanded. See `ProofSigner`."""
-        assert isinstance(self._verifier.warrants, ProofSigner)
+        assert isinstance(self._verifier.proofs, ProofSigner)
         with self._verifying:
-            self._verifier.warrants.authorise(phase, insists)
+            self._verifier.proofs.authorise(phase, insists)
 
     def send(self, packet: Packet) -> None:
         if not self.subscribed.is_set():
@@ -88,7 +88,7 @@ class SecureLink:
         proof: str | None = ""
         if needs_warrant(packet):
             with self._verifying:
-                proof = self._verifier.warrant_for(packet, self._clock())
+                proof = self._verifier.proof_for(packet, self._clock())
         if proof is not None:
             with self._signing:
                 self._mqtt.send(self._signer.seal(packet, self._clock(), proof))

@@ -10,7 +10,7 @@ from scipy.special import stdtr
 from edge.kernels import Kernel, SpaceTime
 from edge.models import base, checks
 from edge.models.base import Belief, Facts, Model, Prediction
-from edge.models.exact import Exact, claim_work, row_of
+from edge.models.exact import Exact, preallocate_work, row_of
 from edge.models.mixture import mixture, normalised, those_that_count
 from edge.models.trend import Estimate, Mean, Trend
 from edge.util.arrays import Floats, as_points, preallocate
@@ -71,7 +71,7 @@ class BayesGP(Model):
         self._period_s = self._block_s + (memory_s if gap is None else checks.as_positive("gap", gap))
         self._trend = Trend(mean, max(max(kernel.length) for kernel in kernels))
         capacity, columns = checks.as_count("capacity", capacity), self._trend.columns
-        self._works = [claim_work(capacity) for _ in range(checks.as_count("threads", threads))]
+        self._works = [preallocate_work(capacity) for _ in range(checks.as_count("threads", threads))]
         self._bank = [Exact(k, checks.as_noise(noise), capacity, columns, self._works[0]) for k in kernels]
         self._prior = prior
         self.hearsay = np.zeros(len(kernels))  # for peers: the log likelihoods of other robots' samples

@@ -8,7 +8,7 @@ from edge.core import targets
 from edge.core import window as steps
 from edge.core.cholesky import SCRATCH_ROWS
 from edge.core.covariance import PARAMETERS
-from edge.core.panel import claim_panel
+from edge.core.panel import preallocate_panel
 from edge.core.window import NOTES, SHARE, VALUE
 from edge.kernels import Kernel
 from edge.models.base import Belief
@@ -17,9 +17,9 @@ from edge.util.arrays import Floats, bytes_of, preallocate
 BATCH = 128  # points predicted together
 
 
-def claim_work(capacity: int) -> Floats:
+def preallocate_work(capacity: int) -> Floats:
     """The scratch in which a factor of up to `capacity` samples predicts."""
-    return claim_panel(NOTES + capacity, BATCH)
+    return preallocate_panel(NOTES + capacity, BATCH)
 
 
 def row_of(
@@ -49,7 +49,7 @@ class Exact:
         if work is not None and len(work) < NOTES + capacity:  # compiled steps check no index
             raise ValueError(f"this scratch is too small for {capacity} samples")
         self.kernel, self.noise, self.count, self.capacity = kernel, noise, 0, capacity
-        self.work, self._owns_work = claim_work(capacity) if work is None else work, work is None
+        self.work, self._owns_work = preallocate_work(capacity) if work is None else work, work is None
         self.window = steps.Window(
             *(preallocate(rows, capacity) for rows in (VALUE + columns, capacity, columns, SCRATCH_ROWS))
         )
@@ -107,7 +107,7 @@ class Exact:
         return out
 
     def fix_targets(self, points: Floats) -> None:
-        self.targets, self._of_targets = points.copy(), claim_panel(NOTES + self.capacity, len(points))
+        self.targets, self._of_targets = points.copy(), preallocate_panel(NOTES + self.capacity, len(points))
         targets.rebuild(self.window, self.count, self.kernel._table, self.targets, self._of_targets)
 
     def krige_targets(self) -> Floats:

@@ -123,7 +123,7 @@ class Peer:
         if self._has_news or now_s - self._beaconed_s >= HEARTBEAT_S - EARLY_S:
             self._has_news, self._beaconed_s = False, now_s
             messages.append(self._beacon(now_s))
-            messages += map(run_state.gossip.knock, self._near.unaware(self._robot, self._boot))
+            messages += map(run_state.gossip.announce_to, self._near.unaware(self._robot, self._boot))
         return self._order(now_s), messages
 
     def _order(self, now_s: float) -> Order | None:

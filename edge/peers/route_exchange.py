@@ -13,13 +13,13 @@ from edge.mission.schema import Mission
 from edge.peers.algorithm import DistributedAlgorithm, Words
 from edge.peers.session import Session
 from edge.planners.polyline import distances_along, points_at
-from edge.planners.route import RoutePlanner, first_ways
+from edge.planners.route import RoutePlanner, first_routes
 from edge.protocol.messages import Subject
 from edge.util.arrays import Floats, Point
 
 MOST_POINTS = 48  # in an iterate
 
-_first_ways = lru_cache(maxsize=1)(first_ways)
+_first_ways = lru_cache(maxsize=1)(first_routes)
 
 
 class RouteExchange(Session):
@@ -46,7 +46,7 @@ class RouteExchange(Session):
 
     def run_round(self, heard: Words, neighbours: Sequence[int]) -> Words:
         self._others |= {other: iterate.reshape(-1, 2) for other, iterate in heard.items() if _fits(iterate)}
-        if (route := self._planner.whole_way(0)) is None:
+        if (route := self._planner.whole_route(0)) is None:
             return {}
         if len(route) > MOST_POINTS:
             route = points_at(route, np.linspace(0.0, distances_along(route)[-1], MOST_POINTS))

@@ -76,7 +76,7 @@ class SampleGossip:
             if seq >= have
         ]
 
-    def knock(self, other: Neighbour) -> Readings:
+    def announce_to(self, other: Neighbour) -> Readings:
         """A batch of none, which only makes a robot listen to our beacons."""
         return Readings(
             robot=self._name, boot=self._boot, to=other.name, run=self._run, first=0, oldest=0, rows=()

@@ -75,7 +75,7 @@ def _stepwise(mission: Mission, seed: int, robots: int) -> Planner:
         case "entropy":
             objective = EntropyObjective(robots, size)
             is_admm = settings.solver == "admm"
-            solver = Admm(settings.restarts, seed=seed) if is_admm else Greedy.for_aim(objective)
+            solver = Admm(settings.restarts, seed=seed) if is_admm else Greedy.for_objective(objective)
             return StepPlanner(objective, solver, to_the_end)
         case "grid":
             return StepPlanner(EntropyObjective(robots, size), GridSearch(_places(mission)), to_the_end)

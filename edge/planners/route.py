@@ -72,7 +72,7 @@ class RoutePlanner(Planner):
         """The paths of robots that plan for themselves."""
         self._counted_on = paths
 
-    def whole_way(self, robot: int) -> Floats | None:
+    def whole_route(self, robot: int) -> Floats | None:
         """From the start of its latest segment."""
         return np.vstack([self._segments[robot], self.ways[robot][1:]]) if robot in self._segments else None
 
@@ -132,7 +132,7 @@ class RoutePlanner(Planner):
 
     @cached_property
     def _optimiser(self) -> RouteOptimiser:
-        """Preallocated at the first plan, when a peer has let go of the one that it used for `first_ways`."""
+        """Preallocated at the first plan, when a peer has let go of the one for `first_routes`."""
         nodes = self._horizons.nodes + len(self._mission.robots)
         return RouteOptimiser(self._roadmap, self._robots, nodes, self._horizons.places, self._seed)
 
@@ -180,7 +180,7 @@ class RoutePlanner(Planner):
         return as_path(segment[1:])
 
 
-def first_ways(mission: Mission) -> dict[int, Floats]:
+def first_routes(mission: Mission) -> dict[int, Floats]:
     """Each robot's, from the mission alone, so whoever works them out gets the same."""
     planner, roadmap = RoutePlanner(mission, 0), roadmap_of(mission)
     robots = at_launch(mission, roadmap)

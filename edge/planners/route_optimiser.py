@@ -9,7 +9,13 @@ import numpy as np
 from edge.core import tours
 from edge.core.planned_posterior import PlannedPosterior
 from edge.core.variance import VarianceGoal
-from edge.core.weighted_variance import LEAST_LEFT, WeightedVariance, fill_shares, left_at_stake, take_as_read
+from edge.core.weighted_variance import (
+    LEAST_LEFT,
+    WeightedVariance,
+    fill_shares,
+    take_as_read,
+    weighted_variance_left,
+)
 from edge.geo.graph import PlanningGraph
 from edge.geo.roadmap import Roadmap
 from edge.kernels import Kernel
@@ -171,7 +177,7 @@ class RouteOptimiser:
         if len(points):
             starts = np.pad(points[chosen], ((0, 0), (0, 1)))
             moves = MoveModel(0.0, 0.0, probes=1).moves_from(chosen, starts, np.zeros(len(chosen)))
-            loss = left_at_stake(self._weighted, moves, True)
+            loss = weighted_variance_left(self._weighted, moves, True)
             gradients[chosen] = moves.slopes
         return loss, np.split(gradients, np.cumsum([len(part) for part in readings])[:-1])
 

@@ -8,7 +8,7 @@ import numpy as np
 from edge.core import admm, greedy, search
 from edge.core.geometry import MoveConstraints
 from edge.core.moves import Moves
-from edge.core.panel import claim_panel
+from edge.core.panel import preallocate_panel
 from edge.core.window import NOTES
 from edge.geo.region import compass
 from edge.planners.move_model import MoveModel, unit_fan
@@ -71,8 +71,8 @@ class Greedy(NamedTuple):
     work: Floats
 
     @classmethod
-    def for_aim(cls, objective: EntropyObjective) -> "Greedy":
-        return cls(claim_panel(NOTES + objective.readings, len(unit_fan(False, _GREEDY_RINGS))))
+    def for_objective(cls, objective: EntropyObjective) -> "Greedy":
+        return cls(preallocate_panel(NOTES + objective.readings, len(unit_fan(False, _GREEDY_RINGS))))
 
     def solve(self, problem: Problem, move_model: MoveModel) -> None:
         greedy.solve(*problem, unit_fan(move_model.is_square, _GREEDY_RINGS), self.work)

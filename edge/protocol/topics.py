@@ -67,7 +67,7 @@ TOPICS: dict[type[Message], Topic] = {
         PEER, "beacon", 0, "twice a second, and when it or a robot close by offers a leg", MAX_PAYLOAD_BYTES
     ),
     Readings: Topic(TO, "readings", 0, "while the neighbour's beacon shows that it lacks some"),
-    Iterate: Topic(TO, "word", 0, "once in each round of a bout", MAX_PAYLOAD_BYTES),
+    Iterate: Topic(TO, "word", 0, "once in each round of an algorithm", MAX_PAYLOAD_BYTES),
 }
 # The link's own, which never reach the logic. The first two also go UP and DOWN.
 HELLO = Topic(TO, "hello", 0, "in answer to a session that is not yet known to be live", 256)

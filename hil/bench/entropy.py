@@ -18,7 +18,16 @@ from edge.planners.stepwise import StepPlanner
 from edge.util.arrays import Floats
 from edge.util.errors import RunError
 from hil.bench.race import OURS, Row, race
-from hil.studies.robots import MARGIN_M, at_time, feed, planned, point_gait, scattered, situation_at, wandered
+from hil.studies.robots import (
+    MARGIN_M,
+    at_time,
+    feed,
+    plan_request_at,
+    planned,
+    point_move_model,
+    scattered,
+    wandered,
+)
 
 _ROOM = Region.of((0, 0, 40, 30))
 _ROBOTS, _STEPS, _PROBLEMS = 5, 16, 20
@@ -56,7 +65,7 @@ def draw_problem(seed: int) -> Problem:
     feed(model, at_time(sampled, 0.0), 0.0)
     inverse = np.linalg.inv(_kernel(sampled, sampled) + _NOISE**2 * np.eye(_SAMPLES)).astype(np.float64)
     start = wandered(_ROOM, places, _REACH_M, random)
-    return Problem(model, situation_at(_ROOM, places, 0.0, _GAP_M), places, sampled, inverse, start)
+    return Problem(model, plan_request_at(_ROOM, places, 0.0, _GAP_M), places, sampled, inverse, start)
 
 
 def _cost(flat: Floats, problem: Problem) -> tuple[float, Floats]:
@@ -109,12 +118,12 @@ def log_det(problem: Problem, ends: Floats) -> float:
 
 def entropy_rows(rounds: int) -> Iterator[Row]:
     problems = [draw_problem(seed) for seed in range(_PROBLEMS)]
-    objective, moves = EntropyObjective(_ROBOTS, _SAMPLES), point_gait(_REACH_M, is_square=True)
+    objective, moves = EntropyObjective(_ROBOTS, _SAMPLES), point_move_model(_REACH_M, is_square=True)
     work = f"entropy, {_ROBOTS} robots and {_SAMPLES} samples, by"
     yield _against_slsqp(
         problems,
         f"{work} gradient",
-        StepPlanner(objective, Greedy.for_aim(objective), moves),
+        StepPlanner(objective, Greedy.for_objective(objective), moves),
         5.0,
         rounds,
     )

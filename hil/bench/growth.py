@@ -11,13 +11,13 @@ from edge.mission.load import parse_mission
 from edge.models.base import Prediction
 from edge.models.window import WindowGP
 from edge.planners.objectives import EntropyObjective
-from edge.planners.route import first_ways
+from edge.planners.route import first_routes
 from edge.planners.solvers import Greedy
 from edge.planners.stepwise import StepPlanner
 from hil.bench.lattice import COLUMNS, ROWS, lattice_of, stepper
 from hil.bench.race import Rival, Row, race
 from hil.bench.window import draw_samples, window_on
-from hil.studies.robots import at_time, feed, planned, point_gait, scattered, situation_at
+from hil.studies.robots import at_time, feed, plan_request_at, planned, point_move_model, scattered
 
 _PIECES = 10
 
@@ -45,7 +45,7 @@ def _routing(robots: int) -> Rival:
         "robots": [{"name": f"r{index}", "start": [10 + 20 * index, 10]} for index in range(robots)],
     }
     mission = parse_mission(table, Path())
-    return lambda _: len(first_ways(mission))
+    return lambda _: len(first_routes(mission))
 
 
 def _moving(robots: int) -> Rival:
@@ -54,8 +54,8 @@ def _moving(robots: int) -> Rival:
     room, gp = Region.of((0, 0, side_m, side_m)), WindowGP(SquaredExponential(1.0, 4.0), 0.1, 80)
     feed(gp, at_time(scattered(room, gp.capacity, random), 0.0), 0.0)
     objective = EntropyObjective(robots, gp.capacity)
-    request = situation_at(room, scattered(room, robots, random), 0.0, 0.1)
-    planner = StepPlanner(objective, Greedy.for_aim(objective), point_gait(2.0, is_square=True))
+    request = plan_request_at(room, scattered(room, robots, random), 0.0, 0.1)
+    planner = StepPlanner(objective, Greedy.for_objective(objective), point_move_model(2.0, is_square=True))
     return lambda _: planned(planner, gp, request)
 
 

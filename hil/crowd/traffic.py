@@ -53,7 +53,7 @@ class Meter:
     def _send(self, send: Callable[[Packet, float], None], packet: Packet, now_s: float) -> None:
         _, robot, direction, *_ = packet.topic.split("/")
         sender = STATION if direction == DOWN else robot
-        warrant = self.guards[sender].warrant_for(packet, now_s) if needs_warrant(packet) else ""
+        warrant = self.guards[sender].proof_for(packet, now_s) if needs_warrant(packet) else ""
         if warrant is not None:
             send(sealed := self._sealers[sender].seal(packet, now_s, warrant), now_s)
             if sender != STATION:
@@ -95,7 +95,7 @@ def measure_traffic(mission: Mission, duration_s: float, seed: int, leave: threa
     ):
         meter = Meter(mission, simulation.radio)
         simulation.run(_START_S)
-        proof_signer = meter.guards[STATION].warrants
+        proof_signer = meter.guards[STATION].proofs
         assert isinstance(proof_signer, ProofSigner)
         proof_signer.authorise(Phase.SURVEYING)
         simulation.hub.coordinator.command(Command.START)

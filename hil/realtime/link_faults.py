@@ -21,7 +21,7 @@ def touches_link(fault: Fault, name: str) -> bool:
     return fault.kind in LINK_KINDS and fault.who in (None, BROKER, name)
 
 
-def weather_of(active: Iterable[Fault], name: str, is_up: bool) -> LinkQuality | None:
+def link_quality_of(active: Iterable[Fault], name: str, is_up: bool) -> LinkQuality | None:
     """From `name` up to the broker, or down from it. None if that direction is cut."""
     passes, delay_s, repeat = 1.0, 0.0, 0.0
     for fault in active:
@@ -69,4 +69,4 @@ class LinkFaults:
         return None in (self._link_quality(name, True), self._link_quality(name, False))
 
     def _link_quality(self, name: str, is_up: bool) -> LinkQuality | None:
-        return weather_of(self._active, name, is_up)
+        return link_quality_of(self._active, name, is_up)

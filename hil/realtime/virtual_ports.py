@@ -133,7 +133,7 @@ def _bound(host: str, port: int) -> socket.socket:
     return result
 
 
-def open_jack(path: Path, use_sockets: bool) -> VirtualPort:
+def open_virtual_port(path: Path, use_sockets: bool) -> VirtualPort:
     """A pseudo-terminal is named `path`."""
     if not use_sockets and hasattr(os, "openpty"):
         with contextlib.suppress(OSError):

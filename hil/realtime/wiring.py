@@ -16,7 +16,7 @@ from edge.util.pacing import every
 from hil.faults.script import Fault
 from hil.plant.lake import Lake
 from hil.realtime.hardware import NO_HARDWARE, Hardware, RealDevice
-from hil.realtime.virtual_ports import SocketPort, VirtualPort, open_jack
+from hil.realtime.virtual_ports import SocketPort, VirtualPort, open_virtual_port
 
 _POLL_S = 0.005
 
@@ -41,7 +41,7 @@ class WiredLake:
         def open_port(name: str, role: Role) -> VirtualPort:
             if name in hardware.boards:
                 return SocketPort(hardware.host)
-            return open_jack(folder / f"{name}-{role}", use_sockets)
+            return open_virtual_port(folder / f"{name}-{role}", use_sockets)
 
         self._ports = {
             name: {role: stack.enter_context(closing(open_port(name, role))) for role in rig.emulators}

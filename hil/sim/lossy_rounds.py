@@ -21,7 +21,7 @@ class LossyRounds:
 
     def __init__(
         self,
-        bouts: Mapping[int, DistributedAlgorithm],
+        algorithms: Mapping[int, DistributedAlgorithm],
         neighbours: Callable[[int], Sequence[int]] | None = None,
         *,
         loss: float = 0.0,
@@ -29,8 +29,10 @@ class LossyRounds:
         repeat: float = 0.0,
         seed: int = 0,
     ) -> None:
-        self.bouts = dict(bouts)
-        self._neighbours = neighbours or (lambda robot: [other for other in self.bouts if other != robot])
+        self.algorithms = dict(algorithms)
+        self._neighbours = neighbours or (
+            lambda robot: [other for other in self.algorithms if other != robot]
+        )
         self._loss, self._late, self._repeat = loss, late, repeat
         self._random, self._round = np.random.default_rng(seed), 0
         self._in_transit: dict[tuple[int, int], list[tuple[int, int, Floats]]] = defaultdict(list)
@@ -39,7 +41,7 @@ class LossyRounds:
     def run(self, rounds: int) -> None:
         for _ in range(rounds):
             self._round += 1
-            for robot, algorithm in self.bouts.items():
+            for robot, algorithm in self.algorithms.items():
                 outgoing = algorithm.run_round(self._receive(robot), self._neighbours(robot))
                 for other, iterate in outgoing.items():
                     self._send(robot, other, iterate)

@@ -133,17 +133,17 @@ class PointSurvey:
         self._roadmap = roadmap_of(mission)
         self._probes = [Probe(mission.lag_s(name)) for name in mission.names]
         self._sky = sky = Sky(conditions, Random(f"{seed} sky"), mission.sensor.position_error_m)
-        self.dots: list[PointVehicle] = []
+        self.vehicles: list[PointVehicle] = []
         for robot, launch in zip(mission.robots, at_launch(mission, self._roadmap), strict=True):
             is_afloat = true_kind(mission, robot, conditions).kind not in ("skid-rover", "car")
             launch = replace(launch, drift_m_s=sky.mean_drift_m_s if is_afloat else (0.0, 0.0))
-            self.dots.append(PointVehicle(launch, self._roadmap, mission.fleet.speed_m_s))
+            self.vehicles.append(PointVehicle(launch, self._roadmap, mission.fleet.speed_m_s))
         # On a calm day the only error is the one that the mission states, drawn anew for each sample.
         names = mission.names if conditions.receiver != CALM.receiver else []
         self._receivers = {name: _Receiver(sky, Random(f"{seed} {name}"), self._roadmap) for name in names}
 
     def run(self, each_tick: Callable[[], None] = lambda: None) -> None:
-        while any(dot.waypoints or not dot.is_spent for dot in self.dots):
+        while any(dot.waypoints or not dot.is_spent for dot in self.vehicles):
             self._plan()
             self._drive()
             each_tick()
@@ -152,7 +152,8 @@ class PointSurvey:
     def _plan(self) -> None:
         fleet, survey = self._mission.fleet, self._mission.survey
         robots = tuple(
-            dot.plan_state(max(lead_m(fleet), fleet.speed_m_s * survey.sample_every_s)) for dot in self.dots
+            dot.plan_state(max(lead_m(fleet), fleet.speed_m_s * survey.sample_every_s))
+            for dot in self.vehicles
         )
         if any(robot.wants_path for robot in robots):
             constraints = standing_constraints(
@@ -160,13 +161,13 @@ class PointSurvey:
             )
             plan_request = PlanRequest(self.time_s, robots, constraints._replace(shore=self._roadmap.shore))
             for index, path in self.engine.plan(plan_request).items():
-                self.dots[index].follow(path)
+                self.vehicles[index].follow(path)
 
     def _drive(self) -> None:
         mission, sensor = self._mission, self._mission.sensor
         self.time_s += mission.survey.sample_every_s
         self._sky.advance(mission.survey.sample_every_s)
-        for name, dot, probe in zip(mission.names, self.dots, self._probes, strict=True):
+        for name, dot, probe in zip(mission.names, self.vehicles, self._probes, strict=True):
             if dot.waypoints:
                 dot.drive(mission.fleet.speed_m_s * mission.survey.sample_every_s)
                 x_m, y_m = dot.track[-1]

@@ -43,7 +43,9 @@ def by_points(mission: Mission, field: Field, seed: int, conditions: Conditions 
     table = np.array([*scores, score(survey.engine, mission, field, survey.time_s)])
     overall = Score(*table.mean(axis=0).tolist())._replace(rmse=float(np.sqrt(np.mean(table[:, 0] ** 2))))
     return SurveyTrial(
-        overall, [np.array(dot.track) for dot in survey.dots], sum(dot.driven_m for dot in survey.dots)
+        overall,
+        [np.array(dot.track) for dot in survey.vehicles],
+        sum(dot.driven_m for dot in survey.vehicles),
     )
 
 

@@ -70,12 +70,12 @@ class _Replica:
         except BrokenPipeError:
             with suppress(BrokenPipeError):
                 pipe.close()
-            raise RunError(f"the double of {self._name} has ended.") from None
+            raise RunError(f"the isolated copy of {self._name} has ended.") from None
 
     def finish(self, expected: int) -> None:
         self.send([])
         if self._process.communicate()[0].strip() != b"%d" % expected:
-            raise RunError(f"the double of {self._name} did not do as {self._name} did.")
+            raise RunError(f"the isolated copy of {self._name} did not do as {self._name} did.")
 
 
 def soak_in_virtual_time(

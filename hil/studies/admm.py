@@ -19,14 +19,14 @@ from edge.util.arrays import Floats
 from hil.studies.claims import Claim, beats, note, number
 from hil.studies.networks import LAB, read_lab
 from hil.studies.plots import band
-from hil.studies.robots import at_time, feed, planned, point_gait, scattered, situation_at
+from hil.studies.robots import at_time, feed, plan_request_at, planned, point_move_model, scattered
 from hil.studies.study import Study, Trial
 
 REGION = Region.of((0, 0, 40, 30))
 ROBOTS, STEPS, SIDES = 5, 15, (50, 100, 150)
 LABELS = ("published", "seeded", *(f"{side}²" for side in SIDES))
 NOISE_C, GAP_M = 0.01, 0.5
-_GAIT = point_gait(2.0, step_s=2.0, is_square=True)
+_GAIT = point_move_model(2.0, step_s=2.0, is_square=True)
 _RANGES = {"variance": (1e-3, 1e3), "length": (1.0, 100.0)}
 
 
@@ -89,7 +89,7 @@ def _survey(trial: Trial, solver: Solver, rivals: Sequence[Solver] = ()) -> tupl
         model.fit(_RANGES, isotropic=True)
         errors_c.append(np.sqrt(np.mean((model.predict(checks)[0] - true_c) ** 2)))
         if step < STEPS:
-            plan_request = situation_at(REGION, places, 0.0, GAP_M)
+            plan_request = plan_request_at(REGION, places, 0.0, GAP_M)
             entropies += [_entropy(planner, rival, model, plan_request) / STEPS for rival in rivals]
             places = planned(planner, model, plan_request)
     return np.array(errors_c), entropies

@@ -23,7 +23,7 @@ from edge.util.arrays import Floats
 from hil.sim.lossy_rounds import LossyRounds
 from hil.studies.banks import Bank, stays_flat
 from hil.studies.claims import Claim, between, near, note
-from hil.studies.robots import at_time, feed, planned, point_gait, scattered, situation_at
+from hil.studies.robots import at_time, feed, plan_request_at, planned, point_move_model, scattered
 from hil.studies.study import Study, Trial
 from hil.studies.truths import drawn_at
 
@@ -82,7 +82,7 @@ class Group:
         self._noise = NOISE * random.standard_normal((steps, scene.robots))
         self._places = scattered(self._area, scene.robots, random)
         objective = VarianceObjective(self._area.spread(scene.targets), scene.robots, BLOCK * scene.robots)
-        self._planner = StepPlanner(objective, Ascent(False), point_gait(math.hypot(*scene.bounds[2:])))
+        self._planner = StepPlanner(objective, Ascent(False), point_move_model(math.hypot(*scene.bounds[2:])))
 
     def read(self, step: int, mean: float = 0.0, sd: float = 1.0) -> None:
         sites = cdist(self._places, self._sites).argmin(axis=1)
@@ -90,7 +90,9 @@ class Group:
         feed(self._model, at_time(self._sites[sites], step + 1), values)
 
     def move(self, step: int) -> None:
-        self._places = planned(self._planner, self._model, situation_at(self._area, self._places, step + 1))
+        self._places = planned(
+            self._planner, self._model, plan_request_at(self._area, self._places, step + 1)
+        )
 
 
 def _root(kernel: Kernel, points: Floats) -> Floats:

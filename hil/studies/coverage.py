@@ -18,7 +18,7 @@ from edge.planners.coverage import CoveragePlanner
 from edge.util.arrays import Floats
 from hil.studies.claims import Claim, at_most, beats, between, near, note
 from hil.studies.plots import band, rms, show_map
-from hil.studies.robots import at_time, feed, planned, point_gait, scattered, situation_at
+from hil.studies.robots import at_time, feed, plan_request_at, planned, point_move_model, scattered
 from hil.studies.solitons import solitons
 from hil.studies.study import Study, Trial
 
@@ -122,7 +122,7 @@ def deploy(
 ) -> Deployment:
     """In each loop the first `count` nodes read, learn from those readings alone, and move."""
     ground, noises = area.grid(cells).points, NOISE * trial.random(1).standard_normal((len(counts), NODES))
-    planner, places = CoveragePlanner(ground, point_gait(2.0 * area.longer_side_m)), starts.copy()
+    planner, places = CoveragePlanner(ground, point_move_model(2.0 * area.longer_side_m)), starts.copy()
     errors, ranges, track = np.empty(len(counts)), np.empty(len(counts)), np.full((*noises.shape, 2), np.nan)
     for loop, count in enumerate(counts):
         time_s, here = loop // LOOPS_A_SECOND, places[:count]
@@ -132,7 +132,7 @@ def deploy(
         )
         truth, predicted = field(at_time(ground, time_s)), model.predict(at_time(ground, loop))[0]
         errors[loop], ranges[loop] = rms(predicted - truth), np.ptp(truth)
-        places[:count] = planned(planner, model, situation_at(area, here, loop))
+        places[:count] = planned(planner, model, plan_request_at(area, here, loop))
     return Deployment(errors, track, truth.reshape(cells, cells), predicted.reshape(cells, cells), ranges)
 
 

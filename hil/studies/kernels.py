@@ -18,7 +18,7 @@ from edge.util.arrays import Floats
 from edge.util.errors import BadInputError
 from hil.studies.claims import Claim, beats, interval, note, ties
 from hil.studies.networks import FEWEST_SITES, LAB, OZONE, Network, read_lab, read_ozone
-from hil.studies.robots import at_time, feed, planned, point_gait, situation_at
+from hil.studies.robots import at_time, feed, plan_request_at, planned, point_move_model
 from hil.studies.study import Study, Trial
 
 SCANS = 10
@@ -44,7 +44,7 @@ _SPACE_TIME = {
 LABELS = (*_SPATIAL, *_SPACE_TIME, "SqExp, all scans")
 _STILL = {"variance": (1e-3, 1e3), "length": (0.01, 100.0), "bias": (1e-3, 1e3), "noise": (0.01, 10.0)}
 _CHANGING = _STILL | {"timescale": (0.1, 1e3)}
-_GAIT = point_gait(0.25, rings=2)
+_GAIT = point_move_model(0.25, rings=2)
 
 
 class Episode(NamedTuple):
@@ -100,7 +100,7 @@ def _survey(model: WindowGP, episode: Episode) -> float:
     for scan, values in enumerate(episode.values):
         is_read = np.zeros(len(sites), dtype=bool)
         for _ in range(model.capacity // SCANS):
-            wanted = planned(planner, model, situation_at(region, sites[[site]], scan - _GAIT.step_s))
+            wanted = planned(planner, model, plan_request_at(region, sites[[site]], scan - _GAIT.step_s))
             site = int(np.where(is_read, np.inf, np.linalg.norm(sites - wanted, axis=1)).argmin())
             is_read[site] = True
             feed(model, at_time(sites[[site]], scan), values[site])

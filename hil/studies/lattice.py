@@ -16,7 +16,7 @@ from edge.util.arrays import Floats
 from hil.studies.banks import Bank, stays_flat
 from hil.studies.claims import Claim, beats, near
 from hil.studies.plots import band, rms, show_map
-from hil.studies.robots import at_time, feed, planned, point_gait, situation_at
+from hil.studies.robots import at_time, feed, plan_request_at, planned, point_move_model
 from hil.studies.study import Study, Trial
 
 BANK = Bank(("κ", "α"), ((0.25, 1.0, 4.0), (0.0025, 0.01, 0.04)), (1.0, 0.01))
@@ -61,7 +61,10 @@ def run(trial: Trial, rows: int = ROWS, columns: int = COLUMNS, steps: int = STE
     random, area = trial.random(), _area(rows, columns)
     truth = MEAN + drawn_on_torus(rows + 2 * MARGIN, columns + 2 * MARGIN, random)[:rows, :columns]
     sites, model = area.grid(max(rows, columns)).points, copy.deepcopy(_blank_model(rows, columns))
-    planner, places = JointEntropyPlanner(sites, point_gait(REACH_M)), random.choice(sites, ROBOTS, False)
+    planner, places = (
+        JointEntropyPlanner(sites, point_move_model(REACH_M)),
+        random.choice(sites, ROBOTS, False),
+    )
     history = []
     for step in range(1, steps + 1):
         column, row = np.rint(places).astype(int).T
@@ -69,7 +72,7 @@ def run(trial: Trial, rows: int = ROWS, columns: int = COLUMNS, steps: int = STE
         feed(model, at_time(places, step), truth[row, column] + NOISE * random.standard_normal(ROBOTS))
         update_s = time.process_time() - began_s
         predicted = model.predict(at_time(sites, step))[0].reshape(rows, columns)
-        before, places = places, planned(planner, model, situation_at(area, places, step))
+        before, places = places, planned(planner, model, plan_request_at(area, places, step))
         step_s = time.process_time() - began_s
         trend = model.describe()["mean"]
         history.append((model.weights, trend, rms(predicted - truth), update_s, step_s, before))

@@ -11,7 +11,7 @@ from edge.planners.objectives import FisherObjective
 from edge.planners.solvers import Solver
 from edge.planners.stepwise import StepPlanner
 from edge.util.arrays import Floats
-from hil.studies.robots import at_time, feed, planned, point_gait, scattered, situation_at, wandered
+from hil.studies.robots import at_time, feed, plan_request_at, planned, point_move_model, scattered, wandered
 from hil.studies.study import Trial
 
 ROBOTS = 5
@@ -34,7 +34,7 @@ class Lesson(NamedTuple):
         """The estimates (steps, names) under A-optimal moves, or with no solver, under a random walk."""
         model, noises, walk = self.model(), trial.random(_NOISE), trial.random(_WALK)
         objective = FisherObjective(self.names, "A", ROBOTS, model.capacity, in_units=True)
-        move_model = point_gait(self.reach_m, self.step_s, is_square=True, rings=2)
+        move_model = point_move_model(self.reach_m, self.step_s, is_square=True, rings=2)
         places, estimates = scattered(self.region, ROBOTS, trial.random(_STARTS)), []
         for step in range(self.steps):
             points = at_time(places, step * self.step_s)
@@ -43,6 +43,6 @@ class Lesson(NamedTuple):
             if solver is None:
                 places = wandered(self.region, places, self.reach_m, walk)
             else:
-                request = situation_at(self.region, places, step * self.step_s)
+                request = plan_request_at(self.region, places, step * self.step_s)
                 places = planned(StepPlanner(objective, solver, move_model), model, request)
         return np.array(estimates)

@@ -14,11 +14,13 @@ from edge.util.arrays import Floats
 MARGIN_M = 1e-6  # the geometry needs robots to be strictly inside
 
 
-def point_gait(reach_m: float, step_s: float = 1.0, is_square: bool = False, rings: int = 4) -> MoveModel:
+def point_move_model(
+    reach_m: float, step_s: float = 1.0, is_square: bool = False, rings: int = 4
+) -> MoveModel:
     return MoveModel(reach_m / step_s, step_s, probes=1, is_square=is_square, rings=rings)
 
 
-def situation_at(region: Region, places: Floats, time_s: float, gap_m: float | None = None) -> PlanRequest:
+def plan_request_at(region: Region, places: Floats, time_s: float, gap_m: float | None = None) -> PlanRequest:
     """Robots with no `gap_m` pass through one another. With one, each keeps to its shrunk Voronoi cell."""
     constraints = standing_constraints(region, places, MARGIN_M, gap_m or 0.0)
     if gap_m is None:

@@ -18,7 +18,7 @@ from hil.sim.lossy_rounds import LossyRounds
 from hil.studies.claims import Claim, at_least, beats, between, note
 from hil.studies.graphs import draw_graph, in_range, is_connected, neighbours_of
 from hil.studies.plots import band
-from hil.studies.robots import at_time, feed, point_gait, scattered, situation_at
+from hil.studies.robots import at_time, feed, plan_request_at, point_move_model, scattered
 from hil.studies.study import Study, Trial
 
 AREA = Region.of((0, 0, 1, 1))
@@ -26,7 +26,7 @@ KERNEL, NOISE = SquaredExponential(1.0, 0.2, 5.0), 0.1
 ROBOTS, WINDOW, STEPS = 9, 10, 20
 SHORT_M, LONG_M = 0.3, 0.4
 TARGETS = np.stack(np.meshgrid(*[np.linspace(0.0, 1.0, 6)] * 2), axis=-1).reshape(-1, 2)
-GAIT = point_gait(np.sqrt(2.0))
+GAIT = point_move_model(np.sqrt(2.0))
 ROUNDS, STRIDE_M = 80, 0.01  # of the gradient flow between two readings
 FINE_ROUNDS, FINE_STRIDE_M = 400, 0.001  # a neighbour gains most of its worth within 0.01 of the range's edge
 
@@ -75,7 +75,7 @@ class Swarm:
     def step(self, rounds: int, stride_m: float) -> tuple[Floats, Floats]:
         """Flow to the next places. Returns the places and the smoothed cost in each round."""
         now, places = len(self.track), self.track[-1].copy()
-        request, descents, before = situation_at(AREA, places, now), {}, 0.0
+        request, descents, before = plan_request_at(AREA, places, now), {}, 0.0
         for robot, model in enumerate(self._models(self.track, WINDOW - 1)):
             problem = self._planners[robot].pose(request, model, GAIT.moves(request, [robot]))
             descents[robot] = DistributedGradient(problem, GAIT, self._range_m, stride=stride_m / GAIT.step_m)

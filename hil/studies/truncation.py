@@ -18,13 +18,13 @@ from edge.planners.stepwise import StepPlanner
 from edge.util.arrays import Floats
 from hil.studies.claims import Claim, at_most, beats, between, note, ties
 from hil.studies.plots import band
-from hil.studies.robots import at_time, feed, planned, point_gait, scattered, situation_at
+from hil.studies.robots import at_time, feed, plan_request_at, planned, point_move_model, scattered
 from hil.studies.study import Study, Trial
 
 KERNEL, NOISE = SquaredExponential(1.0, 0.2, 5.0), 0.1
 REGION = Region.of((0, 0, 1, 1))
 ROBOTS, KEPT, STEPS = 9, 10, 20
-_GAIT = point_gait(math.sqrt(2.0), rings=6)  # any place is within reach
+_GAIT = point_move_model(math.sqrt(2.0), rings=6)  # any place is within reach
 
 
 def square_grid(side: int) -> Floats:
@@ -51,7 +51,7 @@ class Watch(NamedTuple):
         objective.time_s = self.time_s
         for time_s in range(1, self.steps):
             feed(model, at_time(track[-1], time_s), 0.0)
-            plan_request = situation_at(REGION, track[-1], time_s)
+            plan_request = plan_request_at(REGION, track[-1], time_s)
             track.append(planned(StepPlanner(objective, solver, _GAIT), model, plan_request))
         return np.array(track)
 

@@ -158,9 +158,9 @@ def test_neighbours_choose_their_first_moves_together(planner, kind, tmp_path):
     plan = peers(planner={"kind": planner}, robots=robots_at((40, 40), (55, 40), (45, 55)))
     with started(plan, tmp_path) as simulation:
         simulation.run(4.9)
-        bouts = [mind._moves_session._bout for mind in minds(simulation)]
-        assert [type(bout) for bout in bouts] == [kind] * 3
-        assert all(len(bout._latest) == 2 and getattr(bout, "iteration", 9) >= 9 for bout in bouts)
+        algorithms = [mind._moves_session._bout for mind in minds(simulation)]
+        assert [type(bout) for bout in algorithms] == [kind] * 3
+        assert all(len(bout._latest) == 2 and getattr(bout, "iteration", 9) >= 9 for bout in algorithms)
 
 
 @pytest.mark.parametrize("loss", [0.0, 0.2])

@@ -11,7 +11,7 @@ import tomli_w
 from edge.link.address import Address
 from edge.util.errors import BadInputError
 from hil.faults.script import Fault
-from hil.realtime.link_faults import LinkFaults, weather_of
+from hil.realtime.link_faults import LinkFaults, link_quality_of
 from hil.realtime.loop import Standstill
 from hil.realtime.testbed import require_means
 from hil.world.radio import LinkQuality
@@ -115,7 +115,10 @@ def test_a_fault_that_never_clears_ends_the_run_once_the_fleet_is_at_rest(rehear
 )
 def test_what_a_fault_does_to_each_direction_of_a_link(fault, up, down):
     active = [Fault(at_s=0, **fault)]
-    assert (weather_of(active, "heron", is_up=True), weather_of(active, "heron", is_up=False)) == (up, down)
+    assert (link_quality_of(active, "heron", is_up=True), link_quality_of(active, "heron", is_up=False)) == (
+        up,
+        down,
+    )
 
 
 def test_only_a_link_that_the_script_touches_has_a_relay():

@@ -8,7 +8,7 @@ import pytest
 
 from edge import kernels
 from edge.mission.model_keys import KEYS
-from edge.models.exact import Exact, claim_work
+from edge.models.exact import Exact, preallocate_work
 from edge.models.factory import build_model
 from edge.util import arrays
 from tests.draws import feed, scatter
@@ -49,4 +49,4 @@ def test_no_model_writes_outside_its_arrays(fences, kind, count):
 
 def test_a_factor_refuses_scratch_that_is_too_small():
     with pytest.raises(ValueError, match="too small for 20 samples"):
-        Exact(kernels.Matern32(), 0.1, 20, 2, claim_work(19))
+        Exact(kernels.Matern32(), 0.1, 20, 2, preallocate_work(19))

@@ -61,7 +61,7 @@ _PLANS = """
 import numpy as np
 from edge.runtime import warmup
 from edge.planners.base import RobotPlanState, PlanRequest
-from edge.planners.route import first_ways
+from edge.planners.route import first_routes
 from edge.survey.engine import SurveyEngine
 from tests.support import FORKED, mission, sample, standing_at
 
@@ -75,7 +75,7 @@ for lap in range(20):
     robots = tuple(RobotPlanState((tuple(place),), 1e9, None, True) for place in places[:2].tolist())
     print(engine.plan(PlanRequest(0.0, robots, standing_at(plan.area.region(), places[:2]))))
     print(engine.map(plan.area.region().grid(4), 0.0).sd.tolist())
-print([way.tolist() for way in first_ways(mission(area={"polygon": FORKED})).values()])
+print([way.tolist() for way in first_routes(mission(area={"polygon": FORKED})).values()])
 """
 
 

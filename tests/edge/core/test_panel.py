@@ -20,7 +20,7 @@ def factored(n, spare):
 
 
 def spoiled(rows, columns):
-    return np.full_like(panel.claim_panel(rows, columns), np.nan)
+    return np.full_like(panel.preallocate_panel(rows, columns), np.nan)
 
 
 @pytest.mark.parametrize("spare", [0, 3])
@@ -28,7 +28,7 @@ def test_whitening_matches_a_triangular_solve(spare):
     for n in (1, 5, 6, 7, 12, 13, 47):
         points, matrix, factor = factored(n, spare)
         for m in (1, 7, 8, 9, 36):
-            targets, notes, solved = stream(m, seed=1)[0], panel.claim_panel(3, m), spoiled(n, m)
+            targets, notes, solved = stream(m, seed=1)[0], panel.preallocate_panel(3, m), spoiled(n, m)
             notes[:, :m] = targets.T
             panel.whiten(KERNEL._table, points.T.copy(), factor, n, notes, m, solved)
             expected = solve_triangular(cholesky(matrix), covariance(KERNEL, points, targets), trans="T")

@@ -49,9 +49,7 @@ class Party:
         """None if it would not send that. A `warrant` is attached whether it fits or not."""
         packet = pack(message)
         if warrant is None:
-            warrant = (
-                self.verifier.warrant_for(packet, self.now_s) if isinstance(message, FleetCommand) else ""
-            )
+            warrant = self.verifier.proof_for(packet, self.now_s) if isinstance(message, FleetCommand) else ""
         return None if warrant is None else self.signer.seal(packet, self.now_s, warrant)
 
     def hear(self, packet):

@@ -25,7 +25,7 @@ def launch(fleet, joining=()):
 
 def rule(fleet, station, robots, number, phase):
     """The operator commands, and the robots show it in their beacons. Returns the warrant."""
-    station.verifier.warrants.authorise(phase)
+    station.verifier.proofs.authorise(phase)
     for robot in robots:
         assert robot in fleet.tell(station, decree(robot.name, number, phase))
     warrant = Envelope.on(fleet.tape[-1]).warrant
@@ -146,12 +146,12 @@ def crowd_under_way(count):
     first.authorise(GO)
     bearers = [ProofVerifier(keyring, place, 7, joins=False) for place in range(2)]
     for proof_verifier in bearers:
-        proof_verifier.hear_station(command_version, first.warrant_for(command_version, 0.0))
+        proof_verifier.hear_station(command_version, first.proof_for(command_version, 0.0))
     return command_version, bearers, later
 
 
 def shown(proof_verifier, command_version, from_s, to_s):
-    return [proof_verifier.warrant_for(command_version, beat / 2) for beat in range(2 * from_s, 2 * to_s)]
+    return [proof_verifier.proof_for(command_version, beat / 2) for beat in range(2 * from_s, 2 * to_s)]
 
 
 def test_a_large_fleet_spends_no_more_on_warrants_than_one_of_sixteen():
@@ -178,5 +178,5 @@ def test_a_later_station_keeps_its_witnesses_between_their_warrants():
             station.believes(command_version, each, f"r{place}", 7, 0.0)
             for each in shown(proof_verifier, command_version, 0, 9)
         )
-    assert station.warrant_for(command_version, 9.0)
+    assert station.proof_for(command_version, 9.0)
     assert not station.believes(CommandVersion(3, GO, 5), "", "r0", 7, 9.0)

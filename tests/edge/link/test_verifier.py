@@ -32,7 +32,7 @@ LETTER = Readings(robot="heron", boot=7, to="grebe", run=5, first=0, oldest=0, r
 def fleet():
     fleet = Fleet()
     fleet.station, fleet.heron, fleet.egret, fleet.grebe = map(fleet.boot, ["station", *fleet.names])
-    fleet.station.verifier.warrants.authorise(Phase.SURVEYING)
+    fleet.station.verifier.proofs.authorise(Phase.SURVEYING)
     for robot in (fleet.heron, fleet.egret, fleet.grebe):
         fleet.tell(robot, beacon(robot.name))
     return fleet
@@ -95,7 +95,7 @@ def test_a_recording_of_everything_does_nothing_when_played_again(fleet, reboote
     fleet.now_s += later_s
     for name in rebooted:
         setattr(fleet, name, fleet.boot(name, joins=True))
-    fleet.station.verifier.warrants.authorise(Phase.SURVEYING)
+    fleet.station.verifier.proofs.authorise(Phase.SURVEYING)
     for _ in range(2):  # before the parties have met again, and after
         for packet in tape:
             fleet.now_s += 0.01
@@ -212,7 +212,7 @@ def test_the_seal_of_the_largest_fleet_fits_its_limit():
     fleet = Fleet([f"r{k}" for k in range(MAX_ROBOTS)])
     station, first, last = map(fleet.boot, ["station", "r0", "r199"])
     fleet.now_s = 3e7
-    station.verifier.warrants.authorise(Phase.STOPPED)
+    station.verifier.proofs.authorise(Phase.STOPPED)
     for robot in (first, last):
         fleet.tell(robot, beacon(robot.name))
     fleet.tell(station, decree("r0", 1, Phase.STOPPED))

@@ -39,7 +39,7 @@ def ring(count):
 
 
 def averages(rounds_among_peers):
-    return np.array([bout.shares[0] / bout.shares[1] for bout in rounds_among_peers.bouts.values()])
+    return np.array([bout.shares[0] / bout.shares[1] for bout in rounds_among_peers.algorithms.values()])
 
 
 def test_consensus_does_not_drift_under_loss_as_the_plain_form_does():
@@ -60,12 +60,12 @@ def test_consensus_takes_in_one_that_joins_and_outlasts_one_that_leaves():
         {i: Consensus(np.array([i, 1.0])) for i in range(4)}, lambda i: sorted({*range(5)} - {i}), **LOSSY
     )
     rounds_among_peers.run(30)
-    rounds_among_peers.bouts[4] = Consensus(np.array([14.0, 1.0]))
+    rounds_among_peers.algorithms[4] = Consensus(np.array([14.0, 1.0]))
     rounds_among_peers.run(60)
-    del rounds_among_peers.bouts[0]
+    del rounds_among_peers.algorithms[0]
     rounds_among_peers.run(300)
     assert_same(averages(rounds_among_peers), 4.0, 1e-6)
-    assert min(bout.shares[1] for bout in rounds_among_peers.bouts.values()) > 1e-3
+    assert min(bout.shares[1] for bout in rounds_among_peers.algorithms.values()) > 1e-3
 
 
 BANK = [
@@ -110,7 +110,7 @@ def test_bayes_reaches_the_central_weights_and_predictions(network, within, seed
         {i: WeightsConsensus(model, i, 6) for i, model in enumerate(models)}, seed=seed, **network
     )
     rounds_among_peers.run(40)
-    for robot, bout in rounds_among_peers.bouts.items():
+    for robot, bout in rounds_among_peers.algorithms.items():
         bout.conclude()
         near = points[-12:][robot::4] + np.array([1, 1, 0])
         assert_near(bout.log_likelihoods, central.log_likelihoods(), within)
@@ -188,8 +188,8 @@ class Fleet:
         return score(goal, n, moves)
 
 
-def ends_of(bouts):
-    return np.vstack([bout.problem.moves.ends for bout in bouts.values()])
+def ends_of(algorithms):
+    return np.vstack([bout.problem.moves.ends for bout in algorithms.values()])
 
 
 def entropy_fleet(seed):
@@ -200,14 +200,14 @@ def entropy_fleet(seed):
 @every_network
 @some_seeds
 def test_entropy_reaches_the_central_moves(network, within, seed):
-    fleet, bouts = entropy_fleet(seed)
-    LossyRounds(bouts, seed=seed, **network).run(110 if network is CALM else 400)
+    fleet, algorithms = entropy_fleet(seed)
+    LossyRounds(algorithms, seed=seed, **network).run(110 if network is CALM else 400)
     anchors, central = (
         np.array([robot.route_end for robot in fleet.plan_request.robots]),
         fleet.central(*range(5)),
     )
-    assert_near(ends_of(bouts) - anchors, central - anchors, within)
-    assert_near(fleet.value(ends_of(bouts)), fleet.value(central), within)
+    assert_near(ends_of(algorithms) - anchors, central - anchors, within)
+    assert_near(fleet.value(ends_of(algorithms)), fleet.value(central), within)
 
 
 class Bystander:
@@ -216,10 +216,10 @@ class Bystander:
 
 
 def test_entropy_goes_on_without_a_robot_that_stands_and_one_that_never_answers():
-    fleet, bouts = entropy_fleet(0)
-    del bouts[3], bouts[4]
-    LossyRounds(bouts | {3: Bystander()}, lambda i: sorted({*range(5)} - {i})).run(120)
-    assert_near(ends_of(bouts), fleet.central(0, 1, 2), 1e-4)
+    fleet, algorithms = entropy_fleet(0)
+    del algorithms[3], algorithms[4]
+    LossyRounds(algorithms | {3: Bystander()}, lambda i: sorted({*range(5)} - {i})).run(120)
+    assert_near(ends_of(algorithms), fleet.central(0, 1, 2), 1e-4)
 
 
 @every_network
@@ -228,13 +228,13 @@ def test_exchanged_gradients_climb_to_a_peak_of_the_central_goal(network, within
     fleet = Fleet(
         lambda: VarianceObjective(REGION.spread(64), 5, 30), Ascent(False), MoveModel(1.0, 15.0), seed
     )
-    bouts = {i: DistributedGradient(fleet.problem(i), fleet.move_model, None) for i in range(5)}
-    before = fleet.value(ends_of(bouts))
-    LossyRounds(bouts, seed=seed, **network).run(80)
+    algorithms = {i: DistributedGradient(fleet.problem(i), fleet.move_model, None) for i in range(5)}
+    before = fleet.value(ends_of(algorithms))
+    LossyRounds(algorithms, seed=seed, **network).run(80)
     polished = fleet.problem(*range(5))
-    polished.moves.ends[:] = ends_of(bouts)
+    polished.moves.ends[:] = ends_of(algorithms)
     Ascent(False).solve(polished, fleet.move_model)
-    assert fleet.value(ends_of(bouts)) >= 0.99 * fleet.value(polished.moves.ends) > 1.2 * before
+    assert fleet.value(ends_of(algorithms)) >= 0.99 * fleet.value(polished.moves.ends) > 1.2 * before
 
 
 @pytest.mark.parametrize("word", [np.ones(1), np.ones(3), np.full(500, 2.0)], ids=len)

@@ -155,7 +155,7 @@ def test_readings_still_to_come_count_as_if_they_were_taken():
 
 PLANNERS = [
     *((goal, Ascent(), 4) for goal in GOALS if goal != "entropy"),
-    ("entropy", Greedy.for_aim(EntropyObjective(2, SAMPLES)), 1),
+    ("entropy", Greedy.for_objective(EntropyObjective(2, SAMPLES)), 1),
     ("entropy", Admm(), 1),
 ]
 

@@ -16,7 +16,7 @@ from edge.planners.fixed_routes import at_launch
 from edge.planners.horizon import HorizonSchedule
 from edge.planners.lawnmower import lay_out
 from edge.planners.polyline import as_path, corner_delay_s, distances_along, right_angles
-from edge.planners.route import RoutePlanner, first_ways
+from edge.planners.route import RoutePlanner, first_routes
 from hil.sim.points import PointSurvey
 from hil.sim.trials import by_points
 from hil.world.fields import load_field
@@ -48,7 +48,7 @@ def test_auto_plans_routes_unless_the_mission_speaks_of_single_moves():
 def test_the_first_plan_uses_every_budget_and_keeps_off_the_shore(return_home):
     plan = mission(area={"polygon": FORKED}, survey={"distance_m": 500, "return_home": return_home})
     water = shapely.Polygon(FORKED[0], FORKED[1:]).buffer(-1.0)
-    for robot, way in zip(at_launch(plan, roadmap_of(plan)), first_ways(plan).values(), strict=True):
+    for robot, way in zip(at_launch(plan, roadmap_of(plan)), first_routes(plan).values(), strict=True):
         assert 0.95 * robot.budget_m < distances_along(way)[-1] <= robot.budget_m + 0.01
         assert water.contains(shapely.LineString(way))
         assert tuple(way[0]) == robot.route_end and (tuple(way[-1]) == robot.route_end) == return_home
@@ -56,7 +56,7 @@ def test_the_first_plan_uses_every_budget_and_keeps_off_the_shore(return_home):
 
 def test_a_limit_of_time_pays_for_the_turns():
     plan = mission(survey={"distance_m": 9999, "duration_s": 200}, fleet={"speed_m_s": 2})
-    for robot, way in zip(at_launch(plan, roadmap_of(plan)), first_ways(plan).values(), strict=True):
+    for robot, way in zip(at_launch(plan, roadmap_of(plan)), first_routes(plan).values(), strict=True):
         turning_m = robot.corner_m * right_angles(as_path(way))
         assert turning_m > 15 and distances_along(way)[-1] + turning_m == pytest.approx(400, rel=0.04)
 
@@ -88,7 +88,7 @@ def test_a_steered_vehicle_gets_no_hairpin_and_legs_long_enough_for_its_corners(
         vehicle={"kind": "rudder-boat", "turn_radius_m": 6},
         robots=robots_at((20, 20), (60, 20)),
     )
-    for way in first_ways(plan).values():
+    for way in first_routes(plan).values():
         steps = np.diff(way, axis=0)
         angles = np.abs(np.diff(np.unwrap(np.arctan2(steps[:, 1], steps[:, 0]))))
         tangents_m = np.pad(6 * np.tan(angles / 2), 1)
@@ -186,14 +186,20 @@ def test_a_budget_beyond_what_can_be_planned_at_once_is_used_up_in_the_same_memo
     survey = PointSurvey(plan, load_field("random", plan.area.region(), 0), 0)
     before = survey.engine.memory_bytes()
     survey.run()
-    assert survey.dots[0].driven_m == pytest.approx(2700, rel=0.01) and survey.dots[0].track[-1] == (10, 10)
+    assert survey.vehicles[0].driven_m == pytest.approx(2700, rel=0.01) and survey.vehicles[0].track[-1] == (
+        10,
+        10,
+    )
     far = replace(plan, survey=replace(plan.survey, distance_m=4e6))
     assert survey.engine.memory_bytes() == before and RoutePlanner(far, 0).nbytes == before["planner"]
 
 
 def test_a_patrol_sees_the_whole_area_once_and_then_plans_half_a_timescale_ahead():
     plan = mission(**WIDE | {"survey": {"distance_m": 2000}}, model={"timescale_s": 400})
-    tracks, ground = shapely.MultiLineString(list(first_ways(plan).values())), plan.area.region().spread(500)
+    tracks, ground = (
+        shapely.MultiLineString(list(first_routes(plan).values())),
+        plan.area.region().spread(500),
+    )
     assert tracks.length == pytest.approx(3 * 200, rel=0.05)
     assert np.quantile(shapely.distance(tracks, shapely.points(ground)), 0.9) < 200 / 3 / 2 + 5
     later, fleeting = (HorizonSchedule(plan).at(0.5, timescale_s) for timescale_s in (400.0, 1.0))

@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 from edge.core import legs, tours
-from edge.core.weighted_variance import LEAST_LEFT, left_at_stake
+from edge.core.weighted_variance import LEAST_LEFT, weighted_variance_left
 from edge.geo.graph import PlanningGraph
 from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
@@ -62,7 +62,7 @@ def test_the_loss_and_its_slopes_match_dense_kriging(power):
 
     probes = np.random.default_rng(1).uniform(5, 75, (6, 2))
     moves = MoveModel(0.0, 0.0, probes=1).moves_from(np.arange(6), in_time(probes), np.zeros(6))
-    assert left_at_stake(optimiser._weighted, moves, True) == pytest.approx(plain(probes), rel=1e-7)
+    assert weighted_variance_left(optimiser._weighted, moves, True) == pytest.approx(plain(probes), rel=1e-7)
     steps = 1e-4 * np.eye(12).reshape(12, 6, 2)
     falls = [(plain(probes - step) - plain(probes + step)) / 2e-4 for step in steps]
     assert moves.slopes.ravel() == pytest.approx(falls, rel=1e-4, abs=1e-9)

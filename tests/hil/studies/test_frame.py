@@ -84,7 +84,9 @@ def test_a_random_walk_fills_its_square_and_stays_in_the_area():
 
 @pytest.mark.parametrize(("gap_m", "east_m"), [(None, 4.0), (1.0, 1.5)])
 def test_point_robots_keep_to_cells_only_if_given_a_gap(gap_m, east_m):
-    planner = StepPlanner(VarianceObjective(np.array([[9.0, 5.0]]), 2, 1), Ascent(), robots.point_gait(3.0))
-    plan_request = robots.situation_at(SQUARE, np.array([[1.0, 5.0], [3.0, 5.0]]), 0.0, gap_m)
+    planner = StepPlanner(
+        VarianceObjective(np.array([[9.0, 5.0]]), 2, 1), Ascent(), robots.point_move_model(3.0)
+    )
+    plan_request = robots.plan_request_at(SQUARE, np.array([[1.0, 5.0], [3.0, 5.0]]), 0.0, gap_m)
     ends = robots.planned(planner, WindowGP(kernels.SquaredExponential(1.0, 5.0), 3.0, 1), plan_request)
     assert ends[:, 0] == pytest.approx([east_m, 6.0], abs=0.01)
