@@ -22,7 +22,7 @@ def files_in(folder):
     return {path.name for path in folder.iterdir()}
 
 
-@both_brokers
+@pytest.mark.parametrize("broker", ["embedded", pytest.param("mosquitto", marks=pytest.mark.long)])
 def test_the_headless_demo_maps_the_pond(broker, tmp_path):
     with Running(
         tmp_path, "demo", "--headless", "--broker", broker, "--out", "run", "--port", 0, "--json"
