@@ -22,7 +22,9 @@ def files_in(folder):
     return {path.name for path in folder.iterdir()}
 
 
-@pytest.mark.parametrize("broker", ["embedded", pytest.param("mosquitto", marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    "broker", ["embedded", pytest.param("mosquitto", marks=[pytest.mark.long, needs_mosquitto])]
+)
 def test_the_headless_demo_maps_the_pond(broker, tmp_path):
     with Running(
         tmp_path, "demo", "--headless", "--broker", broker, "--out", "run", "--port", 0, "--json"
