@@ -9,6 +9,7 @@ import json
 import re
 from importlib import import_module
 from importlib.metadata import entry_points
+from importlib.util import find_spec
 from pathlib import Path
 
 import click
@@ -47,12 +48,14 @@ def fields(kind, path):
 def formats():
     from edge.drivers.registry import BUILT_IN, DRIVERS
     from edge.mission.schema import Mission
-    from edge.protocol.topics import TOPICS
+
+    is_released = find_spec("edge.link.topics")  # where the table was then
+    topics = import_module("edge.link.topics" if is_released else "edge.protocol.topics").TOPICS
 
     yield from fields(types.type_info(Mission), "mission")
     for kind in BUILT_IN:
         yield from fields(types.type_info(DRIVERS.find(kind)), f"device {kind}")
-    for message, topic in TOPICS.items():
+    for message, topic in topics.items():
         yield from fields(types.type_info(message), f"topic {topic.name('NAME', 'OTHER')}")
 
 

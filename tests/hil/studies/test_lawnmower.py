@@ -49,8 +49,8 @@ def test_a_case_is_what_the_docs_say():
 
 
 def test_a_truth_between_sites_is_linear_in_space_and_time():
-    sites = np.random.default_rng(0).uniform(0, 400, (200, 2))
-    field = sites.Scattered(sites.SQUARE, sites, (sites @ (1, 2))[:, None] + (0, 10, 30), every_s=100)
+    places = np.random.default_rng(0).uniform(0, 400, (200, 2))
+    field = sites.Scattered(sites.SQUARE, places, (places @ (1, 2))[:, None] + (0, 10, 30), every_s=100)
     assert field([200, 150], [100, 210], 150) == pytest.approx([420, 590])
     assert np.isfinite(field([0, 400], [0, 400], 1e6)).all()
 
