@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from edge.geo.region import do_cross
+from edge.geo.region import do_cross, to_segments_m
 from edge.geo.roadmap import CELLS, SLACK, Roadmap
 from edge.util.arrays import Bools, Floats
 
@@ -40,13 +40,9 @@ class NumpyRoadmap(Roadmap):
         move = np.repeat(np.arange(len(starts)), [len(some) for some in near])
         piece = pieces[np.concatenate(near).astype(np.int64)]
         a, b, c, d = starts[move], ends[move], piece[:, :2], piece[:, 2:]
-        apart_m = np.min([_to(a, c, d), _to(b, c, d), _to(c, a, b), _to(d, a, b)], axis=0)
+        apart_m = np.min(
+            [to_segments_m(a, c, d), to_segments_m(b, c, d), to_segments_m(c, a, b), to_segments_m(d, a, b)],
+            axis=0,
+        )
         np.minimum.at(least_m, move, np.where(do_cross(a, b, c, d), 0.0, apart_m))
         return least_m
-
-
-def _to(points: Floats, starts: Floats, ends: Floats) -> Floats:
-    """From each point to its segment."""
-    spans, offsets = ends - starts, points - starts
-    shares = (offsets * spans).sum(axis=1) / np.maximum((spans * spans).sum(axis=1), 1e-300)
-    return np.asarray(np.hypot(*(offsets - np.clip(shares, 0.0, 1.0)[:, None] * spans).T))

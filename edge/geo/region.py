@@ -206,3 +206,10 @@ def segments_of(paths: Iterable[Sequence[Point]]) -> Floats:
 
 def segment_rows(path: Sequence[Point]) -> list[tuple[float, ...]]:
     return [(*start, *end) for start, end in pairwise([*path, *path] if len(path) == 1 else path)]
+
+
+def to_segments_m(points: Floats, starts: Floats, ends: Floats) -> Floats:
+    """From each point to its segment."""
+    spans, offsets = ends - starts, points - starts
+    shares = (offsets * spans).sum(axis=1) / np.maximum((spans * spans).sum(axis=1), 1e-300)
+    return np.asarray(np.hypot(*(offsets - np.clip(shares, 0.0, 1.0)[:, None] * spans).T))

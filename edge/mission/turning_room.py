@@ -4,18 +4,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edge.geo.region import Region, do_cross, places_round
+from edge.geo.region import Region, do_cross, places_round, to_segments_m
 from edge.mission.schema import Mission
 from edge.util.arrays import Point
 
 _GROUND = 8000
 _TO_A_CORNER = 1.5  # margins, from the nearest route to the tip of a square corner of the shore
+_DOCK_MARGINS = 2.0  # as far as a boat's first leg leads from the shore
 _BERTH_MARGINS = 6.0  # as far from its start as a robot's route may begin
 
 
 def turning_faults(mission: Mission, region: Region) -> Iterator[str]:
     """Beside its start a steered vehicle must have room for a circle, and near it room for a route."""
     margin_m = mission.fleet.margin_m
+    dock = mission.fleet.dock
+    if dock and region.touches(dock) and not _has_room(mission, dock, margin_m, _DOCK_MARGINS * margin_m):
+        yield (
+            f"the water at fleet.dock is too narrow: boats need {2.0 * margin_m:g} m of width, or twice "
+            f"fleet.margin_m, within {_DOCK_MARGINS * margin_m:g} m of it. Move the dock to wider water."
+        )
     for index, robot in enumerate(mission.robots):
         vehicle = mission.vehicle_of(robot)
         if vehicle is None or not vehicle.swing_m or not region.touches(robot.start):
@@ -52,12 +59,14 @@ def narrow_m2(mission: Mission) -> int:
 
 def _has_room(mission: Mission, start: Point, radius_m: float, within_m: float) -> bool:
     """Whether a circle of open water has its centre this near the start, with no land between the two."""
-    from edge.geo.numpy_roadmap import NumpyRoadmap  # SciPy, which few missions need to be loaded
-
-    roadmap = NumpyRoadmap(mission.area.region(), radius_m, mission.area.zones())
-    centres, shore = places_round(start, within_m, 61), roadmap.shore
-    for centre in centres[roadmap.are_free(centres)]:
-        afloat = start + 1e-3 * (centre - start)  # a start may lie on the shore
-        if not do_cross(afloat[None], centre[None], shore[:, :2], shore[:, 2:]).any():
-            return True
-    return False
+    region = mission.area.region()
+    shore = np.vstack([part.shore for part in (region, *mission.area.zones())])
+    firsts, lasts = shore[:, :2], shore[:, 2:]
+    is_near = to_segments_m(np.array([start]), firsts, lasts) < within_m + radius_m
+    firsts, lasts, centres = firsts[is_near], lasts[is_near], places_round(start, within_m, 61)
+    return any(
+        to_segments_m(centre[None], firsts, lasts).min(initial=np.inf) >= 0.99 * radius_m
+        # From just afloat, as a start may lie on the shore.
+        and not do_cross((start + 1e-3 * (centre - start))[None], centre[None], firsts, lasts).any()
+        for centre in centres[region.contains(centres)]
+    )

@@ -12,6 +12,8 @@ from edge.protocol.mission_transfer import standalone
 from edge.util.errors import BadInputError
 from tests.support import mission, robots_at, table
 
+NORTH = [[260, 100], [160, 100], [160, 52], [100, 52], [100, 100], [0, 100]]
+CHANNEL = {"polygon": [[[0, 0], [100, 0], [100, 40], [160, 40], [160, 0], [260, 0], *NORTH]]}
 BOATS = [{"name": "heron"}, {"name": "egret"}]
 
 
@@ -30,6 +32,10 @@ def test_robots_start_at_a_dock_in_degrees_and_the_mission_still_stands_alone(tm
     [
         ({"fleet": {"dock": [500, 5]}}, r"^fleet.dock = \[500.0, 5.0\] is outside the area"),
         ({"fleet": {"dock": [5]}}, "fleet.dock"),
+        (
+            {"fleet": {"dock": [130, 40], "margin_m": 7}, "area": CHANNEL},
+            "fleet.dock is too narrow.* 14 m of",
+        ),
         ({}, "start is missing.*fleet.dock"),
         (
             {
