@@ -48,7 +48,7 @@ class Result(NamedTuple):
 
 
 class PeerEngine:
-    """A peer's survey engine and distributed sessions, for one run. All that it knows comes in requests."""
+    """Updates a peer's model and plans its paths, for one run. Its only input is each `Request`."""
 
     def __init__(self, mission: Mission, robot: int, seed: int) -> None:
         model, self._model_session = own_model(mission, robot)

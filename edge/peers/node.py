@@ -93,7 +93,7 @@ class Peer:
     def hear(self, message: Message, now_s: float) -> bool:
         """False for a message that is none of a peer's business."""
         if message.robot == self._name:
-            return self._hear_own(message, now_s)
+            return self._hear_on_own_topics(message, now_s)
         if (other := self._near.others.get(message.robot)) is None:
             return False
         if isinstance(message, Beacon):
@@ -118,7 +118,7 @@ class Peer:
             run_state.elapsed_s += 0.0 if self.is_done else now_s - self._stepped_s
             if phase is Phase.SURVEYING:
                 messages += run_state.coordinate(now_s, self.time_s(now_s), self._near, self._targets)
-            self._clear_legs(now_s)
+            self._grant_legs(now_s)
         self._stepped_s = now_s
         if self._has_news or now_s - self._beaconed_s >= HEARTBEAT_S - EARLY_S:
             self._has_news, self._beaconed_s = False, now_s
@@ -148,7 +148,7 @@ class Peer:
         state = self.run_state.executive.robot_state
         return now_s - self._echoed_s < _ECHO_S and state.is_synced and state.is_in_touch(now_s)
 
-    def _hear_own(self, message: Message, now_s: float) -> bool:
+    def _hear_on_own_topics(self, message: Message, now_s: float) -> bool:
         if isinstance(message, Beacon):
             if message.boot == self._boot:
                 if math.isfinite(self._echoed_s) and message.uptime_s - self._echoed_s >= SILENCE_S:
@@ -214,7 +214,7 @@ class Peer:
     def _run_state_of(self, progress: Progress) -> RunState:
         return RunState(self._mission, self._robot, self._boot, progress, self._roadmap, self._executor)
 
-    def _clear_legs(self, now_s: float) -> None:
+    def _grant_legs(self, now_s: float) -> None:
         executive, legs = self.run_state.executive, self._legs
         is_linked = now_s - self._echoed_s < SILENCE_S and now_s - self._listening_since_s >= SETTLE_S
         executive.knows_the_fleet = (

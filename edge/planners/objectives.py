@@ -65,7 +65,8 @@ class _Room:
 class TargetedObjective:
     """The base of objectives that are evaluated at target points.
 
-    `targets` (m, 2) may be replaced by up to `room` others. They are at `time_s`, or else at arrival.
+    `targets` (m, 2) may be replaced, by at most `room` points. They are evaluated at `time_s`, or if that is
+    None at the time when the move ends.
     """
 
     def __init__(self, targets: Floats, room: int) -> None:

@@ -86,7 +86,7 @@ class Stage(StrEnum):
 
 
 class Subject(StrEnum):
-    """What neighbours work out together."""
+    """Which distributed algorithm a message belongs to."""
 
     MOVES = "moves"
     WEIGHTS = "weights"

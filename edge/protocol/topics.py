@@ -49,6 +49,7 @@ class Topic(NamedTuple):
         return "/".join(("fleet", robot, self.direction, *([to] if self.direction == TO else []), self.leaf))
 
 
+# The leaves keep the names of format 1, which docs/glossary.md translates.
 # Nothing is retained: a retained order would be obeyed again after every reboot.
 TOPICS: dict[type[Message], Topic] = {
     Status: Topic(UP, "status", 0, "twice a second, and on a change"),

@@ -21,7 +21,7 @@ class Arrival(NamedTuple):
 
 
 class Rejection(NamedTuple):
-    """The attempt whose mission failed its trial, and why. Attempt 0 is none."""
+    """The last transfer whose mission the robot could not start with, and why. Attempt 0 is none."""
 
     attempt: int = 0
     reason: str = ""

@@ -153,7 +153,7 @@ class Coordinator(FleetMode):
         if self.phase.is_under_way:
             self._set_out_s = min(self._set_out_s, now_s)
             self.elapsed_s += 0.0 if self._stepped_s is None else now_s - self._stepped_s
-            self._reservations.clear_legs(now_s, self.elapsed_s)
+            self._reservations.grant_legs(now_s, self.elapsed_s)
             if not self._reservations.has_offers and self._are_all_done(now_s):
                 self._phase = Phase.FINISHED
         elif self.phase is Phase.READY and all(e.stage is Stage.LIFTED for e in self.executives.values()):

@@ -67,7 +67,7 @@ class ReservationTable:
             )
         return others
 
-    def clear_legs(self, now_s: float, elapsed_s: float) -> None:
+    def grant_legs(self, now_s: float, elapsed_s: float) -> None:
         constraints, others = None, cache(partial(self._other_robots, now_s))
         for index, executive in enumerate(self._executives):
             state, stage = executive.robot_state, executive.stage
@@ -92,7 +92,7 @@ class ReservationTable:
                 self._look_over(index, now_s)
 
     def _settle(self, index: int, now_s: float) -> None:
-        """Release an offered leg, or have the return paths that it crosses moved, or take it back."""
+        """Grant an offered leg, or have the return paths that it crosses moved, or take it back."""
         state, leg = self._executives[index].robot_state, self._offers[index]
         in_the_way = [
             footprint
