@@ -188,7 +188,7 @@ def _check(members: Mapping[str, _Member], fleet: _Fleet) -> None:
     if fleet.public_keys:
         keyring = Keyring(Keys("", new_private_key(), fleet.public_keys, fleet.roster))
         if not keyring.knows(STATION) or keyring.roster != fleet.roster:
-            raise ValueError("the station's key is missing, or did not sign the roster")
+            raise ValueError("the station's key is missing, or did not sign the revocation list")
     if fleet.certificates:
         client_context(fleet.certificates.authority)
 

@@ -52,7 +52,7 @@ def keep_roster(folder: Path, roster: RevocationList) -> None:
     try:
         write_private(folder / _FILE_NAME, msgspec.json.encode(roster).decode())
     except OSError as error:
-        log.warning("The roster cannot be written (%s), so it holds only until the next start.", error)
+        log.warning("The revocation list cannot be written (%s), so it holds only until a restart.", error)
 
 
 def run_robot(

@@ -39,7 +39,7 @@ seed_option = click.option(
     type=click.IntRange(min=0),
     default=0,
     show_default=True,
-    help="Decides all that is drawn by lot.",
+    help="Decides all that is random.",
 )
 workers_option = click.option(
     "--workers", type=click.IntRange(min=1), help="Local processes.  [default: one for each core]"

@@ -117,7 +117,7 @@ def judge(runs: Sequence[Run]) -> list[Claim]:
         for curves in (each.truncated, each.untruncated, each.by_descent, each.ring, each.ring_from_grid)
     )
     return [
-        at_most("ε(η = 10), from nine samples a step drawn by lot", 0.1, each.by_window[:, KEPT - 1]),
+        at_most("ε(η = 10), from nine random samples a step", 0.1, each.by_window[:, KEPT - 1]),
         between("One robot at t = 5, by exhaustive search", "0.613", exhaustive, 0.608, 0.618),
         between("One robot at t = 5, by our gradient planner", "0.636", seeded, 0.0, 0.636),
         at_most("One robot at t = 5, by plain descent", 0.636, descent),
@@ -143,7 +143,7 @@ def draw(figure: Figure, runs: Sequence[Run]) -> None:
     ):
         band(axes, np.arange(1, curves.shape[1] + 1), curves, label)
         axes.legend()
-    window.set(title="Samples drawn by lot", xlabel="η", ylabel="mean variance", ylim=(0, None))
+    window.set(title="Random samples", xlabel="η", ylabel="mean variance", ylim=(0, None))
     ahead.set(title="Targets at t = 10", xlabel="t", ylim=(0, None))
     now.set(title="Present targets", xlabel="t", ylim=(0, 0.2))
     ring.plot(*RING.T, "k*", markersize=5)

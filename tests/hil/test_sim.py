@@ -196,7 +196,7 @@ def test_a_robot_that_crashes_out_of_range_loses_no_sample_and_carries_on(longer
         simulation.run(30)
         crashed = simulation.robots["heron"]
         assert crashed.uplink.backlog > 0
-        assert crashed.agent.cause == "the link is lost: sampling in its own ground"
+        assert crashed.agent.cause == "the link is lost: sampling within its reservation"
         simulation.run(longer_s)
         simulation.boot("heron")
         simulation.radio.link_quality = LinkQuality()
