@@ -1,3 +1,5 @@
+"""`python -m edge`, which is the `fieldfleet` command."""
+
 from edge.cli.main import main
 
 main()
