@@ -1,5 +1,6 @@
 """An emulated device on a bench: wired to its driver in virtual time, or served on a pseudo-terminal."""
 
+import io
 import os
 import termios
 import threading
@@ -9,6 +10,7 @@ from random import Random
 from edge.drivers.base import Measurement
 from edge.geo.frame import LocalFrame
 from edge.util.pacing import every, stopwatch
+from edge.util.url import NetworkPort
 from hil.emulators.base import World
 from hil.emulators.registry import emulate
 from hil.faults.script import Fault
@@ -60,6 +62,56 @@ class Bench:
     def values(self, seconds):
         """The last of each quantity."""
         return {each.quantity: each.value for each in self.run(seconds) if isinstance(each, Measurement)}
+
+
+@contextmanager
+def on_the_network(emulator, jack):
+    """Gives the address of the `jack`, a socket of ours on loopback."""
+    done, clock = threading.Event(), stopwatch()
+
+    def serve():
+        for _ in every(0.004):
+            if done.is_set():
+                return
+            if sent := emulator.exchange(jack.read(), clock()):
+                jack.write(sent)
+
+    with closing(jack):
+        (thread := threading.Thread(target=serve)).start()
+        try:
+            yield NetworkPort.parse(jack.name)
+        finally:
+            done.set()
+            thread.join()
+
+
+class VirtualSerial(io.RawIOBase):
+    """As much of pyserial's port as outside clients use, in virtual time. `sleep` is for their `time`."""
+
+    def __init__(self, emulator, timeout_s=5.0):
+        self.emulator, self.now_s, self._timeout_s, self._waiting = emulator, 0.0, timeout_s, b""
+
+    @property
+    def in_waiting(self):
+        return len(self._waiting)
+
+    def sleep(self, seconds):
+        for _ in range(round(seconds / 0.005)):
+            self.now_s += 0.005
+            self.write(b"")
+
+    def write(self, data):
+        self._waiting += self.emulator.exchange(data, self.now_s)
+
+    def read(self, size=1):
+        until_s = self.now_s + self._timeout_s
+        while self.in_waiting < size and self.now_s < until_s:
+            self.sleep(0.005)
+        data, self._waiting = self._waiting[:size], self._waiting[size:]
+        return data
+
+    def reset_input_buffer(self):
+        self._waiting = b""
 
 
 @contextmanager

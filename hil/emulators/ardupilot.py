@@ -251,7 +251,12 @@ class ArduPilotEmulator(Emulator):
     def _sounding(self, uptime_ms: int) -> bytes:
         below_m = self._measure("depth", self._now_s) - self._draft_m
         is_healthy, celsius = self._has_bottom and below_m >= 0.2, self._measure("temperature", self._now_s)
-        return self._link.pack("WATER_DEPTH", uptime_ms, 0, is_healthy, *[0] * 6, max(below_m, 0.0), celsius)
+        yaw_rad = math.remainder(math.radians(self.gnss.heading_deg), math.tau)
+        pose = *self._degrees_e7(), 0, 0, 0, yaw_rad  # with no height, roll or pitch
+        return self._link.pack("WATER_DEPTH", uptime_ms, 0, is_healthy, *pose, max(below_m, 0.0), celsius)
+
+    def _degrees_e7(self) -> list[int]:
+        return [round(1e7 * float(degrees)) for degrees in self._frame.to_globe(*self._estimate)]
 
     def _report(self, id_: int) -> bytes:
         pack, vehicle, uptime_s = self._link.pack, self._vehicle, self._now_s - self._booted_s
@@ -272,7 +277,7 @@ class ArduPilotEmulator(Emulator):
             return pack("EKF_STATUS_REPORT", 0x33F if self._has_position else 0xA7, *[0.1] * 5)
         if id_ == _POSITION and not self.gnss.is_stale:  # with no satellites too
             self._estimate, self._located_s = self.gnss.locate(self._now_s - self._located_s), self._now_s
-        lat, lon = (round(1e7 * float(degrees)) for degrees in self._frame.to_globe(*self._estimate))
+        lat, lon = self._degrees_e7()
         if id_ == _GPS:
             kind, hdop, satellites = (4, 90, 14) if self.gnss.has_sky else (1, 65535, 0)
             return pack("GPS_RAW_INT", int(1e6 * uptime_s), kind, lat, lon, 0, hdop, *[65535] * 3, satellites)

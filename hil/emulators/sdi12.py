@@ -32,9 +32,10 @@ class Sdi12Emulator(Emulator):
         *commands, self._partial = (self._partial[-32:] + self.inbound.receive(now_s)).split(b"!")
         if now_s >= self._ready_s:
             self._ready_s, self._pages = math.inf, self._read()
-            if self._kind == "M":
+            if self._kind == "M" and self.measuring_s:
                 self._send("")  # a service request
-        for command in (each.decode("latin-1").lstrip("\r\n") for each in commands):
+        # A break reads as a NUL, and ends whatever came before it.
+        for command in (each.decode("latin-1").split("\0")[-1].lstrip("\r\n") for each in commands):
             if now_s >= self._booted_s and (command == "?" or command[:1] == self._device.address):
                 self._obey(command[1:])
         return self.outbound.receive(now_s)

@@ -1,3 +1,4 @@
+import json
 import math
 import struct
 
@@ -6,13 +7,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mavsdk import ComponentType, Configuration, Mavsdk
 from mavsdk.plugins.action import Action
+from mavsdk.plugins.mavlink_direct import MavlinkDirect, MavlinkMessage
 from mavsdk.plugins.offboard import Offboard, VelocityBodyYawspeed
 from mavsdk.plugins.telemetry import Telemetry
+from msgspec.structs import replace
 
 from edge.drivers.base import Course, Fix, FixQuality, Heading, Takeover, Trouble
 from edge.drivers.control_authority import ControlAuthority
 from edge.drivers.mavlink import Mavlink
+from edge.geo.frame import LocalFrame
 from hil.emulators.ardupilot import GUIDED, HOLD, LOITER, MANUAL, PILOT_S, RTL
+from hil.world.vehicle import Vehicle
+from tests.devices import ORIGIN, TRUTH, emulator_of, own_fault, served
 from tests.drives import AHEAD, DEVICES, FRAME, STILL, Bench
 from tests.edge.robot.boat import Boat
 from tests.support import wait_for
@@ -266,3 +272,26 @@ def test_an_independent_client_drives_the_emulator(tmp_path):
         action.return_to_launch()
         action.disarm()
         assert (unit.mode, unit.is_armed) == (RTL, False)
+
+
+def test_an_independent_client_reads_the_sounder(tmp_path):
+    """MAVSDK decodes with libmav, and gives the fields by name. Both our ends use pymavlink, by position."""
+    vehicle = Vehicle((300.0, 400.0), math.radians(120), 0.5, 2.0, 1e6)
+    unit, heard = emulator_of(replace(DEVICE, draft_m=0.25), ("drive", "sensor"), vehicle=vehicle), []
+    configuration = Configuration.create_with_component_type(ComponentType.COMPANION_COMPUTER)
+    with served(unit, tmp_path / "port") as port, Mavsdk(configuration) as client:
+        client.add_any_connection(f"serial://{port}:57600")
+        direct = MavlinkDirect(client.first_autopilot(60.0))
+        direct.subscribe_message(
+            "WATER_DEPTH", lambda message, _: heard.append(json.loads(message.fields_json))
+        )
+        interval = {"target_system": 1, "target_component": 1, "command": 511, "param1": 11038, "param2": 1e5}
+        answer = direct.send_command(MavlinkMessage("COMMAND_LONG", 0, 0, 1, 1, json.dumps(interval)))
+        assert json.loads(answer.fields_json)["result"] == 0
+        water = wait_for(lambda: heard)[0]
+        unit.suffer(own_fault())
+        wait_for(lambda: not heard[-1]["healthy"])
+    assert (water["id"], water["healthy"]) == (0, 1)
+    assert (water["distance"], water["temperature"]) == pytest.approx((TRUTH["depth"] - 0.25, 17.5))
+    assert math.dist(LocalFrame(*ORIGIN).to_local(water["lat"] / 1e7, water["lng"] / 1e7), (300, 400)) < 1
+    assert math.degrees(water["yaw"]) == pytest.approx(-30, abs=0.01)

@@ -3,13 +3,15 @@ from contextlib import closing
 
 import pytest
 from msgspec.structs import replace
-from pymodbus.client import ModbusSerialClient
+from pymodbus import FramerType
+from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 
 from edge.drivers.base import Framing, Measurement, NoBottom, Trouble
 from edge.drivers.frames import crc16
 from edge.drivers.modbus import ModbusDevice, Register
 from edge.util.errors import BadInputError
-from tests.devices import TRUTH, Bench, emulator_of, own_fault, served
+from hil.realtime.virtual_ports import SocketPort
+from tests.devices import TRUTH, Bench, emulator_of, on_the_network, own_fault, served
 from tests.support import mission
 
 ROWS = (
@@ -148,3 +150,15 @@ def test_an_independent_client_drives_the_emulator(tmp_path):
         assert convert(client.read_holding_registers(7, count=2, device_id=9).registers, kinds.UINT32) == 3125
         assert client.read_holding_registers(40, device_id=17).exception_code == 2
         assert client.write_register(0, 1, device_id=17).exception_code == 1
+
+
+def test_an_independent_client_reads_it_through_a_gateway_on_tcp():
+    with (
+        on_the_network(emulator_of(SONDE), SocketPort(scheme="tcp")) as address,
+        closing(
+            ModbusTcpClient(address.host, port=address.port, framer=FramerType.RTU, timeout=10)
+        ) as client,
+    ):
+        assert client.connect()
+        words = client.read_holding_registers(0, count=2, device_id=17).registers
+        assert client.convert_from_registers(words, client.DATATYPE.FLOAT32) == 17.5

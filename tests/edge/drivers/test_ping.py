@@ -1,5 +1,4 @@
-import threading
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 import pytest
 from brping import Ping1D, PingMessage, definitions
@@ -7,10 +6,8 @@ from msgspec.structs import replace
 
 from edge.drivers.base import Measurement, NoBottom
 from edge.drivers.ping import PingDevice
-from edge.util.pacing import every, stopwatch
-from edge.util.url import NetworkPort
 from hil.realtime.virtual_ports import DatagramPort
-from tests.devices import TRUTH, Bench, emulator_of, own_fault
+from tests.devices import TRUTH, Bench, emulator_of, on_the_network, own_fault
 
 PING = PingDevice(port="any")
 
@@ -81,30 +78,10 @@ def test_it_outlasts_noise_a_power_cut_and_a_program_that_switched_its_pings_off
     assert bench.values(4)["depth"] == 7.0
 
 
-@contextmanager
-def over_udp(emulator):
-    done, clock = threading.Event(), stopwatch()
-
-    def serve():
-        for _ in every(0.004):
-            if done.is_set():
-                return
-            if sent := emulator.exchange(jack.read(), clock()):
-                jack.write(sent)
-
-    with closing(DatagramPort()) as jack:
-        (thread := threading.Thread(target=serve)).start()
-        try:
-            yield NetworkPort.parse(jack.name)
-        finally:
-            done.set()
-            thread.join()
-
-
 def test_the_makers_client_drives_the_emulator(monkeypatch):
     client, wait = Ping1D(), Ping1D.wait_message
     monkeypatch.setattr(Ping1D, "wait_message", lambda self, ids, timeout: wait(self, ids, 20.0))
-    with over_udp(emulator_of(replace(PING, draft_m=0.4))) as address:
+    with on_the_network(emulator_of(replace(PING, draft_m=0.4)), DatagramPort()) as address:
         client.connect_udp(address.host, address.port)
         with closing(client.iodev):
             assert client.initialize()

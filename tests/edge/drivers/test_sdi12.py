@@ -1,11 +1,14 @@
-"""No client of another's making was found, so both ends are held to the standard's own examples."""
+"""The one outside client knows only `M` and `D0`, so both ends are also held to the standard's examples."""
+
+from types import SimpleNamespace
 
 import pytest
+from databear.sensors import dyaconWSD2
 from msgspec.structs import replace
 
 from edge.drivers.base import Measurement, Trouble
 from edge.drivers.sdi12 import Sdi12Device
-from tests.devices import TRUTH, Bench, emulator_of, own_fault
+from tests.devices import TRUTH, Bench, VirtualSerial, emulator_of, own_fault
 
 NAMES = ("ph", "oxygen", "", "conductivity", "tds", "salinity", "temperature")
 SONDE = Sdi12Device(port="any", columns=NAMES, address="b")
@@ -47,6 +50,32 @@ def test_the_emulator_answers_as_in_the_standards_examples():
     for second, command in enumerate([b"?!", b"1M!", b"0MC!", b"", b"0D0!", b"0D1!"]):
         heard += b"".join(unit.exchange(command * (not tick), second + 0.1 * tick) for tick in range(10))
     assert heard.split() == [b"0", b"00013", b"0", b"0+3.14+2.718+1.414Ipz", b"0AP@"]
+
+
+def test_an_independent_recorder_reads_a_sonde_that_answers_at_once(monkeypatch, capsys):
+    """DataBear's, for an anemometer. It makes the break itself, as a slow NUL."""
+    truth = {"speed": 4.5, "direction": 284.25}
+    unit = emulator_of(Sdi12Device(port="any", columns=tuple(truth), address="3"), truth=truth)
+    unit.measuring_s, port = 0.0, VirtualSerial(unit)
+    serial = SimpleNamespace(Serial=lambda *_, **__: port, SEVENBITS=7, PARITY_EVEN="E")
+    monkeypatch.setattr(dyaconWSD2, "serial", serial)
+    monkeypatch.setattr(dyaconWSD2, "time", port)
+    recorder = dyaconWSD2.dyaconWSD2(
+        "", {"serialnumber": "", "port": "any", "address": "3", "measurement": 5}
+    )
+    recorder.measure()
+    truth["speed"] = 6.125
+    recorder.measure()
+    found = {name: [value for _, value in rows] for name, rows in recorder.data.items()}
+    assert found == {"speed": [4.5, 6.125], "direction": [284.25] * 2}
+    # With no time to wait, the standard has no service request.
+    assert capsys.readouterr().out.count("30002\r\n\nRaw data bytes: 17\n") == 2
+
+
+def test_a_sonde_that_answers_at_once_is_read_with_no_garbage():
+    bench = Bench(SONDE)
+    bench.emulator.measuring_s = 0.0
+    assert bench.values(5) == VALUES and bench.driver.garbage == 0
 
 
 @pytest.mark.parametrize("crc", [True, False])
