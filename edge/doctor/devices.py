@@ -38,7 +38,10 @@ _IF_SILENT = {
     "modbus": "Check its power, and its address, baud and parity. Try swapping A and B.",
     "sdi12": "Check its 12 V and its address, and that the adapter passes commands through. Try crc = false.",
     "local": "Check that the tracker sends here, and that each line ends in a newline and has the prefix.",
+    "dwm1001": "Check its power and its lead, and that it has the maker's firmware, PANS.",
 }
+_IF_UNSEEN = {"dwm1001": "It needs three anchors of its network in reach. In its shell, nmt makes it a tag."}
+_IF_SLOW = {"dwm1001": "In its shell, aurs 1 1 makes that ten a second, at rest too."}
 _IF_NO_VALUE = {
     "ardupilot": "It must be a boat, with a rangefinder that faces down: RNGFND1_ORIENT = 25.",
     "modbus": "Check the type and order of its register, and whether the manual counts registers from 1.",
@@ -50,7 +53,8 @@ def is_answering(dut: DeviceUnderTest) -> bool:
     if dut.is_mute and len(dut.data) > _STRAY_BYTES:
         return False
     found, kind = recognise(dut.data), dut.device.kind
-    is_another = found is not None and found.kind not in (kind, "text") and kind in BUILT_IN
+    alike = kind, "text", *["dwm1001"] * (kind == "local")  # which can read a tag that something else started
+    is_another = found is not None and found.kind not in alike and kind in BUILT_IN
     is_heard = dut.is_ready or bool(dut.readings) or (found is not None and found.kind == kind)
     is_heard |= kind == "local" and found is not None  # lines that are another robot's, or not understood
     return is_heard and not is_another and dut.error is None
@@ -133,18 +137,19 @@ class DeviceChecks:
         yield _heading(list(self._duts.values()), "true north")
 
     def _local_position(self, dut: DeviceUnderTest) -> Iterator[Finding]:
+        kind = dut.device.kind
         if not (fixes := dut.timed(LocalFix)):
-            if dut.last(FixQuality):
-                yield failed(
-                    "position", "the tracker does not see it", "Put it in view, and check its markers."
-                )
+            if dut.last(FixQuality) or kind in _IF_UNSEEN:
+                advice = _IF_UNSEEN.get(kind, "Put it in view, and check its markers.")
+                yield failed("position", "the tracker does not see it", advice)
             else:
                 yield failed("position", "lines come, but none has its x and y", "Check columns and prefix.")
             return
         here, gaps_s = fixes[-1][1], [b[0] - a[0] for a, b in pairwise(fixes)]
         text = f"x {here.x_m:.2f} m, y {here.y_m:.2f} m"
         if not gaps_s or median(gaps_s) > _SLOWEST_FIX_S:
-            yield failed("position", f"{text}; but they come over 2 s apart", "Send 5 or more a second.")
+            advice = _IF_SLOW.get(kind, "Send 5 or more a second.")
+            yield failed("position", f"{text}; but they come over 2 s apart", advice)
         else:
             yield ok("position", f"{text}, every {median(gaps_s):.2f} s")
         yield self._place(here, "the tracker's unit, rotation_deg or offset_m")

@@ -4,7 +4,7 @@ import re
 from binascii import crc_hqx
 from typing import NamedTuple
 
-from edge.drivers import ping, pms5003, sds011
+from edge.drivers import dwm1001, ping, pms5003, sds011
 from edge.drivers.ezo import circuit_of
 from edge.drivers.nmea_stream import NmeaStream
 
@@ -35,12 +35,13 @@ def probes(baud: int) -> list[bytes]:
     """None of them moves anything, unless a motor controller is set to take every byte as a speed."""
     for_drives = [*(bytes((address, _GET_VERSION)) for address in _ROBOCLAW_ADDRESSES), _STOP]
     for_sensors = {9600: [pms5003.WAKE, sds011.WAKE, *_SDI12_PROBES, EZO_PROBE], 115200: [ping.ASK]}
-    return for_drives + for_sensors.get(baud, [])
+    slowest = [dwm1001.OPEN_SHELL] * (baud == 115200)  # first, as its answer may take a second
+    return slowest + for_drives + for_sensors.get(baud, [])
 
 
 def recognise(data: bytes) -> Identity | None:
     """Those with a checksum come first, as almost anything can pass for lines of text."""
-    tests = _roboclaw, _homebuilt, _ardupilot, _nmea, _ping, _particles, _ezo, _sdi12, _text
+    tests = _roboclaw, _homebuilt, _ardupilot, _nmea, _ping, _particles, _ezo, _sdi12, _dwm1001, _text
     return next(filter(None, (test(data) for test in tests)), None)
 
 
@@ -97,6 +98,11 @@ def _sdi12(data: bytes) -> Identity | None:
     if not (match := re.search(rb"(?:^|[\n!])01[0-4]([A-Za-z][ -~]{13})[ -~]{3,16}\r\n", data)):
         return None
     return Identity("sdi12", f"an SDI-12 sonde ({' '.join(match[1].decode().split())})")
+
+
+def _dwm1001(data: bytes) -> Identity | None:
+    is_tag = dwm1001.PROMPT in data or any(map(dwm1001.POSITION.fullmatch, data.splitlines()))
+    return Identity("dwm1001", "a DWM1001 UWB module") if is_tag else None
 
 
 def _particles(data: bytes) -> Identity | None:

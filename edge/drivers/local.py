@@ -18,18 +18,28 @@ _ANGLES = ("heading_deg", "yaw_deg", "yaw_rad")
 _FARTHEST = 1e7
 
 
-class LocalDevice(Device, frozen=True, kw_only=True, tag="local"):
-    """The mission's section for a tracker that sends the robot's x and y."""
+class TrackerDevice(Device, frozen=True, kw_only=True):
+    """The mission's section for a source of positions in a frame of its own."""
 
     gives_position: ClassVar[bool] = True
     is_position_local: ClassVar[bool] = True
 
     baud: Baud = 115200
+    rotation_deg: Annotated[float, Meta(ge=-360, le=360, description="degrees, from -360 to 360")] = 0.0
+    offset_m: Position = (0.0, 0.0)
+
+    def fix(self, x_m: float, y_m: float) -> LocalFix:
+        """A point of the tracker's frame, in the mission's."""
+        place = complex(x_m, y_m) * cmath.rect(1.0, math.radians(self.rotation_deg)) + complex(*self.offset_m)
+        return LocalFix(place.real, place.imag)
+
+
+class LocalDevice(TrackerDevice, frozen=True, kw_only=True, tag="local"):
+    """The mission's section for a tracker that sends the robot's x and y unasked."""
+
     columns: tuple[Literal["x", "y", "heading_deg", "yaw_deg", "yaw_rad", ""], ...] = ("x", "y")
     prefix: Label = ""
     unit: Literal["m", "cm", "mm"] = "m"
-    rotation_deg: Annotated[float, Meta(ge=-360, le=360, description="degrees, from -360 to 360")] = 0.0
-    offset_m: Position = (0.0, 0.0)
 
     def faults(self) -> Iterator[str]:
         if self.columns.count("x") != 1 or self.columns.count("y") != 1:
@@ -46,7 +56,6 @@ class LocalDriver(Driver):
 
     def __init__(self, device: LocalDevice) -> None:
         self._device, self._places, self._prefix = device, places_of(device.columns), device.prefix.encode()
-        self._to_mission = cmath.rect(_METRES[device.unit], math.radians(device.rotation_deg))
         self.restart()
 
     def restart(self) -> None:
@@ -74,8 +83,8 @@ class LocalDriver(Driver):
         x, y = row.pop("x"), row.pop("y")
         if x == y == 0.0 or not (abs(x) < _FARTHEST and abs(y) < _FARTHEST):
             return [FixQuality("none")]
-        place = complex(x, y) * self._to_mission + complex(*self._device.offset_m)
-        readings: list[Reading] = [LocalFix(place.real, place.imag)]
+        unit_m = _METRES[self._device.unit]
+        readings: list[Reading] = [self._device.fix(x * unit_m, y * unit_m)]
         for name, angle in row.items():
             if abs(angle) < _FARTHEST:
                 degrees = math.degrees(angle) if name == "yaw_rad" else angle

@@ -11,6 +11,7 @@ BUILT_IN = {
     "odometry": "edge.drivers.odometry:OdometryDevice",
     "nmea": "edge.drivers.nmea:NmeaDevice",
     "local": "edge.drivers.local:LocalDevice",
+    "dwm1001": "edge.drivers.dwm1001:Dwm1001Device",
     "ping": "edge.drivers.ping:PingDevice",
     "modbus": "edge.drivers.modbus:ModbusDevice",
     "sdi12": "edge.drivers.sdi12:Sdi12Device",

@@ -13,6 +13,7 @@ BUILT_IN = {
     # Receivers and sensors
     "nmea": "hil.emulators.nmea:NmeaEmulator",
     "local": "hil.emulators.local:LocalEmulator",
+    "dwm1001": "hil.emulators.dwm1001:Dwm1001Emulator",
     "ping": "hil.emulators.ping:PingEmulator",
     "modbus": "hil.emulators.modbus:ModbusEmulator",
     "sdi12": "hil.emulators.sdi12:Sdi12Emulator",

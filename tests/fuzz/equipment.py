@@ -1,4 +1,4 @@
-"""The oracles of the Ping, Modbus, SDI-12 and local-position drivers, and of a port's name."""
+"""The oracles of the Ping, Modbus, SDI-12, tracker and DWM1001 drivers, and of a port's name."""
 
 import math
 import re
@@ -8,6 +8,7 @@ from contextlib import suppress
 from pymodbus.framer import FramerRTU
 
 from edge.drivers.base import FixQuality, Heading, LocalFix, Measurement, NoBottom, Notice
+from edge.drivers.dwm1001 import Dwm1001Device
 from edge.drivers.local import LocalDevice
 from edge.drivers.mavlink import Mavlink
 from edge.drivers.modbus import ModbusDevice, Register
@@ -15,6 +16,7 @@ from edge.drivers.ping import PingDevice
 from edge.drivers.sdi12 import Sdi12Device
 from edge.util.errors import BadInputError
 from edge.util.url import NetworkPort
+from tests.devices import Bench
 from tests.drives import DEVICES
 from tests.fuzz.drives import _mavlink_frame
 from tests.fuzz.sensors import pieces
@@ -110,6 +112,20 @@ def local(data):
     assert driver.exchange(b"tag1 3 4 0\n", 0.0)[0] == [LocalFix(3, 4), Heading(90)]
 
 
+def dwm1001(data):
+    """A position stands in the bytes, and no setting is changed. Whatever was said, a tag is read again."""
+    bench = Bench(Dwm1001Device(port="any"), roles=("position",))
+    for piece in pieces(data):
+        bench.now_s += 0.45
+        readings, written = bench.driver.exchange(piece, bench.now_s)
+        assert written in (b"", b"\r\r", b"lep\r", b"ut\r", b"reset\r")
+        for fix in (each for each in readings if each != FixQuality("none")):
+            assert tuple(fix) in {
+                (float(x), float(y)) for x, y in re.findall(rb"POS,(-?\d+\.\d+),(-?\d+\.\d+),", data)
+            }
+    assert any(isinstance(each, LocalFix) for _ in range(25) for each in bench.run(1))
+
+
 def telemetry(data):
     """Whatever an autopilot's texts, depths and parameters hold, what comes out is printable and in range."""
     driver, link = DEVICES["ardupilot"].driver(), Mavlink(1, 1)
@@ -144,6 +160,11 @@ TARGETS = {  # each with its seeds and words
         local,
         [b"tag1 1.5,-2;0.3\ntag12 5 6 0\ntag1,0,0,0"],
         [*b"tag1 , - . e9 nan inf 0".split(), b"\n"],
+    ),
+    "dwm1001": (
+        dwm1001,
+        [b"\r\n DWM1001 TWR Real Time Location System\r\ndwm> lep\r\ndwm> POS,2.57,-2.00,1.67,97\r\n"],
+        [*b"POS, DIST, , - . nan 0 1.25,".split(), b"dwm> ", b"\r\n", b"Real Time Location System\n"],
     ),
     "telemetry": (
         telemetry,

@@ -150,11 +150,17 @@ def test_return_home_fetches_a_boat_whose_transmitter_is_lost_for_good(changes, 
         assert math.dist((vehicle.x_m, vehicle.y_m), (10, 10)) < 4
 
 
+CAMERAS = {"kind": "local", "port": "udpin://127.0.0.1:5005", "unit": "mm"}
+
+
 @pytest.mark.slow
 @pytest.mark.in_ci("heading")
-@pytest.mark.parametrize("angle", [["yaw_rad"], []], ids=["heading", "none"])
-def test_a_tracker_guides_a_survey_indoors_with_no_origin(angle, tmp_path):
-    tracker = {"kind": "local", "port": "udpin://127.0.0.1:5005", "columns": ["x", "y", *angle], "unit": "mm"}
+@pytest.mark.parametrize(
+    "tracker",
+    [CAMERAS | {"columns": ["x", "y", "yaw_rad"]}, CAMERAS, {"kind": "dwm1001", "port": "tag"}],
+    ids=["heading", "none", "uwb"],
+)
+def test_a_tracker_guides_a_survey_indoors_with_no_origin(tracker, tmp_path):
     drive = {"kind": "sabertooth", "port": "drive", "model": "2x12", "track_m": 0.3, "top_speed_m_s": 1.0}
     devices = {"drive": drive, "position": tracker | {"rotation_deg": 90}, "sensor": {"port": "probe"}}
     plan = mission(

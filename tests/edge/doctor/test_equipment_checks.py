@@ -9,6 +9,7 @@ import pytest
 from edge.doctor.autopilot import judge_parameters
 from edge.doctor.checklist import Checklist
 from edge.doctor.signatures import probes, recognise
+from edge.drivers.dwm1001 import Dwm1001Device
 from edge.drivers.ping import PingDevice
 from edge.drivers.sdi12 import Sdi12Device
 from edge.util.pacing import every, stopwatch
@@ -67,8 +68,9 @@ def test_each_parameter_is_judged(parameters, own_system, vehicle, verdict, word
     assert finding.verdict == verdict and words in f"{finding.text} {finding.advice}"
 
 
-@pytest.mark.parametrize("device", [PingDevice(port="any"), Sdi12Device(port="any")], ids=lambda d: d.kind)
-def test_a_quiet_sounder_or_sonde_answers_the_probes_and_is_recognised(device):
+@pytest.mark.parametrize("section", [PingDevice, Sdi12Device, Dwm1001Device])
+def test_a_quiet_device_answers_the_probes_and_is_recognised(section):
+    device = section(port="any")
     unit, asked = emulator_of(device), probes(device.baud) + [b""] * 10
     heard = b"".join(unit.exchange(probe, 0.04 * turn) for turn, probe in enumerate(asked))
     assert recognise(heard).kind == device.kind
@@ -171,3 +173,21 @@ def test_a_tracker_needs_no_origin_and_each_devices_fault_is_told(tmp_path):
         and "refused" in found["gone"].text
         and "udpin" in found["gone"].advice
     )
+
+
+@pytest.mark.slow
+@pytest.mark.in_ci("sound")
+@pytest.mark.parametrize(
+    ("prepare", "verdict", "words"),
+    [
+        (lambda tag: None, "ok", "every 0."),
+        (lambda tag: tag.suffer(own_fault("position")), "failed", "three anchors"),
+        (lambda tag: setattr(tag, "period_s", 4.0), "failed", "aurs 1 1"),
+    ],
+    ids=["sound", "no anchors", "slow"],
+)
+def test_a_uwb_tag_is_started_and_judged(prepare, verdict, words, tmp_path):
+    devices, wait_s = {"position": {"kind": "dwm1001", "port": "tag"}}, 30 if verdict == "ok" else 10
+    findings = examine(tmp_path, devices, lambda units: prepare(units["position"]), wait_s=wait_s)
+    (finding,) = (each for each in findings if each.check == "position")
+    assert finding.verdict == verdict and words in f"{finding.text} {finding.advice}"
