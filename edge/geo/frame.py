@@ -54,7 +54,8 @@ class LocalFrame:
         return np.fromiter(local, np.dtype((np.float64, 2)), len(degrees))
 
     def to_local(self, lat: float, lon: float) -> Point:
-        offset = _moved(_earth_centred(lat, lon), -1.0, self._origin)
+        (x, y, z), origin = _earth_centred(lat, lon), self._origin
+        offset = x - origin[0], y - origin[1], z - origin[2]
         x_m, y_m = _dot(offset, self._east), _dot(offset, self._north)
         if _dot(offset, self._up) < -_EQUATOR_M:  # else the far side of the Earth would fall near the origin
             bearing = math.atan2(y_m, x_m)

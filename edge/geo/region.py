@@ -202,7 +202,7 @@ def places_round(point: Point, furthest_m: float, rings: int) -> Floats:
 
 
 def path_length(path: Sequence[Point]) -> float:
-    return sum(math.dist(a, b) for a, b in pairwise(path))
+    return sum(map(math.dist, path, path[1:]))
 
 
 def between(a: Point, b: Point, share: float) -> Point:

@@ -4,6 +4,7 @@ Status and orders carry whole states, not changes, and are sent again and again:
 """
 
 from enum import StrEnum
+from functools import cached_property
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
@@ -44,7 +45,7 @@ class Mode(StrEnum):
     HOME = "home"
     STOP = "stop"
 
-    @property
+    @cached_property
     def moves(self) -> bool:
         return self in (Mode.SURVEY, Mode.HOME)
 
@@ -59,7 +60,7 @@ class Phase(StrEnum):
     STOPPED = "stopped"
     FINISHED = "finished"
 
-    @property
+    @cached_property
     def is_under_way(self) -> bool:
         return self in (Phase.SURVEYING, Phase.RETURNING)
 
@@ -83,12 +84,12 @@ class Stage(StrEnum):
     LANDED = "landed"  # at the dock, with its motors off
     LIFTED = "lifted out"
 
-    @property
+    @cached_property
     def is_launched(self) -> bool:
         """Whether its motors may run."""
         return self in (Stage.OUT, Stage.WAITING, Stage.COMING_IN)
 
-    @property
+    @cached_property
     def is_afloat(self) -> bool:
         """Whether it holds a reservation."""
         return self not in (Stage.ASHORE, Stage.LIFTED)
@@ -115,7 +116,7 @@ class State(StrEnum):
     FAULT = "fault"
     TAKEN_OVER = "taken over"  # by a pilot
 
-    @property
+    @cached_property
     def is_driving(self) -> bool:
         """Along a route."""
         return self in (State.SURVEYING, State.RETURNING)

@@ -54,7 +54,8 @@ class Topic(NamedTuple):
     most_per_s: int = 40  # from one sender to one reader
 
     def name(self, robot: str, to: str = "") -> str:
-        return "/".join(("fleet", robot, self.direction, *([to] if self.direction == TO else []), self.leaf))
+        way = f"{TO}/{to}" if self.direction == TO else self.direction
+        return f"fleet/{robot}/{way}/{self.leaf}"
 
 
 # The leaves keep the names of format 1, which docs/glossary.md translates.

@@ -7,9 +7,13 @@ from msgspec import Struct
 
 from edge.drivers.base import (
     Battery,
+    Course,
     Drive,
     Driver,
+    Fix,
+    FixQuality,
     Heading,
+    LocalFix,
     Measurement,
     NoBottom,
     Notice,
@@ -18,6 +22,7 @@ from edge.drivers.base import (
     Takeover,
     Travel,
     Trouble,
+    Utc,
 )
 from edge.mission.robot import Robot, Role
 from edge.mission.schema import Action, Mission
@@ -184,9 +189,10 @@ class Agent:
         conditions = self._conditions(now_s)
         row = decide(conditions)
         self._is_sampling = row.samples
-        if conditions.is_powered and conditions.mode is not Mode.STOP and self._is_powered:
+        is_powered = conditions.is_powered and conditions.mode is not Mode.STOP
+        if is_powered and self._is_powered:
             self._had_jump = conditions.fix_jumps
-        self._is_powered = conditions.is_powered and conditions.mode is not Mode.STOP
+        self._is_powered = is_powered
         self._steer(row.wheels, conditions, now_s, step_s)
         self.state = (
             State.STEERING_BACK if guidance.is_steering_back and row.state is not State.FAULT else row.state
@@ -233,26 +239,29 @@ class Agent:
         if is_engaged or wheels is Wheels.HANDS_OFF:
             self._powered_s = now_s
         if wheels is not Wheels.HANDS_OFF:
-            self._give(*command)
+            self._give(command.speed_m_s, command.turn)
 
     def _reclaim_for_home(self, conditions: Conditions, now_s: float) -> None:
         """Only on a new reason to go home. One that stood when a failsafe struck does not undo that."""
         order, is_home = self._orders.last, conditions.mode is Mode.HOME
         is_recalled = is_home and order is not None and order.is_recalled
         reasons = is_home, is_recalled, conditions.is_ordered_on and conditions.link == "return home"
+        if reasons == self._reasons_for_home:
+            return
         if any(now and not before for now, before in zip(reasons, self._reasons_for_home, strict=True)):
             self._drive.reclaim(now_s)
         self._reasons_for_home = reasons
 
     def _with_details(self, row: Row, now_s: float) -> Row:
+        if not row.cause:
+            makes_no_way = row.wheels.may_turn and self._localiser.stall.makes_no_way
+            return row._replace(cause=supervisor.NO_WAY) if makes_no_way else row
         if row.cause == supervisor.TAKEN_OVER and self._takeover.is_failsafe:
             return row._replace(cause=supervisor.FAILSAFE, remedy=self._takeover.mode)
         if row.cause == supervisor.DRIVE_FAULT and not self._troubles.get("drive"):
             return row._replace(cause=supervisor.TOO_FAST, remedy="centre the pilot's throttle stick")
         if row.cause == supervisor.DRIVE_FAULT:
             return row._replace(cause=self._troubles["drive"])
-        if not row.cause and row.wheels.may_turn and self._localiser.stall.makes_no_way:
-            return row._replace(cause=supervisor.NO_WAY)
         details = {
             supervisor.TAKEN_OVER: self._takeover.mode,
             supervisor.NO_FIX: self._localiser.remedy,
@@ -269,9 +278,8 @@ class Agent:
         guidance, localiser = self._guidance, self._localiser
         mode, link = self._orders.mode, self._link_action(now_s)
         is_well = self._sensors.heard(now_s)
-        is_well |= {"drive": self._drive.is_ready(now_s), "position": localiser.hears_receiver(now_s)}
-        answering = (role for role in is_well if is_well[role] or self._sensors.has_lost_bottom(role, now_s))
-        self.ailing = frozenset(self._drivers) - {self._port_of[role] for role in answering}
+        is_well["drive"], is_well["position"] = self._drive.is_ready(now_s), localiser.hears_receiver(now_s)
+        self.ailing = frozenset() if all(is_well.values()) else self._ailing(is_well, now_s)
         self._watch_depth(mode, link, now_s)
         if link == "return home" and mode.moves:
             guidance.turn_for_home()
@@ -295,11 +303,15 @@ class Agent:
             has_leg=guidance.follower.has_leg,
             is_taken_over=localiser.is_piloted,
             drive_faulty=bool(self._troubles.get("drive")) or localiser.stall.is_too_fast,
-            sensor_warming="sensor" in self._sensors.warming(now_s),
+            sensor_warming=self._sensors.is_warming("sensor", now_s),
             is_shallow=guidance.guard.is_backing_out,
             must_go_back=guidance.guard.must_go_back,
             is_blind=guidance.guard.is_blind,
         )
+
+    def _ailing(self, is_well: Mapping[Role, bool], now_s: float) -> frozenset[Role]:
+        answering = (role for role in is_well if is_well[role] or self._sensors.has_lost_bottom(role, now_s))
+        return frozenset(self._drivers) - {self._port_of[role] for role in answering}
 
     def _watch_depth(self, mode: Mode, link: Action | None, now_s: float) -> None:
         if self._safety.min_depth_m is None:
@@ -320,7 +332,14 @@ class Agent:
         return "carry on" if action == "return home" and is_early else action
 
     def _note(self, port: Role, reading: Reading, now_s: float, actions: Actions) -> None:
-        if isinstance(reading, Measurement):
+        if isinstance(reading, Travel):
+            self._localiser.note(reading, now_s)
+        elif isinstance(reading, (Fix, Course, Heading, FixQuality, Utc, LocalFix)):
+            if port == self._port_of["position"] or (
+                isinstance(reading, Heading) and not self._has_own_north
+            ):
+                self._localiser.note(reading, now_s)
+        elif isinstance(reading, Measurement):
             if self._sensors.take(port, reading, now_s) and self._is_sampling and now_s >= self._sample_due_s:
                 # On the beat while driving; after a halt, a full period from now.
                 late = now_s - self._sample_due_s > self._sample_every_s
@@ -333,19 +352,14 @@ class Agent:
             self._sensors.note_no_bottom(port, reading, now_s)
         elif isinstance(reading, Notice):
             self._note_words(f"{'the drive' if port == 'drive' else port} says: {reading.words}", now_s)
-        elif isinstance(reading, Travel):
-            self._localiser.note(reading, now_s)
         elif isinstance(reading, Battery):
             self._battery_v = reading.volts
         elif isinstance(reading, Trouble):
             self._troubles[port] = reading.words
         elif isinstance(reading, Restarted):
             self._sensors.cool(port)
-        elif isinstance(reading, Takeover):
-            if port == "drive":
-                self._note_takeover(reading, now_s)
-        elif port == self._port_of["position"] or (isinstance(reading, Heading) and not self._has_own_north):
-            self._localiser.note(reading, now_s)
+        elif isinstance(reading, Takeover) and port == "drive":
+            self._note_takeover(reading, now_s)
 
     def _note_words(self, words: str, now_s: float) -> None:
         """They lapse together, or the station would log those that remain as news."""
@@ -380,7 +394,7 @@ class Agent:
         """Of a jump that a hold has forgiven, or else of the further sensors, and what devices have said."""
         if self._had_jump and not self._is_powered:
             return "its position had jumped, and Start will trust it: first compare the map with the water"
-        doings = dict.fromkeys(self._sensors.warming(now_s), "is warming up")
+        doings = {role: "is warming up" for role in heard if self._sensors.is_warming(role, now_s)}
         for role in heard:
             if not heard[role] and now_s > _SENSOR_WAKING_S:
                 trouble = self._why_silent(role, now_s)

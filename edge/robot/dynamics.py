@@ -9,6 +9,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from msgspec import Struct
+from msgspec.structs import replace
+
 from edge.drivers.base import DriveDevice
 from edge.geo.vehicle import Vehicle
 from edge.mission.robot import Robot
@@ -29,7 +32,7 @@ class Motion(NamedTuple):
     turn_rad_s: float  # anticlockwise
 
 
-class Command(NamedTuple):
+class Command(Struct, frozen=True):
     """What a drive is told."""
 
     speed_m_s: float
@@ -50,7 +53,7 @@ class Parameter(NamedTuple):
     is_scale: bool = True
 
 
-class Handling(NamedTuple):
+class Handling(Struct, frozen=True):
     """The vehicle's manoeuvring limits, which guidance may count on."""
 
     turn_rad_s: float
@@ -94,7 +97,7 @@ class Model(ABC):
     def step(
         self, motion: Values, command: Command, drift_m_s: float, values: Values, step_s: float
     ) -> Values:
-        """The motion a step later. `drift_m_s` is the current's part along the bow."""
+        """The motion a step later. Only an autopilot heeds `drift_m_s`, the current along the bow."""
 
     @abstractmethod
     def command(
@@ -149,7 +152,7 @@ class Wheels(Model):
         return (
             WHEELED
             if self._is_regulated
-            else WHEELED._replace(top_speed_m_s=0.75 * values[0] * self.full_m_s)
+            else replace(WHEELED, top_speed_m_s=0.75 * values[0] * self.full_m_s)
         )
 
 
@@ -185,7 +188,7 @@ class Car(Model):
         return Command(surge_m_s / speed_gain, _steering(turn_rad_s, surge_m_s, radius_m, trim))
 
     def handling(self, values: Values) -> Handling:
-        return WHEELED._replace(top_speed_m_s=values[0] * self.full_m_s, turn_radius_m=values[2])
+        return replace(WHEELED, top_speed_m_s=values[0] * self.full_m_s, turn_radius_m=values[2])
 
 
 class Hull(Model):
@@ -389,7 +392,7 @@ def least_m_s(drive: DriveDevice) -> float:
 
 
 def clip(value: float, most: float) -> float:
-    return min(max(value, -most), most)
+    return most if value > most else -most if value < -most else value
 
 
 def _steering(turn_rad_s: float, speed_m_s: float, radius_m: float, trim: float) -> float:

@@ -65,6 +65,8 @@ class RouteFollower:
         distance_m = max(self._place_on_leg(position)[0], 0.0) - handling.lag_s * speed_m_s
         along_rad, limit2 = bearing(self.points[0], self.points[1]), self._cruise_m_s**2
         for start, end in pairwise(self.points[1:]):
+            if 2 * handling.braking_m_s2 * distance_m >= limit2:  # it could even stop before this corner
+                break
             turn_rad = math.remainder(bearing(start, end) - along_rad, math.tau)
             corner_m_s = self.turning_m_s(0.5 * turn_rad if handling.glides else turn_rad, handling)
             limit2 = min(limit2, corner_m_s**2 + 2 * handling.braking_m_s2 * max(distance_m, 0))

@@ -25,6 +25,7 @@ class Geofence:
 
     def __init__(self, area: Area, margin_m: float, sight_m: float) -> None:
         self.is_outside = False
+        self.is_in_sight = False  # else no line meets it
         self.way_in: Point | None = None  # while it is outside
         self._region, self._charted = area.region(), area.zones()
         self._margin_m, self._sight_m = margin_m, sight_m
@@ -45,6 +46,7 @@ class Geofence:
             self._picked_at = position
             apart_m = _distances(self._edges, np.array([position]))[0]
             self._near = self._edges[apart_m < self._sight_m + _ROAM_M].tolist()
+            self.is_in_sight = bool(self._near)
         if self.is_outside or math.dist(position, self._checked_at) >= self._clearance_m:
             self._checked_at, point = position, np.array([position])
             self._clearance_m = float(_distances(self._edges, point).min())

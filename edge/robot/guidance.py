@@ -64,15 +64,15 @@ class Guidance:
         )
 
     def advance(self, position: Point) -> None:
-        self.follower.advance(position, math.hypot(*self._pose.velocity_m_s), self._pose.handling)
+        self.follower.advance(position, self._pose.ground_m_s, self._pose.handling)
 
     def look_ahead(self) -> None:
         """Once barred, it needs more room to go on, or the receiver's wander would start and stop it."""
         pose, follower = self._pose, self.follower
-        if (position := pose.position) is None or not follower.has_leg:
+        if (position := pose.position) is None or not (self.fence.is_in_sight and follower.has_leg):
             self.is_barred = False
             return
-        course_rad = follower.course_rad(position, math.hypot(*pose.velocity_m_s), pose.handling)
+        course_rad = follower.course_rad(position, pose.ground_m_s, pose.handling)
         needed_m = (
             SHORT_OF_FENCE * self._margin_m
             + _BARRED_M
@@ -135,7 +135,7 @@ class Guidance:
             return None
         if place and math.dist(position, place) < max(self._margin_m, self._hold_radius_m):
             return steering.stem(place)
-        speed_m_s, handling = math.hypot(*pose.velocity_m_s), pose.handling
+        speed_m_s, handling = pose.ground_m_s, pose.handling
         return steering.follow(
             guide.course_rad(position, speed_m_s, handling),
             min(guide.speed_m_s(position, speed_m_s, handling), steering.limit_m_s),

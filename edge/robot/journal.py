@@ -218,11 +218,13 @@ class Journal:
     def remember(self, record: Progress | LastFix) -> None:
         """A power cut leaves the old record or the new."""
         fields = {key: value for key, value in asdict(record).items() if key not in ("samples", "last_fix")}
-        name = _FIX_NAME if isinstance(record, LastFix) else _PROGRESS_NAME
-        with replacing(self._folder / name, self._durable) as draft:
-            draft.write_bytes(msgspec.json.encode(fields))
-            if not self._durable:  # ext4 waits for the disk when a file takes another's place
-                (self._folder / name).unlink(missing_ok=True)
+        path = self._folder / (_FIX_NAME if isinstance(record, LastFix) else _PROGRESS_NAME)
+        if self._durable or not path.exists():
+            with replacing(path, self._durable) as draft:
+                draft.write_bytes(msgspec.json.encode(fields))
+            return
+        with path.open("r+b", buffering=0) as file:  # a new file every few seconds would slow a rehearsal
+            file.truncate(file.write(msgspec.json.encode(fields)))
 
     def recall_fix(self) -> LastFix | None:
         path = self._folder / _FIX_NAME

@@ -4,12 +4,13 @@ The receiver's velocity is R(yaw) [u, v] + current + gust, and a compass reads y
 """
 
 import math
+from operator import mul
 from struct import Struct
 
 import numpy as np
 
 from edge.robot.dynamics import Command, Model, Motion, Values, clip
-from edge.util.arrays import Point
+from edge.util.arrays import Floats, Point
 
 _YAW, _SURGE, _SWAY, _TURN, _EAST, _NORTH, _GUST_EAST, _GUST_NORTH, _COMPASS, _PARAMETERS = range(10)
 _GUST_S, _GUST_M_S = 12.0, 0.12  # correlation time, and standard deviation
@@ -25,6 +26,12 @@ _MOST_SDS = 3.0  # for a parameter from its first guess, and for a reading from 
 _CHANGE_SDS, _CHANGE_M_S = 1.2, 0.08  # a mean error that tells of a new current, and the doubt that each adds
 _NUDGE = 1e-4
 _SYMMETRY_STEPS = 16
+_SLOPES = Struct(f"{_PARAMETERS}d")  # of a reading, by each state but the parameters
+
+
+def _cells(array: Floats) -> "memoryview[float]":
+    """The same memory, as plain floats. At this size, each call of NumPy costs more than its arithmetic."""
+    return array.data.cast("B").cast("d")
 
 
 class MotionFilter:
@@ -39,10 +46,13 @@ class MotionFilter:
         # The velocity's recent squared error in standard deviations: about 1 if all is well.
         self.surprise = 0.0
         size = _PARAMETERS + len(model.parameters)
-        # Plain floats: at this size, each call of NumPy costs more than its arithmetic.
-        self._state = [0.0] * size  # each parameter in its first spreads from its first guess
+        # The state lies above its covariance, so that one product corrects both.
+        self._moments = np.zeros((1 + size, size))
+        self._state = _cells(self._moments[0])  # each parameter in its first spreads from its first guess
+        self._covariance = self._moments[1:]
+        self._variances = _cells(self._covariance)[:: size + 1]
         spreads = [math.pi, 0.05, 0.01, 0.02, *[0.4 * gusts] * 2, *[gusts * _GUST_M_S] * 2, _COMPASS_RAD]
-        self._covariance = np.diag(np.square([*spreads, *[1.0] * len(model.parameters)]))
+        np.fill_diagonal(self._covariance, np.square([*spreads, *[1.0] * len(model.parameters)]))
         gust_m_s = gusts * _GUST_M_S * math.sqrt(2.0 / _GUST_S)
         walks = [
             _YAW_RAD,
@@ -54,13 +64,20 @@ class MotionFilter:
             gust_m_s,
             1e-3,
         ]
-        self._walks = np.square([*walks, *[_WEAR] * len(model.parameters)])
-        self._idle_walks = self._walks.copy()
-        self._idle_walks[[_SURGE, _TURN]] *= 0.05
-        self._idle_walks[_PARAMETERS:] = 0.0
-        self._variances = self._covariance.reshape(-1)[:: size + 1]  # a view of the diagonal
+        self._walks = [walk**2 for walk in (*walks, *[_WEAR] * len(model.parameters))]
+        self._idle_walks = self._walks[:_PARAMETERS]  # nothing wears
+        self._idle_walks[_SURGE] *= 0.05
+        self._idle_walks[_TURN] *= 0.05
         self._jacobian = np.eye(size)
-        self._motion_rows = Struct(f"{_EAST * size}d")  # of yaw, surge, sway and turn rate, which come first
+        self._jacobian_rows = [_cells(row) for row in self._jacobian]
+        self._motion_and_parameters = (_SURGE, _SWAY, _TURN, *range(_PARAMETERS, size))
+        self._priors = [
+            (*prior, math.log(prior.spread) if prior.is_scale else 0.0) for prior in model.parameters
+        ]
+        # Of the reading in hand. Its innovation is minus its error, above its covariance with the state.
+        self._slopes, self._innovation = np.zeros(size), np.zeros((1 + size, 1))
+        self._with_state = self._innovation[1:, 0]
+        self._slope_cells, self._innovation_cells = _cells(self._slopes), _cells(self._innovation)
         self._rates = (0.0, 0.0)  # of surge and turn rate, in the last step
         self._lasting_sds, self._change_m_s = 0.0, gusts * _CHANGE_M_S
         self._is_throttled, self._steps = False, 0
@@ -72,27 +89,27 @@ class MotionFilter:
 
     @property
     def yaw_sd_rad(self) -> float:
-        return math.sqrt(self._covariance[_YAW, _YAW])
+        return math.sqrt(self._variances[_YAW])
 
     @property
     def motion(self) -> Motion:
-        return Motion(*self._state[_SURGE:_EAST])
+        state = self._state
+        return Motion(state[_SURGE], state[_SWAY], state[_TURN])
 
     @property
     def drift_m_s(self) -> Point:
         """With the present gust."""
-        east, north, gust_east, gust_north = self._state[_EAST:_COMPASS]
-        return east + gust_east, north + gust_north
+        state = self._state
+        return state[_EAST] + state[_GUST_EAST], state[_NORTH] + state[_GUST_NORTH]
 
     def settle(self) -> None:
         """After a step's readings: keep the model's parameters within bounds, and work out their `values`."""
-        all_sds = self._state[_PARAMETERS:]
-        if max(map(abs, all_sds)) > _MOST_SDS:
-            self._state[_PARAMETERS:] = all_sds = [clip(sds, _MOST_SDS) for sds in all_sds]
-        self.values = [
-            guess * spread**sds if is_scale else guess + spread * sds
-            for (guess, spread, is_scale), sds in zip(self.model.parameters, all_sds, strict=True)
-        ]
+        state = self._state
+        self.values: list[float] = []
+        for index, (guess, spread, is_scale, _) in enumerate(self._priors, _PARAMETERS):
+            if abs(sds := state[index]) > _MOST_SDS:
+                state[index] = sds = clip(sds, _MOST_SDS)
+            self.values.append(guess * spread**sds if is_scale else guess + spread * sds)
 
     def set_yaw(self, yaw_rad: float, sd_rad: float) -> None:
         self._covariance[_YAW, :] = self._covariance[:, _YAW] = 0.0
@@ -100,77 +117,76 @@ class MotionFilter:
 
     def doubt_drift(self, sd_m_s: float) -> None:
         for index in (_EAST, _NORTH):
-            self._covariance[index, index] += sd_m_s**2
+            self._variances[index] += sd_m_s**2
 
     def predict(self, command: Command, step_s: float, is_piloted: bool) -> None:
         state, kept = self._state, 1.0 - step_s / _GUST_S
-        yaw_rad, surge_m_s, _, turn_rad_s = state[:_EAST]
-        after = self._linearise(command, step_s)
-        jacobian, covariance = self._jacobian, self._covariance
-        jacobian[_GUST_EAST, _GUST_EAST] = jacobian[_GUST_NORTH, _GUST_NORTH] = kept
-        state[:_EAST] = yaw_rad + 0.5 * step_s * (turn_rad_s + after[2]), *after
-        state[_GUST_EAST:_COMPASS] = kept * state[_GUST_EAST], kept * state[_GUST_NORTH]
+        surge_m_s, turn_rad_s = state[_SURGE], state[_TURN]
+        state[_SURGE], state[_SWAY], state[_TURN] = after = self._linearise(command, step_s)
+        state[_YAW] += 0.5 * step_s * (turn_rad_s + after[2])
+        for gust in (_GUST_EAST, _GUST_NORTH):
+            state[gust] *= kept
+            self._jacobian_rows[gust][gust] = kept
         self._rates = (after[0] - surge_m_s) / step_s, (after[2] - turn_rad_s) / step_s
         # An autopilot hides a current along the bow by its throttle, so errors in speed say nothing of one.
         self._is_throttled = self.model.is_autopilot and bool(command.speed_m_s)
         is_driven = abs(command.speed_m_s) + abs(command.turn) > 1e-3
-        walks = (self._walks if is_driven else self._idle_walks) * step_s
-        surge_walk = (_MODEL_ERROR * self._rates[0]) ** 2 + is_piloted + self._is_throttled * _THROTTLE_M_S**2
-        walks[_SURGE] += surge_walk * step_s
-        walks[_TURN] += ((_MODEL_ERROR * self._rates[1]) ** 2 + is_piloted) * step_s
+        jacobian, covariance, variances = self._jacobian, self._covariance, self._variances
         jacobian.dot(covariance).dot(jacobian.T, out=covariance)
-        self._variances += walks
+        for index, walk in enumerate(self._walks if is_driven else self._idle_walks):
+            variances[index] += walk * step_s
+        surge_walk = (_MODEL_ERROR * self._rates[0]) ** 2 + is_piloted + self._is_throttled * _THROTTLE_M_S**2
+        variances[_SURGE] += surge_walk * step_s
+        variances[_TURN] += ((_MODEL_ERROR * self._rates[1]) ** 2 + is_piloted) * step_s
         self._steps += 1
         if not self._steps % _SYMMETRY_STEPS:  # or rounding would add up over a day
             covariance[:] = 0.5 * (covariance + covariance.T)
 
     def _linearise(self, command: Command, step_s: float) -> Values:
         """The motion a step later. Its Jacobian is by finite differences, so a model need not give one."""
-        step, values = self.model.step, list(self.values)
-        yaw_rad, *motion = self._state[:_EAST]
-        (east, north), cosine, sine = self.drift_m_s, math.cos(yaw_rad), math.sin(yaw_rad)
-        along_m_s = east * cosine + north * sine
+        step, values, state = self.model.step, list(self.values), self._state
+        motion, along_m_s = [state[_SURGE], state[_SWAY], state[_TURN]], 0.0
+        if self.model.is_autopilot:
+            (east, north), cosine, sine = self.drift_m_s, math.cos(state[_YAW]), math.sin(state[_YAW])
+            along_m_s = east * cosine + north * sine
         after = u, v, r = step(motion, command, along_m_s, values, step_s)
         nudged = []
         for index, before in enumerate(motion):
             motion[index] += _NUDGE
             nudged.append(step(motion, command, along_m_s, values, step_s))
             motion[index] = before
-        for index, (_, spread, is_scale) in enumerate(self.model.parameters):
+        for index, (_, spread, is_scale, log_spread) in enumerate(self._priors):
             before = values[index]
-            values[index] += _NUDGE * (before * math.log(spread) if is_scale else spread)
+            values[index] += _NUDGE * (before * log_spread if is_scale else spread)
             nudged.append(step(motion, command, along_m_s, values, step_s))
             values[index] = before
-        surge, sway, turn, yaw = [0.0], [0.0], [0.0], [1.0]
-        for new_u, new_v, new_r in nudged:
-            surge.append((new_u - u) / _NUDGE)
-            sway.append((new_v - v) / _NUDGE)
-            turn.append(slope := (new_r - r) / _NUDGE)
-            yaw.append(0.5 * step_s * slope)
+        yaw, surge, sway, turn = self._jacobian_rows[:_EAST]
+        for index, (new_u, new_v, new_r) in zip(self._motion_and_parameters, nudged, strict=True):
+            surge[index], sway[index] = (new_u - u) / _NUDGE, (new_v - v) / _NUDGE
+            turn[index] = slope = (new_r - r) / _NUDGE
+            yaw[index] = 0.5 * step_s * slope
         yaw[_TURN] += 0.5 * step_s
-        by_drift = (step(motion, command, along_m_s + _NUDGE, values, step_s)[0] - u) / _NUDGE
-        surge[_EAST:_EAST] = *(by_drift * cosine, by_drift * sine) * 2, 0.0  # the current, gust and compass
-        sway[_EAST:_EAST] = turn[_EAST:_EAST] = yaw[_EAST:_EAST] = (0.0,) * (_PARAMETERS - _EAST)
-        self._motion_rows.pack_into(self._jacobian.data, 0, *yaw, *surge, *sway, *turn)
+        if self.model.is_autopilot:
+            slope = (step(motion, command, along_m_s + _NUDGE, values, step_s)[0] - u) / _NUDGE
+            surge[_EAST] = surge[_GUST_EAST] = slope * cosine
+            surge[_NORTH] = surge[_GUST_NORTH] = slope * sine
         return after
 
     def observe_velocity(self, velocity_m_s: Point, sd_m_s: float, age_s: float) -> None:
         """Over the ground, along the bow and across it."""
         squares = 0.0
         for is_across in (False, True):
-            yaw_rad, u, v, r = self._state[:_EAST]
+            yaw_rad, u, v, r = self._state[:_EAST].tolist()
             axis_rad = yaw_rad - r * age_s + is_across * 0.5 * math.pi
             (east, north), cosine, sine = self.drift_m_s, math.cos(axis_rad), math.sin(axis_rad)
             measured_m_s = (velocity_m_s[0] - east) * cosine + (velocity_m_s[1] - north) * sine
-            row = np.zeros(len(self._state))
-            row[_EAST:_COMPASS] = cosine, sine, cosine, sine
             if is_across:
-                row[_YAW], row[_SWAY], row[_TURN] = u, 1.0, -u * age_s
+                slopes = u, 0.0, 1.0, -u * age_s, cosine, sine, cosine, sine, 0.0
                 error_m_s, late_m_s = measured_m_s - v, u * r * _TIMING_S
             else:
-                row[_YAW], row[_SURGE] = -v, 1.0
+                slopes = -v, 1.0, 0.0, 0.0, cosine, sine, cosine, sine, 0.0
                 error_m_s, late_m_s = measured_m_s - u + self._rates[0] * age_s, self._rates[0] * _TIMING_S
-            squares += self._update(row, error_m_s, sd_m_s**2 + late_m_s**2, is_evidence=True)
+            squares += self._update(slopes, error_m_s, sd_m_s**2 + late_m_s**2, is_evidence=True)
             if not (is_across or self._is_throttled):
                 self._follow_change(error_m_s / sd_m_s, cosine, sine)
         self.surprise += 0.1 * (0.5 * squares - self.surprise)
@@ -178,32 +194,35 @@ class MotionFilter:
     def observe_drift(self, velocity_m_s: Point, sd_m_s: float) -> None:
         """The velocity of a vehicle that lies still in the water, whichever way it points."""
         for axis in (0, 1):
-            row = np.zeros(len(self._state))
-            row[_EAST + axis] = row[_GUST_EAST + axis] = 1.0
-            self._update(row, velocity_m_s[axis] - self.drift_m_s[axis], sd_m_s**2)
+            slopes = [0.0] * _PARAMETERS
+            slopes[_EAST + axis] = slopes[_GUST_EAST + axis] = 1.0
+            self._update(slopes, velocity_m_s[axis] - self.drift_m_s[axis], sd_m_s**2)
 
     def observe_heading(self, yaw_rad: float, age_s: float) -> None:
         state = self._state
-        r, row = state[_TURN], np.zeros(len(state))
+        r, slopes = state[_TURN], [0.0] * _PARAMETERS
         error_rad = math.remainder(yaw_rad - state[_YAW] + r * age_s - state[_COMPASS], math.tau)
         if abs(error_rad) > 0.6:  # it was turned by hand, or the model is far out: the compass is right
             self.set_yaw(self.yaw_rad + error_rad, _COMPASS_RAD)
             return
-        row[_YAW], row[_TURN], row[_COMPASS] = 1.0, -age_s, 1.0
-        self._update(row, error_rad, _HEADING_RAD**2 + (r * _TIMING_S) ** 2, is_evidence=True)
+        slopes[_YAW], slopes[_TURN], slopes[_COMPASS] = 1.0, -age_s, 1.0
+        self._update(slopes, error_rad, _HEADING_RAD**2 + (r * _TIMING_S) ** 2, is_evidence=True)
 
     def observe_wheels(self, speed_m_s: float, turn_rad_s: float | None, age_s: float) -> None:
         """A car's one encoder tells nothing of its turning."""
-        readings = (_SURGE, speed_m_s, _ENCODER_M_S, 0.0), (_TURN, turn_rad_s, _ENCODER_RAD_S, _SLIP)
-        for (index, value, sd, slip), rate in zip(readings, self._rates, strict=True):
-            if value is not None:
-                variance = sd**2 + (slip * value) ** 2 + (0.5 * rate * _TIMING_S) ** 2
-                error = value - self._state[index] + rate * age_s
-                # Wheels that stall or slip stray from any model, so they are followed, not smoothed over.
-                if (excess := 0.25 * error**2 - variance) > 0.0:
-                    self._variances[index] += excess
-                column = self._covariance[index].copy()
-                self._correct(column, error, column.item(index) + variance)
+        self._observe_rolling(_SURGE, speed_m_s, _ENCODER_M_S**2, self._rates[0], age_s)
+        if turn_rad_s is not None:
+            variance = _ENCODER_RAD_S**2 + (_SLIP * turn_rad_s) ** 2
+            self._observe_rolling(_TURN, turn_rad_s, variance, self._rates[1], age_s)
+
+    def _observe_rolling(self, index: int, value: float, variance: float, rate: float, age_s: float) -> None:
+        variance += (0.5 * rate * _TIMING_S) ** 2
+        error = value - self._state[index] + rate * age_s
+        # Wheels that stall or slip stray from any model, so they are followed, not smoothed over.
+        if (excess := 0.25 * error**2 - variance) > 0.0:
+            self._variances[index] += excess
+        self._with_state[:] = self._covariance[index]
+        self._correct(error, self._variances[index] + variance)
 
     def _follow_change(self, error_sds: float, cosine: float, sine: float) -> None:
         """A lasting error along the bow is a new current, as at a river's mouth. No heading explains it."""
@@ -212,19 +231,21 @@ class MotionFilter:
             along = np.array([[cosine, sine]])
             self._covariance[_EAST:_GUST_EAST, _EAST:_GUST_EAST] += self._change_m_s**2 * along.T.dot(along)
 
-    def _update(self, row: np.ndarray, error: float, variance: float, is_evidence: bool = False) -> float:
+    def _update(self, slopes: Values, error: float, variance: float, is_evidence: bool = False) -> float:
         """One scalar reading. Returns its squared error in standard deviations. Outliers count for less."""
-        column = self._covariance.dot(row)
-        expected = float(row.dot(column)) + variance
-        square = self._correct(column, error, expected)
+        _SLOPES.pack_into(self._slope_cells, 0, *slopes)
+        self._covariance.dot(self._slopes, out=self._with_state)
+        expected = sum(map(mul, slopes, self._innovation_cells[1:]), variance)
+        square = self._correct(error, expected)
         if is_evidence:
             self.log_likelihood -= 0.5 * math.log(expected) + 3.0 * math.log1p(square / 5.0)  # Student's t
         return square
 
-    def _correct(self, column: np.ndarray, error: float, expected: float) -> float:
-        """`column` is the state's covariance with the reading, and `expected` the variance of its error."""
+    def _correct(self, error: float, expected: float) -> float:
+        """For the reading in hand. `expected` is the variance of its error."""
         square = error * error / expected
-        gain = column * (1.0 / (expected * max(math.sqrt(square) / _MOST_SDS, 1.0)))
-        self._state = [old + share * error for old, share in zip(self._state, gain.tolist(), strict=True)]
-        self._covariance -= gain[:, None].dot(column[None])
+        if square > _MOST_SDS**2:
+            expected *= math.sqrt(square) / _MOST_SDS
+        self._innovation_cells[0] = -error
+        self._moments -= self._innovation.dot((self._with_state / expected)[None])
         return square

@@ -70,7 +70,10 @@ class Localiser:
             self.pose.find_heading(math.radians(90.0 - self._odometry.heading_deg), 0.0)
 
     def note(self, reading: Reading, now_s: float) -> None:
-        if isinstance(reading, Fix) and self._frame is not None:
+        if isinstance(reading, Travel):
+            self.pose.note(reading, now_s)
+            self.stall.roll(reading)
+        elif isinstance(reading, Fix) and self._frame is not None:
             self._note_fix(self._frame.to_local(reading.lat, reading.lon), now_s)
         elif isinstance(reading, LocalFix):
             if now_s - self._local_fix_s >= _LOCAL_GAP_S and math.isfinite(sum(reading)):
@@ -82,9 +85,6 @@ class Localiser:
             if self._utc and self._utc.unix_s < reading.unix_s < _LATEST_UTC_S:
                 self._boot_utc_s = reading.unix_s - now_s
             self._utc = reading
-        elif isinstance(reading, Travel):
-            self.pose.note(reading, now_s)
-            self.stall.roll(reading)
         elif isinstance(reading, Heading) or (
             isinstance(reading, Course) and not self._is_stale(reading, now_s)
         ):
@@ -93,7 +93,7 @@ class Localiser:
     def advance(self, now_s: float) -> float:
         """One control period. Returns its length."""
         step_s = self.pose.advance(now_s, self.is_piloted)
-        self._fixes.roll(min(abs(self.pose.motion.surge_m_s), math.hypot(*self.pose.velocity_m_s)) * step_s)
+        self._fixes.roll(min(abs(self.pose.motion.surge_m_s), self.pose.ground_m_s) * step_s)
         return step_s
 
     def _is_stale(self, course: Course, now_s: float) -> bool:

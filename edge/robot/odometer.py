@@ -26,7 +26,7 @@ class Odometer:
         speed_m_s *= speed_m_s > _NOISE_M_S
         self.water_m += speed_m_s * step_s
         if not is_on_route or position is None:  # running on, or keeping its place; drifting does not count
-            self.ground_m += min(speed_m_s, math.hypot(*pose.velocity_m_s)) * step_s
+            self.ground_m += min(speed_m_s, pose.ground_m_s) * step_s
             self._milestone = position
             return
         # In strides, because the sum of every small step would count the receiver's jitter as travel.

@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from edge.drivers.base import Course, Heading, Travel
 from edge.mission.robot import Robot
@@ -24,7 +25,7 @@ _LOST_RAD, _LOST_SURPRISE = 0.9, 12.0
 _SWITCH_LEAD, _SURE_LEAD, _FINAL_LEAD = 6.0, 20.0, 150.0  # of one model's log-likelihood over the other's
 
 
-class Velocity(NamedTuple):
+class Velocity(Struct, frozen=True):
     """A measured velocity over the ground."""
 
     east_m_s: float
@@ -42,6 +43,7 @@ class PoseEstimator:
         self.position: Point | None = None
         self.yaw_rad: float | None = None  # anticlockwise from east
         self.motion = Motion(0.0, 0.0, 0.0)  # through the water
+        self.ground_m_s = 0.0  # its speed over the ground
         self.drift_m_s: Point = (0.0, 0.0)
         self.mean_drift_m_s: Point = (0.0, 0.0)
         self.velocities: deque[Velocity] = deque(maxlen=16)
@@ -56,10 +58,6 @@ class PoseEstimator:
         self._fix_s = self._heading_s = self._course_s = -math.inf
         self._stepped_s = 0.0
         self._begin()
-
-    @property
-    def model(self) -> Model:
-        return self._filters[0].model
 
     @property
     def firm_m_s(self) -> float:
@@ -148,10 +146,15 @@ class PoseEstimator:
             one.settle()
         self._choose()
         self._publish(step_s)
+        east_m_s, north_m_s = self.velocity_m_s
+        self.ground_m_s = math.hypot(east_m_s, north_m_s)
+        if self._has_receiver and self.position is not None:
+            self.position = self.position[0] + east_m_s * step_s, self.position[1] + north_m_s * step_s
         return step_s
 
     def _begin(self) -> None:
         self._filters = [MotionFilter(model, self._gusts) for model in self._models]
+        self.model: Model = self._filters[0].model  # the likeliest
         self._values = self._filters[0].values
         self.handling: Handling = self.model.handling(self._values)
 
@@ -207,7 +210,7 @@ class PoseEstimator:
 
     def _publish(self, step_s: float) -> None:
         best = self._filters[0]
-        self.motion, self._values = best.motion, best.values
+        self.model, self.motion, self._values = best.model, best.motion, best.values
         self.handling = self.model.handling(self._values)
         if not self._has_receiver:
             return
@@ -222,9 +225,6 @@ class PoseEstimator:
             mean_east + share * (east - mean_east),
             mean_north + share * (north - mean_north),
         )
-        if self.position is not None:
-            (x, y), (east, north) = self.position, self.velocity_m_s
-            self.position = x + east * step_s, y + north * step_s
 
     def _count(self, travel: Travel) -> None:
         """With no receiver, the encoders are all there is, and are summed exactly."""

@@ -33,6 +33,7 @@ class RestartWatch(FixWatch):
         self._run_on_s = _run_on_s(mission, robot)
         self._pending = self._kept = last
         self._kept_s = -math.inf
+        self._has_news = True  # a fix, an order or a pilot, since a record was last asked for
         self._believed: tuple[Point, Point, float] | None = None  # the place, its jump, and when
         self._frozen: Point | None = None
         self._order: Order | None = None
@@ -57,6 +58,7 @@ class RestartWatch(FixWatch):
         self._linked_s = min(self._linked_s, now_s)
 
     def note_order(self, order: Order, now_s: float) -> None:
+        self._has_news = True
         if self._order and order.run != self._order.run:
             self._believed = None
         self._order, self._boot_time_s = order, order.time_s - now_s
@@ -68,9 +70,10 @@ class RestartWatch(FixWatch):
 
     def note_pilot(self) -> None:
         """Nothing tells where a pilot steers. What is pending stays, as a failsafe looks like a pilot."""
-        self._believed = None
+        self._believed, self._has_news = None, True
 
     def admit(self, fix: Point, expected: Point | None, may_be_carried: bool, now_s: float) -> Point | None:
+        self._has_news = True
         if (last := self._pending) and fix == last.frozen:
             return None
         if last and self._first is None and not super().has_fix(now_s):
@@ -96,7 +99,9 @@ class RestartWatch(FixWatch):
 
     def take_record(self) -> LastFix | None:
         """What the SD card should hold from now on, if that is news. A record of run 0 holds nothing."""
-        kept = self._kept or LastFix()
+        if not self._has_news:
+            return None
+        kept, self._has_news = self._kept or LastFix(), False
         if self._believed is None or self._order is None:
             if self._pending or not kept.run:
                 return None

@@ -1,7 +1,6 @@
 """A robot's sensors: which readings are to be believed, and which go with the next sample."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from edge.drivers.base import Measurement, NoBottom, SensorDevice
@@ -112,7 +111,6 @@ class Sensors:
         """For each section, whether its main quantity still comes."""
         return {role: gauge.is_heard(now_s) for role, gauge in self._mains.items()}
 
-    def warming(self, now_s: float) -> Iterator[Role]:
-        for role, gauge in self._mains.items():
-            if gauge.channel.warm_up_s and now_s < gauge.warm_s and gauge.is_heard(now_s):
-                yield role
+    def is_warming(self, role: Role, now_s: float) -> bool:
+        gauge = self._mains[role]
+        return bool(gauge.channel.warm_up_s) and now_s < gauge.warm_s and gauge.is_heard(now_s)

@@ -182,11 +182,9 @@ class StallWatch:
         is_set_back = means_to_move and made_m_s < _NO_WAY_M_S and abs(demand.error_rad) < _ASKEW_RAD
         self._no_way_s = min(max(self._no_way_s + (step_s if is_set_back else -step_s), 0.0), 1.5 * _NO_WAY_S)
         (left, right), swing_m_s = self._wheels, self._half_track_m * command.turn
-        for wheel, wanted_m_s in (
-            (left, command.speed_m_s - swing_m_s),
-            (right, command.speed_m_s + swing_m_s),
-        ):
-            wheel.wanted_m_s = wanted_m_s if abs(wanted_m_s) >= self._least_m_s else 0.0
+        left_m_s, right_m_s = command.speed_m_s - swing_m_s, command.speed_m_s + swing_m_s
+        left.wanted_m_s = left_m_s if abs(left_m_s) >= self._least_m_s else 0.0
+        right.wanted_m_s = right_m_s if abs(right_m_s) >= self._least_m_s else 0.0
         return command
 
     def judge(self, now_s: float, is_unmoved: bool) -> None:
@@ -210,9 +208,9 @@ class StallWatch:
             self._pose.forget()
 
     def _smoothed_m_s(self) -> complex:
-        for east_m_s, north_m_s, time_s in self._pose.velocities:
-            if time_s > self._velocity_s:
-                share = -math.expm1((self._velocity_s - time_s) / _SMOOTHING_S)
-                self._velocity_m_s += share * (complex(east_m_s, north_m_s) - self._velocity_m_s)
-                self._velocity_s = time_s
+        for one in self._pose.velocities:
+            if one.time_s > self._velocity_s:
+                share = -math.expm1((self._velocity_s - one.time_s) / _SMOOTHING_S)
+                self._velocity_m_s += share * (complex(one.east_m_s, one.north_m_s) - self._velocity_m_s)
+                self._velocity_s = one.time_s
         return self._velocity_m_s

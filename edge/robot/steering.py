@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from edge.mission.schema import Mission
 from edge.mission.vehicles import PLAIN_RECEIVER_M
@@ -23,7 +24,7 @@ _MOST_CRAB_RAD = math.radians(50.0)
 _ARC_POINTS, _SLOWEST_SWING_M_S = 10, 0.5
 
 
-class Demand(NamedTuple):
+class Demand(Struct, frozen=True):
     """The speed through the water and the turn rate that guidance asks of the controller."""
 
     surge_m_s: float
@@ -137,7 +138,7 @@ class Steering:
             else:
                 self.rest()
             turn_rad_s = clip(turn_rad_s, 1.3 * max(abs(surge_m_s), 0.3) / handling.turn_radius_m)
-        if not self._fence.is_outside and surge_m_s:
+        if self._fence.is_in_sight and not self._fence.is_outside and surge_m_s:
             towards_rad = pose.yaw_rad + (math.pi if surge_m_s < 0.0 else 0.0)
             room_m = self._fence.run_m(pose.position, towards_rad) - self._short_m
             most_m_s = max(handling.speed_to_stop_in(room_m) - max(pose.drift_along(towards_rad), 0.0), 0.0)

@@ -5,13 +5,16 @@ The first row whose condition holds decides.
 
 from collections.abc import Callable
 from enum import Enum, auto
+from functools import cached_property, lru_cache
 from typing import NamedTuple
+
+from msgspec import Struct
 
 from edge.mission.schema import Action
 from edge.protocol.messages import Mode, State
 
 
-class Conditions(NamedTuple):
+class Conditions(Struct, frozen=True):
     """The inputs of the supervisor's table."""
 
     mode: Mode  # as last ordered; HOLD before any order, and STOP under a halt
@@ -40,7 +43,7 @@ class Conditions(NamedTuple):
 
     @property
     def is_powered(self) -> bool:
-        return self.is_ordered_on or self.keeps_place
+        return self.mode.moves or self.keeps_place
 
     @property
     def may_brake(self) -> bool:
@@ -59,7 +62,7 @@ class Wheels(Enum):
     STEER_IN = auto()
     BACK_OUT = auto()
 
-    @property
+    @cached_property
     def may_turn(self) -> bool:
         return self not in (Wheels.OFF, Wheels.HANDS_OFF)
 
@@ -124,6 +127,7 @@ TABLE = (
 # fmt: on
 
 
+@lru_cache(maxsize=64)  # conditions seldom change
 def decide(conditions: Conditions) -> Row:
     for row in TABLE:  # whose last always holds
         if row.holds(conditions):
@@ -140,9 +144,11 @@ class Latch:
 
     def words(self, row: Row, reason: str, is_under_way: bool) -> str:
         """`reason` is the fault, if any, that the orders give."""
-        cause = row.cause or reason
+        if not (cause := row.cause or reason):
+            self._first = ""
+            return ""
         # Before a start, devices wake in any order, and that is no story worth telling.
-        is_story = cause and is_under_way and not (cause == _WARMING and self._first == SENSOR_SILENT)
+        is_story = is_under_way and not (cause == _WARMING and self._first == SENSOR_SILENT)
         is_routine = cause == SHALLOW and not self._first
         self._first = (self._first or reason or cause) if is_story and not is_routine else ""
         now = f"{cause}: {row.remedy}" if row.remedy else cause

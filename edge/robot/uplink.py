@@ -77,6 +77,8 @@ class SampleUplink:
         if self._records and now_s >= self._remember_due_s:
             self._remember(now_s)
         self._fill_window(now_s)
+        if not self._window:
+            return []
         # With nobody listening, one sample is enough to find out when somebody is.
         most = 1 if now_s - self._unanswered_since_s > _NOBODY_S else None
         due = [one for one in islice(self._window.values(), most) if now_s - one.sent_s >= _REPEAT_S]

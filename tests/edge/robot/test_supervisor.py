@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 import shapely
+from msgspec.structs import replace
 
 from edge.mission.schema import Safety
 from edge.protocol.messages import Halt, Mode, State
@@ -47,13 +48,13 @@ def test_in_no_circumstances_do_wheels_turn_without_orders_motors_and_a_position
         if verdict.wheels is Wheels.FOLLOW:
             assert c.has_leg and c.is_ordered_on and not (c.is_outside or c.fence_ahead or c.link == "hold")
         if verdict.wheels.may_turn:
-            shallow, unsure = (decide(c._replace(**{flag: True})) for flag in ("is_shallow", "must_go_back"))
-            blind = decide(c._replace(is_blind=True))
+            shallow, unsure = (decide(replace(c, **{flag: True})) for flag in ("is_shallow", "must_go_back"))
+            blind = decide(replace(c, is_blind=True))
             used |= {shallow.holds, unsure.holds, blind.holds}
             assert shallow.wheels is unsure.wheels is Wheels.BACK_OUT
             assert blind.wheels is not Wheels.FOLLOW or blind.state is State.RETURNING
         else:
-            assert not decide(c._replace(is_shallow=True)).wheels.may_turn or (is_sound and c.is_powered)
+            assert not decide(replace(c, is_shallow=True)).wheels.may_turn or (is_sound and c.is_powered)
     assert len(used) == len(TABLE)
 
 
