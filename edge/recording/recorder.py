@@ -106,14 +106,13 @@ class Recorder(Tap):
         now_s: float,
         received: Mapping[Role, bytes],
         packets: Iterable[Packet],
-        *counts: Any,
-        **named_counts: Any,
+        link_refused: int = 0,
     ) -> Driven:
         notes = self._thread.notes = PassNotes()
         this = Pass(Loop.DRIVE, now_s, notes.decisions, dict(received), tuple(packets), self._calls)
         self._calls = ()
         try:
-            driven = drive(now_s, received, this.packets, *counts, **named_counts)
+            driven = drive(now_s, received, this.packets, link_refused)
             notes.decisions.writes = driven[0]
             return driven
         except Exception as error:
@@ -144,9 +143,10 @@ class Recorder(Tap):
                 self.flush()
 
     def _take(self, tapped: TappedMailbox) -> list[Any]:
+        if (notes := self._thread.notes) is None:
+            return tapped.take_all()
         with self._lock:
-            if (notes := self._thread.notes) is not None:
-                notes.takes.append((tapped, tapped.handed))
+            notes.takes += ((tapped, tapped.handed),)
             return tapped.take_all()
 
     def _end(self, this: Pass, notes: PassNotes) -> None:

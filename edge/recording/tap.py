@@ -30,17 +30,14 @@ class TappedMailbox:
         self.handed = 0
 
 
-class PassNotes:
+class PassNotes(msgspec.Struct):
     """What a tap has gathered of the current pass."""
 
-    __slots__ = ("answered", "decisions", "is_imposed", "puts", "takes")
-
-    def __init__(self) -> None:
-        self.decisions = Decisions()
-        self.puts: list[tuple[TappedMailbox, Any]] = []
-        self.takes: list[tuple[TappedMailbox, int]] = []  # with how many it had been handed by then
-        self.answered: tuple[bool, ...] = ()
-        self.is_imposed = False
+    decisions: Decisions = msgspec.field(default_factory=Decisions)
+    puts: tuple[tuple[TappedMailbox, Any], ...] = ()
+    takes: tuple[tuple[TappedMailbox, int], ...] = ()  # with how many it had been handed by then
+    answered: tuple[bool, ...] = ()
+    is_imposed: bool = False
 
 
 class _ThisThread(threading.local):
@@ -74,7 +71,7 @@ class Tap(Executor, ABC):
         if (notes := self._thread.notes) is None:
             tapped.put(item)
             return
-        notes.puts.append((tapped, item))
+        notes.puts += ((tapped, item),)
         if isinstance(order := item[0] if type(item) is tuple else item, Order):
             notes.decisions.orders += (msgspec.json.encode(order),)
 
