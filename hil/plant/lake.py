@@ -159,7 +159,8 @@ class Lake:
 
     def advance(self, now_s: float) -> None:
         """Move the vehicles on to this time, in steps small enough for their physics."""
-        while (step_s := min(now_s - self._now_s, _LONGEST_STEP_S)) > 1e-9:
+        while (left_s := now_s - self._now_s) > 1e-9:
+            step_s = left_s if left_s < _LONGEST_STEP_S else _LONGEST_STEP_S
             self._now_s += step_s
             self.sky.advance(step_s)
             if self.jetty is not None:
@@ -234,7 +235,8 @@ class Lake:
             if one.is_held or other.is_held:
                 continue
             apart_m = math.hypot(one.x_m - other.x_m, one.y_m - other.y_m)
-            self.least_separation_m = min(self.least_separation_m, apart_m)
+            if apart_m < self.least_separation_m:
+                self.least_separation_m = apart_m
             if apart_m < self._separation_m:
                 self._too_near.add(pair := (name, other_name))
                 miss = self._near_misses.get(pair, NearMiss(pair, 0, math.inf))

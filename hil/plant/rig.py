@@ -114,7 +114,9 @@ class Rig:
         """Take what the robot wrote to each port, and return what has reached it."""
         if written:
             self.write(written, now_s)
-        received = {port: emulator.exchange(b"", now_s) for port, emulator in self.emulators.items()}
+        received = {}
+        for port, emulator in self.emulators.items():
+            received[port] = emulator.exchange(b"", now_s)
         for port in self._mute:
             received[port] = b""
         return received

@@ -119,12 +119,13 @@ class Simulation:
     @property
     def is_over(self) -> bool:
         """The survey has finished, and every sample has arrived."""
+        if self.hub.coordinator.phase is not Phase.FINISHED:
+            return False
         backlog = sum(robot.uplink.backlog for robot in self.robots.values())
         is_awaited = self._joining or any(
             fault.kind in PROCESS_KINDS and fault.for_s is not None for fault in self.schedule.active
         )
-        is_finished = self.hub.coordinator.phase is Phase.FINISHED
-        return is_finished and not (backlog or is_awaited or self.crew.has_work(self.hub))
+        return not (backlog or is_awaited or self.crew.has_work(self.hub))
 
     def uptime_s(self, name: str) -> float:
         """A robot's own clock."""
@@ -177,9 +178,10 @@ class Simulation:
         if self._polls % _POLLS_PER_SAVE == 0:
             self.lake.save_track(self.store)
         for events, act in ((self._joining, self.boot), (self._leaving, self.kill)):
-            for name in [name for name, due_s in events.items() if due_s <= self.now_s]:
-                del events[name]
-                act(name)
+            for name, due_s in list(events.items()):
+                if due_s <= self.now_s:
+                    del events[name]
+                    act(name)
         for name, robot in self.robots.items():
             if name in self._frozen:
                 continue
@@ -294,12 +296,13 @@ class Simulation:
                     role: (waiting.get(role, b"") + data)[:_PORT_BYTES] for role, data in received.items()
                 }
                 continue
-            if waiting := self._waiting.pop(name, {}):
+            if self._waiting and (waiting := self._waiting.pop(name, {})):
                 received = {role: waiting[role] + data for role, data in received.items()}
             written, packets = robot.drive(
                 now_s - self._booted_s[name], received, self.radio.receive(name, now_s)
             )
-            rig.write(written, now_s)
+            if written:
+                rig.write(written, now_s)
             for packet in packets:
                 self.radio.send(packet, now_s)
 

@@ -48,7 +48,7 @@ class GeofenceWatch:
         """After each step of the vehicle's."""
         vehicle = self._vehicle
         place = vehicle.x_m, vehicle.y_m
-        if math.dist(place, self._looked_at) < max(-self._beyond_m, 1e-4):
+        if (moved_m := math.dist(place, self._looked_at)) < -self._beyond_m or moved_m < 1e-4:
             return
         was_outside = self._beyond_m > 0.0
         self._looked_at, self._beyond_m = place, self._fence.beyond_m(*place)

@@ -7,7 +7,7 @@ from random import Random
 from edge.util.arrays import Point
 from hil.faults.script import Fault, vector_sum
 from hil.world.conditions import CALM
-from hil.world.sky import Sky, wander
+from hil.world.sky import Sky, wander_point
 from hil.world.vehicle import Vehicle
 
 POSITION_SD_M = CALM.receiver.error_m
@@ -29,7 +29,7 @@ class Gnss:
         self.error_m: Point = (0.0, 0.0)  # all of it, at the last fix
         self._vehicle, self._random, self._sky, self._shore_m = vehicle, random, sky, shore_m
         self._receiver = receiver = sky.conditions.receiver
-        self._own_m = [random.gauss(0.0, sky.own_error_m) for _ in range(2)]
+        self._own_m = random.gauss(0.0, sky.own_error_m), random.gauss(0.0, sky.own_error_m)
         self._step_m: Point = (0.0, 0.0)
         self._compass_deg = random.uniform(-1.0, 1.0) * receiver.compass_deg if receiver.compass_deg else 0.0
 
@@ -45,7 +45,7 @@ class Gnss:
 
     def locate(self, since_last_s: float) -> Point:
         sd_m, wander_s = self._sky.own_error_m, self._receiver.wander_s
-        self._own_m = [wander(old, sd_m, wander_s, since_last_s, self._random) for old in self._own_m]
+        self._own_m = wander_point(self._own_m, sd_m, wander_s, since_last_s, self._random)
         if self._receiver.step_m:
             self._reflect(since_last_s)
         own, common, step, offset = self._own_m, self._sky.error_m, self._step_m, self.offset_m

@@ -84,7 +84,8 @@ class Radio:
     def advance(self, now_s: float) -> None:
         """Let the robots' stalled connections try again."""
         for connection in self._connections.values():
-            self._publish(connection.upload([], now_s), now_s)
+            if packets := connection.upload([], now_s):
+                self._publish(packets, now_s)
 
     def receive(self, name: str, now_s: float) -> list[Packet]:
         queue, arrived = self._in_flight[name], []

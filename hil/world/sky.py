@@ -17,6 +17,12 @@ def wander(value: float, sd: float, correlation_s: float, step_s: float, random:
     return random.gauss(kept * value, sd * math.sqrt(1 - kept**2))
 
 
+def wander_point(point: Point, sd: float, correlation_s: float, step_s: float, random: Random) -> Point:
+    """`wander` along each axis."""
+    x, y = point
+    return wander(x, sd, correlation_s, step_s, random), wander(y, sd, correlation_s, step_s, random)
+
+
 class Sky:
     """The wind and the GNSS error that the whole fleet shares.
 
@@ -37,11 +43,11 @@ class Sky:
         self.drift_m_s = self._blowing()
 
     def advance(self, step_s: float) -> None:
-        random, wander_s = self._random, self.conditions.receiver.wander_s
+        random, drift = self._random, self.conditions.drift
         if self._common_m:
-            east_m, north_m = (wander(old, self._common_m, wander_s, step_s, random) for old in self.error_m)
-            self.error_m = east_m, north_m
-        if self.conditions.drift.mean_m_s or self.conditions.drift.gust_m_s:
+            wander_s = self.conditions.receiver.wander_s
+            self.error_m = wander_point(self.error_m, self._common_m, wander_s, step_s, random)
+        if drift.mean_m_s or drift.gust_m_s:
             self._gust = wander(self._gust, 1.0, _GUST_S, step_s, random)
             self._veer = wander(self._veer, 1.0, _VEER_S, step_s, random)
             share = -math.expm1(-step_s / _HULL_S)
@@ -50,9 +56,13 @@ class Sky:
 
     def _blowing(self) -> Point:
         drift = self.conditions.drift
-        gust, veer = (min(max(value / _PEAK_SDS, -1.0), 1.0) for value in (self._gust, self._veer))
+        gust, veer = _share_of_peak(self._gust), _share_of_peak(self._veer)
         speed_m_s = max(drift.mean_m_s + gust * max(drift.gust_m_s - drift.mean_m_s, 0.0), 0.0)
         return _vector(speed_m_s, self._towards_rad + veer * math.radians(drift.veer_deg))
+
+
+def _share_of_peak(sds: float) -> float:
+    return sds / _PEAK_SDS if abs(sds) < _PEAK_SDS else math.copysign(1.0, sds)
 
 
 def _vector(length: float, angle_rad: float) -> Point:

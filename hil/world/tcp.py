@@ -83,6 +83,8 @@ class Connection:
         self._handshake.put(None, _HANDSHAKE_SEGMENTS * _SEGMENT_BYTES, now_s)
 
     def _carry(self, stream: Stream[Packet], packets: list[Packet], now_s: float) -> list[Packet]:
+        if not (packets or stream or self._handshake):
+            return []
         if max(stream.waited_s(now_s), self._handshake.waited_s(now_s)) > _UNANSWERED_S:
             self.reconnect(now_s)
         if self._handshake and not self._handshake.take(now_s):

@@ -106,9 +106,12 @@ class Vehicle:
         """How much of these shortfalls the shafts make up."""
         share = 1.0 - math.exp(-duration_s / _LAG_S)
         left_m_s, right_m_s = left_m_s * share, right_m_s * share
+        most_m_s = _ACCELERATION_M_S2 * duration_s
+        if -most_m_s <= left_m_s <= most_m_s and -most_m_s <= right_m_s <= most_m_s:
+            return left_m_s, right_m_s
         # Both wheels share the limit, so that hard braking does not also turn the vehicle.
-        excess = max(abs(left_m_s), abs(right_m_s)) / (_ACCELERATION_M_S2 * duration_s)
-        return (left_m_s / excess, right_m_s / excess) if excess > 1.0 else (left_m_s, right_m_s)
+        excess = max(abs(left_m_s), abs(right_m_s)) / most_m_s
+        return left_m_s / excess, right_m_s / excess
 
     def _propel(self, left_m_s: float, right_m_s: float, duration_s: float) -> float:
         """Set the speeds that these shaft speeds give. Returns the power, as a share of that at top speed."""

@@ -90,7 +90,9 @@ class FleetControl:
         """Note the fleet's phase, who has confirmed it, and how the survey has ended."""
         fleet = self.coordinator
         before, self.phase = self.phase, fleet.phase
-        self._gave_up.update(robot.name for robot in robots if robot.survey_end is SurveyEnd.DEADLOCK)
+        for robot in robots:
+            if robot.survey_end is SurveyEnd.DEADLOCK:
+                self._gave_up.add(robot.name)
         for name, news in self.confirmations.step(self.phase, robots, now_s):
             self.logbook.tell(logging.INFO if name else logging.WARNING, name, news)
         if self.phase is Phase.SURVEYING:
@@ -103,7 +105,7 @@ class FleetControl:
             if before is Phase.SURVEYING:  # nobody has pressed Return home
                 self._was_sent_home = any(map(_is_sent_home, robots))
             self._is_recalled = not (self._has_finished or self._was_sent_home)
-        self._is_finishing = any(
+        self._is_finishing = bool(self.unconfirmed) and any(
             now_s - robot.heard_s < SILENCE_S for robot in robots if robot.name in self.unconfirmed
         )
 

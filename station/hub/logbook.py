@@ -86,6 +86,7 @@ class Logbook:
         self._clock_s, self._headline, self._problem = 0.0, str(Phase.READY), ""
         self._has_restarted = bool(self.events)
         self._noted_s, self._woke_s = math.inf, -math.inf
+        self._statuses: dict[str, Status] = {}
         self._causes: dict[str, str] = {}
         self._notices: dict[str, str] = {}
         self._stages: dict[str, Stage | None] = {}
@@ -128,11 +129,10 @@ class Logbook:
             if robot.status is None or robot.heard_s == -math.inf:
                 continue
             self._note_silence(robot, now_s)
-            self._note_refusals(robot.status, now_s)
-            self._note_notice(robot.status)
-            self._note_start_up(robot.status, now_s)
-            if not (self._note_backing(robot.status) or is_blind_ashore(robot)):
-                self._note_cause(robot.status)
+            # Time adds nothing to a status that tells of no trouble.
+            is_news = robot.status is not self._statuses.get(robot.name)
+            if is_news or robot.status.cause or self.is_refusing(robot.name):
+                self._note_status(robot, robot.status, now_s)
             self._note_stage(robot)
             self._note_end(robot)
         if headline != self._headline and (news := _FLEET_NEWS.get(headline, f"The fleet is {headline}.")):
@@ -166,6 +166,14 @@ class Logbook:
     def tell(self, level: int, robot: str, text: str) -> None:
         log.log(level, "%s", text)
         self.record(robot, text)
+
+    def _note_status(self, robot: RobotSummary, status: Status, now_s: float) -> None:
+        self._statuses[robot.name] = status
+        self._note_refusals(status, now_s)
+        self._note_notice(status)
+        self._note_start_up(status, now_s)
+        if not (self._note_backing(status) or is_blind_ashore(robot)):
+            self._note_cause(status)
 
     def _note_start_up(self, status: Status, now_s: float) -> None:
         name = status.robot
