@@ -12,6 +12,7 @@ from edge.levelling.contrasts import Neighbourhoods
 from edge.levelling.crossings import find_crossings
 from edge.levelling.findings import findings, findings_text, offsets_of
 from edge.levelling.survey_lines import survey_lines
+from edge.planners.polyline import every
 from tests.sources import NAMES, NOISE, field, lanes, surveyed
 
 
@@ -204,3 +205,11 @@ def test_a_lawnmower_falls_into_its_lanes():
     lines = survey_lines(readings, 6.0)
     on_lanes = [set(lines[np.isclose(readings.places[:, 1], y_m)][8:-8]) for y_m in np.linspace(10, 110, 6)]
     assert [len(one) for one in on_lanes] == [1] * 6 and len(set.union(*on_lanes)) == 6
+
+
+def test_a_slope_across_two_tracks_that_never_meet_is_no_offset():
+    corners = [(10, 10), (55, 71), (16, 70)], [(30, 10), (90, 69), (88, 30)]
+    tracks = [every(np.array(way, float), 2.0) for way in corners]
+    for seed in range(4):
+        readings = surveyed(tracks=tracks, seed=seed, truth=lambda at: at[:, 0] / 50 + np.sin(at[:, 1] / 30))
+        assert not adjusted(readings).terms
