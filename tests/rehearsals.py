@@ -20,10 +20,9 @@ both_link_qualities = pytest.mark.parametrize(
 
 
 @contextmanager
-def started(plan, folder, seed=0, **options):
-    with Simulation(
-        plan, load_field("random", plan.area.region(), seed), seed, folder, **options
-    ) as simulation:
+def started(plan, folder, seed=0, field=None, **options):
+    field = field or load_field("random", plan.area.region(), seed)
+    with Simulation(plan, field, seed, folder, **options) as simulation:
         if simulation.has_station:
             simulation.hub.coordinator.command(Command.START)
         yield simulation

@@ -41,7 +41,7 @@ def check(mission_path: Path, as_json: bool) -> None:
 
     from edge.cli.review import review, review_text
 
-    result = review(mission)
+    result = review(mission, mission_path.parent)
     report(result, f"{mission_path} is valid.\n{review_text(result)}", as_json)
 
 

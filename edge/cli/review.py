@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator
+from importlib.metadata import entry_points
 from itertools import combinations
+from pathlib import Path
 from typing import Any
 
 from msgspec.structs import replace
@@ -63,7 +65,8 @@ def briefing(mission: Mission) -> str:
     return "\n".join([choices(mission), *(f"Note: {doubt}" for doubt in _doubts(mission))])
 
 
-def review(mission: Mission) -> dict[str, Any]:
+def review(mission: Mission, folder: Path = Path()) -> dict[str, Any]:
+    """`folder` is where the gauge's file is looked for."""
     region, memory = mission.area.region(), _memory_bytes(mission)
     return {
         "robots": mission.names,
@@ -81,6 +84,7 @@ def review(mission: Mission) -> dict[str, Any]:
         "margin": _margin(mission),
         "battery": _battery(mission),
         "shallows": _shallows(mission),
+        "gauge": _gauge(mission, folder),
         "beyond_radio_m2": beyond_radio(mission)._asdict() if mission.link.range_m else None,
         "radio": _radio(mission),
         "outings": estimate_outings(mission),
@@ -98,6 +102,7 @@ def review_text(result: dict[str, Any]) -> str:
         result["margin"],
         result["battery"],
         result["shallows"],
+        result["gauge"],
         result["radio"],
         result["outings"] and result["outings"]["text"],
         f"Memory claimed on {'each robot' if result['plans_on_board'] else 'the station'}: {memory}.",
@@ -140,6 +145,13 @@ def _battery(mission: Mission) -> str:
         f"{text}{100 * EMPTY_SHARE:.0f} % of its highest voltage since the robot started, which is safe "
         "only if it started full. Set fleet.empty_v to be sure."
     )
+
+
+def _gauge(mission: Mission, folder: Path) -> str:
+    if mission.gauge is None:
+        return ""
+    describe = entry_points(group="fieldfleet.importers")["gauge"].load()  # the readers are the station's
+    return f"{describe(mission, folder)} A rehearsal has an emulated gauge in its place."
 
 
 def _shallows(mission: Mission) -> str:

@@ -1,19 +1,20 @@
 """Levelling while a survey goes on, in a table of fixed size."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from edge.levelling.adjustment import FEWEST_READINGS, Adjustment, Settings
 from edge.levelling.agreement import adjust
 from edge.levelling.findings import findings
-from edge.levelling.gauge import Gauge
+from edge.levelling.gauge import are_unread, effects_at
 from edge.levelling.readings import Readings
 from edge.mission.schema import Mission
 from edge.models.factory import expected_samples
-from edge.protocol.messages import Sample
+from edge.protocol.messages import Gauge, Sample
 from edge.util.arrays import Floats, preallocate
 
 PRIOR = "[prior]"  # which no robot can be called
@@ -24,7 +25,10 @@ _GROWTH, _CLOSE_WATCH = 0.6, 0.15  # between adjustments, until they have found 
 _MATTERS = 0.5  # of the noise, as the RMS of a change that is worth a new model
 _MATTERS_M = 0.3
 _FORMER_ROBOTS = 16  # that a resumed run may have samples of; any more count as one
+_MOSTLY_UNREAD = 0.1  # of the readings: with more beyond the gauge's series, a tide is looked for
 _TRACK_TAIL = 64  # earlier readings of each robot, along which a delay is undone
+
+_Row = tuple[int, float, float, float, float]  # as a `Reading`, with the probe's number
 
 
 class Reading(NamedTuple):
@@ -40,7 +44,7 @@ class Reading(NamedTuple):
 class Leveller:
     """Keeps a run's readings, and adjusts their sources again as more come.
 
-    Once its table is full, the last adjustment stands. A `gauge` must be given before the first reading.
+    Once its table is full, the last adjustment stands. The table has the gauge taken off already.
     """
 
     def __init__(self, mission: Mission) -> None:
@@ -66,7 +70,8 @@ class Leveller:
             / (model.timescale_s or model.age_s or math.inf),
             floor=mission.noise if model.transform == "log" else 0.0,
         )
-        self.gauge: Gauge | None = None
+        self._gauge: Gauge | None = None
+        self._outdated = 0.0  # the sum of squares by which the gauge has changed the readings given out
         self.adjustment: Adjustment | None = None  # the latest
         self._applied: Adjustment | None = None  # to the readings that have been given out
         self._left_out: list[int] = []  # by the adjustment that is applied
@@ -81,34 +86,73 @@ class Leveller:
         """The robots whose probes disagree with the others."""
         return [self._names[probe] for probe in self._left_out]
 
+    def set_gauge(self, gauge: Gauge | None) -> None:
+        """A later series may tell more of the readings so far, which are then given out again."""
+        if gauge != self._gauge:
+            table = self._table[: self._count]
+            change = self._effects(gauge, table) - self._effects(self._gauge, table)
+            table[:, 4] -= change
+            self._gauge, self._outdated = gauge, self._outdated + float(change @ change)
+
     def take(
         self, samples: Iterable[Sample], is_all: bool, may_begin_again: bool
     ) -> tuple[Iterator[Reading], bool]:
         """The readings for the model, and whether that is to forget the earlier ones, as all come again."""
         rows, self._prior = self._prior, []
-        rows += [(self._probe_of(one.robot), one.x_m, one.y_m, one.time_s, one.value) for one in samples]
-        if not rows:
+        rows += map(self._row_of, samples)
+        is_outdated = self._outdated > self._count * (_MATTERS * self._mission.noise) ** 2
+        if not (rows or is_outdated):
             return iter(()), False
-        new, before = np.reshape(rows, (-1, 5)), self._count
-        if self.gauge is not None:
-            new[:, 4] -= self.gauge.at(new[:, 3]) * (new[:, 0] != self._names.index(PRIOR))
+        new, before = self._gauged(rows), self._count
         table = self._enter(new, is_all)
         is_due = self._count >= self._due or is_all or (self._applied is None and bool(self._settings.known))
-        if table is not None and is_due:
-            is_changed = self._adjust(table, _FINAL_ROWS if is_all else _LIVE_ROWS, before)
-            if is_changed and may_begin_again and before:
+        if table is not None and (is_due or is_outdated):
+            given, self._outdated = (0, 0.0) if is_outdated else (before, self._outdated)
+            is_changed = self._adjust(table, _FINAL_ROWS if is_all else _LIVE_ROWS, given)
+            if (is_changed or is_outdated) and may_begin_again and before:
+                self._outdated = 0.0
                 return self._given(table, 0), True
         tail = self._table[max(before - _TRACK_TAIL * len(self._mission.robots), 0) : before]
         tail = tail if self._applied and self._applied.delays_s.any() and table is not None else tail[:0]
         return self._given(np.vstack([tail, new]), len(tail)), False
+
+    def levelled(self, samples: Sequence[Sample]) -> list[Sample]:
+        """With the values that they have by the levels so far, for a model that is not given `take`'s."""
+        values = self._levelled(self._readings(self._gauged([*map(self._row_of, samples)]))).values
+        return [replace(one, value=value) for one, value in zip(samples, values.tolist(), strict=True)]
 
     def variance_at(self, places: Floats, mean: Floats) -> Floats:
         """What the doubt about the sources' levels adds to a map's variance."""
         return np.zeros(len(places)) if self.adjustment is None else self.adjustment.variance_at(places, mean)
 
     def findings(self) -> dict[str, Any] | None:
-        level = None if self.gauge is None else self.gauge.level
-        return None if self.adjustment is None else findings(self.adjustment, self.left_out, level)
+        if self.adjustment is None:
+            return None
+        found = findings(self.adjustment, self.left_out, self._gauge.level if self._gauge else None)
+        if (unread := self._unread(self._table[: self._count])) > _MOSTLY_UNREAD:
+            found["doubts"].append(
+                f"The gauge has no reading for {unread:.0%} of the samples, so the tide is learned from "
+                "the tracks. Give the whole series to `export --gauge`."
+            )
+        return found
+
+    def _row_of(self, sample: Sample) -> _Row:
+        return self._probe_of(sample.robot), sample.x_m, sample.y_m, sample.time_s, sample.value
+
+    def _gauged(self, rows: list[_Row]) -> Floats:
+        table = np.reshape(rows, (-1, 5)).astype(np.float64)
+        table[:, 4] -= self._effects(self._gauge, table)
+        return table
+
+    def _effects(self, gauge: Gauge | None, table: Floats) -> Floats:
+        return np.asarray(effects_at(gauge, table[:, 3]) * (table[:, 0] != self._names.index(PRIOR)))
+
+    def _unread(self, table: Floats) -> float:
+        """The share of the robots' readings for which a gauge is expected, and has none."""
+        times_s = table[table[:, 0] != self._names.index(PRIOR), 3]
+        if self._gauge is None or not len(times_s):
+            return float(self._mission.gauge is not None and len(times_s) > 0)
+        return float(are_unread(self._gauge, times_s).mean())
 
     def _probe_of(self, robot: str) -> int:
         if robot not in self._names and "" in self._names:
@@ -128,8 +172,10 @@ class Leveller:
 
     def _adjust(self, table: Floats, most_rows: int, given: int) -> bool:
         """Whether the adjustment that is applied has changed. So many readings have been `given` out."""
-        readings = self._readings(table)
-        self.adjustment, left_out = adjust(readings, self._settings, most_rows)
+        readings, settings = self._readings(table), self._settings
+        if self._unread(table) > _MOSTLY_UNREAD:
+            settings = settings._replace(has_tide=True)
+        self.adjustment, left_out = adjust(readings, settings, most_rows)
         growth = _CLOSE_WATCH if self.adjustment.terms else _GROWTH
         self._due = len(table) + min(max(growth * len(table), FEWEST_READINGS), _MOST_UNADJUSTED)
         now, old = self.adjustment.levelled(readings), self._levelled(readings)

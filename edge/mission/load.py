@@ -147,7 +147,7 @@ def local_outline(area: Area, folder: Path) -> Area:
         return Area(polygon=(corners,), origin=area.origin)
     if area.outline is None:
         return Area(polygon=area.polygon, origin=area.origin)
-    with _reading("area", "outline"):
+    with reading("area", "outline"):
         part = None if area.part is None else str(area.part)
         outline = _warned(read_outline(folder / area.outline, area.crs, part))
     origin = area.origin or south_west(outline.rings[0])
@@ -176,7 +176,7 @@ def local_zones(written: Area, local: Area, folder: Path) -> Rings:
     rings, frame = written.keep_out, local.frame()
     if not isinstance(rings, str) and written.outline is None:
         return rings
-    with _reading("area", "keep_out"):
+    with reading("area", "keep_out"):
         found = _warned(read_zones(folder / rings, written.crs)) if isinstance(rings, str) else None
     zones = found.zones if found else rings
     assert not isinstance(zones, str)
@@ -203,7 +203,7 @@ def local_cut(written: Area, local: Area, folder: Path) -> Ring:
         raise BadInputError("area.within names a file in degrees. Add area.origin, to place the area too.")
     if isinstance(ring, str):
         path = folder / ring
-        with _reading("area", "within"):
+        with reading("area", "within"):
             try:
                 ring = tuple(_warned(read_outline(path, written.crs)).rings[0])
             except WhichPartError:
@@ -229,7 +229,7 @@ def _with_prior(mission: Mission, folder: Path) -> Mission:
         return mission
     # The readers of samples are the station's, and few missions need them.
     read_prior = entry_points(group="fieldfleet.importers")["prior"].load()
-    with _reading("prior", "file"):
+    with reading("prior", "file"):
         prior, account = read_prior(mission, prior, folder)
     log.info("%s", _with_keys(account, "prior"))
     return replace(mission, prior=prior)
@@ -245,7 +245,8 @@ def is_lon_lat(point: Point) -> bool:
 
 
 @contextmanager
-def _reading(section: str, key: str) -> Iterator[None]:
+def reading(section: str, key: str) -> Iterator[None]:
+    """Turns a reader's error into one about this key's file."""
     try:
         yield
     except BadInputError as error:

@@ -13,7 +13,7 @@ def for_robots(mission: Mission) -> Mission:
     So robots get the water itself. Only a peer's lattice or `shore_value` needs to know what is shore.
     A mission with leases goes whole: that release refuses it anyway, and both ends must draw the same cells.
     """
-    mission = replace(mission, quantities=())  # only the station maps them
+    mission = replace(mission, quantities=(), gauge=None)  # only the station maps those, and reads that
     if mission.has_leases:
         return mission
     mission = replace(mission, link=replace(mission.link, range_m=None))

@@ -75,6 +75,7 @@ def mission_for(mission: Mission, quantity: Quantity, noise: float) -> Mission:
         sensor=sensor,
         quantities=(),
         levelling=Levelling(learn=mission.levelling.learn, reference=mission.levelling.reference),
+        gauge=None,
         survey=replace(mission.survey, goal="map", level=None),
         model=ModelConfig(timescale_s=mission.model.timescale_s or mission.model.age_s),
         prior=None,

@@ -248,6 +248,13 @@ class ModelConfig(Section, frozen=True, kw_only=True):
         return hash(self.kind)
 
 
+class GaugeConfig(Hints, frozen=True, kw_only=True):
+    """`[gauge]`: the file of a tide table or a logger, which only the station reads, and how to read it."""
+
+    file: Text
+    level: Value | None = None
+
+
 class Prior(Hints, frozen=True, kw_only=True):
     """`[prior]`: samples that the model starts from.
 
@@ -311,6 +318,7 @@ class Mission(Section, frozen=True, kw_only=True):
     sensor: Sensor
     quantities: tuple[FurtherQuantity, ...] = ()
     levelling: Levelling = USUAL_LEVELLING
+    gauge: GaugeConfig | None = None
     vehicle: Vehicle | None = None
     fleet: Fleet = field(default_factory=Fleet)
     safety: Safety = field(default_factory=Safety)

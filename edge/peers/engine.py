@@ -15,7 +15,7 @@ from edge.peers.joint_moves import JointMoveSession
 from edge.peers.route_exchange import RouteExchange
 from edge.peers.session import RoundMessage, Session
 from edge.planners.base import Paths, PlanRequest, RobotPlanState
-from edge.protocol.messages import MAX_NEIGHBOURS, Sample
+from edge.protocol.messages import MAX_NEIGHBOURS, Gauge, Sample
 from edge.survey.engine import SurveyEngine
 from edge.survey.flags import Verdicts
 from edge.util.arrays import Floats, Point, bytes_of
@@ -42,6 +42,7 @@ class Request(NamedTuple):
     lost: frozenset[int] = frozenset()  # robots whose routes are no longer to be counted on
     territory: "Territory | None" = None  # its lease, to which its plans keep
     followed: int = 0  # how many plans have reached the executive
+    gauge: Gauge | None = None
 
 
 class Result(NamedTuple):
@@ -88,6 +89,7 @@ class PeerEngine:
             self.engine.is_whole, self._undelivered = False, {}
             self.engine.confine(request.territory.mission(self._robot), request.territory.roadmap())
             self._territory = request.territory
+        self.engine.leveller.set_gauge(request.gauge)
         self.engine.update(request.samples, request.targets, partial(self._observe, request.position))
         self.taken = request.taken
         time_s, plan_request, joint = request.time_s, request.plan_request, self._moves_session
@@ -110,7 +112,8 @@ class PeerEngine:
         if self._is_node:
             cast("LocalGP", self.engine.model).move([position])
         if self._model_session is not None:
-            self._model_session.observe(position, [one for one in taken.readings if one.robot == self._name])
+            own = [one for one in taken.readings if one.robot == self._name]
+            self._model_session.observe(position, self.engine.leveller.levelled(own))
 
     def _plan_alone(self, request: PlanRequest, lost: frozenset[int]) -> Paths:
         """Counting on the waypoints that its neighbours have announced."""

@@ -15,6 +15,7 @@ from edge.protocol.messages import (
     Beacon,
     Duty,
     FleetCommand,
+    GaugeUpdate,
     Iterate,
     Message,
     Order,
@@ -27,7 +28,7 @@ from edge.protocol.messages import (
     Zones,
     ZoneUpdate,
 )
-from edge.protocol.topics import ATTENDED_S, HEARTBEAT_S, LAPSE_S, SILENCE_S, ZONES_EVERY_S
+from edge.protocol.topics import ATTENDED_S, HEARTBEAT_S, LAPSE_S, SILENCE_S, ZONES_EVERY_S, checksum_of
 from edge.robot.journal import Progress
 from edge.robot.orders import EARLY_S
 from edge.traffic.activity import SurveyEnd
@@ -228,6 +229,9 @@ class Peer:
                 self._targets, self._station, self._attended_s = message.points, message.station, now_s
         elif isinstance(message, ZoneUpdate):
             self._take_zones(message.zones)
+        elif isinstance(message, GaugeUpdate):
+            if message.run == self.run_state.run:
+                self.run_state.gauge = message.gauge
         else:
             return isinstance(message, ZoneNews)  # its own
         return True
@@ -371,6 +375,7 @@ class Peer:
             relaunches=executive.relaunches,
             wanted_v=executive.wanted_v,
             free_space=run_state.free_space.digest,
+            gauge=checksum_of(run_state.gauge) if run_state.gauge else 0,
             is_able=executive.is_able(now_s),
             requested_path=rounded(executive.requested_path[:MAX_WAYPOINTS]),
             priority=executive.priority.encode(),

@@ -17,7 +17,7 @@ from edge.peers.neighbour_table import NeighbourTable
 from edge.peers.sample_gossip import SampleGossip, SampleRing
 from edge.peers.session import RoundMessage
 from edge.planners.base import PlanRequest, RobotPlanState
-from edge.protocol.messages import Iterate, Message, Readings, RobotDuty, Sample, Subject, Zones
+from edge.protocol.messages import Gauge, Iterate, Message, Readings, RobotDuty, Sample, Subject, Zones
 from edge.robot.journal import Progress
 from edge.traffic.activity import SurveyEnd
 from edge.traffic.budget import Spent
@@ -74,6 +74,7 @@ class RunState:
         self.free_space.merge(progress.zones or Zones(self.run))
         self.roadmap.close(self.free_space.closures)  # an earlier run's hold no more
         self.is_precise = False
+        self.gauge: Gauge | None = None  # the station's, which it sends again after a reboot
         self.gossip = SampleGossip(mission.names[robot], robot, boot, self.run, capacity(mission))
         self._mission, self._robot, self._boot = mission, robot, boot
         self._followed = 0
@@ -259,6 +260,7 @@ class RunState:
             lost,
             territory,
             self._followed,
+            self.gauge,
         )
 
     def _think(self, request: Request, outing: int) -> Result:

@@ -23,6 +23,7 @@ MAX_RELAYED = 60  # samples in a briefing
 MAX_OUTINGS = 1000
 MAX_SHOALS = 400  # in a run's zones
 MAX_DRAWN, MAX_CORNERS = 20, 32  # zones that are drawn during a run, and corners of each
+MAX_GAUGE_READINGS = 1000
 MAX_PARTS, PART_BYTES = 64, 16384  # of a mission that is sent
 
 Count = Annotated[int, Meta(ge=0, le=2**53)]
@@ -188,6 +189,26 @@ class ZoneNews(Message, frozen=True, kw_only=True):
     """A peer's zones, for everybody."""
 
     zones: Zones
+
+
+class Gauge(Struct, frozen=True, cache_hash=True):
+    """A gauge's readings at rising times. A probe then reads `gain` × (reading − `level`) too high."""
+
+    times_s: Annotated[tuple[Real, ...], Meta(min_length=1, max_length=MAX_GAUGE_READINGS)]
+    readings: Annotated[tuple[Value, ...], Meta(max_length=MAX_GAUGE_READINGS)]
+    level: Value
+    gain: Value = 1.0
+
+    def __post_init__(self) -> None:
+        if len(self.times_s) != len(self.readings):
+            raise ValueError("a gauge needs one reading for each time")
+
+
+class GaugeUpdate(Message, frozen=True, kw_only=True):
+    """The station's series of the gauge on the run's clock, for a peer whose own differs."""
+
+    run: Count
+    gauge: Gauge
 
 
 class Status(Message, frozen=True, kw_only=True):
@@ -421,6 +442,7 @@ class Beacon(FleetCommand, frozen=True, kw_only=True):
     ] = ()
     lease: LeaseStatus | None = None
     free_space: Count | None = None  # as in a status
+    gauge: Count | None = None  # a checksum of its series; 0 for none, and None if it can take none
 
 
 class Unicast(Message, frozen=True, kw_only=True):

@@ -1,6 +1,8 @@
 """The one table of topics. Robots, station, broker rules and the docs' test all read it."""
 
+import zlib
 from collections.abc import Collection
+from functools import lru_cache
 from typing import NamedTuple
 
 import msgspec
@@ -11,6 +13,8 @@ from edge.protocol.messages import (
     Beacon,
     Briefing,
     FleetCommand,
+    Gauge,
+    GaugeUpdate,
     Halt,
     Iterate,
     LeaseNews,
@@ -25,6 +29,7 @@ from edge.protocol.messages import (
     Targets,
     Unicast,
     ZoneNews,
+    Zones,
     ZoneUpdate,
 )
 
@@ -36,7 +41,7 @@ HEARTBEAT_S = 0.5  # status and orders are sent at least this often
 SILENCE_S = 5.0  # after this long with neither, the link counts as lost
 LAPSE_S = 5.0  # after which a command sets no standing robot moving
 GRACE_S = 600.0  # after a robot should be back, its lease runs out. The station waits as long again.
-ZONES_EVERY_S = 1.0
+ZONES_EVERY_S, GAUGE_EVERY_S = 1.0, 2.0
 TARGETS_EVERY_S, ATTENDED_S = 5.0, 12.0  # a peer stays with its station until it has had none for so long
 
 UP, DOWN, PEER, TO = "up", "cmd", "peer", "to"  # to the station, from it, to everybody, and to one robot
@@ -72,6 +77,7 @@ TOPICS: dict[type[Message], Topic] = {
     RobotDuty: Topic(DOWN, "directive", 0, "twice a second, until the robot's beacon shows it"),
     Targets: Topic(DOWN, "targets", 0, "every 5 s", MAX_PAYLOAD_BYTES, 5),
     ZoneUpdate: Topic(DOWN, "zones", 0, "once a second, while the robot's differ", MAX_PAYLOAD_BYTES, 5),
+    GaugeUpdate: Topic(DOWN, "gauge", 0, "every 2 s, while a peer's differs", MAX_PAYLOAD_BYTES, 5),
     MissionVersion: Topic(UP, "edition", 0, "by a flashed robot, every 2 s and after each part of a mission"),
     MissionPart: Topic(DOWN, "mission", 0, "in answer to an edition that differs", MAX_PAYLOAD_BYTES, 20),
     Beacon: Topic(
@@ -129,6 +135,12 @@ def unpack(packet: Packet) -> Message | None:
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         return None
     return message if packet.topic == _topic_of(message) else None
+
+
+@lru_cache(maxsize=8)
+def checksum_of(state: Gauge | Zones) -> int:
+    """What a robot reports in place of the whole. It is never 0."""
+    return zlib.crc32(msgspec.json.encode(state)) + 1
 
 
 def _flat(sample: Sample) -> dict[str, object]:

@@ -1,11 +1,7 @@
 """How two copies of a run's zones are merged and compared. Merges may come in any order, and be repeated."""
 
-import zlib
-from functools import lru_cache
-
-import msgspec
-
 from edge.protocol.messages import MAX_SHOALS, Zones
+from edge.protocol.topics import checksum_of
 
 
 def merged(one: Zones, other: Zones) -> Zones:
@@ -19,7 +15,6 @@ def version_of(zones: Zones) -> int:
     return zones.revision + len(zones.shoals)
 
 
-@lru_cache(maxsize=4)
 def digest_of(zones: Zones) -> int:
     """A checksum, which is 0 where nothing has been drawn or found."""
-    return zlib.crc32(msgspec.json.encode(zones)) + 1 if version_of(zones) else 0
+    return checksum_of(zones) if version_of(zones) else 0

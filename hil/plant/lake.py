@@ -27,10 +27,12 @@ from hil.world.bottom import Keel, as_depths
 from hil.world.builder import usual_top_speed_m_s
 from hil.world.conditions import CALM, Conditions
 from hil.world.fields import Field
+from hil.world.gauge import TideGauge
 from hil.world.geofence import Geofence, GeofenceWatch
 from hil.world.probe import draw_biases
 from hil.world.propagation import Coverage
 from hil.world.sky import Sky
+from station.hub.hub import Hub
 from station.results.incidents import Breach, Incidents, NearMiss
 from station.results.run_folder import Truth, map_grid
 from station.storage.store import Store, TrackRow
@@ -126,6 +128,7 @@ class Lake:
         biases = draw_biases(conditions.probes, len(self.rigs), Random(f"{seed} probes"))
         for rig, bias in zip(self.rigs.values(), biases, strict=True):
             rig.probes.bias = bias
+        self._gauge = mission.gauge and TideGauge(mission, biases[0].tide_at, Random(f"{seed} gauge"))
         vehicles, dock = {name: rig.vehicle for name, rig in self.rigs.items()}, mission.dock
         self.jetty = None if dock is None else Jetty(mission, dock, fence, vehicles)
         self._watches = [GeofenceWatch(fence, rig.vehicle) for rig in self.rigs.values()]
@@ -156,6 +159,11 @@ class Lake:
         for name, rig in self.rigs.items():
             rig.suffer(own := [fault for fault in faults if fault.strikes(name)])
             rig.probes.suffer(own)
+
+    def read_gauge(self, hub: Hub, now_s: float, station_clock_s: float) -> None:
+        """Give a station what is new in the gauge's log, if the mission has one."""
+        if self._gauge and (log := self._gauge.log(now_s, hub.coordinator.run_clock_s(station_clock_s))):
+            hub.gauge_keeper.take(log)
 
     def advance(self, now_s: float) -> None:
         """Move the vehicles on to this time, in steps small enough for their physics."""

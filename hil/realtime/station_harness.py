@@ -14,9 +14,14 @@ class StationHarness:
     For the store's thread, but others may read `view` and put into `commands`.
     """
 
-    def __init__(self, open_station: Callable[[ExitStack, CommandQueue], LiveStation]) -> None:
+    def __init__(
+        self,
+        open_station: Callable[[ExitStack, CommandQueue], LiveStation],
+        read_gauge: Callable[[LiveStation], None],
+    ) -> None:
         self.commands = CommandQueue()
         self._open_station, self._stack = open_station, ExitStack()
+        self._read_gauge = read_gauge
         self._is_killed = self._is_frozen = False
         self.restart()
 
@@ -31,6 +36,7 @@ class StationHarness:
 
     def step(self) -> None:
         if self.is_running:
+            self._read_gauge(self.live)
             self.live.run(lambda: True)
 
     def kill(self) -> None:

@@ -90,7 +90,7 @@ class Testbed:
         self.broker = broker_harness.address
         self.logins = {name: self.broker.login_for(login) for name, login in logins.items()}
         self._link_faults = LinkFaults(stack, self.broker, expected, seed, lake.coverage)
-        self.clock = stopwatch()
+        self.clock, self._lake = stopwatch(), lake
         self._wiring = WiredLake(stack, lake, self.clock, use_sockets, hardware)
         self._hardware = hardware
         self.boards: dict[str, Board] = {}
@@ -126,7 +126,8 @@ class Testbed:
     def switch_station_on(self, store: Store, mission_path: Path | None = None) -> StationHarness:
         address, login = self._link_faults.connect(STATION), self.logins[STATION]
         station = StationHarness(
-            lambda stack, commands: LiveStation(stack, store, address, login, mission_path, commands)
+            lambda stack, commands: LiveStation(stack, store, address, login, mission_path, commands),
+            lambda live: self._lake.read_gauge(live.hub, self.clock(), live.clock()),
         )
         self._programs[STATION] = self._stack.enter_context(closing(station))
         return station

@@ -195,6 +195,7 @@ class Simulation:
         if is_station_off:
             return
         if self.has_station:
+            self.lake.read_gauge(self.hub, self.now_s, self.now_s)
             for packet in self.hub.step(self.now_s, self.radio.receive(STATION, self.now_s)):
                 self.radio.send(packet, self.now_s)
             script_s = self.now_s - (self.started_s or 0.0)

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from edge.mission.load import parse_mission
 from edge.mission.schema import Mission
-from edge.protocol.messages import Sample
+from edge.protocol.messages import Gauge, Sample
 from edge.util.arrays import Floats
 from hil.faults.script import Fault
 from hil.sim.simulation import Simulation
@@ -30,7 +30,7 @@ from station.results.run_folder import final_engine
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-CASES = ("perfect", "offsets", "tide", "announced tide", "stuck", "dry")
+CASES = ("perfect", "offsets", "tide", "announced tide", "gauged tide", "stuck", "dry")
 _MISSION = """
 area = {{ bounds = [0, 0, 200, 150] }}
 survey = {{ distance_m = 600, sample_every_s = 3 }}
@@ -64,6 +64,7 @@ def fly(seed: int, case: str) -> Outcome:
     """With leases on the odd seeds."""
     link_lost, tide = "keep surveying" if seed % 2 else "hold", str(case == "announced tide").lower()
     text = _MISSION.format(link_lost=link_lost, tide=tide)
+    text += 'gauge = { file = "emulated" }' * (case == "gauged tide")
     mission = parse_mission(tomllib.loads(text), Path())
     field = load_field("random", mission.area.region(), seed)
     sd = float(np.std(_truth(mission, field)))
@@ -86,10 +87,10 @@ def fly(seed: int, case: str) -> Outcome:
         while not simulation.is_over and simulation.now_s < 3000.0:
             simulation.tick()
             alarm_s = alarm_s or (simulation.now_s if who in simulation.hub.failing_probes else None)
-        samples = list(simulation.store.samples())
+        samples, gauge = list(simulation.store.samples()), simulation.hub.gauge_keeper.gauge
         biases = {name: rig.probes.bias for name, rig in simulation.lake.rigs.items()}
     unbiased = [replace(one, value=one.value - biases[one.robot].at(one.time_s)) for one in samples]
-    unlearned = replace(mission, levelling=replace(mission.levelling, learn=False))
+    unlearned = replace(mission, gauge=None, levelling=replace(mission.levelling, learn=False))
     good = {
         sample
         for sample in samples
@@ -97,7 +98,7 @@ def fly(seed: int, case: str) -> Outcome:
             faults and sample.robot == who and -_RECOVERY_S < sample.time_s - at_s < _FAULT_S + _RECOVERY_S
         )
     }
-    rmse, coverage, crossings = _judged(mission, samples, field)
+    rmse, coverage, crossings = _judged(mission, samples, field, gauge)
     plain = replace(unlearned, sensor=replace(mission.sensor, despike=False))
     return Outcome(
         seed=seed,
@@ -118,8 +119,10 @@ def _truth(mission: Mission, field: Field) -> Floats:
     return field(x_m, y_m, 0.0)
 
 
-def _judged(mission: Mission, samples: list[Sample], field: Field) -> tuple[float, float, int]:
-    engine, grid = final_engine(mission, samples), mission.area.region().grid(_CELLS)
+def _judged(
+    mission: Mission, samples: list[Sample], field: Field, gauge: Gauge | None = None
+) -> tuple[float, float, int]:
+    engine, grid = final_engine(mission, samples, gauge), mission.area.region().grid(_CELLS)
     field_map, adjustment = engine.map(grid, 0.0), engine.leveller.adjustment
     errors = field_map.mean[grid.inside] - _truth(mission, field)
     is_held = np.abs(errors - errors.mean()) <= 1.96 * field_map.sd[grid.inside]
@@ -144,7 +147,7 @@ def judge(outcomes: Sequence[Outcome]) -> list[Claim]:
     of = {case: [one for one in outcomes if one.case == case] for case in CASES}
     harm = [one.rmse / one.unlevelled_rmse for one in of["perfect"]]
     claims = [between("Perfect probes: error over that with no levelling", "at most 1.02", harm, 0.0, 1.02)]
-    for case, most in zip(CASES[1:], (1.05, 1.05, 1.05, 1.15, 1.15), strict=True):
+    for case, most in zip(CASES[1:], (1.05, 1.05, 1.05, 1.05, 1.15, 1.15), strict=True):
         name, coverages = case.capitalize(), [100.0 * one.coverage for one in of[case]]
         claims += [
             between(
@@ -153,7 +156,7 @@ def judge(outcomes: Sequence[Outcome]) -> list[Claim]:
             note(f"{name}: the same, with no levelling or tests", _ratios(outcomes, case, "unlevelled_rmse")),
             between(f"{name}: truth in the 95 % interval (%)", "90 to 98", coverages, 90.0, 98.0),
         ]
-    for case in CASES[1:4]:  # free of the luck of another route
+    for case in CASES[1:5]:  # free of the luck of another route
         ratios = [one.rmse / one.unbiased_rmse for one in of[case]]
         claims.append(note(f"{case.capitalize()}: error over perfect probes' on the same tracks", ratios))
     faulty = [*of["stuck"], *of["dry"]]
@@ -164,7 +167,7 @@ def judge(outcomes: Sequence[Outcome]) -> list[Claim]:
         count_claim("An alarm within 60 s", late, len(faulty)),
         figure_claim("Slowest alarm (s)", max(one.alarm_after_s or 0.0 for one in faulty)),
         between("Good samples that are flagged (%)", "under 0.5", flagged, 0.0, 0.5),
-        *(note(f"{case.capitalize()}: crossings", [one.crossings for one in of[case]]) for case in CASES[:4]),
+        *(note(f"{case.capitalize()}: crossings", [one.crossings for one in of[case]]) for case in CASES[:5]),
     ]
 
 

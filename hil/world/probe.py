@@ -47,8 +47,10 @@ class Bias(NamedTuple):
     tide_phase_rad: float = 0.0
 
     def at(self, time_s: float) -> float:
-        tide = 0.5 * self.tide * math.sin(self.tide_rad_s * time_s + self.tide_phase_rad)
-        return self.offset + self.drift_per_s * time_s + tide
+        return self.offset + self.drift_per_s * time_s + self.tide_at(time_s)
+
+    def tide_at(self, time_s: float) -> float:
+        return 0.5 * self.tide * math.sin(self.tide_rad_s * time_s + self.tide_phase_rad)
 
 
 def draw_biases(errors: ProbeErrors, robots: int, random: Random) -> list[Bias]:

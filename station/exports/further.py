@@ -3,11 +3,10 @@
 from typing import Any, NamedTuple
 
 from edge.geo.region import Grid
-from edge.levelling.gauge import Gauge
 from edge.mission.quantities import Quantity
 from edge.mission.schema import Mission
 from edge.models.base import Facts
-from edge.protocol.messages import Sample
+from edge.protocol.messages import Gauge, Sample
 from station.formats.sheet import Sheet
 from station.results.outings import whole_mission
 from station.results.quality import source_facts

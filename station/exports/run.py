@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from edge.formats.hints import Hints
-from edge.levelling.gauge import Gauge
 from edge.mission.quantities import Quantity, quantity_named
+from edge.protocol.messages import Gauge
 from edge.util.errors import BadInputError
 from edge.util.text import plain
 from station.exports.further import further_map
@@ -20,7 +20,7 @@ from station.formats.geojson import point_features, write_features
 from station.formats.projected import grid_in
 from station.formats.writers import MAP_SUFFIXES, make_room, write_map
 from station.hub.logbook import stored_events
-from station.results.gauge import GaugeFile, GaugeOptions
+from station.results.gauge import GaugeOptions, shifted
 from station.results.quantities import samples_of
 from station.results.routes import ROUTE_SUFFIXES, routes_of_run, routes_text, write_routes
 from station.results.run_folder import MAP_CELLS, outcome_of, sample_table, written_summary
@@ -111,7 +111,7 @@ def _gauge_of(
     """On the run's clock, which a gauge with no dates must count in."""
     if options.path is None:
         return None, []
-    file, sensor = GaugeFile(options, hints), store.mission.sensor
+    file, sensor = options.open(hints), store.mission.sensor
     samples = list(store.samples()) if quantity is None else samples_of(quantity, store.samples())
     if not samples:
         return None, []
@@ -119,7 +119,7 @@ def _gauge_of(
     times_s, values = np.transpose([(began_s + sample.time_s, sample.value) for sample in samples])
     unit, shore_value = (sensor.unit, sensor.shore_value) if quantity is None else (quantity.unit, None)
     gauge, notes = file.during(times_s, kind, values, unit, shore_value)
-    return gauge._replace(times_s=gauge.times_s - began_s), notes
+    return shifted(gauge, -began_s), notes
 
 
 def _write_mapped(

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from edge.levelling.gauge import Gauge
 from edge.mission.quantities import further_quantities
 from edge.mission.schema import Mission
 from edge.models.description import model_doubts, model_text
+from edge.protocol.messages import Gauge
 from edge.util.text import plain, significant
 from station.exports.further import FurtherMap, further_map
 from station.exports.methods import for_a_paper, instruments
@@ -17,6 +17,7 @@ from station.formats.account import Account, Check, Section, Table
 from station.hub.logbook import stored_events
 from station.results.bathymetry import depth_table
 from station.results.cross_validation import HeldOut, cross_validate, without_each_robot
+from station.results.gauge import stored_gauge
 from station.results.outings import whole_mission
 from station.results.quality import levelling_lines, sources_table
 from station.results.run_folder import Outcome, date_of
@@ -31,6 +32,7 @@ _GOALS = {"map": "a map of the whole area", "contour": "a contour", "peak": "the
 def account_of(store: Store, outcome: Outcome, gauge: Gauge | None = None) -> Account:
     mission, summary, sheet = whole_mission(store), outcome.summary, outcome.sheet
     samples = list(store.samples())
+    gauge = gauge or stored_gauge(store)
     held_out, unit = outcome.held_out or cross_validate(mission, samples, gauge), sheet.unit_of("mean")
     mean, sd = (sheet.layers[name][sheet.grid.inside] for name in ("mean", "sd"))
     typical_sd = float(np.sqrt(np.mean(sd**2)))  # as on the page

@@ -62,6 +62,7 @@ class RobotSummary:
     relaunches: int = 0  # as the operator has commanded
     knows_outings: bool = True  # a peer of the first release does not
     lease: LeaseSummary | None = None
+    gauge: int | None = None  # the checksum of a peer's series, if it can take this run's
 
     @property
     def water_m(self) -> float:

@@ -342,6 +342,7 @@ class PeerMonitor(FleetMode):
             relaunches=self._relaunches.get(robot.name, 0),
             knows_outings=last is None or last.outing is not None,
             lease=self._lease_summary(robot, beacon) if beacon else None,
+            gauge=beacon.gauge if beacon else None,
         )
 
     def _lease_summary(self, robot: Neighbour, beacon: Beacon) -> LeaseSummary | None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from edge.geo.region import Grid
 from edge.mission.schema import Mission
 from edge.planners.base import Paths, PlanRequest
-from edge.protocol.messages import Sample
+from edge.protocol.messages import Gauge, Sample
 from edge.survey.engine import FieldMap, SurveyEngine
 from edge.survey.flags import Verdicts
 from edge.util.arrays import Floats
@@ -30,6 +30,7 @@ class Request(NamedTuple):
     checks_precision: bool
     outings: int = 1
     prepares: bool = False  # the first plan, before Start
+    gauge: Gauge | None = None
 
 
 class Result(NamedTuple):
@@ -47,24 +48,34 @@ class StationEngine:
     Any thread may put samples into `unmodelled`.
     """
 
-    def __init__(self, mission: Mission, seed: int, stored: Iterable[Sample], outings: int = 1) -> None:
+    def __init__(
+        self,
+        mission: Mission,
+        seed: int,
+        stored: Iterable[Sample],
+        outings: int = 1,
+        gauge: Gauge | None = None,
+    ) -> None:
         self.engine, self._seed = SurveyEngine(mission, seed, outings=outings), seed
         self.unmodelled: Mailbox[Sample] = Mailbox(1 << 17)
         self._time_s = 0.0
+        self.engine.leveller.set_gauge(gauge)
         with suppress(Exception):  # the first request tries again, and reports it
             self.engine.update(stored, mission.planner.targets, lambda _: None)
 
     def answer(self, request: Request) -> Result:
-        time_s, mission, everything, plan_request, grid, checks_precision, outings, prepares = request
+        time_s, mission, everything, plan_request, grid, checks_precision, outings, prepares, gauge = request
         targets, self._time_s = mission.planner.targets, time_s
         if everything is not None:
             engine = SurveyEngine(mission, self._seed, outings=outings)
             if outings == self.engine.outings:  # the planner keeps its routes
                 engine.planner, engine.roadmap = self.engine.planner, self.engine.roadmap
             engine.set_targets(targets)
+            engine.leveller.set_gauge(gauge)
             engine.update(everything, targets, lambda _: None)
             self.engine = engine
         engine = self.engine
+        engine.leveller.set_gauge(gauge)
         engine.update(self.unmodelled.take_all(), targets, _log_spikes)
         field_map = None if grid is None else engine.map(grid, time_s, mission.survey.level)
         is_precise = checks_precision and engine.is_precise(time_s)

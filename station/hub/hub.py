@@ -32,6 +32,7 @@ from station.hub.acknowledgements import acknowledgements, invitations
 from station.hub.control import AnyCommand, FleetControl
 from station.hub.engine import Request, Result, StationEngine
 from station.hub.logbook import Logbook, stored_events
+from station.results.gauge_keeper import GaugeKeeper
 from station.results.history import History
 from station.results.outings import Ending, stored_ending
 from station.results.reports import ReportLog
@@ -107,9 +108,14 @@ class Hub:
         self._reports = ReportLog(store)
         self._disk_trouble, self._disk_rested_s, self._unstored = "", -math.inf, 0
         self._was_precise: bool = store.fact("is_precise", False)
-        self._engine = StationEngine(mission, seed, store.samples(), len(self.control.outings.starts))
+        self.gauge_keeper = GaugeKeeper(store)
+        self._saved_gauge = gauge = self.gauge_keeper.gauge
+        self._engine = StationEngine(mission, seed, store.samples(), len(self.control.outings.starts), gauge)
         self._names = frozenset(mission.names)
-        self._mapped_samples, self._map_every_s = -1, _MAP_EVERY_S
+        self._mapped_inputs, self._map_every_s = (
+            (-1, gauge),
+            _MAP_EVERY_S,
+        )  # the count of samples, and the gauge
         self._mapped_s = self._saved_s = self._invited_s = -math.inf
         self._may_prepare = not (mission.plans_on_board or self.coordinator.elapsed_s)
         self._gathering_s = math.inf  # since when samples have waited for the engine
@@ -197,7 +203,9 @@ class Hub:
         is_due |= self.coordinator.has_unsaved and now_s >= self._disk_rested_s
         if is_due or before != (self._stages, self.control.phase, self._wanted_v):
             self.save(now_s)
-        return [pack(message) for message in (*orders, *zones, *acks)]
+        return [
+            pack(message) for message in (*orders, *zones, *self.gauge_keeper.updates(robots, now_s), *acks)
+        ]
 
     def retarget(self, targets: tuple[Point, ...]) -> None:
         """From the next move on. With none, the whole area counts again."""
@@ -242,11 +250,13 @@ class Hub:
         )
         if (zones := self.coordinator.free_space.zones) != self._saved_zones:
             facts["zones"] = zones
+        if (gauge := self.gauge_keeper.gauge) != self._saved_gauge:
+            facts["gauge"] = gauge
         if self._has_set_out:
             told = {name: facts[name] for name in Ending.__struct_fields__ if name in facts}
             self._ending = Ending(robots=self.store.mission.names, **told)
         self.store.note(ending=self._ending, **facts)
-        self._saved_events, self._saved_zones = events, zones
+        self._saved_events, self._saved_zones, self._saved_gauge = events, zones, gauge
         self.coordinator.on_saved()
 
     def _by_robot(self, fact: str, present: dict[str, Any]) -> dict[str, Any]:
@@ -284,6 +294,7 @@ class Hub:
         self._engine.unmodelled.put(sample)
         self.coordinator.on_sample(sample)
         self.coordinator.free_space.note(sample)
+        self.gauge_keeper.note(sample)
         self.arrived.append(sample)
         self.samples += 1
 
@@ -329,9 +340,10 @@ class Hub:
         plan_request = fleet.plan_request(now_s)
         asks_precision = fleet.is_planning and self._engine.engine.is_check_due(fleet.run_clock_s(now_s))
         is_retry = bool(self._worker.trouble) and now_s - self._mapped_s >= _MAP_EVERY_S
-        map_is_old = self.samples != self._mapped_samples and now_s - self._mapped_s >= self._map_every_s
+        inputs = self.samples, self.gauge_keeper.gauge
+        map_is_old = inputs != self._mapped_inputs and now_s - self._mapped_s >= self._map_every_s
         if map_is_old or is_retry:
-            self._mapped_samples, self._mapped_s = self.samples, now_s
+            self._mapped_inputs, self._mapped_s = inputs, now_s
         grid = self._live_grid if map_is_old or is_retry else None
         is_behind = is_retry or not self._engine.engine.is_whole or self.unmodelled >= _BATCH
         self._gathering_s = min(self._gathering_s, now_s) if self.unmodelled else math.inf
@@ -358,7 +370,15 @@ class Hub:
             everything = list(self.store.samples())
         time_s = self.coordinator.run_clock_s(now_s)
         request = Request(
-            time_s, self.store.mission, everything, plan_request, grid, asks_precision, outings, prepares
+            time_s,
+            self.store.mission,
+            everything,
+            plan_request,
+            grid,
+            asks_precision,
+            outings,
+            prepares,
+            self.gauge_keeper.gauge,
         )
         self._worker.ask(partial(self._engine.answer, request), now_s, is_planning=plan_request is not None)
 

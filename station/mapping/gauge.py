@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.formats.hints import Hints
+from edge.levelling.gauge import effects_at
 from edge.util.arrays import Floats
 from edge.util.errors import BadInputError
 from station.mapping.survey import Survey
-from station.results.gauge import GaugeFile, GaugeOptions, sure_times
+from station.results.gauge import GaugeOptions, sure_times
 
 
 class Gauged(NamedTuple):
@@ -22,7 +23,7 @@ def gauged(survey: Survey, options: GaugeOptions, hints: Hints, shore_value: flo
     """Adds to the survey's notes."""
     if options.path is None:
         return Gauged(np.zeros(len(survey.values)), None)
-    file = GaugeFile(options, hints)
+    file = options.open(hints)
     kinds = ("dates", "numbers") if len(survey.files) == 1 else ("dates",)
     if not (ours := [kind for kind in kinds if all(kind in one.times for one in survey.files)]):
         lacking = next(one for one in survey.files if "dates" not in one.times).account.file
@@ -31,4 +32,4 @@ def gauged(survey: Survey, options: GaugeOptions, hints: Hints, shore_value: flo
     times_s = np.concatenate([sure_times(samples, kind) for samples in survey.files])
     gauge, notes = file.during(times_s, kind, survey.values, survey.unit, shore_value)
     survey.notes += notes
-    return Gauged(gauge.at(times_s), gauge.level)
+    return Gauged(effects_at(gauge, times_s), gauge.level)

@@ -18,6 +18,7 @@ from station.page import leases, scenery
 from station.page.further import FurtherMaps
 from station.page.trail import Rows, Trail, Trails
 from station.page.zones import stored_picture
+from station.results.gauge import stored_gauge
 from station.results.history import typical_sd
 from station.results.outings import whole_mission
 from station.results.radio_edges import RadioEdges
@@ -43,6 +44,7 @@ class Playback:
     def __init__(self, folder: Path) -> None:
         with closing(Snapshot(folder)) as store:
             self._mission, samples = whole_mission(store), list(store.samples())
+            self._gauge = stored_gauge(store)
             self.tracks = _rows_of(reported_tracks(store), self._mission)
             started_unix_s = store.run.started_unix_s
             reach = RadioEdges(store).reach
@@ -76,8 +78,10 @@ class Playback:
         try:
             if not samples:
                 return
-            self._final = self._frame(len(self._counts) - 2, final_engine(self._mission, samples), samples)
+            final = final_engine(self._mission, samples, self._gauge)
+            self._final = self._frame(len(self._counts) - 2, final, samples)
             engine = SurveyEngine(self._mission)
+            engine.leveller.set_gauge(self._gauge)
             for frame, (first, end) in enumerate(pairwise(self._counts[:-1])):
                 if self._closing.is_set():
                     return

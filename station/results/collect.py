@@ -1,5 +1,6 @@
 """Importing samples into a run's store, from robots' SD cards or other runs' folders. Those are only read."""
 
+import logging
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -17,10 +18,14 @@ from edge.robot import journal, records
 from edge.robot.journal import Progress, read_progress
 from edge.util.errors import BadInputError, RunError
 from edge.util.text import plain
+from station.results.gauge import read_for_run
+from station.results.gauge_keeper import GaugeKeeper
 from station.results.run_folder import write_run_folder
 from station.results.summary_text import summary_text
 from station.storage.clock import is_set
 from station.storage.store import FILE_NAME, Run, Store
+
+log = logging.getLogger(__name__)
 
 _BATCH = 1000  # samples to a commit, so that a station at work on the same store never waits long
 _SYSTEM = frozenset({"proc", "sys", "dev", "usr"})  # at the top of an SD card
@@ -45,6 +50,8 @@ def collect(places: Sequence[Path], out: Path, mission_path: Path | None, run: i
     cards = [_survey(path) for path in paths.values()]
     with closing(_store(cards, out, mission_path, run)) as store:
         reports = [_merge(card, store) for card in cards]
+        if mission_path is not None and store.mission.gauge and not store.run.is_rehearsal:
+            _read_gauge(store, mission_path.parent)
         summary = write_run_folder(store)
         if unwritten := summary.get("unwritten"):
             raise RunError(f"the samples are stored, but {', '.join(unwritten)} could not be written.")
@@ -68,6 +75,18 @@ def collect_text(result: dict[str, Any], out: Path) -> str:
     if not result["is_dated"]:
         lines.append("Nothing tells when this run began, so its dates count from 1970. time_s is right.")
     return summary_text(result["summary"], out, lines)
+
+
+def _read_gauge(store: Store, folder: Path) -> None:
+    """The samples matter more, so a file that cannot be used is only told of."""
+    try:
+        series = read_for_run(store.mission, folder, store.run.started_unix_s, store.last_sample_s())
+    except BadInputError as error:
+        log.warning("Warning: %s", error)
+        return
+    keeper = GaugeKeeper(store)
+    keeper.take(series)
+    store.note(gauge=keeper.gauge)
 
 
 def _find(place: Path) -> list[Path]:

@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from edge.levelling.gauge import Gauge
 from edge.levelling.leveller import PRIOR, Leveller, Reading
 from edge.mission.schema import Mission
 from edge.models.base import Model
 from edge.models.window import WindowGP
-from edge.protocol.messages import Sample
+from edge.protocol.messages import Gauge, Sample
 from edge.survey.engine import SurveyEngine
 from edge.survey.preprocess import Preprocessor
 from edge.util.arrays import Floats
@@ -93,7 +92,7 @@ def without_each_robot(
 def _levelled(mission: Mission, samples: Sequence[Sample], gauge: Gauge | None) -> list[Reading]:
     known = (sample for sample in samples if sample.robot in mission.names)  # a resumed run may have others
     passed, leveller = Preprocessor(mission).sift(known, is_all=True).readings, Leveller(mission)
-    leveller.gauge = gauge
+    leveller.set_gauge(gauge)
     levelled, _ = leveller.take(passed, is_all=True, may_begin_again=False)
     return sorted((each for each in levelled if each.robot != PRIOR), key=lambda each: each.time_s)
 

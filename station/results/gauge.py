@@ -1,21 +1,89 @@
 """A gauge's series, such as the tide or the water's temperature at the jetty, at the times of a survey."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from edge.formats.hints import Hints
-from edge.levelling.gauge import Gauge
+from edge.levelling.gauge import LONGEST_GAP_S, are_unread, usual_step_s
+from edge.mission.load import reading
+from edge.mission.schema import Mission
+from edge.protocol.messages import Gauge
 from edge.util.arrays import Floats
 from edge.util.errors import BadInputError
+from edge.util.fields import LARGEST_VALUE
 from station.importers.dates import iso
 from station.importers.samples import NO_PLACES, Samples, read_samples
 from station.results.bathymetry import downward, metres_in
+from station.storage.store import Store
 
-_LONGEST_GAP_S, _LONGEST_GAP = 3600.0, 6.0  # that is bridged: an hour, or so many of the gauge's usual steps
+_LONGEST_RUN_S = 1e9
+
+
+class GaugeFile:
+    """A gauge's readings. `times` has them as "dates", as plain "numbers", or as both."""
+
+    def __init__(self, path: Path, hints: Hints, level: float | None) -> None:
+        self._path, self._level = path, level
+        self._samples = read_samples(path, hints, "one", needs_places=False)
+        ((self._name, self._unit),) = self._samples.account.units.items()
+        self.times = self._samples.times
+
+    def series(self, kind: str, unit: str, times_s: Floats) -> Gauge:
+        """For probes that rise with it. With no level given, that is its mean at the times of this kind."""
+        if kind not in self.times:
+            raise BadInputError(f"the gauge needs the time of every reading, and {self._path} has no {kind}.")
+        self._samples.drop("with no usable time", np.isnan(self.times[kind]))
+        gauge_s, order = np.unique(sure_times(self._samples, kind), return_index=True)
+        readings = self._samples.values[self._name][order]
+        if np.abs(readings).max() > LARGEST_VALUE:
+            raise BadInputError(f"the gauge {self._path} has a reading of {np.abs(readings).max():g}.")
+        level = float(np.interp(times_s, gauge_s, readings).mean()) if self._level is None else self._level
+        return Gauge(tuple(gauge_s.tolist()), tuple(readings.tolist()), level, self._factor_to(unit))
+
+    def during(
+        self, times_s: Floats, kind: str, values: Floats, unit: str, shore_value: float | None
+    ) -> tuple[Gauge, list[str]]:
+        """For a whole survey's times of this kind, and its values; and notes on what was assumed."""
+        gauge = self.series(kind, unit, times_s)
+        self._refuse_gaps(gauge, times_s, kind)
+        notes = [f"{self._path}: left out {loss}." for loss in self._samples.account.losses()]
+        notes += [f"{self._path}: {note}" for note in self._samples.account.notes if NO_PLACES not in note]
+        if direction_of(values, unit, shore_value) < 0.0:
+            gauge, surface = replace(gauge, gain=-gauge.gain), shore_value or 0.0
+            notes.append(f"Most values are below {surface:g}, so they are taken to fall as the gauge rises.")
+        return gauge, notes
+
+    def _factor_to(self, unit: str) -> float:
+        if not (unit and self._unit) or unit.casefold().strip("°") == self._unit.casefold().strip("°"):
+            return 1.0
+        own_m, their_m = metres_in(self._unit), metres_in(unit)
+        if own_m is None or their_m is None:
+            raise BadInputError(
+                f"the gauge {self._path} is in {self._unit}, and the samples in {unit}. Convert it."
+            )
+        return own_m / their_m
+
+    def _refuse_gaps(self, gauge: Gauge, times_s: Floats, kind: str) -> None:
+        has_dates = kind == "dates"
+        unread_s = times_s[are_unread(gauge, times_s, LONGEST_GAP_S * has_dates)]
+        if not len(unread_s):
+            return
+        if unread_s.min() < gauge.times_s[0] or unread_s.max() > gauge.times_s[-1]:
+            raise BadInputError(
+                f"--gauge {self._path} runs {_span(gauge.times_s, has_dates)}, and the survey "
+                f"{_span(times_s, has_dates)}. Are both in one time zone?"
+            )
+        later = int(np.searchsorted(gauge.times_s, unread_s[0]))
+        raise BadInputError(
+            f"--gauge {self._path} has no reading {_span(gauge.times_s[later - 1 : later + 1], has_dates)}, "
+            "while the survey went on. Fill that gap, or use --tide."
+        )
 
 
 class GaugeOptions(NamedTuple):
@@ -33,74 +101,67 @@ class GaugeOptions(NamedTuple):
                 f"--gauge-level must be a number that the gauge could read, not {self.level}."
             )
 
-
-class GaugeFile:
-    """A gauge's readings. `times` has them as "dates", as plain "numbers", or as both."""
-
-    def __init__(self, options: GaugeOptions, hints: Hints) -> None:
-        assert options.path is not None
-        self._path, self._level = options.path, options.level
+    def open(self, hints: Hints) -> GaugeFile:
+        """Of the samples' hints, those on times and numbers hold for the gauge too."""
+        assert self.path is not None
         own = Hints(
-            value=options.column,
-            date_order=hints.date_order,
-            time_zone=hints.time_zone,
-            decimal=hints.decimal,
+            value=self.column, date_order=hints.date_order, time_zone=hints.time_zone, decimal=hints.decimal
         )
         try:
-            self._samples = read_samples(self._path, own, "one", needs_places=False)
+            return GaugeFile(self.path, own, self.level)
         except BadInputError as error:
             raise BadInputError(f"--gauge takes a table of times and readings. {_advice(error)}") from None
-        ((self._name, self._unit),) = self._samples.account.units.items()
-        self.times = self._samples.times
 
-    def during(
-        self, times_s: Floats, kind: str, values: Floats, unit: str, shore_value: float | None
-    ) -> tuple[Gauge, list[str]]:
-        """For a survey's times of this kind, and its values; and notes on what was assumed."""
-        if kind not in self.times:
-            raise BadInputError(f"--gauge needs the time of every reading, and {self._path} has no {kind}.")
-        self._samples.drop("with no usable time", np.isnan(self.times[kind]))
-        gauge_s, order = np.unique(sure_times(self._samples, kind), return_index=True)
-        self._refuse_gaps(gauge_s, times_s, kind)
-        levels = self._samples.values[self._name][order]
-        level = float(np.interp(times_s, gauge_s, levels).mean()) if self._level is None else self._level
-        notes = [f"{self._path}: left out {loss}." for loss in self._samples.account.losses()]
-        notes += [f"{self._path}: {note}" for note in self._samples.account.notes if NO_PLACES not in note]
-        factor = self._factor_to(unit)
-        if metres_in(unit) is not None and downward(values, shore_value or 0.0) < 0.0:
-            factor, surface = -factor, shore_value or 0.0
-            notes.append(f"Most values are below {surface:g}, so they are taken to fall as the gauge rises.")
-        return Gauge(gauge_s, factor * (levels - level), level), notes
 
-    def _factor_to(self, unit: str) -> float:
-        if not (unit and self._unit) or unit.casefold().strip("°") == self._unit.casefold().strip("°"):
-            return 1.0
-        own_m, their_m = metres_in(self._unit), metres_in(unit)
-        if own_m is None or their_m is None:
-            raise BadInputError(
-                f"--gauge {self._path} is in {self._unit}, and the samples in {unit}. Convert it."
-            )
-        return own_m / their_m
+def direction_of(values: Floats, unit: str, shore_value: float | None) -> float:
+    """1 if the readings rise with the water, and −1 if they fall, as a bed's elevation below it does."""
+    return 1.0 if metres_in(unit) is None else downward(values, shore_value or 0.0)
 
-    def _refuse_gaps(self, gauge_s: Floats, times_s: Floats, kind: str) -> None:
-        spell: Callable[[float], str] = iso if kind == "dates" else "{:g}".format
-        step_s = float(np.median(np.diff(gauge_s))) if len(gauge_s) > 1 else 0.0
-        if times_s.min() < gauge_s[0] - step_s or times_s.max() > gauge_s[-1] + step_s:
-            raise BadInputError(
-                f"--gauge {self._path} runs from {spell(gauge_s[0])} to {spell(gauge_s[-1])}, and the survey "
-                f"from {spell(times_s.min())} to {spell(times_s.max())}. Are both in one time zone?"
-            )
-        later = np.searchsorted(gauge_s, times_s)
-        before_s, after_s = gauge_s[(later - 1).clip(0)], gauge_s[later.clip(max=len(gauge_s) - 1)]
-        longest_s = max(_LONGEST_GAP * step_s, _LONGEST_GAP_S * (kind == "dates"))
-        is_unread = (after_s - before_s > longest_s) & (
-            np.minimum(times_s - before_s, after_s - times_s) > step_s
-        )
-        if is_unread.any():
-            raise BadInputError(
-                f"--gauge {self._path} has no reading from {spell(before_s[is_unread][0])} to "
-                f"{spell(after_s[is_unread][0])}, while the survey went on. Fill that gap, or use --tide."
-            )
+
+def shifted(gauge: Gauge, by_s: float) -> Gauge:
+    return replace(gauge, times_s=tuple(time_s + by_s for time_s in gauge.times_s))
+
+
+def stored_gauge(store: Store) -> Gauge | None:
+    stored = store.mission.gauge and store.fact("gauge")
+    return None if stored is None else msgspec.convert(stored, Gauge)
+
+
+def describe(mission: Mission, folder: Path) -> str:
+    """For `check`: what the file of a mission's gauge holds so far."""
+    assert mission.gauge is not None
+    if not (folder / mission.gauge.file).exists():
+        return f"The gauge's file {mission.gauge.file} is not there yet. The station reads it once it is."
+    gauge, has_dates = _read(mission, folder, 0.0)
+    count, lowest, highest = len(gauge.readings), min(gauge.readings), max(gauge.readings)
+    return f"The gauge has {count:,} readings, {lowest:g} to {highest:g}, {_span(gauge.times_s, has_dates)}."
+
+
+def read_for_run(mission: Mission, folder: Path, started_unix_s: float, until_s: float) -> Gauge:
+    """What a mission's gauge has so far for a run, on the run's clock."""
+    gauge, has_dates = _read(mission, folder, started_unix_s)
+    times_s = np.array(gauge.times_s) - started_unix_s * has_dates
+    reach_s = max(LONGEST_GAP_S, usual_step_s(gauge))
+    first, last = np.searchsorted(times_s, (0.0, until_s))
+    rows = np.arange(len(times_s))[max(first - 1, 0) : last + 1]
+    rows = rows[(-reach_s <= times_s[rows]) & (times_s[rows] <= min(until_s + reach_s, _LONGEST_RUN_S))]
+    if not len(rows):
+        advice = f"began at {iso(started_unix_s)}. Is gauge.time_zone right?" if has_dates else "begins at 0."
+        raise BadInputError(f"gauge.file runs {_span(gauge.times_s, has_dates)}, and the run {advice}")
+    return replace(
+        gauge, times_s=tuple(times_s[rows].tolist()), readings=gauge.readings[rows[0] : rows[-1] + 1]
+    )
+
+
+def _read(mission: Mission, folder: Path, started_unix_s: float) -> tuple[Gauge, bool]:
+    """On the file's own clock, and whether that has dates."""
+    config = mission.gauge
+    assert config is not None
+    with reading("gauge", "file"):
+        file = GaugeFile(folder / config.file, config, config.level)
+        has_dates = "dates" in file.times
+        kind, began_s = ("dates", started_unix_s) if has_dates else ("numbers", 0.0)
+        return file.series(kind, mission.sensor.unit, np.array([began_s])), has_dates
 
 
 def sure_times(samples: Samples, kind: str) -> Floats:
@@ -108,9 +169,14 @@ def sure_times(samples: Samples, kind: str) -> Floats:
         raise BadInputError(samples.time_doubt)
     if count := int(np.isnan(samples.times[kind]).sum()):
         raise BadInputError(
-            f"--gauge needs the time of every reading, and {count:,} in {samples.account.file} have none."
+            f"the gauge needs the time of every reading, and {count:,} in {samples.account.file} have none."
         )
     return samples.times[kind]
+
+
+def _span(times_s: Sequence[float] | Floats, has_dates: bool) -> str:
+    spell: Callable[[float], str] = iso if has_dates else "{:g}".format
+    return f"from {spell(min(times_s))} to {spell(max(times_s))}"
 
 
 def _advice(error: BadInputError) -> str:

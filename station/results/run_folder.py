@@ -14,10 +14,9 @@ import msgspec
 import numpy as np
 
 from edge.geo.region import Grid
-from edge.levelling.gauge import Gauge
 from edge.mission.free_space import unreachable_m2
 from edge.mission.schema import Mission
-from edge.protocol.messages import Sample
+from edge.protocol.messages import Gauge, Sample
 from edge.survey.engine import FieldMap, SurveyEngine
 from edge.survey.flags import Check, Rejected
 from station.formats.csvfile import cells_of, lat_lon, replacing_text, write_cells, write_csv
@@ -29,6 +28,7 @@ from station.results.closed_water import ClosedWater
 from station.results.columns import further_columns
 from station.results.contour import Contour
 from station.results.cross_validation import HeldOut, cross_validate
+from station.results.gauge import stored_gauge
 from station.results.outings import outing_facts, whole_mission
 from station.results.peak import find_peak
 from station.results.problems import verdict_on
@@ -149,7 +149,7 @@ def revision_of(store: Store) -> int:
     """A checksum that changes when the run's files have to."""
     reports = stored_reports(store)
     told = store.count_samples(), reports.phase, reports.robots, [store.fact(name) for name in _TOLD.split()]
-    return zlib.crc32(msgspec.json.encode([*told, *filter(None, [store.fact("zones")])]))
+    return zlib.crc32(msgspec.json.encode([*told, *filter(None, [store.fact("zones"), store.fact("gauge")])]))
 
 
 def final_survey(mission: Mission, samples: Sequence[Sample], gauge: Gauge | None = None) -> FinalSurvey:
@@ -158,19 +158,20 @@ def final_survey(mission: Mission, samples: Sequence[Sample], gauge: Gauge | Non
     It is made afresh, as a model that was asked along the way has learned other settings.
     """
     engine = SurveyEngine(mission)
-    engine.leveller.gauge = gauge
+    engine.leveller.set_gauge(gauge)
     passed, rejected = engine.absorb(samples, is_all=True)
     left_out = engine.leveller.left_out
     disagreeing = (sample for sample in samples if sample.robot in left_out)
     return FinalSurvey(engine, passed, with_disagreeing(rejected, disagreeing))
 
 
-def final_engine(mission: Mission, samples: Iterable[Sample]) -> SurveyEngine:
-    return final_survey(mission, list(samples)).engine
+def final_engine(mission: Mission, samples: Iterable[Sample], gauge: Gauge | None = None) -> SurveyEngine:
+    return final_survey(mission, list(samples), gauge).engine
 
 
 def outcome_of(store: Store, grid: Grid | None = None, gauge: Gauge | None = None) -> Outcome:
-    """The summary is the same whatever the sheet's `grid`."""
+    """The summary is the same whatever the sheet's `grid`. A `gauge` replaces the run's own."""
+    gauge = gauge or stored_gauge(store)
     mission, time_s, samples = whole_mission(store), store.last_sample_s(), list(store.samples())
     region, frame, level = mission.area.region(), mission.area.frame(), mission.survey.level
     (engine, passed, rejected), truth = final_survey(mission, samples, gauge), _truth_of(store)

@@ -23,6 +23,7 @@ from station.hub.hub import STEP_S, Hub
 from station.link.rekeying import SecretsWatch
 from station.page.view import Viewer
 from station.results.run_folder import map_grid
+from station.runtime.gauge_watch import GaugeWatch
 from station.runtime.mission_watch import MissionWatch
 from station.runtime.other_runs import OtherRuns
 from station.storage.clock import RunClock
@@ -45,7 +46,7 @@ class LiveStation:
 
     Other threads may read `view` and put into `commands`. `stack` closes what is opened here. With a
     `mission_path`, it follows the targets and zones in that file, and the revocations in its secrets. In a
-    real run it also gives the mission to flashed robots that have another.
+    real run it also gives the mission to flashed robots that have another, and follows the gauge's file.
     """
 
     def __init__(
@@ -65,6 +66,10 @@ class LiveStation:
         worker = stack.enter_context(ThreadPoolExecutor(1, "mathematics"))
         self.hub = Hub(store, worker, store.run.id, map_grid(store.mission), self._other_runs.folder_of)
         self._watch = None if mission_path is None else MissionWatch(mission_path, self.hub)
+        self._gauge_watch = None
+        if mission_path and is_real and store.mission.gauge:
+            reader = stack.enter_context(ThreadPoolExecutor(1, "gauge"))
+            self._gauge_watch = GaugeWatch(mission_path.parent, self.hub, reader)
         capacity = 1024 + 128 * len(store.mission.robots)
         self._link = SecureLink(address, login, store.mission.names, capacity)
         stack.callback(self._link.close)
@@ -158,6 +163,9 @@ class LiveStation:
         self._listening_since_s = self._listening_since_s or now_s
         if self._watch is not None:
             self._watch.poll(now_s)
+        run_clock_s = self.hub.coordinator.run_clock_s(now_s)
+        if self._gauge_watch is not None:
+            self._gauge_watch.poll(run_clock_s)
         if self._secrets and (logins := self._secrets.poll()) and (keys := logins[STATION].keys):
             self._link.learn(keys.roster)
         heard, parts = self._link.receive(), list[Packet]()
@@ -174,7 +182,8 @@ class LiveStation:
         self._advice = advice
         problem = self._link.problem and f"No link to the broker: {self._link.problem}."
         problem = problem or self._link.complaints() or (self._sender.problem() if self._sender else "")
-        notice = self._watch.notice if self._watch else ""
+        notices = [watch.notice for watch in (self._watch, self._gauge_watch) if watch]
+        notice = next(filter(None, notices), "") or self.hub.gauge_keeper.notice(run_clock_s)
         is_urgent = any(self.hub.other_runs.values()) and not self.hub.coordinator.ownership.attended
         problem, notice = (problem or advice, notice) if is_urgent else (problem, notice or advice)
         self.view = self._viewer.look(now_s, problem, self._link.refused, notice, self._is_ending)

@@ -7,11 +7,12 @@ import pytest
 from click.testing import CliRunner
 
 from edge.formats.hints import Hints
+from edge.levelling.gauge import effects_at
 from edge.util.errors import BadInputError
 from station.commands.export import export
 from station.importers.dates import iso
 from station.results.cross_validation import cross_validate, without_each_robot
-from station.results.gauge import GaugeFile, GaugeOptions
+from station.results.gauge import GaugeOptions
 from tests.station.outcomes import real_run
 from tests.support import mission, read_csv, sample
 
@@ -24,7 +25,7 @@ def gauge(folder, header="time,stage (m)", scale=1.0, times_s=None, more="", **o
     times_s = np.arange(-600.0, 4300.0, 600.0) if times_s is None else times_s
     rows = (f"{iso(JUNE_S + time_s)},{scale * (2.0 + time_s / 7200.0)}{more}\n" for time_s in times_s)
     (folder / "gauge.csv").write_text(f"{header}\n" + "".join(rows), "utf-8")
-    return GaugeFile(GaugeOptions(folder / "gauge.csv", **options), Hints())
+    return GaugeOptions(folder / "gauge.csv", **options).open(Hints())
 
 
 @pytest.mark.parametrize(
@@ -40,13 +41,15 @@ def gauge(folder, header="time,stage (m)", scale=1.0, times_s=None, more="", **o
 def test_the_effect_has_the_surveys_sign_and_unit(tmp_path, values, unit, shore_value, factor):
     file = gauge(tmp_path, "time,stage (cm)", 100.0, level=200.0)
     series, notes = file.during(TIMES_S, "dates", np.array(values), unit, shore_value)
-    assert series.at(TIMES_S) == pytest.approx(factor * np.array([0.0, 0.25, 0.5]))
+    assert effects_at(series, TIMES_S) == pytest.approx(factor * np.array([0.0, 0.25, 0.5]))
     assert len(notes) == (factor < 0)
 
 
 def test_water_below_freezing_is_no_depth(tmp_path):
     series, _ = gauge(tmp_path, "time,temp (°C)").during(TIMES_S, "dates", np.full(3, -1.5), "°C", None)
-    assert series.at(TIMES_S) == pytest.approx([-0.25, 0.0, 0.25]) and series.level == pytest.approx(2.25)
+    assert effects_at(series, TIMES_S) == pytest.approx([-0.25, 0.0, 0.25]) and series.level == pytest.approx(
+        2.25
+    )
     with pytest.raises(BadInputError, match="is in °C, and the samples in m"):
         gauge(tmp_path, "time,temp (°C)").during(TIMES_S, "dates", np.ones(3), "m", None)
 
@@ -69,7 +72,7 @@ def test_the_advice_on_several_columns_works(tmp_path):
 )
 def test_a_gauge_is_read_as_people_write_it(tmp_path, text, hints):
     (tmp_path / "gauge.csv").write_text(text)
-    file = GaugeFile(GaugeOptions(tmp_path / "gauge.csv"), hints)
+    file = GaugeOptions(tmp_path / "gauge.csv").open(hints)
     assert file.during(TIMES_S[:1], "dates", np.ones(1), "m", None)[0].level == pytest.approx(
         1.5 + 1600 / 7200
     )
