@@ -2,7 +2,7 @@
 
 import gc
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from typing import Any, Literal
@@ -56,6 +56,22 @@ class Result:
         ours_ms, peer_ms = self.times_ms[OURS], self.times_ms[peer]
         figures = {"ours_ms": ours_ms, "peer_ms": peer_ms, "difference": self.differences[peer]}
         return Row(work, unit, peer_ms / ours_ms, aim, figures=figures)
+
+
+def lines_of(rows: Iterable[Row]) -> list[str]:
+    """The rows as text, under a heading for each work."""
+    lines, work = [], ""
+    for row in rows:
+        if row.work != work:
+            lines.append(f"{(work := row.work)}:")
+        if row.value is None:
+            lines.append(f"  not measured: {row.missing}")
+            continue
+        notes = [f"{name} {value:.3g}" for name, value in row.figures.items()]
+        if row.aim is not None:
+            notes.insert(0, f"aim: {row.sense} {row.aim:.3g}{'' if row.is_met else ', MISSED'}")
+        lines.append(f"  {row.value:.3g} {row.unit}" + (f" ({'; '.join(notes)})" if notes else ""))
+    return lines
 
 
 def is_installed(module: str) -> bool:

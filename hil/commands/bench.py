@@ -30,6 +30,7 @@ PARTS = {
     "steady": "steady.steady_rows",
     "vectors": "vectors.vector_rows",
     "startup": "startup.startup_rows",
+    "launch": "launch.launch_rows",
     "motors": "motors.motor_rows",
 }
 _LIBRARIES = ("numba", "numpy", "scipy", "scikit-learn", "scikit-sparse")
@@ -43,6 +44,8 @@ _LIBRARIES = ("numba", "numpy", "scipy", "scikit-learn", "scikit-sparse")
 def bench(only: tuple[str, ...], rounds: int, soundings: Path | None, as_json: bool) -> None:
     """Time the core beside its peers. All parts take a few minutes, and need an idle machine."""
     from threadpoolctl import threadpool_limits
+
+    from hil.bench.race import lines_of
 
     rows: list[tuple[str, Row]] = []
     for part in dict.fromkeys(only or PARTS):
@@ -60,7 +63,7 @@ def bench(only: tuple[str, ...], rounds: int, soundings: Path | None, as_json: b
         "rows": [{"part": part, **asdict(row), "is_met": row.is_met} for part, row in rows],
     }
     ending = f"Times are medians of up to {rounds} alternating rounds, on {platform.machine()}."
-    report(result, "\n".join([*_lines([row for _, row in rows]), ending]), as_json)
+    report(result, "\n".join([*lines_of([row for _, row in rows]), ending]), as_json)
 
 
 def _version(library: str) -> str | None:
@@ -68,18 +71,3 @@ def _version(library: str) -> str | None:
         return version(library)
     except PackageNotFoundError:
         return None
-
-
-def _lines(rows: "list[Row]") -> list[str]:
-    lines, work = [], ""
-    for row in rows:
-        if row.work != work:
-            lines.append(f"{(work := row.work)}:")
-        if row.value is None:
-            lines.append(f"  not measured: {row.missing}")
-            continue
-        notes = [f"{name} {value:.3g}" for name, value in row.figures.items()]
-        if row.aim is not None:
-            notes.insert(0, f"aim: {row.sense} {row.aim:.3g}{'' if row.is_met else ', MISSED'}")
-        lines.append(f"  {row.value:.3g} {row.unit}" + (f" ({'; '.join(notes)})" if notes else ""))
-    return lines

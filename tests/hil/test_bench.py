@@ -1,4 +1,5 @@
 import json
+import time
 from types import SimpleNamespace
 
 import numpy as np
@@ -6,14 +7,20 @@ import pytest
 from click.testing import CliRunner
 from scipy.optimize import approx_fprime
 
+from edge.mission.load import load_mission
 from edge.mission.model_keys import KEYS
+from edge.planners.route import RoutePlanner
 from edge.recording.format import Decisions, Loop, Pass
 from edge.util.errors import BadInputError, RunError
 from hil.bench import entropy, gstat, lattice, steady, window
+from hil.bench.launch import launch
+from hil.bench.missions import reference_mission
 from hil.bench.motors import lateness_s
 from hil.bench.race import Row, race
+from hil.bench.release import release_rows
 from hil.bench.vectors import packed_in_loops
 from hil.commands.bench import bench
+from tests.support import ROOT
 
 pytestmark = pytest.mark.slow
 
@@ -118,3 +125,21 @@ def test_lateness_counts_missed_beats_and_only_passes_beside_the_mathematics():
     assert lateness_s(SimpleNamespace(passes=lambda: passes)) == pytest.approx(
         [0.003, 0.045, 0.025, 0.005, 0.001]
     )
+
+
+def test_the_benchmarks_reference_mission_is_the_manuals():
+    assert reference_mission() == load_mission(ROOT / "docs" / "reference-mission.toml")
+
+
+def test_a_ready_fleet_waits_for_its_orders_and_not_for_a_plan(monkeypatch):
+    plans = []
+    monkeypatch.setattr(time, "process_time", lambda: 100.0 * len(plans))
+    think = RoutePlanner.think
+    monkeypatch.setattr(RoutePlanner, "think", lambda *given: plans.append(think(*given)))
+    preparing_s, waits_s = launch(reference_mission())
+    assert preparing_s == 100.0 and len(waits_s) == 2 and 0.2 < min(waits_s) <= max(waits_s) < 1.0
+
+
+def test_a_folder_without_a_release_is_refused(tmp_path):
+    with pytest.raises(BadInputError, match="holds no fieldfleet"):
+        next(release_rows(tmp_path))

@@ -201,3 +201,9 @@ def test_progress_that_is_cut_anywhere_counts_as_a_spent_budget(journal, tmp_pat
         for torn in (whole[:cut], whole[:cut].ljust(len(whole), b"\0")):
             (tmp_path / "progress.json").write_bytes(torn)
             assert journal.recall() == Progress(**recalled, is_spent=True)
+
+
+def test_a_shorter_record_leaves_nothing_of_the_one_before(journal):
+    journal.remember(Progress(run=123456789, time_s=1234.5678, driven_m=4000.125))
+    journal.remember(Progress(run=2))
+    assert (journal.recall().run, journal.recall().is_spent) == (2, False)
