@@ -61,7 +61,9 @@ class NmeaDriver(Driver):
     def exchange(self, received: bytes, now_s: float) -> tuple[list[Reading], bytes]:
         if not received:
             return [], b""
-        readings = [reading for sentence in self._stream.feed(received) for reading in self._read(sentence)]
+        readings: list[Reading] = []
+        for sentence in self._stream.feed(received):
+            readings += self._read(sentence)
         self.garbage, self._stream.garbage = self.garbage + self._stream.garbage, 0
         return readings, b""
 

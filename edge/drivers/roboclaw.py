@@ -11,6 +11,7 @@ from binascii import crc_hqx
 from collections import deque
 from collections.abc import Iterator
 from enum import IntEnum
+from functools import lru_cache
 from itertools import cycle
 from typing import Annotated, Literal
 
@@ -97,6 +98,7 @@ _READS: dict[int, int] = {
 }
 
 
+@lru_cache(maxsize=16)  # the polls repeat
 def request(address: int, command: Command, *values: int) -> bytes:
     head = bytes((address, command))
     if command in _READS:
@@ -150,22 +152,25 @@ class RoboClawDriver(Drive):
         if not self.is_ready(now_s):  # it may have restarted, and forgotten its timeout and its counts
             self.restart()
         if not self._to_send:
-            self._to_send.extend(request(self._device.address, *poll) for poll in self._polls(now_s))
+            self._to_send.extend(self._polls(now_s))
         may_move = self._timeout_is_set and not self._error
         self._to_send.appendleft(self._motion(*(motion if may_move else (0.0, 0.0))))
 
-    def _polls(self, now_s: float) -> Iterator[tuple[Command, *tuple[int, ...]]]:
+    def _polls(self, now_s: float) -> list[bytes]:
+        address = self._device.address
         if not self._timeout_is_set:
-            yield from ((Command.SET_TIMEOUT, TIMEOUT_TENTHS), (Command.GET_TIMEOUT,))
-            return
-        if self._odometer:
-            yield (Command.GET_ENCODERS,)
+            return [
+                request(address, Command.SET_TIMEOUT, TIMEOUT_TENTHS),
+                request(address, Command.GET_TIMEOUT),
+            ]
+        polls = [request(address, Command.GET_ENCODERS)] if self._odometer else []
         if now_s - self._polled_s >= _SLOW_POLL_S:
             self._polled_s = now_s
-            yield (next(self._slow_polls),)
+            polls.append(request(address, next(self._slow_polls)))
         elif now_s - self._status_s >= _SLOW_POLL_S:
             self._status_s = now_s
-            yield (Command.GET_STATUS,)
+            polls.append(request(address, Command.GET_STATUS))
+        return polls
 
     def _motion(self, speed_m_s: float, turn_rad_s: float) -> bytes:
         device = self._device
@@ -174,10 +179,10 @@ class RoboClawDriver(Drive):
             duties = wheel_duties(speed_m_s, turn_rad_s, device.track_m, device.top_speed_m_s, FULL)
             return request(device.address, Command.DUTY, *duties)
         assert device.counts_per_m
-        wheels_m_s = wheel_speeds(speed_m_s, turn_rad_s, device.track_m)
-        rates = [round(m_s * device.counts_per_m) for m_s in wheels_m_s]
+        left_m_s, right_m_s = wheel_speeds(speed_m_s, turn_rad_s, device.track_m)
+        left, right = round(left_m_s * device.counts_per_m), round(right_m_s * device.counts_per_m)
         # Zero duty stops every firmware, and does so even with a dead encoder.
-        return request(device.address, Command.SPEED if any(rates) else Command.DUTY, *rates)
+        return request(device.address, Command.SPEED if left or right else Command.DUTY, left, right)
 
     def _listen(self, received: bytes, now_s: float) -> list[Reading]:
         if not self._awaited:

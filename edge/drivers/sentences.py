@@ -4,6 +4,7 @@ An empty field means unknown, and old versions of a sentence end early. pynmeagp
 its parser takes a fifth of a robot's time, and believes too much.
 """
 
+import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -113,7 +114,7 @@ class _Fields(dict[int, str]):
     def number(self, index: int, least: float, most: float) -> float | None:
         if not (text := self[index]):
             return None
-        if not _NUMBER.fullmatch(text) or not least <= (number := float(text)) <= most:
+        if not least <= (number := _number(text)) <= most:
             raise ValueError(f"field {index} is no number from {least} to {most}")
         return number
 
@@ -134,23 +135,39 @@ class _Fields(dict[int, str]):
         return degrees if side == "E" else -degrees
 
     def clock_s(self, index: int) -> float | None:
-        match = _CLOCK.fullmatch(self[index])
-        return match and 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3])
+        return _clock_s(self[index])
 
     def place(self, index: int) -> Place | None:
-        lat, lon = self._degrees(index, "N", "S", 90), self._degrees(index + 2, "E", "W", 180)
-        if lat is None or lon is None or lat == lon == 0.0:  # zeros are what a receiver starts with
-            return None
-        return Place(lat, lon)
+        return _place(self[index], self[index + 1], self[index + 2], self[index + 3])
 
-    def _degrees(self, index: int, plus: str, minus: str, most: float) -> float | None:
-        text, side = self[index], self[index + 1]
-        if not text or not side:
-            return None
-        match = _ANGLE.fullmatch(text)
-        if not match or side not in (plus, minus) or (degrees := int(match[1]) + float(match[2]) / 60) > most:
-            raise ValueError("not degrees and minutes on the globe")
-        return degrees if side == plus else -degrees
+
+# These are cached, as most fields repeat those of the sentence or the epoch before.
+@lru_cache(maxsize=32)
+def _number(text: str) -> float:
+    return float(text) if _NUMBER.fullmatch(text) else math.nan
+
+
+@lru_cache(maxsize=8)
+def _clock_s(text: str) -> float | None:
+    match = _CLOCK.fullmatch(text)
+    return match and 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3])
+
+
+@lru_cache(maxsize=8)
+def _place(lat_text: str, lat_side: str, lon_text: str, lon_side: str) -> Place | None:
+    lat, lon = _degrees(lat_text, lat_side, "N", "S", 90), _degrees(lon_text, lon_side, "E", "W", 180)
+    if lat is None or lon is None or lat == lon == 0.0:  # zeros are what a receiver starts with
+        return None
+    return Place(lat, lon)
+
+
+def _degrees(text: str, side: str, plus: str, minus: str, most: float) -> float | None:
+    if not text or not side:
+        return None
+    match = _ANGLE.fullmatch(text)
+    if not match or side not in (plus, minus) or (degrees := int(match[1]) + float(match[2]) / 60) > most:
+        raise ValueError("not degrees and minutes on the globe")
+    return degrees if side == plus else -degrees
 
 
 def _by_status(status: str, mode: str) -> Quality | None:

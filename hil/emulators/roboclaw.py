@@ -44,7 +44,7 @@ class RoboClawEmulator(Emulator):
                 self._packet.clear()
             self._last_byte_s = begins_s + len(data) * self.inbound.byte_s
             while data:  # no byte but a packet's last can bring a reply
-                wanted = self._missing_bytes()
+                wanted = self._missing_bytes(data)
                 part, data = data[:wanted], data[wanted:]
                 if reply := self._take(part):
                     self._last_packet_s = self._last_byte_s
@@ -60,11 +60,11 @@ class RoboClawEmulator(Emulator):
         self._vehicle.wanted_m_s, self.timeout_tenths = [0.0, 0.0], 0
         self._write(20, b"")
 
-    def _missing_bytes(self) -> int:
+    def _missing_bytes(self, coming: bytes) -> int:
         """Until the packet could be whole. One that is too long already takes all the rest."""
-        packet = self._packet
-        size = _WRITE_SIZES.get(packet[1], 0) + 4 if len(packet) >= 2 else 2
-        return size - len(packet) if len(packet) < size else _LONGEST_BYTES
+        held, head = len(self._packet), self._packet + coming[:2]
+        size = 2 if len(head) < 2 or head[1] in _READS else _WRITE_SIZES.get(head[1], 0) + 4
+        return size - held if held < size else _LONGEST_BYTES
 
     def _take(self, data: bytes) -> bytes:
         """Collect bytes, and answer if they complete a good packet. Only a gap ends a bad one."""
@@ -94,7 +94,8 @@ class RoboClawEmulator(Emulator):
             duties = [duty / 32767 for duty in struct.unpack(">hh", data)]
             power(vehicle, duties, self._device.top_speed_m_s or vehicle.top_speed_m_s)
         elif self._device.counts_per_m:
-            vehicle.wanted_m_s = [rate / self._device.counts_per_m for rate in struct.unpack(">ii", data)]
+            left, right = struct.unpack(">ii", data)
+            vehicle.wanted_m_s = [left / self._device.counts_per_m, right / self._device.counts_per_m]
         else:  # with no encoders to tell it otherwise, its speed control runs away
             directions = [(rate > 0) - (rate < 0) for rate in struct.unpack(">ii", data)]
             power(vehicle, directions, vehicle.top_speed_m_s)

@@ -22,7 +22,7 @@ class Wire:
         if self.corruption:
             random, chance = self._random, self.corruption
             data = bytes(b ^ (1 << random.randrange(8)) if random.random() < chance else b for b in data)
-        begins_s = max(now_s, self._free_s)
+        begins_s = now_s if now_s > self._free_s else self._free_s
         self._bursts.append((begins_s, data))
         self._free_s = begins_s + len(data) * self.byte_s
 
