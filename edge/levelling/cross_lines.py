@@ -1,6 +1,7 @@
 """Cross lines: short detours of a planned path over an earlier track, to tie two sources together."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -11,7 +12,7 @@ from edge.mission.schema import Mission
 from edge.models.base import Model
 from edge.planners.base import Paths, PlanRequest
 from edge.planners.polyline import as_path, distances_along, every
-from edge.util.arrays import Floats, at_time
+from edge.util.arrays import Floats, Ints, at_time
 
 _FROM_SPENT = 0.3  # of the budget: until then, tracks that are planned anyway may do it
 _MOST_SHARE = 0.06  # of a robot's budget, for all its detours
@@ -19,6 +20,35 @@ _CANDIDATES = 256
 _AGAIN_AFTER = 0.2  # of the budget, by when the levels have had the benefit of a robot's last detour
 _LEAST_GAIN = 0.1  # of the map's variance: a detour also upsets the rest of the route
 _LOSS_PER_BUDGET = 3.0  # a map's variance falls about with the cube of the distance driven
+
+
+class Detours(NamedTuple):
+    """The ways to bend a path over each of some earlier readings, and a little beyond. All are (k, …)."""
+
+    rows: Ints  # of those readings
+    apart_m: Floats  # from the path
+    away: Floats  # unit vectors from the path
+    goals: Floats
+    legs: Ints  # of the path, that are bent
+    extra_m: Floats  # infinite where the shore is in the way
+
+    def bent(self, way: Floats, choice: int) -> Floats:
+        return np.insert(way, self.legs[choice] + 1, self.goals[choice], axis=0)
+
+
+def detours_from(way: Floats, places: Floats, shore: Floats, margin_m: float) -> Detours:
+    """To the nearest of the places (n, 2)."""
+    points = every(way, max(margin_m, distances_along(way)[-1] / _CANDIDATES))
+    apart_m, nearest = map(np.asarray, KDTree(points).query(places))
+    rows = np.argsort(apart_m)[:_CANDIDATES]
+    away = (places[rows] - points[nearest[rows]]) / (apart_m[rows, None] + 1e-9)
+    goals = places[rows] + 0.5 * margin_m * away
+    to_m = np.linalg.norm(goals[:, None] - way, axis=2)
+    extras_m = to_m[:, :-1] + to_m[:, 1:] - np.diff(distances_along(way))
+    legs = extras_m.argmin(axis=1)
+    is_clear = clear_moves(shore, SLACK * margin_m, way[legs], goals)
+    is_clear &= clear_moves(shore, SLACK * margin_m, goals, way[legs + 1])
+    return Detours(rows, apart_m[rows], away, goals, legs, np.where(is_clear, extras_m.min(axis=1), math.inf))
 
 
 class CrossLines:
@@ -63,27 +93,17 @@ class CrossLines:
         adjustment: Adjustment,
         model: Model,
     ) -> Floats | None:
-        """By way of the earlier reading that gains most, and a little beyond it."""
+        """By way of the earlier reading that gains most."""
         mission, places = self._mission, adjustment.readings.places
-        apart_m, nearest = map(np.asarray, KDTree(points := every(way, 0.1 * self._lane_m)).query(places))
-        rows = np.argsort(apart_m)[:_CANDIDATES]
-        away = (places[rows] - points[nearest[rows]]) / (apart_m[rows, None] + 1e-9)
-        goals = places[rows] + 0.5 * mission.fleet.margin_m * away
-        to_m = np.linalg.norm(goals[:, None] - way, axis=2)
-        detours_m = to_m[:, :-1] + to_m[:, 1:] - np.diff(distances_along(way))
-        legs, extra_m = detours_m.argmin(axis=1), detours_m.min(axis=1)
-        is_wanted = (extra_m <= spare_m) & (apart_m[rows] > 0.05 * self._lane_m)
-        shore, margin_m = request.constraints.shore, SLACK * mission.fleet.margin_m
-        is_wanted &= clear_moves(shore, margin_m, way[legs], goals) & clear_moves(
-            shore, margin_m, goals, way[legs + 1]
-        )
+        detours = detours_from(way, places, request.constraints.shore, mission.fleet.margin_m)
+        is_wanted = (detours.extra_m <= spare_m) & (detours.apart_m > 0.05 * self._lane_m)
         if not is_wanted.any():
             return None
-        variance = np.mean(
-            model.predict(at_time(places[rows] - 0.5 * self._lane_m * away, request.time_s))[1]
-        )
-        price = variance * (_LEAST_GAIN + _LOSS_PER_BUDGET * (extra_m + apart_m[rows]) / self._fleet_m)
+        between = places[detours.rows] - 0.5 * self._lane_m * detours.away
+        variance = np.mean(model.predict(at_time(between, request.time_s))[1])
+        cost_m = np.minimum(detours.extra_m, spare_m) + detours.apart_m
+        price = variance * (_LEAST_GAIN + _LOSS_PER_BUDGET * cost_m / self._fleet_m)
         noise = math.hypot(mission.noise, mission.noise)
-        gains = np.where(is_wanted, adjustment.worth_of_meeting(probe, rows, noise) - price, 0.0)
+        gains = np.where(is_wanted, adjustment.worth_of_meeting(probe, detours.rows, noise) - price, 0.0)
         best = int(gains.argmax())
-        return np.insert(way, legs[best] + 1, goals[best], axis=0) if gains[best] > 0.0 else None
+        return detours.bent(way, best) if gains[best] > 0.0 else None

@@ -86,6 +86,11 @@ class Leveller:
         """The robots whose probes disagree with the others."""
         return [self._names[probe] for probe in self._left_out]
 
+    @property
+    def readings(self) -> Readings:
+        """All that the table has."""
+        return self._readings(self._table[: self._count])
+
     def set_gauge(self, gauge: Gauge | None) -> None:
         """A later series may tell more of the readings so far, which are then given out again."""
         if gauge != self._gauge:

@@ -144,6 +144,7 @@ class Levelling(Section, frozen=True, kw_only=True):
 
     learn: Switch = True
     tide: Switch = False
+    tie: Switch = True
     reference: Label | None = None
     offsets: Annotated[
         dict[str, Value], Meta(description="by how much each robot reads too high, such as {heron = 0.2}")

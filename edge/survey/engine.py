@@ -15,6 +15,7 @@ from edge.geo.region import Grid
 from edge.geo.roadmap import Roadmap
 from edge.levelling.cross_lines import CrossLines
 from edge.levelling.leveller import PRIOR, Leveller, Reading
+from edge.levelling.tie_lines import TieLines
 from edge.mission.free_space import roadmap_of
 from edge.mission.outings import has_fixed_routes, over_outings
 from edge.mission.planner_kinds import PLANNERS
@@ -80,7 +81,7 @@ class SurveyEngine:
             model is None,
             mission.planner.targets,
         )
-        self._ties = CrossLines(mission) if PLANNERS[mission.planner_kind].plans_whole_budget else None
+        self._tie_lines, self._cross_lines = TieLines(mission), CrossLines(mission)
         self._checked_s = -math.inf
         self.is_whole = True  # False after a failure in `update`, when nobody knows what the model holds
 
@@ -188,10 +189,16 @@ class SurveyEngine:
         if plan_request.closures is not self.roadmap.closures and not has_fixed_routes(self._mission):
             self.roadmap.close(plan_request.closures)
             self.planner.note_closures()
-        paths = self.planner.plan(plan_request, self.planning_model)
-        if self._ties is None or not ((adjustment := self.leveller.adjustment) and adjustment.terms):
-            return paths
-        return self._ties.added_to(paths, plan_request, adjustment, self.planning_model)
+        may_bend = PLANNERS[self._mission.planner_kind].plans_whole_budget
+        if may_bend and self._tie_lines.are_needed and not has_fixed_routes(self._mission):
+            paths = self.planner.plan(self._tie_lines.with_reserves(plan_request), self.planning_model)
+            routes = self.planner.planned_routes
+            paths = self._tie_lines.added_to(paths, plan_request, self.leveller.readings, routes)
+        else:
+            paths = self.planner.plan(plan_request, self.planning_model)
+        if may_bend and (adjustment := self.leveller.adjustment) and adjustment.terms:
+            paths = self._cross_lines.added_to(paths, plan_request, adjustment, self.planning_model)
+        return paths
 
     def map(self, grid: Grid, time_s: float, level: float | None = None) -> FieldMap:
         self._start_warm()
