@@ -1,23 +1,24 @@
 """Tie lines: the detours that join all robots' tracks, so that an offset between their probes would show."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import KDTree
 
-from edge.levelling.cross_lines import detours_from
+from edge.levelling.cross_lines import Detours, detours_from
 from edge.levelling.readings import Readings
 from edge.mission.schema import Mission
 from edge.planners.base import Paths, PlanRequest, RobotPlanState
-from edge.planners.polyline import as_path, distances_along, every
-from edge.util.arrays import Floats, Point
+from edge.planners.polyline import as_path, distances_along, every, points_at
+from edge.util.arrays import Floats
 
 _MET_LANES = 0.1  # within which two tracks have met
-_MOST_SHARE = 0.08  # of a robot's budget, for one detour
-_LATER_COST = 1.25  # times what a detour further on seems to cost, as plans change
+_MOST_SHARE = 0.12  # of a robot's budget, for one detour
+_CORNERS = 3.0  # right angles in a detour
+_LATER_COST = 1.3  # times what a detour further on seems to cost, as plans change
 
 
 class TieLines:
@@ -31,7 +32,7 @@ class TieLines:
         self._mission, levelling, model = mission, mission.levelling, mission.model
         self._lane_m = mission.area.region().area_m2 / (len(mission.robots) * mission.budget_m)
         self._most_m = _MOST_SHARE * mission.budget_m
-        self._reserve_m = min(self._lane_m, self._most_m)
+        self._reserves_m: dict[str, float] = {}  # by robot, for the detour that it has put off
         self._tied = DisjointSet(mission.names)
         is_wanted = levelling.learn and levelling.tie and not (model.timescale_s or model.age_s)
         is_wanted &= not (mission.dock or mission.has_leases)
@@ -47,7 +48,7 @@ class TieLines:
         """For the planner, which would leave nothing for a detour on the way home."""
 
         def reserving(robot: RobotPlanState) -> RobotPlanState:
-            reserve_m = self._reserve_m * self._must_tie(robot.name)
+            reserve_m = self._reserves_m.get(robot.name, 0.0) * self._must_tie(robot.name)
             budget_m, time_budget_m = (max(m - reserve_m, 0.0) for m in (robot.budget_m, robot.time_budget_m))
             return replace(robot, budget_m=budget_m, time_budget_m=time_budget_m)
 
@@ -66,14 +67,11 @@ class TieLines:
         for index, path in paths.items():
             robot = request.robots[index]
             if path and robot.name in planned and (untied := self._untied(robot.name, tracks)):
-                way, shore = np.array([robot.route_end, *path]), request.constraints.shore
-                places = np.vstack(list(untied.values()))
-                cost_m, bent, row = self._cheapest(way, robot.budget_m, robot.home, places, shore)
-                left_m, rest = robot.budget_m - distances_along(way)[-1], routes.get(index, way[-1:])
-                coming = np.vstack([places, *(planned[name] for name in untied if name in planned)])
-                if cost_m < _LATER_COST * self._cheapest(rest, left_m, robot.home, coming, shore)[0]:
-                    paths[index] = as_path(bent[1:])
-                    self._tied.merge(robot.name, [name for name in untied for _ in untied[name]][row])
+                coming = [planned[name] for name in untied if name in planned]
+                way, rest = np.array([robot.route_end, *path]), routes.get(index, np.array(path[-1:]))
+                paths[index] = as_path(
+                    self._tying(robot, way, rest, untied, coming, request.constraints.shore)[1:]
+                )
         return paths
 
     def _must_tie(self, name: str) -> bool:
@@ -103,15 +101,39 @@ class TieLines:
             if len(track) and self._must_tie(name) and not self._tied.connected(name, other)
         }
 
-    def _cheapest(
-        self, way: Floats, budget_m: float, home: Point | None, places: Floats, shore: Floats
-    ) -> tuple[float, Floats, int]:
-        """What the best detour that leaves enough to get home costs, the way with it, and its place."""
-        if len(way) < 2:
-            return math.inf, way, 0
-        detours = detours_from(way, places, shore, self._mission.fleet.margin_m)
-        spare_m = budget_m - distances_along(way) - (0.0 if home is None else np.hypot(*(way - home).T))
-        is_affordable = detours.extra_m <= np.minimum(spare_m[detours.legs + 1], self._most_m)
-        costs_m = np.where(is_affordable, detours.apart_m + detours.extra_m, math.inf)
-        best = int(costs_m.argmin())
-        return float(costs_m[best]), detours.bent(way, best), int(detours.rows[best])
+    def _tying(
+        self,
+        robot: RobotPlanState,
+        way: Floats,
+        rest: Floats,
+        untied: Mapping[str, Floats],
+        coming: Sequence[Floats],
+        shore: Floats,
+    ) -> Floats:
+        """The way with a detour, unless one from the `rest` of the route would cost less."""
+        places, margin_m = np.vstack(list(untied.values())), self._mission.fleet.margin_m
+        now = detours_from(way, places, shore, margin_m)
+        home_m = 0.0 if robot.home is None else math.dist(way[-1], robot.home)
+        best, cost_m = _cheapest(now, min(robot.budget_m - distances_along(way)[-1] - home_m, self._most_m))
+        if len(rest) > 1:
+            along_m, piece_m = distances_along(rest), max(distances_along(way)[-1], self._lane_m)
+            pieces = points_at(
+                rest, np.union1d(along_m, np.arange(0.0, along_m[-1], piece_m))
+            )  # as given out
+            later = detours_from(pieces, np.vstack([places, *coming]), shore, margin_m)
+            put_off, later_m = _cheapest(later, self._most_m)
+            if _LATER_COST * later_m < cost_m:
+                self._reserves_m[robot.name] = (
+                    float(later.extra_m[put_off]) + _CORNERS * robot.corner_m + margin_m
+                )
+                return way
+        if math.isinf(cost_m):
+            return way
+        self._tied.merge(robot.name, [name for name, track in untied.items() for _ in track][now.rows[best]])
+        return now.bent(way, best)
+
+
+def _cheapest(detours: Detours, most_m: float) -> tuple[int, float]:
+    """Which detour of at most this length is best, and its cost: it also leaves a gap beside the route."""
+    costs_m = np.where(detours.extra_m <= most_m, detours.apart_m + detours.extra_m, math.inf)
+    return int(costs_m.argmin()), float(costs_m.min())

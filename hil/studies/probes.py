@@ -30,15 +30,25 @@ from station.results.run_folder import final_engine
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-CASES = ("perfect", "offsets", "tide", "announced tide", "gauged tide", "stuck", "dry")
+_MOST = {  # times the error with perfect probes
+    **dict.fromkeys(("offsets", "tide", "announced tide", "gauged tide", "no dock, offsets"), 1.05),
+    **dict.fromkeys(("stuck", "dry"), 1.15),
+}
+CASES = ("perfect", "no dock, perfect", *_MOST)
 _MISSION = """
 area = {{ bounds = [0, 0, 200, 150] }}
 survey = {{ distance_m = 600, sample_every_s = 3 }}
 sensor = {{ noise = 0.05 }}
-fleet = {{ dock = [100, 0.4] }}
 safety = {{ link_lost = "{link_lost}" }}
 levelling = {{ tide = {tide} }}
-robots = [{{ name = "heron" }}, {{ name = "egret" }}, {{ name = "grebe" }}]
+"""
+_DOCK = """
+fleet = { dock = [100, 0.4] }
+robots = [{ name = "heron" }, { name = "egret" }, { name = "grebe" }]
+"""
+_NO_DOCK = """
+robots = [{ name = "heron", start = [80, 8] }, { name = "egret", start = [100, 8] },
+          { name = "grebe", start = [120, 8] }]
 """
 _FAULT_S, _TIDE_PERIOD_S, _AIR = 60.0, 2400.0, 28.0
 _RECOVERY_S = 3.0  # a sample this soon after a fault may still show it
@@ -61,9 +71,10 @@ class Outcome(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def fly(seed: int, case: str) -> Outcome:
-    """With leases on the odd seeds."""
-    link_lost, tide = "keep surveying" if seed % 2 else "hold", str(case == "announced tide").lower()
-    text = _MISSION.format(link_lost=link_lost, tide=tide)
+    """With leases on the odd seeds, if there is a dock."""
+    has_dock, tide = "no dock" not in case, str(case == "announced tide").lower()
+    text = _MISSION.format(link_lost="keep surveying" if seed % 2 and has_dock else "hold", tide=tide)
+    text += _DOCK if has_dock else _NO_DOCK
     text += 'gauge = { file = "emulated" }' * (case == "gauged tide")
     mission = parse_mission(tomllib.loads(text), Path())
     field = load_field("random", mission.area.region(), seed)
@@ -139,15 +150,16 @@ def run(trial: Trial) -> Outcome:
 
 
 def _ratios(outcomes: Sequence[Outcome], case: str, figure: str = "rmse") -> list[float]:
-    perfect = {one.seed: one.rmse for one in outcomes if one.case == "perfect"}
+    baseline = "no dock, perfect" if "no dock" in case else "perfect"
+    perfect = {one.seed: one.rmse for one in outcomes if one.case == baseline}
     return [getattr(one, figure) / perfect[one.seed] for one in outcomes if one.case == case]
 
 
 def judge(outcomes: Sequence[Outcome]) -> list[Claim]:
     of = {case: [one for one in outcomes if one.case == case] for case in CASES}
-    harm = [one.rmse / one.unlevelled_rmse for one in of["perfect"]]
+    harm = [one.rmse / one.unlevelled_rmse for one in outcomes if "perfect" in one.case]
     claims = [between("Perfect probes: error over that with no levelling", "at most 1.02", harm, 0.0, 1.02)]
-    for case, most in zip(CASES[1:], (1.05, 1.05, 1.05, 1.05, 1.15, 1.15), strict=True):
+    for case, most in _MOST.items():
         name, coverages = case.capitalize(), [100.0 * one.coverage for one in of[case]]
         claims += [
             between(
@@ -156,7 +168,7 @@ def judge(outcomes: Sequence[Outcome]) -> list[Claim]:
             note(f"{name}: the same, with no levelling or tests", _ratios(outcomes, case, "unlevelled_rmse")),
             between(f"{name}: truth in the 95 % interval (%)", "90 to 98", coverages, 90.0, 98.0),
         ]
-    for case in CASES[1:5]:  # free of the luck of another route
+    for case in CASES[2:7]:  # free of the luck of another route
         ratios = [one.rmse / one.unbiased_rmse for one in of[case]]
         claims.append(note(f"{case.capitalize()}: error over perfect probes' on the same tracks", ratios))
     faulty = [*of["stuck"], *of["dry"]]
@@ -167,7 +179,7 @@ def judge(outcomes: Sequence[Outcome]) -> list[Claim]:
         count_claim("An alarm within 60 s", late, len(faulty)),
         figure_claim("Slowest alarm (s)", max(one.alarm_after_s or 0.0 for one in faulty)),
         between("Good samples that are flagged (%)", "under 0.5", flagged, 0.0, 0.5),
-        *(note(f"{case.capitalize()}: crossings", [one.crossings for one in of[case]]) for case in CASES[:5]),
+        *(note(f"{case.capitalize()}: crossings", [one.crossings for one in of[case]]) for case in CASES[:7]),
     ]
 
 
@@ -176,7 +188,7 @@ def picture(figure: "Figure", outcomes: Sequence[Outcome]) -> None:
     for shift, name, label in ((-0.1, "unlevelled_rmse", "as read"), (0.1, "rmse", "tested and levelled")):
         places = [index + shift for index, case in enumerate(CASES) for _ in _ratios(outcomes, case)]
         axes.semilogy(places, [r for case in CASES for r in _ratios(outcomes, case, name)], ".", label=label)
-    axes.set_xticks(range(len(CASES)), CASES)
+    axes.set_xticks(range(len(CASES)), CASES, rotation=20)
     axes.set_ylabel("error over that with perfect probes")
     axes.legend()
 

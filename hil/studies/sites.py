@@ -19,7 +19,7 @@ from edge.geo.region import Region
 from edge.geo.roadmap import Roadmap
 from edge.geo.vehicle import Vehicle
 from edge.mission.robot import Robot
-from edge.mission.schema import Area, Mission, ModelConfig, Sensor, Survey
+from edge.mission.schema import Area, Levelling, Mission, ModelConfig, Sensor, Survey
 from edge.mission.vehicles import default_margin_m
 from edge.util.arrays import Floats, Point
 from edge.util.errors import BadInputError
@@ -54,6 +54,7 @@ def case_of(
         area=Area(polygon=tuple(tuple(map(tuple, ring.tolist())) for ring in region.rings)),
         survey=survey,
         sensor=Sensor(noise=0.0),
+        levelling=Levelling(tie=False),  # the probes agree, and the baselines drive no tie lines either
         robots=tuple(Robot(name=f"r{index}", start=start) for index, start in enumerate(starts)),
     )
     true = np.array([truth_on(field, map_grid(mission).points, time_s) for time_s in times_s])
