@@ -119,7 +119,7 @@ def test_mistakes_are_named(tmp_path, mapped, flags, words):
 
 @pytest.mark.slow
 def test_a_run_raises_an_alarm_flags_the_samples_and_finds_the_offsets(tmp_path):
-    plan = mission(planner={"kind": "lawnmower"}, survey={"distance_m": 200, "sample_every_s": 1})
+    plan = mission(survey={"distance_m": 200, "sample_every_s": 1})
     one, other = plan.names
     faults = [
         Fault(kind="probe-stuck", at_s=40, for_s=40, who=one),
