@@ -16,6 +16,7 @@ from edge.levelling.delays import find_delays
 from edge.levelling.readings import Readings
 from edge.levelling.regression import Estimate, Regression
 from edge.levelling.terms import Term, Terms
+from edge.levelling.wander import wander_columns, wander_sd
 from edge.util.arrays import Floats, Ints
 
 FEWEST_READINGS = 40
@@ -25,7 +26,10 @@ _CHUNK = 4096
 _NEAREST = 16  # readings, whose sources give the level of a place on the map
 _DELAY_CROSSINGS = 6
 _BORNE_OUT = 0.7  # of the squared differences at the crossings, that a change in time may leave
+_BEYOND_WANDER = 9.0  # variances of such a difference, which it must also take off their sum
 _TRACK_CROSSINGS = 12
+_LEVELS = Term.OFFSET, Term.OUTING
+_BELIEVED, _BELIEVED_UNTIED = 0.8, 0.99  # how likely a term must be; the latter if no two sources cross
 
 
 class Settings(NamedTuple):
@@ -39,6 +43,7 @@ class Settings(NamedTuple):
     floor: float = 0.0  # if there is one, values well above it are levelled by their logarithms
     region: Region | None = None  # the water, if its shore is known
     shore_value: float | None = None
+    position_error_m: float = 0.0
 
 
 class Adjustment:
@@ -55,6 +60,7 @@ class Adjustment:
         self.crossings = find_crossings(readings, readings.places)
         self.raw_rms = self.crossings.rms(readings.values) if self.crossings.count else None
         self._scale = float(np.std(readings.values))
+        self._wander_sd = wander_sd(readings, settings.position_error_m)
         are_tied = np.full(len(readings), settings.has_tide)
         are_tied[self.crossings.rows] = True
         self._terms = Terms(readings, are_tied & (not settings.pace_m_s))
@@ -171,6 +177,7 @@ class Adjustment:
         values, columns = self.readings.values[rows] / self._scale, self._columns(rows)
         values -= values.mean()
         neighbourhoods = Neighbourhoods(self._points(rows, self.delays_s), self.settings.region)
+        wander = wander_columns(self.readings, rows) * (self._wander_sd / self._scale)
         regression, coefficients = None, self._estimate.coefficients
         seeks_delays = self.crossings.count >= _DELAY_CROSSINGS and not self.settings.pace_m_s
         for round_ in range(_ROUNDS + 1):
@@ -178,23 +185,42 @@ class Adjustment:
                 fit = partial(self._fit_of_delays, neighbourhoods, rows, values - columns @ coefficients)
                 self.delays_s = find_delays(self.readings, fit)
             contrasts = neighbourhoods.contrasts(self._points(rows, self.delays_s))
-            seen, effects = contrasts.of(values), contrasts.of(columns)
+            seen, effects, nuisance = map(contrasts.of, (values, columns, wander))
             for _ in range(2):
                 residuals = seen - effects @ coefficients
                 if regression is not None:
                     neighbourhoods.learn(contrasts, residuals)
                 precision = neighbourhoods.precision(contrasts, residuals)
-                regression = Regression(effects, seen, precision, self._terms.kinds)
+                regression = Regression(effects, seen, precision, self._terms.kinds, nuisance)
                 coefficients = regression.loosely()
         assert regression is not None
-        expected, barred = {Term.COMMON} if self.settings.has_tide else set(), set[Term]()
-        self._estimate = regression.estimate(expected)
+        self._choose_terms(regression)
+
+    def _choose_terms(self, regression: Regression) -> None:
+        """Those that are likely, unless the crossings agree as well without them.
+
+        Lanes along a channel differ from each other far more than along themselves, which looks like a tide.
+        """
+        expected = {Term.COMMON} if self.settings.has_tide else set()
+        ends = self._columns(self.crossings.rows[:, :, 0].ravel())[:, np.isin(self._terms.kinds, _LEVELS)]
+        ties = np.count_nonzero(np.any(ends[::2] != ends[1::2], axis=1))
+        estimate = partial(regression.estimate, _BELIEVED if ties else _BELIEVED_UNTIED, expected)
+        self._estimate, barred = estimate(), set[Term]()
         if self.delays_s.any():
             self._try_delays()
-        for terms in ({Term.COMMON, Term.DRIFT} - expected, {Term.OFFSET, Term.OUTING}):
-            if terms & self.terms and self._is_belied(terms):
-                barred |= terms
-                self._estimate = regression.estimate(expected, barred)
+        if (changes := {Term.COMMON, Term.DRIFT} - expected) & self.terms:
+            before, after = self._misfit(without := estimate(changes)), self._misfit(self._estimate)
+            if after >= min(_BORNE_OUT * before, before - _BEYOND_WANDER * 2.0 * self._wander_sd**2):
+                self._estimate, barred = without, changes
+        if ties >= JURY and self.terms.intersection(_LEVELS):
+            without = estimate(barred.union(_LEVELS))
+            self._estimate = min(self._estimate, without, key=self._misfit)
+
+    def _misfit(self, estimate: Estimate) -> float:
+        """The sum of the squared differences that it leaves at the crossings."""
+        rows, values = np.unique(self.crossings.rows), self.readings.values.copy()
+        values[rows] -= self._scale * self._columns(rows) @ estimate.coefficients
+        return float(np.sum(self.crossings.differences(values) ** 2))
 
     def _try_delays(self) -> None:
         """They stand only if the passes then agree better where they cross."""
@@ -207,20 +233,6 @@ class Adjustment:
             self.crossings = moved
         else:
             self.delays_s[:] = 0.0
-
-    def _is_belied(self, terms: set[Term]) -> bool:
-        """Whether the crossings are no better for these terms.
-
-        Lanes along a channel differ from each other far more than along themselves, which looks like a tide.
-        """
-        readings, crossings = self.readings, self.crossings
-        effects = crossings.differences(
-            np.sum([self.errors(readings.probes, readings.times_s, term) for term in terms], axis=0)
-        )
-        left = crossings.differences(self.adjusted)
-        if Term.OFFSET in terms:
-            return bool(np.count_nonzero(effects) >= JURY and np.sum(left**2) > np.sum((left + effects) ** 2))
-        return bool(np.sum(left**2) >= _BORNE_OUT * np.sum((left + effects) ** 2))
 
     def _fit_of_delays(
         self, neighbourhoods: Neighbourhoods, rows: Ints, values: Floats, delays_s: Floats

@@ -90,10 +90,10 @@ class Neighbourhoods:
         """(r,). A real field is rougher in some places, and over long distances it fits no covariance."""
         variance = contrasts.left @ self.variances
         remoteness = contrasts.left[:, :-1] @ self.variances[:-1]
+        # Contrasts across one gap share the field's error there, which their independence would count again.
+        worth = _EFFICIENCY / (1.0 + remoteness) / (1.0 + remoteness / variance)
         variance = variance * np.mean((residuals**2 / variance)[self._around], axis=1).clip(min=1.0)
-        return np.asarray(
-            _EFFICIENCY * student_weights(residuals**2 / variance) / variance / (1.0 + remoteness)
-        )
+        return np.asarray(worth * student_weights(residuals**2 / variance) / variance)
 
     def learn(self, contrasts: Contrasts, residuals: Floats) -> None:
         """Fit the variances to these residuals (r,), by Student's t regression of their squares."""

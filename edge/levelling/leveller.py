@@ -65,6 +65,7 @@ class Leveller:
             region=mission.area.region(),
             shore_value=mission.sensor.shore_value,
             has_tide=settings.tide,
+            position_error_m=mission.sensor.position_error_m,
             pace_m_s=mission.area.region().longer_side_m
             / 4.0
             / (model.timescale_s or model.age_s or math.inf),
@@ -106,7 +107,7 @@ class Leveller:
         rows, self._prior = self._prior, []
         rows += map(self._row_of, samples)
         is_outdated = self._outdated > self._count * (_MATTERS * self._mission.noise) ** 2
-        if not (rows or is_outdated):
+        if not (rows or is_outdated or (is_all and self._count)):
             return iter(()), False
         new, before = self._gauged(rows), self._count
         table = self._enter(new, is_all)

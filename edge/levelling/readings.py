@@ -13,6 +13,7 @@ PAUSE_S = 120.0  # with no reading, after which a probe is on a new outing
 _MOST_OUTINGS = 8  # of one probe; the shorter pauses then count for nothing
 _FEWEST_ON_TRACK = 20
 _TRACK_STEP = 4.0  # times the distance to the nearest other place, at most
+_STRETCH, _STRAIGHT = 8, 0.6  # steps, and the share of their length by which they usually lead away
 
 
 class Source(NamedTuple):
@@ -83,5 +84,14 @@ class Readings:
             return False
         spots, steps_m = distinct.view(np.float64).reshape(-1, 2), np.hypot(*np.diff(places, axis=0).T)
         nearest_m = np.quantile(KDTree(spots).query(spots, [2])[0], 0.75)
+        if not (self.has_clock or _is_straight(places, steps_m)):
+            return False
         is_timed = np.ptp(self.times_s[rows]) > 0.0 and len(distinct) > 0.1 * len(places)
         return bool(is_timed and np.median(steps_m[steps_m > 0.0]) <= _TRACK_STEP * nearest_m)
+
+
+def _is_straight(places: Floats, steps_m: Floats) -> bool:
+    """Samples that were taken on foot are also listed near each other, but in a zigzag."""
+    along_m = np.concatenate([[0.0], np.cumsum(steps_m)])
+    chords_m = np.hypot(*(places[_STRETCH:] - places[:-_STRETCH]).T)
+    return bool(chords_m.sum() > _STRAIGHT * np.sum(along_m[_STRETCH:] - along_m[:-_STRETCH]))

@@ -18,7 +18,6 @@ _DOUBT = {Term.OFFSET: 1.0, Term.OUTING: 2.0, Term.COMMON: 3.0, Term.DRIFT: 4.0}
 _EXPECTED = np.array(
     [-np.inf, -3.0, -2.0, 0.0, 0.0, -1.0]
 )  # the log prior of each size, if the user knows of it
-_BELIEVED = 0.8
 
 
 class Estimate(NamedTuple):
@@ -30,26 +29,35 @@ class Estimate(NamedTuple):
 
 
 class Regression:
-    """The normal equations of contrasts (r,) on columns (r, p), with a `precision` (r,) for each."""
+    """The normal equations of contrasts (r,) on columns (r, p), with a `precision` (r,) for each.
+
+    The contrasts also hold the `nuisance` (r, k), with coefficients of variance 1, which is integrated out.
+    """
 
     def __init__(
-        self, columns: Floats, contrasts: Floats, precision: Floats, kinds: NDArray[np.str_]
+        self, columns: Floats, contrasts: Floats, precision: Floats, kinds: NDArray[np.str_], nuisance: Floats
     ) -> None:
-        self._normal, self._pull = (columns.T * precision) @ columns, columns.T @ (precision * contrasts)
+        both, weighted = np.column_stack([columns, contrasts]), nuisance.T * precision
+        shared = weighted @ both
+        products = (both.T * precision) @ both
+        products -= shared.T @ np.linalg.solve(weighted @ nuisance + np.eye(len(shared)), shared)
+        self._normal, self._pull = products[:-1, :-1], products[:-1, -1]
         self._of = {term: kinds == term for term in Term if term in kinds}
 
     def loosely(self) -> Floats:
         """The coefficients with every term allowed, which leaves the field to be judged alone."""
         return self._posterior(dict.fromkeys(self._of, _SIZES[-2]))[0]
 
-    def estimate(self, expected: Collection[Term], barred: Collection[Term] = ()) -> Estimate:
-        """A term that is not believed in corrects nothing, but a possible offset stays in the covariance."""
+    def estimate(
+        self, believed: float, expected: Collection[Term], barred: Collection[Term] = ()
+    ) -> Estimate:
+        """Only a term that is more likely than `believed` corrects. A possible offset widens the errors."""
         sizes, chances = {term: 0.0 if term in barred else float(_SIZES[-3]) for term in self._of}, {}
         for term in 2 * [term for term in reversed(self._of) if term not in barred]:
             prior = np.where(_SIZES > 0.0, -_DOUBT[term] - math.log(len(_SIZES) - 1), 0.0)
             prior = _EXPECTED if term in expected else prior
             chances[term] = softmax(prior + [self._evidence(sizes | {term: size}) for size in _SIZES])
-            is_believed = 1.0 - chances[term][0] > _BELIEVED
+            is_believed = 1.0 - chances[term][0] > believed
             sizes[term] = math.sqrt(chances[term] @ _SIZES**2) if is_believed else 0.0
         coefficients, covariance = self._posterior(sizes)
         for term in (Term.OFFSET, Term.OUTING):

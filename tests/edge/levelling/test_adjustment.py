@@ -1,5 +1,7 @@
 """Offsets, drifts, tides and delays, found on made-up surveys whose errors are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
@@ -53,7 +55,8 @@ def test_offsets_are_found_relative_to_the_datum(settings, wanted, words):
 def test_the_error_of_an_offset_is_about_what_is_stated():
     misses = []
     for seed in range(8):
-        found = findings(adjusted(surveyed(lambda probe, _: probe, seed=seed), datum=frozenset({0})), [])
+        readings = surveyed(lambda probe, _: probe, seed=seed)  # whose positions are exact
+        found = findings(adjusted(readings, datum=frozenset({0}), position_error_m=0.01), [])
         misses += [(one["offset"] - at) / one["offset_sd"] for at, one in enumerate(found["sources"]) if at]
     assert 0.4 < np.sqrt(np.mean(np.square(misses))) < 1.6
 
@@ -207,9 +210,20 @@ def test_a_lawnmower_falls_into_its_lanes():
     assert [len(one) for one in on_lanes] == [1] * 6 and len(set.union(*on_lanes)) == 6
 
 
-def test_a_slope_across_two_tracks_that_never_meet_is_no_offset():
-    corners = [(10, 10), (55, 71), (16, 70)], [(30, 10), (90, 69), (88, 30)]
-    tracks = [every(np.array(way, float), 2.0) for way in corners]
-    for seed in range(4):
-        readings = surveyed(tracks=tracks, seed=seed, truth=lambda at: at[:, 0] / 50 + np.sin(at[:, 1] / 30))
-        assert not adjusted(readings).terms
+@pytest.mark.parametrize("shift_m", [(2.0, 0.0), (0.0, -2.0), (-1.5, 1.5)])
+def test_what_two_receivers_errors_explain_at_a_few_crossings_is_no_error_of_a_probe(shift_m):
+    corners = [(5, 5), (5, 110), (50, 110), (60, 5), (8, 3)], [(35, 15), (115, 60), (115, 10), (38, 10)]
+    readings = surveyed(tracks=[every(np.array(way, float), 2.0) for way in corners])
+    readings.places[readings.probes == 1] += shift_m
+    adjustment = adjusted(readings, position_error_m=1.5)
+    assert adjustment.crossings.count == 2 and not adjustment.terms
+    readings.values[readings.probes == 1] += 1.0
+    offsets = offsets_of(findings(adjusted(readings, position_error_m=1.5, datum=frozenset({0})), []))
+    assert offsets["egret"] == pytest.approx(1.0, abs=0.2)
+
+
+def test_samples_that_were_taken_on_foot_are_no_track():
+    random = np.random.default_rng(0)
+    places = np.linspace((0, 0), (120, 120), 150) + random.normal(0.0, 3.0, (150, 2))
+    assert not replace(surveyed(tracks=[places]), has_clock=False).sources[0].is_track
+    assert replace(surveyed(), has_clock=False).sources[0].is_track
