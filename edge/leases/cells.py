@@ -4,10 +4,12 @@ They follow from the mission alone. A lease is a set of cells, and its robot kee
 others. So two leases with no cell in common keep their robots apart.
 """
 
+import copy
 import math
 import zlib
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,7 +18,7 @@ from scipy.spatial import KDTree, Voronoi
 from scipy.spatial.distance import cdist
 
 from edge.geo.region import segments_of
-from edge.geo.roadmap import Roadmap, clear_moves, distances_to
+from edge.geo.roadmap import Closures, Roadmap, are_within, clear_moves, distances_to
 from edge.mission.dock import lease_layout
 from edge.mission.free_space import roadmap_of
 from edge.mission.lease_layout import LeaseLayout, spacing_of
@@ -65,10 +67,30 @@ class Cells:
         # Where each robot's lease leaves the waiting places behind.
         self.sinks = self.at(np.reshape([exits.get(index) or at for index, at in placed.items()], (-1, 2)))
         self.fixed, self.is_open = self._fixed(layout, places)
-        # By water, from the nearest waiting place.
-        self.away_m: Floats = dijkstra(
-            self.within(self.fixed != SHARED), directed=False, indices=range(len(places)), min_only=True
+        self.away_m = self._from_homes_m()
+
+    def closed_by(self, closures: Closures, margin_m: float) -> Self:
+        """The same cells, without the moves that this closed water bars. Those by the waiting places stay."""
+        if not (zones := (*closures.drawn, *closures.shoals)):
+            return self
+        edges = np.vstack([zone.shore for zone in zones])
+        is_free = (distances_to(edges, self.sites) >= margin_m) & ~are_within(zones, self.sites)
+        is_kept = (
+            is_free[self.a]
+            & is_free[self.b]
+            & clear_moves(edges, 0.5 * margin_m, *self.sites[[self.a, self.b]])
         )
+        is_kept |= (self.fixed[self.a] >= 0) & (self.fixed[self.b] >= 0)
+        closed = copy.copy(self)
+        closed.a, closed.b = self.a[is_kept], self.b[is_kept]
+        closed.lengths_m, closed.widths_m = self.lengths_m[is_kept], self.widths_m[is_kept]
+        closed.away_m = closed._from_homes_m()
+        return closed
+
+    def _from_homes_m(self) -> Floats:
+        """By water, from the nearest waiting place."""
+        graph, homes = self.within(self.fixed != SHARED), list(self.homes.values())
+        return np.asarray(dijkstra(graph, directed=False, indices=homes, min_only=True))
 
     def at(self, points: Floats) -> Ints:
         """The cell of each of the points (m, 2)."""

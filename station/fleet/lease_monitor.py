@@ -126,6 +126,9 @@ class LeaseMonitor(PeerMonitor):
             if robot.stage is Stage.ASHORE and SILENCE_S < now_s - robot.heard_s < 2.0 * SILENCE_S:
                 robot.is_left_ashore |= any(now_s - one.heard_s < 1.0 for one in self._robots.values())
         # A peer that has begun a run by itself deals its first leases too.
+        if self.lessor.table is None or self.lessor.table.outing < self.outing.number:
+            self.free_space.step(now_s)
+            self.lessor.closures = self.free_space.closures
         may_deal = self._station == self.run or self.lessor.table is not None
         if may_deal and self.is_starting:
             self.lessor.begin(self.outing.number, heard, last, time_s)

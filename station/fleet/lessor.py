@@ -9,6 +9,7 @@ from functools import partial
 import msgspec
 import numpy as np
 
+from edge.geo.roadmap import NO_CLOSURES, Closures
 from edge.leases.cells import SHARED, cells_of
 from edge.leases.partition import deal
 from edge.leases.table import LeaseTable, term
@@ -48,8 +49,9 @@ class Lessor:
         self._mission, self._work_at, self._back_by_s = mission, work_at, dict(self.stored.back_by_s)
         self._last = self.stored.leases  # also if it is of a mission that has changed since
         self._worker = Worker[tuple[object, Ints]](executor, math.inf, lambda _: None)
-        self._draft: tuple[object, Ints] | None = None  # with the outing and the robots that it is for
+        self._draft: tuple[object, Ints] | None = None  # with the outing, robots and closures that it is for
         self._wanted_s = math.inf
+        self.closures = NO_CLOSURES  # that a deal goes round
 
     @property
     def ledger(self) -> Ledger:
@@ -66,7 +68,7 @@ class Lessor:
 
     def prepare(self, outing: int, present: Collection[str], now_s: float) -> Ints | None:
         """The holders of a deal among these robots, once they are worked out."""
-        wanted = outing, frozenset(map(self._mission.names.index, present))
+        wanted = outing, frozenset(map(self._mission.names.index, present)), self.closures
         self._draft = self._worker.collect(now_s) or self._draft
         if (self._draft is None or self._draft[0] != wanted) and self._worker.is_free(now_s):
             self._worker.ask(partial(self._draw_up, wanted), now_s, is_planning=False)
@@ -123,8 +125,10 @@ class Lessor:
         holder = self.cells.fixed[self.cells.at(np.array(beacon.reserved[:1]))[0]]
         return bool(holder in (SHARED, self._mission.names.index(name)))
 
-    def _draw_up(self, wanted: tuple[int, frozenset[int]]) -> tuple[object, Ints]:
-        return wanted, deal(self._mission, self.cells, self._work_at(self.cells.sites), wanted[1])
+    def _draw_up(self, wanted: tuple[int, frozenset[int], Closures]) -> tuple[object, Ints]:
+        _, present, closures = wanted
+        cells = self.cells.closed_by(closures, self._mission.fleet.margin_m)
+        return wanted, deal(self._mission, cells, self._work_at(cells.sites), present)
 
 
 def _has_finished(beacon: Beacon, outing: int) -> bool:

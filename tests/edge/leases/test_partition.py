@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 import shapely
 
+from edge.geo.region import Region
+from edge.geo.roadmap import Closures
 from edge.leases.cells import cells_of
 from edge.leases.check_in import CheckInSchedule
 from edge.leases.partition import Sharing, deal, gift
@@ -155,3 +157,17 @@ def test_a_path_whose_first_leg_is_never_clear_does_not_hang_the_queue(monkeypat
     monkeypatch.setattr(roadmap, "path", lambda start, end: [start, (105.0, 100.0), end])
     nobody = standing_at(roadmap.region, [])
     assert PathQueue(roadmap, 0, [(180.0, 140.0)]).next_leg((10.0, 140.0), 6.0, nobody, nobody, 0.0) is None
+
+
+def test_a_deal_goes_round_a_shoal_that_would_cut_a_lease_off():
+    keys = {"area": BOX, "robots": robots_at((80, 5), (120, 5)), "survey": {"distance_m": 2000}}
+    plan = mission(safety={"link_lost": "keep surveying"}, **keys)
+    cells, bar = cells_of(plan), Region([[(-5, 35), (115, 35), (115, 45), (-5, 45)]])
+    closed, even = cells.closed_by(Closures(shoals=(bar,)), 1.5), np.ones(len(cells.sites))
+
+    def shares(holders):
+        is_served = closed.served(holders)
+        return [cells.areas_m2[is_served & (holders == robot)].sum() / (200 * 150) for robot in (0, 1)]
+
+    assert shares(deal(plan, cells, even, (0, 1)))[0] < 0.15
+    assert shares(deal(plan, closed, even, (0, 1))) == pytest.approx([0.48, 0.48], abs=0.1)
