@@ -138,45 +138,61 @@ class DepthGuard:
         """In each control period. Returns a shoal once, when it is sure of it."""
         if (limit_m := self._min_depth_m) is None or (position := self._pose.position) is None:
             return None
-        for column, sounding in soundings.items():
-            self._sounders.setdefault(column, _Sounder()).note(sounding, position)
-        if not is_powered and math.dist(position, self._start) < 2.0 * self._margin_m:
-            self._launch = None
-            self.trail.clear()
-        if self._met is None:
-            self.trail.extend(position)
-        # Of several, the shallowest that sees the bottom.
-        seeing = [one for name, one in self._sounders.items() if soundings[name] and not one.has_lost_bottom]
-        sounder = min(seeing or self._sounders.values(), key=lambda one: one.least_m(position))
+        self._follow_track(position, is_powered)
+        sounder, sees_bottom = self._shallowest(soundings, position)
         depth_m, least_m = sounder.depth_m, sounder.least_m(position)
-        if seeing and is_powered and depth_m is not None:
+        if sees_bottom and is_powered and depth_m is not None:
             if math.dist(position, self._sounded[-1][:2]) >= _SOUNDED_EVERY_M:
                 self._sounded.append((*position, least_m))
             self._launch = self._launch or _Launch(position, depth_m, limit_m, self._margin_m)
-        dared_m, pose = limit_m - _HOMEWARD_M * is_homeward, self._pose
-        creep_m_s = _CREEP_M_S + bool(pose.handling.turn_radius_m) * (
-            _STEERAGE_M_S + math.hypot(*pose.mean_drift_m_s)
-        )
-        needed_m, allowed_m = self._needed_m(dared_m, creep_m_s), math.inf
-        if self._launch and depth_m is not None:
-            self._launch.note(position, depth_m, least_m > needed_m + 2.0 * _FALSE_ALARM_M)
-            allowed_m = self._launch.least_m(position)
-        spare_m = least_m - min(needed_m, allowed_m)
-        is_too_fast = least_m < min(self._needed_m(dared_m, math.hypot(*pose.velocity_m_s)), allowed_m)
+        spare_m, is_too_fast = self._margins(sounder, position, limit_m - _HOMEWARD_M * is_homeward)
         is_lost_on_shoal = sounder.has_lost_bottom and (depth_m or math.inf) < limit_m + _NEAR_SHOAL_M
-        self.depth_m = depth_m if seeing or is_lost_on_shoal or spare_m > 0.0 else None
-        room_m = (least_m - limit_m - _SLOWING_FLOOR_M) / STEEPEST - self._bow_m
-        least_m_s = _BLIND_SHARE * self._cruise_m_s if self.is_blind else _CREEP_M_S
-        self.speed_limit_m_s = max(pose.handling.speed_to_stop_in(room_m), least_m_s)
+        self.depth_m = depth_m if sees_bottom or is_lost_on_shoal or spare_m > 0.0 else None
+        self._limit_speed(least_m - limit_m)
         if not is_powered or self.depth_m is None:
             self._met = None
         elif self._met is not None:
-            return self._back_out(self._met, position, spare_m if seeing else -math.inf, is_too_fast, now_s)
+            return self._back_out(
+                self._met, position, spare_m if sees_bottom else -math.inf, is_too_fast, now_s
+            )
         elif spare_m < 0.0 or is_too_fast:
             (x, y), (from_x, from_y) = position, self.trail.behind(position, 0.5 * _AIM_M)
             self._met = Encounter(position, math.atan2(y - from_y, x - from_x), self.depth_m)
             self.way_out, self._met_s, self._is_confirmed = self.trail.retreat(position, _AIM_M), now_s, False
         return None
+
+    def _follow_track(self, position: Point, is_powered: bool) -> None:
+        """A boat that lies at its start with its motors off is about to be launched anew."""
+        if not is_powered and math.dist(position, self._start) < 2.0 * self._margin_m:
+            self._launch = None
+            self.trail.clear()
+        if self._met is None:
+            self.trail.extend(position)
+
+    def _shallowest(self, soundings: Mapping[str, Sounding | None], position: Point) -> tuple[_Sounder, bool]:
+        """Of the sounders that see the bottom, and whether any does."""
+        for column, sounding in soundings.items():
+            self._sounders.setdefault(column, _Sounder()).note(sounding, position)
+        seeing = [one for name, one in self._sounders.items() if soundings[name] and not one.has_lost_bottom]
+        return min(seeing or self._sounders.values(), key=lambda one: one.least_m(position)), bool(seeing)
+
+    def _margins(self, sounder: _Sounder, position: Point, limit_m: float) -> tuple[float, bool]:
+        """The depth that it would have to spare at a creep, and whether it has none at its present speed."""
+        pose, least_m = self._pose, sounder.least_m(position)
+        steerage_m_s = (
+            _STEERAGE_M_S + math.hypot(*pose.mean_drift_m_s) if pose.handling.turn_radius_m else 0.0
+        )
+        needed_m, allowed_m = self._needed_m(limit_m, _CREEP_M_S + steerage_m_s), math.inf
+        if self._launch and sounder.depth_m is not None:
+            self._launch.note(position, sounder.depth_m, least_m > needed_m + 2.0 * _FALSE_ALARM_M)
+            allowed_m = self._launch.least_m(position)
+        is_too_fast = least_m < min(self._needed_m(limit_m, math.hypot(*pose.velocity_m_s)), allowed_m)
+        return least_m - min(needed_m, allowed_m), is_too_fast
+
+    def _limit_speed(self, over_limit_m: float) -> None:
+        room_m = (over_limit_m - _SLOWING_FLOOR_M) / STEEPEST - self._bow_m
+        least_m_s = _BLIND_SHARE * self._cruise_m_s if self.is_blind else _CREEP_M_S
+        self.speed_limit_m_s = max(self._pose.handling.speed_to_stop_in(room_m), least_m_s)
 
     def _needed_m(self, limit_m: float, speed_m_s: float) -> float:
         """The depth from which it could still come to a halt above the floor."""

@@ -68,12 +68,13 @@ class FreeSpace:
         is_stale = shallows and zones.shoals and shallows.count >= self._sounded + _NEW_SOUNDINGS
         if not (zones is not self._drawn_from or is_stale) or now_s - self._drawn_s < _REST_S:
             return False
-        drawn = self.closures.drawn
+        drawn, shoals = self.closures
         if zones.drawn != self._drawn_from.drawn:
             drawn = tuple(Region([ring]) for ring in zones.drawn)
-        self._drawn_from, self._drawn_s, self._sounded = zones, now_s, shallows.count if shallows else 0
-        polygons = shallows.outline(zones.shoals, self._launches) if shallows else []
-        self.closures = Closures(drawn, tuple(map(Region, polygons)))
+        if shallows and (is_stale or zones.shoals != self._drawn_from.shoals):
+            shoals = tuple(map(Region, shallows.outline(zones.shoals, self._launches)))
+            self._sounded = shallows.count
+        self._drawn_from, self._drawn_s, self.closures = zones, now_s, Closures(drawn, shoals)
         return True
 
     @cached_property
