@@ -1,5 +1,7 @@
 """The `fieldfleet` command. Each package adds its subcommands through entry points."""
 
+import atexit
+import gc
 import logging
 import os
 import platform
@@ -38,6 +40,7 @@ def fieldfleet() -> None:
 def main() -> None:
     # Our matrices are small, and BLAS threads that spin while they wait would starve the control loops.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # or Python takes most of a second to search numba's objects for cycles
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")  # a console that lacks "°" is no reason to fail

@@ -107,7 +107,11 @@ class RoutePlanner(Planner):
             if robots[index].launches != self._launches.get(index, 1):  # the old plan was for less budget
                 self._launches |= {other: robots[other].launches for other in working}
                 self.ways, self._is_due = {}, True
-        self._is_due |= self._given_m >= 0.95 * self._segment_m * len(working) or working != self._working
+        is_used_up = self._given_m >= 0.95 * self._segment_m * len(working)
+        # In a large fleet, the last to ask for their first segments would otherwise wait for a second plan.
+        self._is_due |= (
+            is_used_up and any(index in self._segments for index in asking)
+        ) or working != self._working
         if asking and (self._is_due or any(len(self.ways.get(index, ())) < 2 for index in asking)):
             self._is_due, self._given_m, self._working = False, 0.0, working
             self.think(plan_request, model, working)

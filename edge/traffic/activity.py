@@ -5,8 +5,9 @@ The first row that holds decides.
 
 from collections.abc import Callable
 from enum import Enum, StrEnum, auto
-from functools import cache
-from typing import NamedTuple
+from functools import cache, cached_property
+
+from msgspec import Struct
 
 from edge.mission.schema import Action, Safety
 
@@ -35,12 +36,12 @@ class Activity(Enum):
     RETURN = auto()
     STATION_KEEPING = auto()  # where its survey ended
 
-    @property
+    @cached_property
     def is_homeward(self) -> bool:
         return self in (Activity.FAULT_RETURN, Activity.CHECK_IN, Activity.BACKTRACK, Activity.RETURN)
 
 
-class Conditions(NamedTuple):
+class Conditions(Struct, frozen=True):
     """The inputs of the executive's table. A failsafe's action is None while its fault does not hold."""
 
     is_recalled: bool
@@ -93,6 +94,7 @@ class Failsafes:
             Failsafe.PLANNER: safety.planner_failed,
         }
         self._reasons: dict[Failsafe, str] = {}  # the first first
+        self.actions: tuple[Action | None, ...] = (None, None, None)  # for battery, sensor and planner
 
     def __contains__(self, failsafe: Failsafe) -> bool:
         return failsafe in self._reasons
@@ -107,6 +109,6 @@ class Failsafes:
             self._reasons[failsafe] = reason[:200] or str(failsafe)
         else:
             self._reasons.pop(failsafe, None)
-
-    def action(self, failsafe: Failsafe) -> Action | None:
-        return self._actions[failsafe] if failsafe in self._reasons else None
+        self.actions = tuple(
+            action if one in self._reasons else None for one, action in self._actions.items()
+        )

@@ -146,6 +146,7 @@ class Executive:
 
     @property
     def activity(self) -> Activity:
+        battery, sensor, planner = self._failsafes.actions
         return decide(
             Conditions(
                 self.is_recalled,
@@ -153,9 +154,9 @@ class Executive:
                 self.is_survey_over,
                 self._mission.survey.return_home,
                 bool(self._survey.waypoints),
-                self._failsafes.action(Failsafe.BATTERY),
-                self._failsafes.action(Failsafe.SENSOR),
-                self._failsafes.action(Failsafe.PLANNER),
+                battery,
+                sensor,
+                planner,
                 self.is_checking_in,
                 self.is_backtracking,
             )
@@ -187,7 +188,7 @@ class Executive:
     @property
     def short_m(self) -> float:
         """How far from home it has stopped on its way there; 0 if it has not."""
-        if not (self.is_homeward and self._is_at_rest):
+        if not (self._is_at_rest and self.is_homeward):
             return 0.0
         short_m = math.dist(self.robot_state.position, self.home)
         return short_m if short_m > 2.0 * self._roadmap.margin_m else 0.0
@@ -434,7 +435,9 @@ class Executive:
         has_plan = bool(waypoints := self._survey.waypoints) and (
             not self.plan_ahead_m or path_length([self.robot_state.route_end, *waypoints]) > self.plan_ahead_m
         )
-        idle = not (has_plan or is_ending or self._has_stepped_enough or self.is_checking_in)
+        if has_plan:
+            return False
+        idle = not (is_ending or self._has_stepped_enough or self.is_checking_in)
         idle &= not self.is_backtracking
         idle &= Failsafe.SENSOR not in self._failsafes and not (self._right_of_way.is_aside or self.is_paused)
         return idle and self.robot_state.is_synced and now_s >= self._ask_after_s

@@ -99,7 +99,7 @@ class Confirmations:
         self._is_first_step = False
         self.fleet = self._follow_fleet(robots, now_s) if self._fleet else None
         self.own = []
-        news = list(self._follow_own(robots, now_s))
+        news = list(self._follow_own(robots, now_s)) if self._own else []
         if self.fleet:
             for name in self.fleet.waits_for:
                 news += _news_of_wait(self._fleet[name], name, self.fleet)

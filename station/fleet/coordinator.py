@@ -247,10 +247,15 @@ class Coordinator(FleetMode):
         for name in self.ownership.attended:
             if not self.executives[name].robot_state.is_linked(now_s):
                 self.ownership.forget(name)
-        ours = (executive for name, executive in self.executives.items() if self.ownership.is_ours(name))
-        orders = (self._order(executive, now_s) for executive in ours)
-        due = [order for order in orders if order is not None and self._is_due(order)]
-        self._sent.update((order.robot, order) for order in due)
+        due = []
+        for name, executive in self.executives.items():
+            if (
+                self.ownership.is_ours(name)
+                and (order := self._order(executive, now_s))
+                and self._is_due(order)
+            ):
+                due.append(order)
+                self._sent[name] = order
         return [*due, *self._halts(now_s)]
 
     @property
@@ -272,11 +277,13 @@ class Coordinator(FleetMode):
 
     def _are_all_done(self, now_s: float) -> bool:
         """Nobody waits for a lost robot, or for a boat that has not come to the dock by now."""
-        present = (
-            one for one in self.executives.values() if one.is_done or one.is_afloat or one.is_able(now_s)
-        )
-        awaited = [executive for executive in present if not self._is_lost(executive, now_s)]
-        return bool(awaited) and all(executive.is_done for executive in awaited)
+        is_any_done = False
+        for one in self.executives.values():
+            if one.is_done:
+                is_any_done = True
+            elif (one.is_afloat or one.is_able(now_s)) and not self._is_lost(one, now_s):
+                return False
+        return is_any_done
 
     def _is_lost(self, executive: Executive, now_s: float) -> bool:
         """Silent for longer than its return path can have taken."""

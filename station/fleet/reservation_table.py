@@ -36,6 +36,9 @@ class ReservationTable:
         self._has_return_paths, self._gap_m = has_return_paths(mission), mission.fleet.gap_m
         self._offers: dict[int, tuple[Point, Point]] = {}  # legs that wait for a return path to be given up
         self._looked_s = [-math.inf] * len(executives)
+        self._turn: int | None = None  # in `grant_legs`, the robot in hand
+        self._kept: dict[int, Footprint] = {}  # meanwhile, those of the others
+        self._others = cache(self._other_robots)  # within one step, and until a reservation changes
 
     @property
     def has_offers(self) -> bool:
@@ -71,10 +74,13 @@ class ReservationTable:
         return others
 
     def grant_legs(self, now_s: float, elapsed_s: float) -> None:
-        constraints, others = None, cache(partial(self._other_robots, now_s))
+        constraints, others = None, self._others
+        others.cache_clear()
         for index, executive in enumerate(self._executives):
+            self._turn = index
+            self._kept.pop(index, None)
             state, stage = executive.robot_state, executive.stage
-            executive.update(others, now_s, elapsed_s)
+            executive.update(partial(others, now_s), now_s, elapsed_s)
             if executive.stage is not stage:
                 constraints = None
                 others.cache_clear()
@@ -93,6 +99,7 @@ class ReservationTable:
                 constraints = None  # the new leg is a new reservation
             if self._has_return_paths and now_s - self._looked_s[index] >= LOOK_EVERY_S:
                 self._look_over(index, now_s)
+        self._turn, self._kept = None, {}
 
     def _settle(self, index: int, now_s: float) -> None:
         """Grant an offered leg, or have the return paths that it crosses moved, or take it back."""
@@ -137,22 +144,22 @@ class ReservationTable:
         legs = [footprint.leg for footprint in others if footprint.leg]
         state.return_paths.replace(cut_short(way, taken, legs, self._gap_m))
         self._looked_s[index] = now_s
+        self._kept.pop(index, None)
 
     def _footprints(self, now_s: float) -> list[Footprint]:
-        footprints = []
-        for index, executive in enumerate(self._executives):
-            if not executive.is_afloat:
-                continue
-            state, leg = executive.robot_state, self._offers.get(index)
-            reserved = [*state.footprint, *(leg or ())]
-            footprints.append(
-                Footprint(
-                    index,
-                    adrift(reserved, state.unseen_s(now_s), self._mission),
-                    leg,
-                    after_silence(state.return_paths.held, now_s - state.heard_s, self._mission),
-                    state.is_moving(now_s) or leg is not None,
-                    not state.is_in_touch(now_s),
-                )
-            )
-        return footprints
+        afloat = (index for index, executive in enumerate(self._executives) if executive.is_afloat)
+        return [self._kept.get(index) or self._footprint(index, now_s) for index in afloat]
+
+    def _footprint(self, index: int, now_s: float) -> Footprint:
+        state, leg = self._executives[index].robot_state, self._offers.get(index)
+        footprint = Footprint(
+            index,
+            adrift([*state.footprint, *(leg or ())], state.unseen_s(now_s), self._mission),
+            leg,
+            after_silence(state.return_paths.held, now_s - state.heard_s, self._mission),
+            state.is_moving(now_s) or leg is not None,
+            not state.is_in_touch(now_s),
+        )
+        if self._turn not in (None, index):
+            self._kept[index] = footprint
+        return footprint

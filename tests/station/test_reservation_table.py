@@ -11,6 +11,7 @@ from edge.protocol.topics import pack, unpack
 from edge.util.worker import FAILED, SLOW
 from station.fleet.base import Command
 from station.fleet.coordinator import Coordinator
+from station.fleet.reservation_table import ReservationTable
 from tests.support import mission, robots_at
 
 
@@ -118,3 +119,19 @@ def test_a_way_home_down_a_winding_river_is_whole_or_said_to_be_cut(limit, caplo
         assert len(way) > 16 and way[-1] == (10, 40) and not caplog.text
     else:
         assert len(way) == 16 and caplog.text.count("m short") == 1
+
+
+def test_footprints_that_are_kept_within_a_step_are_never_stale(monkeypatch):
+    kept, footprints = [], ReservationTable._footprints
+
+    def checked(table, now_s):
+        kept.extend(table._kept)
+        given, stored = footprints(table, now_s), table._kept
+        table._kept = {}
+        assert given == footprints(table, now_s)
+        table._kept = stored
+        return given
+
+    monkeypatch.setattr(ReservationTable, "_footprints", checked)
+    across_a_return_path().send("r0", (40.0, 35.0)).run(5)
+    assert kept
