@@ -57,7 +57,8 @@ def loops(form: Form, join: Join, space: Profile, time: Profile) -> tuple[Any, .
             p, row = (x[i], y[i], t[i]), i * stride[0]
             for j in range(count):
                 value = variance * form(join, space, time, scales, p, (xs[j], ys[j], ts[j]))[0]
-                out[row + j] = out[row + j] + value if is_added else value
+                before = out[row + j]  # read in any case, as aarch64 has no masked load to vectorise with
+                out[row + j] = value + (before if is_added else 0.0)
         interleave_loops()
 
     def by_position(
