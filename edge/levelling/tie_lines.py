@@ -66,7 +66,9 @@ class TieLines:
                 planned[robot.name] = self._points(routes.get(index, given[-1:]))[1:]
         for index, path in paths.items():
             robot = request.robots[index]
-            if path and robot.name in planned and (untied := self._untied(robot.name, tracks)):
+            if path is None and self._reserves_m.pop(robot.name, 0.0):
+                paths[index] = []  # no detour came of it, so it is asked again for that distance
+            elif path and robot.name in planned and (untied := self._untied(robot.name, tracks)):
                 coming = [planned[name] for name in untied if name in planned]
                 way, rest = np.array([robot.route_end, *path]), routes.get(index, np.array(path[-1:]))
                 paths[index] = as_path(
