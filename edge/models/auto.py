@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from edge.core.window import OWN, VALUE
 from edge.geo.region import Area, Region
-from edge.kernels import Kernel, Matern12, Matern32, Matern52, SquaredExponential
+from edge.kernels import Kernel, Matern32
 from edge.models import base, checks
+from edge.models.anisotropy import anisotropic
 from edge.models.barrier import Barrier
 from edge.models.base import Belief, Facts, Model, Prediction, Schedule
+from edge.models.current import Current, fit_current
 from edge.models.exact import Exact
 from edge.models.input_noise import InputNoise
 from edge.models.local_variance import LocalVarianceScale
@@ -20,7 +22,7 @@ from edge.models.logarithm import Logarithm
 from edge.models.mixture import mixture
 from edge.models.parted_water import parted_water
 from edge.models.pool import Pool, Reservoir
-from edge.models.selection import Evidence, Search, Weighted, spread_of, weigh, wide_ranges
+from edge.models.selection import SHAPES, Evidence, Search, Weighted, spread_of, weigh, wide_ranges
 from edge.models.trend import Estimate, Trend
 from edge.util.arrays import Floats, as_points
 
@@ -28,11 +30,11 @@ if TYPE_CHECKING:
     from edge.models.shore_profile import ShoreProfile
 
 CAPACITY = 2000
-SHAPES = (Matern32, Matern12, Matern52, SquaredExponential)
 FIRST_SD = 10.0  # sensor noises, until there are two samples
 _EXACT_FIT = 400  # samples
+_TOLERANCE = 3e-5  # of the log likelihood, for each sample
 _PROFILE_SAMPLES = 600
-_STRETCH_FROM = 20  # samples; fewer cannot show a direction
+_STRETCH_FROM, _CURRENT_FROM = 20, 40  # samples; fewer cannot show a direction, or a current
 _LASTING_VARIANCE, _LASTING_LENGTH = 0.5, 0.2  # of the readings' variance, and of the longer side
 
 
@@ -42,7 +44,8 @@ class AutoGP(Model):
     `area` is (west, south, east, north), or rings of (x, y). `noise` is the sensor's standard deviation,
     and readings may be found to scatter by more. Every sample counts: past `capacity` they are pooled in
     cells no larger than `resolution`. With a `timescale`, about how long a reading stays useful, the
-    latest `capacity` samples count. With `log` it models the logarithm, as suits concentrations.
+    latest `capacity` samples count, and it learns any current that carries the field.
+    With `log` it models the logarithm, as suits concentrations.
 
     `kernels` are the formulas to choose from, and the first is used as it is until it can be fitted.
     Learning is done in `predict`, whenever a quarter of the samples are new.
@@ -91,7 +94,7 @@ class AutoGP(Model):
         # Pooled readings look smoother than the field is, so it learns from single ones.
         self._singles = Reservoir(VALUE + columns, capacity, latest=is_changing)
         self._schedule = Schedule(limit=capacity if is_changing else math.inf) if learn else None
-        self._lasting_variance = 0.0
+        self._lasting_variance, self._current = 0.0, Current()
         self._local_variance = LocalVarianceScale(region.area_m2) if learn and uneven else None
         if not (position_error == 0.0 or (learn and checks.as_positive("position_error", position_error))):
             raise ValueError("position_error needs learn=True")
@@ -126,8 +129,7 @@ class AutoGP(Model):
         self._catch_up()
         factors = np.ones(len(points)) if self._profile is None else self._profile.at(points) ** 2
         if self._local_variance is not None:
-            means = next(self._parts(points))[1][0] - self._trend.centre
-            factors *= self._local_variance.at(points[:, :2], means)
+            factors *= self._scales(self._local_variance, points, next(self._parts(points))[1][0])
         return factors
 
     @property
@@ -140,13 +142,13 @@ class AutoGP(Model):
         self._catch_up()
         weights = np.ones(len(points)) if self._profile is None else self._profile.at(points)
         if self._local_variance is not None:
-            means = next(self._parts(points))[1][0] - self._trend.centre
-            weights *= np.sqrt(self._local_variance.at(points[:, :2], means))
-        return self._exact.variance_of_sum(points, weights)
+            weights *= np.sqrt(self._scales(self._local_variance, points, next(self._parts(points))[1][0]))
+        return self._exact.variance_of_sum(self._carried(points), weights)
 
     def _facts(self) -> Facts:
         noise = math.hypot(self._own_noise(), self._fits[0].noise)
         facts = base.facts_of(self._fits[0].kernel, noise, self._trend.at(self._estimate()))
+        facts |= self._current.facts()
         if self._log is not None:
             facts |= {"transform": "log", "mean": float(facts["mean"]) + math.log(self._log.floor)}
         if self._profile is not None:
@@ -176,7 +178,7 @@ class AutoGP(Model):
     def _modelled(self, points: Floats) -> Prediction:
         mean, variance = mixture(self._parts(points))
         if self._local_variance is not None:
-            variance *= self._local_variance.at(points[:, :2], mean - self._trend.centre)
+            variance *= self._scales(self._local_variance, points, mean)
         if self._barrier is not None:
             if self._is_barrier_behind:
                 self._barrier.condition(self._exact.table)
@@ -185,6 +187,12 @@ class AutoGP(Model):
             mean, variance = self._barrier.blend(points, (mean - centre, variance), self._fits[0].noise)
             mean += centre
         return self._pinned(points, (mean, variance))
+
+    def _scales(self, local_variance: LocalVarianceScale, points: Floats, means: Floats) -> Floats:
+        return local_variance.at(self._carried(points)[:, :2], means - self._trend.centre)
+
+    def _carried(self, points: Floats) -> Floats:
+        return self._current.carried(points.T).T
 
     def _pinned(self, points: Floats, prediction: Prediction) -> Prediction:
         if self._profile is None:
@@ -201,11 +209,17 @@ class AutoGP(Model):
                 exact.load(self._exact.table)
                 exact.rebuild(self._whole(kernel), scatter)
             estimate = self._trend.estimate(exact.summary()[0])
-            mean, variance = self._trend.conclude(estimate, points, exact.krige(points))
+            mean, variance = self._trend.conclude(estimate, points, exact.krige(self._carried(points)))
             yield weight, (mean, variance + scatter**2)
 
     def _belief(self) -> Belief:
-        return self._exact.belief(self._own_noise())
+        """In a current, each sample is where its water has got to by the time of the latest."""
+        belief = self._exact.belief(self._own_noise())
+        if self._current.is_still:
+            return belief
+        points = self._exact.table[:3].copy()
+        points[:2] += np.multiply(self._current[:2], points[2].max() - self._current.time_s)[:, None]
+        return belief._replace(points=points)
 
     def _own_noise(self) -> float:
         """A typical reading's, in the unit that is modelled."""
@@ -227,12 +241,12 @@ class AutoGP(Model):
             self._profile.learn(table, self._work, _PROFILE_SAMPLES)
         if self._input_noise is not None:  # a first fit to find the gradients, which the second allows for
             self._input_noise.forget()
-            self._fit(self._amended(table))
+            self._fit(table)
             points = np.ascontiguousarray(table[:3].T)
             self._input_noise.learn(points, lambda at: self._pinned(at, next(self._parts(at))[1])[0])
-        self._fit(table := self._amended(table))
+        self._fit(table)
         if self._local_variance is not None:
-            self._local_variance.learn(table, self._fits[0].kernel, self._fits[0].noise)
+            self._local_variance.learn(self._amended(table), self._fits[0].kernel, self._fits[0].noise)
         if self._barrier is not None:
             self._weigh_barrier(self._barrier)
 
@@ -251,7 +265,7 @@ class AutoGP(Model):
         self._is_barrier_behind = True
 
     def _fit(self, table: Floats) -> None:
-        self._fits = self._choose(table)
+        self._fits = self._choose(table := self._corrected(table))
         if self._pool is None:
             if len(self._candidates) > 1:  # it matters only once the first samples have been forgotten
                 forgotten = -math.expm1(-((np.ptp(table[2]) / self._fits[0].kernel.timescale) ** 2))
@@ -273,6 +287,9 @@ class AutoGP(Model):
 
     def _amended(self, table: Floats) -> Floats:
         """The samples as the kernel takes them."""
+        return self._current.carried(self._corrected(table))
+
+    def _corrected(self, table: Floats) -> Floats:
         table = table if self._input_noise is None else self._input_noise.widened(table)
         return table if self._profile is None else self._profile.reduced(table)
 
@@ -281,12 +298,19 @@ class AutoGP(Model):
         count, spread = table.shape[1], spread_of(table)
         if count < 2 or spread == 0.0:
             return self._fits
-        evidence = Evidence(self._work, table, self._side_m / 4.0 / self._timescale_s)
+        pace_m_s = self._side_m / 4.0 / self._timescale_s
         ranges = wide_ranges(self._side_m, spread, 0.03 * self._own_noise(), self._timescale_s)
-        search = Search(evidence, self._side_m, spread, ranges)
-        fits = [search.afresh(kernel) for kernel in self._candidates]
+        search = Search(Evidence(self._work, table, pace_m_s), self._side_m, spread, ranges, _TOLERANCE)
+        fits = search.each(self._candidates)
+        self._current = Current()
+        if self._pool is None and count >= _CURRENT_FROM:
+            self._current = fit_current(search, max(fits, key=search.score), float(table[2].max()))
+        if not self._current.is_still:
+            table = self._current.carried(table)
+            search = search.on(search.evidence.mapped(self._current.carried))
+            fits = search.each(self._candidates)
         if count >= _STRETCH_FROM:
-            fits.append(search.stretched(max(fits, key=search.score)))
+            fits += anisotropic(search, max(fits, key=search.score), self._work, table, pace_m_s)
         fits += [flank for fit in fits for flank in search.flanks(fit)]
         return weigh(fits, [search.score(fit) for fit in fits])
 

@@ -154,6 +154,16 @@ class Exact:
         gram = np.empty((len(self.window.whitened),) * 2)
         return gram, steps.summarise(self.window, self.count, gram)
 
+    def restricted_terms(self, table: Floats, kernel: Kernel, noise: float) -> tuple[float, float, int]:
+        """Load a table. Returns its whitened squares, log det and degrees of freedom, less any mean's."""
+        self.load(table)
+        self._factorise(kernel, noise)
+        gram, log_det = self.summary()
+        if len(gram) == 1:
+            return gram[0, 0], log_det, self.count
+        squares = max(gram[0, 0] - gram[0, 1] ** 2 / gram[1, 1], 0.0)
+        return squares, log_det + math.log(gram[1, 1]), self.count - 1
+
     def likelihood(self, kernel: Kernel, noise: float, restricted: bool = False) -> tuple[float, Floats]:
         """The log likelihood, and its gradient by kernel parameters and log noise. Spoils the factor."""
         self._factorise(kernel, noise)

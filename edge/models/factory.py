@@ -10,11 +10,12 @@ import numpy as np
 
 from edge.mission.model_kinds import MODELS
 from edge.mission.schema import Mission
-from edge.models.auto import CAPACITY, FIRST_SD, SHAPES, AutoGP
+from edge.models.auto import CAPACITY, FIRST_SD, AutoGP
 from edge.models.base import Model, name_of
 from edge.models.initial import SUPPORTS, bayes_bank, first_kernel, first_length_m, first_sd
 from edge.models.live import LearningWindow, SurrogateGP
 from edge.models.outside import OutsideModel
+from edge.models.selection import SHAPES
 from edge.models.trend import Mean
 from edge.models.truncation import window_size
 from edge.util.arrays import Floats

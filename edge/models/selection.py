@@ -1,23 +1,26 @@
 """Model selection: fitting kernels with no initial guess, and comparing them. No step depends on a unit."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from edge.core.window import OWN, VALUE
-from edge.kernels import Kernel
+from edge.kernels import Kernel, Matern12, Matern32, Matern52, SquaredExponential
 from edge.models.exact import Exact
 from edge.models.fitting import Fit, Priors, Ranges, maximise
 from edge.models.mixture import normalised
 from edge.util.arrays import Floats, Ints
 
+SHAPES = (Matern32, Matern12, Matern52, SquaredExponential)
 _BLOCK = 256  # samples
 _FINE_BLOCKS, _COARSE_BLOCKS = 12, 4
 _THINNING = 4
 _TOLERANCE = 2e-6
 _LEAST_WEIGHT = 0.01
+_ROUGHER, _SMOOTHER = 3.0, 0.7  # factors on the length, from one shape's fit to the next one's start
 _FEW, _FLANK = 120, 1.8  # samples, and the factor on the length
 
 
@@ -48,6 +51,20 @@ class Evidence:
             value, partials = self._work.likelihood(kernel, noise, restricted=True)
             total, gradient = total + value, gradient + partials
         return total, gradient
+
+    def value(self, kernel: Kernel, noise: float) -> float:
+        """Without the gradient, in a third of the time."""
+        total = 0.0
+        for block in self._blocks:
+            squares, log_det, freedom = self._work.restricted_terms(block, kernel, noise)
+            total -= 0.5 * (squares + log_det + freedom * math.log(math.tau))
+        return total
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Evidence":
+        """Of the same blocks, each changed."""
+        other = copy(self)
+        other._blocks = [change(block) for block in self._blocks]
+        return other
 
     def _blocks_of(self, table: Floats, pace: float) -> Iterator[Floats]:
         random, size = np.random.default_rng(0), min(_BLOCK, self._work.capacity)
@@ -102,9 +119,14 @@ def weak_priors(side_m: float, spread: float) -> Priors:
 class Search:
     """A hyperparameter search within `ranges` and under `weak_priors`."""
 
-    def __init__(self, evidence: Evidence, side_m: float, spread: float, ranges: Ranges) -> None:
-        self.evidence, self._side_m, self._spread = evidence, side_m, spread
-        self._ranges, self._priors = ranges, weak_priors(side_m, spread)
+    def __init__(
+        self, evidence: Evidence, side_m: float, spread: float, ranges: Ranges, tolerance: float = _TOLERANCE
+    ) -> None:
+        self.evidence, self._side_m, self._spread, self._tolerance = evidence, side_m, spread, tolerance
+        self.ranges, self._priors = ranges, weak_priors(side_m, spread)
+
+    def on(self, evidence: Evidence) -> "Search":
+        return Search(evidence, self._side_m, self._spread, self.ranges, self._tolerance)
 
     def score(self, fit: Fit) -> float:
         """The log evidence, by Schwarz's approximation."""
@@ -112,18 +134,39 @@ class Search:
 
     def afresh(self, kernel: Kernel) -> Fit:
         """Fit a kernel's formula, alike in all directions, from the best of a few lengths."""
-        noise = float(np.clip(0.1 * self._spread, *self._ranges["noise"]))
+        noise = float(np.clip(0.1 * self._spread, *self.ranges["noise"]))
         starts = []
         for share in (1 / 64, 1 / 16, 1 / 4):
             stretch = share * self._side_m / max(kernel.length)
             factors = [self._spread**2 / kernel.variance, stretch, stretch, 1, 1, 1]
             starts.append(kernel._with(kernel._parameters * factors))
-        return self.maximise(max(starts, key=lambda start: self.evidence(start, noise)[0]), noise)
+        return self.maximise(max(starts, key=lambda start: self.evidence.value(start, noise)), noise)
+
+    def each(self, kernels: Sequence[Kernel]) -> list[Fit]:
+        """Fit the formulas. Of `SHAPES`, the roughest or the smoothest is left out if it cannot count."""
+        if tuple(map(type, kernels)) != SHAPES:
+            return [self.afresh(kernel) for kernel in kernels]
+        for kernel in kernels:  # all are compiled at the first fit, and none in mid-survey
+            _ = kernel._table
+
+        def after(fit: Fit, kernel: Kernel, stretch: float) -> Fit:
+            return self.maximise(
+                kernel._with(fit.kernel._parameters * [1, stretch, stretch, 1, 1, 1]), fit.noise
+            )
+
+        middle = self.afresh(kernels[0])
+        fits = [middle, smoother := after(middle, kernels[2], _SMOOTHER)]
+        gain = smoother.log_likelihood - middle.log_likelihood
+        if gain < -math.log(_LEAST_WEIGHT):
+            fits.append(after(middle, kernels[1], _ROUGHER))
+        if gain > math.log(_LEAST_WEIGHT):
+            fits.append(after(smoother, kernels[3], _SMOOTHER))
+        return fits
 
     def maximise(self, kernel: Kernel, noise: float, isotropic: bool = True) -> Fit:
-        likelihood = self.evidence if isotropic else self._wary_of_streaks
+        likelihood, count = self.evidence if isotropic else self._wary_of_streaks, self.evidence.count
         return maximise(
-            likelihood, self.evidence.count, kernel, noise, self._ranges, self._priors, isotropic, _TOLERANCE
+            likelihood, count, kernel, noise, self.ranges, self._priors, isotropic, self._tolerance
         )
 
     def _wary_of_streaks(self, kernel: Kernel, noise: float) -> tuple[float, Floats]:
@@ -138,12 +181,19 @@ class Search:
         """The best fits with shorter and with longer lengths. Few samples leave the length in doubt."""
         if self.evidence.count > _FEW:
             return []
-        ranges = {name: limits for name, limits in self._ranges.items() if name in ("variance", "noise")}
+        ranges = {name: limits for name, limits in self.ranges.items() if name in ("variance", "noise")}
         flanks = []
         for stretch in (1.0 / _FLANK, _FLANK):
             kernel = fit.kernel._with(fit.kernel._parameters * [1, stretch, stretch, 1, 1, 1])
             found = maximise(
-                self.evidence, self.evidence.count, kernel, fit.noise, ranges, self._priors, True, _TOLERANCE
+                self.evidence,
+                self.evidence.count,
+                kernel,
+                fit.noise,
+                ranges,
+                self._priors,
+                True,
+                self._tolerance,
             )
             flanks.append(found._replace(free=fit.free))
         return flanks
