@@ -27,7 +27,7 @@ from edge.util.arrays import Floats
 
 _AREA_POINTS = 3000
 _TARGETS, _TARGETS_A_LANE = (300, 1000), 4.0
-_ROUNDS = 40
+_ROUNDS, _HEAT = 40, 8
 _STEP, _LONGEST_STEP = 0.33, 0.75  # lanes, between the readings that stand for a route
 _NARROWEST = 0.005  # of the area's side: a boundless budget must not ask for boundless readings
 _LENGTH = 2.0  # lanes, of the kernel
@@ -83,7 +83,7 @@ def _tuned(roadmap: Roadmap, robots: Sequence[RobotPlanState], layouts: Sequence
         for routes in layouts[: 1 if is_dense else None]
     ]
     weights = np.full(len(targets), 1.0 / len(targets))
-    return polished(fleets, variance, weights, 1.0, 0 if is_dense else _ROUNDS)
+    return polished(fleets, variance, weights, 1.0, 0 if is_dense else _ROUNDS, _HEAT)
 
 
 def _request(robot: RobotPlanState) -> RouteRequest:

@@ -13,7 +13,6 @@ import numpy as np
 
 from edge.geo.graph import PlanningGraph
 from edge.geo.roadmap import Roadmap, are_within
-from edge.kernels import Matern32
 from edge.mission.free_space import roadmap_of
 from edge.mission.schema import Mission
 from edge.models.base import Model
@@ -23,6 +22,7 @@ from edge.planners.fixed_routes import at_launch
 from edge.planners.horizon import SCOUTING, HorizonSchedule
 from edge.planners.lane_drafts import drafts
 from edge.planners.polyline import as_path, distances_along, every
+from edge.planners.route_kernel import patrol_kernel, still_kernel
 from edge.planners.route_optimiser import RouteOptimiser, TargetWeights
 from edge.planners.route_request import Progress, RouteRequest, route_request
 from edge.planners.route_variance import PROBES, OpenVariance
@@ -34,10 +34,8 @@ _AREA_POINTS = 2500  # points that stand for the area
 _FEWEST_SAMPLES = 12  # before the model's opinion counts
 _SPENT_M = 0.5
 _STEPS_A_LANE, _FEWEST_STEPS = 3, 40
-_LENGTH, _SEEKING_LENGTH = 2.0, 1.5  # lanes, of the kernel: for a map, and for the other goals
 _FINEST = 0.6  # of the graph's spacing, between tracks
-_DUE = 0.25  # of the horizon: when a changing field's map is to be good
-_ROUNDS = 8  # of polishing
+_POLISH, _BRIEF_POLISH = (24, 8, 8), (12, 6, 3)  # rounds for a first plan, for a later one, and in a heat
 _HOT, _WARM = 1.0, 0.25
 
 
@@ -58,7 +56,7 @@ class RoutePlanner(Planner):
         model = mission.model
         knows_shores = model.kind in ("auto", "lattice") and model.learn and not model.timescale_s
         self._water = parted_water(mission.area.region(), PLANNER_NODES) if knows_shores else None
-        self._horizons = HorizonSchedule(mission, self._water is not None)
+        self._horizons = HorizonSchedule(mission, self._water is not None, self._roadmap.is_open)
         self._robots, self._seed = robots or len(mission.robots), seed
         self._segment_m = self._given_m = 0.0
         self._segments: dict[int, Floats] = {}
@@ -128,13 +126,11 @@ class RoutePlanner(Planner):
         requests = [self._request(index, robots[index], horizon_m, lane_m) for index in working]
         planned_m = sum(request.budget_m for request in requests)
 
-        due_s = plan_request.time_s + _DUE * horizon_m / mission.fleet.speed_m_s
+        due_s = plan_request.time_s + self._segment_m / mission.fleet.speed_m_s  # the next plan's start
         belief = None if model is None else model.belief()
         taken = np.empty((0, 3)) if belief is None else belief.points[:3, : belief.size].T - (0.0, 0.0, due_s)
         known = model if len(taken) >= _FEWEST_SAMPLES else None
         targets, share = self._target_weights(known, due_s, spent, is_scouting)
-        if facts.get("kernel") == "matern12":  # so rough a field's error grows slowly across a gap
-            targets = targets._replace(power=0.5)
         if is_scouting:
             lane_m /= SCOUTING
         elif share < 1.0:  # tracks will be closer, in the part of the area that matters
@@ -143,16 +139,17 @@ class RoutePlanner(Planner):
         step_m = min(lane_m / _STEPS_A_LANE, planned_m / _FEWEST_STEPS)
         step_m = max(step_m, planned_m / (0.8 * PROBES), horizons.sample_m)
 
-        # How far a reading reaches is judged by the shore and a plain kernel. Its length is not the model's:
-        # with one far shorter than a lane, every route would seem as good.
-        length_m = lane_m * (_LENGTH if self._goal.kind == "map" else _SEEKING_LENGTH)
+        if timescale_s < math.inf:
+            kernel = patrol_kernel(facts, horizons.side_m, timescale_s)
+        else:  # only `auto` checks that a direction is real
+            kernel = still_kernel(facts if mission.model.kind == "auto" else {}, lane_m)
         coming = [np.array(robot.ahead) for robot in robots if not robot.is_out]
         coming += self._counted_on.values()
         if isinstance(self._variance, ShoreVariance) and mission.model.kind == "auto":
             self._variance.is_parted = float(facts.get("land_parts", 1.0)) > 0.5
         self._optimiser.pose(
             self._graph,
-            Matern32(1.0, length_m, timescale_s),
+            kernel,
             taken,
             np.vstack([every(path, step_m)[1:] for path in coming]),
             targets,
@@ -221,18 +218,20 @@ class RoutePlanner(Planner):
         """Of the last plan and what annealing makes of it; at first, of fresh starts and a lawnmower."""
         optimiser, nothing = self._optimiser, np.empty((0, 2))
         before = optimiser.by_water(requests, [self.ways.get(index, nothing)[1:] for index in working])
+        is_brief = self._horizons.is_brief and not len(self._targets)
+        first_rounds, rounds, heat = _BRIEF_POLISH if is_brief else _POLISH
         if self.ways:
-            rounds, candidates = _ROUNDS, [before, optimiser.anneal(requests, before, 1, _WARM)]
+            candidates = [before, optimiser.anneal(requests, before, 1, _WARM)]
             if self.ways.keys() - working:  # another's area is to be shared out, which no small change does
                 candidates.append(optimiser.anneal(requests, before, 3, _HOT))
         else:
-            rounds, candidates = 3 * _ROUNDS, [optimiser.anneal(requests, before, 4, _HOT) for _ in range(2)]
-            for routes in drafts(self._roadmap, [request.plan_state() for request in requests], self._graph)[
-                :1
-            ]:
+            layouts = drafts(self._roadmap, [request.plan_state() for request in requests], self._graph)
+            rounds, fresh = first_rounds, 0 if is_brief and layouts else 2
+            candidates = [optimiser.anneal(requests, before, 4, _HOT) for _ in range(fresh)]
+            for routes in layouts[:1]:
                 mown = optimiser.by_water(requests, [np.reshape(route, (-1, 2)) for route in routes])
-                candidates += [mown, optimiser.anneal(requests, mown, 3, _WARM)]
-        return optimiser.polish(requests, candidates, rounds)
+                candidates += [mown, optimiser.anneal(requests, mown, 1 if is_brief else 3, _WARM)]
+        return optimiser.polish(requests, candidates, rounds, heat, weaves=self._goal.kind == "map")
 
     def _next_segment(self, index: int, robot: RobotPlanState) -> list[Point] | None:
         path = self.ways[index]

@@ -97,14 +97,22 @@ class RouteOptimiser:
         ]
 
     def polish(
-        self, requests: Sequence[RouteRequest], candidates: Sequence[Sequence[Floats]], rounds: int
+        self,
+        requests: Sequence[RouteRequest],
+        candidates: Sequence[Sequence[Floats]],
+        rounds: int,
+        heat: int,
+        weaves: bool,
     ) -> list[Floats]:
         """The paths of the candidate that is best once all are polished, each within its budgets."""
         shapers = [
-            [RouteShaper(self._roadmap, *pair, self._step_m) for pair in zip(requests, paths, strict=True)]
+            [
+                RouteShaper(self._roadmap, *pair, self._step_m, weaves)
+                for pair in zip(requests, paths, strict=True)
+            ]
             for paths in candidates
         ]
-        return polished(shapers, self._variance, self._weights, self._power, rounds)
+        return polished(shapers, self._variance, self._weights, self._power, rounds, heat)
 
     def _tours(self, requests: Sequence[RouteRequest], paths: Sequence[Floats]) -> tours.Tours:
         graph, count = self._graph, len(requests)

@@ -13,7 +13,6 @@ from edge.planners.route_variance import PROBES, RouteVariance
 from edge.util.arrays import Floats
 
 _OVERDRAWN = 10.0  # metres that a metre beyond the budget is charged
-_HEAT = 8  # rounds, after each lot of which the worse half of the candidates is dropped
 
 
 @dataclass
@@ -38,8 +37,12 @@ def polished(
     weights: Floats,
     power: float,
     rounds: int,
+    heat: int,
 ) -> list[Floats]:
-    """The paths of the fleet that is best after so many steps, each within its budgets."""
+    """The paths of the fleet that is best after so many steps, each within its budgets.
+
+    After each `heat` of them, the worse half of the fleets is dropped.
+    """
 
     def appraise(shapers: Sequence[RouteShaper]) -> tuple[float, list[Floats]]:
         """The loss after the routes' readings, and how fast it falls as each of those moves."""
@@ -63,6 +66,6 @@ def polished(
                 candidate.loss, candidate.falls = appraise(candidate.shapers)
             candidate.note(price)
         candidates.sort(key=lambda candidate: candidate.least_cost)
-        if done and not done % _HEAT:
+        if done and not done % heat:
             del candidates[math.ceil(len(candidates) / 2) :]
     return [path[np.diff(distances_along(path), prepend=-1.0) > 1e-6] for path in candidates[0].best]

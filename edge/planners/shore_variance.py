@@ -36,7 +36,10 @@ class _Sites(NamedTuple):
 
 
 class ShoreVariance:
-    """A `RouteVariance` for a field that stands still. Unless `is_parted`, the lattice is left out."""
+    """A `RouteVariance` for a field that stands still. Unless `is_parted`, the lattice is left out.
+
+    It is alike in all directions, whatever the kernel.
+    """
 
     def __init__(self, nodes: Nodes, places: int) -> None:
         self._nodes, self._middle, self._rung = nodes, nodes.cells.anchors.mean(axis=0), math.nan
@@ -47,7 +50,7 @@ class ShoreVariance:
         self.nbytes = bytes_of(nodes, self._correlations) + 4 * held
 
     def given(self, kernel: Kernel, readings: Floats, targets: Floats) -> Floats:
-        length_m = kernel.length[0] * (_LONGER if self.is_parted else 1.0)
+        length_m = math.sqrt(math.prod(kernel.length)) * (_LONGER if self.is_parted else 1.0)
         self._rate = np.float32(math.sqrt(3.0) / length_m)
         if self.is_parted:
             self._solve_lattice(length_m)

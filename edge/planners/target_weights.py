@@ -28,7 +28,7 @@ class Goal(NamedTuple):
     @property
     def focus(self) -> float:
         """A power on the losses, without which the planner's smooth kernel spreads the tracks too far."""
-        return 1.5 if self.kind == "contour" else 1.0
+        return 2.0 if self.kind == "contour" else 1.0
 
     def losses(self, prediction: Prediction, spent: float) -> Floats:
         """In proportion to the squared error, the chance of the wrong side, or the expected improvement."""

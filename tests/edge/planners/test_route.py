@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import shapely
 from msgspec.structs import replace
+from scipy.ndimage import gaussian_filter
 
 from edge.geo.region import path_length
 from edge.geo.vehicle import Vehicle
@@ -17,9 +18,10 @@ from edge.planners.horizon import HorizonSchedule
 from edge.planners.lawnmower import lay_out
 from edge.planners.polyline import as_path, corner_delay_s, distances_along, right_angles
 from edge.planners.route import RoutePlanner, first_routes
+from edge.planners.route_kernel import still_kernel
 from hil.sim.points import PointSurvey
 from hil.sim.trials import by_points
-from hil.world.fields import load_field
+from hil.world.fields import Stretched, load_field
 from tests.support import FORKED, mission, robots_at, standing_at
 
 pytestmark = pytest.mark.slow
@@ -167,6 +169,25 @@ def test_robots_spend_more_of_their_distance_where_the_field_is_rough():
     assert shares[0] > shares[1] + 0.05
 
 
+@pytest.mark.parametrize("bearing_deg", [0.0, 60.0])
+def test_a_reading_counts_further_along_the_ridges_than_across_them(bearing_deg):
+    kernel = still_kernel({"length_m": 90.0, "length_across_m": 10.0, "bearing_deg": bearing_deg}, 20.0)
+    east, north = np.sin(np.radians(bearing_deg)), np.cos(np.radians(bearing_deg))
+    along, across = kernel([[0, 0, 0]], [[30 * east, 30 * north, 0], [10 * north, -10 * east, 0]])[0]
+    assert along == pytest.approx(across) and np.prod(kernel.length) == pytest.approx(40**2)
+
+
+@pytest.mark.long
+def test_tracks_turn_to_cross_the_ridges():
+    def eastward_share(field):
+        steps = np.vstack([np.diff(track, axis=0) for track in by_points(wide(), field, 0).tracks])
+        return np.abs(steps[:, 0]).sum() / np.abs(steps).sum()
+
+    heights = gaussian_filter(np.random.default_rng(0).standard_normal((100, 100)), (20, 3))
+    north_south, east_west = (Stretched(h / h.std(), wide().area.region()) for h in (heights, heights.T))
+    assert eastward_share(north_south) > eastward_share(east_west) + 0.1
+
+
 def test_the_others_take_over_the_ground_of_a_robot_that_is_out():
     area = {"bounds": [0, 0, 300, 200]}
     plan = mission(area=area, robots=robots_at((10, 40), (290, 40)), survey={"distance_m": 600})
@@ -199,7 +220,7 @@ def test_a_budget_beyond_what_can_be_planned_at_once_is_used_up_in_the_same_memo
     assert survey.engine.memory_bytes() == before and RoutePlanner(far, 0).nbytes == before["planner"]
 
 
-def test_a_patrol_sees_the_whole_area_once_and_then_plans_half_a_timescale_ahead():
+def test_a_patrol_sees_the_whole_area_once_and_then_plans_a_crossing_and_a_half_ahead():
     plan = mission(**WIDE | {"survey": {"distance_m": 2000}}, model={"timescale_s": 400})
     tracks, ground = (
         shapely.MultiLineString(list(first_routes(plan).values())),
@@ -208,8 +229,8 @@ def test_a_patrol_sees_the_whole_area_once_and_then_plans_half_a_timescale_ahead
     assert tracks.length == pytest.approx(3 * 200, rel=0.05)
     assert np.quantile(shapely.distance(tracks, shapely.points(ground)), 0.9) < 200 / 3 / 2 + 5
     later, fleeting = (HorizonSchedule(plan).at(0.5, timescale_s) for timescale_s in (400.0, 1.0))
-    assert (later.horizon_m, later.timescale_s) == (200, 400)
-    assert (fleeting.horizon_m, fleeting.timescale_s) == (100, 200)
+    assert (later.horizon_m, later.timescale_s) == (150, 800)
+    assert (fleeting.horizon_m, fleeting.timescale_s) == (150, 450)
 
 
 def test_a_repeated_lawnmower_goes_round_its_own_piece_in_laps_of_the_given_length():
