@@ -5,7 +5,7 @@ was at one time, and needs no kernel of its own. The boats' drift is not used, a
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -59,7 +59,12 @@ def fit_current(search: Search, still: Fit, time_s: float) -> Current:
     for _ in range(_ROUNDS):
         step_m_s = _FIRST_STEP * fit.kernel.length[0] / fit.kernel.timescale
         simplex = current[:2] + step_m_s * np.eye(3, 2, -1)
-        options = {"maxfev": _TRIALS, "initial_simplex": simplex, "xatol": 0.01 * step_m_s, "fatol": 0.05}
+        options: Any = {
+            "maxfev": _TRIALS,
+            "initial_simplex": simplex,
+            "xatol": 0.01 * step_m_s,
+            "fatol": 0.05,
+        }
         found = minimize(cost, simplex[0], (fit,), "Nelder-Mead", options=options)
         if -found.fun < still.log_likelihood + _PROMISING:
             return Current()
