@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from edge.levelling.adjustment import FEWEST_READINGS, Adjustment
+from edge.levelling.adjustment import FEWEST_READINGS, JURY, Adjustment
 from edge.levelling.terms import Term
+from edge.util.arrays import Floats
 from edge.util.text import significant
 
 _UNTIED = 0.1  # of the readings' sd: a level that is less sure than this is told of
 _MOST_NAMED = 6
+_WORSE = 1.3  # times the differences at crossings, for a gauge to be doubted
 
 
 def findings(adjustment: Adjustment, left_out: list[str], gauge_level: float | None = None) -> dict[str, Any]:
@@ -50,6 +52,19 @@ def findings(adjustment: Adjustment, left_out: list[str], gauge_level: float | N
         "left_out": left_out,
     }
     return found | {"doubts": list(_doubts(adjustment, found))}
+
+
+def gauge_doubts(adjustment: Adjustment, effects: Floats) -> list[str]:
+    """Whether the tracks agreed better before these `effects` (n,) were taken off."""
+    crossings, values = adjustment.crossings, adjustment.readings.values
+    if crossings.count < JURY or adjustment.settings.floor or not adjustment.raw_rms:
+        return []
+    if adjustment.raw_rms <= _WORSE * (without := crossings.rms(values + effects)):
+        return []
+    return [
+        f"With the gauge, tracks differ by {significant(adjustment.raw_rms, 2)} where they cross, and "
+        f"without it by {significant(without, 2)}. Are its clock, unit and sign right? Is it taken off twice?"
+    ]
 
 
 def offsets_of(found: dict[str, Any]) -> dict[str, float]:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from edge.levelling.adjustment import FEWEST_READINGS, Adjustment, Settings
 from edge.levelling.agreement import adjust
-from edge.levelling.findings import findings
+from edge.levelling.findings import findings, gauge_doubts
 from edge.levelling.gauge import are_unread, effects_at
 from edge.levelling.readings import Readings
 from edge.mission.schema import Mission
@@ -135,6 +135,12 @@ class Leveller:
         if self.adjustment is None:
             return None
         found = findings(self.adjustment, self.left_out, self._gauge.level if self._gauge else None)
+        if self._gauge is not None:
+            readings = self.adjustment.readings
+            effects = effects_at(self._gauge, readings.times_s) * (
+                readings.probes != self._names.index(PRIOR)
+            )
+            found["doubts"] += gauge_doubts(self.adjustment, effects)
         if (unread := self._unread(self._table[: self._count])) > _MOSTLY_UNREAD:
             found["doubts"].append(
                 f"The gauge has no reading for {unread:.0%} of the samples, so the tide is learned from "

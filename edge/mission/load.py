@@ -255,7 +255,7 @@ def reading(section: str, key: str) -> Iterator[None]:
 
 def _with_keys(text: str, section: str) -> str:
     """A reader names the flag that settles a doubt. In a mission that is a key."""
-    return re.sub(r"(?<=[ (])--([a-z][a-z-]*)", lambda flag: f"{section}.{flag[1].replace('-', '_')}", text)
+    return re.sub(r"(?<![^ (])--([a-z][a-z-]*)", lambda flag: f"{section}.{flag[1].replace('-', '_')}", text)
 
 
 def _warned(outline: Outline) -> Outline:

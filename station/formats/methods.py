@@ -15,7 +15,12 @@ def listed(items: Sequence[str]) -> str:
 def levelling_sentences(levelling: dict[str, Any] | None, unit: str) -> str:
     if not (levelling and (levelling["terms"] or levelling["has_gauge"])):
         return ""
-    return " ".join(["The readings were levelled before interpolation.", *findings_text(levelling, unit)])
+    gauge = ["A gauge's series, interpolated linearly in time, was subtracted first."] * levelling[
+        "has_gauge"
+    ]
+    return " ".join(
+        ["The readings were levelled before interpolation.", *gauge, *findings_text(levelling, unit)]
+    )
 
 
 def validation_sentence(checks: Sequence[Check], unit: str) -> str:

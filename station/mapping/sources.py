@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edge.formats.hints import Hints
-from edge.levelling.adjustment import JURY, Adjustment, Settings
+from edge.levelling.adjustment import Adjustment, Settings
 from edge.levelling.agreement import adjust
-from edge.levelling.findings import findings, offsets_of
+from edge.levelling.findings import findings, gauge_doubts, offsets_of
 from edge.levelling.readings import Readings
 from edge.survey.flags import Check
 from edge.util.arrays import Floats, Ints
@@ -29,7 +29,6 @@ from station.results.gauge import GaugeOptions
 _MOST_ROWS = 6000
 _ANOTHER_DAY_S = 8 * 3600.0  # with no reading
 _MOST_DAYS_NAMED = 5
-_WORSE = 1.3  # times the differences at crossings, for a gauge to be doubted
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,7 @@ def level(
     adjustment, left_out = adjust(readings, settings, _MOST_ROWS)
     levelled, is_kept = adjustment.levelled(readings), ~np.isin(readings.probes, left_out)
     found = findings(adjustment, [names[probe] for probe in left_out], gauge.level)
-    found["doubts"] += _gauge_doubts(adjustment, gauge.effects[rows[is_kept]])
+    found["doubts"] += gauge_doubts(adjustment, gauge.effects[rows[is_kept]])
     survey.points = np.column_stack([levelled.places, survey.points[rows, 2]])[is_kept]
     survey.values = levelled.values[is_kept]
     survey.notes += [*_merging_notes(survey, found), *found["doubts"]]
@@ -119,18 +118,6 @@ def _screened(survey: Survey, readings: Readings, files: list[str], floor: float
         for (file, check), its in where.items()
     ]
     return failed
-
-
-def _gauge_doubts(adjustment: Adjustment, effects: Floats) -> list[str]:
-    crossings, values = adjustment.crossings, adjustment.readings.values
-    if crossings.count < JURY or adjustment.settings.floor or not adjustment.raw_rms:
-        return []
-    if adjustment.raw_rms <= _WORSE * (without := crossings.rms(values + effects)):
-        return []
-    return [
-        f"With the gauge, tracks differ by {significant(adjustment.raw_rms, 2)} where they cross, and "
-        f"without it by {significant(without, 2)}. Are its clock, unit and sign right? Is it taken off twice?"
-    ]
 
 
 def _probes_of(survey: Survey) -> tuple[tuple[str, ...], Ints, list[str]]:

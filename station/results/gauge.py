@@ -1,7 +1,9 @@
 """A gauge's series, such as the tide or the water's temperature at the jetty, at the times of a survey."""
 
+import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,22 +19,43 @@ from edge.protocol.messages import Gauge
 from edge.util.arrays import Floats
 from edge.util.errors import BadInputError
 from edge.util.fields import LARGEST_VALUE
+from edge.util.text import plain
 from station.importers.dates import iso
 from station.importers.samples import NO_PLACES, Samples, read_samples
 from station.results.bathymetry import downward, metres_in
 from station.storage.store import Store
 
-_LONGEST_RUN_S = 1e9
+_LONGEST_RUN_S, _TIDE_STEP_S = 1e9, 5400.0
 
 
 class GaugeFile:
-    """A gauge's readings. `times` has them as "dates", as plain "numbers", or as both."""
+    """A gauge's readings. `name` and `unit` are those of their column."""
 
     def __init__(self, path: Path, hints: Hints, level: float | None) -> None:
         self._path, self._level = path, level
         self._samples = read_samples(path, hints, "one", needs_places=False)
-        ((self._name, self._unit),) = self._samples.account.units.items()
-        self.times = self._samples.times
+        ((self.name, self.unit),) = self._samples.account.units.items()
+
+    @property
+    def times(self) -> Mapping[str, Floats]:
+        """As "dates", as plain "numbers", or as both."""
+        return self._samples.times
+
+    def notes(self) -> list[str]:
+        """On what was left out or assumed."""
+        notes = [f"{self._path}: left out {loss}." for loss in self._samples.account.losses()]
+        return notes + [
+            f"{self._path}: {note}" for note in self._samples.account.notes if NO_PLACES not in note
+        ]
+
+    def drop_torn_line(self) -> None:
+        """A logger may be in the middle of its last line, where 12.31 reads as 1."""
+        count, ending = len(self._samples.values[self.name]), b""
+        with suppress(OSError), self._path.open("rb") as file:
+            file.seek(-2, os.SEEK_END)  # two bytes, for UTF-16
+            ending = file.read()
+        if count > 1 and not set(ending) & set(b"\r\n"):
+            self._samples.drop("whose line may be unfinished", np.arange(count) == count - 1)
 
     def series(self, kind: str, unit: str, times_s: Floats) -> Gauge:
         """For probes that rise with it. With no level given, that is its mean at the times of this kind."""
@@ -40,7 +63,7 @@ class GaugeFile:
             raise BadInputError(f"the gauge needs the time of every reading, and {self._path} has no {kind}.")
         self._samples.drop("with no usable time", np.isnan(self.times[kind]))
         gauge_s, order = np.unique(sure_times(self._samples, kind), return_index=True)
-        readings = self._samples.values[self._name][order]
+        readings = self._samples.values[self.name][order]
         if np.abs(readings).max() > LARGEST_VALUE:
             raise BadInputError(f"the gauge {self._path} has a reading of {np.abs(readings).max():g}.")
         level = float(np.interp(times_s, gauge_s, readings).mean()) if self._level is None else self._level
@@ -52,20 +75,19 @@ class GaugeFile:
         """For a whole survey's times of this kind, and its values; and notes on what was assumed."""
         gauge = self.series(kind, unit, times_s)
         self._refuse_gaps(gauge, times_s, kind)
-        notes = [f"{self._path}: left out {loss}." for loss in self._samples.account.losses()]
-        notes += [f"{self._path}: {note}" for note in self._samples.account.notes if NO_PLACES not in note]
+        notes = self.notes()
         if direction_of(values, unit, shore_value) < 0.0:
             gauge, surface = replace(gauge, gain=-gauge.gain), shore_value or 0.0
             notes.append(f"Most values are below {surface:g}, so they are taken to fall as the gauge rises.")
         return gauge, notes
 
     def _factor_to(self, unit: str) -> float:
-        if not (unit and self._unit) or unit.casefold().strip("°") == self._unit.casefold().strip("°"):
+        if not (unit and self.unit) or unit.casefold().strip("°") == self.unit.casefold().strip("°"):
             return 1.0
-        own_m, their_m = metres_in(self._unit), metres_in(unit)
+        own_m, their_m = metres_in(self.unit), metres_in(unit)
         if own_m is None or their_m is None:
             raise BadInputError(
-                f"the gauge {self._path} is in {self._unit}, and the samples in {unit}. Convert it."
+                f"the gauge {self._path} is in {self.unit}, and the samples in {unit}. Convert it."
             )
         return own_m / their_m
 
@@ -132,14 +154,28 @@ def describe(mission: Mission, folder: Path) -> str:
     assert mission.gauge is not None
     if not (folder / mission.gauge.file).exists():
         return f"The gauge's file {mission.gauge.file} is not there yet. The station reads it once it is."
-    gauge, has_dates = _read(mission, folder, 0.0)
+    file, gauge, has_dates = _read(mission, folder, 0.0)
     count, lowest, highest = len(gauge.readings), min(gauge.readings), max(gauge.readings)
-    return f"The gauge has {count:,} readings, {lowest:g} to {highest:g}, {_span(gauge.times_s, has_dates)}."
+    said = [
+        f"The gauge has {count:,} readings, {lowest:g} to {highest:g}, {_span(gauge.times_s, has_dates)}.",
+        f'They are "{plain(file.name, 60)}"'
+        + (
+            f", in {plain(file.unit, 20)}."
+            if file.unit
+            else ", and with no gauge.unit are in the sensor's unit."
+        ),
+        *file.notes(),
+    ]
+    if usual_step_s(gauge) > _TIDE_STEP_S:
+        said.append("They are joined by straight lines, which is too coarse for a tide.")
+    if not lowest - (highest - lowest) <= gauge.level <= highest + (highest - lowest):
+        said.append(f"gauge.level = {gauge.level:g} lies far from them.")
+    return " ".join(said)
 
 
 def read_for_run(mission: Mission, folder: Path, started_unix_s: float, until_s: float) -> Gauge:
     """What a mission's gauge has so far for a run, on the run's clock."""
-    gauge, has_dates = _read(mission, folder, started_unix_s)
+    _, gauge, has_dates = _read(mission, folder, started_unix_s)
     times_s = np.array(gauge.times_s) - started_unix_s * has_dates
     reach_s = max(LONGEST_GAP_S, usual_step_s(gauge))
     first, last = np.searchsorted(times_s, (0.0, until_s))
@@ -153,15 +189,16 @@ def read_for_run(mission: Mission, folder: Path, started_unix_s: float, until_s:
     )
 
 
-def _read(mission: Mission, folder: Path, started_unix_s: float) -> tuple[Gauge, bool]:
+def _read(mission: Mission, folder: Path, started_unix_s: float) -> tuple[GaugeFile, Gauge, bool]:
     """On the file's own clock, and whether that has dates."""
     config = mission.gauge
     assert config is not None
     with reading("gauge", "file"):
         file = GaugeFile(folder / config.file, config, config.level)
+        file.drop_torn_line()
         has_dates = "dates" in file.times
         kind, began_s = ("dates", started_unix_s) if has_dates else ("numbers", 0.0)
-        return file.series(kind, mission.sensor.unit, np.array([began_s])), has_dates
+        return file, file.series(kind, mission.sensor.unit, np.array([began_s])), has_dates
 
 
 def sure_times(samples: Samples, kind: str) -> Floats:

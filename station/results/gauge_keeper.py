@@ -31,8 +31,10 @@ class GaugeKeeper:
     def take(self, series: Gauge) -> None:
         """Earlier readings are kept, so a logger may begin a new file."""
         config, earlier = self._store.mission.gauge, self.gauge if self._store.run == self._run else None
-        if config and config.level is None and earlier and earlier.times_s[0] < series.times_s[0]:
-            series = replace(series, level=earlier.level)
+        if config and earlier and earlier.times_s[0] < series.times_s[0]:
+            ratio = abs(series.gain / earlier.gain)  # into the unit of the first file
+            level = earlier.level if config.level is None else config.level
+            series = Gauge(series.times_s, tuple(ratio * one for one in series.readings), level, earlier.gain)
         self.gauge, self._run = continued(earlier, series), self._store.run
         self._orient()
 
@@ -47,7 +49,7 @@ class GaugeKeeper:
             return ""
         minutes = (clock_s - max((t for t in self.gauge.times_s if t <= clock_s), default=-math.inf)) / 60.0
         since = f"for {minutes:,.0f} minutes" if math.isfinite(minutes) else "yet"
-        return f"The gauge has no reading {since}. Is its logger running, and gauge.time_zone right?"
+        return f"The gauge has no reading {since}. Is its logger running? To correct its time zone, restart."
 
     def updates(self, robots: Iterable[RobotSummary], now_s: float) -> list[GaugeUpdate]:
         if self.gauge is None:

@@ -6,7 +6,6 @@ from concurrent.futures import Executor, Future
 from pathlib import Path
 
 from edge.protocol.messages import Gauge
-from edge.util.errors import BadInputError
 from station.hub.hub import Hub
 from station.results.gauge import read_for_run
 
@@ -55,7 +54,7 @@ class GaugeWatch:
         self._reading, before, self.notice = None, self.notice, ""
         try:
             self._hub.gauge_keeper.take(reading.result())
-        except BadInputError as error:
+        except Exception as error:  # whatever the file holds, the boats need their station
             self.notice = f"The survey goes on without new readings of its gauge. {error}"
             if self.notice != before:
                 log.warning("%s", self.notice)

@@ -162,3 +162,25 @@ def test_collect_reads_the_gauge_for_robots_that_never_met_a_station(tmp_path):
         [[row["x_m"], row["y_m"], row["mean"]] for row in read_csv(tmp_path / "run/map.csv")], float
     )
     assert np.sqrt(np.mean((cells[:, 2] - bed(*cells.T[:2])) ** 2)) < 0.04
+
+
+def test_a_line_that_is_still_being_written_is_not_read(station):
+    station.logs(log(0, 60) + f"{iso(JUNE_S + 90)},2")
+    assert station.hub.gauge_keeper.gauge.readings == (200.0, 205.0, 210.0)
+
+
+def test_a_new_file_in_another_unit_carries_the_series_on(station):
+    station.logs(log(0, 60))
+    station.logs(f"time,stage (m)\n{iso(JUNE_S + 90)},2.15\n")
+    effects = effects_at(station.hub.gauge_keeper.gauge, np.array([0.0, 60.0, 90.0]))
+    assert effects == pytest.approx([0.0, 0.1, 0.15])
+
+
+def test_check_doubts_a_table_of_high_and_low_waters_with_no_unit(tmp_path):
+    (path := tmp_path / "m.toml").write_text(
+        tomli_w.dumps(table(gauge={"file": "t.csv", "level": 60}, **KEYS))
+    )
+    rows = (f"{iso(JUNE_S + 22_000 * n)},{3.9 + 2.7 * (n % 2)}\n" for n in range(8))
+    (tmp_path / "t.csv").write_text("Date Time,Prediction\n" + "".join(rows))
+    said = CliRunner().invoke(check, [str(path)]).stdout
+    assert "with no gauge.unit" in said and "too coarse for a tide" in said and "60 lies far" in said
