@@ -50,7 +50,7 @@ class Geofence:
         if self.is_outside or math.dist(position, self._checked_at) >= self._clearance_m:
             self._checked_at, point = position, np.array([position])
             self._clearance_m = float(_distances(self._edges, point).min())
-            self._is_inside = bool(self._are_inside(point)[0])
+            self._is_inside = bool(self.are_inside(point)[0])
         self._has_been_inside |= self._is_inside
         is_well_in = self._clearance_m >= 0.3 * self._margin_m or self.way_in is None
         self.is_outside = not self._is_inside or (self.is_outside and not is_well_in)
@@ -82,12 +82,12 @@ class Geofence:
         reach_m = self._clearance_m + 3.0 * self._margin_m
         places = places_round(position, reach_m, 16)
         edges = self._edges[_distances(self._edges, np.array([position]))[0] < reach_m + self._margin_m]
-        room_m = _distances(edges, places).min(axis=1) * self._are_inside(places)
+        room_m = _distances(edges, places).min(axis=1) * self.are_inside(places)
         # The nearest with most of a margin round it, or else the roomiest.
         best = int(np.argmax(np.minimum(room_m, 0.7 * self._margin_m)))
         return (float(places[best, 0]), float(places[best, 1])) if room_m[best] > 0.0 else None
 
-    def _are_inside(self, points: Floats) -> Bools:
+    def are_inside(self, points: Floats) -> Bools:
         is_inside = self._region.contains(points)
         for zone in self._zones:
             is_inside &= ~zone.contains(points)

@@ -2,6 +2,7 @@
 
 import math
 
+from edge.geo.trail import skirting
 from edge.mission.robot import Robot
 from edge.mission.schema import Mission
 from edge.protocol.messages import Order
@@ -47,7 +48,8 @@ class Guidance:
             fleet.speed_m_s if radius_m else min(fleet.speed_m_s, 0.5), fleet.margin_m
         )
         self._way_home: list[Point] = []
-        self._start = robot.start
+        self._start, self._gap_m = robot.start, fleet.gap_m
+        self._other_starts = [other.start for other in mission.robots if other.start != robot.start]
         self._home: Point | None = None  # the best end of a return path so far
         self._must_backtrack = False  # a shoal has cost it its return path
         self._is_stemming = False
@@ -101,7 +103,7 @@ class Guidance:
     def turn_for_home(self) -> None:
         """Finish the route, and go on along the return path. After a shoal, its own track must do."""
         if self._must_backtrack and self._home and not self.guard.must_go_back:
-            self._way_home, self._must_backtrack = self.guard.trail.way_back(self._home), False
+            self._way_home, self._must_backtrack = self._way_back(self._home), False
         if self._way_home and self._pose.position is not None:
             self.follower.points = [*(self.follower.points or [self._pose.position]), *self._way_home]
             self._way_home, self.has_left_route, self.is_on_return_path = [], True, True
@@ -154,6 +156,13 @@ class Guidance:
     def cast_off(self) -> None:
         """It may be carried about now, and has no place to keep."""
         self.place = None
+
+    def _way_back(self, home: Point) -> list[Point]:
+        """Its own track, but round the others' starts: with no link, they will be waiting there."""
+        way = [self._pose.position or home, *self.guard.trail.way_back(home)]
+        for start in self._other_starts:
+            way = skirting(way, start, self._gap_m, self.fence.are_inside)
+        return way[1:]
 
     def _set_hold_goal(self, position: Point, wheels: Wheels) -> None:
         hold_follower, route = self._hold_follower, self.follower.points

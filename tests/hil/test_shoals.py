@@ -212,7 +212,8 @@ def test_the_studys_checks_can_fail():
 
 @pytest.mark.long
 @pytest.mark.real_data
-@pytest.mark.parametrize("seed", [27, 38, 1065, 1088, 1096])
+@pytest.mark.parametrize("seed", [27, 38, 1065, 1088, 1096, 2054])
 def test_boats_come_through_hard_missions_of_the_study(seed):
     outcome = shoals.run(Trial(seed, 0, shoals.STUDY.load(DATA)))
     assert outcome.shoals and outcome.spare_m > -shoals.ALLOWED_M and not (outcome.astray or outcome.error)
+    assert outcome.clear_m > 1.0

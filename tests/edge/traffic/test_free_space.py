@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from edge.geo.region import Region, path_length
 from edge.geo.roadmap import Closures
-from edge.geo.trail import Trail
+from edge.geo.trail import Trail, skirting
 from edge.mission.free_space import roadmap_of
 from edge.mission.sounders import depth_column
 from edge.protocol.messages import MAX_CORNERS, MAX_DRAWN, MAX_SHOALS, Shoal, Zones, ZoneUpdate
@@ -142,6 +142,16 @@ def test_the_way_back_leaves_out_loops_and_ends_where_the_track_passed_home():
     way = trail.way_back((5.0, 3.0))
     assert path_length([(50, -10), *way]) == pytest.approx(30 + 10 + 15 + 3, abs=2.5)
     assert len(way) <= 6 and way[-1] == (5, 3)
+
+
+@pytest.mark.parametrize(("south_m", "north_m"), [(-50, 50), (-3, 50), (-50, 3), (-3, 3)])
+def test_the_way_back_goes_round_another_boats_start_by_water_or_ends_before_it(south_m, north_m):
+    straight = [(60.0, 1.0), (5.0, 1.0), (-30.0, 0.0)]
+    way = skirting(straight, (0.0, 0.0), 10.0, lambda at: (south_m < at[:, 1]) & (at[:, 1] < north_m))
+    assert shapely.LineString(way).distance(shapely.Point(0, 0)) > 9.4 and way[0] == straight[0]
+    assert all(south_m < y_m < north_m for _, y_m in way)
+    assert (way[-1] == straight[-1]) == (north_m - south_m > 10)
+    assert skirting(straight, (0.0, 20.0), 10.0, None) == straight
 
 
 def test_a_track_longer_than_its_memory_still_leads_to_its_beginning():
