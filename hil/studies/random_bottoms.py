@@ -81,7 +81,7 @@ def bay(rings: Sequence[Sequence[Point]], soundings: Floats, random: Random) -> 
         if len(parts) == 1 and _BAY_WATER[0] < parts[0].area / square.area < _BAY_WATER[1]:
             break
     polygon = [np.round(ring.coords[:-1], 1).tolist() for ring in shapely.get_rings(whole.simplify(0.5))]
-    within = np.round(square.exterior.coords[:-1], 1).tolist()
+    within = np.round(shapely.get_coordinates(square)[:-1], 1).tolist()
     region = Region(polygon, within)
     shore = shapely.get_coordinates(
         lake.boundary.intersection(square.buffer(300.0)).segmentize(_SHORE_STEP_M)

@@ -78,11 +78,11 @@ def _river(width_m: float, random: Random) -> tuple[list[Any], list[float]]:
     wave_m, swing_m = random.uniform(4.5, 6.0) * width_m, random.uniform(0.6, 1.0) * width_m
     middle = [(wave_m * step / 16, swing_m * math.sin(math.tau * step / 16)) for step in range(33)]
     water = shapely.LineString(middle).buffer(0.5 * width_m, quad_segs=2, cap_style="flat")
-    bank = water.buffer(-1.0).exterior
+    bank = shapely.get_rings(water.buffer(-1.0))[0]
     near = shapely.Point(random.uniform(0.7, 1.3) * wave_m, random.choice((-1, 1)) * 2.0 * swing_m)
     dock = bank.interpolate(bank.project(near))
     return [_ring(water)], [round(dock.x, 1), round(dock.y, 1)]
 
 
-def _ring(shape: shapely.Polygon) -> list[list[float]]:
-    return [[round(x, 1), round(y, 1)] for x, y in shape.exterior.coords[:-1]]
+def _ring(shape: shapely.Geometry) -> list[list[float]]:
+    return [[round(x, 1), round(y, 1)] for x, y in shapely.get_rings(shape)[0].coords[:-1]]
