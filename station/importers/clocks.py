@@ -32,6 +32,7 @@ class Clocks:
     times: dict[str, Floats] = field(default_factory=dict)  # "dates" in Unix seconds, and plain "numbers"
     columns: set[int] = field(default_factory=set)  # all that tell a time, used or not
     doubt: str | None = None  # why the dates may be wrong, which matters only to one who uses them
+    undated: list[int] = field(default_factory=list)  # columns of times of day, for which no day is known
 
 
 def read_clocks(table: Table, is_moving: bool = False) -> Clocks:
@@ -80,7 +81,8 @@ class _Reader:
                 '--time-format for both columns, such as "%Y-%m-%d %H%M".'
             )
         taken = {column for column in (*columns.everything, *self._used) if column is not None}
-        return Clocks(times, taken, self._doubt and f"{table.path}: {self._doubt}")
+        undated = [] if times else columns.of("hour")
+        return Clocks(times, taken, self._doubt and f"{table.path}: {self._doubt}", undated)
 
     def _read_used(self) -> dict[str, Floats]:
         table, columns, clock, form = self._table, self._columns, self._clock, self._hints.time_format

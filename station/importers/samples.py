@@ -177,9 +177,15 @@ def _cells(raster: Raster, account: Account) -> Samples:
 
 def _lacks_places(table: Table, clocks: Clocks, needs_places: bool) -> None:
     by_name = "name them with --lat and --lon, or --x and --y"
-    if not clocks.times:
+    if not clocks.times and clocks.undated:
         raise BadInputError(
-            f"{table.path} has no columns for the position among {table.listed()}: {by_name}."
+            f"{table.path} has no positions, and times of day with no date in "
+            f"{table.listed(clocks.undated)}. Give the day with --date, such as 2026-06-14."
+        )
+    if not clocks.times:
+        by_time = "" if needs_places else " If it has only times, name their column with --time."
+        raise BadInputError(
+            f"{table.path} has no columns for the position among {table.listed()}: {by_name}.{by_time}"
         )
     advice = f"join it to a track by time with --track FILE. If it does have such columns, {by_name}."
     if needs_places:

@@ -12,7 +12,7 @@ from edge.util.errors import BadInputError
 from station.commands.export import export
 from station.importers.dates import iso
 from station.results.cross_validation import cross_validate, without_each_robot
-from station.results.gauge import GaugeOptions
+from station.results.gauge import GaugeFile, GaugeOptions
 from tests.station.outcomes import real_run
 from tests.support import mission, read_csv, sample
 
@@ -76,6 +76,14 @@ def test_a_gauge_is_read_as_people_write_it(tmp_path, text, hints):
     assert file.during(TIMES_S[:1], "dates", np.ones(1), "m", None)[0].level == pytest.approx(
         1.5 + 1600 / 7200
     )
+
+
+def test_a_gauge_with_only_times_of_day_asks_for_their_date(tmp_path):
+    (tmp_path / "gauge.csv").write_text("time,level\n20:00,1.5\n22:00,2.5\n")
+    with pytest.raises(BadInputError, match='times of day with no date in "time"'):
+        GaugeOptions(tmp_path / "gauge.csv").open(Hints())
+    file = GaugeFile(tmp_path / "gauge.csv", Hints(date="2026-05-28"), None)
+    assert file.times["dates"] == pytest.approx(JUNE_S + np.array([-1600.0, 5600.0]))
 
 
 def test_a_long_gap_during_the_survey_is_refused_and_one_beside_it_is_not(tmp_path):
