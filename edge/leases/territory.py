@@ -91,9 +91,8 @@ class Territory:
             shapely.buffer(_union(cells, is_held), -inset_m, quad_segs=chords), anchor
         )
         shapely.prepare(self._shape)
-        self._holds = lru_cache(maxsize=32)(
-            partial(_contains, self._shape)
-        )  # the same few are asked at each step
+        # The same few are asked at each step.
+        self._holds = lru_cache(maxsize=32)(partial(_contains, self._shape))
         self._rings = _rings(_nearest_part(shapely.intersection(self._shape, _water(mission.area)), anchor))
         self.fence = Region(_rings(self._shape)).shore if self._rings else np.empty((0, 4))
 

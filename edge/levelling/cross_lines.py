@@ -56,7 +56,7 @@ class CrossLines:
 
     def __init__(self, mission: Mission) -> None:
         self._mission, self._fleet_m = mission, len(mission.robots) * mission.budget_m
-        self._lane_m = mission.area.region().area_m2 / self._fleet_m
+        self._lane_m = mission.lane_spacing_m
         self._spent_m: dict[tuple[str, int], float] = {}  # by robot and launch
         self._sent_at_m: dict[tuple[str, int], float] = {}  # the budget that was left at the last
 

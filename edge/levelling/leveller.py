@@ -15,7 +15,7 @@ from edge.levelling.readings import Readings
 from edge.mission.schema import Mission
 from edge.models.factory import expected_samples
 from edge.protocol.messages import Gauge, Sample
-from edge.util.arrays import Floats, preallocate
+from edge.util.arrays import Floats, Ints, preallocate
 
 PRIOR = "[prior]"  # which no robot can be called
 _MOST_READINGS = 1 << 15
@@ -96,7 +96,8 @@ class Leveller:
         """A later series may tell more of the readings so far, which are then given out again."""
         if gauge != self._gauge:
             table = self._table[: self._count]
-            change = self._effects(gauge, table) - self._effects(self._gauge, table)
+            new, old = (self._effects(one, table[:, 0], table[:, 3]) for one in (gauge, self._gauge))
+            change = new - old
             table[:, 4] -= change
             self._gauge, self._outdated = gauge, self._outdated + float(change @ change)
 
@@ -113,10 +114,13 @@ class Leveller:
         table = self._enter(new, is_all)
         is_due = self._count >= self._due or is_all or (self._applied is None and bool(self._settings.known))
         if table is not None and (is_due or is_outdated):
-            given, self._outdated = (0, 0.0) if is_outdated else (before, self._outdated)
-            is_changed = self._adjust(table, _FINAL_ROWS if is_all else _LIVE_ROWS, given)
-            if (is_changed or is_outdated) and may_begin_again and before:
+            is_changed = self._adjust(
+                table, _FINAL_ROWS if is_all else _LIVE_ROWS, 0 if is_outdated else before
+            )
+            begins_again = (is_changed or is_outdated) and may_begin_again and before > 0
+            if begins_again or is_outdated:
                 self._outdated = 0.0
+            if begins_again:
                 return self._given(table, 0), True
         tail = self._table[max(before - _TRACK_TAIL * len(self._mission.robots), 0) : before]
         tail = tail if self._applied and self._applied.delays_s.any() and table is not None else tail[:0]
@@ -137,9 +141,7 @@ class Leveller:
         found = findings(self.adjustment, self.left_out, self._gauge.level if self._gauge else None)
         if self._gauge is not None:
             readings = self.adjustment.readings
-            effects = effects_at(self._gauge, readings.times_s) * (
-                readings.probes != self._names.index(PRIOR)
-            )
+            effects = self._effects(self._gauge, readings.probes, readings.times_s)
             found["doubts"] += gauge_doubts(self.adjustment, effects)
         if (unread := self._unread(self._table[: self._count])) > _MOSTLY_UNREAD:
             found["doubts"].append(
@@ -153,11 +155,11 @@ class Leveller:
 
     def _gauged(self, rows: list[_Row]) -> Floats:
         table = np.reshape(rows, (-1, 5)).astype(np.float64)
-        table[:, 4] -= self._effects(self._gauge, table)
+        table[:, 4] -= self._effects(self._gauge, table[:, 0], table[:, 3])
         return table
 
-    def _effects(self, gauge: Gauge | None, table: Floats) -> Floats:
-        return np.asarray(effects_at(gauge, table[:, 3]) * (table[:, 0] != self._names.index(PRIOR)))
+    def _effects(self, gauge: Gauge | None, probes: Floats | Ints, times_s: Floats) -> Floats:
+        return np.asarray(effects_at(gauge, times_s) * (probes != self._names.index(PRIOR)))
 
     def _unread(self, table: Floats) -> float:
         """The share of the robots' readings for which a gauge is expected, and has none."""

@@ -15,9 +15,8 @@ from edge.util.arrays import Floats
 _SIZES = np.array([0.0, 0.02, 0.06, 0.2, 0.6, 2.0])  # that a term's sd may have, in that of the readings
 # The log odds against each term, beforehand. A change in time is easily mistaken for one in space.
 _DOUBT = {Term.OFFSET: 1.0, Term.OUTING: 2.0, Term.COMMON: 3.0, Term.DRIFT: 4.0}
-_EXPECTED = np.array(
-    [-np.inf, -3.0, -2.0, 0.0, 0.0, -1.0]
-)  # the log prior of each size, if the user knows of it
+# The log prior of each size, if the user knows of it.
+_EXPECTED = np.array([-np.inf, -3.0, -2.0, 0.0, 0.0, -1.0])
 
 
 class Estimate(NamedTuple):

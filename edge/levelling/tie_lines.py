@@ -30,7 +30,7 @@ class TieLines:
 
     def __init__(self, mission: Mission) -> None:
         self._mission, levelling, model = mission, mission.levelling, mission.model
-        self._lane_m = mission.area.region().area_m2 / (len(mission.robots) * mission.budget_m)
+        self._lane_m = mission.lane_spacing_m
         self._most_m = _MOST_SHARE * mission.budget_m
         self._reserves_m: dict[str, float] = {}  # by robot, for the detour that it has put off
         self._tied = DisjointSet(mission.names)
@@ -119,9 +119,8 @@ class TieLines:
         best, cost_m = _cheapest(now, min(robot.budget_m - distances_along(way)[-1] - home_m, self._most_m))
         if len(rest) > 1:
             along_m, piece_m = distances_along(rest), max(distances_along(way)[-1], self._lane_m)
-            pieces = points_at(
-                rest, np.union1d(along_m, np.arange(0.0, along_m[-1], piece_m))
-            )  # as given out
+            cuts_m = np.union1d(along_m, np.arange(0.0, along_m[-1], piece_m))  # as it will be given out
+            pieces = points_at(rest, cuts_m)
             later = detours_from(pieces, np.vstack([places, *coming]), shore, margin_m)
             put_off, later_m = _cheapest(later, self._most_m)
             if _LATER_COST * later_m < cost_m:

@@ -12,10 +12,8 @@ from edge.levelling.readings import Readings
 from edge.util.arrays import Floats, Ints
 
 _KNOT_ROWS, _MOST_KNOTS = 20, 120
-_USUAL_ERROR_M, _MOST_ERROR = (
-    1.0,
-    0.005,
-)  # the latter of the survey's extent, as a small one has a better receiver
+_USUAL_ERROR_M = 1.0
+_MOST_ERROR = 0.005  # of the survey's extent, as a small one has a better receiver
 _SLOPE_ROWS = 5  # over which a slope is measured, to see past the noise
 
 

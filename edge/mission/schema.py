@@ -427,6 +427,11 @@ class Mission(Section, frozen=True, kw_only=True):
         return min(self._unstepped_m, moves_m + home_m)
 
     @property
+    def lane_spacing_m(self) -> float:
+        """Between the tracks, if all robots drove their budgets in parallel lanes."""
+        return self.area.region().area_m2 / (len(self.robots) * self.budget_m)
+
+    @property
     def step_s(self) -> float:
         """How long one planned move lasts: by default, as long as crossing between a lawnmower's lanes.
 

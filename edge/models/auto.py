@@ -103,9 +103,8 @@ class AutoGP(Model):
         if shore_value is not None:
             if log or mean is not None:
                 raise ValueError("shore_value goes with neither log nor a known mean")
-            self._trend.columns_of(
-                0.0, 0.0, checks.as_finite("shore_value", shore_value)
-            )  # values count from it
+            # Values count from the shore's.
+            self._trend.columns_of(0.0, 0.0, checks.as_finite("shore_value", shore_value))
             self._profile = _profile_of(region)
         water = parted_water(region) if learn and not is_changing else None
         self._barrier = None if water is None else Barrier(water, columns == 1)

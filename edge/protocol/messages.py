@@ -432,9 +432,10 @@ class Beacon(FleetCommand, frozen=True, kw_only=True):
     # The number of its last proposal; 0 while it cannot give up its return paths.
     return_path_id: Count = field(default=0, name="retreat")
     ways_home: Annotated[tuple[LongWay, ...], Meta(max_length=2)] = ()  # the one in force, and one proposed
+    # For each robot, by its index.
     return_paths_heard: Annotated[tuple[Count, ...], Meta(max_length=MAX_RETURN_PATHS)] = field(
         default=(), name="retreats_heard"
-    )  # by index
+    )
     # For robots that have fallen silent: their index, for how long, and their footprint.
     missing: Annotated[
         tuple[tuple[Count, Real, Annotated[tuple[LongWay, ...], Meta(max_length=3)]], ...],

@@ -80,7 +80,7 @@ class Preprocessor(Screen):
 
     def __init__(self, mission: Mission) -> None:
         sensor, every_s = mission.sensor, mission.survey.sample_every_s
-        lane_m = mission.area.region().area_m2 / (len(mission.robots) * mission.budget_m)
+        lane_m = mission.lane_spacing_m
         slope = _BANK if any(depth_column(mission, robot) == STEERING for robot in mission.robots) else 0.0
         super().__init__(
             Probes(sensor.noise, every_s, lane_m, sensor.range, sensor.despike, mission.lag_s, slope)

@@ -54,9 +54,8 @@ class ArduPilotEmulator(Emulator):
     def __init__(self, device: ArduPilotDevice, world: World) -> None:
         super().__init__(device.baud, world.random)
         self.mode, self.is_armed = GUIDED, True
-        first, third = (
-            (26.0, 70.0) if world.vehicle.turn_radius_m else (73.0, 74.0)
-        )  # steering, or left and right
+        # The servos' functions: steering and throttle, or left and right.
+        first, third = (26.0, 70.0) if world.vehicle.turn_radius_m else (73.0, 74.0)
         frame = {"SERVO1_FUNCTION": first, "SERVO3_FUNCTION": third, "WP_SPEED": world.vehicle.top_speed_m_s}
         self.parameters = _DEFAULTS | frame
         self._failsafes, self._has_transmitter = LinkFailsafes(self.parameters), True

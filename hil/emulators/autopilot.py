@@ -57,9 +57,8 @@ class Loops:
                 0.0 if is_idle else turn_rad_s / boat.yaw_rad_s2 + _TURN_P_PER_S * error + self._steering_i
             )
             moment = _clip(moment, boat.hull.astern)
-            thrust = min(
-                max(thrust, abs(moment) - boat.hull.astern), 1.0 - abs(moment)
-            )  # steering comes first
+            # Steering comes first.
+            thrust = min(max(thrust, abs(moment) - boat.hull.astern), 1.0 - abs(moment))
         power(boat, (_duty(boat, thrust - moment), _duty(boat, thrust + moment)), boat.top_speed_m_s)
 
     def _throttle(self, boat: TwinBoat, speed_m_s: float, step_s: float) -> float:

@@ -112,10 +112,8 @@ class Hub:
         self._saved_gauge = gauge = self.gauge_keeper.gauge
         self._engine = StationEngine(mission, seed, store.samples(), len(self.control.outings.starts), gauge)
         self._names = frozenset(mission.names)
-        self._mapped_inputs, self._map_every_s = (
-            (-1, gauge),
-            _MAP_EVERY_S,
-        )  # the count of samples, and the gauge
+        self._mapped_inputs = -1, gauge  # the count of samples, and the gauge
+        self._map_every_s = _MAP_EVERY_S
         self._mapped_s = self._saved_s = self._invited_s = -math.inf
         self._may_prepare = not (mission.plans_on_board or self.coordinator.elapsed_s)
         self._gathering_s = math.inf  # since when samples have waited for the engine

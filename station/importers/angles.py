@@ -149,10 +149,8 @@ def _is_part(table: Table, column: int, after: int, axis: str, words: set[str]) 
     sizes, whole = np.abs(table.numbers(column)), np.abs(table.as_written(after))
     is_known = ~np.isnan(sizes + whole)
     sizes, whole = sizes[is_known], whole[is_known]
-    is_paired = (*name_of(table.header[after]).words[-1:], name.words[-1]) == (
-        "a",
-        "b",
-    )  # as Campbell has them
+    # Campbell's loggers pair columns so.
+    is_paired = (*name_of(table.header[after]).words[-1:], name.words[-1]) == ("a", "b")
     is_other = np.any(np.abs(sizes - whole) >= 1) if is_own else np.any(np.floor(sizes) != whole)
     return bool(
         np.all(sizes <= 60) and np.any(sizes % 1) and (is_paired or (np.any(sizes >= 1) and is_other))

@@ -141,9 +141,8 @@ def zone_in(name: str) -> str | None:
         return f"{hours[1]}:{'45' if hours[2] in ('75', '45') else '30'}"
     if offset := re.search(r"(?i)(UTC|GMT)[-+]\d\d?(:?\d\d)?|[-+]\d\d:\d\d", name):
         return offset[0]
-    words = re.findall(
-        r"[^\W\d_]{3,}", re.sub("[Ww]es?t", "", name).upper()
-    )  # unless in capitals, mere words
+    # West and wet are mere words, unless in capitals.
+    words = re.findall(r"[^\W\d_]{3,}", re.sub("[Ww]es?t", "", name).upper())
     return next((word for word in words if word in _ZONES_H), None)
 
 

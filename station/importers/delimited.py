@@ -18,9 +18,8 @@ _SPACED_CELL = re.compile(
 )
 _ONE_CELL = re.compile(r'"(?:[^"]|"")*"\n?')
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
-_SPELT_DATE = re.compile(
-    rf"(?i)\b(?:\d\d?\.? {_MONTH}|{_MONTH} \d\d?,?) \d{{4}}\b"
-)  # whose spaces part nothing
+# Its spaces part no columns.
+_SPELT_DATE = re.compile(rf"(?i)\b(?:\d\d?\.? {_MONTH}|{_MONTH} \d\d?,?) \d{{4}}\b")
 _DATE_AND_TIME = re.compile(r"(?i)\bdate\S*\s+time")
 
 

@@ -92,9 +92,8 @@ def read_nmea(file: Opened) -> Table:
     table.units, table.lines = [_UNITS.get(name, "") for name in header], np.array(lines, np.int64)
     if "depth_below_surface" in header:
         account.notes.append("depth is below the transducer, and depth_below_surface adds its draft.")
-    addresses = Counter(
-        address.decode() for address in _ADDRESS.findall(data)
-    )  # one that comes once is noise
+    # An address that comes once is noise.
+    addresses = Counter(address.decode() for address in _ADDRESS.findall(data))
     if others := [
         one for one, count in addresses.items() if one[2:] not in _READ | _OF_THE_RECEIVER and count > 1
     ]:
