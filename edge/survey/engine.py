@@ -35,6 +35,7 @@ from edge.util.arrays import Floats, Point, at_time
 _CHECK_EVERY_S = 10.0  # of `survey.until_sd`
 _FEWEST_SAMPLES = 30  # before the model's opinion of the work counts
 _LEAST_WORK = 0.05  # of the mean, anywhere
+_SPACING_POWER = 0.25  # tracks per metre go as this power of the variance, if the error's goes as spacing³
 _ABOUT_A_TARGET = 0.05  # of the area's side
 
 
@@ -161,14 +162,24 @@ class SurveyEngine:
     def work_at(self, points: Floats, time_s: float, spent: float) -> Floats:
         """In proportion to the track that the goal needs for each square metre at the points (m, 2)."""
         self._start_warm()
-        survey, work = self._mission.survey, np.ones(len(points))
-        if self._samples >= _FEWEST_SAMPLES:
-            prediction = self.planning_model.predict(at_time(points, time_s))
-            work = np.sqrt(Goal(survey.goal, survey.level or 0.0).losses(prediction, spent))
+        is_known = self._samples >= _FEWEST_SAMPLES
+        work = self._work_left(at_time(points, time_s), spent) if is_known else np.ones(len(points))
         if self.targets:
             reach_m = _ABOUT_A_TARGET * math.sqrt(self._mission.area.region().area_m2)
             work *= np.exp(-0.5 * np.minimum(KDTree(self.targets).query(points)[0] / reach_m, 10.0) ** 2)
         return np.asarray(work + _LEAST_WORK * work.mean())
+
+    def _work_left(self, points: Floats, spent: float) -> Floats:
+        """For a map, water a lane from every sample needs a whole lane, however great its variance is."""
+        mission, model = self._mission, self.planning_model
+        is_still_map = mission.survey.goal == "map" and not (mission.model.timescale_s or mission.model.age_s)
+        if is_still_map and (roughness := model.roughness(points)) is not None:
+            belief = model.belief()
+            gaps_m = KDTree(belief.points[:2, : belief.size].T).query(points[:, :2])[0]
+            lanes = gaps_m / over_outings(mission, self.outings).lane_spacing_m
+            return np.asarray(np.minimum(lanes, 1.0) * roughness**_SPACING_POWER)
+        goal = Goal(mission.survey.goal, mission.survey.level or 0.0)
+        return np.sqrt(goal.losses(model.predict(points), spent))
 
     def is_check_due(self, time_s: float) -> bool:
         return self._mission.survey.until_sd is not None and time_s - self._checked_s >= _CHECK_EVERY_S

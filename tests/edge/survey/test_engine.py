@@ -146,6 +146,15 @@ def test_given_hyperparameters_are_used_as_given(settings, kernel):
     )
 
 
+def test_a_maps_work_is_the_track_that_is_missing_however_remote_the_water():
+    plan = mission(area={"bounds": [0, 0, 200, 100]}, survey={"distance_m": 2000 / len(mission().robots)})
+    points = np.array([(x, y, 0.0) for x in (5.0, 15.0, 25.0) for y in np.arange(2.0, 100.0, 4.0)])
+    engine = surveyed(plan, points, np.sin(points[:, 0] / 40.0) + points[:, 1] / 80.0)
+    between, beyond, remote = engine.work_at(np.array([(12.0, 50.0), (45.0, 50.0), (190.0, 50.0)]), 0.0, 0.0)
+    assert plan.lane_spacing_m == pytest.approx(10.0)
+    assert remote == pytest.approx(beyond, rel=0.2) and between == pytest.approx(0.33 * beyond, rel=0.2)
+
+
 def test_a_missions_priors_pull_the_window():
     def length_m(**priors):
         return surveyed(mission(model={"kind": "window", "priors": priors}), *drawn(30)).model.describe()[
