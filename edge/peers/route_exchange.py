@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from edge.mission.planner_kinds import exchange_of
 from edge.mission.schema import Mission
 from edge.peers.algorithm import DistributedAlgorithm, Words
 from edge.peers.session import Session
@@ -16,10 +17,18 @@ from edge.planners.polyline import distances_along, points_at
 from edge.planners.route import RoutePlanner, first_routes
 from edge.protocol.messages import Subject
 from edge.util.arrays import Floats, Point
+from edge.util.memory import trim_heap
 
 MOST_POINTS = 48  # in an iterate
 
 _first_ways = lru_cache(maxsize=1)(first_routes)
+
+
+def plan_before_start(mission: Mission) -> None:
+    """Work out the fleet's first routes, if peers will need them, so that Start need not wait for that."""
+    if exchange_of(mission) == "routes":
+        _first_ways(mission)
+        trim_heap()
 
 
 class RouteExchange(Session):

@@ -82,6 +82,10 @@ def run_robot(
     with ExitStack() as stack:
         journal = stack.enter_context(closing(Journal(folder)))
         mathematics = stack.enter_context(WaitingExecutor(_PROMPT_S, "mathematics", run_in_background))
+        if mission.plans_on_board:
+            from edge.peers.route_exchange import plan_before_start
+
+            mathematics.submit(plan_before_start, mission)  # any failure recurs in the first plan
         starting_unix_s = time.time() if starts else None
         onboard = assemble(mission, robot, boot, journal, mathematics, starting_unix_s, Recorder(folder))
         capacity, keep = 8 * WINDOW + 4 * len(mission.robots), partial(keep_roster, folder)
