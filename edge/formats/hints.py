@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 Column = Annotated[str, Meta(min_length=1, description="a column's name or number, in quotes")]
+Day = Annotated[str, Meta(min_length=1, description="a day as YYYY-MM-DD, or a column, in quotes")]
 Text = Annotated[str, Meta(min_length=1, description="text in quotes")]
 Texts = Annotated[tuple[str, ...], Meta(description='a list of texts in quotes, such as ["a", "b"]')]
 Order = Literal["dmy", "mdy", "ymd"]
@@ -25,7 +26,7 @@ class Hints(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknow
     crs: Text | None = None
     keep_strays: Annotated[bool, Meta(description="true or false, without quotes")] = False
     time: Column | None = None
-    date: Column | None = None
+    date: Day | None = None
     date_order: Order | None = None
     time_format: Text | None = None
     time_zone: Text | None = None

@@ -2,6 +2,7 @@ import codecs
 import json
 import math
 import os
+from datetime import date
 from pathlib import Path
 
 import msgspec
@@ -162,6 +163,11 @@ def test_a_slip_in_the_toml_is_shown_with_its_fix(line, advice, tmp_path):
         load_mission(path)
     with pytest.raises(BadInputError, match=r"Did you mean .*mission\.toml"):
         load_mission(tmp_path)
+
+
+def test_a_day_without_quotes_is_not_told_to_name_a_column():
+    with pytest.raises(BadInputError, match=r"gauge\.date .* a day as YYYY-MM-DD, .*in quotes"):
+        mission(gauge={"file": "tide.csv", "date": date(2026, 6, 14)})
 
 
 @pytest.mark.parametrize("turn", range(4))
