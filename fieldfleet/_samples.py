@@ -48,12 +48,14 @@ def map_samples(
     gauge: File | None = None,
     gauge_level: float | None = None,
     gauge_value: str | None = None,
+    gauge_date: str | None = None,
     **flags: Any,
 ) -> Map:
     """Map files, runs' folders, tables or DataFrames. The keywords are the flags of `fieldfleet map`."""
     if not sources:
         raise BadInputError("give map_samples a file or a table to map.")
-    (series := GaugeOptions(None if gauge is None else Path(gauge), gauge_level, gauge_value)).check()
+    series = GaugeOptions(None if gauge is None else Path(gauge), gauge_level, gauge_value, gauge_date)
+    series.check()
     offsets = tuple(f"{name}={amount}" for name, amount in (offset or {}).items())
     sheets: list[Sheet] = []
 

@@ -16,6 +16,7 @@ _GAUGE = (
         "--gauge-level", type=float, metavar="VALUE", help="Map as at this reading.  [default: its mean]"
     ),
     click.option("--gauge-value", metavar="COLUMN", help="The gauge's column, if it has several."),
+    click.option("--gauge-date", metavar="YYYY-MM-DD", help="The gauge's first day, if its times have none."),
 )
 _SOURCES = (
     click.option("--keep-flagged", is_flag=True, help="Do not test for a stuck or dry probe, or spikes."),
@@ -32,11 +33,15 @@ def gauge_options(command: Command) -> Command:
 
     @wraps(command)
     def with_gauge(
-        gauge: Path | None, gauge_level: float | None, gauge_value: str | None, **rest: Any
+        gauge: Path | None,
+        gauge_level: float | None,
+        gauge_value: str | None,
+        gauge_date: str | None,
+        **rest: Any,
     ) -> None:
         from station.results.gauge import GaugeOptions
 
-        (options := GaugeOptions(gauge, gauge_level, gauge_value)).check()
+        (options := GaugeOptions(gauge, gauge_level, gauge_value, gauge_date)).check()
         command(gauge=options, **rest)
 
     return _with(_GAUGE, with_gauge)

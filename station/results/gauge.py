@@ -109,25 +109,32 @@ class GaugeFile:
 
 
 class GaugeOptions(NamedTuple):
-    """The flags `--gauge`, `--gauge-level` and `--gauge-value`."""
+    """The flags `--gauge`, `--gauge-level`, `--gauge-value` and `--gauge-date`."""
 
     path: Path | None = None
     level: float | None = None
     column: str | None = None
+    date: str | None = None
 
     def check(self) -> None:
         if self.path is None and self != GaugeOptions():
-            raise BadInputError("--gauge-level and --gauge-value go with a --gauge, so give that too.")
+            raise BadInputError(
+                "--gauge-level, --gauge-value and --gauge-date go with a --gauge, so give that too."
+            )
         if not np.isfinite(self.level or 0.0):
             raise BadInputError(
                 f"--gauge-level must be a number that the gauge could read, not {self.level}."
             )
 
     def open(self, hints: Hints) -> GaugeFile:
-        """Of the samples' hints, those on times and numbers hold for the gauge too."""
+        """Of the samples' hints, those on spelling hold for the gauge too. Their day need not."""
         assert self.path is not None
         own = Hints(
-            value=self.column, date_order=hints.date_order, time_zone=hints.time_zone, decimal=hints.decimal
+            value=self.column,
+            date=self.date,
+            date_order=hints.date_order,
+            time_zone=hints.time_zone,
+            decimal=hints.decimal,
         )
         try:
             return GaugeFile(self.path, own, self.level)
@@ -218,6 +225,6 @@ def _span(times_s: Sequence[float] | Floats, has_dates: bool) -> str:
 
 def _advice(error: BadInputError) -> str:
     """The reader names its own flags, most of which would apply to the samples."""
-    text = str(error).replace("--value", "--gauge-value")
-    others = re.sub("--(gauge-value|date-order|time-zone|decimal)", "", text)
+    text = re.sub(r"--(value|date)(?!-)", r"--gauge-\1", str(error))
+    others = re.sub("--(gauge-value|gauge-date|date-order|time-zone|decimal)", "", text)
     return text + " Such flags are for the samples: change the gauge's file instead." * (" --" in others)

@@ -12,7 +12,7 @@ from edge.util.errors import BadInputError
 from station.commands.export import export
 from station.importers.dates import iso
 from station.results.cross_validation import cross_validate, without_each_robot
-from station.results.gauge import GaugeFile, GaugeOptions
+from station.results.gauge import GaugeOptions
 from tests.station.outcomes import real_run
 from tests.support import mission, read_csv, sample
 
@@ -80,9 +80,9 @@ def test_a_gauge_is_read_as_people_write_it(tmp_path, text, hints):
 
 def test_a_gauge_with_only_times_of_day_asks_for_their_date(tmp_path):
     (tmp_path / "gauge.csv").write_text("time,level\n20:00,1.5\n22:00,2.5\n")
-    with pytest.raises(BadInputError, match='times of day with no date in "time"'):
+    with pytest.raises(BadInputError, match=r'no date in "time". Give the day with --gauge-date, [^.]*\.$'):
         GaugeOptions(tmp_path / "gauge.csv").open(Hints())
-    file = GaugeFile(tmp_path / "gauge.csv", Hints(date="2026-05-28"), None)
+    file = GaugeOptions(tmp_path / "gauge.csv", date="2026-05-28").open(Hints(date="2026-05-29"))
     assert file.times["dates"] == pytest.approx(JUNE_S + np.array([-1600.0, 5600.0]))
 
 
@@ -101,7 +101,7 @@ def bed(x, y):
     return 4.0 + np.sin(x / 20.0) + y / 50.0
 
 
-@pytest.mark.parametrize("clock", ["dates", "numbers"])
+@pytest.mark.parametrize("clock", ["dates", "times of day", "numbers"])
 def test_a_runs_map_takes_a_gauge_and_its_stuck_probe_is_still_found(tmp_path, clock):
     plan = mission(area=AREA, sensor={"unit": "m", "noise": 0.02}, survey={"sample_every_s": 4})
     noise = 0.02 * np.random.default_rng(0).normal(size=len(PLACES))
@@ -110,9 +110,11 @@ def test_a_runs_map_takes_a_gauge_and_its_stuck_probe_is_still_found(tmp_path, c
     rows = enumerate(zip(PLACES, values.tolist(), strict=True))
     samples = [sample(n, time_s=4.0 * n, x_m=x, y_m=y, value=value) for n, ((x, y), value) in rows]
     real_run(tmp_path / "run", plan, samples)
-    spell = (lambda time_s: iso(JUNE_S + time_s)) if clock == "dates" else str
+    part = slice(11, 19) if clock == "times of day" else slice(None)
+    spell = str if clock == "numbers" else lambda time_s: iso(JUNE_S + time_s)[part]
     (tmp_path / "gauge.csv").write_text(f"time,stage\n{spell(0)},1\n{spell(400)},2\n{spell(800)},3\n")
     flags = "--gauge", tmp_path / "gauge.csv", "--gauge-level", 1, "--cells", 16, "--json"
+    flags += ("--gauge-date", "2026-05-28") * (clock == "times of day")
     done = CliRunner().invoke(export, list(map(str, [tmp_path / "run", "--out", tmp_path / "o.csv", *flags])))
     assert json.loads(done.stdout)["gauge_level"] == 1.0
     cells = np.array([[row["x_m"], row["y_m"], row["mean"]] for row in read_csv(tmp_path / "o.csv")], float)
