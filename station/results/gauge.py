@@ -121,6 +121,8 @@ class GaugeOptions(NamedTuple):
             raise BadInputError(
                 "--gauge-level, --gauge-value and --gauge-date go with a --gauge, so give that too."
             )
+        if self.date is not None and not re.fullmatch(r"\d{4}-\d\d?-\d\d?", self.date):
+            raise BadInputError(f"--gauge-date must be a day such as 2026-06-14, not {plain(self.date, 40)}.")
         if not np.isfinite(self.level or 0.0):
             raise BadInputError(
                 f"--gauge-level must be a number that the gauge could read, not {self.level}."

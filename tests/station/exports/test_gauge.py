@@ -82,6 +82,8 @@ def test_a_gauge_with_only_times_of_day_asks_for_their_date(tmp_path):
     (tmp_path / "gauge.csv").write_text("time,level\n20:00,1.5\n22:00,2.5\n")
     with pytest.raises(BadInputError, match=r'no date in "time". Give the day with --gauge-date, [^.]*\.$'):
         GaugeOptions(tmp_path / "gauge.csv").open(Hints())
+    with pytest.raises(BadInputError, match="a day such as 2026-06-14, not 1/6/2026"):
+        GaugeOptions(tmp_path / "gauge.csv", date="1/6/2026").check()
     file = GaugeOptions(tmp_path / "gauge.csv", date="2026-05-28").open(Hints(date="2026-05-29"))
     assert file.times["dates"] == pytest.approx(JUNE_S + np.array([-1600.0, 5600.0]))
 
