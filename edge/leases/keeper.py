@@ -129,6 +129,8 @@ class LeaseKeeper:
 
     def can_do_without(self, is_given: Bools) -> bool:
         """Whether its reservation and a way home would be left to it."""
+        if self._executive.stage is Stage.LIFTED:
+            return True
         rest, reserved = (
             self._territory(self.tenure.cells() & ~is_given),
             self._executive.robot_state.reserved,

@@ -174,6 +174,21 @@ def test_a_silent_robot_keeps_its_water_and_a_recalled_one_gives_it_up(tmp_path)
         assert share_of(simulation, "egret") > 0.75
 
 
+def test_a_boat_that_has_been_lifted_out_gives_its_water_to_one_that_it_hears_only_then(tmp_path):
+    with on_the_lake(tmp_path, has_dock=True, link={}, distance_m=900) as simulation:
+        run_until(simulation, lambda: keeper_of(simulation, "egret").has_entered)
+        wait(simulation, 15)
+        cut(simulation, "partition", "egret", 100)
+        wait(simulation, 5)
+        press(simulation, RobotCommand("heron", Duty.RECALLED))
+        run_until(
+            simulation, lambda: simulation.robots["heron"].peer.run_state.executive.stage is Stage.LIFTED
+        )
+        assert share_of(simulation, "egret") < 0.6
+        wait(simulation, 135)
+        assert share_of(simulation, "egret") > 0.85 and not is_held_twice(simulation)
+
+
 def test_water_is_not_given_until_the_card_has_that(tmp_path, monkeypatch):
     with on_the_lake(tmp_path, link={}, distance_m=500) as simulation:
         wait(simulation, 10)
