@@ -143,15 +143,6 @@ class Adjustment:
         values = readings.values - self._known[readings.probes]
         return np.asarray(np.arcsinh(values / self.settings.floor) if self.settings.floor else values)
 
-    def worth_of_meeting(self, probe: int, rows: Ints, noise: float) -> Floats:
-        """The fall in the map's mean variance, if the probe now read at the place of each of these."""
-        everywhere = self._columns(np.arange(0, len(self.readings), len(self.readings) // 256 + 1))
-        now = self._terms.columns(np.array([probe]), self.readings.times_s.max(keepdims=True))
-        apart = now - self._columns(rows)
-        pulls = self._scale**2 * apart @ self._estimate.covariance
-        gains = np.mean((pulls @ (everywhere - everywhere.mean(axis=0)).T) ** 2, axis=1)
-        return np.asarray(gains / (np.sum(pulls * apart, axis=1) + noise**2 + 1e-300))
-
     def _columns(self, rows: Ints) -> Floats:
         return self._terms.columns(self.readings.probes[rows], self.readings.times_s[rows])
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import KDTree
 
-from edge.levelling.cross_lines import Detours, detours_from
+from edge.levelling.detours import Detours, detours_from
 from edge.levelling.readings import Readings
 from edge.mission.schema import Mission
 from edge.planners.base import Paths, PlanRequest, RobotPlanState

@@ -13,7 +13,6 @@ from scipy.spatial import KDTree
 
 from edge.geo.region import Grid
 from edge.geo.roadmap import Roadmap
-from edge.levelling.cross_lines import CrossLines
 from edge.levelling.leveller import PRIOR, Leveller, Reading
 from edge.levelling.tie_lines import TieLines
 from edge.mission.free_space import roadmap_of
@@ -82,7 +81,7 @@ class SurveyEngine:
             model is None,
             mission.planner.targets,
         )
-        self._tie_lines, self._cross_lines = TieLines(mission), CrossLines(mission)
+        self._tie_lines = TieLines(mission)
         self._checked_s = -math.inf
         self.is_whole = True  # False after a failure in `update`, when nobody knows what the model holds
 
@@ -201,15 +200,12 @@ class SurveyEngine:
             self.roadmap.close(plan_request.closures)
             self.planner.note_closures()
         may_bend = PLANNERS[self._mission.planner_kind].plans_whole_budget
-        if may_bend and self._tie_lines.are_needed and not has_fixed_routes(self._mission):
-            paths = self.planner.plan(self._tie_lines.with_reserves(plan_request), self.planning_model)
-            routes = self.planner.planned_routes
-            paths = self._tie_lines.added_to(paths, plan_request, self.leveller.readings, routes)
-        else:
-            paths = self.planner.plan(plan_request, self.planning_model)
-        if may_bend and (adjustment := self.leveller.adjustment) and adjustment.terms:
-            paths = self._cross_lines.added_to(paths, plan_request, adjustment, self.planning_model)
-        return paths
+        if not (may_bend and self._tie_lines.are_needed) or has_fixed_routes(self._mission):
+            return self.planner.plan(plan_request, self.planning_model)
+        paths = self.planner.plan(self._tie_lines.with_reserves(plan_request), self.planning_model)
+        return self._tie_lines.added_to(
+            paths, plan_request, self.leveller.readings, self.planner.planned_routes
+        )
 
     def map(self, grid: Grid, time_s: float, level: float | None = None) -> FieldMap:
         self._start_warm()
