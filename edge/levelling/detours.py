@@ -29,13 +29,26 @@ class Detours(NamedTuple):
 def detours_from(way: Floats, places: Floats, shore: Floats, margin_m: float) -> Detours:
     """To the nearest of the places (n, 2)."""
     points = every(way, max(margin_m, distances_along(way)[-1] / _CANDIDATES))
-    apart_m, nearest = map(np.asarray, KDTree(points).query(places))
-    rows = np.argsort(apart_m)[:_CANDIDATES]
-    away = (places[rows] - points[nearest[rows]]) / (apart_m[rows, None] + 1e-9)
+    rows, apart_m, nearest = _nearest(points, places)
+    away = (places[rows] - points[nearest]) / (apart_m[:, None] + 1e-9)
     goals = places[rows] + 0.5 * margin_m * away
     to_m = np.linalg.norm(goals[:, None] - way, axis=2)
     extras_m = to_m[:, :-1] + to_m[:, 1:] - np.diff(distances_along(way))
     legs = extras_m.argmin(axis=1)
     is_clear = clear_moves(shore, SLACK * margin_m, way[legs], goals)
     is_clear &= clear_moves(shore, SLACK * margin_m, goals, way[legs + 1])
-    return Detours(rows, apart_m[rows], goals, legs, np.where(is_clear, extras_m.min(axis=1), math.inf))
+    return Detours(rows, apart_m, goals, legs, np.where(is_clear, extras_m.min(axis=1), math.inf))
+
+
+def _nearest(points: Floats, places: Floats) -> tuple[Ints, Floats, Ints]:
+    """The rows of the places that are nearest to the points, how near, and to which.
+
+    A large fleet has many places, and most are ruled out by their distance from the points' bounding box.
+    """
+    tree = KDTree(points)
+    least_m = np.hypot(*(places - places.clip(tree.mins, tree.maxes)).T)
+    some = np.argpartition(least_m, min(_CANDIDATES, len(places)) - 1)[:_CANDIDATES]
+    rows = np.flatnonzero(least_m <= np.max(tree.query(places[some])[0]) + 1e-9)
+    apart_m, nearest = map(np.asarray, tree.query(places[rows]))
+    best = np.argsort(apart_m, kind="stable")[:_CANDIDATES]
+    return rows[best], apart_m[best], nearest[best]

@@ -94,14 +94,12 @@ class TieLines:
             return {}
         step_m = self._mission.fleet.speed_m_s * self._mission.survey.sample_every_s
         own, met_m = KDTree(tracks[name]), max(_MET_LANES * self._lane_m, 0.5 * step_m)
-        for other, track in tracks.items():
-            if np.isfinite(own.query(track, distance_upper_bound=met_m)[0]).any():
-                self._tied.merge(name, other)
-        return {
-            other: track
-            for other, track in tracks.items()
-            if len(track) and self._must_tie(name) and not self._tied.connected(name, other)
-        }
+        names, places = list(tracks), np.vstack(list(tracks.values()))
+        owners = np.repeat(range(len(names)), [len(track) for track in tracks.values()])
+        for owner in np.unique(owners[np.isfinite(own.query(places, distance_upper_bound=met_m)[0])]):
+            self._tied.merge(name, names[owner])
+        tied = self._tied.subset(name) if self._must_tie(name) else set(names)
+        return {other: track for other, track in tracks.items() if len(track) and other not in tied}
 
     def _tying(
         self,
@@ -130,7 +128,8 @@ class TieLines:
                 return way
         if math.isinf(cost_m):
             return way
-        self._tied.merge(robot.name, [name for name, track in untied.items() for _ in track][now.rows[best]])
+        ends = np.cumsum([len(track) for track in untied.values()])
+        self._tied.merge(robot.name, list(untied)[np.searchsorted(ends, now.rows[best], side="right")])
         return now.bent(way, best)
 
 

@@ -7,6 +7,7 @@ import pytest
 import shapely
 from scipy.spatial.distance import cdist
 
+from edge.levelling.detours import detours_from
 from edge.levelling.readings import Readings
 from edge.levelling.tie_lines import TieLines
 from edge.planners.base import PlanRequest, RobotPlanState, standing_constraints
@@ -120,3 +121,15 @@ def test_ties_cost_a_few_per_cent_of_the_maps_accuracy():
         f"{np.mean(ratios):.3f} ± {2.09 * np.std(ratios, ddof=1) / 20**0.5:.3f}; tied, and met anyway: {met}"
     )
     assert np.mean(ratios) < 1.05 and met[0] >= 17
+
+
+@pytest.mark.parametrize("count", [1, 40, 5000])
+def test_detours_lead_to_the_nearest_places_as_a_plain_search_finds_them(count):
+    way, places = (
+        np.array([(0.0, 0.0), (90.0, 60.0)]),
+        np.random.default_rng(count).uniform(-400, 400, (count, 2)),
+    )
+    detours = detours_from(way, places, np.empty((0, 4)), 1.0)
+    apart_m = np.linalg.norm(places[:, None] - every(way, 1.0), axis=2).min(axis=1)
+    assert detours.rows.tolist() == np.argsort(apart_m)[:256].tolist()
+    assert detours.apart_m == pytest.approx(apart_m[detours.rows])
