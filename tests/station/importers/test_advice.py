@@ -123,6 +123,7 @@ CASES = [
         "--time time --date 2024-05-23",
         TIMED,
     ),
+    ("time,v\n10:15:00,2", "", "Give the day with --date", "--track TRACK --date 2024-05-23", TIMED),
     (
         f"time,lat,lon,v\n{ROW.time_s},46.81,7.11,2",
         "--time-format posix",
