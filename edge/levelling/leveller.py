@@ -66,9 +66,7 @@ class Leveller:
             shore_value=mission.sensor.shore_value,
             has_tide=settings.tide,
             position_error_m=mission.sensor.position_error_m,
-            pace_m_s=mission.area.region().longer_side_m
-            / 4.0
-            / (model.timescale_s or model.age_s or math.inf),
+            pace_m_s=mission.area.region().longer_side_m / 4.0 / (model.useful_for_s or math.inf),
             floor=mission.noise if model.transform == "log" else 0.0,
         )
         self._gauge: Gauge | None = None

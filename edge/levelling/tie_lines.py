@@ -34,7 +34,7 @@ class TieLines:
         self._most_m = _MOST_SHARE * mission.budget_m
         self._reserves_m: dict[str, float] = {}  # by robot, for the detour that it has put off
         self._tied = DisjointSet(mission.names)
-        is_wanted = levelling.learn and levelling.tie and not (model.timescale_s or model.age_s)
+        is_wanted = levelling.learn and levelling.tie and not model.useful_for_s
         is_wanted &= not (mission.dock or mission.has_leases)
         together = list(levelling.offsets) if is_wanted else mission.names
         for name in together:

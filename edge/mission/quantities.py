@@ -77,7 +77,7 @@ def mission_for(mission: Mission, quantity: Quantity, noise: float) -> Mission:
         levelling=Levelling(learn=mission.levelling.learn, reference=mission.levelling.reference),
         gauge=None,
         survey=replace(mission.survey, goal="map", level=None),
-        model=ModelConfig(timescale_s=mission.model.timescale_s or mission.model.age_s),
+        model=ModelConfig(timescale_s=mission.model.useful_for_s),
         prior=None,
         planner=PlannerConfig(kind="route"),
         robots=tuple(replace(robot, sensor=None, sensors={}) for robot in mission.robots),

@@ -248,6 +248,11 @@ class ModelConfig(Section, frozen=True, kw_only=True):
     def __hash__(self) -> int:
         return hash(self.kind)
 
+    @property
+    def useful_for_s(self) -> float | None:
+        """About how long a reading counts, by either key. None for a field that stands still."""
+        return self.timescale_s or self.age_s
+
 
 class GaugeConfig(Hints, frozen=True, kw_only=True):
     """`[gauge]`: the file of a tide table or a logger, which only the station reads, and how to read it."""

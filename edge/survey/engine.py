@@ -171,7 +171,7 @@ class SurveyEngine:
     def _work_left(self, points: Floats, spent: float) -> Floats:
         """For a map, water a lane from every sample needs a whole lane, however great its variance is."""
         mission, model = self._mission, self.planning_model
-        is_still_map = mission.survey.goal == "map" and not (mission.model.timescale_s or mission.model.age_s)
+        is_still_map = mission.survey.goal == "map" and not mission.model.useful_for_s
         if is_still_map and (roughness := model.roughness(points)) is not None:
             belief = model.belief()
             gaps_m = KDTree(belief.points[:2, : belief.size].T).query(points[:, :2])[0]

@@ -26,7 +26,7 @@ def estimate_outings(mission: Mission) -> dict[str, Any] | None:
     if (wanted_sd := mission.survey.until_sd) is None:
         return None
     model, unit = mission.model, f" {mission.sensor.unit}".rstrip()
-    if model.timescale_s or model.age_s or model.transform == "log":
+    if model.useful_for_s or model.transform == "log":
         why = "a logarithm" if model.transform == "log" else "a field that changes, as old samples fade"
         return {"count": None, "range": None, "text": f"Outings are not estimated for {why}."}
     values = [value for *_, value in mission.prior_samples]

@@ -48,7 +48,7 @@ def read_prior(mission: Mission, prior: Prior, folder: Path) -> tuple[Prior, str
         accounts[-1].notes.append(f"the model takes {len(rows):,} of them, evenly spread.")
     read = Prior(samples=tuple(map(tuple, rows[:, :3].tolist())), age_s=prior.age_s)
     # Only where it matters, as the first release does not know the key.
-    if rows[:, 3].any() and (mission.model.timescale_s or mission.model.age_s):
+    if rows[:, 3].any() and mission.model.useful_for_s:
         read = replace(read, older_s=tuple(rows[:, 3].tolist()))
     return read, "\n".join(account.text() for account in accounts)
 

@@ -177,7 +177,7 @@ def _cells(raster: Raster, account: Account) -> Samples:
 
 def _lacks_places(table: Table, clocks: Clocks, needs_places: bool) -> None:
     by_name = "name them with --lat and --lon, or --x and --y"
-    if not clocks.times and clocks.undated:
+    if clocks.undated:
         raise BadInputError(
             f"{table.path} has no positions, and times of day with no date in "
             f"{table.listed(clocks.undated)}. Give the day with --date, such as 2026-06-14."

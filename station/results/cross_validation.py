@@ -105,7 +105,7 @@ def _spacing_m(mission: Mission, count: int) -> tuple[float, float]:
 
 def _forgets(mission: Mission) -> bool:
     model = mission.model
-    return model.kind in ("window", "bayes", "local") or bool(model.timescale_s or model.age_s)
+    return model.kind in ("window", "bayes", "local") or bool(model.useful_for_s)
 
 
 def _without(mission: Mission, readings: list[Reading], are_hidden: list[bool], span_s: float) -> Floats:
